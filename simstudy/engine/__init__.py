@@ -1,0 +1,1 @@
+"""Runs replicates and stores them. It knows nothing of what a study simulates."""

@@ -1,0 +1,61 @@
+"""Checks of single config values. Each returns the clean value, or None and notes the problem."""
+
+import math
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+from simstudy.errors import Problems, unknown
+
+
+def number(
+    value: object, key: str, problems: Problems, above: float = -math.inf, below: float = math.inf
+) -> float | None:
+    """A finite number strictly between `above` and `below`."""
+    result = _as_float(value)
+    if above < result < below:
+        return result
+    limits = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (
+        below < math.inf
+    )
+    problems.add(f"{key} must be a number{' and'.join(limits)}, not {value!r}")
+    return None
+
+
+def whole_number(value: object, key: str, problems: Problems, least: int, most: int) -> int | None:
+    """A whole number from `least` to `most`. YAML reads 1e4 as a float, which is accepted."""
+    result = _as_float(value)
+    if result.is_integer() and least <= result <= most:
+        return value if isinstance(value, int) else int(result)
+    problems.add(f"{key} must be a whole number from {least:,} to {most:,}, not {value!r}")
+    return None
+
+
+def section(value: object, key: str, problems: Problems, known: Iterable[str]) -> dict[str, Any]:
+    """The entries of an optional mapping whose keys must all be `known`."""
+    names = list(known)
+    if value is None:
+        return {}
+    if not isinstance(value, Mapping):
+        problems.add(f"{key} must be a mapping with keys from {', '.join(names)}, not {value!r}")
+        return {}
+    for name in value:
+        if name not in names:
+            problems.add(f"{key}: {unknown('key', name, names)}")
+    return {name: entry for name, entry in value.items() if name in names}
+
+
+def as_list(value: object) -> list[Any]:
+    """A list as it is, nothing as an empty list, and one value as a list of one."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def _as_float(value: object) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real | str):
+        return math.nan
+    try:
+        return float(value)
+    except (ValueError, OverflowError):
+        return math.nan
