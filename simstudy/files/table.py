@@ -1,0 +1,191 @@
+"""Tables from CSV, TSV and xlsx files, as people save them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import chain, islice
+from os import PathLike
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, Problems
+from simstudy.files.delimited import SAMPLE_ROWS, NumberedRow, text_rows
+from simstudy.files.header import IsKnown, find_header, is_units
+from simstudy.files.numbers import AmbiguousNumberError, Mark, parse_numbers, shown_mark
+from simstudy.files.text import decode, read_bytes
+from simstudy.files.workbook import MAX_COLUMNS, cell_text, read_sheet
+
+MAX_BYTES = 100_000_000
+MAX_CELLS = 30_000_000
+
+Column = list[str] | NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Table:
+    """The rows below a header. Columns are addressed by their position in `header`.
+
+    `header` holds the names as written, "" for a column without one. `lines` holds each row's
+    number in the file, for messages. `notes` says what was skipped or inferred, to be shown to
+    the user; reading numbers may add to it.
+    """
+
+    name: str
+    header: tuple[str, ...]
+    columns: Sequence[Column]
+    lines: NDArray[np.int64]
+    notes: list[str] = field(default_factory=list)
+    decimal: Mark | None = None
+    delimiter: str = "cells"
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def cells(self, column: int) -> list[str]:
+        """A column as text, without surrounding spaces."""
+        values = self.columns[column]
+        if isinstance(values, np.ndarray):
+            return ["" if value != value else cell_text(value) for value in values.tolist()]
+        return list(map(str.strip, values))
+
+    def numbers(self, column: int, cells: Sequence[str] | None = None) -> NDArray[np.float64]:
+        """A column as numbers, with NaN where a cell is empty or no finite number.
+
+        Decimal commas and thousands separators are understood. A column such as 1,312 and 1,479
+        that nothing in the file settles raises `InputError`. `cells` stands in for the column's
+        text, where the caller has taken marks off it.
+        """
+        values = self.columns[column]
+        if isinstance(values, np.ndarray):
+            return np.where(np.isfinite(values), values, np.nan)
+        cells = self.cells(column) if cells is None else cells
+        try:
+            parsed, remark = parse_numbers(cells, self.decimal, self._usual_mark(column))
+        except AmbiguousNumberError as error:
+            cell = cells[error.index]
+            raise InputError(
+                f"{self.name}: row {self.lines[error.index]}: {cell} may be "
+                f"{cell.replace(',', '.')} or {cell.replace(',', '').replace('.', '')}; give "
+                "decimal=point or decimal=comma, or save the numbers without thousands separators"
+            ) from None
+        if self.delimiter == "cells" and remark:
+            # A cell stored as a number has its point, whatever the text cells beside it use.
+            stored = parse_numbers([c if "," not in c else "" for c in cells], "point", None).values
+            parsed = np.where(np.isnan(stored) | (self.decimal is not None), parsed, stored)
+        if remark and remark not in self.notes:
+            self.notes.append(remark)
+        return parsed
+
+    def _usual_mark(self, column: int) -> Mark | None:
+        others = (c for i, c in enumerate(self.columns) if i != column and isinstance(c, list))
+        shown = shown_mark([cell.strip() for other in others for cell in other[:SAMPLE_ROWS]])
+        if shown is None and self.delimiter in (",", ";"):
+            return "comma" if self.delimiter == ";" else "point"
+        return shown
+
+
+def read_table(
+    path: str | PathLike[str],
+    max_bytes: int = MAX_BYTES,
+    *,
+    is_known: IsKnown = lambda name: False,
+    sheet: str | None = None,
+    decimal: Mark | None = None,
+) -> Table:
+    """Read a CSV, TSV or xlsx file, or a bare list of numbers, which gives one column.
+
+    The format, encoding and delimiter are found from the content. Titles above the header, a row
+    of units below it and comment lines are skipped with a note, and empty rows without one. Every
+    other row is kept. A file that cannot be read, has no rows, or has a row longer than its
+    header raises `InputError`.
+
+    `is_known` says whether a name is one of the expected columns, which helps to tell the header
+    from a title. `sheet` picks a workbook's sheet, and `decimal` fixes the decimal mark.
+
+        table = read_table("printed.csv")
+        values = table.numbers(table.header.index("value"))
+    """
+    name, data = str(path), read_bytes(path, max_bytes)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(f"{name} is an old or protected Excel file; save it as xlsx or CSV")
+    rows: Iterator[NumberedRow]
+    if data.startswith(b"PK\x03\x04"):
+        sheet_rows, notes = read_sheet(data, name, sheet, max_bytes)
+        rows, delimiter = iter(sheet_rows), "cells"
+    elif sheet is not None:
+        raise InputError(f"sheet={sheet} was given, but {name} is no xlsx workbook")
+    else:
+        text, notes = decode(data, name), []
+        if sum(map(text.count, "\n\t,;")) > MAX_CELLS:
+            raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells")
+        rows, delimiter = text_rows(text, name, is_known, notes)
+    header, rows = _take_header(rows, name, delimiter, is_known, notes)
+    columns, lines = _take_body(rows, len(header), name)
+    return Table(name, tuple(header), columns, lines, notes, decimal, delimiter)
+
+
+def _take_header(
+    rows: Iterator[NumberedRow], name: str, delimiter: str, is_known: IsKnown, notes: list[str]
+) -> tuple[list[str], Iterator[NumberedRow]]:
+    stripped = ((line, [cell.strip() for cell in row]) for line, row in rows)
+    first = list(islice(((line, row) for line, row in stripped if any(row)), SAMPLE_ROWS))
+    if not first:
+        raise InputError(f"{name} is empty")
+    width = max(len(row) for _, row in first)
+    if width > MAX_COLUMNS:
+        raise InputError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns")
+    index = find_header([row for _, row in first], is_known)
+    if index is None:
+        return [""] * width, chain(first, rows)
+    for line, row in first[:index]:
+        notes.append(f"skipped row {line}, above the header: {_excerpt(row)}")
+    header, body = [" ".join(cell.split()) for cell in first[index][1]], first[index + 1 :]
+    if body and is_units(body[0][1]):
+        line, row = body.pop(0)
+        notes.append(f"skipped row {line}, which holds units: {_excerpt(row)}")
+    if len(header) == 1:
+        # A title above columns that have no names.
+        header = header if width == 1 else [""] * width
+    elif _has_row_names([row for _, row in body], len(header), delimiter):
+        header = ["", *header]
+    return header, chain(body, rows)
+
+
+def _has_row_names(body: list[list[str]], width: int, delimiter: str) -> bool:
+    """R's write.table leaves the first column out of the header."""
+    if not all(len(row) == width + 1 and row[-1] for row in body):
+        return False
+    names = [row[0] for row in body]
+    if delimiter == ",":
+        # Here the extra cell is more often half of an unquoted 1,5.
+        return len(names) > 4 and names == [str(i + 1) for i in range(len(names))]
+    return len(set(names)) == len(names) and all(map(str.isdigit, names))
+
+
+def _take_body(
+    rows: Iterator[NumberedRow], width: int, name: str
+) -> tuple[list[Column], NDArray[np.int64]]:
+    # One flat list, as a million small ones would keep the garbage collector busy.
+    cells: list[str] = []
+    lines, problems = [], Problems()
+    for line, row in rows:
+        if len(row) != width or not row[0].strip():
+            if not "".join(row).strip():
+                continue
+            if "".join(row[width:]).strip():
+                problems.add(
+                    f"row {line} has {len(row)} cells but the header has {width}; a number or "
+                    f"text that holds the separator needs quotes: {_excerpt(row)}"
+                )
+            row = (row + [""] * width)[:width]
+        cells += row
+        lines.append(line)
+    problems.raise_if_any(name)
+    if not lines:
+        raise InputError(f"{name} has no rows of data")
+    return [cells[i::width] for i in range(width)], np.array(lines, dtype=np.int64)
+
+
+def _excerpt(row: Sequence[str]) -> str:
+    text = ", ".join(filter(None, row))
+    return repr(text if len(text) <= 60 else text[:57] + "...")

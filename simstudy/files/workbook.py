@@ -1,0 +1,80 @@
+"""The cells of an Excel workbook, as text."""
+
+import io
+import warnings
+import zipfile
+from typing import Any
+
+from simstudy.errors import InputError, unknown
+from simstudy.files.header import is_value
+
+# A sheet is XML, about ten times the size of the same table as CSV.
+MAX_UNPACKED_FACTOR = 5
+MAX_COLUMNS = 1000
+
+NumberedRows = list[tuple[int, list[str]]]
+
+
+def read_sheet(
+    data: bytes, name: str, sheet: str | None, max_bytes: int
+) -> tuple[NumberedRows, list[str]]:
+    """The numbered non-empty rows of `sheet`, or of the first with numbers, and notes on it."""
+    import openpyxl
+
+    try:
+        _check_size(data, name, max_bytes * MAX_UNPACKED_FACTOR)
+        with warnings.catch_warnings():
+            # It warns of styles and extensions that it drops, none of which hold data.
+            warnings.simplefilter("ignore")
+            book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
+            return _choose_sheet(book.worksheets, name, sheet)
+    except InputError:
+        raise
+    except Exception as error:  # A damaged file fails in zipfile, zlib, the XML parser or openpyxl.
+        raise InputError(
+            f"{name} is not a readable xlsx workbook ({error}); save it as xlsx or CSV"
+        ) from None
+
+
+def cell_text(value: object) -> str:
+    """A cell's value as it would be typed."""
+    if isinstance(value, float):
+        return repr(float(value)).removesuffix(".0")
+    return "" if value is None else str(value).strip()
+
+
+def _check_size(data: bytes, name: str, limit: int) -> None:
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(member.file_size for member in archive.infolist()) > limit:
+            raise InputError(f"{name} unpacks to more than the limit of {limit / 1e6:,.0f} MB")
+
+
+def _choose_sheet(
+    sheets: list[Any], name: str, wanted: str | None
+) -> tuple[NumberedRows, list[str]]:
+    titles = [sheet.title for sheet in sheets]
+    if wanted is not None and wanted not in titles:
+        raise InputError(f"{name}: {unknown('sheet', wanted, titles)}")
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    for sheet in visible if wanted is None else [sheets[titles.index(wanted)]]:
+        rows = _rows(sheet, name)
+        if sum(any(map(is_value, row)) for _, row in rows[:100]) > 1 or len(visible) == 1 or wanted:
+            others = ", ".join(repr(title) for title in titles if title != sheet.title)
+            return rows, [f"read sheet {sheet.title!r}, not {others}"] if others else []
+    raise InputError(f"{name} has no sheet with a table of numbers")
+
+
+def _rows(sheet: Any, name: str) -> NumberedRows:
+    # Some writers state a wrong size, which would cut rows off.
+    sheet.reset_dimensions()
+    rows = []
+    for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
+        if any(value is not None for value in values[MAX_COLUMNS:]):
+            raise InputError(f"{name}: row {number} is past the limit of {MAX_COLUMNS:,} columns")
+        row = [cell_text(value) for value in values[:MAX_COLUMNS]]
+        while row and not row[-1]:
+            row.pop()
+        if row:
+            rows.append((number, row))
+    width = max((len(row) for _, row in rows), default=0)
+    return [(number, row + [""] * (width - len(row))) for number, row in rows]
