@@ -82,6 +82,10 @@ class Measure:
     """What a perfect method's value would be, where one value is better than another."""
     digits: int = 4
 
+    @property
+    def needs_interval(self) -> bool:
+        return Estimates not in self.of
+
 
 def average(values: Floats) -> Result:
     """The mean of each row's finite values, whose MCSE is S/√n."""

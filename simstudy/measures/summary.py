@@ -38,7 +38,8 @@ def summarize(dataset: xr.Dataset) -> pd.DataFrame:
         (Estimates, [(name, "") for name in source.estimators], source.estimates),
         (Intervals, [split_label(name) for name in source.intervals], source.limits),
     ]
-    labels, blocks = [], []
+    labels: list[tuple[str, ...]] = []
+    blocks = []
     for kind, methods, read in kinds:
         measures = [
             measure

@@ -1,0 +1,77 @@
+"""How each value is printed: its digits, and the marks for the best and for poor coverage."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.measures.definitions import MEASURES
+from simstudy.publish.layout import TableLayout
+from simstudy.publish.table import Number
+
+COVERAGE_MARK = "†"
+COVERAGE_TEST_SIZE = 0.05
+
+
+def numbers(
+    frame: pd.DataFrame, summary: pd.DataFrame, layout: TableLayout, level: float
+) -> list[Number]:
+    """One for each row of `frame`, which is a part of `summary`."""
+    digits = _digits(frame, layout)
+    nothing = np.zeros(len(frame), bool)
+    best = _best(frame, summary, digits, level) if layout.best else nothing
+    flagged = _poor_coverage(frame, level) if layout.flag_coverage else nothing
+    columns = (frame["value"], digits, frame["mcse"], best, flagged)
+    return [
+        Number(
+            value,
+            places,
+            mcse if layout.mcse and mcse == mcse else None,
+            bold,
+            COVERAGE_MARK * flag,
+        )
+        for value, places, mcse, bold, flag in zip(*(c.tolist() for c in columns), strict=True)
+    ]
+
+
+def _digits(frame: pd.DataFrame, layout: TableLayout) -> NDArray[np.int64]:
+    """The measure's usual digits, with more for a tiny parameter and fewer for a large value."""
+    usual = frame["measure"].map({name: m.digits for name, m in MEASURES.items()}).to_numpy()
+    size = np.fmax(frame["value"].abs(), frame["mcse"]).replace([0, np.inf], np.nan)
+    largest = size.groupby([frame["measure"], frame["parameter"]]).transform("max")
+    digits = np.fmax(usual, 1 - np.floor(np.log10(largest)))
+    digits = np.fmin(digits, np.maximum(0, 5 - np.floor(np.log10(size))))
+    return frame["measure"].map(layout.digits).fillna(digits).to_numpy(np.int64)
+
+
+def _best(
+    frame: pd.DataFrame, summary: pd.DataFrame, digits: NDArray[np.int64], level: float
+) -> NDArray[np.bool_]:
+    """Nearest to the ideal among the methods shown. Values that print alike share the mark."""
+    cell = ["scenario", "parameter"]
+    ideal = frame["measure"].map({name: m.best for name, m in MEASURES.items()})
+    target = ideal.map({"zero": 0.0, "level": level}).astype(float)
+    if (ideal == "truth").any():
+        means, biases = (
+            summary[summary["measure"] == name].groupby(cell)["value"].first()
+            for name in ("mean", "bias")
+        )
+        truth = (means - biases).reindex(pd.MultiIndex.from_frame(frame[cell])).to_numpy()
+        target = target.mask(ideal == "truth", truth)
+    scale = 10.0**digits
+    distance = (np.round(frame["value"] * scale) - target * scale).abs().round(6) / scale
+    rivals = distance.groupby([frame[name] for name in (*cell, "measure")])
+    return ((distance == rivals.transform("min")) & (rivals.transform("count") > 1)).to_numpy()
+
+
+def _poor_coverage(frame: pd.DataFrame, level: float) -> NDArray[np.bool_]:
+    """An exact two-sided binomial test of the nominal level."""
+    # Imported here, as the tables that end a run do not need it and must appear at once.
+    from scipy.special import bdtr, bdtrc
+
+    tested = ((frame["measure"] == "coverage") & (frame["used"] > 0)).to_numpy()
+    used = frame["used"].to_numpy()[tested]
+    covered = np.round(frame["value"].to_numpy()[tested] * used)
+    tail = np.minimum(bdtr(covered, used, level), bdtrc(covered - 1, used, level))
+    flagged = np.zeros(len(frame), bool)
+    flagged[tested] = 2 * tail < COVERAGE_TEST_SIZE
+    return flagged

@@ -1,0 +1,224 @@
+"""Lays the long summary out as tables. No value is ever combined with another."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from simstudy.errors import InputError, unknown
+from simstudy.measures.definitions import MEASURES
+from simstudy.measures.summary import LABELS, factor_names
+from simstudy.publish import design, notes
+from simstudy.publish.cells import numbers
+from simstudy.publish.layout import Axis, TableLayout
+from simstudy.publish.table import Number, Row, Table
+from simstudy.publish.text import Names, Text, join, listed, tupled
+
+PAGE_ROWS = 48
+MOST_TABLES = 24
+"""A layout that leaves `split` open is cut into tables of a page each, if this many will do."""
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a table says about its run besides the numbers."""
+
+    names: Names
+    level: float = 0.95
+    incomplete: str = ""
+    """For an incomplete run, the sentence that says so."""
+    notes: tuple[str, ...] = ()
+
+
+def pivot(summary: pd.DataFrame, layout: TableLayout, context: Context) -> list[Table]:
+    """The tables of one layout: one for each level of its `split`."""
+    factors = factor_names(summary)
+    frame = _select(summary, layout)
+    if frame.empty:
+        return []
+    layout = _complete(layout, frame, factors)
+    _refuse_shared_cells(frame, layout, factors)
+    frame = frame.assign(cell_=numbers(frame, summary, layout, context.level))
+    split = [name for axis in layout.split or () for name in axis]
+    parts = frame.groupby(_order(frame, layout.split or (), layout))
+    failures = summary[summary["measure"] == "failed"]
+    return [
+        replace(
+            _table(part, layout, context.names),
+            name=f"{layout.name}-{number}" if split else layout.name,
+            caption=_caption(part, layout, factors, context),
+            notes=_notes(part, failures, layout, context),
+        )
+        for number, (_, part) in enumerate(parts, start=1)
+    ]
+
+
+def flag_incomplete(caption: Text, context: Context) -> Text:
+    return join("INCOMPLETE RUN. " if context.incomplete else "", caption)
+
+
+def _select(summary: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
+    frame = summary[summary["measure"].isin(layout.measures)]
+    for name, wanted in layout.where.items():
+        present = frame[name].unique().tolist()
+        for value in wanted:
+            if value not in present and not layout.adapt:
+                reason = unknown(f"value of {name}", value, map(str, present))
+                raise InputError(f"tables.{layout.name}.where: {reason}")
+        keep = frame[name].isin([value for value in wanted if value in present])
+        frame = frame[keep | (frame[name] == "") if name == "interval" else keep]
+    if frame.empty and not layout.adapt:
+        measures = " or ".join(layout.measures)
+        raise InputError(f"tables.{layout.name} would be empty: the run has no {measures} for it")
+    return frame
+
+
+def _complete(layout: TableLayout, frame: pd.DataFrame, factors: list[str]) -> TableLayout:
+    """Fill in what the layout leaves open."""
+
+    def unplaced(*names: str) -> tuple[Axis, ...]:
+        return tuple((name,) for name in names if name not in layout.placed())
+
+    if layout.columns is None:
+        layout = replace(layout, columns=unplaced("estimator", "measure"))
+    if "interval" not in layout.placed() and (frame["interval"] != "").any():
+        layout = _interval_after_estimator(layout)
+    free = design.axes(frame, [name for name in factors if name not in layout.placed()])
+    if layout.rows is None:
+        rows = (*free, *unplaced("parameter"))
+        rows += tuple(
+            axis for axis in unplaced(*LABELS) if axis not in rows and _varies(frame, axis)
+        )
+        if layout.split is None:
+            cut = _page_split(frame, rows, len(free))
+            layout, rows = replace(layout, split=rows[:cut]), rows[cut:]
+        return replace(layout, rows=rows)
+    if layout.adapt:
+        labels = tuple(axis for axis in unplaced(*LABELS) if _varies(frame, axis))
+        return replace(layout, rows=(*free, *layout.rows, *labels))
+    return layout
+
+
+def _varies(frame: pd.DataFrame, axis: Axis) -> bool:
+    return design.count(frame, axis) > 1
+
+
+def _interval_after_estimator(layout: TableLayout) -> TableLayout:
+    def insert(axes: tuple[Axis, ...] | None) -> tuple[Axis, ...] | None:
+        if axes is None or ("estimator",) not in axes:
+            return axes
+        after = axes.index(("estimator",)) + 1
+        return (*axes[:after], ("interval",), *axes[after:])
+
+    return replace(layout, rows=insert(layout.rows), columns=insert(layout.columns))
+
+
+def _page_split(frame: pd.DataFrame, rows: tuple[Axis, ...], factor_axes: int) -> int:
+    total = design.count(frame, sum(rows, ()))
+    for cut in range(factor_axes):
+        tables = design.count(frame, sum(rows[:cut], ()))
+        if total / tables <= PAGE_ROWS and tables <= MOST_TABLES:
+            return cut
+    return 0
+
+
+def _refuse_shared_cells(frame: pd.DataFrame, layout: TableLayout, factors: list[str]) -> None:
+    cell = _order(frame, [tuple(layout.placed())], layout)
+    sizes = np.bincount(cell)
+    if sizes.max() > 1:
+        shared = frame[cell == sizes.argmax()]
+        culprits = [name for name in (*factors, *LABELS) if _varies(shared, (name,))]
+        raise InputError(
+            f"tables.{layout.name} would put {sizes.max()} values in one cell, as they differ in "
+            f"{' and '.join(culprits)}. Add that to rows, columns or split, or fix it under where"
+        )
+
+
+def _order(
+    frame: pd.DataFrame, axes: list[Axis] | tuple[Axis, ...], layout: TableLayout
+) -> np.ndarray:
+    """Numbers the combinations of `axes`, each axis in the layout's order or else the grid's."""
+    position = np.zeros(len(frame), np.int64)
+    for axis in axes:
+        if not axis:
+            continue
+        stated = (
+            {**layout.where, "measure": layout.measures}.get(axis[0]) if len(axis) == 1 else None
+        )
+        if stated:
+            ranks = {value: rank for rank, value in enumerate(["", *stated])}
+            code = frame[axis[0]].map(ranks).to_numpy()
+        else:
+            code = frame.groupby(list(axis), sort=False, dropna=False).ngroup().to_numpy()
+        position = np.unique(position * (code.max() + 1) + code, return_inverse=True)[1]
+    return position
+
+
+def _table(part: pd.DataFrame, layout: TableLayout, names: Names) -> Table:
+    def printed(axes: tuple[Axis, ...] | None) -> tuple[Axis, ...]:
+        return tuple(a for a in axes or () if a != ("interval",) or (part["interval"] != "").any())
+
+    def labels(axes: tuple[Axis, ...], position: np.ndarray) -> list[tuple[Text, ...]]:
+        firsts = part.iloc[np.unique(position, return_index=True)[1]]
+        by_axis = [
+            [tupled(list(map(names.level, axis, level))) for level in design.levels(firsts, axis)]
+            for axis in axes
+        ]
+        return list(zip(*by_axis, strict=True)) if axes else [()]
+
+    def heading(axis: Axis) -> Text:
+        return tupled([names.heading(name) for name in axis])
+
+    rows, columns = printed(layout.rows), printed(layout.columns)
+    row, column = _order(part, rows, layout), _order(part, columns, layout)
+    grid = np.full((row.max() + 1, column.max() + 1), Number(math.nan), dtype=object)
+    grid[row, column] = part["cell_"].to_numpy()
+    headings = [
+        tuple(
+            text if axis[0] in LABELS else join(heading(axis), " = ", text)
+            for axis, text in zip(columns, path, strict=True)
+        )
+        or (join("Value"),)
+        for path in labels(columns, column)
+    ]
+    body = [Row(label, tuple(cells)) for label, cells in zip(labels(rows, row), grid, strict=True)]
+    return Table(layout.name, (), tuple(map(heading, rows)), tuple(headings), tuple(body))
+
+
+def _caption(part: pd.DataFrame, layout: TableLayout, factors: list[str], context: Context) -> Text:
+    names = context.names
+    shown = {name for axis in (*(layout.rows or ()), *(layout.columns or ())) for name in axis}
+    fixed = design.constants(part, [name for name in (*LABELS, *factors) if name not in shown])
+    if layout.caption is None:
+        words = notes.describe(
+            [m for m in layout.measures if m in set(part["measure"])], context.level
+        )
+    else:
+        words = layout.caption.strip().removesuffix(".")
+    if layout.caption is None or len(layout.measures) == 1:
+        fixed.pop("measure", None)
+    subject = listed(names.level(name, fixed.pop(name)) for name in LABELS if name in fixed)
+    setting = names.settings(fixed)
+    caption = join(
+        words, subject and join(" for ", subject), setting and join(" (", setting, ")"), "."
+    )
+    return flag_incomplete(caption, context)
+
+
+def _notes(
+    part: pd.DataFrame, failures: pd.DataFrame, layout: TableLayout, context: Context
+) -> tuple[Text, ...]:
+    abbreviations = [
+        f"{context.names.measure(name)}: {MEASURES[name].description}"
+        for name in layout.measures
+        if name in set(part["measure"]) and name not in notes.SELF_EXPLAINING
+    ]
+    sentences = [
+        context.incomplete,
+        notes.replicates(part, failures, context.names),
+        "; ".join(abbreviations) + "." if abbreviations else "",
+        *notes.legend(part, layout, context.level),
+        *context.notes,
+    ]
+    return tuple(join(sentence) for sentence in sentences if sentence)
