@@ -102,7 +102,7 @@ def _is_table(rows: list[list[str]], delimiter: str, is_known: IsKnown) -> bool:
         if delimiter == "," and all(map(is_value, filter(None, below[0]))):
             # The comma may be part of a title above a pasted list.
             return any(map(is_known, names)) or (fitting and len(below[0]) == len(names))
-        return fitting or any(map(is_known, names))
+        return fitting or (any(map(is_known, names)) and any(len(row) > 1 for row in below))
     if 2 * sum(len(row) > 1 for row in body) <= len(body):
         return False
     if header is not None and delimiter in ", " and is_known(rows[header][0]):

@@ -41,9 +41,9 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def cells(self, column: int) -> list[str]:
+    def cells(self, column: int, rows: slice = slice(None)) -> list[str]:
         """A column as text, without surrounding spaces."""
-        values = self.columns[column]
+        values = self.columns[column][rows]
         if isinstance(values, np.ndarray):
             return ["" if value != value else cell_text(value) for value in values.tolist()]
         return list(map(str.strip, values))
@@ -56,7 +56,7 @@ class Table:
         text, where the caller has taken marks off it.
         """
         values = self.columns[column]
-        if isinstance(values, np.ndarray):
+        if isinstance(values, np.ndarray) and cells is None:
             return np.where(np.isfinite(values), values, np.nan)
         cells = self.cells(column) if cells is None else cells
         try:

@@ -1,0 +1,1 @@
+"""Fits of observed life data."""
