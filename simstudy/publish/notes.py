@@ -9,9 +9,7 @@ from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE
 from simstudy.publish.layout import TableLayout
 from simstudy.publish.text import Names
 
-SELF_EXPLAINING = ("bias", "median")
-"""Measures that a note need not define."""
-
+_SELF_EXPLAINING = ("Bias", "Mean", "Median", "Lower", "Upper", "Length", "Coverage")
 _IN_A_CAPTION = {
     "bias": "bias",
     "rel_bias": "relative bias",
@@ -48,12 +46,9 @@ def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
     run = part["replicates"]
     sentence = f"{span(run)} replicate{'' if run.max() == 1 else 's'} per scenario"
     cells = failures.merge(part[_CELL].drop_duplicates(), on=_CELL)
-    cells["count"] = (cells["value"].fillna(0) * cells["replicates"]).round().astype(int)
-    # A fit that fails takes all its parameters with it, and counts once.
-    fits = cells.groupby(_CELL[:3], sort=False)[["count", "replicates"]].max()
-    totals = fits.groupby(["estimator", "interval"], sort=False).sum()
+    totals = failure_counts(cells)
     failed = [
-        f"{names.method(estimator)} {names.method(interval)}".strip() + f" {count:,} of {total:,}"
+        f"{names.method(estimator, interval)} {count:,} of {total:,}"
         for (estimator, interval), count, total in totals.itertuples()
         if count
     ]
@@ -63,7 +58,7 @@ def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
     else:
         sentence += "; none failed."
 
-    usable = part.merge(cells[[*_CELL, "count"]], on=_CELL)
+    usable = part.merge(cells[_CELL].assign(count=_failed_count(cells)), on=_CELL)
     short = usable[usable["used"] < usable["replicates"] - usable["count"]]
     if short["measure"].isin(["lower", "upper", "length"]).any():
         sentence += (
@@ -73,6 +68,25 @@ def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
     if (short["measure"] == "model_se").any():
         sentence += " The model SE leaves out fits that have no standard error."
     return sentence
+
+
+def failure_counts(failures: pd.DataFrame) -> pd.DataFrame:
+    """`count` and `replicates` by estimator and interval, from rows of the measure `failed`."""
+    cells = failures.assign(count=_failed_count(failures))
+    # A fit that fails takes all its parameters with it, and counts once.
+    fits = cells.groupby(_CELL[:3], sort=False)[["count", "replicates"]].max()
+    return fits.groupby(["estimator", "interval"], sort=False).sum()
+
+
+def abbreviations(part: pd.DataFrame, layout: TableLayout, names: Names) -> str:
+    """What the headings of the measures stand for."""
+    shown = set(part["measure"]) if "measure" in layout.placed() else set()
+    defined = [
+        f"{names.measure(name)}: {MEASURES[name].description}"
+        for name in layout.measures
+        if name in shown and names.measure(name) not in _SELF_EXPLAINING
+    ]
+    return "; ".join(defined) + "." if defined else ""
 
 
 def legend(part: pd.DataFrame, layout: TableLayout, level: float) -> list[str]:
@@ -103,3 +117,7 @@ def in_words(items: Iterable[str]) -> str:
     """As in `a, b and c`."""
     *first, last = list(items)
     return f"{', '.join(first)} and {last}" if first else last
+
+
+def _failed_count(failures: pd.DataFrame) -> pd.Series:
+    return (failures["value"].fillna(0) * failures["replicates"]).round().astype(int)

@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, unknown
-from simstudy.measures.definitions import MEASURES
 from simstudy.measures.summary import LABELS, factor_names
 from simstudy.publish import design, notes
 from simstudy.publish.cells import numbers
@@ -209,15 +208,10 @@ def _caption(part: pd.DataFrame, layout: TableLayout, factors: list[str], contex
 def _notes(
     part: pd.DataFrame, failures: pd.DataFrame, layout: TableLayout, context: Context
 ) -> tuple[Text, ...]:
-    abbreviations = [
-        f"{context.names.measure(name)}: {MEASURES[name].description}"
-        for name in layout.measures
-        if name in set(part["measure"]) and name not in notes.SELF_EXPLAINING
-    ]
     sentences = [
         context.incomplete,
         notes.replicates(part, failures, context.names),
-        "; ".join(abbreviations) + "." if abbreviations else "",
+        notes.abbreviations(part, layout, context.names),
         *notes.legend(part, layout, context.level),
         *context.notes,
     ]

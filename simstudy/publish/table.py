@@ -1,15 +1,16 @@
 """A finished table, which every writer renders. It knows nothing of simulations."""
 
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, pairwise
 
 from simstudy.publish.text import Span, Text, join, plain
 
 MISSING = "–"
 SCIENTIFIC_FROM = 1e6
 MAX_DIGITS = 10
+MOST_ROWS_TOGETHER = 24
 
 
 @dataclass(frozen=True)
@@ -76,10 +77,15 @@ class Table:
             for depth in range(len(self.columns[0]))
         ]
 
-    def body(self) -> Iterator[tuple[int, list[Text], tuple[Cell, ...]]]:
-        """Each row with its repeated labels blanked, after the count of those."""
+    def body(
+        self, restate: Container[int] = ()
+    ) -> Iterator[tuple[int, list[Text], tuple[Cell, ...]]]:
+        """Each row with its repeated labels blanked, after the count of those. The rows in
+        `restate`, which may begin a page, keep all their labels."""
         previous: tuple[Text, ...] = ()
-        for row in self.rows:
+        for index, row in enumerate(self.rows):
+            if index in restate:
+                previous = ()
             same = 0
             while same < len(previous) and row.labels[same] == previous[same]:
                 same += 1
@@ -90,6 +96,15 @@ class Table:
         """The rows that begin a run of rows which differ only in their last label."""
         starts = {i for i, (same, _, _) in enumerate(self.body()) if same < len(self.stub) - 1}
         return starts - {0} if len(starts) < len({row.labels for row in self.rows}) else set()
+
+    def page_breaks(self) -> set[int]:
+        """The rows that may begin a page: the starts of the widest groups that are not too long."""
+        repeated = [same for same, _, _ in self.body()]
+        for depth in range(len(self.stub)):
+            starts = [i for i, same in enumerate(repeated) if same <= depth]
+            if max(b - a for a, b in pairwise([*starts, len(repeated)])) <= MOST_ROWS_TOGETHER:
+                return set(starts)
+        return set(range(len(repeated)))
 
     def flat_header(self) -> list[str]:
         """One heading a column, for formats whose header is a single line."""

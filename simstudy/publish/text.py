@@ -42,6 +42,19 @@ METHOD_LABELS = {
 }
 """How journals abbreviate them. Any other name is printed as it is."""
 
+_SCHEME_LABELS = {
+    "type1": "Type-I",
+    "type2": "Type-II",
+    "hybrid1": "Type-I hybrid",
+    "hybrid2": "Type-II hybrid",
+    "generalized_hybrid1": "generalized Type-I hybrid",
+    "generalized_hybrid2": "generalized Type-II hybrid",
+    "unified_hybrid": "unified hybrid",
+    "progressive_first_failure": "progressive first-failure",
+    "progressive_hybrid": "progressive hybrid",
+    "adaptive_progressive": "adaptive progressive",
+    "relabel_largest": "largest relabelled",
+}
 _SUBSCRIPT_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 
 
@@ -55,14 +68,15 @@ class Names:
         count = Counter(printed.values())
         clashes = {name for name, text in printed.items() if count[text] > 1}
         self._symbols = {name: text for name, text in symbols.items() if name not in clashes}
+        self._values = _SCHEME_LABELS | self._symbols
 
     def quantity(self, name: str) -> Text:
         """A factor or a parameter."""
         return symbol(self._symbols.get(name, name))
 
-    def method(self, name: str) -> str:
-        """An estimator or a kind of interval."""
-        return self._symbols.get(name, METHOD_LABELS.get(name, name))
+    def method(self, *names: str) -> str:
+        """An estimator, a kind of interval, or the two together."""
+        return " ".join(self._symbols.get(n, METHOD_LABELS.get(n, n)) for n in names if n)
 
     def measure(self, name: str) -> str:
         return self._symbols.get(name, MEASURES[name].label)
@@ -73,7 +87,7 @@ class Names:
             return "-"
         if isinstance(value, float):
             return f"{value:.12g}"
-        return self._symbols.get(value, value) if isinstance(value, str) else str(value)
+        return self._values.get(value, value) if isinstance(value, str) else str(value)
 
     def heading(self, dimension: str) -> Text:
         if dimension in ("estimator", "interval", "parameter", "measure"):
@@ -104,12 +118,13 @@ class TypedNames(Names):
 
     def __init__(self) -> None:
         super().__init__({})
+        self._values = {}
 
     def quantity(self, name: str) -> Text:
         return join(name)
 
-    def method(self, name: str) -> str:
-        return name
+    def method(self, *names: str) -> str:
+        return ".".join(filter(None, names))
 
     def heading(self, dimension: str) -> Text:
         return join(dimension)

@@ -1,0 +1,78 @@
+"""The distributions of a scenario's estimates."""
+
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from simstudy.measures.definitions import Floats
+from simstudy.publish.figures import style
+from simstudy.publish.figures.scenarios import chart_name, setting
+from simstudy.publish.run import Run
+from simstudy.publish.text import join
+
+FILL = "#A6CEE3"
+
+
+def distribution_chart(run: Run, position: int) -> style.Chart | None:
+    """None where the scenario has no estimate."""
+    if np.isnan(run.replicates.estimates(slice(position, position + 1)).estimate).all():
+        return None
+    caption = join(
+        "Distributions of the estimates (",
+        setting(run, position),
+        "). Under each histogram a bar spans the quartiles and a line the central 95%, with a "
+        "circle at the median and a cross at the mean. The dashed line is the true value. "
+        "The far tails are cut off.",
+    )
+    name = chart_name(run, "distribution", position)
+    return style.Chart(name, caption, partial(_draw, run, position))
+
+
+def _draw(run: Run, position: int) -> Figure:
+    estimators, parameters = run.replicates.estimators, run.replicates.parameters
+    batch = slice(position, position + 1)
+    estimates = run.replicates.estimates(batch).estimate.reshape(
+        len(estimators), len(parameters), -1
+    )
+    height = max(1.6, 0.6 + 0.42 * len(estimators))
+    figure, (axes,) = style.panel_grid(1, len(parameters), height, sharey=True)
+    for column, (panel, truth) in enumerate(zip(axes, run.replicates.truth(batch)[0], strict=True)):
+        _panel(panel, estimates[:, column], truth)
+        panel.set_xlabel(style.label(run.names.quantity(parameters[column])))
+        panel.spines["left"].set_visible(False)
+        panel.tick_params(left=False)
+    labels = [style.label(run.names.method(name)) for name in estimators]
+    axes[0].set_yticks(0.2 - np.arange(len(estimators)), labels, size=9)
+    axes[0].set_ylim(0.7 - len(estimators), 0.85)
+    return figure
+
+
+def _panel(panel: Axes, estimates: Floats, truth: float) -> None:
+    samples = [row[~np.isnan(row)] for row in estimates]
+    pooled = np.concatenate(samples)
+    if not len(pooled):
+        return
+    start, first, third, stop = np.quantile(pooled, [0.002, 0.25, 0.75, 0.998])
+    reach = 5 * (third - first) or np.inf
+    start = np.fmin(max(start, first - reach), truth)
+    stop = np.fmax(min(stop, third + reach), truth)
+    margin = 0.03 * (stop - start) or 0.5
+    bins = int(np.clip(2.5 * max(map(len, samples)) ** (1 / 3), 5, 60))
+    edges = np.linspace(start - margin, stop + margin, bins + 1)
+    shares = [np.histogram(sample, edges)[0] / max(1, len(sample)) for sample in samples]
+    for depth, (sample, share) in enumerate(zip(samples, shares, strict=True)):
+        if not len(sample):
+            continue
+        panel.stairs(
+            0.72 * share / np.max(shares) - depth, edges, baseline=-depth, fill=True, color=FILL
+        )
+        low, first, median, third, high = np.quantile(sample, [0.025, 0.25, 0.5, 0.75, 0.975])
+        line = [-depth - 0.06] * 2
+        panel.plot([low, high], line, color="black", lw=0.6)
+        panel.plot([first, third], line, color="black", lw=2.2, solid_capstyle="butt")
+        panel.plot(median, line[0], "o", color="black", markerfacecolor="white", zorder=3)
+        panel.plot(sample.mean(), 0.14 - depth, "x", color="black")
+    panel.axvline(truth, color=style.GREY, lw=0.7, dashes=(4, 2))
+    panel.set_xlim(edges[0], edges[-1])

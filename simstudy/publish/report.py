@@ -1,0 +1,95 @@
+"""The HTML report of a run."""
+
+import json
+import shlex
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from simstudy.measures.replicates import split_label
+from simstudy.publish import notes
+from simstudy.publish.figures import charts
+from simstudy.publish.methods import factor_levels, methods_paragraph, model
+from simstudy.publish.page import render_page
+from simstudy.publish.run import Run
+from simstudy.publish.table import Number, Row, Table
+from simstudy.publish.text import Text, join, listed
+
+
+def report(run: Run, folder: Path) -> str:
+    """The design, tables, ranking, figures, failures, methods and provenance, on one page."""
+    attrs = run.dataset.attrs
+    replicates = notes.span(run.summary.groupby("scenario")["replicates"].max())
+    count = len(run.replicates.scenarios)
+    failures, example = _failures(run)
+    return render_page(
+        "report.html",
+        run.title,
+        subtitle=f"{count:,} scenario{'s' * (count > 1)}, {replicates} replicates each",
+        incomplete=run.context.incomplete,
+        notes=run.context.notes,
+        design=_design(run),
+        tables=run.tables(mcse=True, best=True, flag_coverage=True),
+        ranking=run.ranking(),
+        charts=charts(run),
+        failures=failures,
+        replay=example and shlex.join(["simstudy", "replay", str(folder), *example]),
+        methods=methods_paragraph(run),
+        command=attrs.get("command", ""),
+        config=attrs.get("config", ""),
+        versions=[(k, str(v)) for k, v in json.loads(attrs.get("versions", "{}")).items()],
+    )
+
+
+def _design(run: Run) -> list[tuple[Text | str, Text | str]]:
+    names, source = run.names, run.replicates
+    facts: list[tuple[Text | str, Text | str]] = [
+        ("Model", model(run)[:1].upper() + model(run)[1:]),
+        *factor_levels(run),
+        ("Estimated", listed(map(names.quantity, source.parameters))),
+        ("Estimators", ", ".join(map(names.method, source.estimators))),
+        (
+            f"{notes.percent(run.context.level)} intervals",
+            ", ".join(names.method(*split_label(label)) for label in source.intervals),
+        ),
+        ("Seed", str(run.dataset.attrs.get("seed", ""))),
+    ]
+    return [(name, value) for name, value in facts if value]
+
+
+def _failures(run: Run) -> tuple[Table | None, list[str]]:
+    """The failures by method and cause, and the options that replay the first failed fit."""
+    source = run.replicates
+    flags = run.dataset["status"].attrs if "status" in run.dataset else {}
+    codes = np.atleast_1d(flags.get("flag_values", [])).tolist()
+    meanings = dict(zip(codes, flags.get("flag_meanings", "").split(), strict=False))
+    causes: dict[str, Counter[str]] = {name: Counter() for name in source.estimators}
+    example: list[str] = []
+    for batch in source.batches():
+        status = source.status(batch)
+        for name, row in zip(source.estimators, status.swapaxes(0, 1), strict=True):
+            for code, count in zip(*np.unique(row[row > 0], return_counts=True), strict=True):
+                causes[name][meanings.get(code, f"status {code}").replace("_", " ")] += int(count)
+        if not example and (status > 0).any():
+            position, _, replicate = np.argwhere(status > 0)[0]
+            scenario = source.scenarios["scenario"].iloc[batch.start + position]
+            example = ["--scenario", str(scenario), "--replicate", str(replicate)]
+
+    rows = []
+    totals = notes.failure_counts(run.summary[run.summary["measure"] == "failed"])
+    for (estimator, interval), failed, total in totals.itertuples():
+        own = causes.get(estimator, Counter())
+        unexplained = Counter({"no interval" if interval else "no estimate": failed - own.total()})
+        for cause, count in (own + unexplained).most_common():
+            cells = (Number(count, 0), Number(total, 0), Number(100 * count / total, 3))
+            rows.append(Row((join(run.names.method(estimator, interval)), join(cause)), cells))
+    if not rows:
+        return None, example
+    return Table(
+        "failures",
+        join("Failed fits and intervals, by cause."),
+        (join("Method"), join("Cause")),
+        tuple((join(heading),) for heading in ("Failed", "Of", "Per cent")),
+        tuple(rows),
+    ), example

@@ -1,0 +1,55 @@
+"""A table as an HTML element."""
+
+from markupsafe import Markup, escape
+
+from simstudy.publish.table import Cell, Number, Table
+from simstudy.publish.text import Text, listed, printable
+
+_TAGS = {"math": "i", "sub": "sub", "sup": "sup"}
+
+
+def element(table: Table) -> Markup:
+    """The `<table>` with its notes. The caller adds the caption."""
+    kinds = ["number" if table.is_numeric(i) else "text" for i in range(len(table.columns))]
+    *spanners, headings = table.header()
+    lines = ["<div class='scroll'><table><thead>"]
+    for line in spanners:
+        cells = [
+            f"<th colspan='{span}' scope='colgroup'><span>{markup(text)}</span></th>"
+            if text
+            else f"<td colspan='{span}'></td>"
+            for text, span in line
+        ]
+        lines.append(f"<tr>{'<td></td>' * len(table.stub)}{''.join(cells)}</tr>")
+    last = [*table.stub, *(text for text, span in headings for _ in range(span))]
+    pairs = zip(last, ["text"] * len(table.stub) + kinds, strict=True)
+    cells = [f"<th class='{kind}' scope='col'>{markup(text)}</th>" for text, kind in pairs]
+    lines.append(f"<tr>{''.join(cells)}</tr></thead><tbody>")
+
+    starts = table.group_starts()
+    for index, (_, labels, values) in enumerate(table.body()):
+        cells = [f"<th scope='row'>{markup(text)}</th>" for text in labels]
+        cells += map(_cell, values)
+        lines.append(
+            ("<tr class='group'>" if index in starts else "<tr>") + "".join(cells) + "</tr>"
+        )
+    lines.append("</tbody></table></div>")
+    if table.notes:
+        lines.append(f"<p class='note'>{markup(listed(table.notes, ' '))}</p>")
+    return Markup("\n".join(lines))
+
+
+def markup(text: Text) -> Markup:
+    pieces = []
+    for span in text:
+        words, tag = escape(printable(span.text)), _TAGS.get(span.style)
+        pieces.append(f"<{tag}>{words}</{tag}>" if tag else words)
+    return Markup("".join(pieces))
+
+
+def _cell(cell: Cell) -> str:
+    if not isinstance(cell, Number):
+        return f"<td class='text'>{markup(cell)}</td>"
+    number = f"<b>{markup(cell.typeset())}</b>" if cell.bold else str(markup(cell.typeset()))
+    mark = f"<sup class='mark'>{escape(cell.mark)}</sup>" if cell.mark else ""
+    return f"<td>{number}{mark}</td>"

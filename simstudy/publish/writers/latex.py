@@ -1,0 +1,191 @@
+"""Tables as a LaTeX document. Each table needs only booktabs and longtable, and can be copied."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+
+from simstudy.publish.table import Cell, Number, Table
+from simstudy.publish.text import GREEK, Text, listed, printable
+from simstudy.publish.writers.fitting import GAP, WRAP_FROM, ems, fit
+
+MOST_FLOATS = 12
+"""LaTeX can hold back only so many floats, so they are flushed after this many."""
+
+_PREAMBLE = r"""\documentclass{article}
+\IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
+\usepackage[a4paper,margin=25mm]{geometry}
+\usepackage{booktabs,longtable}
+\setlength{\belowcaptionskip}{5pt}
+% The caption of a longtable would take the table's small type.
+\makeatletter
+\let\smallcaption\LT@makecaption
+\def\LT@makecaption#1#2#3{\smallcaption#1{\normalsize#2}{#3}}
+\makeatother
+\begin{document}
+"""
+_SIZES = {9: r"\small", 8: r"\footnotesize", 7: r"\scriptsize"}
+_MATH = {letter: f"\\{name}" for name, letter in GREEK.items() if name.islower()}
+_MATH |= {letter: f"\\{name}" for name, letter in GREEK.items() if letter in "ΓΔΘΛΞΠΣΥΦΨΩ"}
+_MATH |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο−", "ABEZHIKMNOPTXo-", strict=True))
+_MATH |= {"φ": r"\varphi", "ε": r"\varepsilon"}
+_SIGNS = "× times ± pm ≤ leq ≥ geq ≠ neq ≈ approx ∞ infty † dagger ‡ ddagger → to √ surd ∈ in"
+_MATH |= {sign: f"\\{name}" for sign, name in re.findall(r"(\S) (\w+)", _SIGNS)}
+_ESCAPES = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "`": r"\textasciigrave{}",
+    # At the start of a row, these would be read as options of the \\ before them.
+    "[": "{[}",
+    "]": "{]}",
+    "*": "{*}",
+    "–": "--",
+    "—": "---",
+}
+_ONLY_IN_T1 = "ÐÞðþ«»ĄąĘęĐđŊŋĮįŲų„"
+_KNOWN_TO_PDFLATEX = re.compile(
+    r"[ -~\xa0-\u0125\u0128-\u0137\u0139-\u013e\u0141-\u0148"
+    r"\u014a-\u0165\u0168-\u017e‘’“”„…‰€•]"
+)
+
+
+def document(tables: Sequence[Table], title: str) -> str:
+    blocks = [f"% {escape(title)}", _PREAMBLE]
+    floats = 0
+    for table in tables:
+        source = table_source(table)
+        is_float = source.startswith(r"\begin{table}")
+        # A longtable does not float, and would overtake the floats before it.
+        if floats and (not is_float or floats == MOST_FLOATS):
+            blocks.append("\\clearpage\n")
+            floats = 0
+        floats += is_float
+        blocks.append(source)
+    return "\n".join([*blocks, "\\end{document}\n"])
+
+
+def table_source(table: Table) -> str:
+    """A float if the table fits on one page, and else a longtable."""
+    size, panels = fitted = fit(table)
+    parts = [panel.table for panel in panels]
+    label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
+    caption = f"\\caption{{{markup(table.caption)}}}\\label{{tab:{label}}}"
+    setup = f"{_SIZES[size]}\\setlength{{\\tabcolsep}}{{{GAP / 2:g}pt}}"
+    notes = listed(table.notes, " ")
+    note = f"\\footnotesize {markup(notes)}"
+    if not fitted.on_one_page:
+        return _longtables(parts, caption, setup, note)
+    source = [r"\begin{table}[!htbp]", caption, setup]
+    for part in parts:
+        source += [f"\\begin{{tabular*}}{{\\linewidth}}{_columns(part)}", *_head(part)]
+        source += [*_body(part, keep_groups=False), r"\bottomrule", r"\end{tabular*}\par\smallskip"]
+    return "\n".join([*source, note, "\\end{table}\n"])
+
+
+def markup(text: Text) -> str:
+    pieces = []
+    for span in text:
+        if span.style == "math" and (span.text in _MATH or span.text.isascii()):
+            pieces.append(f"${_MATH.get(span.text, span.text)}$")
+        elif span.style in ("sub", "sup"):
+            command = "textsubscript" if span.style == "sub" else "textsuperscript"
+            pieces.append(f"\\{command}{{{escape(span.text)}}}")
+        else:
+            pieces.append(escape(span.text))
+    return "".join(pieces)
+
+
+def escape(words: str) -> str:
+    """Text that pdflatex prints as it stands. A letter that it has no font for shows its code."""
+    words = unicodedata.normalize("NFC", printable(words))
+    return "".join(map(_escape_character, re.sub("-(?=-)", "-\0", words))).replace(" = ", "~=~")
+
+
+def _escape_character(character: str) -> str:
+    if character == "\0":
+        return "{}"
+    if character in _ESCAPES:
+        return _ESCAPES[character]
+    if character in _MATH:
+        return f"${_MATH[character]}$"
+    if character in _ONLY_IN_T1:
+        return f"{{\\fontencoding{{T1}}\\selectfont {character}}}"
+    if _KNOWN_TO_PDFLATEX.match(character):
+        return character
+    kind, _, _ = unicodedata.decomposition(character).partition(" ")
+    if (simple := unicodedata.normalize("NFKC", character)) == character:
+        return f"{{[}}U+{ord(character):04X}{{]}}"
+    command = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}.get(kind, "")
+    return f"{command}{{{escape(simple)}}}"
+
+
+def _longtables(parts: list[Table], caption: str, setup: str, note: str) -> str:
+    continued = r"\caption[]{(continued)}"
+    source = [r"\begingroup" + setup, r"\LTleft=0pt \LTright=0pt \LTcapwidth=\linewidth"]
+    for number, part in enumerate(parts):
+        source += [r"\addtocounter{table}{-1}"] * (number > 0)
+        source += [f"\\begin{{longtable}}{_columns(part)}"]
+        for heading, end in ((continued if number else caption, "firsthead"), (continued, "head")):
+            source += [heading + r"\\", *_head(part), f"\\end{end}"]
+        source += [r"\bottomrule", r"\endfoot", *_body(part, keep_groups=True), r"\end{longtable}"]
+    return "\n".join(
+        [*source, rf"\vspace{{-\LTpost}}\smallskip\noindent{note}\par", "\\endgroup\n"]
+    )
+
+
+def _columns(table: Table) -> str:
+    def text_column(cells: list[Cell]) -> str:
+        wraps = any(not isinstance(cell, Number) and ems(cell) > WRAP_FROM for cell in cells)
+        return f"p{{{WRAP_FROM:g}em}}" if wraps else "l"
+
+    stub = [text_column([row.labels[i] for row in table.rows]) for i in range(len(table.stub))]
+    body = [
+        "r" if table.is_numeric(i) else text_column([row.cells[i] for row in table.rows])
+        for i in range(len(table.columns))
+    ]
+    return f"{{@{{\\extracolsep{{\\fill}}}}{''.join(stub + body)}@{{}}}}"
+
+
+def _head(table: Table) -> list[str]:
+    source = [r"\toprule"]
+    *spanners, headings = table.header()
+    for line in spanners:
+        cells, rules, first = [""] * len(table.stub), "", len(table.stub) + 1
+        for text, span in line:
+            cells.append(f"\\multicolumn{{{span}}}{{c}}{{{markup(text)}}}")
+            rules += f"\\cmidrule(lr){{{first}-{first + span - 1}}}" if text else ""
+            first += span
+        source.append(" & ".join(cells) + rf" \\ {rules}")
+    texts = [*table.stub, *(text for text, span in headings for _ in range(span))]
+    return [*source, _line(map(markup, texts)), r"\midrule"]
+
+
+def _body(table: Table, keep_groups: bool) -> list[str]:
+    starts = table.group_starts()
+    breaks = table.page_breaks() if keep_groups else set()
+    marked = [table.has_marks(i) for i in range(len(table.columns))]
+    source = []
+    for index, (_, labels, cells) in enumerate(table.body(restate=breaks)):
+        source += [r"\addlinespace[3pt]"] * (index in starts)
+        texts = [*map(markup, labels), *map(_cell, cells, marked)]
+        source.append(_line(texts) + "*" * (keep_groups and index + 1 not in breaks))
+    return source
+
+
+def _line(cells: Iterable[str]) -> str:
+    line = " & ".join(cells)
+    # With longtable loaded, a rule takes a bracket that follows it for an option.
+    return "{}" * line.startswith("(") + line + r" \\"
+
+
+def _cell(cell: Cell, column_has_marks: bool) -> str:
+    if not isinstance(cell, Number):
+        return markup(cell)
+    text = markup(cell.typeset())
+    text = f"\\textbf{{{text}}}" if cell.bold else text
+    # A mark gets a box of its own, so that the digits of a column stay aligned.
+    mark = f"\\textsuperscript{{{escape(cell.mark)}}}" if cell.mark else ""
+    return text + f"\\makebox[0.5em][l]{{{mark}}}" * column_has_marks

@@ -1,0 +1,101 @@
+import html
+import json
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from simstudy.publish import report as report_module
+from simstudy.publish.methods import methods_paragraph
+from simstudy.publish.report import report
+from simstudy.publish.run import Run
+from simstudy.publish.text import plain
+from tests.measures.synthetic import exponential_study, stop_early
+from tests.publish.hostile import CAPTION, ESTIMATOR
+
+# The report allows no script of its own, so a page around it looks at what the browser made of it.
+INSPECTOR = """<iframe src="report.html" width="1100" height="800" onload="
+const page = this.contentDocument, all = (query) => [...page.querySelectorAll(query)];
+document.body.textContent = JSON.stringify({
+  title: page.title,
+  text: page.body.innerText,
+  scripts: page.scripts.length,
+  widths: all('img').map(image => image.naturalWidth),
+  sources: all('[src], [href]').map(e => (e.getAttribute('src') || e.getAttribute('href'))[0]),
+  requests: this.contentWindow.performance.getEntriesByType('resource').length,
+  brokenLinks: all('nav a').filter(link => !page.querySelector(link.hash)).length,
+  overflow: page.documentElement.scrollWidth - page.documentElement.clientWidth,
+})"></iframe>"""
+
+
+def inspect_in_chromium(folder):
+    browser = shutil.which("chromium") or shutil.which("chromium-browser")
+    if not browser:
+        pytest.skip("Chromium is not installed")
+    (folder / "inspector.html").write_text(INSPECTOR)
+    flags = [
+        *("--headless", "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+        *("--disable-background-networking", "--disable-component-update", "--no-proxy-server"),
+        "--host-resolver-rules=MAP * ~NOTFOUND",
+        "--allow-file-access-from-files",
+        f"--user-data-dir={folder / 'profile'}",
+        *["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0),
+    ]
+    command = [browser, *flags, "--dump-dom", (folder / "inspector.html").as_uri()]
+    dom = subprocess.run(command, capture_output=True, check=True, timeout=120).stdout.decode()
+    return json.loads(html.unescape(re.search(r"<body>(.*)</body>", dom, re.S)[1]))
+
+
+@pytest.mark.filterwarnings("ignore:Glyph")
+def test_the_report_shows_everything_in_a_browser_with_no_network(hostile_run, tmp_path):
+    (tmp_path / "report.html").write_text(report(hostile_run, Path("runs/x")), encoding="utf-8")
+    page = inspect_in_chromium(tmp_path)
+    assert page["title"] == CAPTION
+    assert (page["scripts"], page["requests"], page["brokenLinks"], page["overflow"]) == (
+        0,
+        0,
+        0,
+        0,
+    )
+    assert set(page["sources"]) == {"d", "#"}
+    assert len(page["widths"]) == 12
+    assert min(page["widths"]) > 300
+    bias = hostile_run.tables(mcse=True)[0].rows[0].cells[0]
+    for words in (
+        ESTIMATOR,
+        plain(bias.typeset()),
+        "simstudy +grid=rates",
+        "1.2.3",
+        "We simulated",
+    ):
+        assert words in page["text"]
+
+
+def test_failures_and_an_unfinished_run_are_in_plain_sight(monkeypatch):
+    monkeypatch.setattr(report_module, "charts", lambda run: [])
+    dataset = stop_early(exponential_study(), [100])
+    dataset["status"][2, 5:9, 0] = 1
+    dataset["lower"][1, :3, 1] = float("nan")
+    text = re.sub(r"\s*(<[^>]*>\s*)+", "|", report(Run(dataset), Path("my runs/x")))
+    assert text.index("700 of its 800 replicates") < text.index("|Design|")
+    assert "|MLE|no optimum|4|700|0.571|" in text
+    assert "|MLE exact|no optimum|4|700|0.571|no interval|3|700|" in text
+    assert "simstudy replay 'my runs/x' --scenario 2 --replicate 5" in html.unescape(text)
+
+
+def test_the_methods_paragraph_states_the_runs_own_design():
+    grid = {"family": "chen", "plan": "cpalt", "symbols": {"accel": "phi"}}
+    dataset = exponential_study(seed=7, grid=grid)
+    dataset["status"][0, :6, 1] = 1
+    text = plain(methods_paragraph(Run(dataset)))
+    for words in (
+        "Chen lifetimes in a constant-stress",
+        "200 independent replicates of each of 4 scenarios: φ = 2, 3; n = 20, 50; λ = 1.5.",
+        "We estimated λ and φ by maximum likelihood (MLE), maximum product of spacings (MPS) and",
+        "Of 2,400 fits, 6 (0.25%) failed",
+        "simstudy 1.2.3 and the seed 7",
+    ):
+        assert words in text

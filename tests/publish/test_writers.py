@@ -1,0 +1,119 @@
+import csv
+import shutil
+import subprocess
+from io import BytesIO
+
+import docx
+import openpyxl
+import pytest
+
+from simstudy.measures import MEASURES
+from simstudy.publish.run import Run
+from simstudy.publish.table import Number
+from simstudy.publish.writers import render
+from simstudy.publish.writers.fitting import fit
+from tests.measures.synthetic import exponential_study
+from tests.publish.hostile import CAPTION, ESTIMATOR, FACTOR
+
+
+@pytest.fixture(scope="module")
+def table():
+    return Run(exponential_study()).tables(best=True)[0]
+
+
+def values(table):
+    return [[cell.value for cell in row.cells] for row in table.rows]
+
+
+def test_csv_holds_the_numbers_with_every_label(table):
+    rows = list(csv.reader(render([table], "csv", "").decode("utf-8-sig").splitlines()))
+    assert rows[1][:4] == ["accel", "n", "Parameter", "MLE Bias"]
+    assert rows[3][:3] == ["2", "20", "accel"]
+    for row, expected in zip(rows[2:], values(table), strict=False):
+        assert [float(cell.rstrip("*")) for cell in row[3:]] == pytest.approx(expected, abs=5e-5)
+
+
+def test_markdown_is_a_pipe_table_with_the_best_in_bold(table):
+    lines = [x for x in render([table], "md", "").decode().splitlines() if x.startswith("|")]
+    assert {line.count("|") for line in lines} == {10}
+    for line, row in zip(lines[2:], table.rows, strict=True):
+        expected = [f"{c.value:z.4f}".join(["**" * c.bold] * 2) for c in row.cells]
+        assert [cell.strip() for cell in line.split("|")[4:-1]] == expected
+
+
+def test_excel_holds_real_numbers_at_full_precision(table):
+    sheet = openpyxl.load_workbook(BytesIO(render([table], "xlsx", ""))).active
+    body = sheet["D5:I12"]
+    assert [[cell.value for cell in row] for row in body] == [
+        pytest.approx(r) for r in values(table)
+    ]
+    assert [cell.font.b for cell in body[0]] == [cell.bold for cell in table.rows[0].cells]
+    assert body[0][0].number_format == "0.0000"
+
+
+def test_word_holds_the_numbers_under_merged_headings(table):
+    (word,) = docx.Document(BytesIO(render([table], "docx", ""))).tables
+    text = [[cell.text for cell in row.cells] for row in word.rows]
+    assert text[0][3:] == ["MLE", "MLE", "MPS", "MPS", "OLS", "OLS"]
+    for row, expected in zip(text[2:], values(table), strict=True):
+        assert [float(x.replace("−", "-")) for x in row[3:]] == pytest.approx(expected, abs=5e-5)
+
+
+@pytest.fixture(scope="module")
+def huge_table():
+    dataset = exponential_study(20, lam=[1e-4, 1e4], accel=[2, 3], n=range(10, 18))
+    layout = {"measures": list(MEASURES), "split": [], "mcse": True, "best": True}
+    return Run(dataset, {"tables": {"all": layout | {"flag_coverage": True}}}).tables()[0]
+
+
+def test_cutting_a_wide_table_into_panels_loses_no_value(huge_table):
+    panels = [panel.table for panel in fit(huge_table).panels]
+    assert len(panels) > 2
+    assert sum((panel.columns for panel in panels), ()) == huge_table.columns
+    numbers = [c for p in panels for row in p.rows for c in row.cells if isinstance(c, Number)]
+    assert sorted(repr(c.value) for c in numbers if not c.bracketed) == sorted(
+        repr(value) for row in values(huge_table) for value in row
+    )
+
+
+def test_a_table_wider_and_longer_than_a_page_still_fits(huge_table, table, pdflatex):
+    source = render([table, huge_table, *[table] * 60], "latex", "")
+    assert rb"\begin{longtable}" in source
+    assert pdflatex(source).stat().st_size > 0
+
+
+def test_names_stay_text_in_latex(hostile_run, pdflatex):
+    pdf = pdflatex(render(hostile_run.tables() + hostile_run.ranking(), "latex", CAPTION))
+    if not shutil.which("pdftotext"):
+        pytest.skip("pdftotext is not installed")
+    text = subprocess.check_output(["pdftotext", "-layout", pdf, "-"]).decode()
+    for words in ("=1+1 at 5% & <script>", r"\input{x} $#", "=cmd|a$", "[x]*", "[U+4E2D]"):
+        assert words in text
+
+
+def test_names_stay_text_in_word(hostile_run):
+    word = docx.Document(BytesIO(render(hostile_run.tables(), "docx", CAPTION)))
+    assert CAPTION in word.paragraphs[0].text
+    assert {ESTIMATOR, FACTOR} <= {c.text for row in word.tables[0].rows for c in row.cells}
+
+
+def test_names_stay_text_in_excel(hostile_run):
+    sheet = openpyxl.load_workbook(BytesIO(render(hostile_run.tables(), "xlsx", CAPTION))).active
+    cells = [cell for row in sheet.iter_rows() for cell in row]
+    assert sheet["A1"].value.startswith(CAPTION)
+    assert ESTIMATOR in [cell.value for cell in cells]
+    assert "f" not in {cell.data_type for cell in cells}
+
+
+def test_names_stay_text_in_csv(hostile_run):
+    content = render(hostile_run.tables(mcse=True), "csv", CAPTION).decode("utf-8-sig")
+    cells = [cell for row in csv.reader(content.splitlines()) for cell in row]
+    assert {f"'{ESTIMATOR} Bias", "'@SUM(1)"} <= set(cells)
+    assert not [cell for cell in cells if cell.startswith(("=", "@", "+"))]
+
+
+def test_names_stay_text_in_markdown(hostile_run):
+    text = render(hostile_run.tables(), "md", CAPTION).decode()
+    assert "<" not in text
+    assert r"=cmd\|a\$^\$" in text
+    assert r"\[x\]\*" in text
