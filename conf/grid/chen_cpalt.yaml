@@ -20,3 +20,17 @@ factors:
     - {n_use: 300, n_accel: 300}
 estimators: [mle, mps, ols, wls, cvm, ad, rad, percentile]
 intervals: {mle: [wald]}
+
+symbols: {accel: phi, n_use: m_1, n_accel: m_2, mean: AE, mae: AAB}
+tables:
+  estimates:  # the paper's Tables 7 to 12
+    measures: [mean, mse, mae]
+    split: [[lam, xi, accel]]
+    rows: [[n_use, n_accel], parameter, measure]
+    columns: [estimator]
+    adapt: true
+  intervals:
+    measures: [coverage, length]
+    rows: [[lam, xi, accel], [n_use, n_accel]]
+    columns: [estimator, interval, parameter, measure]
+    adapt: true

@@ -34,3 +34,31 @@ bayes:
     theta: {dist: gamma, shape: 0.9, rate: 1.7}
     alpha: {dist: gamma, shape: 1.6, rate: 1.5}
     accel: {dist: reciprocal, lower: 1}
+
+symbols: {accel: beta, length: L.CI, coverage: CP, m_min: k, m: r, t_min: T_1, t_max: T_2}
+tables:
+  mean:  # the paper's Table 3
+    measures: [mean]
+    rows: [accel, n, [m_min, m, t_min, t_max]]
+    columns: [estimator, parameter]
+    digits: 3
+    adapt: true
+  mse:  # Table 4
+    measures: [mse]
+    rows: [accel, n, [m_min, m, t_min, t_max]]
+    columns: [estimator, parameter]
+    digits: 3
+    adapt: true
+  bias:  # Table 5
+    measures: [bias]
+    rows: [accel, n, [m_min, m, t_min, t_max]]
+    columns: [estimator, parameter]
+    digits: 3
+    adapt: true
+  intervals:  # Tables 6 to 8
+    measures: [length, coverage]
+    split: [parameter]
+    rows: [accel, n, [m_min, m, t_min, t_max]]
+    columns: [estimator, interval, measure]
+    digits: 3
+    adapt: true

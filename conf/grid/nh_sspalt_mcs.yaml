@@ -14,3 +14,12 @@ factors:
   n: [80, 90, 100, 110, 120]
 estimators: [mle]
 intervals: {mle: [wald]}
+
+symbols: {accel: theta, censored: CL}
+tables:
+  estimates:  # the paper's Tables 6 to 11, and then the same under random censoring
+    measures: [mean, mse, lower, upper, length, coverage]
+    split: [censoring, tau, censored]
+    rows: [n, parameter]
+    columns: [estimator, interval, measure]
+    adapt: true

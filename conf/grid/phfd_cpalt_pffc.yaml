@@ -27,3 +27,37 @@ bayes:
     delta: {dist: gamma, shape: 2, rate: 1}
     rho: {dist: gamma, shape: 3, rate: 2}
     accel: {dist: reciprocal}
+
+symbols:
+  accel: beta
+  group_size: k
+  m_use: m_1
+  m_accel: m_2
+  removals: Scheme
+  first: I
+  middle: II
+  last: III
+  length: AW
+  coverage: CP
+tables:
+  mse:  # the paper's Table 1
+    measures: [mse]
+    where: {parameter: [accel, delta]}
+    rows: [[group_size, n, m_use, m_accel], removals]
+    columns: [parameter, estimator]
+    digits: 5
+    adapt: true
+  mse_rho:  # Table 2
+    measures: [mse]
+    where: {parameter: [rho]}
+    rows: [[group_size, n, m_use, m_accel], removals]
+    columns: [estimator]
+    digits: 5
+    adapt: true
+  intervals:  # Tables 3 to 5, with the log-Wald and HPD intervals besides
+    measures: [length, coverage]
+    where: {parameter: [accel, delta, rho]}
+    split: [parameter]
+    rows: [[group_size, n, m_use, m_accel], removals]
+    columns: [estimator, interval, measure]
+    adapt: true

@@ -23,3 +23,18 @@ bayes:
     a: {dist: gamma, shape: 1, rate: 1}
     b: {dist: gamma, shape: 1, rate: 1}
     accel: {dist: gamma, shape: 1, rate: 1, shift: 1}
+
+symbols: {accel: delta, n_use: q_1, n_accel: q_2, abs_bias: ABias}
+tables:
+  estimates:  # the paper's Tables 2 to 4
+    measures: [abs_bias, mse]
+    split: [[a, b]]
+    rows: [accel, [n_use, n_accel], parameter]
+    columns: [estimator, measure]
+    adapt: true
+  intervals:  # Tables 5 to 7
+    measures: [lower, upper, length, coverage]
+    split: [[a, b]]
+    rows: [accel, [n_use, n_accel], parameter]
+    columns: [estimator, interval, measure]
+    adapt: true
