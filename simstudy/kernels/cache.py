@@ -1,0 +1,169 @@
+"""Compiles routines once and keeps them on disk.
+
+Numba's own cache misses edits to a callee, trusts damaged files and lets writers collide. So each
+routine has a folder named by a hash of all kernel sources, the versions and the CPU. One process
+fills it under a lock and then seals it with a checksum. A folder whose seal fails is built again.
+"""
+
+import atexit
+import ctypes
+import getpass
+import hashlib
+import importlib.util
+import os
+import shutil
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any, get_type_hints
+
+import llvmlite.binding as llvm
+import numba
+from filelock import FileLock
+from platformdirs import user_cache_path
+
+from simstudy.kernels.jit import OPTIONS
+from simstudy.kernels.structs import as_argument, c_type, numba_type
+
+_PACKAGE = Path(__file__).parents[1]
+_SOURCES = ("kernels/*.py", "lifetime/*.py", "lifetime/compiled/*.py")
+_SEAL = "seal"
+_loaded: dict[str, "Routine"] = {}
+_loading = threading.RLock()
+
+
+class Routine:
+    """A compiled function with a C calling convention. Python and struct fields can call it."""
+
+    def __init__(self, function: Callable[..., Any], folder: Path) -> None:
+        *self._arguments, result = get_type_hints(function).values()
+        signature = numba_type(result)(*map(numba_type, self._arguments))
+        elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
+        try:
+            self.compiled = numba.cfunc(signature, cache=True, **OPTIONS)(function)
+        finally:
+            numba.config.CACHE_DIR = elsewhere
+        self.address: int = self.compiled.address
+        self._call = ctypes.CFUNCTYPE(c_type(result), *map(c_type, self._arguments))(self.address)
+
+    def __call__(self, *values: Any) -> Any:
+        return self._call(*map(as_argument, values, self._arguments))
+
+
+def routine(function: Callable[..., Any]) -> Routine:
+    """A fully annotated function of the package, compiled."""
+    return _obtain(function.__name__, function.__module__, lambda _folder: function)
+
+
+def generated(name: str, recipe: str, write: Callable[[], str]) -> Routine:
+    """The function `name` of the source that `write` returns, compiled.
+
+    `recipe` must spell out all that the source depends on. `write` runs on a cold cache only.
+    """
+
+    def import_function(folder: Path) -> Callable[..., Any]:
+        path = folder / "source.py"
+        if not path.exists():
+            path.write_text(write(), encoding="utf-8")
+        # Numba caches only a function whose module is in sys.modules.
+        spec = importlib.util.spec_from_file_location(f"simstudy_kernel_{folder.name}", path)
+        assert spec is not None and spec.loader is not None
+        module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+        spec.loader.exec_module(module)
+        return getattr(module, name)
+
+    return _obtain(name, recipe, import_function)
+
+
+def _obtain(name: str, recipe: str, find: Callable[[Path], Callable[..., Any]]) -> Routine:
+    key = f"{name}_{_digest(recipe.encode())}"
+    with _loading:
+        if key not in _loaded:
+            _loaded[key] = _from_any_root(key, find)
+        return _loaded[key]
+
+
+def _from_any_root(key: str, find: Callable[[Path], Callable[..., Any]]) -> Routine:
+    trouble = OSError("no folder to keep compiled kernels in")
+    for root in _roots():
+        try:
+            return _load_or_build(root / _environment() / key, find)
+        except OSError as error:  # Read-only or full, so try the next place.
+            trouble = error
+    raise trouble
+
+
+def _load_or_build(folder: Path, find: Callable[[Path], Callable[..., Any]]) -> Routine:
+    folder.parent.mkdir(parents=True, exist_ok=True)
+    with FileLock(folder.with_suffix(".lock")):
+        sealed = _is_sealed(folder)
+        if not sealed:
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+        loaded = Routine(find(folder), folder)
+        if not (sealed and loaded.compiled.cache_hits):
+            (folder / _SEAL).write_bytes(_checksum(folder))
+        return loaded
+
+
+def _is_sealed(folder: Path) -> bool:
+    try:
+        return (folder / _SEAL).read_bytes() == _checksum(folder)
+    except OSError:
+        return False
+
+
+def _checksum(folder: Path) -> bytes:
+    files = sorted(path for path in folder.rglob("*") if path.suffix in (".py", ".nbi", ".nbc"))
+    return _digest(b"".join(path.name.encode() + path.read_bytes() for path in files)).encode()
+
+
+def _roots() -> Iterator[Path]:
+    """Places for the cache, best first. On a cluster the home folder may be read-only."""
+    if chosen := os.environ.get("SIMSTUDY_CACHE"):
+        yield Path(chosen).expanduser().absolute()
+    yield user_cache_path("simstudy")
+    if private := _private_temporary_folder():
+        yield private
+    yield _disposable_folder()
+
+
+def _private_temporary_folder() -> Path | None:
+    """A folder that no other user can write to, since what it holds gets executed."""
+    try:
+        folder = Path(tempfile.gettempdir()) / f"simstudy-{getpass.getuser()}"
+        folder.mkdir(mode=0o700, exist_ok=True)
+        status = folder.lstat()
+    except (OSError, KeyError):
+        return None
+    if hasattr(os, "getuid") and (status.st_uid != os.getuid() or status.st_mode & 0o077):
+        return None
+    return folder
+
+
+@cache
+def _disposable_folder() -> Path:
+    folder = tempfile.mkdtemp(prefix="simstudy-")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    return Path(folder)
+
+
+@cache
+def _environment() -> str:
+    """A hash of all that the machine code depends on, besides a routine's own recipe."""
+    sources = sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
+    facts = [
+        sys.version,
+        *map(version, ("numba", "llvmlite", "numpy", "sympy")),
+        numba.config.CPU_NAME or llvm.get_host_cpu_name(),
+        numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten(),
+    ]
+    return _digest(repr(facts).encode() + b"".join(path.read_bytes() for path in sources))
+
+
+def _digest(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:20]

@@ -1,0 +1,229 @@
+"""The numerically stable functions that formulas are rewritten into, with their calculus.
+
+Each names its routine in `vector_math` or `lanes`, and gives its derivative as a product of
+factors of known sign where it can, so that the log of a hazard comes out as a sum.
+"""
+
+from typing import Any
+
+import sympy
+from sympy import Expr, S
+
+
+class Primitive(sympy.Function):
+    routine: str
+    """The compiled function. Empty where the printer knows better."""
+
+    def slope(self, *arguments: Expr) -> Any:
+        """The derivative, or a tuple of them for several arguments."""
+        raise NotImplementedError
+
+    def sign(self, argument_sign: int) -> int:
+        """1 or -1 if the value's sign follows from the last argument's, else 0."""
+        return 0
+
+    def undo(self, value: Expr) -> Expr | None:
+        """The last argument at which this takes `value`, if that has a closed form."""
+        return None
+
+    def log_size(self) -> Expr | None:
+        """The log of the absolute value, if there is a better way than to compute the value."""
+        return None
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        slope = self.slope(*self.args)
+        return slope[argindex - 1] if isinstance(slope, tuple) else slope
+
+    def _eval_evalf(self, _precision: int) -> None:
+        return None
+
+
+class _AboveZero(Primitive):
+    def sign(self, argument_sign: int) -> int:
+        return 1
+
+
+class _BelowZero(Primitive):
+    def sign(self, argument_sign: int) -> int:
+        return -1
+
+
+class _ThroughZero(Primitive):
+    def sign(self, argument_sign: int) -> int:
+        return argument_sign
+
+
+class Exp(_AboveZero):
+    routine = "exp"
+
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return S.One if u == 0 else u.args[0] if isinstance(u, Log) else None
+
+    def _eval_power(self, exponent: Expr) -> Expr:
+        return Exp(exponent * self.args[0])
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return self
+
+    def undo(self, value: Expr) -> Expr:
+        return Log(value)
+
+    def log_size(self) -> Expr:
+        return self.args[0]
+
+
+class Log(Primitive):
+    routine = "log"
+
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return S.Zero if u == 1 else u.args[0] if isinstance(u, Exp) else None
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return 1 / arguments[0]
+
+    def undo(self, value: Expr) -> Expr:
+        return Exp(value)
+
+
+class Expm1(_ThroughZero):
+    routine = "expm1"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return Exp(*arguments)
+
+    def undo(self, value: Expr) -> Expr:
+        return Log1p(value)
+
+
+class Log1p(_ThroughZero):
+    routine = "log1p"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return 1 / (1 + arguments[0])
+
+    def undo(self, value: Expr) -> Expr:
+        return Expm1(value)
+
+
+class Softplus(_AboveZero):
+    routine = "softplus"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return Sigmoid(*arguments)
+
+    def undo(self, value: Expr) -> Expr:
+        return value + Log1mexp(value)
+
+
+class Sigmoid(_AboveZero):
+    routine = "sigmoid"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return self * Sigmoid(-arguments[0])
+
+    def log_size(self) -> Expr:
+        return self.args[0] - Softplus(*self.args)
+
+
+class CentredSoftplus(_ThroughZero):
+    routine = "centred_softplus"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return CentredSigmoid(*arguments)
+
+    def undo(self, value: Expr) -> Expr:
+        return value + Log1p(-Expm1(-value))
+
+
+class CentredSigmoid(Sigmoid):
+    """The sigmoid, with its log written to reuse the `CentredSoftplus` that it came from."""
+
+    def log_size(self) -> Expr:
+        return self.args[0] - sympy.log(2) - CentredSoftplus(*self.args)
+
+
+class Log1mexp(_BelowZero):
+    routine = "log1mexp"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return InverseExpm1(*arguments)
+
+    def undo(self, value: Expr) -> Expr:
+        return -Log1mexp(-value)
+
+
+class InverseExpm1(_AboveZero):
+    routine = "inverse_expm1"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return -self * (1 + self)
+
+    def log_size(self) -> Expr:
+        return -self.args[0] - Log1mexp(*self.args)
+
+
+class LogNdtr(_BelowZero):
+    routine = "log_ndtr"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return Exp(-(arguments[0] ** 2) / 2 - sympy.log(2 * sympy.pi) / 2 - self)
+
+
+class Ramp(_ThroughZero):
+    """Ramp(k, s, t) is the integral of v^k·exp(s·v) from 0 to t. It is smooth through s = 0."""
+
+    @property
+    def routine(self) -> str:  # type: ignore[override]
+        return f"ramp_{self.args[0]}"
+
+    def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
+        k, s, t = arguments
+        return S.Zero, Ramp(k + 1, s, t), t**k * Exp(s * t)
+
+    def undo(self, value: Expr) -> Expr:
+        return InverseRamp(self.args[1], value)
+
+
+class InverseRamp(_ThroughZero):
+    routine = "inverse_ramp"
+
+
+class Positive(_AboveZero):
+    """Its argument, which is known to be positive."""
+
+    routine = ""
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return S.One
+
+
+class Pick(_AboveZero):
+    """Pick(flag, x) is x where the flag is 1, and 1 where it is 0."""
+
+    routine = ""
+
+    def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
+        return S.Zero, arguments[0]
+
+
+class Sin(Primitive):
+    routine = "sin"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return Cos(*arguments)
+
+
+class Cos(Primitive):
+    routine = "cos"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return -Sin(*arguments)
+
+
+class Atan(_ThroughZero):
+    routine = "atan"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return 1 / (1 + arguments[0] ** 2)

@@ -1,0 +1,153 @@
+"""Differentiates formulas step by step, and prints the steps as source for Numba.
+
+Every operation gets a name, once. SymPy differentiates one operation at a time and the chain rule
+joins them, so a Hessian reuses the value's exponentials and stays as short as the formula allows.
+"""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+from sympy import Add, Expr, Mul, Pow, S, Symbol
+
+from simstudy.kernels.primitives import Exp, Pick, Positive, Primitive, Ramp
+
+IMPORTS = """\
+import math
+
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.lanes import *
+from simstudy.kernels.newton import Point
+from simstudy.kernels.structs import Floats, Matrix
+from simstudy.kernels.vector_math import *
+"""
+
+
+class Jet(NamedTuple):
+    """A value with its derivatives. `hessian` maps (j, k) with k ≤ j, in the order of `pairs`."""
+
+    value: Expr
+    gradient: list[Expr]
+    hessian: dict[tuple[int, int], Expr]
+
+    def flat(self) -> list[Expr]:
+        return [self.value, *self.gradient, *self.hessian.values()]
+
+
+def pairs(dimension: int) -> list[tuple[int, int]]:
+    return [(j, k) for j in range(dimension) for k in range(j + 1)]
+
+
+class Program:
+    """Straight-line code for a loop, in which the symbols `varying` change with each pass.
+
+    `flag` is a symbol that is 0 or 1. `given` names results that the loop already has at hand.
+    """
+
+    def __init__(
+        self,
+        varying: Iterable[Symbol],
+        flag: Symbol | None = None,
+        given: Mapping[Expr, Symbol] | None = None,
+    ) -> None:
+        self._varying = set(varying)
+        self._flag = flag
+        self._given = dict(given or {})
+        self._names: dict[Expr, Expr] = {}
+        self._steps: dict[Symbol, Expr] = {}
+        self._derivatives: dict[tuple[Expr, Symbol], Expr] = {}
+        self._printed: set[Expr] = set()
+
+    def jet(self, expression: Expr, variables: Sequence[Symbol]) -> Jet:
+        value = self.name(expression)
+        gradient = [self.derivative(value, variable) for variable in variables]
+        hessian = {
+            (j, k): self.derivative(gradient[j], variables[k]) for j, k in pairs(len(variables))
+        }
+        return Jet(value, gradient, hessian)
+
+    def name(self, expression: Expr) -> Expr:
+        """A symbol or number that stands for `expression`."""
+        if expression.is_Atom or not (expression.free_symbols or expression.has(Primitive)):
+            return expression
+        if expression not in self._names:
+            self._names[expression] = self._split(expression)
+        return self._names[expression]
+
+    def derivative(self, name: Expr, variable: Symbol) -> Expr:
+        if name not in self._steps:
+            return S.One if name == variable else S.Zero
+        if (name, variable) not in self._derivatives:
+            step = self._steps[name]
+            terms = [
+                self.name(step.diff(inner)) * change
+                for inner in sorted(step.free_symbols, key=str)
+                if (change := self.derivative(inner, variable)) != 0
+            ]
+            self._derivatives[name, variable] = self.name(Add(*terms))
+        return self._derivatives[name, variable]
+
+    def lines(self, wanted: Iterable[Expr]) -> tuple[list[str], list[str]]:
+        """The statements not yet printed that `wanted` needs: before the loop, and inside it."""
+        before: list[str] = []
+        inside: list[str] = []
+
+        def visit(name: Expr) -> None:
+            if name in self._steps and name not in self._printed:
+                self._printed.add(name)
+                step = self._given.get(self._steps[name], self._steps[name])
+                for inner in sorted(step.free_symbols, key=str):
+                    visit(inner)
+                (inside if name in self._varying else before).append(f"{name} = {_print(step)}")
+
+        for name in wanted:
+            visit(name)
+        return before, inside
+
+    def _split(self, expression: Expr) -> Expr:
+        if isinstance(expression, Positive):
+            return self.name(*expression.args)
+        if isinstance(expression, Exp) and self._is_flag_times_constant(expression.args[0]):
+            return self.name(Pick(self._flag, Exp(expression.args[0] / self._flag)))
+        if expression.is_Pow and expression.exp < -1:
+            return self.name(self.name(1 / expression.base) ** -expression.exp)
+        arguments = [self.name(argument) for argument in expression.args]
+        if expression.is_Add or expression.is_Mul:
+            fixed = [argument for argument in arguments if argument not in self._varying]
+            if 1 < len(fixed) < len(arguments):
+                moving = [argument for argument in arguments if argument in self._varying]
+                arguments = [self.name(expression.func(*fixed)), *moving]
+        step = expression.func(*arguments)
+        if step != expression:
+            return self.name(step)
+        name = Symbol(f"v{len(self._steps)}")
+        self._steps[name] = step
+        if step.free_symbols & self._varying:
+            self._varying.add(name)
+        return name
+
+    def _is_flag_times_constant(self, exponent: Expr) -> bool:
+        is_factor = self._flag in Mul.make_args(exponent)
+        return is_factor and not (exponent / self._flag).free_symbols & self._varying
+
+
+def text(name: Expr) -> str:
+    """How source refers to the result of `Program.name`."""
+    return str(name) if name.is_Symbol else repr(float(name))
+
+
+def _print(step: Expr) -> str:
+    if step.is_Symbol:
+        return str(step)
+    arguments = [text(argument) for argument in step.args]
+    if step.is_Add:
+        return " + ".join(arguments)
+    if step.is_Mul:
+        return " * ".join(arguments).replace("-1.0 * ", "-")
+    if isinstance(step, Pow):
+        return f"1.0 / {arguments[0]}" if step.exp == -1 else " * ".join([arguments[0]] * step.exp)
+    if isinstance(step, Pick):
+        return "where({} > 0.0, {}, 1.0)".format(*arguments)
+    lanes = [
+        a if x.is_Symbol else f"spread({a})" for a, x in zip(arguments, step.args, strict=True)
+    ]
+    return f"{step.routine}({', '.join(lanes[isinstance(step, Ramp) :])})"

@@ -1,0 +1,223 @@
+"""Named records that Python fills and compiled code reads and writes in place.
+
+Subclass `Struct` and annotate its fields. Compiled code gets a bare pointer, so a call costs
+nothing and counts no references. The Python object keeps its arrays alive. Nothing checks bounds.
+"""
+
+import ctypes
+import operator
+from collections.abc import Callable, Sequence
+from functools import cache
+from typing import Any, TypeAlias, get_args, get_origin, get_type_hints
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import intrinsic, models, register_model, type_callable
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Ints: TypeAlias = NDArray[np.int64]
+Words: TypeAlias = NDArray[np.uint64]
+Matrix: TypeAlias = np.ndarray[tuple[int, int], np.dtype[np.float64]]
+"""Compiled code takes a row as `matrix[i]`, and an entry as `matrix[i][j]`."""
+
+STACK_SIZE = 64
+_WORD = 8
+_CACHE_LINE = 64
+_CLASSES: dict[str, type["Struct"]] = {}
+
+
+class Struct:
+    """A record of numbers, arrays, other structs and compiled routines. Unset fields are zero."""
+
+    address: int
+
+    def __init_subclass__(cls) -> None:
+        _CLASSES[cls.__name__] = cls
+
+    def __init__(self, **fields: Any) -> None:
+        memory = np.zeros(2 * len(_fields(type(self))), np.int64)
+        vars(self).update(_memory=memory, _held={}, address=memory.ctypes.data)
+        for name, value in fields.items():
+            setattr(self, name, value)
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        slot, annotation = _fields(type(self))[name]
+        memory, held = vars(self)["_memory"], vars(self)["_held"]
+        if annotation in (int, bool):
+            memory[slot] = value
+        elif annotation is float:
+            memory.view(np.float64)[slot] = value
+        elif get_origin(annotation) is Sequence:
+            addresses = np.array([item.address for item in value], np.int64)
+            memory[slot], held[name, "addresses"] = addresses.ctypes.data, addresses
+        else:
+            memory[slot] = as_argument(value, annotation)
+            if annotation == Matrix:
+                memory[slot + 1] = value.shape[1]
+        held[name] = value
+
+    def __reduce__(self) -> str:
+        raise TypeError("a struct holds addresses, which mean nothing in another process")
+
+    def _read(self, name: str) -> Any:
+        slot, annotation = _fields(type(self))[name]
+        if annotation in (int, bool):
+            return annotation(vars(self)["_memory"][slot])
+        if annotation is float:
+            return float(vars(self)["_memory"].view(np.float64)[slot])
+        return vars(self)["_held"][name]
+
+
+# Assigned here, so that type checkers still report a misspelt field.
+setattr(Struct, "__getattr__", Struct._read)  # noqa: B010
+
+
+def floats(*shape: int) -> Any:
+    """Zeros that start on a cache line, so that no vector load straddles two."""
+    count = int(np.prod(shape)) if len(shape) > 1 else shape[0]
+    buffer = np.zeros(count + _CACHE_LINE // _WORD)
+    start = -buffer.ctypes.data % _CACHE_LINE // _WORD
+    return buffer[start : start + count].reshape(shape)
+
+
+def as_argument(value: Any, annotation: Any) -> Any:
+    """What a C call takes for `value`."""
+    if annotation in (int, bool, float):
+        return annotation(value)
+    if not isinstance(value, np.ndarray):
+        return value.address
+    wanted = {Ints: np.int64, Words: np.uint64}.get(annotation, np.float64)
+    if value.dtype != wanted or not value.flags.c_contiguous:
+        raise TypeError(f"compiled code needs a contiguous array of {wanted.__name__}")
+    return value.ctypes.data
+
+
+def c_type(annotation: Any) -> Any:
+    """The ctypes type of an annotated argument or result."""
+    plain = {int: ctypes.c_int64, bool: ctypes.c_int64, float: ctypes.c_double, type(None): None}
+    return plain.get(annotation, ctypes.c_void_p)
+
+
+def numba_type(annotation: Any) -> Any:
+    """The Numba type of an annotated field, argument or result."""
+    if get_origin(annotation) is Callable:
+        arguments, result = get_args(annotation)
+        signature = numba_type(result)(*map(numba_type, arguments))
+        return types.ExternalFunctionPointer(signature, get_pointer=id)
+    if get_origin(annotation) is Sequence:
+        return types.CPointer(numba_type(get_args(annotation)[0]))
+    plain = {
+        int: types.int64,
+        bool: types.int64,
+        float: types.float64,
+        None: types.void,
+        type(None): types.void,
+        Floats: FLOATS,
+        Ints: types.CPointer(types.int64),
+        Words: types.CPointer(types.uint64),
+        Matrix: _MATRIX,
+    }
+    return plain[annotation] if annotation in plain else _StructType(annotation.__name__)
+
+
+@intrinsic
+def address_of(_typing: Any, struct: Any) -> Any:
+    """A struct's address, for a routine that only hands it on to another."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+        return builder.ptrtoint(arguments[0], ir.IntType(64))
+
+    return types.int64(struct), generate
+
+
+@intrinsic
+def stack_of_ints(_typing: Any) -> Any:
+    """Room for `STACK_SIZE` integers, which lasts until the calling function returns."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
+        return cgutils.alloca_once(builder, ir.IntType(64), size=STACK_SIZE)
+
+    return types.CPointer(types.int64)(), generate
+
+
+@cache
+def _fields(cls: type[Struct]) -> dict[str, tuple[int, Any]]:
+    """Each field's first word and annotation. Every field has two words, as a matrix needs."""
+    hints = get_type_hints(cls)
+    names = [name for name in hints if name not in Struct.__annotations__]
+    return {name: (2 * position, hints[name]) for position, name in enumerate(names)}
+
+
+class _StructType(types.Type):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+
+
+class _MatrixType(types.Type):
+    def __init__(self) -> None:
+        super().__init__("Matrix")
+
+
+FLOATS = types.CPointer(types.float64)
+_MATRIX = _MatrixType()
+register_model(_StructType)(models.OpaqueModel)
+
+
+@register_model(_MatrixType)
+class _MatrixModel(models.StructModel):
+    def __init__(self, manager: Any, matrix: Any) -> None:
+        super().__init__(manager, matrix, [("data", FLOATS), ("width", types.int64)])
+
+
+@infer_getattr
+class _FieldTyping(AttributeTemplate):
+    key = _StructType
+
+    def generic_resolve(self, struct: Any, name: str) -> Any:
+        field = _fields(_CLASSES[struct.name]).get(name)
+        return None if field is None else numba_type(field[1])
+
+
+def _locate(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> tuple[Any, Any]:
+    slot, annotation = _fields(_CLASSES[struct.name])[name]
+    field = numba_type(annotation)
+    place = builder.gep(pointer, [ir.IntType(64)(slot * _WORD)])
+    return builder.bitcast(place, context.get_value_type(field).as_pointer()), field
+
+
+@lower_getattr_generic(_StructType)
+def _get_field(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> Any:
+    return builder.load(_locate(context, builder, struct, pointer, name)[0])
+
+
+@lower_setattr_generic(_StructType)
+def _set_field(context: Any, builder: Any, signature: Any, arguments: Any, name: str) -> None:
+    place, field = _locate(context, builder, signature.args[0], arguments[0], name)
+    builder.store(context.cast(builder, arguments[1], signature.args[1], field), place)
+
+
+@type_callable(operator.getitem)
+def _type_views(_context: Any) -> Any:
+    def typer(array: Any, index: Any) -> Any:
+        is_row = array == _MATRIX and isinstance(index, types.Integer)
+        return FLOATS if is_row or (array == FLOATS and index == types.slice2_type) else None
+
+    return typer
+
+
+@lower_builtin(operator.getitem, _MatrixType, types.Integer)
+def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    matrix = cgutils.create_struct_proxy(_MATRIX)(context, builder, arguments[0])
+    row = context.cast(builder, arguments[1], signature.args[1], types.int64)
+    return builder.gep(matrix.data, [builder.mul(row, matrix.width)])
+
+
+@lower_builtin(operator.getitem, FLOATS, types.SliceType)
+def _tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    start = context.make_helper(builder, signature.args[1], arguments[1]).start
+    return builder.gep(arguments[0], [start])

@@ -1,0 +1,206 @@
+"""Elementary and special functions on `Lanes`, without branches or library calls.
+
+Functions that rest on the same exponential are written to share it once they are inlined.
+"""
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.lanes import (
+    Lanes,
+    absolute,
+    exponent_of,
+    polynomial,
+    power_of_two,
+    rint,
+    where,
+)
+
+LOG_2 = math.log(2)
+# log 2 in two parts. The first has 32 bits, so that its product with an exponent is exact.
+_LOG_2_HIGH = math.floor(LOG_2 * 2**32) / 2**32
+_LOG_2_LOW = 1.9082149292705877e-10
+_SQRT_2 = math.sqrt(2)
+_SMALLEST_NORMAL = 2.0**-1022
+_LARGEST_REDUCIBLE = 2.0**1020
+_ERFCX_PIVOT = 3.75
+
+
+def _fitted(function: Callable[[Any, Any], Any], low: float, high: float, terms: int) -> Any:
+    """The Chebyshev polynomial of `function(mpmath, x)`, fitted when it is first compiled."""
+
+    @cache
+    def coefficients() -> list[float]:
+        import mpmath
+
+        with mpmath.workdps(50):
+            fit = mpmath.chebyfit(lambda x: function(mpmath, x), [low, high], terms)
+        return [float(coefficient) for coefficient in reversed(fit)]
+
+    return polynomial(coefficients)
+
+
+def _scaled_erfcx(mp: Any, y: Any) -> Any:
+    x = _ERFCX_PIVOT * (1 + y) / (1 - y)
+    return (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x)
+
+
+def _ramp_series(power: int) -> Any:
+    return polynomial(lambda: [1 / (math.factorial(k) * (k + power + 1)) for k in range(18)])
+
+
+_exp_tail = _fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10)
+_atanh_tail = _fitted(lambda mp, z: 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, 0, 0.0295, 7)
+_erfcx_kernel = _fitted(_scaled_erfcx, -1, 1 - 1e-15, 24)
+_ramp_1_series, _ramp_2_series = _ramp_series(1), _ramp_series(2)
+
+
+@inlined
+def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """(p, a, b) with exp(x) = (1 + p)·a·b. Two powers of two reach subnormals and infinity."""
+    x = where(x < -746.0, -746.0, where(x > 710.0, 710.0, x))
+    k = rint(x * (1 / LOG_2))
+    r = x - k * _LOG_2_HIGH - k * _LOG_2_LOW
+    half = rint(0.5 * k)
+    return r + r * r * _exp_tail(r), power_of_two(half), power_of_two(k - half)
+
+
+@inlined
+def exp(x: Lanes) -> Lanes:
+    p, a, b = _reduce(x)
+    return (p * a + a) * b
+
+
+@inlined
+def expm1(x: Lanes) -> Lanes:
+    p, a, b = _reduce(x)
+    scale = a * b
+    return where(x > 40.0, (p * a + a) * b, p * scale + (scale - 1.0))
+
+
+@inlined
+def _log_reduced(k: Lanes, f: Lanes) -> Lanes:
+    """log(2^k·(1 + f)) for 1 + f between 1/√2 and √2, as 2·atanh(f / (2 + f))."""
+    s = f / (2.0 + f)
+    z = s * s
+    return k * _LOG_2_HIGH + (f - (s * (f - z * _atanh_tail(z)) - k * _LOG_2_LOW))
+
+
+@inlined
+def _log_edges(x: Lanes, regular: Lanes) -> Lanes:
+    return where(x > 0.0, where(x < math.inf, regular, x), where(x == 0.0, -math.inf, math.nan))
+
+
+@inlined
+def log(x: Lanes) -> Lanes:
+    shift = where(x < _SMALLEST_NORMAL, 64.0, where(x > _LARGEST_REDUCIBLE, -64.0, 0.0))
+    normal = x * power_of_two(shift)
+    k = exponent_of(normal * _SQRT_2)
+    return _log_edges(x, _log_reduced(k - shift, normal * power_of_two(-k) - 1.0))
+
+
+@inlined
+def _log1p_moderate(x: Lanes) -> Lanes:
+    """log(1 + x) for x above -1 and far from overflow."""
+    k = exponent_of((1.0 + x) * _SQRT_2)
+    scale = power_of_two(-k)
+    return _log_reduced(k, x * scale + (scale - 1.0))
+
+
+@inlined
+def log1p(x: Lanes) -> Lanes:
+    huge = x > _LARGEST_REDUCIBLE
+    regular = _log1p_moderate(where(huge, x * 2.0**-64, x)) + where(huge, 64 * LOG_2, 0.0)
+    return _log_edges(1.0 + x, regular)
+
+
+@inlined
+def softplus(x: Lanes) -> Lanes:
+    """log(1 + exp(x))."""
+    return where(x > 0.0, x, 0.0) + _log1p_moderate(exp(-absolute(x)))
+
+
+@inlined
+def centred_softplus(x: Lanes) -> Lanes:
+    """log((1 + exp(x)) / 2), which keeps its digits near zero."""
+    return where(x > 0.0, x, 0.0) + _log1p_moderate(0.5 * expm1(-absolute(x)))
+
+
+@inlined
+def sigmoid(x: Lanes) -> Lanes:
+    """1 / (1 + exp(-x))."""
+    small = exp(-absolute(x))
+    return where(x > 0.0, 1.0, small) * (1.0 / (1.0 + small))
+
+
+@inlined
+def log1mexp(x: Lanes) -> Lanes:
+    """log(1 - exp(-x)) for x ≥ 0."""
+    survival, rest = exp(-x), -expm1(-x)
+    # Where `rest` is near 1 it has lost the digits of `survival`; the second term restores them.
+    return log(rest) - where(x > LOG_2, (survival - (1.0 - rest)) * (1.0 / rest), 0.0)
+
+
+@inlined
+def inverse_expm1(x: Lanes) -> Lanes:
+    """1 / (exp(x) - 1), without overflow."""
+    return exp(-x) * (1.0 / -expm1(-x))
+
+
+@inlined
+def log_ndtr(x: Lanes) -> Lanes:
+    """The log of the standard normal distribution function."""
+    z = absolute(x) * (1 / _SQRT_2)
+    scaled_tail = _erfcx_kernel(1.0 - 2 * _ERFCX_PIVOT / (z + _ERFCX_PIVOT)) / (2.0 + 4.0 * z)
+    log_tail = log(scaled_tail) - 0.5 * x * x
+    return where(x > 0.0, log1p(-exp(log_tail)), log_tail)
+
+
+@inlined
+def ramp_0(slope: Lanes, t: Lanes) -> Lanes:
+    """∫ exp(slope·v) dv from 0 to t, which is expm1(slope·t)/slope. `ramp_k` has v^k inside."""
+    return where(slope == 0.0, t, expm1(slope * t) * (1.0 / slope))
+
+
+@inlined
+def ramp_1(slope: Lanes, t: Lanes) -> Lanes:
+    u = slope * t
+    by_parts = (t * exp(u) - ramp_0(slope, t)) * (1.0 / slope)
+    return where(absolute(u) < 1.0, t * t * _ramp_1_series(u), by_parts)
+
+
+@inlined
+def ramp_2(slope: Lanes, t: Lanes) -> Lanes:
+    u = slope * t
+    by_parts = (t * t * exp(u) - 2.0 * ramp_1(slope, t)) * (1.0 / slope)
+    return where(absolute(u) < 1.0, t * t * t * _ramp_2_series(u), by_parts)
+
+
+@inlined
+def inverse_ramp(slope: Lanes, y: Lanes) -> Lanes:
+    """The t at which `ramp_0` reaches y, or infinity if it never does."""
+    u = slope * y
+    return where(slope == 0.0, y, log1p(where(u < -1.0, -1.0, u)) / slope)
+
+
+@inlined
+def refine_root(
+    x: Lanes, residual: Lanes, slope: Lanes, low: Lanes, high: Lanes
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """One safeguarded Newton step on a rising function: the new x, its bracket, and who goes on.
+
+    A NaN residual counts as too high, as it is past the end of a bounded support.
+    """
+    below = residual < 0.0
+    low, high = where(below, x, low), where(below, high, x)
+    newton = x - residual / slope
+    reach = 4.0 + absolute(x)
+    middle = 0.5 * (low + high)
+    middle = where(absolute(middle - x) < reach, middle, x + where(below, reach, -reach))
+    trusted = (newton > low) & (newton < high) & (absolute(newton - x) < 4.0 * reach)
+    close = absolute(residual) < 1e-8
+    unfinished = where(close, 0.0, high - low) > 4e-16 * absolute(x)
+    return where(trusted, newton, where(close, x, middle)), low, high, unfinished

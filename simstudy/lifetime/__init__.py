@@ -1,0 +1,1 @@
+"""The life-test study: families, plans, censoring, estimators and fits of real data."""

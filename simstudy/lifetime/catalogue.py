@@ -1,0 +1,47 @@
+"""What a life-test grid can name, for `simstudy list`."""
+
+import math
+
+from simstudy.lifetime.censoring import SCHEMES
+from simstudy.lifetime.derived import KINDS
+from simstudy.lifetime.estimators import CLASSICAL, ESTIMATORS
+from simstudy.lifetime.families import FAMILIES, Range
+from simstudy.lifetime.intervals import INTERVALS
+from simstudy.lifetime.plans import PLANS, Plan
+from simstudy.lifetime.priors import DISTRIBUTIONS
+
+
+def catalogue() -> dict[str, list[tuple[str, str, str]]]:
+    """Rows of a name, its factors or settings, and what it is, under each heading."""
+    partial = {name for name, estimator in CLASSICAL.items() if estimator.needs_complete}
+    return {
+        "Families": [
+            (name, ", ".join(map(_parameter, f.parameters.items())), f"H(t) = {f.formula}")
+            for name, f in FAMILIES.items()
+        ],
+        "Plans": [(name, _plan_factors(plan), plan.description) for name, plan in PLANS.items()],
+        "Censoring schemes": [(n, ", ".join(s.factors), s.description) for n, s in SCHEMES.items()],
+        "Estimators": [
+            (name, "", description + "; complete data only" * (name in partial))
+            for name, description in ESTIMATORS.items()
+        ],
+        "Intervals": [
+            (name, "", f"{interval.description}; for {', '.join(interval.estimators)}")
+            for name, interval in INTERVALS.items()
+        ],
+        "Priors": [
+            (name, ", ".join([*d.required, *d.optional]), f"log density {d.log_density}")
+            for name, d in DISTRIBUTIONS.items()
+        ],
+        "Derived quantities": [(name, "", kind.description) for name, kind in KINDS.items()],
+    }
+
+
+def _parameter(entry: tuple[str, Range]) -> str:
+    name, (lower, _) = entry
+    return name if lower == 0 else f"{name} (real)" if lower == -math.inf else f"{name} > {lower:g}"
+
+
+def _plan_factors(plan: Plan) -> str:
+    sizes = "n (or n_use, n_accel)" if len(plan.arms) > 1 else "n"
+    return ", ".join([sizes, *["accel"] * plan.accelerated, *["tau"] * plan.steps])

@@ -1,0 +1,99 @@
+"""Lifetime families. A family is one formula; all else is derived from it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import NamedTuple
+
+FORMS = ("cumulative_hazard", "cdf", "survival")
+
+
+class Range(NamedTuple):
+    """An open interval."""
+
+    lower: float = 0.0
+    upper: float = math.inf
+
+
+POSITIVE = Range()
+REAL = Range(-math.inf)
+
+
+@dataclass(frozen=True)
+class Family:
+    name: str
+    parameters: Mapping[str, Range]
+    formula: str
+    """A function of `t` and the parameters."""
+    description: str = ""
+    form: str = "cumulative_hazard"
+    """Which of `FORMS` the formula gives."""
+    quantile: str | None = None
+    """The time by which the share `p` has failed, where the user has given it."""
+
+    def identity(self) -> dict[str, object]:
+        """What decides the numbers."""
+        lower = [[name, repr(bounds.lower)] for name, bounds in self.parameters.items()]
+        return {"parameters": lower, self.form: self.formula, "quantile": self.quantile}
+
+
+def _positive(*names: str) -> dict[str, Range]:
+    return dict.fromkeys(names, POSITIVE)
+
+
+FAMILIES = {
+    family.name: family
+    for family in [
+        Family("phld", _positive("a", "b"), "log((1 + exp(a * t^b)) / 2)", "Power half-logistic"),
+        Family("chen", _positive("lam", "xi"), "lam * (exp(t^xi) - 1)", "Chen"),
+        Family(
+            "inverse_weibull",
+            _positive("theta", "alpha"),
+            "-log(1 - exp(-theta * t^-alpha))",
+            "Inverse Weibull",
+        ),
+        Family(
+            "power_hazard",
+            {"delta": Range(-1.0), "rho": POSITIVE},
+            "rho * t^(delta + 1) / (delta + 1)",
+            "Power hazard",
+        ),
+        Family(
+            "nadarajah_haghighi",
+            _positive("alpha", "beta"),
+            "(1 + beta * t)^alpha - 1",
+            "Nadarajah–Haghighi",
+        ),
+        Family("exponential", _positive("rate"), "rate * t", "Exponential"),
+        Family("weibull", _positive("shape", "scale"), "(t / scale)^shape", "Weibull"),
+        Family(
+            "lognormal",
+            {"mu": REAL, "sigma": POSITIVE},
+            "-log(Phi((mu - log(t)) / sigma))",
+            "Lognormal",
+        ),
+        Family(
+            "loglogistic", _positive("shape", "scale"), "log(1 + (t / scale)^shape)", "Log-logistic"
+        ),
+        Family(
+            "gompertz",
+            {"shape": REAL, "rate": POSITIVE},
+            "rate * (exp(shape * t) - 1) / shape",
+            "Gompertz",
+        ),
+        Family("lomax", _positive("shape", "scale"), "shape * log(1 + t / scale)", "Lomax"),
+        Family("burr12", _positive("c", "k"), "k * log(1 + t^c)", "Burr XII"),
+        Family(
+            "exponentiated_exponential",
+            _positive("power", "rate"),
+            "-log(1 - (1 - exp(-rate * t))^power)",
+            "Exponentiated exponential",
+        ),
+        Family(
+            "exponentiated_weibull",
+            _positive("power", "shape", "scale"),
+            "-log(1 - (1 - exp(-(t / scale)^shape))^power)",
+            "Exponentiated Weibull",
+        ),
+    ]
+}
