@@ -18,6 +18,7 @@ import threading
 from collections.abc import Callable, Iterator
 from functools import cache
 from importlib.metadata import version
+from itertools import chain
 from pathlib import Path
 from typing import Any, get_type_hints
 
@@ -27,7 +28,7 @@ from filelock import FileLock
 from platformdirs import user_cache_path
 
 from simstudy.kernels.jit import OPTIONS
-from simstudy.kernels.structs import as_argument, c_type, numba_type
+from simstudy.kernels.structs import c_types, c_values, numba_type
 
 _PACKAGE = Path(__file__).parents[1]
 _SOURCES = ("kernels/*.py", "lifetime/*.py", "lifetime/compiled/*.py")
@@ -48,10 +49,11 @@ class Routine:
         finally:
             numba.config.CACHE_DIR = elsewhere
         self.address: int = self.compiled.address
-        self._call = ctypes.CFUNCTYPE(c_type(result), *map(c_type, self._arguments))(self.address)
+        prototype = ctypes.CFUNCTYPE(*chain(*map(c_types, [result, *self._arguments])))
+        self._call = prototype(self.address)
 
     def __call__(self, *values: Any) -> Any:
-        return self._call(*map(as_argument, values, self._arguments))
+        return self._call(*chain(*map(c_values, values, self._arguments)))
 
 
 def routine(function: Callable[..., Any]) -> Routine:

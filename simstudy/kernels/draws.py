@@ -81,7 +81,7 @@ def _lagged_products(values: Floats, count: int, mean: float, lag: int) -> float
 
 @compiled
 def _sort_ranks(values: Floats, start: int, stop: int, first: int, last: int) -> None:
-    """Quicksort `values[start:stop]`, leaving out the pieces outside ranks `first` to `last - 1`."""
+    """Quicksort `values[start:stop]`, except the pieces outside ranks `first` to `last - 1`."""
     ends = stack_of_ints()
     depth = 0
     while start < last:

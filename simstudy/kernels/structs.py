@@ -40,13 +40,13 @@ class Struct:
         _CLASSES[cls.__name__] = cls
 
     def __init__(self, **fields: Any) -> None:
-        memory = np.zeros(2 * len(_fields(type(self))), np.int64)
+        memory = np.zeros(2 * len(_fields(type(self).__name__)), np.int64)
         vars(self).update(_memory=memory, _held={}, address=memory.ctypes.data)
         for name, value in fields.items():
             setattr(self, name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        slot, annotation = _fields(type(self))[name]
+        slot, annotation = _fields(type(self).__name__)[name]
         memory, held = vars(self)["_memory"], vars(self)["_held"]
         if annotation in (int, bool):
             memory[slot] = value
@@ -56,16 +56,15 @@ class Struct:
             addresses = np.array([item.address for item in value], np.int64)
             memory[slot], held[name, "addresses"] = addresses.ctypes.data, addresses
         else:
-            memory[slot] = as_argument(value, annotation)
-            if annotation == Matrix:
-                memory[slot + 1] = value.shape[1]
+            for word, content in enumerate(c_values(value, annotation), start=slot):
+                memory[word] = content
         held[name] = value
 
     def __reduce__(self) -> str:
         raise TypeError("a struct holds addresses, which mean nothing in another process")
 
     def _read(self, name: str) -> Any:
-        slot, annotation = _fields(type(self))[name]
+        slot, annotation = _fields(type(self).__name__)[name]
         if annotation in (int, bool):
             return annotation(vars(self)["_memory"][slot])
         if annotation is float:
@@ -85,22 +84,22 @@ def floats(*shape: int) -> Any:
     return buffer[start : start + count].reshape(shape)
 
 
-def as_argument(value: Any, annotation: Any) -> Any:
-    """What a C call takes for `value`."""
+def c_values(value: Any, annotation: Any) -> tuple[Any, ...]:
+    """What stands for `value` in a C call or a field. A matrix is its address and its width."""
     if annotation in (int, bool, float):
-        return annotation(value)
+        return (annotation(value),)
     if not isinstance(value, np.ndarray):
-        return value.address
+        return (value.address,)
     wanted = {Ints: np.int64, Words: np.uint64}.get(annotation, np.float64)
     if value.dtype != wanted or not value.flags.c_contiguous:
         raise TypeError(f"compiled code needs a contiguous array of {wanted.__name__}")
-    return value.ctypes.data
+    return (value.ctypes.data, value.shape[1]) if annotation == Matrix else (value.ctypes.data,)
 
 
-def c_type(annotation: Any) -> Any:
-    """The ctypes type of an annotated argument or result."""
+def c_types(annotation: Any) -> list[Any]:
+    """The ctypes types of `c_values`, or of a result."""
     plain = {int: ctypes.c_int64, bool: ctypes.c_int64, float: ctypes.c_double, type(None): None}
-    return plain.get(annotation, ctypes.c_void_p)
+    return [plain.get(annotation, ctypes.c_void_p), *[ctypes.c_int64] * (annotation == Matrix)]
 
 
 def numba_type(annotation: Any) -> Any:
@@ -146,9 +145,9 @@ def stack_of_ints(_typing: Any) -> Any:
 
 
 @cache
-def _fields(cls: type[Struct]) -> dict[str, tuple[int, Any]]:
+def _fields(struct: str) -> dict[str, tuple[int, Any]]:
     """Each field's first word and annotation. Every field has two words, as a matrix needs."""
-    hints = get_type_hints(cls)
+    hints = get_type_hints(_CLASSES[struct])
     names = [name for name in hints if name not in Struct.__annotations__]
     return {name: (2 * position, hints[name]) for position, name in enumerate(names)}
 
@@ -179,12 +178,12 @@ class _FieldTyping(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, struct: Any, name: str) -> Any:
-        field = _fields(_CLASSES[struct.name]).get(name)
+        field = _fields(struct.name).get(name)
         return None if field is None else numba_type(field[1])
 
 
 def _locate(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> tuple[Any, Any]:
-    slot, annotation = _fields(_CLASSES[struct.name])[name]
+    slot, annotation = _fields(struct.name)[name]
     field = numba_type(annotation)
     place = builder.gep(pointer, [ir.IntType(64)(slot * _WORD)])
     return builder.bitcast(place, context.get_value_type(field).as_pointer()), field

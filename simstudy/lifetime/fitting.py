@@ -38,7 +38,8 @@ class Fitted:
     or `derived`.
 
     `estimate` and `se` are (estimator, quantity), and `lower` and `upper` (interval, quantity), in
-    the analysis's orders and NaN where there is none. `status` and `failed_refits` are by estimator.
+    the analysis's orders and NaN where there is none. `status` and `failed_refits` are by
+    estimator.
     """
 
     def __init__(

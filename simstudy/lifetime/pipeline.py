@@ -66,7 +66,7 @@ class Pipeline:
     def results(self) -> dict[str, NDArray[Any]]:
         """The arrays of an `engine.study.Block`."""
         job, names = self.job, self._analysis.estimators
-        block = {"status": job.status.astype(np.int8), **self._extras}
+        block: dict[str, NDArray[Any]] = {"status": job.status.astype(np.int8), **self._extras}
         for name in ("estimate", "se", "lower", "upper"):
             labels = len(names if name in ("estimate", "se") else self._analysis.intervals)
             block[name] = getattr(job, name).reshape(self._rows, labels, self._width)

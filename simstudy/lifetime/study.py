@@ -42,14 +42,14 @@ MAX_SAMPLE_SIZE = 1_000_000
 
 def build_study(grid: Mapping[str, Any], problems: Problems) -> "LifeTest | None":
     analysis = read_analysis(grid, problems)
-    return analysis and LifeTest(analysis, tuple(_schemes_named(grid.get("factors"))))
+    return LifeTest(analysis, tuple(_schemes_named(grid.get("factors")))) if analysis else None
 
 
 @dataclass(frozen=True)
 class LifeTest:
     analysis: Analysis
     schemes: tuple[Scheme, ...] = ()
-    """All that the grid names. Where `censoring` is an axis, each passes over the others' factors."""
+    """All that the grid names. On an axis of schemes, each passes over the others' factors."""
     _verdicts: dict[bytes, str | None] = field(default_factory=dict, compare=False)
 
     @property

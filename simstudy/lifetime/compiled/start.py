@@ -71,7 +71,7 @@ def plot_misfit(fitter: Fitter, point: Point) -> None:
 
 @compiled
 def _choose_points(fitter: Fitter) -> None:
-    """Evenly ranked failures of each arm. The last exit is among them, so H is finite throughout."""
+    """Evenly ranked failures of each arm, and its last exit so that H is finite throughout."""
     sample, plot = fitter.sample, fitter.plot
     count_at_risk(sample)
     per_arm = PLOT_POINTS // sample.arms

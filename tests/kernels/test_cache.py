@@ -1,0 +1,87 @@
+"""The kernel cache under real faults, each met by a fresh process."""
+
+import os
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import simstudy
+
+# Both kinds of routine: one from the package, and one from generated source.
+PROGRAM = """
+from simstudy.kernels.cache import generated, routine
+from simstudy.kernels.lanes import padded
+
+source = "from simstudy.kernels.lanes import padded\\ndef f(x: int) -> int: return padded(x) + 1"
+routines = routine(padded), generated("f", source, lambda: source)
+print(*(r(3) for r in routines), sum(r.compiled.cache_hits for r in routines))
+"""
+BUILT, LOADED = "8 9 0", "8 9 2"
+
+
+def start(cache, *prefix, **environment):
+    environment = {**os.environ, "SIMSTUDY_CACHE": str(cache), **environment}
+    command = [*prefix, sys.executable, "-P", "-c", PROGRAM]
+    return subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True)
+
+
+def run(*arguments, **environment):
+    return start(*arguments, **environment).communicate()[0].strip()
+
+
+def copy_of_package(folder):
+    shutil.copytree(Path(simstudy.__file__).parent, folder / "simstudy")
+    return str(folder)
+
+
+def truncate(path):
+    path.write_bytes(path.read_bytes()[:40])
+
+
+def flip_a_byte(path):
+    content = bytearray(path.read_bytes())
+    content[len(content) // 3] ^= 0x10
+    path.write_bytes(content)
+
+
+def test_a_damaged_cache_is_built_again(tmp_path):
+    assert run(tmp_path) == BUILT
+    for pattern, damage in [("*.nbi", truncate), ("*.nbc", flip_a_byte), ("seal", Path.unlink)]:
+        for path in tmp_path.rglob(pattern):
+            damage(path)
+        assert run(tmp_path) == BUILT
+    assert run(tmp_path) == LOADED
+
+
+def test_many_processes_on_a_cold_cache_compile_each_routine_once(tmp_path):
+    outputs = [process.communicate()[0].split() for process in [start(tmp_path) for _ in range(5)]]
+    assert all(output[:2] == ["8", "9"] for output in outputs)
+    assert sum(int(output[2]) for output in outputs) == 2 * 4
+
+
+def test_an_edited_callee_is_never_served_stale(tmp_path):
+    path = copy_of_package(tmp_path)
+    assert run(tmp_path / "cache", PYTHONPATH=path) == BUILT
+    lanes = tmp_path / "simstudy/kernels/lanes.py"
+    lanes.write_bytes(lanes.read_bytes().replace(b"// WIDTH * WIDTH", b"// WIDTH * 100"))
+    assert run(tmp_path / "cache", PYTHONPATH=path) == "100 101 0"
+
+
+def test_a_read_only_install_and_home_fall_back_to_a_temporary_folder(tmp_path):
+    frozen, scratch = tmp_path / "frozen", tmp_path / "scratch"
+    scratch.mkdir()
+    path = copy_of_package(frozen)
+    for entry in [*frozen.rglob("*"), frozen]:
+        entry.chmod(0o555)
+    prefix = []
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        if not shutil.which("setpriv"):
+            pytest.skip("root ignores permissions, and setpriv is not here to drop that right")
+        prefix = ["setpriv", "--bounding-set=-dac_override"]
+    places = {"HOME": path, "XDG_CACHE_HOME": path, "PYTHONPATH": path, "TMPDIR": str(scratch)}
+    assert [run(frozen / "cache", *prefix, **places) for _ in range(2)] == [BUILT, LOADED]
+    assert list(scratch.rglob("seal"))
+    assert not list(frozen.rglob("seal"))
