@@ -23,6 +23,8 @@ class Outcome(IntEnum):
     STALLED = 2
     UNDEFINED = 3
     """The objective is not finite at the start."""
+    OVERFLOWED = 4
+    """It went on falling up to where it can no longer be computed."""
 
 
 class Point(Struct):
@@ -80,7 +82,7 @@ def minimise(search: Search) -> int:
     """Newton steps within a trust radius. The last, tiny step is taken without evaluating."""
     if not _evaluate(search, search.best):
         return Outcome.UNDEFINED.value
-    radius = _FIRST_RADIUS
+    radius, ending = _FIRST_RADIUS, Outcome.STALLED.value
     for _ in range(search.iterations):
         best, trial = search.best, search.trial
         length, damped = _choose_step(search, radius)
@@ -97,14 +99,17 @@ def minimise(search: Search) -> int:
             return Outcome.FLAT.value
         # So close to the optimum, rounding can hide a true improvement.
         allowed = search.gain_tolerance + noise if nearly_there else -1e-4 * gain
-        if _evaluate(search, trial) and trial.value <= best.value + allowed:
+        finite = _evaluate(search, trial)
+        if not finite and length < _LONG_STEP:
+            ending = Outcome.OVERFLOWED.value
+        if finite and trial.value <= best.value + allowed:
             search.best, search.trial = trial, best
             radius = max(radius, 2 * length)
         else:
             radius = length / 4
             if not radius > _SMALLEST_RADIUS:
                 break
-    return Outcome.STALLED.value
+    return ending
 
 
 @compiled

@@ -117,7 +117,9 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
         if (value < lowest and not same) or (same and status < out.status):
             lowest, out.status = value, status
             _keep(fitter, criterion, out)
-        if not fitter.exhaustive and (out.status == Status.OK or (confirmed and attempt > 1)):
+        settled = out.status == Status.OK or (confirmed and attempt > 1)
+        # Kinks part local optima, so the first one found is often not the lowest.
+        if settled and not (fitter.exhaustive or criterion.has_kinks):
             return
 
 
@@ -151,7 +153,7 @@ def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
     search, status = fitter.search, Status.OK.value
     position = search.best.position
     if outcome != Outcome.CONVERGED:
-        far = outcome == Outcome.FLAT
+        far = outcome != Outcome.STALLED
         for j in range(fitter.dimension):
             far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
         return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
