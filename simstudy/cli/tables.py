@@ -144,4 +144,5 @@ def _figures(run: "Run", arguments: argparse.Namespace) -> dict[str, bytes]:
         for suffix, content in chart.render(FIGURE_FORMATS).items()
     }
     captions = "".join(f"{chart.name}\n{plain(chart.caption)}\n\n" for chart in chosen)
-    return files | {"captions.txt": captions.encode()}
+    notes = "".join(f"{note}\n" for note in run.context.notes)
+    return files | {"captions.txt": (captions + notes).encode()}

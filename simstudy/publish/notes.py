@@ -1,10 +1,12 @@
 """The sentences above and below a table."""
 
+import re
 from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from simstudy.measures.definitions import MEASURES
+from simstudy.measures.summary import factor_names
 from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE
 from simstudy.publish.layout import TableLayout
 from simstudy.publish.text import Names
@@ -37,7 +39,7 @@ def describe(measures: Sequence[str], level: float) -> str:
         )
         if names
     ]
-    caption = ", and ".join(phrases)
+    caption = ", and ".join(phrases).replace("lower limit, mean upper limit", "limits")
     return caption[:1].upper() + caption[1:]
 
 
@@ -102,6 +104,17 @@ def legend(part: pd.DataFrame, layout: TableLayout, level: float) -> list[str]:
             f"(exact binomial test, p < {COVERAGE_TEST_SIZE})."
         )
     return sentences
+
+
+def concerning(part: pd.DataFrame, whole: pd.DataFrame, run_notes: Iterable[str]) -> list[str]:
+    """The run's notes, but for one about a factor's value, such as a scheme, that `part` lacks."""
+
+    def named(frame: pd.DataFrame, note: str) -> bool:
+        columns = (frame[name].unique() for name in factor_names(whole))
+        words = {value for column in columns for value in column if isinstance(value, str)}
+        return not words.isdisjoint(re.findall(r"\w+", note))
+
+    return [note for note in run_notes if named(part, note) or not named(whole, note)]
 
 
 def span(counts: pd.Series) -> str:

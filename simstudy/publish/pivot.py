@@ -213,6 +213,6 @@ def _notes(
         notes.replicates(part, failures, context.names),
         notes.abbreviations(part, layout, context.names),
         *notes.legend(part, layout, context.level),
-        *context.notes,
+        *notes.concerning(part, failures, context.notes),
     ]
     return tuple(join(sentence) for sentence in sentences if sentence)

@@ -16,9 +16,11 @@ def ranking_tables(ranking: Ranking, factors: list[str], context: Context) -> li
     tables = [_overall(ranking, context)]
     if ranking.by_scenario["scenario"].nunique() > 1:
         tables.append(_by_scenario(ranking, factors, context))
+    samples = f"Estimators are compared on the same {ranking.used:,} replicates"
+    if ranking.used < ranking.replicates:
+        samples += f", those of {ranking.replicates:,} on which all of them succeeded"
     shared = [
-        f"Estimators are compared on the same samples: the {ranking.used:,} of "
-        f"{ranking.replicates:,} replicates on which all of them succeeded.",
+        f"{samples}.",
         *context.notes,
     ]
     return [
@@ -37,7 +39,8 @@ def _overall(ranking: Ranking, context: Context) -> Table:
         first = row.rank == 1
         verdict = "within Monte Carlo error" if row.tied else "worse"
         cells = (
-            Number(row.relative_mse, 3, None if first else row.mcse),
+            Number(row.relative_mse, 3),
+            () if first else Number(row.mcse, 3),
             Number(row.mean_rank, 2),
             Number(row.lowest, 0),
             () if first else Number(row.z, 1),
@@ -46,14 +49,14 @@ def _overall(ranking: Ranking, context: Context) -> Table:
         rows.append(Row((join(str(row.rank)), join(context.names.method(row.estimator))), cells))
     above = join("Against the estimator above")
     columns = (
-        *(((), join(heading)) for heading in ("Relative MSE", "Mean rank", "Times lowest")),
+        *(((), join(heading)) for heading in ("Relative MSE", "MCSE", "Mean rank", "Times lowest")),
         (above, context.names.quantity("z")),
         (above, join("Verdict")),
     )
     note = (
         "Relative MSE is the geometric mean of the ratio to the first estimator's MSE over "
-        f"{ranking.cells:,} pairs of a scenario and a parameter, with its Monte Carlo standard "
-        "error in brackets. The mean rank and the times lowest are over the same pairs. "
+        f"{ranking.cells:,} pairs of a scenario and a parameter, and MCSE is its Monte Carlo "
+        "standard error. The mean rank and the times lowest are over the same pairs. "
         f"A paired difference of less than {Z_LIMIT} standard errors is within Monte Carlo error."
     )
     caption = join("Ranking of the estimators by mean squared error over all scenarios.")

@@ -53,7 +53,6 @@ _SCHEME_LABELS = {
     "progressive_first_failure": "progressive first-failure",
     "progressive_hybrid": "progressive hybrid",
     "adaptive_progressive": "adaptive progressive",
-    "relabel_largest": "largest relabelled",
 }
 _SUBSCRIPT_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 

@@ -161,6 +161,14 @@ def test_the_note_gives_the_replicates_used_and_failed():
     assert "finite ones (as few as 197). Censoring is informative." in notes(intervals)
 
 
+def test_a_caveat_about_one_scheme_stands_under_its_tables_only():
+    dataset = exponential_study(lam=[1], accel=[2], n=[20], censoring=["relabel", "random"])
+    dataset.attrs["notes"] = '["The censoring relabel is informative.", "Priors are weak."]'
+    relabel, random = map(notes, tables(dataset, split="censoring"))
+    assert relabel.endswith("is informative. Priors are weak.")
+    assert random.endswith("squared error. Priors are weak.")
+
+
 def test_every_table_of_an_incomplete_run_says_so():
     run = Run(stop_early(exponential_study(), [100, 0]))
     for table in run.tables(mcse=True, best=True, flag_coverage=True) + run.ranking():

@@ -65,7 +65,7 @@ def _draw(run: Run, measure: Measure, values: Values, axes: list[Axis]) -> Figur
             x = (edges[:-1, None] + [0, 0.5, 1]).ravel()
             marked = (1 + 3 * (method % every), 3 * every)
             panel.plot(x, value[:, method].repeat(3), markevery=marked, lw=0.7, ms=2.8, **look)
-        name = join(f"{run.names.measure(measure.name)}, ", run.names.quantity(parameters[column]))
+        name = join(f"{measure.label}, ", run.names.quantity(parameters[column]))
         panel.set_ylabel(style.label(name))
         panel.tick_params(bottom=False)
 

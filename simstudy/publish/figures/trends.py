@@ -36,16 +36,21 @@ def trend_charts(run: Run, measure: Measure) -> list[style.Chart]:
     if axis is None or values is None:
         return []
     scenarios = run.replicates.scenarios
-    others = [n for other in design.axes(scenarios, run.factors) if other != axis for n in other]
+    other_axes = [other for other in design.axes(scenarios, run.factors) if other != axis]
+    others = [name for other in other_axes for name in other]
     groups: dict[tuple[object, ...], list[int]] = {}
     for position, level in enumerate(design.levels(scenarios, others)):
         groups.setdefault(level, []).append(position)
     rows = [
         (run.names.settings(dict(zip(others, level, strict=True))), positions)
         for level, positions in groups.items()
-    ][: MOST_ROWS * MOST_FIGURES]
-    figures = math.ceil(len(rows) / MOST_ROWS)
-    per_figure = math.ceil(len(rows) / figures)
+    ]
+    # A figure holds whole cycles of the innermost factor, where they fit.
+    cycle = design.count(scenarios, other_axes[-1] if other_axes else ())
+    most_rows = MOST_ROWS // cycle * cycle or MOST_ROWS
+    rows = rows[: most_rows * MOST_FIGURES]
+    figures = math.ceil(len(rows) / most_rows)
+    per_figure = most_rows if 1 < cycle <= MOST_ROWS else math.ceil(len(rows) / figures)
     abscissa = _abscissa(run, axis, size)
 
     charts = []
@@ -101,9 +106,7 @@ def _draw(
         for column, panel in enumerate(row):
             value, mcse = values.value[order, :, column], values.mcse[order, :, column]
             _panel(panel, abscissa.x[order], value, mcse, measure, ideal(run, measure))
-            name = join(
-                f"{run.names.measure(measure.name)}, ", run.names.quantity(parameters[column])
-            )
+            name = join(f"{measure.label}, ", run.names.quantity(parameters[column]))
             panel.set_ylabel(style.label(name))
         # Kept out of the layout, which would make room for it within the first column alone.
         row[0].set_title(" ")

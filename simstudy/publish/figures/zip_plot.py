@@ -89,4 +89,5 @@ def _panel(
     for chosen, colour in ((covers[shown], COVERS), (~covers[shown], MISSES)):
         panel.fill_betweenx(centiles, left, right, chosen.repeat(2), color=colour, lw=0)
     panel.axvline(truth, color="black", lw=0.6)
-    panel.text(0.98, 0.04, f"{covers.mean():.1%}", transform=panel.transAxes, ha="right", size=8)
+    place = {"transform": panel.transAxes, "ha": "right", "size": 8}
+    panel.text(0.98, 0.05, f"{covers.mean():.1%}", place, bbox={"color": "white", "pad": 1})

@@ -48,7 +48,8 @@ def fit(table: Table) -> Fitted:
     tight = replace(stacked, stub=tuple(_SHORTER.get(text, text) for text in table.stub))
     for form, size in ((table, 9), (table, 8), (stacked, 9), (stacked, 8), (tight, 8), (tight, 7)):
         widths = _widths(form, size)
-        if sum(widths) <= TEXT_WIDTH + GAP:
+        # Smaller type with some air between the columns reads better than large type without.
+        if sum(widths) + 3 * len(widths) * (size == 9) <= TEXT_WIDTH + GAP:
             fitted, smaller = Fitted(size, [Panel(form, widths)]), Fitted(8, [Panel(form, widths)])
             return smaller if not fitted.on_one_page and smaller.on_one_page else fitted
     parts = panels(stacked, _widths(stacked, 8), TEXT_WIDTH + GAP)

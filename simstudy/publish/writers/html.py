@@ -1,10 +1,14 @@
 """A table as an HTML element."""
 
+from dataclasses import replace
+
 from markupsafe import Markup, escape
 
 from simstudy.publish.table import Cell, Number, Table
 from simstudy.publish.text import Text, listed, printable
 
+WIDE_FROM = 6
+"""With more columns than this, each error goes below its value."""
 _TAGS = {"math": "i", "sub": "sub", "sup": "sup"}
 
 
@@ -12,7 +16,7 @@ def element(table: Table) -> Markup:
     """The `<table>` with its notes. The caller adds the caption."""
     kinds = ["number" if table.is_numeric(i) else "text" for i in range(len(table.columns))]
     *spanners, headings = table.header()
-    lines = ["<div class='scroll'><table><thead>"]
+    lines = [f"<div class='scroll{' wide' * (len(kinds) > WIDE_FROM)}'><table><thead>"]
     for line in spanners:
         cells = [
             f"<th colspan='{span}' scope='colgroup'><span>{markup(text)}</span></th>"
@@ -50,6 +54,11 @@ def markup(text: Text) -> Markup:
 def _cell(cell: Cell) -> str:
     if not isinstance(cell, Number):
         return f"<td class='text'>{markup(cell)}</td>"
-    number = f"<b>{markup(cell.typeset())}</b>" if cell.bold else str(markup(cell.typeset()))
-    mark = f"<sup class='mark'>{escape(cell.mark)}</sup>" if cell.mark else ""
-    return f"<td>{number}{mark}</td>"
+    value = markup(replace(cell, error=None).typeset())
+    content = f"<b>{value}</b>" if cell.bold else str(value)
+    if cell.mark:
+        content += f"<sup class='mark'>{escape(cell.mark)}</sup>"
+    if cell.error is not None:
+        error = markup(Number(cell.error, cell.digits, bracketed=True).typeset())
+        content += f" <small>{error}</small>"
+    return f"<td>{content}</td>"
