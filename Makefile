@@ -1,0 +1,36 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.installed
+
+.PHONY: run test test-all lint tables bench install
+
+# A first look: the main study at a few hundred replicates.
+run: $(READY)
+	$(BIN)/python -m simstudy +grid=phld_cpalt replicates=$(or $(REPLICATES),300)
+
+test: $(READY)
+	$(BIN)/python -m pytest -n 2
+
+# Adds every family under every plan.
+test-all: $(READY)
+	$(BIN)/python -m pytest -n 2 -m ""
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+# Runs or resumes the five studies, then rebuilds their tables, figures and comparisons.
+tables: $(READY)
+	$(BIN)/python analysis/rebuild.py $(if $(REPLICATES),--replicates $(REPLICATES))
+	$(BIN)/python analysis/real_data.py
+
+bench: $(READY)
+	$(BIN)/python -m benchmarks
+
+install: $(READY)
+
+$(READY): pyproject.toml
+	$(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@
