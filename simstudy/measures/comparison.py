@@ -45,7 +45,7 @@ def compare(summary: pd.DataFrame, path: Path) -> Comparison:
     if ignored:
         notes.append(f"not joined on {', '.join(ignored)}, which the run lacks")
 
-    ours = summary.reset_index(drop=True).reindex(_match(summary, published, keys))
+    ours = summary.reset_index(drop=True).reindex(_match(summary, published, keys, notes))
     theirs = published.numbers
     their_count = theirs.get("replicates", ours["replicates"]).to_numpy(float)
     their_count = np.where(np.isnan(their_count), ours["replicates"], their_count)
@@ -81,8 +81,10 @@ def _joint_error(ours: pd.DataFrame, theirs: pd.DataFrame, their_count: Floats) 
     return np.where(ours["measure"].isin(["coverage", "failed"]), np.fmax(binomial, joint), joint)
 
 
-def _match(summary: pd.DataFrame, published: Published, keys: list[str]) -> np.ndarray:
-    """For each published row the position of the summary's, or -1."""
+def _match(
+    summary: pd.DataFrame, published: Published, keys: list[str], notes: list[str]
+) -> np.ndarray:
+    """For each published row the position of the summary's, or -1 with a note of why."""
     ours = pd.DataFrame({name: _our_keys(summary[name]) for name in keys})
     theirs = pd.DataFrame({name: _their_keys(published, name) for name in keys})
     index, wanted = pd.MultiIndex.from_frame(ours), pd.MultiIndex.from_frame(theirs)
@@ -102,6 +104,9 @@ def _match(summary: pd.DataFrame, published: Published, keys: list[str]) -> np.n
             f"{' and '.join(varying) or 'the case of their names'}; add that column to the file"
         )
     found = index[matched].get_indexer(wanted)
+    for name in keys:
+        if len(lacking := theirs[name][~theirs[name].isin(ours[name])]):
+            notes.append(f"the run has no {name} {_some(lacking)}, so such rows are not compared")
     return np.where(found < 0, -1, np.flatnonzero(matched)[found])
 
 
@@ -127,14 +132,10 @@ def _key(value: object) -> str:
 
 
 def _why_not(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
-    def some(column: pd.Series) -> str:
-        values = [value or "(empty)" for value in column.unique()]
-        return ", ".join(values[:6]) + ", ..." * (len(values) > 6)
-
     disjoint = [name for name in ours if not theirs[name].isin(ours[name]).any()]
     if disjoint:
         return "these columns failed to join:" + "".join(
-            f"\n  - {name}: the file has {some(theirs[name])}; the run has {some(ours[name])}"
+            f"\n  - {name}: the file has {_some(theirs[name])}; the run has {_some(ours[name])}"
             for name in disjoint
         )
     needed = list(ours)
@@ -143,3 +144,8 @@ def _why_not(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
         if ours[rest].drop_duplicates().merge(theirs[rest].drop_duplicates()).empty:
             needed = rest
     return f"{' and '.join(needed)} failed to join, as no combination of their values is in both"
+
+
+def _some(column: pd.Series) -> str:
+    values = [repr(value)[1:-1] or "(empty)" for value in column.unique()]
+    return ", ".join(values[:6]) + ", ..." * (len(values) > 6)

@@ -1,6 +1,7 @@
 """Reads a file of published values, one a row, keeping the precision they were printed to."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 from decimal import Decimal
@@ -64,7 +65,7 @@ def read_published(path: Path, columns: Iterable[str]) -> Published:
 
 def simplified(label: str) -> str:
     """A name without regard to case, spaces and hyphens."""
-    return re.sub(r"[\s-]+", "_", label.strip().casefold())
+    return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", label).strip().casefold())
 
 
 def _numbers(table: Table, column: int) -> Floats:

@@ -98,10 +98,11 @@ def test_files_as_people_save_them_give_the_same_answer(against, text, encoding)
     pd.testing.assert_frame_equal(against(text, encoding=encoding)[added], clean[added])
 
 
-def test_a_scenario_that_the_run_lacks_is_not_run(against):
+def test_a_scenario_that_the_run_lacks_is_not_run(against, ours, tmp_path):
     rows = against(HEADER + "2,20,mle,,lam,mean,1.58,1000\n2,999,mle,,lam,mean,1.5,1000\n")
     assert rows["verdict"].tolist() == ["reproduced", "not run"]
     assert rows["value"].tolist() == ["1.58", "1.5"]
+    assert "the run has no n 999" in compare(ours, tmp_path / "paper.csv").notes[0]
 
 
 @pytest.mark.parametrize(
