@@ -1,7 +1,7 @@
-"""`Lanes`: eight doubles that compiled code handles as one value.
+"""`Lanes`: sixteen doubles that compiled code handles as one value.
 
-LLVM maps them to one AVX-512 register, two of AVX2 or four of NEON. So a loop over lanes is
-vectorised by construction, has no scalar remainder, and adds in the same order on every CPU.
+LLVM splits them over whatever vector registers the CPU has. So a loop over lanes is vectorised by
+construction, has no scalar remainder, and adds in the same order on every CPU.
 Arithmetic and comparisons take plain numbers too. A comparison gives a mask for `where`.
 """
 
@@ -17,7 +17,9 @@ from numba.extending import intrinsic, models, register_model, type_callable
 
 from simstudy.kernels.jit import inlined
 
-WIDTH = 8
+# Two AVX-512 registers. With one, the CPU waits on the long chains of dependent steps in exp and
+# log; with four, a small sample is mostly padding.
+WIDTH = 16
 Lanes: TypeAlias = Any
 """Lanes exist in compiled code only, so Python has no class for them."""
 

@@ -4,7 +4,7 @@ import numpy as np
 from numpy import uint64
 
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, padded, sqrt, store
+from simstudy.kernels.lanes import WIDTH, load, sqrt, store
 from simstudy.kernels.structs import Floats, Struct, Words
 from simstudy.kernels.vector_math import log
 
@@ -43,18 +43,18 @@ def fill_uniform(stream: Stream, out: Floats, count: int) -> None:
 
 @compiled
 def fill_exponential(stream: Stream, out: Floats, count: int) -> None:
-    """Standard exponential draws. `out` is filled to whole lanes."""
-    fill_uniform(stream, out, padded(count))
+    """Standard exponential draws. `out` needs room for whole lanes."""
+    fill_uniform(stream, out, count)
     for i in range(0, count, WIDTH):
         store(out, i, -log(load(out, i)))
 
 
 @compiled
 def fill_normal_pairs(stream: Stream, first: Floats, second: Floats, count: int) -> None:
-    """Standard normal draws by the polar method. Both arrays are filled to whole lanes."""
+    """Standard normal draws by the polar method. Both arrays need room for whole lanes."""
     state = stream.state[0], stream.state[1], stream.state[2], stream.state[3]
     kept = 0
-    while kept < padded(count):
+    while kept < count:
         u, state = _next(state)
         v, state = _next(state)
         u, v = 2 * u - 1, 2 * v - 1

@@ -101,7 +101,7 @@ def inverse(model: Model) -> str:
 
 
 def quantity(model: Model, kind: str) -> str:
-    """A derived quantity at eight positions, with the rows that `QuantityRow` lists."""
+    """A derived quantity at one position a lane, with the rows that `QuantityRow` lists."""
     formulas = Formulas(replace(model, plan_name=model.plan.held_high or model.plan_name))
     program, link = Program([]), Symbol("link")
     lines, helper = ["high = spread(stress)", "time = spread(at)"], ""

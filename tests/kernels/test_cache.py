@@ -19,7 +19,7 @@ source = "from simstudy.kernels.lanes import padded\\ndef f(x: int) -> int: retu
 routines = routine(padded), generated("f", source, lambda: source)
 print(*(r(3) for r in routines), sum(r.compiled.cache_hits for r in routines))
 """
-BUILT, LOADED = "8 9 0", "8 9 2"
+BUILT, LOADED = "16 17 0", "16 17 2"
 
 
 def start(cache, *prefix, **environment):
@@ -58,7 +58,7 @@ def test_a_damaged_cache_is_built_again(tmp_path):
 
 def test_many_processes_on_a_cold_cache_compile_each_routine_once(tmp_path):
     outputs = [process.communicate()[0].split() for process in [start(tmp_path) for _ in range(5)]]
-    assert all(output[:2] == ["8", "9"] for output in outputs)
+    assert all(output[:2] == ["16", "17"] for output in outputs)
     assert sum(int(output[2]) for output in outputs) == 2 * 4
 
 

@@ -3,6 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from simstudy.kernels.cache import generated
+from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.random import new_stream
 
 SOURCE = """
@@ -73,6 +74,6 @@ def test_draws_have_their_distributions():
     ],
 )
 def test_neighbouring_streams_are_independent(stream):
-    first = np.array([fill(*stream(i), 8)[0, 0] for i in range(5000)])
+    first = np.array([fill(*stream(i), WIDTH)[0, 0] for i in range(5000)])
     assert stats.kstest(first, "uniform").pvalue > 1e-3
     assert abs(np.corrcoef(first[1:], first[:-1])[0, 1]) < 4 / np.sqrt(5000)

@@ -3,6 +3,7 @@ import pytest
 from scipy import integrate, special
 
 from simstudy.kernels.cache import generated
+from simstudy.kernels.lanes import padded
 
 SOURCE = """
 from simstudy.kernels.lanes import WIDTH, load, store
@@ -19,7 +20,7 @@ EXP_EDGES = [709.78, 709.79, -708.4, -744.4, -745.1, -745.2, np.nan]
 
 
 def apply(call, x):
-    values = np.resize(x, len(x) + 8)
+    values = np.resize(x, padded(len(x)))
     generated("apply", call, lambda: SOURCE.format(call=call))(values, len(x))
     return values[: len(x)]
 

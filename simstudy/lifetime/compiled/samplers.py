@@ -4,13 +4,14 @@ import math
 
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, where
-from simstudy.kernels.newton import copy
+from simstudy.kernels.newton import MAX_DIMENSION, copy
 from simstudy.kernels.random import fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.vector_math import log
 from simstudy.lifetime.compiled.bayes import BayesStep
 
 BATCH = 256
 """Draws handled at once, so that they stay in the fastest cache."""
+_SWEEPS = BATCH // MAX_DIMENSION
 _FREEDOM = 4
 _PROBE = 2.0
 _BEST_ACCEPTANCE = 0.44
@@ -58,8 +59,8 @@ def componentwise(step: BayesStep, offset: int) -> float:
     for j in range(dimension):
         widths[j] = 2.4 / math.sqrt(search.best.hessian[j][j])
     energy, accepted, length = search.best.value, 0, step.burn_in + step.draws
-    for start in range(0, length, BATCH // WIDTH):
-        count = min(BATCH // WIDTH, length - start)
+    for start in range(0, length, _SWEEPS):
+        count = min(_SWEEPS, length - start)
         fill_normal_pairs(step.stream, moves, step.noise[1], count * dimension)
         fill_exponential(step.stream, luck, count * dimension)
         for d in range(count):
@@ -107,8 +108,8 @@ def _propose(step: BayesStep, count: int) -> None:
     dimension, positions, noise = step.search.dimension, step.positions, step.noise
     for j in range(0, dimension, 2):
         fill_normal_pairs(step.stream, positions[j], positions[j + 1], count)
-    fill_uniform(step.stream, noise[0], padded(count))
-    fill_uniform(step.stream, noise[1], padded(count))
+    fill_uniform(step.stream, noise[0], count)
+    fill_uniform(step.stream, noise[1], count)
     for d in range(0, count, WIDTH):
         # -2·log of a product of two uniforms is chi-squared with 4 degrees of freedom.
         stretch = sqrt(_FREEDOM / (-2.0 * log(load(noise[0], d) * load(noise[1], d))))

@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import WIDTH, padded
+from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.newton import Outcome, copy, invert_hessian, new_search
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import address_of, floats
@@ -37,7 +37,7 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
     """A fitter of `sample`. An exhaustive one is for data that are fitted once."""
     dimension, rows = len(model.parameters), jet_rows(len(model.parameters))
     # Differences read one vector past the padding.
-    room = max(padded(len(sample.time)) + 2 * WIDTH, PLOT_POINTS)
+    room = len(sample.time) + 2 * WIDTH
     # Newton's error is the square of its last step.
     search = new_search(dimension, step_tolerance=1e-7 if exhaustive else 1e-4)
     fitter = Fitter(

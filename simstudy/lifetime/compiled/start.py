@@ -13,7 +13,7 @@ from simstudy.kernels.vector_math import log
 from simstudy.lifetime.compiled.objectives import count_at_risk, dot
 from simstudy.lifetime.compiled.state import Fitter
 
-PLOT_POINTS = 2 * WIDTH
+PLOT_POINTS = WIDTH
 _GOOD_MISFIT = 0.3
 # Keeps the fit from wandering along directions that a few points cannot decide.
 _DAMPING = 0.01
