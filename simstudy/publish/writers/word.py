@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 from io import BytesIO
 from xml.sax.saxutils import escape
+from zipfile import ZIP_DEFLATED, ZipFile
 
 import docx
-from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls
 from docx.shared import Mm, Pt, RGBColor
 
 from simstudy.publish.table import Cell, Number, Table
@@ -42,12 +41,23 @@ def document(tables: Sequence[Table], title: str) -> bytes:
         style.paragraph_format.space_after = Pt(after)
         style.paragraph_format.line_spacing = 1
 
-    # python-docx has no interface for borders, and is slow cell by cell, so the body is XML.
+    empty = BytesIO()
+    word.save(empty)
     body = "".join(_table(table, number) for number, table in enumerate(tables, start=1))
-    for element in parse_xml(f"<w:body {nsdecls('w')}>{body}</w:body>"):
-        word.element.body.sectPr.addprevious(element)
+    return _with_body(empty, body)
+
+
+def _with_body(empty: BytesIO, body: str) -> bytes:
+    """python-docx has no interface for borders, and takes minutes to adopt a table of 10,000
+    rows. So it makes the package and its styles, and the body goes in as XML."""
     content = BytesIO()
-    word.save(content)
+    with ZipFile(empty) as source, ZipFile(content, "w", ZIP_DEFLATED) as package:
+        for name in source.namelist():
+            part = source.read(name)
+            if name == "word/document.xml":
+                before, after = part.split(b"<w:body>")
+                part = before + f"<w:body>{body}".encode() + after
+            package.writestr(name, part)
     return content.getvalue()
 
 
