@@ -22,7 +22,10 @@ Block = dict[str, NDArray[Any]]
 - `status`: (replicate, estimator), int8, an index into `Layout.statuses`.
 - `lower`, `upper`: (replicate, interval, parameter), NaN where there is none.
 - Each of `Layout.extras`.
+- Optionally `MESSAGE`: (replicate, estimator), the text of an error or a warning, else "".
 """
+
+MESSAGE = "message"
 
 NOT_RUN = -1
 """The status of a replicate that has not been computed."""

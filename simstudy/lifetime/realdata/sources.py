@@ -89,4 +89,4 @@ def _column(name: str, values: Any) -> Column:
         return np.where(missing, np.nan, array.astype(np.float64))
     # As objects, NumPy's dates and durations would turn into counts of nanoseconds.
     entries = array.astype(str) if array.dtype.kind in "mMS" else array
-    return [cell_text(value) for value in np.where(missing, None, entries.astype(object))]
+    return [cell_text(value) for value in np.where(missing, "", entries.astype(object))]

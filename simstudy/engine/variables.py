@@ -1,0 +1,86 @@
+"""The variables of the results: their axes, types and labels."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.plan import Plan
+from simstudy.engine.study import NOT_RUN, Layout
+
+
+class Variable(NamedTuple):
+    """Something stored for each replicate. `dims` and `shape` are of one replicate."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: type
+    absent: float
+    attrs: dict[str, Any]
+
+
+Labelled = tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]
+"""Dimensions, values and attributes."""
+
+
+def variables(layout: Layout) -> dict[str, Variable]:
+    sizes = {dim: len(labels) for dim, labels in _labels(layout).items()}
+
+    def number(description: str, *dims: str) -> Variable:
+        shape = tuple(sizes[dim] for dim in dims)
+        return Variable(dims, shape, np.float64, np.nan, {"long_name": description})
+
+    flags = {
+        "long_name": "how the fit ended",
+        "flag_values": np.arange(NOT_RUN, len(layout.statuses), dtype=np.int8),
+        "flag_meanings": " ".join(["not_run", *layout.statuses]),
+    }
+    return {
+        "estimate": number("estimate", "estimator", "parameter"),
+        "se": number("standard error", "estimator", "parameter"),
+        "status": Variable(("estimator",), (sizes["estimator"],), np.int8, NOT_RUN, flags),
+        "lower": number("lower limit", "interval", "parameter"),
+        "upper": number("upper limit", "interval", "parameter"),
+        **{name: number(extra.description, *extra.dims) for name, extra in layout.extras.items()},
+    }
+
+
+def replicate_bytes(layout: Layout) -> int:
+    return sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in variables(layout).values())
+
+
+def coordinates(plan: Plan, counts: list[int]) -> dict[str, Labelled]:
+    along = ("scenario",)
+    found: dict[str, Labelled] = {
+        "scenario": (along, np.arange(len(counts)), {}),
+        "replicate": (("replicate",), np.arange(max(counts)), {}),
+        **{dim: ((dim,), np.array(v, str), {}) for dim, v in _labels(plan.layout).items()},
+    }
+    for name in plan.factor_names:
+        found[name] = (along, _column([s.factors.get(name) for s in plan.scenarios]), {})
+    found["replicates"] = (along, np.array(counts), {"long_name": "replicates planned"})
+    return found
+
+
+def truth(plan: Plan) -> Labelled:
+    values = np.array([scenario.truth for scenario in plan.scenarios], float)
+    return ("scenario", "parameter"), values, {"long_name": "true value"}
+
+
+def _labels(layout: Layout) -> dict[str, tuple[str, ...]]:
+    return {
+        "estimator": layout.estimators,
+        "interval": layout.intervals,
+        "parameter": layout.parameters,
+    }
+
+
+def _column(values: list[Any]) -> NDArray[Any]:
+    """A factor that some scenarios lack is NaN or "" there."""
+    kinds = {type(value) for value in values}
+    if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
+        return np.array(values)
+    if kinds <= {int, float, type(None)}:
+        return np.array(values, float)
+    return np.array(["" if value is None else str(value) for value in values], str)
