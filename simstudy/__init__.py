@@ -1,1 +1,33 @@
-"""Monte Carlo simulation studies."""
+"""Fast, resumable Monte Carlo simulation studies."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from simstudy.errors import InputError, SimstudyError
+from simstudy.version import __version__
+
+if TYPE_CHECKING:
+    from simstudy.lifetime.realdata.api import fit
+    from simstudy.measures.summary import summarize
+    from simstudy.sweep.api import run
+    from simstudy.sweep.reading import open_run
+
+__all__ = ["InputError", "SimstudyError", "__version__", "fit", "open_run", "run", "summarize"]
+
+# Imported on first use, so that `--help` and a worker's start do not wait for them.
+_HOMES = {
+    "fit": "simstudy.lifetime.realdata.api",
+    "open_run": "simstudy.sweep.reading",
+    "run": "simstudy.sweep.api",
+    "summarize": "simstudy.measures.summary",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'simstudy' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,6 +1,6 @@
 """The package's exceptions, and the wording of a user's mistakes."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from difflib import get_close_matches
 
 MAX_PROBLEMS_SHOWN = 20
@@ -22,6 +22,9 @@ class Problems:
 
     def __len__(self) -> int:
         return len(self._messages)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._messages)
 
     def add(self, message: str) -> None:
         self._messages[message] = None

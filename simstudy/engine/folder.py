@@ -96,13 +96,13 @@ class RunFolder:
         receipt = {"plan": plan.digest, "checksums": sums, "facts": facts}
         write_whole(self._receipt, json.dumps(receipt, indent=1).encode() + b"\n")
 
-    def sealed(self, plan: Plan) -> dict[str, Any] | None:
-        """The facts given to `seal`, if the outputs are still as they were then."""
+    def sealed(self, plan: Plan, only: Path | None = None) -> dict[str, Any] | None:
+        """The facts given to `seal`, if the outputs, or `only` one, are as they were then."""
         try:
             receipt = json.loads(self._receipt.read_bytes())
-            sums = receipt["checksums"].items()
+            sums = receipt["checksums"]
             if receipt["plan"] == plan.digest and all(
-                checksum(self.path / name) == value for name, value in sums
+                checksum(self.path / name) == sums[name] for name in ([only.name] if only else sums)
             ):
                 return receipt["facts"]
         except (OSError, ValueError, KeyError, TypeError):
@@ -148,7 +148,7 @@ class RunFolder:
                 (self.path / name).unlink(missing_ok=True)
 
     def _can_rebuild(self, old: Plan | None) -> bool:
-        facts = self.sealed(old) if old else None
+        facts = self.sealed(old, only=self.results) if old else None
         if old is None or (old.precision and facts is None):
             return False
         covered = [shard.span for shard in Store(self.shards).listed()]

@@ -24,9 +24,9 @@ def usable_cores() -> int:
 class Pool:
     """Local processes, which start when they are first needed."""
 
-    def __init__(self, jobs: int | None) -> None:
+    def __init__(self, jobs: int | None, eager: bool = False) -> None:
         self._jobs = jobs
-        self.is_preferred = False
+        self.is_preferred = eager and jobs != 1
         """Whether even a little work should go to the workers."""
 
     @property

@@ -10,6 +10,7 @@ import ctypes
 import getpass
 import hashlib
 import importlib.util
+import logging
 import os
 import shutil
 import sys
@@ -104,12 +105,18 @@ def _load_or_build(folder: Path, find: Callable[[Path], Callable[..., Any]]) -> 
     with FileLock(folder.with_suffix(".lock")):
         sealed = _is_sealed(folder)
         if not sealed:
+            _announce()
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()
         loaded = Routine(find(folder), folder)
         if not (sealed and loaded.compiled.cache_hits):
             (folder / _SEAL).write_bytes(_checksum(folder))
         return loaded
+
+
+@cache
+def _announce() -> None:
+    logging.getLogger("simstudy").info("Compiling kernels. Later runs find them in the cache.")
 
 
 def _is_sealed(folder: Path) -> bool:

@@ -4,38 +4,52 @@ The netCDF file holds `value`, `mcse`, `replicates` and `used` over (scenario, e
 parameter, measure). Its `estimator` axis lists the intervals too, as in `mle.wald`.
 """
 
-import os
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
+import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from simstudy.engine.disk import explained, staged
 from simstudy.errors import InputError
 from simstudy.measures.definitions import MEASURES
-from simstudy.measures.summary import LABELS, NUMBERS, factor_names
+from simstudy.measures.replicates import Replicates, split_label
+from simstudy.measures.summary import LABELS, NUMBERS, factor_names, summarize
 
 DIMS = ("scenario", "estimator", "parameter", "measure")
-CSV_ROWS = 100_000
+BATCH_ROWS = 100_000
 
 
-def write_summary(frame: pd.DataFrame, folder: Path, attrs: Mapping[str, Any]) -> None:
-    """Write `summarize`'s table into a run folder. Each file appears whole or not at all."""
-    counts = {name: {"dtype": "int64", "_FillValue": -1} for name in ("replicates", "used")}
-    with replacing(Path(folder) / "summary.nc") as path:
-        _as_dataset(frame, attrs).to_netcdf(path, engine="netcdf4", encoding=counts)
-    with replacing(Path(folder) / "summary.csv") as path:
-        _write_csv(frame, path)
+def write_summary(dataset: xr.Dataset, folder: Path) -> None:
+    """Summarise a run into its folder, in batches. Each file appears whole or not at all."""
+    source = Replicates(dataset)
+    methods = [*source.estimators, *source.intervals]
+    step = max(1, BATCH_ROWS // (len(methods) * len(source.parameters) * len(MEASURES)))
+    with (
+        explained(folder / "summary.csv"),
+        staged(folder / "summary.nc") as labelled,
+        staged(folder / "summary.csv") as long,
+    ):
+        _labels(source, dataset.attrs).to_netcdf(labelled, engine="netcdf4")
+        with netCDF4.Dataset(labelled, "a") as file, long.open("w", -1, "utf-8", newline="") as text:
+            for name, fill in zip(NUMBERS, (np.nan, np.nan, -1, -1), strict=True):
+                file.createVariable(name, np.asarray(fill).dtype, DIMS, fill_value=fill)
+            for start in range(0, len(source.scenarios), step):
+                batch = slice(start, min(start + step, len(source.scenarios)))
+                frame = summarize(dataset.isel(scenario=batch))
+                _write_cells(file, batch, frame, methods, source.parameters)
+                _write_csv(text, frame, header=start == 0)
 
 
-def read_summary(folder: Path) -> pd.DataFrame:
-    """The table that `write_summary` stored."""
+def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
+    """The table that `write_summary` stored, or that of its `first` scenarios."""
     path = Path(folder) / "summary.nc"
     try:
-        dataset = xr.load_dataset(path, engine="netcdf4")
+        with xr.open_dataset(path, engine="netcdf4") as stored:
+            dataset = stored.isel(scenario=slice(first)).load()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
     scenario, method, parameter, measure = where = np.nonzero(dataset["used"].notnull().values)
@@ -59,60 +73,50 @@ def read_summary(folder: Path) -> pd.DataFrame:
     return frame.astype({"replicates": np.int64, "used": np.int64})
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A temporary path that takes the place of `path` once it has been written."""
-    temporary = path.with_name(f".{path.name}.{os.urandom(6).hex()}.tmp")
-    try:
-        yield temporary
-        with temporary.open("rb+") as file:
-            os.fsync(file.fileno())
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)
-
-
-def _as_dataset(frame: pd.DataFrame, attrs: Mapping[str, Any]) -> xr.Dataset:
-    scenario, ids = pd.factorize(frame["scenario"])
-    scenarios = frame.iloc[np.unique(scenario, return_index=True)[1]]
-    method = frame.groupby(["estimator", "interval"], sort=False).ngroup().to_numpy()
-    methods = frame.iloc[np.unique(method, return_index=True)[1]]
-    parameter, parameters = pd.factorize(frame["parameter"])
-    measure = pd.Index(list(MEASURES)).get_indexer(frame["measure"])
-
-    variables = {}
-    for name in NUMBERS:
-        values = np.full((len(ids), len(methods), len(parameters), len(MEASURES)), np.nan)
-        values[scenario, method, parameter, measure] = frame[name]
-        variables[name] = (DIMS, values)
-    pairs = zip(methods["estimator"], methods["interval"], strict=True)
+def _labels(source: Replicates, attrs: Mapping[str, Any]) -> xr.Dataset:
     coords: dict[str, Any] = {
-        name: ("scenario", scenarios[name].to_numpy(), {"column": column})
-        for column, name in enumerate(["scenario", *factor_names(frame)])
+        name: ("scenario", source.scenarios[name].to_numpy(), {"column": column})
+        for column, name in enumerate(source.scenarios)
     }
+    kinds = [""] * len(source.estimators) + [split_label(label)[1] for label in source.intervals]
     coords |= {
-        "estimator": [f"{name}.{interval}" if interval else name for name, interval in pairs],
-        "interval": ("estimator", list(methods["interval"])),
-        "parameter": list(parameters),
+        "estimator": [*source.estimators, *source.intervals],
+        "interval": ("estimator", kinds),
+        "parameter": source.parameters,
         "measure": list(MEASURES),
     }
-    return xr.Dataset(variables, coords, dict(attrs))
+    return xr.Dataset(coords=coords, attrs=dict(attrs))
 
 
-def _write_csv(frame: pd.DataFrame, path: Path) -> None:
+def _write_cells(
+    file: netCDF4.Dataset, batch: slice, frame: pd.DataFrame, methods: list[str], names: list[str]
+) -> None:
+    # Every scenario has the same rows, in the same order.
+    count = batch.stop - batch.start
+    rows = frame.head(len(frame) // count)
+    method = [f"{e}.{i}" if i else e for e, i in zip(rows.estimator, rows.interval, strict=True)]
+    axes = [(methods, method), (names, rows["parameter"]), (list(MEASURES), rows["measure"])]
+    where = tuple(pd.Index(known).get_indexer(labels) for known, labels in axes)
+    for name in NUMBERS:
+        values = np.full((count, *file[name].shape[1:]), file[name]._FillValue)
+        values[:, *where] = frame[name].to_numpy().reshape(count, -1)
+        file[name][batch] = values
+
+
+def _write_csv(file: TextIO, frame: pd.DataFrame, header: bool) -> None:
     """Three times as fast as `to_csv`, as each scenario's factors are formatted only once."""
     scenario = _repeated_text(frame, ["scenario", *factor_names(frame)], by=["scenario"])
     label = _repeated_text(frame, list(LABELS), by=list(LABELS))
     columns = [scenario, label, *(frame[name].to_numpy() for name in NUMBERS)]
-    with path.open("w", encoding="utf-8", newline="") as file:
+    if header:
         file.write(frame.head(0).to_csv(index=False, lineterminator="\n"))
-        for start in range(0, len(frame), CSV_ROWS):
-            rows = zip(*(c[start : start + CSV_ROWS].tolist() for c in columns), strict=True)
-            file.writelines(
-                f"{where},{what},{'' if value != value else value},"
-                f"{'' if mcse != mcse else mcse},{replicates},{used}\n"
-                for where, what, value, mcse, replicates, used in rows
-            )
+    file.writelines(
+        f"{where},{what},{'' if value != value else value},"
+        f"{'' if mcse != mcse else mcse},{replicates},{used}\n"
+        for where, what, value, mcse, replicates, used in zip(
+            *(column.tolist() for column in columns), strict=True
+        )
+    )
 
 
 def _repeated_text(frame: pd.DataFrame, columns: list[str], by: list[str]) -> np.ndarray:

@@ -3,10 +3,11 @@
 from collections.abc import Iterable
 from pathlib import Path
 
+from simstudy.engine.disk import staged
+from simstudy.engine.folder import OUTPUTS
 from simstudy.errors import InputError
-from simstudy.measures.storage import replacing
 
-RUN_FILES = ("config.yaml", "results.nc", "summary.nc", "summary.csv")
+RUN_FILES = ("config.yaml", "plan.json", *OUTPUTS)
 
 
 def save(path: Path, content: bytes, spare: Iterable[Path] = ()) -> None:
@@ -19,7 +20,7 @@ def save(path: Path, content: bytes, spare: Iterable[Path] = ()) -> None:
             path.write_bytes(content)
             return
         path.parent.mkdir(parents=True, exist_ok=True)
-        with replacing(path.resolve()) as temporary:
+        with staged(path.resolve()) as temporary:
             temporary.write_bytes(content)
     except OSError as error:
         raise InputError(

@@ -14,7 +14,7 @@ import yaml
 
 import simstudy
 from simstudy.errors import InputError, Problems
-from simstudy.files.text import decode, read_bytes
+from simstudy.files.yamlfile import read_yaml
 from simstudy.measures.ranking import rank
 from simstudy.measures.replicates import Replicates
 from simstudy.measures.summary import factor_names, summarize
@@ -23,8 +23,6 @@ from simstudy.publish.pivot import Context, pivot
 from simstudy.publish.ranking import ranking_tables
 from simstudy.publish.table import Table
 from simstudy.publish.text import Names
-
-MAX_LAYOUT_BYTES = 1_000_000
 
 
 @contextmanager
@@ -102,12 +100,7 @@ class Run:
 
 
 def _read_layout(path: Path) -> dict[str, Any]:
-    text = decode(read_bytes(path, MAX_LAYOUT_BYTES), str(path))
-    try:
-        content = yaml.safe_load(text)
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"{path} is not valid YAML: {error}") from None
-    content = content if isinstance(content, dict) else {}
+    content = read_yaml(path)
     keys = [key for key in ("title", "tables", "symbols") if key in content]
     if not keys:
         raise InputError(f"{path} has neither `tables` nor `symbols` at its top level")

@@ -19,10 +19,13 @@ ROWS_OF_A_PREVIEW = 30
 GAP = 2
 
 
-def render(frame: pd.DataFrame, attrs: Mapping[str, Any]) -> str:
-    """Bias, MSE, coverage and interval length. A very large grid shows its first scenarios."""
+def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
+    """Bias, MSE, coverage and interval length. A very large grid shows its first scenarios.
+
+    `frame` may be only the first `MOST_ROWS` scenarios `of` a larger number.
+    """
     scenarios, parameters = frame["scenario"].unique(), frame["parameter"].nunique()
-    shown = len(scenarios)
+    shown = count = max(of, len(scenarios))
     if shown * parameters > MOST_ROWS:
         shown = max(1, ROWS_OF_A_PREVIEW // parameters)
         frame = frame[frame["scenario"].isin(scenarios[:shown])]
@@ -30,9 +33,9 @@ def render(frame: pd.DataFrame, attrs: Mapping[str, Any]) -> str:
     context = Context(TypedNames(), float(attrs.get("level", 0.95)), incomplete)
     tables = [table for layout in DEFAULT_TABLES for table in _fitting(frame, layout, context)]
     blocks = [as_text(table) for table in tables]
-    if shown < len(scenarios):
+    if shown < count:
         blocks.append(
-            f"These are the first {shown:,} of {len(scenarios):,} scenarios. "
+            f"These are the first {shown:,} of {count:,} scenarios. "
             "summary.csv has them all."
         )
     return "\n\n".join(blocks)

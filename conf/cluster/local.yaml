@@ -1,0 +1,2 @@
+# Processes of this machine; `jobs` says how many.
+engine: local

@@ -1,0 +1,1 @@
+"""Arguments and terminal output. Each command imports late, so that --help is immediate."""

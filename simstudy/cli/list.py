@@ -1,0 +1,49 @@
+"""`simstudy list`: all that a grid can name."""
+
+import argparse
+import shutil
+from pathlib import Path
+
+from simstudy.errors import InputError
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="simstudy list", description="List the grids, and all that a grid can name."
+    )
+    parser.add_argument(
+        "-cd", "--config-dir", type=Path, action="append", default=[], metavar="DIR"
+    )
+    arguments = parser.parse_args(argv)
+    from tabulate import tabulate
+
+    from simstudy.grid.library import Library
+    from simstudy.lifetime.catalogue import catalogue
+    from simstudy.lifetime.realdata.sources import DATASETS
+    from simstudy.measures.definitions import MEASURES
+
+    grids = Library(arguments.config_dir).options("grid")
+    sections = {
+        "Grids": [(name, "", _title(path)) for name, path in grids.items()],
+        **catalogue(),
+        "Measures": [(name, "", measure.description) for name, measure in MEASURES.items()],
+        "Data sets": [(name, "", str(about)) for name, about in DATASETS.items()],
+    }
+    room = shutil.get_terminal_size(fallback=(120, 24)).columns
+    for heading, rows in sections.items():
+        columns = [column for column in zip(*rows, strict=True) if any(column)]
+        widths = [max(map(len, column)) for column in columns]
+        widths[-1] = max(30, room - 2 - sum(width + 2 for width in widths[:-1]))
+        cells = list(zip(*columns, strict=True))
+        table = tabulate(cells, tablefmt="plain", maxcolwidths=widths, disable_numparse=True)
+        print(heading, *(f"  {line}" for line in table.splitlines()), "", sep="\n")
+    return 0
+
+
+def _title(path: Path) -> str:
+    from simstudy.files.yamlfile import read_yaml
+
+    try:
+        return str(read_yaml(path).get("title") or path)
+    except InputError as error:
+        return f"cannot be read: {str(error).splitlines()[0]}"

@@ -1,0 +1,56 @@
+"""Picks the command, and turns errors and signals into messages and exit statuses."""
+
+import io
+import logging
+import os
+import sys
+from importlib import import_module
+
+from simstudy.cli import signals
+from simstudy.errors import InputError, SimstudyError
+
+COMMANDS = {
+    "list": "the grids, families, plans, censoring schemes, estimators and intervals",
+    "status": "what is done, missing and failed in a run, and the time left",
+    "replay": "one replicate's sample and results, recomputed",
+    "tables": "publication tables and figures",
+    "report": "a run as one HTML page",
+    "compare": "which printed values a run reproduces",
+    "clean": "remove a run's superseded and damaged shards",
+    "fit": "fit real data",
+}
+_UNLISTED = ("run", "job")
+_RESUMABLE = "The finished shards are kept, and the same command resumes."
+
+
+def main(argv: list[str] | None = None) -> int:
+    argv = sys.argv[1:] if argv is None else argv
+    command, words = "run", argv
+    if argv and argv[0] in (*COMMANDS, *_UNLISTED):
+        command, words = argv[0], argv[1:]
+    # Some cluster file systems cannot lock, and simstudy never writes a file that is being read.
+    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("simstudy"), logging.StreamHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    farewell = f"Stopped. {_RESUMABLE}" if command in _UNLISTED else "Stopped."
+    try:
+        with signals.stoppable(farewell):
+            status = import_module(f"simstudy.cli.{command}").main(words)
+            sys.stdout.flush()
+            return status
+    except signals.Stopped as stop:
+        print(f"\n{farewell}", file=sys.stderr)
+        return stop.status
+    except SimstudyError as error:
+        print(f"simstudy: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except BrokenPipeError:
+        # As in `simstudy list | head`. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    finally:
+        log.removeHandler(handler)

@@ -1,0 +1,138 @@
+"""`simstudy +grid=NAME`: run, resume or extend a study."""
+
+import argparse
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from simstudy.cli.main import COMMANDS
+from simstudy.errors import InputError, unknown
+from simstudy.version import __version__
+
+if TYPE_CHECKING:
+    from simstudy.grid.planning import Request
+
+_USAGE = """simstudy +grid=NAME [key=value ...]
+       simstudy GRID_FILE | RUN_FOLDER [key=value ...]
+       simstudy COMMAND ..."""
+_KEYS = """keys of a run:
+  replicates=N          for each scenario (default: the grid's)
+  seed=N                default: the grid's, or else 1
+  jobs=N                default: the cores that the process may use
+  out=FOLDER            default: runs/NAME
+  cluster=slurm|dask    with settings such as cluster.time=2:00:00
+  shard=I/N             part I of N, counted from 0
+  precision.measure=coverage precision.mcse=0.005
+                        grow each scenario to this error, up to `replicates`
+  grid.KEY=VALUE        as in grid.factors.accel=[2,3] or grid.estimators=[mle]
+"""
+
+
+def main(argv: list[str]) -> int:
+    parser = _parser()
+    if not argv:
+        parser.print_help(sys.stderr)
+        return 2
+    arguments = parser.parse_intermixed_args(argv)
+    requests = _requests(arguments)
+    from simstudy.cli.wording import conclusion
+    from simstudy.files.yamlfile import dump_yaml
+    from simstudy.sweep.execution import execute
+
+    for number, request in enumerate(requests, 1):
+        if len(requests) > 1:
+            print(f"# Run {number} of {len(requests)}: {request.placement.out}", flush=True)
+        if arguments.cfg:
+            print(dump_yaml(request.config), end="")
+            continue
+        with execute(request) as result:
+            finished = result.finished
+            text = conclusion(result.folder, request.plan, finished) if finished else result.message
+        print(text, flush=True)
+    return 0
+
+
+def _parser() -> argparse.ArgumentParser:
+    commands = "".join(f"  {name:<22}{text}\n" for name, text in COMMANDS.items())
+    parser = argparse.ArgumentParser(
+        prog="simstudy",
+        usage=_USAGE,
+        description="Run, resume or extend a Monte Carlo study, and print its tables.",
+        epilog=f"{_KEYS}\ncommands, each with its own --help:\n{commands}",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    add = parser.add_argument
+    add("words", nargs="*", help=argparse.SUPPRESS)
+    add("--version", action="version", version=f"simstudy {__version__}")
+    add("-c", "--cfg", choices=["job"], help="check and print the config, and run nothing")
+    add("-m", "--multirun", action="store_true", help="a run for each value, as in seed=1,2,3")
+    add(
+        "-cd",
+        "--config-dir",
+        "-cp",
+        "--config-path",
+        type=Path,
+        action="append",
+        default=[],
+        metavar="DIR",
+        help="look for grid/ and cluster/ here before conf/",
+    )
+    add("-cn", "--config-name", metavar="NAME", help="a whole config in that DIR")
+    # Hydra's flag. The config is always printed resolved.
+    add("--resolve", action="store_true", help=argparse.SUPPRESS)
+    return parser
+
+
+def _requests(arguments: argparse.Namespace) -> list["Request"]:
+    """All are checked before the first one runs."""
+    source, words = _source(arguments)
+    from simstudy.grid import overrides
+    from simstudy.grid.composition import VERBATIM, compose
+    from simstudy.grid.planning import make_request
+
+    if arguments.multirun:
+        runs = overrides.sweep(words, VERBATIM)
+    else:
+        runs = [([overrides.parse(word, VERBATIM) for word in words], [])]
+    requests = [make_request(compose(source, run, arguments.config_dir)) for run, _ in runs]
+    outs = [request.placement.out for request in requests]
+    for index, (request, (_, varying)) in enumerate(zip(requests, runs, strict=True)):
+        if outs.count(outs[index]) > 1:
+            out = outs[index] / _folder_name(varying, outs[index])
+            placement, config = replace(request.placement, out=out), request.config
+            requests[index] = replace(request, placement=placement, config=config | {"out": str(out)})
+    return requests
+
+
+def _folder_name(varying: list[str], parent: Path) -> str:
+    words = [word.lstrip("+") for word in varying]
+    name = ",".join(word for word in words if word != f"grid={parent.name}")
+    return re.sub(r"[^\w.,=\[\]+-]", "_", name)
+
+
+def _source(arguments: argparse.Namespace) -> tuple[Path | None, list[str]]:
+    """The file or folder that gives the study in place of +grid=NAME, and the other words."""
+    from simstudy.grid.library import Library
+
+    words, library = list(arguments.words), Library(arguments.config_dir)
+    if words and not words[0].startswith(("+", "~")):
+        first = words[0]
+        if "=" not in first and library.find(f"grid/{first}") and not Path(first).exists():
+            return None, [f"+grid={first}", *words[1:]]
+        if re.match(r"[\w.]+=", first) is None and Path(first).exists():
+            return Path(first), words[1:]
+        if first.isidentifier():
+            raise InputError(unknown("command", first, [*COMMANDS, *library.options("grid")]))
+        if "=" not in first:
+            raise InputError(f"{first}: there is no such grid file or run folder")
+    has_grid = any(word.lstrip("+").startswith("grid=") for word in words)
+    name = arguments.config_name or "config"
+    saved = library.find(name.removesuffix(".yaml"))
+    if saved and saved.parent in arguments.config_dir and not has_grid:
+        return saved, words
+    if name.removesuffix(".yaml") != "config":
+        raise InputError(f"--config-name {name} needs a --config-dir that has it, and no +grid=")
+    return None, words

@@ -1,0 +1,1 @@
+"""A study that the user writes in plain Python."""

@@ -1,0 +1,155 @@
+"""Checks a composed config, all its mistakes at once, and makes the plan of its run."""
+
+import platform
+from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import dataclass
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from simstudy import values
+from simstudy.engine import keys
+from simstudy.engine.plan import Plan, Precision, Scenario
+from simstudy.engine.study import Factors, Study
+from simstudy.engine.variables import variables
+from simstudy.errors import Problems, unknown
+from simstudy.files.yamlfile import dump_yaml
+from simstudy.grid.composition import PLACEMENT, Composed
+from simstudy.grid.placement import Placement, read_placement
+from simstudy.grid.scenarios import describe, expand
+from simstudy.measures.definitions import MEASURES
+from simstudy.publish import layout as table_layouts
+from simstudy.version import __version__
+
+MAX_REPLICATES = 10_000_000
+MAX_SEED = 2**128 - 1
+DEFAULTS = {"seed": 1, "replicates": 1000, "precision": None}
+"""Keys of a run that a grid may also set."""
+PRECISION_START = 200
+
+_RUN_KEYS = ("name", *DEFAULTS, *PLACEMENT, "grid")
+_GRID_KEYS = ("title", *DEFAULTS, "level", "factors", "tables", "symbols")
+_LIBRARIES = ("numpy", "scipy", "numba", "sympy", "xarray", "netCDF4", "joblib", "hydra-core")
+
+
+@dataclass(frozen=True)
+class Request:
+    plan: Plan
+    study: Study
+    placement: Placement
+    config: dict[str, Any]
+    """Resolved, with the placement's keys."""
+
+    @property
+    def is_users_code(self) -> bool:
+        return "study" in self.config["grid"]
+
+
+def make_request(composed: Composed) -> Request:
+    problems = Problems()
+    config = dict(composed.config)
+    grid = config["grid"] = dict(config["grid"]) if isinstance(config.get("grid"), dict) else {}
+    for key, default in DEFAULTS.items():
+        # Moved up, so that the saved config has one value of each.
+        options = (config.get(key), grid.pop(key, None), default)
+        config[key] = next((option for option in options if option is not None), None)
+
+    kind = import_module("simstudy.custom.study" if "study" in grid else "simstudy.lifetime.study")
+    _check_keys(config, [*kind.KEYS, *_GRID_KEYS], problems)
+    config["seed"] = values.whole_number(config["seed"], "seed", problems, 0, MAX_SEED)
+    config["replicates"] = values.whole_number(
+        config["replicates"], "replicates", problems, 1, MAX_REPLICATES
+    )
+    level = values.number(grid.get("level", 0.95), "level", problems, 0, 1)
+    placement = read_placement(config, problems)
+    if "study" in grid:
+        grid["study"] = kind.locate(grid["study"], [*composed.folders, Path()])
+    study: Study | None = kind.build_study(grid, problems)
+    scenarios = expand(grid.get("factors"), problems, read_numbers="study" not in grid)
+    precision = _read_precision(config, study, problems)
+    if study and scenarios:
+        _check_scenarios(study, scenarios, problems)
+        names = list(dict.fromkeys(name for factors in scenarios for name in factors))
+        for name in {*variables(study.layout), "replicate", "truth"}.intersection(names):
+            problems.add(f"the factor {name!r} has the name of a variable of the results; rename it")
+        table_layouts.check(grid, names, study.layout, problems)
+    problems.raise_if_any(composed.subject)
+    assert study is not None and level is not None
+
+    identity, seed = study.identity(), config["seed"]
+    saved = {key: config[key] for key in _RUN_KEYS if key not in PLACEMENT}
+    plan = Plan(
+        name=str(config["name"]),
+        seed=seed,
+        replicates=config["replicates"],
+        precision=precision,
+        level=level,
+        layout=study.layout,
+        scenarios=[
+            Scenario(keys.fingerprint(identity, seed, f), f, study.truth(f).tolist())
+            for f in scenarios
+        ],
+        notes=study.notes(scenarios),
+        config=dump_yaml(saved),
+        command=composed.command,
+        versions={"simstudy": __version__, "python": platform.python_version()}
+        | {name: version(name) for name in _LIBRARIES},
+    )
+    placed = {key: config.get(key) for key in PLACEMENT} | {"out": str(placement.out)}
+    return Request(plan, study, placement, saved | placed)
+
+
+def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Problems) -> None:
+    factors = config["grid"].get("factors")
+    for key in config.keys() - set(_RUN_KEYS):
+        if key in grid_keys:
+            problems.add(f"{key} is a key of the grid; write grid.{key}")
+        elif isinstance(factors, Mapping) and key in factors:
+            problems.add(f"{key} is a factor; write grid.factors.{key}")
+        else:
+            problems.add(unknown("key", key, [*_RUN_KEYS, *(f"grid.{k}" for k in grid_keys)]))
+    for key in config["grid"]:
+        if key in PLACEMENT:
+            problems.add(f"{key} is a key of the command, not of a grid; give it as {key}=...")
+        elif key not in grid_keys:
+            problems.add(unknown("key", key, grid_keys))
+
+
+def _read_precision(
+    config: Mapping[str, Any], study: Study | None, problems: Problems
+) -> Precision | None:
+    if config["precision"] in (None, False):
+        return None
+    given = values.section(config["precision"], "precision", problems, Precision._fields)
+    measure = str(given.get("measure"))
+    if "measure" not in given:
+        problems.add("precision needs a measure, as in {measure: coverage, mcse: 0.005}")
+    elif measure not in MEASURES:
+        problems.add(f"precision: {unknown('measure', measure, MEASURES)}")
+    elif study and MEASURES[measure].needs_interval and not study.layout.intervals:
+        problems.add(f"precision.measure = {measure} needs an interval, and the grid has none")
+    mcse = values.number(given.get("mcse"), "precision.mcse", problems, above=0)
+    start = given.get("start", PRECISION_START)
+    start = values.whole_number(start, "precision.start", problems, 10, MAX_REPLICATES)
+    return Precision(measure, mcse, start) if mcse and start else None
+
+
+def _check_scenarios(study: Study, scenarios: list[Factors], problems: Problems) -> None:
+    """Each mistake is told once, with the first scenario that has it."""
+    affected = defaultdict(list)
+    for id_, factors in enumerate(scenarios):
+        own = Problems()
+        study.check(factors, own)
+        for message in own:
+            affected[message].append(id_)
+    if not affected:
+        return
+    first = scenarios[0]
+    varying = {name for s in scenarios for name in s if s[name] != first.get(name)}
+    for message, ids in affected.items():
+        factors = scenarios[ids[0]]
+        shown = describe({k: v for k, v in factors.items() if k in varying} or factors)
+        more = f" and {len(ids) - 1:,} more" * (len(ids) > 1)
+        problems.add(f"{message}; in scenario {ids[0]} ({shown}){more}".replace("?;", "?"))

@@ -1,0 +1,47 @@
+"""`simstudy.run`."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from simstudy.errors import InputError
+from simstudy.grid.composition import VERBATIM, Source, compose
+from simstudy.grid.library import Library
+from simstudy.grid.overrides import from_keyword, parse
+from simstudy.grid.planning import make_request
+from simstudy.sweep.execution import execute
+from simstudy.sweep.reading import open_run
+
+
+def run(
+    grid: str | PathLike[str] | Mapping[str, Any],
+    *overrides: str,
+    config_dir: str | PathLike[str] | None = None,
+    progress: bool = True,
+    **keys: Any,
+) -> xr.Dataset:
+    """Run, resume or extend a study, and return its replicates as `open_run` does.
+
+    `grid` is a grid's name, the path of a grid file or run folder, or a grid as a mapping.
+    `overrides` are the command line's words, such as `"grid.factors.accel=[2,3]"`. `keys` are the
+    keys of a run: `replicates`, `seed`, `jobs`, `out`, `precision`, `cluster`, `shard` and `name`.
+
+    With `shard` or `cluster="slurm"`, the dataset is partial: it has what is stored so far.
+    """
+    folders = [Path(config_dir)] if config_dir else []
+    words = [parse(word, VERBATIM) for word in overrides]
+    words += [from_keyword(key, value) for key, value in keys.items() if value is not None]
+    source: Source = grid if isinstance(grid, Mapping) else Path(grid)
+    if isinstance(grid, str):
+        name = grid.removeprefix("+").removeprefix("grid=")
+        if Library(folders).find(f"grid/{name}") or not Path(grid).exists():
+            source = None
+            words.insert(0, from_keyword("grid", name)._replace(word=f"+grid={name}"))
+    request = make_request(compose(source, words, folders))
+    if getattr(request.placement.cluster, "dry_run", False):
+        raise InputError("cluster.dry_run prints scripts, so it is for the command line")
+    with execute(request, progress) as result:
+        return open_run(result.folder.path, partial=result.finished is None)
