@@ -19,7 +19,7 @@ def main(argv: list[str]) -> int:
 
     from simstudy.grid.library import Library
     from simstudy.lifetime.catalogue import catalogue
-    from simstudy.lifetime.realdata.sources import DATASETS
+    from simstudy.lifetime.realdata.sources import dataset_names
     from simstudy.measures.definitions import MEASURES
 
     grids = Library(arguments.config_dir).options("grid")
@@ -27,7 +27,7 @@ def main(argv: list[str]) -> int:
         "Grids": [(name, "", _title(path)) for name, path in grids.items()],
         **catalogue(),
         "Measures": [(name, "", measure.description) for name, measure in MEASURES.items()],
-        "Data sets": [(name, "", str(about)) for name, about in DATASETS.items()],
+        "Data sets": [("", "", ", ".join(dataset_names()))],
     }
     room = shutil.get_terminal_size(fallback=(120, 24)).columns
     for heading, rows in sections.items():

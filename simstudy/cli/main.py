@@ -1,11 +1,13 @@
 """Picks the command, and turns errors and signals into messages and exit statuses."""
 
+import gc
 import io
 import logging
 import os
 import sys
 from importlib import import_module
 
+from simstudy import optional
 from simstudy.cli import signals
 from simstudy.errors import InputError, SimstudyError
 
@@ -23,8 +25,16 @@ _UNLISTED = ("run", "job")
 _RESUMABLE = "The finished shards are kept, and the same command resumes."
 
 
-def main(argv: list[str] | None = None) -> int:
-    argv = sys.argv[1:] if argv is None else argv
+def start() -> int:
+    """`main`, for a process that does nothing else, and so can cut its start and exit short."""
+    gc.set_threshold(50_000)
+    optional.hide_dask()
+    status = main(sys.argv[1:])
+    gc.freeze()
+    return status
+
+
+def main(argv: list[str]) -> int:
     command, words = "run", argv
     if argv and argv[0] in (*COMMANDS, *_UNLISTED):
         command, words = argv[0], argv[1:]

@@ -103,7 +103,9 @@ def _requests(arguments: argparse.Namespace) -> list["Request"]:
         if outs.count(outs[index]) > 1:
             out = outs[index] / _folder_name(varying, outs[index])
             placement, config = replace(request.placement, out=out), request.config
-            requests[index] = replace(request, placement=placement, config=config | {"out": str(out)})
+            requests[index] = replace(
+                request, placement=placement, config=config | {"out": str(out)}
+            )
     return requests
 
 

@@ -12,11 +12,11 @@ def main(argv: list[str]) -> int:
     )
     parser.add_argument("run", type=Path, metavar="RUN", help="the run's folder")
     path = parser.parse_args(argv).run
-    from simstudy.cli.wording import counted, failures, heading
+    from simstudy.cli.wording import failures, heading
     from simstudy.engine.folder import RunFolder
     from simstudy.engine.pools import usable_cores
     from simstudy.engine.spans import total
-    from simstudy.errors import SimstudyError
+    from simstudy.errors import SimstudyError, counted
     from simstudy.sweep.submission import pending
     from simstudy.sweep.survey import leftovers, survey
 

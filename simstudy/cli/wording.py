@@ -7,6 +7,7 @@ from tabulate import tabulate
 from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import Plan
+from simstudy.errors import counted
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
 from simstudy.sweep.finishing import Finished
@@ -50,10 +51,6 @@ def failures(folder: RunFolder, plan: Plan, found: list[Failure], replicates: in
             f"--scenario {first.scenario} --replicate {first.replicate}",
         ]
     return "\n".join(lines)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
 def _precision(plan: Plan, unmet: list[int]) -> list[str]:

@@ -49,7 +49,9 @@ class Calls:
 
     def identity(self) -> dict[str, Any]:
         functions = [function.name for function in (self.generate, *self.estimators)]
-        plain = {name: getattr(self, name) for name in ("parameters", "intervals", "known", "level")}
+        plain = {
+            name: getattr(self, name) for name in ("parameters", "intervals", "known", "level")
+        }
         return {"source": self.program.digest, "functions": functions, **plain}
 
     def data(self, factors: Factors, key: StreamKey, replicate: int) -> Any:
@@ -71,7 +73,10 @@ class Calls:
                     rng = _stream(key, replicate, _DATA_STREAM)
                     data = self.generate.call(module, (rng,), factors)
                 except (Exception, SystemExit) as error:
-                    block["status"][row], block[MESSAGE][row] = NO_DATA, self.program.describe(error)
+                    block["status"][row], block[MESSAGE][row] = (
+                        NO_DATA,
+                        self.program.describe(error),
+                    )
                     continue
                 from_data = len(caught)
                 for column, purpose in enumerate(purposes):

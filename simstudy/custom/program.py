@@ -18,6 +18,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
+from simstudy import optional
 from simstudy.engine.keys import digest
 from simstudy.errors import InputError
 from simstudy.files.text import read_text
@@ -50,6 +51,7 @@ class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def load(self) -> ModuleType:
         if MAIN not in self._modules:
+            optional.allow_dask()
             with self.active(), warnings.catch_warnings():
                 try:
                     importlib.import_module(MAIN)

@@ -91,7 +91,9 @@ def locate(config: object, folders: Sequence[Path]) -> object:
         config = {"source": config}
     if not isinstance(config, Mapping) or "source" not in config:
         return config
-    files = {"files": [*map(absolute, values.as_list(config["files"]))]} if "files" in config else {}
+    files = (
+        {"files": [*map(absolute, values.as_list(config["files"]))]} if "files" in config else {}
+    )
     return {**config, "source": absolute(config["source"]), **files}
 
 

@@ -7,6 +7,7 @@ from concurrent.futures import BrokenExecutor, CancelledError
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from simstudy import optional
 from simstudy.engine import lifeline
 from simstudy.errors import InputError, SimstudyError
 
@@ -67,6 +68,7 @@ class DaskPool(Pool):
 
     def __init__(self, jobs: int | None, address: str | None, timeout: float) -> None:
         super().__init__(jobs)
+        optional.allow_dask()
         try:
             import distributed
         except ImportError:

@@ -114,4 +114,3 @@ class Runner:
         scenarios = self._plan.scenarios
         pieces = [(span, scenarios[self._ids[span.fingerprint]].factors) for span in task.spans]
         return task.ticket, self._pickled, self._plan.seed, pieces, task.time_limit
-

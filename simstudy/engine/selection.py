@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
-from xarray.indexes import Index, IndexSelResult  # type: ignore[attr-defined]
+from xarray.core.indexing import IndexSelResult
+from xarray.indexes import Index
 
 
 def with_factor_index(dataset: xr.Dataset) -> xr.Dataset:

@@ -18,6 +18,7 @@ from simstudy.errors import SimstudyError
 
 CHUNK_SECONDS = 0.25
 """Compiled code cannot be interrupted, so it is asked for about this much at a time."""
+GROWTH = 64
 TASK_BYTES = 32_000_000
 
 # Neither netCDF nor the capture of warnings is safe in threads, which a Dask worker may have.
@@ -37,7 +38,7 @@ def work(
         study = _unpickle(pickled)
         layout, identity = study.layout, study.identity()
         room = max(1, TASK_BYTES // replicate_bytes(layout))
-        deadline, done = time.monotonic() + seconds, []
+        deadline, done, first = time.monotonic() + seconds, [], 1
         for span, factors in pieces:
             if keys.fingerprint(identity, seed, factors) != span.fingerprint:
                 raise SimstudyError(
@@ -45,8 +46,9 @@ def work(
                     "this run; install the same version everywhere, then repeat the command"
                 )
             span = span._replace(stop=min(span.stop, span.start + room))
-            block, spent = _simulate(study, factors, seed, span, deadline)
+            block, spent = _simulate(study, factors, seed, span, deadline, first)
             span = span._replace(stop=span.start + len(block["status"]))
+            first = max(1, min(GROWTH**2, int(span.size * CHUNK_SECONDS / max(spent, 1e-6) / 8)))
             attrs = {"seed": str(seed), "factors": json.dumps(dict(factors))}
             done.append(shards.encode(span, block, layout, spent, attrs))
             room -= span.size
@@ -64,16 +66,16 @@ def _unpickle(pickled: bytes) -> Study:
 
 
 def _simulate(
-    study: Study, factors: Factors, seed: int, span: Span, deadline: float
+    study: Study, factors: Factors, seed: int, span: Span, deadline: float, size: int
 ) -> tuple[Block, float]:
-    """At least one replicate, in chunks that grow as their cost becomes known."""
+    """At least one replicate, in chunks that grow from `size` as their cost becomes known."""
     key = keys.stream_key(seed, factors)
-    blocks, start, size = [], span.start, 1
+    blocks, start = [], span.start
     began = now = time.monotonic()
     while start < span.stop and (not blocks or now < deadline):
         stop = min(span.stop, start + size)
         blocks.append(study.simulate(factors, key, start, stop))
         before, now = now, time.monotonic()
         affordable = (stop - start) * CHUNK_SECONDS / max(now - before, 1e-6)
-        start, size = stop, max(1, int(min(affordable, 64 * size)))
+        start, size = stop, max(1, int(min(affordable, GROWTH * size)))
     return {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0]}, now - began

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,7 @@ from simstudy.files.text import read_text
 from simstudy.files.yamlfile import MAX_BYTES, parse_yaml, read_yaml
 from simstudy.grid.library import PACKAGED, SUFFIXES, Library
 from simstudy.grid.overrides import Override, apply, merged, plain
+from simstudy.values import as_list
 
 VERBATIM = ("out", "shard", "grid.study.source", "cluster.python", "cluster.address")
 """Keys whose values on the command line are text, whatever they look like."""
@@ -34,6 +36,8 @@ PLACEMENT = ("jobs", "out", "cluster", "shard")
 _GROUPS = ("grid", "cluster")
 _PRIMARY = "simstudy_run"
 _HYDRAS_OWN = ("hydra", "_dummy_empty_config_.yaml")
+_UNUSED_BY_US = ("help", "hydra_help", "hydra_logging", "job_logging", "launcher", "sweeper")
+_LIST = "\0list "
 _PACKAGE_LINE = re.compile(r"\A(?:\s*#.*\n)*?\s*#\s*@package[ \t]+(\S+)")
 
 Source = Path | Mapping[str, Any] | None
@@ -56,7 +60,7 @@ def compose(source: Source, overrides: Sequence[Override], config_dirs: Sequence
             raise InputError(f"--config-dir {folder}: there is no such folder")
     composer = _Composer(Library(config_dirs))
     chosen = [one for one in overrides if composer.chooses_file(one)]
-    config = composer.compose(source, chosen)
+    config = composer.compose(source, chosen, [one.key for one in overrides if "." not in one.key])
     for override in overrides:
         if override not in chosen:
             apply(config, override)
@@ -77,13 +81,13 @@ class _Composer:
         self._stored: dict[str, tuple[dict[str, Any], str | None]] = {}
         self._choices = {"cluster": "local"}
         self._defaults: dict[str, Any] = {}
-        self._setup: object = None
+        self._lists: list[list[Any]] = []
 
     def chooses_file(self, override: Override) -> bool:
         is_group = override.key in _GROUPS or self._library.is_group(override.key)
         return is_group and not override.deletes and not isinstance(override.value, dict | list)
 
-    def compose(self, source: Source, chosen: list[Override]) -> dict[str, Any]:
+    def compose(self, source: Source, chosen: list[Override], keys: list[str]) -> dict[str, Any]:
         for override in chosen:
             self._choices[override.key] = str(override.value)
         name = self._choices.get("grid", "")
@@ -97,12 +101,12 @@ class _Composer:
         saved = self._adopt(source) if source is not None else {}
         if source is None and not name:
             names = ", ".join(self._library.options("grid"))
-            raise InputError(f"choose a study with +grid=NAME; there are {names}")
+            typos = [key for key in keys if get_close_matches(key, ["grid"])]
+            hint = f"{unknown('key', typos[0], ['grid'])} " if typos else ""
+            raise InputError(f"{hint}Choose a study with +grid=NAME; there are {names}")
         for group, option in self._choices.items():
             self._load(f"{group}/{option}")
-        config = self._by_hydra()
-        if isinstance(config.get("cluster"), dict) and self._setup is not None:
-            config["cluster"]["setup"] = self._setup
+        config = self._restored(self._by_hydra())
         defaults = {"name": name, **self._defaults}
         config = merged(config, saved)
         return config | {key: value for key, value in defaults.items() if not config.get(key)}
@@ -142,9 +146,8 @@ class _Composer:
         if group == "cluster":
             packaged = PACKAGED / f"{name}.yaml"
             content = merged(read_yaml(packaged) if packaged.exists() else {}, content)
-            # Shell lines such as ${HOME:-/} are not in OmegaConf's grammar.
-            setup = content.pop("setup", None)
-            self._setup = self._setup or setup
+            if "setup" in content:
+                content["setup"] = as_list(content["setup"])
         self._stored[name] = (content, package)
 
     def _read(self, path: Path, group: str) -> tuple[dict[str, Any], str | None]:
@@ -154,16 +157,34 @@ class _Composer:
         package = _PACKAGE_LINE.match(text)
         return parse_yaml(text, str(path)), package[1] if package else None
 
+    def _lightened(self, value: Any) -> Any:
+        """With a token for each list. Hydra never merges lists, and is slow to copy long ones."""
+        if isinstance(value, dict):
+            return {k: v if k == "defaults" else self._lightened(v) for k, v in value.items()}
+        if isinstance(value, list):
+            self._lists.append(value)
+            return f"{_LIST}{len(self._lists) - 1}"
+        return value
+
+    def _restored(self, value: Any) -> Any:
+        if isinstance(value, dict):
+            return {key: self._restored(entry) for key, entry in value.items()}
+        if isinstance(value, str) and value.startswith(_LIST):
+            return plain(self._lists[int(value.removeprefix(_LIST))])
+        return value
+
     def _by_hydra(self) -> dict[str, Any]:
         primary = read_yaml(PACKAGED / "config.yaml")
-        primary["defaults"] = ["_self_", *({g: o} for g, o in self._choices.items())]
+        unused = [{f"override hydra/{group}": None} for group in _UNUSED_BY_US]
+        primary["defaults"] = ["_self_", *({g: o} for g, o in self._choices.items()), *unused]
         while True:
             try:
                 with _private_hydra() as store:
                     store.store(_PRIMARY, primary)
                     for name, (content, package) in self._stored.items():
                         group, _, option = name.rpartition("/")
-                        store.store(f"{option}.yaml", content, group or None, package)
+                        light = self._lightened(content)
+                        store.store(f"{option}.yaml", light, group or None, package)
                     config: Any = OmegaConf.to_container(hydra.compose(_PRIMARY))
                     return config
             except MissingConfigException as error:
@@ -199,7 +220,9 @@ def _private_hydra() -> Iterator[ConfigStore]:
 def _resolve(config: dict[str, Any], subject: str) -> dict[str, Any]:
     """Fill in `${...}`. Shell lines keep theirs, and `out` is dealt with once the seed is known."""
     cluster = config.get("cluster")
-    shell = {"setup": cluster.pop("setup")} if isinstance(cluster, dict) and "setup" in cluster else {}
+    shell = (
+        {"setup": cluster.pop("setup")} if isinstance(cluster, dict) and "setup" in cluster else {}
+    )
     out = config.pop("out", None)
     if "${" in repr(config):
         try:

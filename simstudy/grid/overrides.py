@@ -37,7 +37,9 @@ def parse(word: str, verbatim: Collection[str] = ()) -> Override:
     return choices[0]
 
 
-def sweep(words: Iterable[str], verbatim: Collection[str]) -> list[tuple[list[Override], list[str]]]:
+def sweep(
+    words: Iterable[str], verbatim: Collection[str]
+) -> list[tuple[list[Override], list[str]]]:
     """The overrides of each run of a --multirun, and which of their words vary."""
     axes = [_choices(word, verbatim) for word in words]
     if prod(map(len, axes)) > MAX_RUNS:

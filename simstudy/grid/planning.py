@@ -73,7 +73,9 @@ def make_request(composed: Composed) -> Request:
         _check_scenarios(study, scenarios, problems)
         names = list(dict.fromkeys(name for factors in scenarios for name in factors))
         for name in {*variables(study.layout), "replicate", "truth"}.intersection(names):
-            problems.add(f"the factor {name!r} has the name of a variable of the results; rename it")
+            problems.add(
+                f"the factor {name!r} has the name of a variable of the results; rename it"
+            )
         table_layouts.check(grid, names, study.layout, problems)
     problems.raise_if_any(composed.subject)
     assert study is not None and level is not None

@@ -17,6 +17,7 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
@@ -26,6 +27,7 @@ from typing import Any, get_type_hints
 import llvmlite.binding as llvm
 import numba
 from filelock import FileLock
+from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
 from simstudy.kernels.jit import OPTIONS
@@ -43,10 +45,13 @@ class Routine:
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
         *self._arguments, result = get_type_hints(function).values()
-        signature = numba_type(result)(*map(numba_type, self._arguments))
+        signature = tuple(map(numba_type, self._arguments)), numba_type(result)
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            self.compiled = numba.cfunc(signature, cache=True, **OPTIONS)(function)
+            self.compiled = CFunc(function, signature, locals={}, options=dict(OPTIONS))
+            self.compiled.enable_caching()
+            _load_without_compiler(self.compiled)
+            self.compiled.compile()
         finally:
             numba.config.CACHE_DIR = elsewhere
         self.address: int = self.compiled.address
@@ -55,6 +60,16 @@ class Routine:
 
     def __call__(self, *values: Any) -> Any:
         return self._call(*chain(*map(c_values, values, self._arguments)))
+
+
+def _load_without_compiler(function: CFunc) -> None:
+    """Numba imports its whole compiler, and SciPy with it, before it reads a cached function.
+
+    That takes longer than all the rest of a warm start, and kernels that allocate nothing do not
+    need it. A Numba that is built otherwise inside takes the slow way.
+    """
+    with suppress(AttributeError):
+        function._cache.load_overload = function._cache._load_overload
 
 
 def routine(function: Callable[..., Any]) -> Routine:

@@ -34,7 +34,10 @@ def write_summary(dataset: xr.Dataset, folder: Path) -> None:
         staged(folder / "summary.csv") as long,
     ):
         _labels(source, dataset.attrs).to_netcdf(labelled, engine="netcdf4")
-        with netCDF4.Dataset(labelled, "a") as file, long.open("w", -1, "utf-8", newline="") as text:
+        with (
+            netCDF4.Dataset(labelled, "a") as file,
+            long.open("w", -1, "utf-8", newline="") as text,
+        ):
             for name, fill in zip(NUMBERS, (np.nan, np.nan, -1, -1), strict=True):
                 file.createVariable(name, np.asarray(fill).dtype, DIMS, fill_value=fill)
             for start in range(0, len(source.scenarios), step):

@@ -35,8 +35,7 @@ def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
     blocks = [as_text(table) for table in tables]
     if shown < count:
         blocks.append(
-            f"These are the first {shown:,} of {count:,} scenarios. "
-            "summary.csv has them all."
+            f"These are the first {shown:,} of {count:,} scenarios. summary.csv has them all."
         )
     return "\n\n".join(blocks)
 

@@ -18,7 +18,9 @@ from simstudy.sweep.goal import Goal
 
 log = logging.getLogger("simstudy")
 
-_BAR = "{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,} replicates, {elapsed} gone, {remaining} left"
+_BAR = (
+    "{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,} replicates, {elapsed} gone, {remaining} left"
+)
 LOG_SECONDS = 30
 
 

@@ -21,7 +21,7 @@ from simstudy.engine.pools import Pool
 from simstudy.engine.slurm import SlurmOptions
 from simstudy.engine.spans import Span, deal, subtract, total
 from simstudy.engine.store import Store
-from simstudy.errors import InputError, SimstudyError
+from simstudy.errors import InputError, SimstudyError, counted
 from simstudy.grid.planning import Request
 from simstudy.sweep.computing import compute
 from simstudy.sweep.finishing import finish
@@ -73,9 +73,7 @@ def submit(
 ) -> str:
     queued = pending(folder)
     shares = _shares(plan, gaps, queued, options)
-    lines = [f"{queued.tasks:,} tasks of an earlier submission are still queued."] * bool(
-        queued.tasks
-    )
+    lines = [f"Still queued from earlier: {counted(queued.tasks, 'task')}."] * bool(queued.tasks)
     if shares or not queued.will_assemble:
         job, after = _new_job(folder), list(queued.arrays)
         frozen = pickle.dumps((plan, request.study, request.is_users_code))
@@ -94,7 +92,9 @@ def submit(
                     shutil.rmtree(job, ignore_errors=True)
                 raise
             size = "up to " * bool(plan.precision) + f"{sum(map(total, shares)):,}"
-            lines.append(f"Submitted job {after[-1]}: {len(shares):,} tasks, {size} replicates.")
+            lines.append(
+                f"Submitted job {after[-1]}: {counted(len(shares), 'task')}, {size} replicates."
+            )
         assembly = slurm.submit(job / "assembly.sh", after)
         lines.append(f"Job {assembly} will assemble the results. The logs go to {job}.")
     else:

@@ -4,7 +4,7 @@ import pytest
 import xarray as xr
 
 from simstudy.errors import InputError
-from simstudy.measures import read_summary, replicates, summarize, write_summary
+from simstudy.measures import read_summary, replicates, storage, summarize, write_summary
 from tests.measures.synthetic import exponential_study, one, stop_early
 
 CELL = {"scenario": 0, "estimator": "mle", "parameter": "lam"}
@@ -99,10 +99,12 @@ def test_an_unknown_or_zero_truth_gives_no_false_number():
     assert values["lam"]["mean"].notna().all()
 
 
-def test_the_summary_files_hold_the_table_exactly(tmp_path):
+def test_the_summary_files_hold_the_table_exactly(tmp_path, monkeypatch):
     factors = {"n": [20], "removals": ['5,0*8,"5"', "", "a\nb"], "tau": [1.5, np.nan], "on": [True]}
-    summary = summarize(stop_early(exponential_study(20, lam=[1], accel=[2], **factors), [0]))
-    write_summary(summary, tmp_path, {"seed": 7})
+    dataset = stop_early(exponential_study(20, lam=[1], accel=[2], **factors), [0])
+    summary = summarize(dataset)
+    monkeypatch.setattr(storage, "BATCH_ROWS", 500)
+    write_summary(dataset.assign_attrs(seed=7), tmp_path)
     pd.testing.assert_frame_equal(read_summary(tmp_path), summary)
     assert (tmp_path / "summary.csv").read_text() == summary.to_csv(
         index=False, lineterminator="\n"
@@ -115,9 +117,10 @@ def test_the_summary_files_hold_the_table_exactly(tmp_path):
 
 
 def test_a_failed_write_keeps_the_earlier_summary(tmp_path):
-    summary = summarize(exponential_study(20))
-    write_summary(summary, tmp_path, {})
+    dataset = exponential_study(20)
+    summary = summarize(dataset)
+    write_summary(dataset, tmp_path)
     with pytest.raises(TypeError):
-        write_summary(summary.head(5), tmp_path, {"unstorable": None})
+        write_summary(dataset.isel(scenario=[0]).assign_attrs(unstorable=None), tmp_path)
     pd.testing.assert_frame_equal(read_summary(tmp_path), summary)
     assert len(list(tmp_path.iterdir())) == 2

@@ -1,0 +1,135 @@
+"""`tables`, `report` and `compare`, on folders that the real command has written."""
+
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from simstudy.cli import compare, report, tables
+from simstudy.errors import InputError
+
+REBUILD = Path(__file__).parents[2] / "analysis" / "rebuild.py"
+
+
+def simulate(folder, *keys):
+    command = [sys.executable, "-m", "simstudy", "+grid=welch", "jobs=1", f"out={folder}", *keys]
+    subprocess.run(command, check=True, capture_output=True)
+    return folder
+
+
+@pytest.fixture(scope="module")
+def finished(tmp_path_factory):
+    return simulate(tmp_path_factory.mktemp("runs") / "welch", "replicates=300")
+
+
+@pytest.fixture
+def run(finished, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return shutil.copytree(finished, Path("run"))
+
+
+def files(folder):
+    return sorted(path.name for path in Path(folder).iterdir())
+
+
+def test_tables_writes_every_format_into_the_run(run, capsys):
+    assert tables.main(["run"]) == 0
+    assert files(run / "tables") == [f"tables.{x}" for x in ("csv", "docx", "md", "tex", "xlsx")]
+    assert len(capsys.readouterr().out.splitlines()) == 5
+
+
+@pytest.mark.parametrize(
+    ("options", "written", "start"),
+    [
+        ("--format latex -o out/paper.txt", ["paper.txt"], b"%"),
+        ("-o out/paper.docx", ["paper.docx"], b"PK"),
+        ("--format md,xlsx -o out", ["tables.md", "tables.xlsx"], b"# "),
+        ("--format md -o out/", ["tables.md"], b"# "),
+    ],
+)
+def test_output_is_one_file_for_one_format_and_else_a_folder(run, options, written, start):
+    tables.main(["run", *options.split()])
+    assert files("out") == written
+    assert Path("out", written[0]).read_bytes().startswith(start)
+
+
+def test_options_reach_the_printed_table(run, capsys):
+    options = "--measures coverage --mcse --flag-coverage --best --digits 5 -o -"
+    tables.main(["run", *options.split()])
+    text = capsys.readouterr().out
+    for row in pd.read_csv(run / "summary.csv").query("measure == 'coverage'").itertuples():
+        assert f"{row.value:.5f} ({row.mcse:.5f})" in text
+    assert ")†" in text
+    assert ")**" in text
+
+
+def test_a_layout_file_replaces_the_grids_tables(run, capsys):
+    Path("layout.yaml").write_text("tables: {t: {caption: Größe, measures: mae}}", "utf-16")
+    tables.main(["run", "--layout", "layout.yaml", "-o", "-"])
+    assert "**Table 1.** Größe" in capsys.readouterr().out
+
+
+def test_figures_come_as_pdf_and_png_with_their_captions(run):
+    tables.main(["run", "--format=md", "--figures", "--measures=coverage", "--scenario=1"])
+    written = files(run / "tables" / "figures")
+    assert {"zip-scenario-1.pdf", "distribution-scenario-1.png", "captions.txt"} <= set(written)
+    assert any(name.startswith("coverage") for name in written)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("run --format laTex,docz", "did you mean 'docx'"),
+        ("run --format md,csv -o paper.md", "give -o a folder"),
+        ("run --format docx -o -", "prints one of"),
+        ("run --measures bais --digits 99", "2 problems"),
+        ("run -o run/summary.csv", "is an input"),
+        ("run -o run/config.yaml/paper.md", "cannot write"),
+        ("run --layout run/summary.csv", "neither `tables` nor `symbols`"),
+        ("run --layout missing.yaml", "missing.yaml"),
+        ("nowhere", "nowhere"),
+    ],
+)
+def test_a_mistake_is_named_and_nothing_is_written(run, arguments, message):
+    before = files(run), (run / "summary.csv").read_bytes()
+    with pytest.raises(InputError, match=message):
+        tables.main(arguments.split())
+    assert (files(run), (run / "summary.csv").read_bytes()) == before
+    assert files(".") == ["run"]
+
+
+def test_an_unfinished_run_gives_tables_and_a_report_that_say_so(tmp_path, capsys):
+    folder = simulate(tmp_path / "part", "replicates=20", "shard=0/2")
+    tables.main([str(folder), "-o", "-"])
+    assert "**Table 1.** INCOMPLETE RUN." in capsys.readouterr().out
+    report.main([str(folder)])
+    assert "The run is incomplete" in (folder / "report.html").read_text(encoding="utf-8")
+
+
+def test_compare_passes_another_seed_and_fails_altered_values(run, tmp_path, capsys):
+    other = pd.read_csv(simulate(tmp_path / "other", "replicates=400", "seed=7") / "summary.csv")
+    printed = other.query("measure in ['mse', 'length']").drop(columns=["mcse", "used"])
+    altered = printed.assign(value=printed["value"] * 3)
+    paper = pd.concat([printed.assign(table="1"), altered.assign(table="=2+2")]).round({"value": 4})
+    paper.to_csv("paper.csv", index=False)
+
+    assert compare.main(["run", "paper.csv", "-o", "audit.csv"]) == 0
+    audit = pd.read_csv("audit.csv")
+    assert list(audit) == [*paper, "ours", "z", "verdict"]
+    verdicts = audit.groupby("table")["verdict"].agg(set).to_dict()
+    assert verdicts == {"1": {"reproduced"}, "'=2+2": {"differs"}}
+    shares = [line.split() for line in capsys.readouterr().out.splitlines()[2:7]]
+    assert [line[-1] for line in shares] == ["100.0%", "100.0%", "0.0%", "0.0%", "50.0%"]
+    with pytest.raises(InputError, match="is an input"):
+        compare.main(["run", "paper.csv", "-o", "paper.csv"])
+
+
+def test_rebuild_makes_a_papers_tables_figures_report_and_comparison(tmp_path):
+    command = [sys.executable, REBUILD, "nh_sspalt_mcs", "--replicates", "20", "--output", "out"]
+    subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
+    output = tmp_path / "out" / "nh_sspalt_mcs"
+    assert {"tables.tex", "figures", "report.html", "comparison.txt"} <= set(files(output))
+    assert pd.read_csv(output / "comparison.csv")["ours"].notna().all()

@@ -1,0 +1,31 @@
+from collections import Counter
+
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from simstudy.engine.spans import Span, deal, subtract
+
+SPAN = st.builds(
+    lambda name, start, size: Span(name, start, start + size),
+    st.sampled_from("abc"),
+    st.integers(0, 30),
+    st.integers(1, 30),
+)
+
+
+def replicates(spans):
+    return Counter((name, k) for name, start, stop in spans for k in range(start, stop))
+
+
+@settings(derandomize=True, deadline=None)
+@given(SPAN, st.lists(SPAN))
+def test_subtraction_is_that_of_sets(wanted, covered):
+    assert replicates(subtract([wanted], covered)) == replicates([wanted]) - replicates(covered)
+
+
+@settings(derandomize=True, deadline=None)
+@given(st.lists(SPAN, min_size=1), st.integers(1, 40), st.booleans())
+def test_a_deal_gives_each_replicate_to_one_part_whatever_the_order(spans, parts, whole):
+    shares = deal(spans, parts, whole)
+    assert replicates(span for share in shares for span in share) == replicates(spans)
+    assert deal(spans[::-1], parts, whole) == shares

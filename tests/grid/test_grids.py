@@ -1,0 +1,162 @@
+"""Grid files and overrides, through the command's `--cfg job`."""
+
+import shlex
+from pathlib import Path
+
+import hydra
+import pytest
+import yaml
+
+from simstudy.cli.main import main
+from simstudy.errors import Problems
+from simstudy.grid.composition import compose
+from simstudy.grid.overrides import parse
+from simstudy.grid.planning import make_request
+from simstudy.grid.scenarios import expand
+
+GRID = """# @package grid
+title: Größe
+family: weibull
+plan: cpalt
+replicates: 50
+factors:
+  shape: 2
+  scale: 1
+  accel: [2, 3]
+  sizes:
+    - {n_use: 20, n_accel: 15}
+    - {n_use: 50, n_accel: 40}
+estimators: [mle]
+"""
+
+
+@pytest.fixture(autouse=True)
+def grids(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    Path("conf/grid").mkdir(parents=True)
+    Path("conf/grid/own.yaml").write_text(GRID, encoding="utf-8")
+    return Path("conf/grid")
+
+
+@pytest.fixture
+def config(capsys):
+    def printed(words):
+        assert main([*shlex.split(words), "--cfg", "job"]) == 0, capsys.readouterr().err
+        return yaml.safe_load(capsys.readouterr().out)
+
+    return printed
+
+
+def test_axes_are_crossed_and_a_list_of_mappings_is_one_axis():
+    factors = {"a": 1.0, "pair": [{"n": 5, "m": [2, 3]}, {"n": 9, "m": 4}], "c": ["x", "y"]}
+    found = [tuple(scenario.values()) for scenario in expand(factors, Problems())]
+    assert found == [(1, n, m, c) for n, m in [(5, 2), (5, 3), (9, 4)] for c in "xy"]
+
+
+@pytest.mark.parametrize(
+    ("name", "scenarios"),
+    [
+        ("phld_cpalt", 36),
+        ("chen_cpalt", 36),
+        ("iw_sspalt_uhcs", 24),
+        ("phfd_cpalt_pffc", 36),
+        ("nh_sspalt_mcs", 60),
+    ],
+)
+def test_the_papers_grids_are_valid(name, scenarios):
+    assert (
+        len(make_request(compose(None, [parse(f"+grid={name}")], [])).plan.scenarios) == scenarios
+    )
+
+
+def test_overrides(config):
+    found = config(
+        "+grid=own replicates=1e4 grid.factors.accel=[4,5] grid.factors.sizes.1.n_use=60 "
+        "grid.bayes.draws=500 'grid.title=Ünïcode (a, b)' 'out=a b,$c/${seed}' ++seed=7"
+    )
+    assert (found["replicates"], found["seed"], found["out"]) == (10000, 7, "a b,$c/7")
+    assert found["grid"]["factors"]["accel"] == [4, 5]
+    assert found["grid"]["factors"]["sizes"][1] == {"n_use": 60, "n_accel": 40}
+    assert found["grid"]["title"] == "Ünïcode (a, b)"
+    assert "sizes" not in config("own ~grid.factors.sizes grid.factors.n=9")["grid"]["factors"]
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "newline"),
+    [("g.yml", "utf-8", "\n"), ("g.yaml", "utf-8-sig", "\r\n"), ("g.yaml", "utf-16", "\r\n")],
+)
+def test_any_encoding_and_ending_gives_the_same(config, grids, name, encoding, newline):
+    (grids / name).write_text(GRID, encoding, newline=newline)
+    assert config("+grid=g")["grid"] == config("+grid=own")["grid"]
+
+
+def test_the_nearest_grid_of_a_name_wins(config, grids):
+    (grids / "phld_cpalt.yml").write_text(GRID, encoding="utf-8")
+    (grids / "broken.yaml").write_text("a: [")
+    assert config("+grid=phld_cpalt")["grid"]["family"] == "weibull"
+    Path("other/grid").mkdir(parents=True)
+    Path("other/grid/phld_cpalt.yaml").write_text("defaults: [own, _self_]\nreplicates: 3")
+    found = config("+grid=phld_cpalt --config-dir other")
+    assert (found["replicates"], found["grid"]["family"]) == (3, "weibull")
+
+
+def test_interpolation_and_the_global_package(config, grids):
+    grid = yaml.safe_load(GRID) | {"title": "seed ${seed}"}
+    (grids / "g.yaml").write_text("# @package _global_\n" + yaml.dump({"seed": 5, "grid": grid}))
+    assert config("+grid=g")["grid"]["title"] == "seed 5"
+
+
+def test_multirun_gives_each_run_its_folder(capsys):
+    assert main(["-m", "+grid=own,chen_cpalt", "seed=range(1,3)", "--cfg", "job"]) == 0
+    outs = [line[5:] for line in capsys.readouterr().out.splitlines() if line.startswith("out: ")]
+    assert outs == [f"runs/{g}/seed={s}" for g in ("own", "chen_cpalt") for s in (1, 2)]
+
+
+def test_a_hydra_application_keeps_its_own_state(config):
+    with hydra.initialize(None, version_base="1.3"):
+        assert config("+grid=own")["name"] == "own"
+        assert hydra.compose(overrides=["+x=1"]) == {"x": 1}
+
+
+@pytest.mark.parametrize(
+    ("words", "messages"),
+    [
+        ("+gird=own", ["did you mean 'grid'"]),
+        ("+grid=phld_cpal", ["did you mean 'phld_cpalt'"]),
+        ("stauts", ["did you mean 'status'"]),
+        ("+grid=own +replicate=5", ["did you mean 'replicates'"]),
+        ("+grid=own accel=2", ["write grid.factors.accel"]),
+        ("+grid=own replicates=10,000", ["without them"]),
+        ("+grid=own grid.factors.accel=[2", ["close each bracket"]),
+        ("+grid=own grid.factors.accel=[]", ["factors.accel is empty"]),
+        ("+grid=own grid.factors.accel=[2,2.0]", ["are the same"]),
+        ("+grid=own grid.factors.n_use=5", ["set by both"]),
+        ("+grid=own grid.factors.accel=[2,-1]", ["accel must be", "scenario 2 (accel=-1"]),
+        ("+grid=own grid.factors.tau=1", ["'tau' is not used"]),
+        ("+grid=own shard=2/2 cluster.time=5", ["shard must be", "cluster=slurm"]),
+        ("+grid=own precision.measure=covrage", ["did you mean 'coverage'", "precision.mcse"]),
+        ("+grid=own out=conf/grid/own.yaml/x", ["cannot write to out="]),
+        ("+grid=own grid.factors.sizes={n:2000000}", ["past the limit"]),
+        (
+            "+grid=own replicates=0 jobs=0 grid.estimators=[mel] ~grid.factors.scale grid.levle=1",
+            ["5 problems", "replicates must", "jobs must", "'mle'", "missing factor", "'level'"],
+        ),
+    ],
+)
+def test_a_mistake_is_named_before_any_work(words, messages, capsys):
+    assert main(shlex.split(words)) == 2
+    errors = capsys.readouterr().err
+    assert all(message in errors for message in messages), errors
+    assert not Path("runs").exists()
+
+
+def test_too_many_scenarios_are_refused_without_expanding_them():
+    problems = Problems()
+    assert expand({name: list(range(1000)) for name in "abcd"}, problems) == []
+    assert "past the limit" in next(iter(problems))
+
+
+def test_someone_elses_folder_is_not_overwritten(capsys):
+    Path("summary.csv").write_text("mine")
+    assert main(["+grid=own", "out=."]) == 2
+    assert Path("summary.csv").read_text() == "mine"
