@@ -1,11 +1,11 @@
-"""Checks of single config values. Each returns the clean value, or None and notes the problem."""
+"""Config values. Each check returns the clean value, or None and notes the problem."""
 
 import math
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
-from simstudy.errors import Problems, unknown
+from simstudy.errors import InputError, Problems, unknown
 
 
 def number(
@@ -50,6 +50,28 @@ def as_list(value: object) -> list[Any]:
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def plain(value: Any) -> Any:
+    """Python values as YAML would give them: lists, mappings, numbers and text."""
+    if isinstance(value, Mapping):
+        return {str(key): plain(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [plain(entry) for entry in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if hasattr(value, "__fspath__"):
+        return value.__fspath__()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    raise InputError(f"a config holds numbers, text, lists and mappings, not {value!r}")
+
+
+def merged(old: Any, new: Any) -> Any:
+    """Mappings are merged key by key, and anything else is replaced."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return {**old, **{key: merged(old.get(key), value) for key, value in new.items()}}
+    return plain(new)
 
 
 def _as_float(value: object) -> float:

@@ -7,7 +7,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.errors import InputError, Problems, unknown
-from simstudy.publish.table import MAX_DIGITS
 from simstudy.publish.writers import FORMATS, render
 
 if TYPE_CHECKING:
@@ -116,6 +115,8 @@ def _targets(arguments: argparse.Namespace) -> tuple[Path, dict[str, Path | None
 
 
 def _options(arguments: argparse.Namespace, measures: list[str]) -> dict[str, Any]:
+    from simstudy.publish.table import MAX_DIGITS
+
     problems = Problems()
     for name in arguments.measures:
         if name not in measures:

@@ -16,6 +16,7 @@ MAX_BYTES = 2_000_000
 MAX_DEPTH = 20
 MAX_VALUES = 200_000
 
+_TOO_DEEP = f"nesting is past the limit of {MAX_DEPTH} levels"
 _TAG = "tag:yaml.org,2002:"
 _INT = re.compile(r"[-+]?\d[\d_]{0,400}$", re.ASCII)
 _FLOAT = re.compile(r"[-+]?((\d[\d_]*\.?\d*|\.\d+)(e[-+]?\d+)?|\.?inf)$|\.nan$", re.ASCII | re.I)
@@ -113,7 +114,7 @@ def _inspect(text: str) -> None:
             opened.append(_Collection(event, count))
         count += size
         if len(opened) + height > MAX_DEPTH:
-            raise _mistake(f"nesting is past the limit of {MAX_DEPTH} levels", event.start_mark)
+            raise _mistake(_TOO_DEEP, event.start_mark)
         if count > MAX_VALUES:
             raise _mistake(f"the file is past the limit of {MAX_VALUES:,} values", event.start_mark)
 
@@ -152,6 +153,8 @@ def _describe(error: yaml.MarkedYAMLError, text: str) -> str:
     line, problem = lines[number], str(error.problem)
     if re.match(r" *\t", line):
         problem = "YAML is indented with spaces, not tabs"
+    elif "nesting depth" in problem:  # The parser's own limit, met as it looks ahead.
+        problem = _TOO_DEEP
     elif error.context and error.context_mark and error.context_mark.line < number:
         problem += f", {error.context} from line {error.context_mark.line + 1}"
     return f"line {number + 1}: {problem}" + (f"\n    {line.strip()[:120]}" if line.strip() else "")

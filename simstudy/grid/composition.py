@@ -25,8 +25,8 @@ from simstudy.errors import InputError, unknown
 from simstudy.files.text import read_text
 from simstudy.files.yamlfile import MAX_BYTES, parse_yaml, read_yaml
 from simstudy.grid.library import PACKAGED, SUFFIXES, Library
-from simstudy.grid.overrides import Override, apply, merged, plain
-from simstudy.values import as_list
+from simstudy.grid.overrides import Override, apply
+from simstudy.values import as_list, merged, plain
 
 VERBATIM = ("out", "shard", "grid.study.source", "cluster.python", "cluster.address")
 """Keys whose values on the command line are text, whatever they look like."""

@@ -1,7 +1,7 @@
 """The `key=value` words of a command, in Hydra's grammar."""
 
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable
 from itertools import islice, product
 from math import prod
 from typing import Any, NamedTuple
@@ -12,6 +12,7 @@ from hydra.core.override_parser.types import Transformer
 from hydra.errors import HydraException
 
 from simstudy.errors import InputError
+from simstudy.values import merged, plain
 
 MAX_RUNS = 1000
 _WORD = re.compile(r"(~|\+{0,2})([^\W\d][\w./@-]*)(?:=(.*))?", re.DOTALL)
@@ -56,21 +57,6 @@ def from_keyword(key: str, value: object) -> Override:
     return Override(key, value, f"{key}={_spell(value)}")
 
 
-def plain(value: Any) -> Any:
-    """Python values as YAML would give them: lists, mappings, numbers and text."""
-    if isinstance(value, Mapping):
-        return {str(key): plain(entry) for key, entry in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [plain(entry) for entry in value]
-    if hasattr(value, "tolist"):
-        return plain(value.tolist())
-    if hasattr(value, "__fspath__"):
-        return value.__fspath__()
-    if value is None or isinstance(value, bool | int | float | str):
-        return value
-    raise InputError(f"a config holds numbers, text, lists and mappings, not {value!r}")
-
-
 def apply(config: dict[str, Any], override: Override) -> None:
     """As Hydra does, but a key needs no `+` to be added, as validation knows the real keys."""
     *parents, last = override.key.split(".")
@@ -88,12 +74,6 @@ def apply(config: dict[str, Any], override: Override) -> None:
         del node[key]
     else:
         raise InputError(f"{override.word}: there is no such key to remove")
-
-
-def merged(old: Any, new: Any) -> Any:
-    if isinstance(old, dict) and isinstance(new, dict):
-        return {**old, **{key: merged(old.get(key), value) for key, value in new.items()}}
-    return plain(new)
 
 
 def _key_in(node: Any, name: str, override: Override) -> Any:

@@ -88,7 +88,7 @@ def test_figures_come_as_pdf_and_png_with_their_captions(run):
         ("run --measures bais --digits 99", "2 problems"),
         ("run -o run/summary.csv", "is an input"),
         ("run -o run/config.yaml/paper.md", "cannot write"),
-        ("run --layout run/summary.csv", "neither `tables` nor `symbols`"),
+        ("run --layout run/config.yaml", "neither `tables` nor `symbols`"),
         ("run --layout missing.yaml", "missing.yaml"),
         ("nowhere", "nowhere"),
     ],

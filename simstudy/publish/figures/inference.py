@@ -1,0 +1,67 @@
+"""Profile likelihoods and Markov chains of a fit to observed data."""
+
+from statistics import NormalDist
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from simstudy.lifetime.realdata.family_fit import FamilyFit
+from simstudy.publish import notes
+from simstudy.publish.figures.style import COLOURS, GREY, Chart, label, panel_grid, series
+from simstudy.publish.text import Names, join
+
+TRACE_POINTS = 500
+BINS = 40
+
+
+def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
+    estimate, level = fit.mle, fit.analysis.level
+    if estimate is None:
+        return None
+    parameters = list(fit.analysis.model.parameters)
+    cutoff = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
+
+    def draw() -> Figure:
+        figure, panels = panel_grid(1, len(parameters), 2.1, sharey=True)
+        for index, (panel, name) in enumerate(zip(panels[0], parameters, strict=True)):
+            values, drops = fit.fitted.profile(index)
+            near = drops < 3 * cutoff
+            values, drops = np.append(values[near], estimate[index]), np.append(drops[near], 0)
+            panel.plot(np.sort(values), -drops[np.argsort(values)], color="black")
+            panel.axhline(-cutoff, color=GREY, linestyle="--", linewidth=0.7)
+            panel.plot(estimate[index], 0, "o", color=COLOURS[2])
+            panel.set(xlabel=label(names.quantity(name)), ylim=(-2.5 * cutoff, 0.15 * cutoff))
+        panels[0, 0].set_ylabel("Log-likelihood less its maximum")
+        return figure
+
+    caption = f"Profile likelihoods. The dashed line cuts off the {notes.percent(level)} interval."
+    return Chart("profiles", join(caption), draw)
+
+
+def chain_chart(fit: FamilyFit, names: Names) -> Chart | None:
+    if not fit.succeeded("bayes"):
+        return None
+    parameters = list(fit.analysis.model.parameters)
+
+    def draw() -> Figure:
+        rows = len(parameters)
+        figure, panels = panel_grid(rows, 2, 0.4 + 1.25 * rows, width_ratios=[2, 1])
+        for (trace, density), name, chains in zip(
+            panels, parameters, fit.fitted.chains(), strict=False
+        ):
+            shown = np.arange(0, chains.shape[1], chains.shape[1] // TRACE_POINTS + 1)
+            span = tuple(np.quantile(chains, [0.001, 0.995]))
+            for index, chain in enumerate(chains):
+                style = {key: series(index)[key] for key in ("color", "linestyle")}
+                trace.plot(shown, chain[shown], color=style["color"], linewidth=0.3, alpha=0.7)
+                counts, edges = np.histogram(chain, BINS, span)
+                heights = counts / len(chain) / np.diff(edges)
+                density.plot((edges[:-1] + edges[1:]) / 2, heights, **style)
+            trace.set_ylabel(label(names.quantity(name)))
+            density.set(xlabel=label(names.quantity(name)), ylim=(0, None))
+        panels[0, 0].set_title("Trace")
+        panels[0, 1].set_title("Posterior density")
+        panels[-1, 0].set_xlabel("Draw after burn-in")
+        return figure
+
+    return Chart("chains", join("Each chain's trace, thinned, and its posterior density."), draw)
