@@ -10,6 +10,7 @@ from types import ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.random.mtrand import get_bit_generator, set_bit_generator
 
 from simstudy.custom.program import Program, one_line
 from simstudy.custom.returns import BadResult, read_result
@@ -128,19 +129,19 @@ class Calls:
     @contextmanager
     def _running(self) -> Iterator[tuple[ModuleType, list[Any]]]:
         module = self.program.load()
-        outer_numpy, outer_python = np.random.get_bit_generator(), random.getstate()
+        outer_numpy, outer_python = get_bit_generator(), random.getstate()
         with self.program.active(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
             try:
                 yield module, caught
             finally:
-                np.random.set_bit_generator(outer_numpy)
+                set_bit_generator(outer_numpy)
                 random.setstate(outer_python)
 
 
 def _stream(key: StreamKey, replicate: int, purpose: int) -> np.random.Generator:
     """It also takes over the global generators, which libraries use when they are given none."""
     rng = np.random.default_rng(np.random.SeedSequence(key, spawn_key=(replicate, purpose)))
-    np.random.set_bit_generator(rng.bit_generator)
+    set_bit_generator(rng.bit_generator)
     random.seed(key[0] << 128 | key[1] << 64 | purpose << 31 | replicate)
     return rng

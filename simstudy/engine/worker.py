@@ -70,7 +70,8 @@ def _simulate(
 ) -> tuple[Block, float]:
     """At least one replicate, in chunks that grow from `size` as their cost becomes known."""
     key = keys.stream_key(seed, factors)
-    blocks, start = [], span.start
+    blocks: list[Block] = []
+    start = span.start
     began = now = time.monotonic()
     while start < span.stop and (not blocks or now < deadline):
         stop = min(span.stop, start + size)

@@ -7,6 +7,7 @@ Arithmetic and comparisons take plain numbers too. A comparison gives a mask for
 
 import operator
 from collections.abc import Callable
+from functools import reduce
 from typing import Any, TypeAlias
 
 from llvmlite import ir
@@ -129,16 +130,29 @@ def sqrt(builder: Any, value: Any) -> Any:
 
 
 @_operation(_LANES)
-def rint(builder: Any, value: Any) -> Any:
-    return _call(builder, f"llvm.rint.v{WIDTH}f64", value)
+def as_exponent(builder: Any, value: Any) -> Any:
+    """The power of two whose exponent field is the lowest bits of `value`."""
+    return _from_exponent_bits(builder, builder.bitcast(value, _INTEGERS))
+
+
+@_operation(_LANES)
+def lower_half_as_exponent(builder: Any, value: Any) -> Any:
+    """The same of half those bits' number, rounded down."""
+    return _from_exponent_bits(builder, _halved(builder, value))
+
+
+@_operation(_LANES)
+def upper_half_as_exponent(builder: Any, value: Any) -> Any:
+    """The same of the other half."""
+    rest = builder.sub(builder.bitcast(value, _INTEGERS), _halved(builder, value))
+    return _from_exponent_bits(builder, rest)
 
 
 @_operation(_LANES)
 def power_of_two(builder: Any, exponent: Any) -> Any:
     """2 to a whole `exponent` from -1022 to 1023."""
     biased = builder.fadd(exponent, _DOUBLES([2.0**_MANTISSA_BITS + _EXPONENT_BIAS] * WIDTH))
-    bits = builder.shl(builder.bitcast(biased, _INTEGERS), _INTEGERS([_MANTISSA_BITS] * WIDTH))
-    return builder.bitcast(bits, _DOUBLES)
+    return _from_exponent_bits(builder, builder.bitcast(biased, _INTEGERS))
 
 
 @_operation(_LANES)
@@ -164,6 +178,14 @@ def _from_libm(name: str) -> Any:
 
 
 sin, cos, atan = map(_from_libm, ("sin", "cos", "atan"))
+
+
+def _from_exponent_bits(builder: Any, bits: Any) -> Any:
+    return builder.bitcast(builder.shl(bits, _INTEGERS([_MANTISSA_BITS] * WIDTH)), _DOUBLES)
+
+
+def _halved(builder: Any, value: Any) -> Any:
+    return builder.lshr(builder.bitcast(value, _INTEGERS), _INTEGERS([1] * WIDTH))
 
 
 def _place(builder: Any, array: Any, start: Any) -> Any:
@@ -230,18 +252,17 @@ lower_builtin(operator.neg, _LanesType)(lambda _c, builder, _s, values: builder.
 def polynomial(coefficients: Callable[[], list[float]]) -> Any:
     """An intrinsic for the polynomial with these coefficients, the constant first.
 
-    They are asked for at compile time only. Estrin's scheme keeps the chain of operations short.
+    They are asked for at compile time only. The even and the odd terms each go by Horner's rule,
+    which halves the chain of dependent steps for the price of one product.
     """
     add, multiply = _fusable("fadd"), _fusable("fmul")
 
-    def recipe(builder: Any, power: Any) -> Any:
+    def horner(builder: Any, terms: list[Any], x: Any) -> Any:
+        return reduce(lambda high, low: add(builder, multiply(builder, high, x), low), terms[::-1])
+
+    def recipe(builder: Any, x: Any) -> Any:
         terms = [_DOUBLES([coefficient] * WIDTH) for coefficient in coefficients()]
-        while len(terms) > 1:
-            pairs = zip(terms[::2], terms[1::2], strict=False)
-            odd_one = terms[len(terms) // 2 * 2 :]
-            terms = [add(builder, low, multiply(builder, high, power)) for low, high in pairs]
-            terms += odd_one
-            power = multiply(builder, power, power)
-        return terms[0]
+        square = multiply(builder, x, x)
+        return horner(builder, [horner(builder, terms[i::2], square) for i in (0, 1)], x)
 
     return _operation(_LANES)(recipe)

@@ -113,6 +113,12 @@ def minimise(search: Search) -> int:
 
 
 @compiled
+def refactorise(search: Search) -> bool:
+    """Factor the Hessian of `best` anew. False if it is not positive definite."""
+    return _factorise(search, 0.0)
+
+
+@compiled
 def invert_hessian(search: Search, out: Matrix) -> None:
     """The inverse of the Hessian at which `search` converged."""
     for j in range(search.dimension):

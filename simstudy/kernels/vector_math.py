@@ -12,10 +12,12 @@ from simstudy.kernels.jit import inlined
 from simstudy.kernels.lanes import (
     Lanes,
     absolute,
+    as_exponent,
     exponent_of,
+    lower_half_as_exponent,
     polynomial,
     power_of_two,
-    rint,
+    upper_half_as_exponent,
     where,
 )
 
@@ -23,6 +25,9 @@ LOG_2 = math.log(2)
 # log 2 in two parts. The first has 32 bits, so that its product with an exponent is exact.
 _LOG_2_HIGH = math.floor(LOG_2 * 2**32) / 2**32
 _LOG_2_LOW = 1.9082149292705877e-10
+# Adding this rounds a number to a whole one, which the sum then has in its lowest bits.
+_ROUNDER = 1.5 * 2.0**52
+_BIAS = 1023
 _SQRT_2 = math.sqrt(2)
 _SMALLEST_NORMAL = 2.0**-1022
 _LARGEST_REDUCIBLE = 2.0**1020
@@ -48,24 +53,44 @@ def _scaled_erfcx(mp: Any, y: Any) -> Any:
     return (1 + 2 * x) * mp.exp(x * x) * mp.erfc(x)
 
 
+def _atanh_remainder(mp: Any, z: Any) -> Any:
+    return 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z
+
+
 def _ramp_series(power: int) -> Any:
     return polynomial(lambda: [1 / (math.factorial(k) * (k + power + 1)) for k in range(18)])
 
 
 _exp_tail = _fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10)
-_atanh_tail = _fitted(lambda mp, z: 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z, 0, 0.0295, 7)
+_atanh_tail = _fitted(_atanh_remainder, 0, 0.0295, 7)
+_wide_atanh_tail = _fitted(_atanh_remainder, 0, 0.1112, 10)
 _erfcx_kernel = _fitted(_scaled_erfcx, -1, 1 - 1e-15, 24)
 _ramp_1_series, _ramp_2_series = _ramp_series(1), _ramp_series(2)
 
 
 @inlined
+def _split(x: Lanes, bias: int) -> tuple[Lanes, Lanes]:
+    """(p, carrier) with exp(x) = (1 + p)·2^k, and k + bias in the carrier's lowest bits."""
+    carrier = x * (1 / LOG_2) + (_ROUNDER + bias)
+    k = carrier - (_ROUNDER + bias)
+    r = x - k * _LOG_2_HIGH - k * _LOG_2_LOW
+    return r + r * r * _exp_tail(r), carrier
+
+
+@inlined
 def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """(p, a, b) with exp(x) = (1 + p)·a·b. Two powers of two reach subnormals and infinity."""
-    x = where(x < -746.0, -746.0, where(x > 710.0, 710.0, x))
-    k = rint(x * (1 / LOG_2))
-    r = x - k * _LOG_2_HIGH - k * _LOG_2_LOW
-    half = rint(0.5 * k)
-    return r + r * r * _exp_tail(r), power_of_two(half), power_of_two(k - half)
+    x = where(x > 710.0, 710.0, x)
+    p, carrier = _split(where(x < -746.0, -746.0, x), 2 * _BIAS)
+    return p, lower_half_as_exponent(carrier), upper_half_as_exponent(carrier)
+
+
+@inlined
+def _decay(x: Lanes) -> tuple[Lanes, Lanes]:
+    """(p, a) with exp(-|x|) = (1 + p)·a, where a is 0 in place of a subnormal."""
+    size = absolute(x)
+    p, carrier = _split(-where(size > 709.0, 709.0, size), _BIAS)
+    return p, as_exponent(carrier)
 
 
 @inlined
@@ -103,30 +128,35 @@ def log(x: Lanes) -> Lanes:
 
 
 @inlined
-def _log1p_moderate(x: Lanes) -> Lanes:
-    """log(1 + x) for x above -1 and far from overflow."""
-    k = exponent_of((1.0 + x) * _SQRT_2)
-    scale = power_of_two(-k)
-    return _log_reduced(k, x * scale + (scale - 1.0))
+def _log1p_near(f: Lanes) -> Lanes:
+    """log(1 + f) for f from -1/2 to 1, where a longer series is cheaper than a reduction."""
+    s = f / (2.0 + f)
+    z = s * s
+    return f - s * (f - z * _wide_atanh_tail(z))
 
 
 @inlined
 def log1p(x: Lanes) -> Lanes:
     huge = x > _LARGEST_REDUCIBLE
-    regular = _log1p_moderate(where(huge, x * 2.0**-64, x)) + where(huge, 64 * LOG_2, 0.0)
+    moderate = where(huge, x * 2.0**-64, x)
+    k = exponent_of((1.0 + moderate) * _SQRT_2)
+    scale = power_of_two(-k)
+    regular = _log_reduced(k, moderate * scale + (scale - 1.0)) + where(huge, 64 * LOG_2, 0.0)
     return _log_edges(1.0 + x, regular)
 
 
 @inlined
 def softplus(x: Lanes) -> Lanes:
     """log(1 + exp(x))."""
-    return where(x > 0.0, x, 0.0) + _log1p_moderate(exp(-absolute(x)))
+    return where(x > 0.0, x, 0.0) + _log1p_near(exp(-absolute(x)))
 
 
 @inlined
 def centred_softplus(x: Lanes) -> Lanes:
     """log((1 + exp(x)) / 2), which keeps its digits near zero."""
-    return where(x > 0.0, x, 0.0) + _log1p_moderate(0.5 * expm1(-absolute(x)))
+    p, a = _decay(x)
+    half = 0.5 * a
+    return where(x > 0.0, x, 0.0) + _log1p_near(p * half + (half - 0.5))
 
 
 @inlined

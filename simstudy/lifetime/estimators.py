@@ -18,6 +18,7 @@ from simstudy.lifetime.compiled.objectives import (
     over_hazards,
     over_quantiles,
     over_spacings,
+    share_arms,
 )
 from simstudy.lifetime.compiled.state import Fitter, pad
 
@@ -27,7 +28,7 @@ _TIE = 1e-8
 
 
 def weigh_mps(fitter: Fitter) -> None:
-    """a is 1 at a failure that opens a spacing. A tied one goes to `other` instead."""
+    """a is its arm's share at a failure that opens a spacing. A tied one goes to `other`."""
     sample, ties = fitter.sample, fitter.other
     _clear_weights(fitter)
     ties.size = 0
@@ -39,10 +40,11 @@ def weigh_mps(fitter: Fitter) -> None:
             else:
                 k = ties.size
                 ties.time[k], ties.log_time[k] = sample.time[i], sample.log_time[i]
-                ties.high[k], ties.failed[k], ties.exits[k] = sample.high[i], 1.0, 0.0
+                ties.high[k], ties.level[k], ties.exits[k] = sample.high[i], arm, 0.0
                 ties.size = k + 1
             previous = sample.time[i]
     pad(ties)
+    share_arms(fitter, True)
 
 
 def weigh_ols(fitter: Fitter) -> None:

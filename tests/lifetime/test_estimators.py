@@ -23,7 +23,7 @@ def criterion(name, arm, H):
     kaplan_meier = np.append(1, np.cumprod(1 - 1 / at_risk))
     match name:
         case "mps":
-            return withdrawn - np.log(np.diff([0, *F, 1])).sum()
+            return (withdrawn - np.log(np.diff([0, *F, 1])).sum()) / (len(F) + 1)
         case "ols":
             return ((F - 1 + survival) ** 2).sum()
         case "wls":

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from simstudy import summarize
 from simstudy.errors import InputError
-from simstudy.measures import summarize
 from simstudy.measures.comparison import compare
 from tests.measures.synthetic import exponential_study, one
 

@@ -4,7 +4,8 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from simstudy.measures import MEASURES, summarize
+from simstudy import summarize
+from simstudy.measures.definitions import MEASURES
 from tests.measures.synthetic import LIMIT, POINT, exponential_study, one
 
 STATA = {

@@ -3,8 +3,10 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from simstudy import summarize
 from simstudy.errors import InputError
-from simstudy.measures import read_summary, replicates, storage, summarize, write_summary
+from simstudy.measures import replicates, storage
+from simstudy.measures.storage import read_summary, write_summary
 from tests.measures.synthetic import exponential_study, one, stop_early
 
 CELL = {"scenario": 0, "estimator": "mle", "parameter": "lam"}

@@ -3,7 +3,7 @@ import sys
 
 import pytest
 
-from simstudy.measures import summarize
+from simstudy import summarize
 from simstudy.publish.terminal import render
 from tests.measures.synthetic import exponential_study, stop_early
 

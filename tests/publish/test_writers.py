@@ -7,7 +7,7 @@ import docx
 import openpyxl
 import pytest
 
-from simstudy.measures import MEASURES
+from simstudy.measures.definitions import MEASURES
 from simstudy.publish.run import Run
 from simstudy.publish.table import Number
 from simstudy.publish.writers import render

@@ -6,7 +6,7 @@ and `_add_chain_rule` carries them over to the position.
 
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, store, total
-from simstudy.kernels.newton import Point
+from simstudy.kernels.newton import Point, copy
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.compiled.state import Fitter, Sample
 
@@ -30,26 +30,49 @@ def over_spacings(fitter: Fitter, point: Point) -> None:
     """x is the rise of H since the failure before, and every unit adds H at its exit.
 
     That is all of -Σ log spacings, as a spacing is S(i - 1)·(1 - exp(-x)). At a tie the density
-    stands in, so log h replaces the term in x.
+    stands in, so log h replaces the term in x. `share_arms` sets the weights of all three parts.
     """
-    sample, jets, rises, dimension = (
-        fitter.sample,
-        fitter.jets,
-        fitter.differences,
-        fitter.dimension,
-    )
+    sample, jets, rises = fitter.sample, fitter.jets, fitter.differences
+    dimension = fitter.dimension
     fitter.hazard(sample, point.position, jets)
     for row in range((dimension + 1) * (dimension + 2) // 2):
         _difference(sample, jets[row], rises[row])
+    _clear(point, dimension)
     if fitter.other.size:
-        fitter.likelihood(fitter.other, point)
-    else:
-        _clear(point, dimension)
+        _add_ties(fitter, point)
     _add_terms(fitter, rises, point)
     for i in range(0, sample.size, WIDTH):
         store(fitter.bends, i, 0.0)
-    point.value += dot(sample.exits, jets[0], sample.size)
-    _add_chain_rule(jets, sample.exits, fitter.bends, sample.size, dimension, point)
+    point.value += dot(fitter.targets, jets[0], sample.size)
+    _add_chain_rule(jets, fitter.targets, fitter.bends, sample.size, dimension, point)
+
+
+@compiled
+def share_arms(fitter: Fitter, averaged: bool) -> None:
+    """Weigh each arm's spacings by one over their number, scaled to be near 1, or else by 1."""
+    sample, weights, targets = fitter.sample, fitter.weights, fitter.targets
+    usual = (sample.failures[0] + sample.failures[sample.arms - 1]) / 2 + 1
+    for arm in range(sample.arms):
+        fitter.shares[arm] = share = usual / (sample.failures[arm] + 1) if averaged else 1.0
+        for i in range(sample.first[arm], sample.first[arm + 1]):
+            weights[i], targets[i] = share * (weights[i] > 0), share * sample.exits[i]
+
+
+@inlined
+def _add_ties(fitter: Fitter, point: Point) -> None:
+    """`other` holds the tied failures, each with its arm in place of a level."""
+    ties, part = fitter.other, fitter.of_ties
+    copy(point.position, part.position, fitter.dimension)
+    for arm in range(fitter.sample.arms):
+        for i in range(ties.size):
+            ties.failed[i] = ties.level[i] == arm
+        fitter.likelihood(ties, part)
+        share = fitter.shares[arm]
+        point.value += share * part.value
+        for j in range(fitter.dimension):
+            point.gradient[j] += share * part.gradient[j]
+            for k in range(j + 1):
+                point.hessian[j][k] += share * part.hessian[j][k]
 
 
 @inlined

@@ -7,10 +7,17 @@ import numpy as np
 from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.lanes import WIDTH
-from simstudy.kernels.newton import Outcome, copy, invert_hessian, new_search
+from simstudy.kernels.newton import (
+    Outcome,
+    copy,
+    invert_hessian,
+    new_point,
+    new_search,
+    refactorise,
+)
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import address_of, floats
-from simstudy.lifetime.compiled.objectives import dot, over_quantiles, over_spacings
+from simstudy.lifetime.compiled.objectives import dot, over_quantiles, over_spacings, share_arms
 from simstudy.lifetime.compiled.start import PLOT_POINTS, find_start, plot_misfit
 from simstudy.lifetime.compiled.state import (
     Criterion,
@@ -82,7 +89,8 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
     if estimator.objective in (over_spacings, over_quantiles):
         fitter.other = new_sample(len(fitter.sample.time), tau=fitter.sample.tau)
     if estimator.objective is over_spacings:
-        fitter.differences = floats(*fitter.jets.shape)
+        fitter.differences, criterion.averages_arms = floats(*fitter.jets.shape), True
+        fitter.shares, fitter.of_ties = floats(fitter.sample.arms), new_point(fitter.dimension)
     if estimator.objective is over_quantiles:
         fitter.inverse, fitter.quantile = model.kernel("inverse"), model.kernel("quantile")
         if model.plan.steps:  # A quantile turns a corner where it crosses tau.
@@ -165,7 +173,30 @@ def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
             return Status.NO_FINITE_OPTIMUM.value
         if fitter.lower[j] > -math.inf and abs(position[j]) > _LARGEST_LOG:
             status = Status.OUT_OF_RANGE.value
+    if criterion.averages_arms and fitter.shares[0] != 1:
+        _unweighted_covariance(fitter)
     return status
+
+
+@inlined
+def _unweighted_covariance(fitter: Fitter) -> None:
+    """Information comes from the plain sum over the arms, and is NaN if that has no bowl here.
+
+    Its gradient is not zero at this point, so the Hessian in the parameters differs from that in
+    their logs by more than a scale.
+    """
+    search = fitter.search
+    best, value = search.best, search.best.value
+    share_arms(fitter, False)
+    search.objective(search.context, best)
+    share_arms(fitter, True)
+    best.value = value
+    for j in range(fitter.dimension):
+        if fitter.lower[j] > -math.inf:
+            best.hessian[j][j] -= best.gradient[j]
+    if not refactorise(search):
+        search.factor[0][0] = math.nan
+    invert_hessian(search, fitter.covariance)
 
 
 @inlined

@@ -63,6 +63,8 @@ class Criterion(Struct):
     """Whether `objective` is the model's own loop, which takes the sample and not the fitter."""
     has_information: bool
     has_kinks: bool
+    averages_arms: bool
+    """Whether each arm enters by its mean term, through `Fitter.shares`."""
 
 
 class Fitter(Struct):
@@ -95,6 +97,9 @@ class Fitter(Struct):
     bends: Floats
     jets: Matrix
     differences: Matrix
+    shares: Floats
+    """The weight of each arm's spacings."""
+    of_ties: Point
     other: Sample
     """Further points that a criterion needs: the ties of `mps`, the quantiles of `percentile`."""
 

@@ -65,8 +65,8 @@ def ks_p(distance: float, n: int, has_ties: bool = False) -> float:
     SciPy has both forms, but importing `scipy.stats` takes longer than a whole fit.
     """
     if n >= EXACT_BELOW or has_ties:
-        x, k = distance * math.sqrt(n), np.arange(1, 101)
-        return 1.0 if x < 0.1 else min(1.0, -2 * float((-1.0) ** k @ np.exp(-2 * (k * x) ** 2)))
+        x, j = distance * math.sqrt(n), np.arange(1, 101)
+        return 1.0 if x < 0.1 else min(1.0, -2 * float((-1.0) ** j @ np.exp(-2 * (j * x) ** 2)))
     # Durbin's matrix formula.
     k = int(n * distance) + 1
     size, h = 2 * k - 1, k - n * distance
@@ -75,7 +75,7 @@ def ks_p(distance: float, n: int, has_ties: bool = False) -> float:
     matrix[:, 0] -= h ** np.arange(1, size + 1)
     matrix[-1] -= h ** np.arange(size, 0, -1)
     matrix[-1, 0] += max(0, 2 * h - 1) ** size
-    matrix *= np.cumprod([1.0, *(1 / np.arange(1, size + 1))])[np.maximum(steps, 0)]
+    matrix *= np.cumprod(np.append(1.0, 1 / np.arange(1, size + 1)))[np.maximum(steps, 0)]
     below = np.linalg.matrix_power(matrix, n)[k - 1, k - 1] * (math.factorial(n) / n**n)
     return min(1.0, max(0.0, 1 - float(below)))
 

@@ -110,11 +110,11 @@ class _Arm:
                     f"{where}n = {self._factors['n']}, but the data have {self._units:,} units; "
                     "give censoring=NAME, to say when the others left"
                 )
-            design, text = schemes.recognise(arm, self._group) or (None, "not known")
+            seen, text = schemes.recognise(arm, self._group) or (None, "not known")
             return (
                 arm,
-                design,
-                text + ", as the data show" * (design is not None and text != "complete"),
+                seen,
+                text + ", as the data show" * (seen is not None and text != "complete"),
             )
         is_whole = self._is_bare and self._is_whole_sample()
         design = read_design(PLANS["single"], self._completed(scheme, is_whole), own)

@@ -1,6 +1,6 @@
 """A fit's account of its data and its tables, for the terminal and the report alike."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 from tabulate import tabulate
@@ -16,7 +16,7 @@ class Section(NamedTuple):
     title: str
     labels: list[str]
     numbers: list[str]
-    rows: list[Mapping[str, Any]]
+    rows: Sequence[Mapping[str, Any]]
 
 
 def account(content: Content) -> list[tuple[str, str]]:

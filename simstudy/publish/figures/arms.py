@@ -102,7 +102,7 @@ class _ArmFigure:
         limit, shown = self._limit, self._shown
         spent = self._time_on_test(limit.times[shown])
         panel.plot([0, 1], [0, 1], color=GREY, linewidth=0.6)
-        style = _POINTS | {"linestyle": "-", "linewidth": 0.6}
+        style: dict[str, Any] = _POINTS | {"linestyle": "-", "linewidth": 0.6}
         panel.plot([0, *limit.cdf[shown] / limit.cdf[-1]], [0, *spent / spent[-1]], **style)
         panel.set(title="Total time on test", xlabel="Share of failures", ylabel="Share of time")
 

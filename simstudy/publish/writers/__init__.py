@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from importlib import import_module
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from simstudy.publish.table import Table
+if TYPE_CHECKING:
+    from simstudy.publish.table import Table
 
 
 class Format(NamedTuple):
@@ -22,7 +23,7 @@ FORMATS = {
 }
 
 
-def render(tables: Sequence[Table], format_name: str, title: str) -> bytes:
+def render(tables: Sequence["Table"], format_name: str, title: str) -> bytes:
     """One file's content. Only the library that this format needs is imported."""
     module = import_module(f"{__name__}.{FORMATS[format_name].module}")
     content = module.document(tables, title)
