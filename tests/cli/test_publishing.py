@@ -133,3 +133,13 @@ def test_rebuild_makes_a_papers_tables_figures_report_and_comparison(tmp_path):
     output = tmp_path / "out" / "nh_sspalt_mcs"
     assert {"tables.tex", "figures", "report.html", "comparison.txt"} <= set(files(output))
     assert pd.read_csv(output / "comparison.csv")["ours"].notna().all()
+
+
+def test_the_real_data_tables_are_rebuilt_beside_the_printed_values(tmp_path):
+    script = REBUILD.with_name("real_data.py")
+    subprocess.run([sys.executable, script, "--output", tmp_path], check=True, capture_output=True)
+    values = pd.read_csv(tmp_path / "real_data.csv")
+    chen = values[values["table"].str.contains(r"Radwan.*Table [36]")]
+    assert len(chen) == 48
+    assert list(chen["ours"]) == pytest.approx(list(chen["printed"]), abs=1e-4)
+    assert "23.2618 (5.434376)" in (tmp_path / "real_data.md").read_text(encoding="utf-8")

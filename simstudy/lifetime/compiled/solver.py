@@ -32,6 +32,7 @@ from simstudy.lifetime.model import Model
 from simstudy.lifetime.status import Status
 
 _ATTEMPTS = 12
+_RIDGE_STEPS = (-2.0, 2.0, -5.0, 5.0)
 _SAME_VALUE = 1e-5
 # A search that stalls this many units from its start was running off to infinity.
 _FAR = 8.0
@@ -113,12 +114,15 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
     if not criterion.is_likelihood:
         criterion.weigh(fitter)
     lowest, out.status = math.inf, Status.NOT_CONVERGED.value
-    for attempt in range(-1 if guess.status == Status.OK else 0, _ATTEMPTS):
+    along_ridges = len(_RIDGE_STEPS) * dimension * fitter.exhaustive
+    for attempt in range(-1 if guess.status == Status.OK else 0, _ATTEMPTS + along_ridges):
         if attempt < 0:
             copy(guess.position, fitter.start, dimension)
             copy(guess.unit, search.unit, dimension)
-        else:
+        elif attempt < _ATTEMPTS:
             fitter.find_start(fitter, attempt)
+        elif not _start_on_ridge(fitter, out, attempt - _ATTEMPTS):
+            continue
         status, value = _descend(fitter, criterion)
         same = abs(value - lowest) < _SAME_VALUE + 1e-10 * abs(value)
         confirmed = same and status == out.status
@@ -129,6 +133,21 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
         # Kinks part local optima, so the first one found is often not the lowest.
         if settled and not (fitter.exhaustive or criterion.has_kinks):
             return
+
+
+@inlined
+def _start_on_ridge(fitter: Fitter, best: Estimate, index: int) -> bool:
+    """Move a poorly determined parameter far, and the others as the covariance ties them to it.
+
+    A second optimum often lies along such a ridge, where scattered starts rarely land.
+    """
+    j, step = index // len(_RIDGE_STEPS), _RIDGE_STEPS[index % len(_RIDGE_STEPS)]
+    variance = best.covariance[j][j]
+    if not (best.status == Status.OK and variance > best.unit[j] ** 2):
+        return False
+    for k in range(fitter.dimension):
+        fitter.start[k] = best.position[k] + step * best.unit[j] * best.covariance[j][k] / variance
+    return True
 
 
 @inlined

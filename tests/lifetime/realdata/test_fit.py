@@ -110,6 +110,17 @@ def test_a_likelihood_with_no_maximum_gives_no_estimate(command, tmp_path, sampl
     assert "no finite maximum" in content["warnings"][0]
 
 
+def test_the_better_of_two_optima_on_a_ridge_is_found():
+    family = {
+        "name": "scaled_phld",
+        "parameters": dict.fromkeys(["a", "b", "delta"], "positive"),
+        "cumulative_hazard": "delta * log((1 + exp(a * t^b)) / 2)",
+    }
+    result = simstudy.fit("steel", arm="accelerated", family=family, bootstrap={"samples": 2})
+    # Alomani et al. (2024), Table 8. The other optimum, at a = 4.79, has an AIC of 50.583.
+    assert result.fit["aic"] == pytest.approx(50.5383, abs=5e-5)
+
+
 def test_a_time_of_zero_and_doubtful_codes_are_refused(command, tmp_path, capsys):
     assert main(["fit", str(write(tmp_path, "0 3 5 8 13"))]) == 2
     assert "row 2" in capsys.readouterr().err

@@ -1,0 +1,103 @@
+# The benchmark's work as the papers do it: vectorised objectives and optim's BFGS.
+# Usage: Rscript baseline.R TASK SAMPLES.csv OUT.csv. It prints the seconds that the work took.
+
+arguments <- commandArgs(trailingOnly = TRUE)
+samples <- lapply(split(read.csv(arguments[2]), ~replicate), function(s) {
+  arms <- split(s, factor(s$stress, c("use", "accelerated")))
+  list(t1 = arms[[1]]$time, t2 = arms[[2]]$time, w1 = arms[[1]]$exits, w2 = arms[[2]]$exits)
+})
+
+bfgs <- function(start, objective, ...) optim(start, objective, method = "BFGS", ...)$par
+
+phld_H <- function(t, a, b) log((1 + exp(a * t^b)) / 2)
+
+phld_draw <- function(n, accel) sort((log(2 * exp(rexp(n) / accel) - 1) / 1.2)^(1 / 1.5))
+
+phld_loglik <- function(s) {
+  t <- c(s$t1, s$t2)
+  high <- rep(0:1, c(length(s$t1), length(s$t2)))
+  log_t <- log(t)
+  sum_log_t <- sum(log_t)
+  function(x) {
+    p <- exp(x)
+    z <- p[1] * exp(p[2] * log_t)
+    H <- log((1 + exp(z)) / 2)
+    length(t) * (x[1] + x[2] - log(2)) + length(s$t2) * x[3] + (p[2] - 1) * sum_log_t +
+      sum(z - (2 + (p[3] - 1) * high) * H)
+  }
+}
+
+five_fits <- function(s) {
+  n <- rep(c(length(s$t1), length(s$t2)), c(length(s$t1), length(s$t2)))
+  phld_draw(length(s$t1), 1)  # Timed as part of a replicate; the fits use the shared sample.
+  phld_draw(length(s$t2), 2)
+  t <- c(s$t1, s$t2)
+  i <- c(seq_along(s$t1), seq_along(s$t2))
+  high <- rep(0:1, c(length(s$t1), length(s$t2)))
+  H <- function(x) (1 + (exp(x[3]) - 1) * high) * phld_H(t, exp(x[1]), exp(x[2]))
+  rank <- i / (n + 1)
+  middle <- (2 * i - 1) / (2 * n)
+  weight <- (n + 1)^2 * (n + 2) / (i * (n - i + 1))
+  loglik <- phld_loglik(s)
+  # Scaling each objective to about 1 keeps BFGS's first step short, which saves it time.
+  mle <- bfgs(c(0, 0, 0), loglik, hessian = TRUE, control = list(fnscale = -length(t)))
+  exp(c(
+    mle,
+    bfgs(mle, function(x) sum((1 - exp(-H(x)) - rank)^2)),
+    bfgs(mle, function(x) sum(weight * (1 - exp(-H(x)) - rank)^2), control = list(fnscale = sum(weight))),
+    bfgs(mle, function(x) sum((1 - exp(-H(x)) - middle)^2)),
+    bfgs(mle, function(x) {
+      h <- H(x)
+      sum(2 * (1 - middle) * h - 2 * middle * log(1 - exp(-h))) - length(t)
+    })
+  ))
+}
+
+# One bootstrap refit of the power hazard model: draw, fit from the parent's values, take the Hessian.
+refit <- function(s) {
+  for (w in list(s$w1, s$w2)) cumsum(rexp(length(w)) / rev(cumsum(rev(w))))^(1 / 2.5)
+  log_t1 <- log(s$t1)
+  log_t2 <- log(s$t2)
+  sum_log_t <- sum(log_t1, log_t2)
+  m <- length(s$t1) + length(s$t2)
+  loglik <- function(x) {
+    p <- exp(x)
+    m * x[2] + length(s$t2) * x[3] + (p[1] - 1) * sum_log_t -
+      p[2] / p[1] * (sum(s$w1 * exp(p[1] * log_t1)) + p[3] * sum(s$w2 * exp(p[1] * log_t2)))
+  }
+  exp(bfgs(log(c(2.5, 2.5, 2)), loglik, hessian = TRUE, control = list(fnscale = -m))) - c(1, 0, 0)
+}
+
+# Metropolis-within-Gibbs with the priors of phld_cpalt, and steps tuned from the Hessian.
+chain <- function(s, draws = 2000, burn_in = 200) {
+  loglik <- phld_loglik(s)
+  log_posterior <- function(x) loglik(c(x[1:2], log1p(exp(x[3])))) + sum(x - exp(x))
+  mode <- optim(c(0, 0, 0), log_posterior, method = "BFGS", hessian = TRUE,
+                control = list(fnscale = -length(s$t1)))
+  width <- 2.4 / sqrt(-diag(mode$hessian))
+  x <- mode$par
+  current <- mode$value
+  moves <- matrix(rnorm(3 * (draws + burn_in)), 3) * width
+  luck <- matrix(rexp(3 * (draws + burn_in)), 3)
+  kept <- matrix(0, 3, draws + burn_in)
+  for (d in seq_len(draws + burn_in)) {
+    for (j in 1:3) {
+      y <- x
+      y[j] <- x[j] + moves[j, d]
+      proposed <- log_posterior(y)
+      if (isTRUE(proposed + luck[j, d] > current)) {
+        x <- y
+        current <- proposed
+      }
+    }
+    kept[, d] <- x
+  }
+  c(t(exp(kept[, -seq_len(burn_in)]) + c(0, 0, 1)))
+}
+
+set.seed(1)
+task <- get(arguments[1])
+invisible(lapply(samples[1:3], task))  # Lets the byte compiler finish before the clock starts.
+seconds <- system.time(results <- lapply(samples, task))[["elapsed"]]
+write.table(do.call(rbind, results), arguments[3], sep = ",", row.names = FALSE, col.names = FALSE)
+cat(seconds)
