@@ -36,7 +36,8 @@ def bare(values: Floats, out: Floats, count: int, repeats: int) -> None:
 def five_fits_limit(factors: Mapping[str, Any]) -> float:
     """Seconds a replicate, from the evaluations that Newton's method really makes."""
     mle = _evaluations(factors, ["mle"])
-    calls = _TO_DRAW.astype(float)
+    # The four that start from the MLE share their first values of H.
+    calls = _TO_DRAW - 3.0 * np.array(_TO_EVALUATE["mle"])
     for name, cost in _TO_EVALUATE.items():
         count = mle if name == "mle" else _evaluations(factors, [name]) - mle
         calls += count * np.array(cost)

@@ -87,9 +87,9 @@ def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def _decay(x: Lanes) -> tuple[Lanes, Lanes]:
-    """(p, a) with exp(-|x|) = (1 + p)·a, where a is 0 in place of a subnormal."""
+    """(p, a) with exp(-|x|) = (1 + p)·a·2^-64, so that a is no subnormal."""
     size = absolute(x)
-    p, carrier = _split(-where(size > 709.0, 709.0, size), _BIAS)
+    p, carrier = _split(-where(size > 746.0, 746.0, size), _BIAS + 64)
     return p, as_exponent(carrier)
 
 
@@ -148,21 +148,23 @@ def log1p(x: Lanes) -> Lanes:
 @inlined
 def softplus(x: Lanes) -> Lanes:
     """log(1 + exp(x))."""
-    return where(x > 0.0, x, 0.0) + _log1p_near(exp(-absolute(x)))
+    p, a = _decay(x)
+    return where(x > 0.0, x, 0.0) + _log1p_near((p * a + a) * 2.0**-64)
 
 
 @inlined
 def centred_softplus(x: Lanes) -> Lanes:
     """log((1 + exp(x)) / 2), which keeps its digits near zero."""
     p, a = _decay(x)
-    half = 0.5 * a
+    half = a * 2.0**-65
     return where(x > 0.0, x, 0.0) + _log1p_near(p * half + (half - 0.5))
 
 
 @inlined
 def sigmoid(x: Lanes) -> Lanes:
     """1 / (1 + exp(-x))."""
-    small = exp(-absolute(x))
+    p, a = _decay(x)
+    small = (p * a + a) * 2.0**-64
     return where(x > 0.0, 1.0, small) * (1.0 / (1.0 + small))
 
 

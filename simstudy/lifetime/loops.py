@@ -129,24 +129,42 @@ def quantity(model: Model, kind: str) -> str:
     return _source("quantity", arguments, body, helper)
 
 
-def term(formula: str) -> str:
-    """An estimator's sum over the points of weight a ≠ 0, with each term's derivatives in x."""
+def term(formula: str, dimension: int) -> str:
+    """An estimator's sum over the points of weight a ≠ 0, from the jets of x by the chain rule."""
     x, a, b = Symbol("x", positive=True), Symbol("a"), Symbol("b")
     program = Program([x, a, b])
     names = {"x": x, "a": a, "b": b, "F": 1 - Exp(-x), "S": Exp(-x)}
-    value, slope, bend = program.jet(stabilise(parse(formula, names), x), [x]).flat()
-    before, inside = program.lines([value, slope, bend])
+    in_x = program.jet(stabilise(parse(formula, names), x), [x]).flat()
+    before, inside = program.lines(in_x)
+    fields = _point_fields(dimension)
     per_point = [
-        "x, a, b = load(values, i), load(weights, i), load(targets, i)",
+        "x, a, b = load(row0, i), load(weights, i), load(targets, i)",
         *inside,
-        f"sums += where(a == 0.0, 0.0, {text(value)})",
-        f"store(slopes, i, where(a == 0.0, 0.0, {text(slope)}))",
-        f"store(bends, i, where(a == 0.0, 0.0, {text(bend)}))",
+        *(
+            f"{name} = where(a == 0.0, 0.0, {text(entry)})"
+            for name, entry in zip(("value", "slope", "bend"), in_x, strict=True)
+        ),
+        "sum0 += value",
     ]
-    loop = ["sums = spread(0.0)", "for i in range(0, size, WIDTH):", per_point]
-    arrays = ", ".join(f"{n}: Floats" for n in ("values", "weights", "targets", "slopes", "bends"))
-    body = [*before, *loop, "point.value += total(sums)"]
-    return _source("term", f"size: int, {arrays}, point: Point", body)
+    for j in range(dimension):
+        per_point += [f"by{j} = load(row{1 + j}, i)", f"sum{1 + j} += slope * by{j}"]
+    for row, (j, k) in enumerate(pairs(dimension), 1 + dimension):
+        per_point.append(f"sum{row} = sum{row} + slope * load(row{row}, i) + bend * by{j} * by{k}")
+    body = [
+        *before,
+        *(f"row{row}, sum{row} = jets[{row}], spread(0.0)" for row in range(len(fields))),
+        "for i in range(0, size, WIDTH):",
+        per_point,
+        *(f"point.{field} = total(sum{row})" for row, field in enumerate(fields)),
+    ]
+    arguments = "size: int, jets: Matrix, weights: Floats, targets: Floats, point: Point"
+    return _source("term", arguments, body)
+
+
+def _point_fields(dimension: int) -> list[str]:
+    """Where a `Point` keeps each row of a jet."""
+    gradient = [f"gradient[{j}]" for j in range(dimension)]
+    return ["value", *gradient, *(f"hessian[{j}][{k}]" for j, k in pairs(dimension))]
 
 
 def _sum_over_sample(name: str, formulas: Formulas, priors: Sequence[Prior]) -> str:
@@ -155,11 +173,7 @@ def _sum_over_sample(name: str, formulas: Formulas, priors: Sequence[Prior]) -> 
     log_h = program.jet(formulas.log_hazard(), position).flat()
     prior = program.jet(formulas.log_prior(priors) if priors else 0 * TIME, position).flat()
     before, inside = program.lines([*H, *log_h, *prior])
-    fields = [
-        "value",
-        *(f"gradient[{j}]" for j in range(len(position))),
-        *(f"hessian[{j}][{k}]" for j, k in pairs(len(position))),
-    ]
+    fields = _point_fields(len(position))
     per_point = [*_load([*_COLUMNS, "exits"]), "failed = load(sample.failed, i) > 0.0", *inside]
     for row, (exposure, event) in enumerate(zip(H, log_h, strict=True)):
         gain = f" + exits * {text(exposure)}" * (exposure != 0)

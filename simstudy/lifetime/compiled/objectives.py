@@ -1,7 +1,7 @@
 """The shapes of the estimators' criteria. Each turns the model's jets into a value to minimise.
 
-A criterion is a sum of terms in one x at each point. SymPy supplies a term's slope and bend in x,
-and `_add_chain_rule` carries them over to the position.
+A criterion is a sum of terms in one x at each point. The shapes differ in what x is, and
+`loops.term` writes the sum.
 """
 
 from simstudy.kernels.jit import compiled, inlined
@@ -13,17 +13,14 @@ from simstudy.lifetime.compiled.state import Fitter, Sample
 
 def over_hazards(fitter: Fitter, point: Point) -> None:
     """x is H at each failure."""
-    fitter.hazard(fitter.sample, point.position, fitter.jets)
-    _clear(point, fitter.dimension)
-    _add_terms(fitter, fitter.jets, point)
+    _sum_terms(fitter, _hazard_jets(fitter, point.position), point)
 
 
 def over_quantiles(fitter: Fitter, point: Point) -> None:
     """x is the model's quantile at each failure's plotting position."""
     fitter.inverse(fitter.other, point.position)
     fitter.quantile(fitter.other, point.position, fitter.jets)
-    _clear(point, fitter.dimension)
-    _add_terms(fitter, fitter.jets, point)
+    _sum_terms(fitter, fitter.jets, point)
 
 
 def over_spacings(fitter: Fitter, point: Point) -> None:
@@ -32,19 +29,20 @@ def over_spacings(fitter: Fitter, point: Point) -> None:
     That is all of -Σ log spacings, as a spacing is S(i - 1)·(1 - exp(-x)). At a tie the density
     stands in, so log h replaces the term in x. `share_arms` sets the weights of all three parts.
     """
-    sample, jets, rises = fitter.sample, fitter.jets, fitter.differences
-    dimension = fitter.dimension
-    fitter.hazard(sample, point.position, jets)
+    sample, rises, dimension = fitter.sample, fitter.differences, fitter.dimension
+    jets = _hazard_jets(fitter, point.position)
     for row in range((dimension + 1) * (dimension + 2) // 2):
         _difference(sample, jets[row], rises[row])
-    _clear(point, dimension)
+    _sum_terms(fitter, rises, point)
     if fitter.other.size:
         _add_ties(fitter, point)
-    _add_terms(fitter, rises, point)
-    for i in range(0, sample.size, WIDTH):
-        store(fitter.bends, i, 0.0)
     point.value += dot(fitter.targets, jets[0], sample.size)
-    _add_chain_rule(jets, fitter.targets, fitter.bends, sample.size, dimension, point)
+    row = dimension
+    for j in range(dimension):
+        point.gradient[j] += dot(fitter.targets, jets[1 + j], sample.size)
+        for k in range(j + 1):
+            row += 1
+            point.hessian[j][k] += dot(fitter.targets, jets[row], sample.size)
 
 
 @compiled
@@ -56,6 +54,21 @@ def share_arms(fitter: Fitter, averaged: bool) -> None:
         fitter.shares[arm] = share = usual / (sample.failures[arm] + 1) if averaged else 1.0
         for i in range(sample.first[arm], sample.first[arm + 1]):
             weights[i], targets[i] = share * (weights[i] > 0), share * sample.exits[i]
+
+
+@inlined
+def _hazard_jets(fitter: Fitter, position: Floats) -> Matrix:
+    """A sample's first are kept, as every estimator starts from the same place."""
+    sample = fitter.sample
+    if not sample.visited:
+        sample.visited = True
+        copy(position, fitter.first_position, fitter.dimension)
+        fitter.hazard(sample, position, fitter.first_jets)
+    for j in range(fitter.dimension):
+        if position[j] != fitter.first_position[j]:
+            fitter.hazard(sample, position, fitter.jets)
+            return fitter.jets
+    return fitter.first_jets
 
 
 @inlined
@@ -101,15 +114,6 @@ def count_at_risk(sample: Sample) -> None:
 
 
 @inlined
-def _clear(point: Point, dimension: int) -> None:
-    point.value = 0.0
-    for j in range(dimension):
-        point.gradient[j] = 0.0
-        for k in range(j + 1):
-            point.hessian[j][k] = 0.0
-
-
-@inlined
 def _difference(sample: Sample, values: Floats, out: Floats) -> None:
     out[0] = values[0]
     for i in range(1, sample.size + WIDTH - 1, WIDTH):
@@ -119,24 +123,5 @@ def _difference(sample: Sample, values: Floats, out: Floats) -> None:
 
 
 @inlined
-def _add_terms(fitter: Fitter, jets: Matrix, point: Point) -> None:
-    size, slopes, bends = fitter.sample.size, fitter.slopes, fitter.bends
-    fitter.criterion.term(size, jets[0], fitter.weights, fitter.targets, slopes, bends, point)
-    _add_chain_rule(jets, slopes, bends, size, fitter.dimension, point)
-
-
-@compiled
-def _add_chain_rule(
-    jets: Matrix, slopes: Floats, bends: Floats, size: int, dimension: int, point: Point
-) -> None:
-    row = dimension
-    for j in range(dimension):
-        by_j = jets[1 + j]
-        point.gradient[j] += dot(slopes, by_j, size)
-        for k in range(j + 1):
-            row += 1
-            by_k, by_both, sums = jets[1 + k], jets[row], spread(0.0)
-            for i in range(0, size, WIDTH):
-                outer = load(bends, i) * load(by_j, i) * load(by_k, i)
-                sums += load(slopes, i) * load(by_both, i) + outer
-            point.hessian[j][k] += total(sums)
+def _sum_terms(fitter: Fitter, jets: Matrix, point: Point) -> None:
+    fitter.criterion.term(fitter.sample.size, jets, fitter.weights, fitter.targets, point)

@@ -86,7 +86,7 @@ def draw(rig: Rig, position: Floats, sample: Sample) -> None:
         rig.hazard(rig.marks, position, rig.mark_levels)
     marks = rig.mark_levels[0]
     rig.level_tau = marks[_TAU_MARK] if sample.tau > 0 else math.inf
-    sample.size, sample.counted = 0, False
+    sample.size, sample.counted, sample.visited = 0, False, False
     for index in range(sample.arms):
         arm = rig.arms[index]
         arm.level_min = marks[2 * index] if arm.t_min > 0 else 0.0

@@ -64,7 +64,10 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         plot=new_sample(PLOT_POINTS, tau=sample.tau),
         plot_search=new_search(dimension, step_tolerance=math.inf, gain_tolerance=0.01),
         jets=floats(rows, room),
-        **dict(zip(("weights", "targets", "slopes", "bends"), floats(4, room), strict=True)),
+        first_jets=floats(rows, room),
+        first_position=floats(dimension),
+        weights=floats(room),
+        targets=floats(room),
     )
     fitter.plot.size = PLOT_POINTS
     fitter.plot_search.objective = routine(plot_misfit)
@@ -83,9 +86,9 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
     def write_term() -> str:
         from simstudy.lifetime import loops
 
-        return loops.term(estimator.term)
+        return loops.term(estimator.term, fitter.dimension)
 
-    criterion.term = generated("term", estimator.term, write_term)
+    criterion.term = generated("term", f"{estimator.term} in {fitter.dimension}", write_term)
     criterion.weigh, criterion.objective = routine(estimator.weigh), routine(estimator.objective)
     if estimator.objective in (over_spacings, over_quantiles):
         fitter.other = new_sample(len(fitter.sample.time), tau=fitter.sample.tau)

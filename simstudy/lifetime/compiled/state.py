@@ -42,6 +42,8 @@ class Sample(Struct):
     at_risk: Floats
     """The units on test just before each failure, once `counted`."""
     counted: bool
+    visited: bool
+    """Whether its fitter's `first_jets` are of this draw."""
 
 
 class Estimate(Struct):
@@ -58,7 +60,7 @@ class Criterion(Struct):
 
     weigh: Callable[["Fitter"], None]
     objective: Callable[[int, Point], None]
-    term: Callable[[int, Floats, Floats, Floats, Floats, Floats, Point], None]
+    term: Callable[[int, Matrix, Floats, Floats, Point], None]
     is_likelihood: bool
     """Whether `objective` is the model's own loop, which takes the sample and not the fitter."""
     has_information: bool
@@ -93,9 +95,9 @@ class Fitter(Struct):
     criterion: Criterion
     weights: Floats
     targets: Floats
-    slopes: Floats
-    bends: Floats
     jets: Matrix
+    first_jets: Matrix
+    first_position: Floats
     differences: Matrix
     shares: Floats
     """The weight of each arm's spacings."""
