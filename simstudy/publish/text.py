@@ -131,6 +131,8 @@ class TypedNames(Names):
 
 def symbol(name: str) -> Text:
     """`lam` as λ, `n_use` and `beta0` with subscripts, `hazard(1)` as h(1); words stay words."""
+    if match := re.fullmatch(r"(reliability|hazard|quantile)_accel(\(.*\))", name):
+        return join(symbol(match[1] + match[2]), ", accelerated")
     if match := re.fullmatch(r"(reliability|hazard|quantile)\((.*)\)", name):
         if match[1] == "quantile":
             return (Span("t", "math"), Span(match[2], "sub"))
