@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 Mark = Literal["point", "comma"]
-MARKS: tuple[Mark, ...] = ("point", "comma")
 
 _EXPONENT = r"(?:[eE][+-]?\d+)?"
 _WRITTEN_WITH = {
