@@ -67,11 +67,16 @@ def plain(value: Any) -> Any:
     raise InputError(f"a config holds numbers, text, lists and mappings, not {value!r}")
 
 
-def merged(old: Any, new: Any) -> Any:
-    """Mappings are merged key by key, and anything else is replaced."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        return {**old, **{key: merged(old.get(key), value) for key, value in new.items()}}
-    return plain(new)
+def merged(old: Any, new: Any, path: tuple[str, ...] = ()) -> Any:
+    """Mappings are merged key by key, and anything else is replaced. `path` is the keys so far.
+
+    A prior with another `dist` is replaced too, as the old one's settings mean nothing to it.
+    """
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return plain(new)
+    if path[-3:-1] == ("bayes", "prior") and new.get("dist", old.get("dist")) != old.get("dist"):
+        return plain(new)
+    return old | {key: merged(old.get(key), value, (*path, key)) for key, value in new.items()}
 
 
 def _as_float(value: object) -> float:

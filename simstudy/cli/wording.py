@@ -2,12 +2,14 @@
 
 import shlex
 
+import xarray as xr
 from tabulate import tabulate
 
 from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import Plan
 from simstudy.errors import counted
+from simstudy.measures.mixing import poor_mixing
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
 from simstudy.sweep.finishing import Finished
@@ -18,10 +20,13 @@ def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     counts, where = finished.counts, shlex.quote(str(folder.path))
     frame = read_summary(folder.path, first=terminal.MOST_ROWS)
     files = [name for name in OUTPUTS if (folder.path / name).exists()]
+    with xr.open_dataset(folder.results, engine="netcdf4", cache=False) as results:
+        warnings = poor_mixing(results)
     parts = [
         "\n".join([heading(plan, counts), *_precision(plan, finished.unmet), *plan.notes]),
         terminal.render(frame, plan.attrs(complete=True), len(counts)),
         failures(folder, plan, finished.failures, sum(counts)),
+        *warnings,
         f"In {folder.path}: {', '.join(files)}\n"
         f"For a manuscript: simstudy tables {where}, or simstudy report {where}",
     ]

@@ -69,7 +69,7 @@ def apply(config: dict[str, Any], override: Override) -> None:
     key = _key_in(node, last, override)
     old = node.get(key) if isinstance(node, dict) else node[key]
     if not override.deletes:
-        node[key] = merged(old, override.value)
+        node[key] = merged(old, override.value, (*parents, last))
     elif isinstance(node, list) or key in node:
         del node[key]
     else:

@@ -233,7 +233,7 @@ class _ArmReader:
         if len(runs) < len(matches):
             reason = 'must be first, middle, last or a quoted vector such as "5,0*8,5"'
         elif length != m:
-            reason = f'has {length} entries, but {self._key("m")} = {m}; write it as "5,0*8,5"'
+            reason = f"has {length} entries, but {self._key('m')} = {m}; it needs one a failure"
         elif total != n - m:
             reason = f"adds up to {total}, but {self._key('n')} - {self._key('m')} = {n - m}"
         else:

@@ -15,6 +15,7 @@ import yaml
 import simstudy
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
+from simstudy.measures.mixing import poor_mixing
 from simstudy.measures.ranking import rank
 from simstudy.measures.replicates import Replicates
 from simstudy.measures.summary import factor_names, summarize
@@ -59,7 +60,7 @@ class Run:
     @cached_property
     def context(self) -> Context:
         attrs = self.dataset.attrs
-        notes = tuple(json.loads(attrs.get("notes", "[]")))
+        notes = (*json.loads(attrs.get("notes", "[]")), *poor_mixing(self.dataset))
         return Context(self.names, float(attrs.get("level", 0.95)), self._incomplete(), notes)
 
     def tables(self, layouts: Sequence[TableLayout] | None = None, **options: Any) -> list[Table]:

@@ -89,3 +89,10 @@ def test_help_needs_no_heavy_import(words):
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "simstudy" in done.stdout
     assert not re.search("numpy|hydra", done.stderr)
+
+
+def test_a_run_and_its_tables_warn_of_poor_chains(say):
+    words = "short.yaml jobs=1 grid.estimators=[bayes] grid.factors.t_max=9 grid.factors.n=50"
+    assert "mixed poorly" not in say(f"{words} grid.bayes.draws=2000")
+    assert "mixed poorly in 1 scenario (0)" in say(f"{words} grid.bayes.draws=60")
+    assert "mixed poorly" in say(f"tables {RUN} -o -")

@@ -81,6 +81,13 @@ def test_overrides(config):
     assert "sizes" not in config("own ~grid.factors.sizes grid.factors.n=9")["grid"]["factors"]
 
 
+def test_a_prior_is_merged_unless_its_distribution_changes(config):
+    words = "'grid.bayes.prior.a={dist:uniform,lower:0,upper:5}' 'grid.bayes.prior.b={rate:2}'"
+    prior = config(f"+grid=phld_cpalt {words}")["grid"]["bayes"]["prior"]
+    assert prior["a"] == {"dist": "uniform", "lower": 0, "upper": 5}
+    assert prior["b"] == {"dist": "gamma", "shape": 1, "rate": 2}
+
+
 @pytest.mark.parametrize(
     ("name", "encoding", "newline"),
     [("g.yml", "utf-8", "\n"), ("g.yaml", "utf-8-sig", "\r\n"), ("g.yaml", "utf-16", "\r\n")],
