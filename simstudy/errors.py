@@ -1,6 +1,6 @@
 """The package's exceptions, and the wording of a user's mistakes."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from difflib import get_close_matches
 
 MAX_PROBLEMS_SHOWN = 20
@@ -53,3 +53,7 @@ def unknown(kind: str, name: object, known: Iterable[str]) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def first_few(items: Sequence[object], most: int = 10) -> str:
+    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)

@@ -8,7 +8,7 @@ from tabulate import tabulate
 from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import Plan
-from simstudy.errors import counted
+from simstudy.errors import counted, first_few
 from simstudy.measures.mixing import poor_mixing
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
@@ -64,7 +64,7 @@ def _precision(plan: Plan, unmet: list[int]) -> list[str]:
     target = f"a Monte Carlo error of {plan.precision.mcse:g} in {plan.precision.measure}"
     if not unmet:
         return [f"Every scenario reached {target}."]
-    ids = ", ".join(map(str, sorted(unmet)[:10])) + ", ..." * (len(unmet) > 10)
+    ids = first_few(sorted(unmet))
     return [
         f"{counted(len(unmet), 'scenario')} ({ids}) did not reach {target} "
         f"within the cap of replicates={plan.replicates}."

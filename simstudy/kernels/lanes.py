@@ -29,7 +29,7 @@ _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _BITS = ir.VectorType(ir.IntType(1), WIDTH)
 _INDEX = ir.IntType(32)
 _MANTISSA_BITS = 52
-_EXPONENT_BIAS = 1023
+EXPONENT_BIAS = 1023
 
 
 class _LanesType(types.Type):
@@ -151,7 +151,7 @@ def upper_half_as_exponent(builder: Any, value: Any) -> Any:
 @_operation(_LANES)
 def power_of_two(builder: Any, exponent: Any) -> Any:
     """2 to a whole `exponent` from -1022 to 1023."""
-    biased = builder.fadd(exponent, _DOUBLES([2.0**_MANTISSA_BITS + _EXPONENT_BIAS] * WIDTH))
+    biased = builder.fadd(exponent, _DOUBLES([2.0**_MANTISSA_BITS + EXPONENT_BIAS] * WIDTH))
     return _from_exponent_bits(builder, builder.bitcast(biased, _INTEGERS))
 
 
@@ -162,7 +162,7 @@ def exponent_of(builder: Any, value: Any) -> Any:
     # Planting the bits in 2^52 converts them without an instruction that AVX2 lacks.
     host = builder.bitcast(_DOUBLES([2.0**_MANTISSA_BITS] * WIDTH), _INTEGERS)
     planted = builder.bitcast(builder.or_(bits, host), _DOUBLES)
-    return builder.fsub(planted, _DOUBLES([2.0**_MANTISSA_BITS + _EXPONENT_BIAS] * WIDTH))
+    return builder.fsub(planted, _DOUBLES([2.0**_MANTISSA_BITS + EXPONENT_BIAS] * WIDTH))
 
 
 def _from_libm(name: str) -> Any:

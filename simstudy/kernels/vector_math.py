@@ -10,6 +10,7 @@ from typing import Any
 
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.lanes import (
+    EXPONENT_BIAS,
     Lanes,
     absolute,
     as_exponent,
@@ -27,7 +28,6 @@ _LOG_2_HIGH = math.floor(LOG_2 * 2**32) / 2**32
 _LOG_2_LOW = 1.9082149292705877e-10
 # Adding this rounds a number to a whole one, which the sum then has in its lowest bits.
 _ROUNDER = 1.5 * 2.0**52
-_BIAS = 1023
 _SQRT_2 = math.sqrt(2)
 _SMALLEST_NORMAL = 2.0**-1022
 _LARGEST_REDUCIBLE = 2.0**1020
@@ -81,7 +81,7 @@ def _split(x: Lanes, bias: int) -> tuple[Lanes, Lanes]:
 def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """(p, a, b) with exp(x) = (1 + p)·a·b. Two powers of two reach subnormals and infinity."""
     x = where(x > 710.0, 710.0, x)
-    p, carrier = _split(where(x < -746.0, -746.0, x), 2 * _BIAS)
+    p, carrier = _split(where(x < -746.0, -746.0, x), 2 * EXPONENT_BIAS)
     return p, lower_half_as_exponent(carrier), upper_half_as_exponent(carrier)
 
 
@@ -89,7 +89,7 @@ def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 def _decay(x: Lanes) -> tuple[Lanes, Lanes]:
     """(p, a) with exp(-|x|) = (1 + p)·a·2^-64, so that a is no subnormal."""
     size = absolute(x)
-    p, carrier = _split(-where(size > 746.0, 746.0, size), _BIAS + 64)
+    p, carrier = _split(-where(size > 746.0, 746.0, size), EXPONENT_BIAS + 64)
     return p, as_exponent(carrier)
 
 

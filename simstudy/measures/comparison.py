@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, first_few
 from simstudy.measures.definitions import Floats
 from simstudy.measures.published import Published, read_published, simplified
 from simstudy.measures.summary import LABELS, factor_names
@@ -148,4 +148,4 @@ def _why_not(ours: pd.DataFrame, theirs: pd.DataFrame) -> str:
 
 def _some(column: pd.Series) -> str:
     values = [repr(value)[1:-1] or "(empty)" for value in column.unique()]
-    return ", ".join(values[:6]) + ", ..." * (len(values) > 6)
+    return first_few(values, 6)

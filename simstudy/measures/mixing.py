@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from simstudy.errors import counted
+from simstudy.errors import counted, first_few
 from simstudy.measures.replicates import BATCH_VALUES
 
 LEAST_EFFECTIVE_SIZE = 100
@@ -22,7 +22,7 @@ def poor_mixing(dataset: xr.Dataset) -> list[str]:
         poor += ids[start : start + step][low > TOLERATED_SHARE * known].tolist()
     if not poor:
         return []
-    shown = ", ".join(map(str, poor[:10])) + ", ..." * (len(poor) > 10)
+    shown = first_few(poor)
     return [
         f"WARNING: bayes mixed poorly in {counted(len(poor), 'scenario')} ({shown}). There, over "
         f"{TOLERATED_SHARE:.0%} of the chains have an effective sample size below "
