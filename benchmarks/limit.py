@@ -10,12 +10,12 @@ import numpy as np
 from simstudy.errors import Problems
 from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.structs import floats
-from simstudy.lifetime.analysis import read_analysis
-from simstudy.lifetime.censoring import read_design
-from simstudy.lifetime.compiled.driver import run_replicates
-from simstudy.lifetime.compiled.sampling import new_rig
-from simstudy.lifetime.compiled.state import new_sample
-from simstudy.lifetime.pipeline import Pipeline
+from simstudy.lifetime.methods.analysis import read_analysis
+from simstudy.lifetime.methods.driver import run_replicates
+from simstudy.lifetime.methods.pipeline import Pipeline
+from simstudy.lifetime.methods.state import new_sample
+from simstudy.lifetime.sampling.draw import new_rig
+from simstudy.lifetime.sampling.schemes import read_design
 
 # The calls of (exp, log) at each point. PHLD's H takes (2, 1), F one more exp, and log F a log.
 _TO_DRAW = np.array([2, 3])
@@ -63,7 +63,10 @@ def _bare(name: str) -> float:
     values, out = floats(2, 2048)
     values[:] = np.linspace(0.1, 5, len(values))
     source = _LOOP.format(name=name)
-    ours, function = generated("bare", source, lambda: source), getattr(np, name)
+    ours, function = (
+        generated("bare", source, lambda: source, "simstudy.kernels.vector_math"),
+        getattr(np, name),
+    )
     own = min(timeit.repeat(lambda: ours(values, out, len(values), 5000), number=1, repeat=5))
     numpy = min(timeit.repeat(lambda: function(values, out=out), number=5000, repeat=5))
     return min(own, numpy) / (5000 * len(values))

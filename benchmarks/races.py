@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks import baselines, product
 from benchmarks.baselines import Floats, Timing
 from benchmarks.limit import five_fits_limit
-from simstudy.lifetime.realdata.convergence import effective_size
+from simstudy.realdata.convergence import effective_size
 
 Row = dict[str, str]
 

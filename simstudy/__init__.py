@@ -7,8 +7,8 @@ from simstudy.errors import InputError, SimstudyError
 from simstudy.version import __version__
 
 if TYPE_CHECKING:
-    from simstudy.lifetime.realdata.api import fit
     from simstudy.measures.summary import summarize
+    from simstudy.realdata.api import fit
     from simstudy.sweep.api import run
     from simstudy.sweep.reading import open_run
 
@@ -16,7 +16,7 @@ __all__ = ["InputError", "SimstudyError", "__version__", "fit", "open_run", "run
 
 # Imported on first use, so that `--help` and a worker's start do not wait for them.
 _HOMES = {
-    "fit": "simstudy.lifetime.realdata.api",
+    "fit": "simstudy.realdata.api",
     "open_run": "simstudy.sweep.reading",
     "run": "simstudy.sweep.api",
     "summarize": "simstudy.measures.summary",

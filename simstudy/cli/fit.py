@@ -40,9 +40,9 @@ def main(argv: list[str]) -> int:
     arguments = parser.parse_intermixed_args(argv)
     from simstudy.files.yamlfile import read_yaml
     from simstudy.grid import overrides
-    from simstudy.lifetime.realdata.api import fit_keys
-    from simstudy.lifetime.realdata.options import VERBATIM
-    from simstudy.lifetime.realdata.wording import account_text, remarks
+    from simstudy.realdata.api import fit_keys
+    from simstudy.realdata.options import VERBATIM
+    from simstudy.realdata.wording import account_text, remarks
 
     keys: dict[str, Any] = read_yaml(arguments.config) if arguments.config else {}
     for word in arguments.words:

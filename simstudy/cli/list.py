@@ -19,8 +19,8 @@ def main(argv: list[str]) -> int:
 
     from simstudy.grid.library import Library
     from simstudy.lifetime.catalogue import catalogue
-    from simstudy.lifetime.realdata.sources import dataset_names
     from simstudy.measures.definitions import MEASURES
+    from simstudy.realdata.sources import dataset_names
 
     grids = Library(arguments.config_dir).options("grid")
     sections = {

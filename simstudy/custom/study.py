@@ -1,8 +1,8 @@
 """Reads a grid that names Python functions, and offers them to the engine as a study."""
 
 import inspect
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -66,6 +66,17 @@ class PythonStudy:
 
     def identity(self) -> Mapping[str, Any]:
         return {"study": "python", "files": self.files, **self.calls.identity()}
+
+    def method_identity(self, estimator: str) -> Mapping[str, Any]:
+        return self.only([estimator]).identity()
+
+    def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
+        return self.identity()
+
+    def only(self, estimators: Collection[str]) -> "PythonStudy":
+        kept = tuple(one for one in self.calls.estimators if one.name in estimators)
+        intervals = tuple(pair for pair in self.calls.intervals if pair[0] in estimators)
+        return replace(self, calls=replace(self.calls, estimators=kept, intervals=intervals))
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
         return []

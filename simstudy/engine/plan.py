@@ -72,6 +72,7 @@ class Plan:
             "versions": json.dumps(self.versions),
             "factors": json.dumps(self.factor_names),
             "level": self.level,
+            "methods": json.dumps(self.layout.methods),
             "notes": json.dumps(self.notes),
             "complete": int(complete),
             "command": self.command,
@@ -89,10 +90,12 @@ class Plan:
         refuse_newer(fields.pop("format_version"), source)
         layout = fields["layout"]
         extras = {
-            name: Extra(extra["description"], tuple(extra["dims"]))
+            name: Extra(extra["description"], tuple(extra["dims"]), extra.get("owner"))
             for name, extra in layout.pop("extras").items()
         }
-        fields["layout"] = Layout(**{k: tuple(v) for k, v in layout.items()}, extras=extras)
+        methods = layout.pop("methods", {})
+        labels = {name: tuple(entries) for name, entries in layout.items()}
+        fields["layout"] = Layout(**labels, extras=extras, methods=methods)
         fields["scenarios"] = [Scenario(*scenario) for scenario in fields["scenarios"]]
         fields["precision"] = fields["precision"] and Precision(*fields["precision"])
         return cls(**fields)

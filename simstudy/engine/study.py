@@ -1,6 +1,6 @@
 """What the engine asks of a study."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -26,6 +26,7 @@ Block = dict[str, NDArray[Any]]
 """
 
 MESSAGE = "message"
+P_VALUE = "p_value"
 
 NOT_RUN = -1
 """The status of a replicate that has not been computed."""
@@ -38,6 +39,9 @@ class Extra:
     description: str
     dims: tuple[str, ...] = ()
     """Its axes after the replicate's, out of `estimator`, `interval` and `parameter`."""
+    owner: str | None = None
+    """The estimator that computes it, where it has no `estimator` or `interval` axis. Without
+    one it belongs to the sample, and is the same whichever estimators run."""
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,20 @@ class Layout:
     statuses: tuple[str, ...]
     """One word for each status code. Code 0 is `ok`."""
     extras: Mapping[str, Extra] = field(default_factory=dict)
+    """`P_VALUE`, with the axis `estimator`, holds the tests."""
+    methods: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    """What a reader must know of an estimator, as JSON data. Results have it as the attribute
+    `methods`. Every key is optional.
+
+    - `heading`: its name as a paper would print it, such as "LINEX, c = 2".
+    - `description`: a sentence for the methods paragraph, with its prior and loss.
+    - `level`: that of its intervals, where it is not the grid's.
+    - `loss`: `{"name": …, "c": …}`, whose mean is the measure `risk`.
+    - `told_truth`: whether it was given a true parameter, as through a prior.
+    - `family`: the family that it fits, where it is not the grid's.
+    - `parameters`: those that it estimates, where that is not all. A test has none.
+    - `hypothesis`: for a test, the factor or parameter values under which its null is true.
+    """
 
 
 class Study(Protocol):
@@ -67,6 +85,17 @@ class Study(Protocol):
 
     def identity(self) -> Mapping[str, Any]:
         """All that decides the numbers besides the seed and the factors, as plain JSON data."""
+
+    def method_identity(self, estimator: str) -> Mapping[str, Any]:
+        """All that decides one estimator's numbers and their labels, its intervals and extras
+        included, besides the seed and the factors. No other estimator changes it."""
+
+    def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
+        """The whole study's identity in format 1, if shards stored under that are valid results
+        of this estimator."""
+
+    def only(self, estimators: Collection[str]) -> "Study":
+        """The study with just these estimators, in its own order, and their numbers unchanged."""
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
         """Sentences that a reader of the results must see, such as a default prior."""

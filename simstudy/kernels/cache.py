@@ -1,8 +1,9 @@
 """Compiles routines once and keeps them on disk.
 
 Numba's own cache misses edits to a callee, trusts damaged files and lets writers collide. So each
-routine has a folder named by a hash of all kernel sources, the versions and the CPU. One process
-fills it under a lock and then seals it with a checksum. A folder whose seal fails is built again.
+routine has a folder named by a hash of the sources that it imports, the versions and the CPU. One
+process fills it under a lock and then seals it with a checksum. A folder whose seal fails is built
+again.
 """
 
 import atexit
@@ -31,10 +32,9 @@ from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
 from simstudy.kernels.jit import OPTIONS
+from simstudy.kernels.sources import sources_digest
 from simstudy.kernels.structs import c_types, c_values, numba_type
 
-_PACKAGE = Path(__file__).parents[1]
-_SOURCES = ("kernels/*.py", "lifetime/*.py", "lifetime/compiled/*.py")
 _SEAL = "seal"
 _loaded: dict[str, "Routine"] = {}
 _loading = threading.RLock()
@@ -74,13 +74,15 @@ def _load_without_compiler(function: CFunc) -> None:
 
 def routine(function: Callable[..., Any]) -> Routine:
     """A fully annotated function of the package, compiled."""
-    return _obtain(function.__name__, function.__module__, lambda _folder: function)
+    module = function.__module__
+    return _obtain(function.__name__, module + sources_digest(module), lambda _folder: function)
 
 
-def generated(name: str, recipe: str, write: Callable[[], str]) -> Routine:
+def generated(name: str, recipe: str, write: Callable[[], str], *modules: str) -> Routine:
     """The function `name` of the source that `write` returns, compiled.
 
-    `recipe` must spell out all that the source depends on. `write` runs on a cold cache only.
+    `modules` are those that write the source, or that it imports, with their own imports. `recipe`
+    must spell out all else that the source depends on. `write` runs on a cold cache only.
     """
 
     def import_function(folder: Path) -> Callable[..., Any]:
@@ -94,7 +96,7 @@ def generated(name: str, recipe: str, write: Callable[[], str]) -> Routine:
         spec.loader.exec_module(module)
         return getattr(module, name)
 
-    return _obtain(name, recipe, import_function)
+    return _obtain(name, recipe + "".join(map(sources_digest, modules)), import_function)
 
 
 def _obtain(name: str, recipe: str, find: Callable[[Path], Callable[..., Any]]) -> Routine:
@@ -179,14 +181,13 @@ def _disposable_folder() -> Path:
 @cache
 def _environment() -> str:
     """A hash of all that the machine code depends on, besides a routine's own recipe."""
-    sources = sorted(path for pattern in _SOURCES for path in _PACKAGE.glob(pattern))
     facts = [
         sys.version,
         *map(version, ("numba", "llvmlite", "numpy", "sympy")),
         numba.config.CPU_NAME or llvm.get_host_cpu_name(),
         numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten(),
     ]
-    return _digest(repr(facts).encode() + b"".join(path.read_bytes() for path in sources))
+    return _digest(repr(facts).encode())
 
 
 def _digest(content: bytes) -> str:

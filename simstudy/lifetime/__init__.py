@@ -1,1 +1,1 @@
-"""The life-test study: families, plans, censoring, estimators and fits of real data."""
+"""The life-test study: a model, the schemes that sample it, and the methods that fit it."""

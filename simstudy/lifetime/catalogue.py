@@ -2,13 +2,13 @@
 
 import math
 
-from simstudy.lifetime.censoring import SCHEMES
-from simstudy.lifetime.derived import KINDS
-from simstudy.lifetime.estimators import CLASSICAL, ESTIMATORS
-from simstudy.lifetime.families import FAMILIES, Range
-from simstudy.lifetime.intervals import INTERVALS
-from simstudy.lifetime.plans import PLANS, Plan
-from simstudy.lifetime.priors import DISTRIBUTIONS
+from simstudy.lifetime.methods.derived import KINDS
+from simstudy.lifetime.methods.estimators import CLASSICAL, ESTIMATORS
+from simstudy.lifetime.methods.intervals import INTERVALS
+from simstudy.lifetime.methods.priors import DISTRIBUTIONS
+from simstudy.lifetime.model.families import FAMILIES, Range
+from simstudy.lifetime.model.plans import PLANS, Plan
+from simstudy.lifetime.sampling.schemes import SCHEMES
 
 
 def catalogue() -> dict[str, list[tuple[str, str, str]]]:

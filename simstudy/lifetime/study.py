@@ -1,7 +1,7 @@
 """The life test as a study that the engine can run."""
 
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,17 @@ from simstudy.engine.study import Block, Extra, Factors, Layout, StreamKey
 from simstudy.errors import Problems, unknown
 from simstudy.kernels.cache import routine
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.analysis import KEYS, Analysis, read_analysis
-from simstudy.lifetime.censoring import (
+from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
+from simstudy.lifetime.methods.driver import run_replicates
+from simstudy.lifetime.methods.fitting import redraw
+from simstudy.lifetime.methods.pipeline import Pipeline
+from simstudy.lifetime.methods.quantities import QuantityRow, new_quantities
+from simstudy.lifetime.methods.state import new_sample
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.own_family import why_no_distribution
+from simstudy.lifetime.sampling.draw import new_rig
+from simstudy.lifetime.sampling.schemes import (
     PLAN_AND_CENSORING_FACTORS,
     SCHEMES,
     ArmDesign,
@@ -23,15 +32,6 @@ from simstudy.lifetime.censoring import (
     read_design,
     schemes_of,
 )
-from simstudy.lifetime.compiled.driver import run_replicates
-from simstudy.lifetime.compiled.quantities import QuantityRow, new_quantities
-from simstudy.lifetime.compiled.sampling import new_rig
-from simstudy.lifetime.compiled.state import new_sample
-from simstudy.lifetime.families import FAMILIES
-from simstudy.lifetime.fitting import redraw
-from simstudy.lifetime.own_family import why_no_distribution
-from simstudy.lifetime.pipeline import Pipeline
-from simstudy.lifetime.status import Status
 
 __all__ = ["KEYS", "LifeTest", "build_study"]
 
@@ -60,8 +60,10 @@ class LifeTest:
             "duration": Extra("time at which the last arm stopped"),
         }
         if "bayes" in analysis.estimators:
-            extras["acceptance"] = Extra("acceptance rate of the chain")
-            extras["ess"] = Extra("effective sample size of the chain, least over the parameters")
+            extras["acceptance"] = Extra("acceptance rate of the chain", owner="bayes")
+            extras["ess"] = Extra(
+                "effective sample size of the chain, least over the parameters", owner="bayes"
+            )
         if analysis.bootstrapped:
             extras["failed_refits"] = Extra("bootstrap refits that failed", ("estimator",))
         return Layout(
@@ -97,6 +99,17 @@ class LifeTest:
 
     def identity(self) -> Mapping[str, Any]:
         return {"study": "life_test", "numerics": NUMERICS, **self.analysis.identity()}
+
+    def method_identity(self, estimator: str) -> Mapping[str, Any]:
+        return self.only([estimator]).identity()
+
+    def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
+        return self.identity()
+
+    def only(self, estimators: Collection[str]) -> "LifeTest":
+        kept = tuple(name for name in self.analysis.estimators if name in estimators)
+        intervals = tuple(pair for pair in self.analysis.intervals if pair[0] in kept)
+        return replace(self, analysis=replace(self.analysis, estimators=kept, intervals=intervals))
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
         plan = self.analysis.model.plan

@@ -2,14 +2,14 @@
 
 import math
 
-from simstudy.lifetime.realdata.family_fit import FamilyFit
-from simstudy.lifetime.realdata.observed import Observed
-from simstudy.lifetime.realdata.wording import Content, Section, account, sections
 from simstudy.publish.figures.arms import arm_charts
 from simstudy.publish.figures.inference import chain_chart, profile_chart
 from simstudy.publish.page import render_page
 from simstudy.publish.table import Number, Row, Table
 from simstudy.publish.text import Names, Text, join
+from simstudy.realdata.family_fit import FamilyFit
+from simstudy.realdata.observed import Observed
+from simstudy.realdata.wording import Content, Section, account, sections
 from simstudy.version import __version__
 
 SIGNIFICANT = 5

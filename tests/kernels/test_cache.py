@@ -16,7 +16,7 @@ from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.lanes import padded
 
 source = "from simstudy.kernels.lanes import padded\\ndef f(x: int) -> int: return padded(x) + 1"
-routines = routine(padded), generated("f", source, lambda: source)
+routines = routine(padded), generated("f", source, lambda: source, "simstudy.kernels.lanes")
 print(*(r(3) for r in routines), sum(r.compiled.cache_hits for r in routines))
 """
 BUILT, LOADED = "16 17 0", "16 17 2"

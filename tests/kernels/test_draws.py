@@ -6,6 +6,7 @@ from simstudy.kernels.cache import generated
 from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.random import new_stream
 
+MODULES = ("simstudy.kernels.draws", "simstudy.kernels.random")
 SOURCE = """
 from simstudy.kernels.draws import *
 from simstudy.kernels.random import *
@@ -27,13 +28,15 @@ def fill(stream: Stream, replicate: int, purpose: int, out: Floats, count: int) 
 
 def summarise(values):
     out = np.zeros(7)
-    generated("summarise", SOURCE, lambda: SOURCE)(values.copy(), len(values), out)
+    generated("summarise", SOURCE, lambda: SOURCE, *MODULES)(values.copy(), len(values), out)
     return out
 
 
 def fill(key, replicate, purpose, count):
     out = np.zeros((4, count))
-    generated("fill", SOURCE, lambda: SOURCE)(new_stream(key), replicate, purpose, out, count)
+    generated("fill", SOURCE, lambda: SOURCE, *MODULES)(
+        new_stream(key), replicate, purpose, out, count
+    )
     return out
 
 

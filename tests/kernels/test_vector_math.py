@@ -21,7 +21,13 @@ EXP_EDGES = [709.78, 709.79, -708.4, -744.4, -745.1, -745.2, np.nan]
 
 def apply(call, x):
     values = np.resize(x, padded(len(x)))
-    generated("apply", call, lambda: SOURCE.format(call=call))(values, len(x))
+    generated(
+        "apply",
+        call,
+        lambda: SOURCE.format(call=call),
+        "simstudy.kernels.program",
+        "simstudy.kernels.vector_math",
+    )(values, len(x))
     return values[: len(x)]
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from simstudy.errors import Problems
-from simstudy.lifetime.censoring import read_design
-from simstudy.lifetime.fitting import Arm, Fitted, redraw
-from simstudy.lifetime.status import Status
+from simstudy.lifetime.methods.fitting import Arm, Fitted, redraw
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.sampling.schemes import read_design
 from tests.lifetime import plain
 
 WEIBULL_TIMES = np.array([1.3, 2.1, 2.9, 3.4, 4.8, 6.2, 7.7, 9.5])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from simstudy.errors import InputError
-from simstudy.lifetime import curves
+from simstudy.lifetime.model import curves
 from tests.lifetime import plain
 
 LINDLEY = {

@@ -5,10 +5,10 @@ import pytest
 from scipy import stats
 
 from simstudy.errors import Problems
-from simstudy.lifetime.censoring import SCHEMES, read_design
-from simstudy.lifetime.families import FAMILIES
-from simstudy.lifetime.fitting import redraw
-from simstudy.lifetime.model import Model
+from simstudy.lifetime.methods.fitting import redraw
+from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.schemes import SCHEMES, read_design
 from tests.lifetime import plain
 
 REPLICATES = 2000

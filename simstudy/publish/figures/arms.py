@@ -9,12 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime import curves
-from simstudy.lifetime.realdata.empirical import ProductLimit, product_limit
-from simstudy.lifetime.realdata.family_fit import FamilyFit
-from simstudy.lifetime.realdata.observed import Observed
+from simstudy.lifetime.model import curves
 from simstudy.publish.figures.style import COLOURS, GREY, WIDTH, Chart
 from simstudy.publish.text import join
+from simstudy.realdata.empirical import ProductLimit, product_limit
+from simstudy.realdata.family_fit import FamilyFit
+from simstudy.realdata.observed import Observed
 
 MOST_POINTS = 500
 _FITTED: dict[str, Any] = {"color": COLOURS[2], "linewidth": 1.3}

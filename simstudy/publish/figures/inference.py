@@ -5,10 +5,10 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.lifetime.realdata.family_fit import FamilyFit
 from simstudy.publish import notes
 from simstudy.publish.figures.style import COLOURS, GREY, Chart, label, panel_grid, series
 from simstudy.publish.text import Names, join
+from simstudy.realdata.family_fit import FamilyFit
 
 TRACE_POINTS = 500
 BINS = 40

@@ -1,0 +1,175 @@
+"""The estimators.
+
+A classical one minimises the sum of its `term` over the failures. In a term, F and S are the
+model's distribution and survival function there, x is as its objective says, and a and b are the
+`weights` and `targets` that its `weigh` function sets from the sample. Within an arm of n failures,
+i runs from 1 to n.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, store
+from simstudy.kernels.newton import Point
+from simstudy.kernels.vector_math import log1p
+from simstudy.lifetime.methods.objectives import (
+    count_at_risk,
+    over_hazards,
+    over_quantiles,
+    over_spacings,
+    share_arms,
+)
+from simstudy.lifetime.methods.state import Fitter, pad
+
+# Closer failures count as tied. Their spacing would be mostly rounding error, and its log differs
+# from the log density by a constant.
+_TIE = 1e-8
+
+
+def weigh_mps(fitter: Fitter) -> None:
+    """a is its arm's share at a failure that opens a spacing. A tied one goes to `other`."""
+    sample, ties = fitter.sample, fitter.other
+    _clear_weights(fitter)
+    ties.size = 0
+    for arm in range(sample.arms):
+        previous = 0.0
+        for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
+            if sample.time[i] > previous * (1 + _TIE):
+                fitter.weights[i] = 1
+            else:
+                k = ties.size
+                ties.time[k], ties.log_time[k] = sample.time[i], sample.log_time[i]
+                ties.high[k], ties.level[k], ties.exits[k] = sample.high[i], arm, 0.0
+                ties.size = k + 1
+            previous = sample.time[i]
+    pad(ties)
+    share_arms(fitter, True)
+
+
+def weigh_ols(fitter: Fitter) -> None:
+    """a = 1 and b = i/(n + 1)."""
+    _set_mean_ranks(fitter)
+
+
+def weigh_wls(fitter: Fitter) -> None:
+    """a = (n + 1)²(n + 2) / (i(n - i + 1)), the inverse variance of F, and b = i/(n + 1).
+
+    With r at risk at each failure so far, Var F = (1 - b)²·(Π (r + 1)²/(r(r + 2)) - 1).
+    """
+    sample = fitter.sample
+    _set_mean_ranks(fitter)
+    at_risk, weights, targets = sample.at_risk, fitter.weights, fitter.targets
+    for arm in range(sample.arms):
+        excess = 0.0
+        for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
+            excess += (1 + excess) * (1 / (at_risk[i] * (at_risk[i] + 2)))
+            weights[i] = 1 / ((1 - targets[i]) ** 2 * excess)
+
+
+def weigh_cvm(fitter: Fitter) -> None:
+    """a = 1 and b = (2i - 1)/(2n), the middle of each step of the Kaplan–Meier estimate."""
+    sample = fitter.sample
+    _clear_weights(fitter)
+    count_at_risk(sample)
+    at_risk, weights, targets = sample.at_risk, fitter.weights, fitter.targets
+    for arm in range(sample.arms):
+        survival = 1.0
+        for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
+            hazard = 1 / at_risk[i]
+            weights[i], targets[i] = 1.0, 1 - survival * (1 - hazard / 2)
+            survival *= 1 - hazard
+
+
+def weigh_ad(fitter: Fitter) -> None:
+    """a = (2i - 1)/n, and b is the same counted from the last failure."""
+    sample, weights, targets = fitter.sample, fitter.weights, fitter.targets
+    _clear_weights(fitter)
+    for arm in range(sample.arms):
+        first, n = sample.first[arm], sample.failures[arm]
+        for i in range(n):
+            weights[first + i] = (2 * i + 1) / n
+            targets[first + i] = 2 - weights[first + i]
+
+
+def weigh_percentile(fitter: Fitter) -> None:
+    """b is the failure time and `other` asks for the quantile at i/(n + 1). a frees it of units."""
+    sample, wanted = fitter.sample, fitter.other
+    _set_mean_ranks(fitter)
+    typical = sample.time[sample.failures[0] // 2]
+    wanted.size = sample.size
+    for i in range(0, sample.size, WIDTH):
+        weight = load(fitter.weights, i)
+        # A point of no weight still needs a quantile that exists.
+        position = load(fitter.targets, i) + (1.0 - weight) * fitter.targets[0]
+        store(wanted.level, i, -log1p(-position))
+        store(fitter.weights, i, weight / typical**2)
+        store(wanted.high, i, load(sample.high, i))
+    for i in range(0, sample.size, WIDTH):
+        store(fitter.targets, i, load(sample.time, i))
+
+
+@compiled
+def _set_mean_ranks(fitter: Fitter) -> None:
+    """The product-limit positions of Herd and Johnson, which are i/(n + 1) on complete data."""
+    sample = fitter.sample
+    _clear_weights(fitter)
+    count_at_risk(sample)
+    at_risk, weights, targets = sample.at_risk, fitter.weights, fitter.targets
+    for arm in range(sample.arms):
+        survival = 1.0
+        for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
+            survival *= at_risk[i] / (at_risk[i] + 1)
+            weights[i], targets[i] = 1.0, 1 - survival
+
+
+@inlined
+def _clear_weights(fitter: Fitter) -> None:
+    for i in range(0, fitter.sample.size, WIDTH):
+        store(fitter.weights, i, 0.0)
+        store(fitter.targets, i, 0.0)
+
+
+@dataclass(frozen=True)
+class Classical:
+    stream: int
+    """Keys its bootstrap's random numbers, so it never changes."""
+    description: str
+    term: str = ""
+    weigh: Callable[[Fitter], None] | None = None
+    """None for the likelihood, which is the model's own loop."""
+    objective: Callable[[Fitter, Point], None] = over_hazards
+    has_information: bool = False
+    needs_complete: bool = False
+
+
+CLASSICAL = {
+    "mle": Classical(1, "Maximum likelihood", has_information=True),
+    "mps": Classical(
+        2,
+        "Maximum product of spacings",
+        "-a * log(1 - exp(-x))",
+        weigh_mps,
+        over_spacings,
+        has_information=True,
+    ),
+    "ols": Classical(3, "Least squares", "a * (F - b)^2", weigh_ols),
+    "wls": Classical(4, "Weighted least squares", "a * (F - b)^2", weigh_wls),
+    "cvm": Classical(5, "Cramér–von Mises", "a * (F - b)^2", weigh_cvm),
+    "ad": Classical(
+        6, "Anderson–Darling", "-a * log(F) - b * log(S)", weigh_ad, needs_complete=True
+    ),
+    "rad": Classical(
+        7, "Right-tail Anderson–Darling", "-2 * F - b * log(S)", weigh_ad, needs_complete=True
+    ),
+    "percentile": Classical(
+        8, "Least squares on the quantiles", "a * (x - b)^2", weigh_percentile, over_quantiles
+    ),
+}
+
+ESTIMATORS = {
+    **{name: estimator.description for name, estimator in CLASSICAL.items()},
+    "bayes": "The posterior mean",
+    "boot_p": "The mean of the parametric bootstrap's MLEs",
+    "boot_t": "The mean of the studentised bootstrap's corrected MLEs",
+}

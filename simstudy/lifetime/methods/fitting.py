@@ -1,0 +1,133 @@
+"""The compiled estimators on observed data. `curves` evaluates the model that they fit."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.newton import new_point
+from simstudy.kernels.random import new_stream
+from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods.analysis import Analysis
+from simstudy.lifetime.methods.driver import run_replicates, run_steps
+from simstudy.lifetime.methods.pipeline import Pipeline
+from simstudy.lifetime.methods.profile import trace_profile
+from simstudy.lifetime.methods.state import Sample, new_sample, pad
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.curves import Values
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.draw import new_rig
+from simstudy.lifetime.sampling.schemes import Design
+
+
+@dataclass(frozen=True)
+class Arm:
+    """What an estimator sees of one arm. The times need not be sorted."""
+
+    failures: Floats
+    withdrawal_times: Floats = field(default_factory=lambda: np.empty(0))
+    withdrawal_counts: Floats = field(default_factory=lambda: np.empty(0))
+
+
+class Fitted:
+    """An analysis of observed arms, which come in the order of the plan's.
+
+    `design` is what a bootstrap redraws, and `key` seeds it and the chains. For several chains or
+    for quantities at the accelerated stress, `dataclasses.replace` the analysis's `bayes.chains`
+    or `derived`.
+
+    `estimate` and `se` are (estimator, quantity), and `lower` and `upper` (interval, quantity), in
+    the analysis's orders and NaN where there is none. `status` and `failed_refits` are by
+    estimator.
+    """
+
+    def __init__(
+        self,
+        analysis: Analysis,
+        arms: Sequence[Arm],
+        tau: float = 0.0,
+        design: Design | None = None,
+        key: tuple[int, int] = (0, 0),
+    ) -> None:
+        self.analysis = analysis
+        self._sample = pack(analysis.model, arms, tau)
+        self._pipeline = Pipeline(analysis, self._sample, design, key, rows=1, exhaustive=True)
+        routine(run_steps)(self._pipeline.job)
+        results = {name: rows[0] for name, rows in self._pipeline.results().items()}
+        self.status = [Status(code) for code in results["status"]]
+        self.estimate, self.se = results["estimate"], results["se"]
+        self.lower, self.upper = results["lower"], results["upper"]
+        self.failed_refits = results.get("failed_refits", np.full(len(self.status), np.nan))
+        self.acceptance = float(results.get("acceptance", np.nan))
+
+    def log_likelihood(self, parameters: Values) -> float:
+        """Without a combinatorial constant."""
+        model = self.analysis.model
+        point = new_point(len(model.parameters))
+        point.position[:] = model.position(parameters)
+        model.kernel("likelihood")(self._sample, point)
+        return -point.value
+
+    def chains(self) -> Floats:
+        """The draws of a successful `bayes` fit, as (quantity, chain, draw)."""
+        step = self._pipeline.bayes
+        assert step is not None
+        return step.kept[:, : step.chains * step.draws].reshape(-1, step.chains, step.draws)
+
+    def profile(self, index: int, reach: float = 4.0, points: int = 40) -> tuple[Floats, Floats]:
+        """Values of quantity `index` out to `reach` standard errors on each side of a successful
+        MLE, and how far the profile log-likelihood at each lies below its maximum."""
+        step, (values, drops) = self._pipeline.profile_step(), floats(2, 2, points)
+        for side, stride in enumerate((-reach / points, reach / points)):
+            routine(trace_profile)(step, index, stride, points, values[side], drops[side])
+        found = np.isfinite(drops)
+        order = np.argsort(values[found])
+        return values[found][order], drops[found][order]
+
+
+def redraw(
+    model: Model,
+    parameters: Values,
+    design: Design,
+    key: tuple[int, int],
+    replicates: range,
+    estimator: str = "mle",
+) -> Iterator[tuple[list[Arm], Floats]]:
+    """Simulated samples, each with the parameters refitted to it, which are NaN if that failed."""
+    sample = new_sample(design.capacity, len(design.arms), design.tau)
+    job = Pipeline(Analysis(model, (estimator,)), sample, design, key, rows=1).job
+    rig, position = new_rig(model, design, new_stream(key)), model.position(parameters)
+    for replicate in replicates:
+        job.estimate[:] = np.nan
+        routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
+        yield unpack(sample), job.estimate[0].copy()
+
+
+def pack(model: Model, arms: Sequence[Arm], tau: float) -> Sample:
+    sizes = [len(arm.failures) + len(arm.withdrawal_times) for arm in arms]
+    sample = new_sample(max(sum(sizes), 1), len(arms), tau)
+    sample.size, sample.first[1:] = sum(sizes), np.cumsum(sizes)
+    for index, arm in enumerate(arms):
+        points, failures = slice(*sample.first[index : index + 2]), len(arm.failures)
+        order = np.argsort(arm.withdrawal_times)
+        sample.failures[index] = failures
+        sample.time[points] = np.append(np.sort(arm.failures), np.take(arm.withdrawal_times, order))
+        sample.exits[points] = np.append(np.ones(failures), np.take(arm.withdrawal_counts, order))
+        sample.failed[points][:failures] = 1
+        sample.high[points] = sample.time[points] > tau if model.plan.steps else index
+    sample.log_time[: sample.size] = np.log(sample.time[: sample.size])
+    pad(sample)
+    return sample
+
+
+def unpack(sample: Sample) -> list[Arm]:
+    arms = []
+    for index in range(sample.arms):
+        points = slice(*sample.first[index : index + 2])
+        time, failed = sample.time[points], sample.failed[points]
+        withdrawn = sample.exits[points] - failed
+        leaving = np.flatnonzero(withdrawn)
+        leaving = leaving[np.argsort(time[leaving])]
+        arms.append(Arm(time[failed > 0], time[leaving], withdrawn[leaving]))
+    return arms

@@ -1,0 +1,127 @@
+"""The shapes of the estimators' criteria. Each turns the model's jets into a value to minimise.
+
+A criterion is a sum of terms in one x at each point. The shapes differ in what x is, and
+`loops.term` writes the sum.
+"""
+
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, spread, store, total
+from simstudy.kernels.newton import Point, copy
+from simstudy.kernels.structs import Floats, Matrix
+from simstudy.lifetime.methods.state import Fitter, Sample
+
+
+def over_hazards(fitter: Fitter, point: Point) -> None:
+    """x is H at each failure."""
+    _sum_terms(fitter, _hazard_jets(fitter, point.position), point)
+
+
+def over_quantiles(fitter: Fitter, point: Point) -> None:
+    """x is the model's quantile at each failure's plotting position."""
+    fitter.inverse(fitter.other, point.position)
+    fitter.quantile(fitter.other, point.position, fitter.jets)
+    _sum_terms(fitter, fitter.jets, point)
+
+
+def over_spacings(fitter: Fitter, point: Point) -> None:
+    """x is the rise of H since the failure before, and every unit adds H at its exit.
+
+    That is all of -Σ log spacings, as a spacing is S(i - 1)·(1 - exp(-x)). At a tie the density
+    stands in, so log h replaces the term in x. `share_arms` sets the weights of all three parts.
+    """
+    sample, rises, dimension = fitter.sample, fitter.differences, fitter.dimension
+    jets = _hazard_jets(fitter, point.position)
+    for row in range((dimension + 1) * (dimension + 2) // 2):
+        _difference(sample, jets[row], rises[row])
+    _sum_terms(fitter, rises, point)
+    if fitter.other.size:
+        _add_ties(fitter, point)
+    point.value += dot(fitter.targets, jets[0], sample.size)
+    row = dimension
+    for j in range(dimension):
+        point.gradient[j] += dot(fitter.targets, jets[1 + j], sample.size)
+        for k in range(j + 1):
+            row += 1
+            point.hessian[j][k] += dot(fitter.targets, jets[row], sample.size)
+
+
+@compiled
+def share_arms(fitter: Fitter, averaged: bool) -> None:
+    """Weigh each arm's spacings by one over their number, scaled to be near 1, or else by 1."""
+    sample, weights, targets = fitter.sample, fitter.weights, fitter.targets
+    usual = (sample.failures[0] + sample.failures[sample.arms - 1]) / 2 + 1
+    for arm in range(sample.arms):
+        fitter.shares[arm] = share = usual / (sample.failures[arm] + 1) if averaged else 1.0
+        for i in range(sample.first[arm], sample.first[arm + 1]):
+            weights[i], targets[i] = share * (weights[i] > 0), share * sample.exits[i]
+
+
+@inlined
+def _hazard_jets(fitter: Fitter, position: Floats) -> Matrix:
+    """A sample's first are kept, as every estimator starts from the same place."""
+    sample = fitter.sample
+    if not sample.visited:
+        sample.visited = True
+        copy(position, fitter.first_position, fitter.dimension)
+        fitter.hazard(sample, position, fitter.first_jets)
+    for j in range(fitter.dimension):
+        if position[j] != fitter.first_position[j]:
+            fitter.hazard(sample, position, fitter.jets)
+            return fitter.jets
+    return fitter.first_jets
+
+
+@inlined
+def _add_ties(fitter: Fitter, point: Point) -> None:
+    """`other` holds the tied failures, each with its arm in place of a level."""
+    ties, part = fitter.other, fitter.of_ties
+    copy(point.position, part.position, fitter.dimension)
+    for arm in range(fitter.sample.arms):
+        for i in range(ties.size):
+            ties.failed[i] = ties.level[i] == arm
+        fitter.likelihood(ties, part)
+        share = fitter.shares[arm]
+        point.value += share * part.value
+        for j in range(fitter.dimension):
+            point.gradient[j] += share * part.gradient[j]
+            for k in range(j + 1):
+                point.hessian[j][k] += share * part.hessian[j][k]
+
+
+@inlined
+def dot(left: Floats, right: Floats, size: int) -> float:
+    sums = spread(0.0)
+    for i in range(0, size, WIDTH):
+        sums += load(left, i) * load(right, i)
+    return total(sums)
+
+
+@compiled
+def count_at_risk(sample: Sample) -> None:
+    """Fill in `at_risk`. Units that withdraw at the time of a failure were at risk of it."""
+    if sample.counted:
+        return
+    sample.counted = True
+    time, exits, at_risk = sample.time, sample.exits, sample.at_risk
+    for arm in range(sample.arms):
+        first, withdrawal = sample.first[arm], sample.first[arm + 1] - 1
+        last_failure, units = first + sample.failures[arm] - 1, 0.0
+        for i in range(last_failure, first - 1, -1):
+            while withdrawal > last_failure and time[withdrawal] >= time[i]:
+                units += exits[withdrawal]
+                withdrawal -= 1
+            at_risk[i] = units = units + exits[i]
+
+
+@inlined
+def _difference(sample: Sample, values: Floats, out: Floats) -> None:
+    out[0] = values[0]
+    for i in range(1, sample.size + WIDTH - 1, WIDTH):
+        store(out, i, load(values, i) - load(values, i - 1))
+    for arm in range(1, sample.arms):
+        out[sample.first[arm]] = values[sample.first[arm]]
+
+
+@inlined
+def _sum_terms(fitter: Fitter, jets: Matrix, point: Point) -> None:
+    fitter.criterion.term(fitter.sample.size, jets, fitter.weights, fitter.targets, point)

@@ -1,0 +1,132 @@
+"""Likelihood-ratio intervals, for parameters and derived quantities alike.
+
+Minimising the likelihood plus a spring that pulls a quantity towards a target ends exactly on that
+quantity's profile, however stiff the spring. So the profile is followed by moving the target, and
+no model has to be solved for the quantity.
+"""
+
+import math
+
+from simstudy.kernels.jit import compiled
+from simstudy.kernels.newton import Outcome, Point, Search, copy
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.methods.quantities import QuantityRow, evaluate, link_error
+from simstudy.lifetime.methods.state import Estimate, Fitter, Job, Quantities, Step, cells
+from simstudy.lifetime.methods.status import Status
+
+_STIFFNESS = 100.0
+_TOLERANCE = 1e-6
+_MOVES = 80
+# The limit is the parameter's bound if the profile is level, or still low this many errors away.
+_LEVEL = 1e-7
+_FARTHEST = 300.0
+
+
+class ProfileStep(Step):
+    mle: Estimate
+    fitter: Fitter
+    quantities: Quantities
+    search: Search
+    interval: int
+    index: int
+    centre: float
+    error: float
+    """The link's value and standard error at the MLE."""
+    least: float
+    target: float
+    anchor: Floats
+    """The last position found on the profile."""
+    value: float
+    """The quantity at `anchor`."""
+
+
+def run_profile(step: ProfileStep, job: Job) -> None:
+    if step.mle.status != Status.OK:
+        return
+    for index in range(job.quantities.count):
+        cells(job.lower, job, step.interval)[index] = _limit(step, index, -1.0, job.z)
+        cells(job.upper, job, step.interval)[index] = _limit(step, index, 1.0, job.z)
+
+
+def trace_profile(
+    step: ProfileStep, index: int, stride: float, count: int, values: Floats, drops: Floats
+) -> None:
+    """The quantity and the fall of the log-likelihood at `count` strides, in standard errors."""
+    _begin(step, index)
+    for i in range(count):
+        drops[i] = _root_deviance(step, (i + 1) * stride) ** 2 / 2
+        values[i] = step.value
+
+
+def tethered_likelihood(step: ProfileStep, point: Point) -> None:
+    dimension, first = step.fitter.dimension, QuantityRow.GRADIENT.value
+    step.fitter.likelihood(step.fitter.sample, point)
+    rows = evaluate(step.quantities, step.index, point.position)
+    stiffness = _STIFFNESS / step.error**2
+    stretch = rows[QuantityRow.LINK.value][0] - step.target
+    point.value += stiffness * stretch**2 / 2
+    row = first + dimension
+    for j in range(dimension):
+        point.gradient[j] += stiffness * stretch * rows[first + j][0]
+        for k in range(j + 1):
+            outer = rows[first + j][0] * rows[first + k][0]
+            point.hessian[j][k] += stiffness * (outer + stretch * rows[row][0])
+            row += 1
+
+
+@compiled
+def _limit(step: ProfileStep, index: int, side: float, z: float) -> float:
+    """The secant method on the root of the deviance, which is nearly linear in the distance."""
+    _begin(step, index)
+    inside, outside, distance = 0.0, math.inf, z * (1 + 1 / _STIFFNESS)
+    last_distance = last_root = 0.0
+    for _ in range(_MOVES):
+        root = _root_deviance(step, side * distance)
+        if abs(root - z) < _TOLERANCE:
+            return step.value
+        if root < z:
+            inside = distance
+            if outside == math.inf and (distance > _FARTHEST or abs(root - last_root) < _LEVEL):
+                return step.quantities.lower[index] if side < 0 else step.quantities.upper[index]
+        else:
+            outside = distance
+        secant = distance + (z - root) * (distance - last_distance) / (root - last_root)
+        if math.isfinite(root):
+            last_distance, last_root = distance, root
+        if inside < secant < outside:
+            distance = min(secant, 2 * distance)
+        else:
+            distance = min((inside + outside) / 2, 2 * distance)
+        if outside - inside < 1e-9 * inside:
+            # A true jump in the profile is a limit; a likelihood that cannot be computed is not.
+            return step.value if math.isfinite(root) else math.nan
+    return math.nan
+
+
+@compiled
+def _begin(step: ProfileStep, index: int) -> None:
+    search, dimension = step.search, step.fitter.dimension
+    rows = evaluate(step.quantities, index, step.mle.position)
+    step.index, step.centre = index, rows[QuantityRow.LINK.value][0]
+    step.error = link_error(rows, step.mle, dimension)
+    copy(step.mle.position, step.anchor, dimension)
+    copy(step.mle.unit, search.unit, dimension)
+    copy(step.anchor, search.best.position, dimension)
+    step.fitter.likelihood(step.fitter.sample, search.best)
+    step.least = search.best.value
+
+
+@compiled
+def _root_deviance(step: ProfileStep, distance: float) -> float:
+    """Move along the profile to about `distance` standard errors from the MLE."""
+    search, dimension = step.search, step.fitter.dimension
+    step.target = step.centre + distance * step.error
+    copy(step.anchor, search.best.position, dimension)
+    # A flat end is fine: another parameter has gone to its bound, and the value has settled.
+    outcome = search.minimise(search)
+    if outcome != Outcome.CONVERGED and outcome != Outcome.FLAT:
+        return math.nan
+    copy(search.best.position, step.anchor, dimension)
+    step.fitter.likelihood(step.fitter.sample, search.best)
+    step.value = evaluate(step.quantities, step.index, step.anchor)[QuantityRow.VALUE.value][0]
+    return math.sqrt(2 * max(search.best.value - step.least, 0.0))

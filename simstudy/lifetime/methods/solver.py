@@ -1,0 +1,232 @@
+"""Fits one classical estimator to a sample, and says how the fit ended."""
+
+import math
+
+import numpy as np
+
+from simstudy.kernels.cache import generated, routine
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.lanes import WIDTH
+from simstudy.kernels.newton import (
+    Outcome,
+    copy,
+    invert_hessian,
+    new_point,
+    new_search,
+    refactorise,
+)
+from simstudy.kernels.simplex import new_simplex, polish
+from simstudy.kernels.structs import address_of, floats
+from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.objectives import dot, over_quantiles, over_spacings, share_arms
+from simstudy.lifetime.methods.start import PLOT_POINTS, find_start, plot_misfit
+from simstudy.lifetime.methods.state import (
+    Criterion,
+    Estimate,
+    Fitter,
+    Sample,
+    jet_rows,
+    new_sample,
+)
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.model import Model
+
+_ATTEMPTS = 12
+_RIDGE_STEPS = (-2.0, 2.0, -5.0, 5.0)
+_SAME_VALUE = 1e-5
+# A search that stalls this many units from its start was running off to infinity.
+_FAR = 8.0
+# A log parameter with a larger standard error than this, plus its own size, is not identified.
+_FLAT = 50.0
+_LARGEST_LOG = 700.0
+
+
+def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter:
+    """A fitter of `sample`. An exhaustive one is for data that are fitted once."""
+    dimension, rows = len(model.parameters), jet_rows(len(model.parameters))
+    # Differences read one vector past the padding.
+    room = len(sample.time) + 2 * WIDTH
+    # Newton's error is the square of its last step.
+    search = new_search(dimension, step_tolerance=1e-7 if exhaustive else 1e-4)
+    fitter = Fitter(
+        sample=sample,
+        dimension=dimension,
+        lower=np.array([bounds.lower for bounds in model.parameters.values()]),
+        two_stresses=model.plan.accelerated,
+        exhaustive=exhaustive,
+        likelihood=model.kernel("likelihood"),
+        hazard=model.kernel("hazard"),
+        fit=routine(fit),
+        find_start=routine(find_start),
+        search=search,
+        start=floats(dimension),
+        covariance=floats(dimension, dimension),
+        plot=new_sample(PLOT_POINTS, tau=sample.tau),
+        plot_search=new_search(dimension, step_tolerance=math.inf, gain_tolerance=0.01),
+        jets=floats(rows, room),
+        first_jets=floats(rows, room),
+        first_position=floats(dimension),
+        weights=floats(room),
+        targets=floats(room),
+    )
+    fitter.plot.size = PLOT_POINTS
+    fitter.plot_search.objective = routine(plot_misfit)
+    fitter.plot_search.context, fitter.plot_search.iterations = fitter.address, 30
+    return fitter
+
+
+def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
+    """The criterion of the estimator `name`. It adds to `fitter` what only this one needs."""
+    estimator = CLASSICAL[name]
+    criterion = Criterion(has_information=estimator.has_information)
+    if estimator.weigh is None:
+        criterion.objective, criterion.is_likelihood = model.kernel("likelihood"), True
+        return criterion
+
+    def write_term() -> str:
+        from simstudy.lifetime.model import loops
+
+        return loops.term(estimator.term, fitter.dimension)
+
+    recipe = f"{estimator.term} in {fitter.dimension}"
+    criterion.term = generated("term", recipe, write_term, "simstudy.lifetime.model.loops")
+    criterion.weigh, criterion.objective = routine(estimator.weigh), routine(estimator.objective)
+    if estimator.objective in (over_spacings, over_quantiles):
+        fitter.other = new_sample(len(fitter.sample.time), tau=fitter.sample.tau)
+    if estimator.objective is over_spacings:
+        fitter.differences, criterion.averages_arms = floats(*fitter.jets.shape), True
+        fitter.shares, fitter.of_ties = floats(fitter.sample.arms), new_point(fitter.dimension)
+    if estimator.objective is over_quantiles:
+        fitter.inverse, fitter.quantile = model.kernel("inverse"), model.kernel("quantile")
+        if model.plan.steps:  # A quantile turns a corner where it crosses tau.
+            criterion.has_kinks = True
+            fitter.polish, fitter.simplex = routine(polish), new_simplex(fitter.dimension)
+    return criterion
+
+
+def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) -> None:
+    """Start from `guess` if it succeeded, and then from the data until an optimum is found.
+
+    The lowest value wins. So a local optimum is no answer if a ridge to infinity goes lower.
+    """
+    out.status = _check_sample(fitter.sample, fitter.two_stresses)
+    if out.status != Status.OK:
+        return
+    search, dimension = fitter.search, fitter.dimension
+    fitter.criterion, search.objective = criterion, criterion.objective
+    search.context = address_of(fitter.sample) if criterion.is_likelihood else address_of(fitter)
+    if not criterion.is_likelihood:
+        criterion.weigh(fitter)
+    lowest, out.status = math.inf, Status.NOT_CONVERGED.value
+    along_ridges = len(_RIDGE_STEPS) * dimension * fitter.exhaustive
+    for attempt in range(-1 if guess.status == Status.OK else 0, _ATTEMPTS + along_ridges):
+        if attempt < 0:
+            copy(guess.position, fitter.start, dimension)
+            copy(guess.unit, search.unit, dimension)
+        elif attempt < _ATTEMPTS:
+            fitter.find_start(fitter, attempt)
+        elif not _start_on_ridge(fitter, out, attempt - _ATTEMPTS):
+            continue
+        status, value = _descend(fitter, criterion)
+        same = abs(value - lowest) < _SAME_VALUE + 1e-10 * abs(value)
+        confirmed = same and status == out.status
+        if (value < lowest and not same) or (same and status < out.status):
+            lowest, out.status = value, status
+            _keep(fitter, criterion, out)
+        settled = out.status == Status.OK or (confirmed and attempt > 1)
+        # Kinks part local optima, so the first one found is often not the lowest.
+        if settled and not (fitter.exhaustive or criterion.has_kinks):
+            return
+
+
+@inlined
+def _start_on_ridge(fitter: Fitter, best: Estimate, index: int) -> bool:
+    """Move a poorly determined parameter far, and the others as the covariance ties them to it.
+
+    A second optimum often lies along such a ridge, where scattered starts rarely land.
+    """
+    j, step = index // len(_RIDGE_STEPS), _RIDGE_STEPS[index % len(_RIDGE_STEPS)]
+    variance = best.covariance[j][j]
+    if not (best.status == Status.OK and variance > best.unit[j] ** 2):
+        return False
+    for k in range(fitter.dimension):
+        fitter.start[k] = best.position[k] + step * best.unit[j] * best.covariance[j][k] / variance
+    return True
+
+
+@inlined
+def _check_sample(sample: Sample, two_stresses: bool) -> int:
+    if not math.isfinite(dot(sample.exits, sample.time, sample.size)):
+        return Status.ENDLESS_TEST.value
+    if not math.isfinite(dot(sample.exits, sample.log_time, sample.size)):
+        return Status.OUT_OF_RANGE.value
+    accelerated = dot(sample.failed, sample.high, sample.size)
+    in_use = dot(sample.failed, sample.failed, sample.size) - accelerated
+    if in_use == 0 or (two_stresses and accelerated == 0):
+        return Status.NO_FAILURES.value
+    return Status.OK.value
+
+
+@inlined
+def _descend(fitter: Fitter, criterion: Criterion) -> tuple[int, float]:
+    search = fitter.search
+    copy(fitter.start, search.best.position, fitter.dimension)
+    outcome = search.minimise(search)
+    if outcome == Outcome.UNDEFINED:
+        return Status.NOT_CONVERGED.value, math.inf
+    if criterion.has_kinks and outcome == Outcome.STALLED:
+        outcome = fitter.polish(search, fitter.simplex)
+    return _judge(fitter, criterion, outcome), search.best.value
+
+
+@inlined
+def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
+    search, status = fitter.search, Status.OK.value
+    position = search.best.position
+    if outcome != Outcome.CONVERGED:
+        far = outcome != Outcome.STALLED
+        for j in range(fitter.dimension):
+            far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
+        return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
+    if criterion.has_information:
+        invert_hessian(search, fitter.covariance)
+    for j in range(fitter.dimension):
+        limit = _FLAT * search.unit[j] + abs(position[j])
+        if criterion.has_information and fitter.covariance[j][j] > limit**2:
+            return Status.NO_FINITE_OPTIMUM.value
+        if fitter.lower[j] > -math.inf and abs(position[j]) > _LARGEST_LOG:
+            status = Status.OUT_OF_RANGE.value
+    if criterion.averages_arms and fitter.shares[0] != 1:
+        _unweighted_covariance(fitter)
+    return status
+
+
+@inlined
+def _unweighted_covariance(fitter: Fitter) -> None:
+    """Information comes from the plain sum over the arms, and is NaN if that has no bowl here.
+
+    Its gradient is not zero at this point, so the Hessian in the parameters differs from that in
+    their logs by more than a scale.
+    """
+    search = fitter.search
+    best, value = search.best, search.best.value
+    share_arms(fitter, False)
+    search.objective(search.context, best)
+    share_arms(fitter, True)
+    best.value = value
+    for j in range(fitter.dimension):
+        if fitter.lower[j] > -math.inf:
+            best.hessian[j][j] -= best.gradient[j]
+    if not refactorise(search):
+        search.factor[0][0] = math.nan
+    invert_hessian(search, fitter.covariance)
+
+
+@inlined
+def _keep(fitter: Fitter, criterion: Criterion, out: Estimate) -> None:
+    for j in range(fitter.dimension):
+        out.position[j], out.unit[j] = fitter.search.best.position[j], fitter.search.unit[j]
+        for k in range(fitter.dimension):
+            out.covariance[j][k] = (
+                fitter.covariance[j][k] if criterion.has_information else math.nan
+            )

@@ -1,0 +1,113 @@
+"""A family that the user gives as a formula: reading it, and checking that it is a distribution."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from simstudy import values
+from simstudy.errors import InputError, Problems
+from simstudy.kernels.newton import MAX_DIMENSION
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
+from simstudy.lifetime.model.families import FORMS, POSITIVE, REAL, Family, Range
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.schemes import PLAN_AND_CENSORING_FACTORS
+
+MAX_PARAMETERS = MAX_DIMENSION - 1
+_RANGES = {"positive": POSITIVE, "real": REAL}
+# A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
+_LEVELS = np.geomspace(1e-6, 7, 24)
+_TIMES = np.exp(np.sinh(np.linspace(-7.2, 7.2, 4001)))
+
+
+def read_own_family(config: Mapping[str, Any], problems: Problems) -> Family | None:
+    given = values.section(config, "family", problems, ["name", "parameters", "quantile", *FORMS])
+    parameters = _read_parameters(given.get("parameters"), problems)
+    forms = [form for form in FORMS if form in given]
+    if len(forms) != 1:
+        problems.add(f"family must have exactly one of the keys {', '.join(FORMS)}")
+    if parameters is None or len(forms) != 1:
+        return None
+    texts = {key: str(given[key]) for key in (forms[0], "quantile") if given.get(key) is not None}
+    valid = [_is_valid(text, key, parameters, problems) for key, text in texts.items()]
+    if forms[0] not in texts:
+        problems.add(f"family.{forms[0]} is empty")
+    elif all(valid):
+        name = str(given.get("name", "own_family"))
+        return Family(name, parameters, texts[forms[0]], name, forms[0], texts.get("quantile"))
+    return None
+
+
+def why_no_distribution(family: Family, parameters: Floats) -> str | None:
+    """What keeps the formula from being a lifetime distribution at these values, if anything."""
+    model = Model(family, "single")
+    H = cumulative_hazard(model, parameters, _TIMES)
+    # Overflow in the far tails is no fault, so look from the last H near 0 to the first large one.
+    top = int(np.argmax(_LEVELS[-1] < H)) if (_LEVELS[-1] < H).any() else len(H)
+    near_zero = np.flatnonzero(np.abs(H[:top]) < _LEVELS[0])
+    if np.isnan(H).all():
+        return "it is not a number at any time"
+    if (negative := H[:top] < -_LEVELS[0]).any():
+        return f"its survival function is above 1 at t = {_TIMES[:top][negative][-1]:.3g}"
+    if not near_zero.size:
+        return "its survival function does not start from 1 at t = 0"
+    rising = np.diff(H[near_zero[0] : top + 1])
+    if (falls := np.flatnonzero(rising < -1e-9)).size:
+        return f"its survival function rises near t = {_TIMES[near_zero[0] + falls[0]]:.3g}"
+    reached = cumulative_hazard(model, parameters, time_at_level(model, parameters, _LEVELS))
+    if np.allclose(reached, _LEVELS, rtol=1e-3, atol=0):
+        return None
+    if top == len(H):
+        return f"its survival function never falls below {math.exp(-np.nanmax(H)):.3g}"
+    if family.quantile is not None:
+        return "its quantile is not the inverse of its distribution function"
+    return "its distribution function is not continuous"
+
+
+def _read_parameters(config: object, problems: Problems) -> dict[str, Range] | None:
+    if isinstance(config, list):
+        config = dict.fromkeys(map(str, config), "positive")
+    if not isinstance(config, Mapping) or not 1 <= len(config) <= MAX_PARAMETERS:
+        problems.add(
+            f"family.parameters must name 1 to {MAX_PARAMETERS} parameters, "
+            "as in {theta: positive, mu: real, delta: {above: -1}}"
+        )
+        return None
+    parameters = {}
+    for name, kind in config.items():
+        key = f"family.parameters.{name}"
+        if not isinstance(name, str) or not name.isidentifier():
+            problems.add(f"{key}: a name has only letters, digits and _, and starts with a letter")
+        elif name == "t" or name in PLAN_AND_CENSORING_FACTORS:
+            problems.add(f"{key}: {name!r} already has a meaning in a life test; rename it")
+        elif isinstance(kind, Mapping) and list(kind) == ["above"]:
+            if (lower := values.number(kind["above"], f"{key}.above", problems)) is not None:
+                parameters[name] = Range(lower)
+        elif str(kind) in _RANGES:
+            parameters[name] = _RANGES[kind]
+        else:
+            problems.add(f"{key} must be positive, real or {{above: NUMBER}}, not {kind!r}")
+    return parameters if len(parameters) == len(config) else None
+
+
+def _is_valid(text: str, key: str, parameters: Mapping[str, Range], problems: Problems) -> bool:
+    from sympy import Symbol
+
+    from simstudy.kernels.formula import parse
+
+    variable = "p" if key == "quantile" else "t"
+    if variable in parameters:
+        problems.add("family.quantile is a formula in p, so no parameter can have that name")
+        return False
+    symbols = {name: Symbol(name) for name in (*parameters, variable)}
+    try:
+        formula = parse(text, symbols)
+    except InputError as error:
+        problems.add(f"family.{key}: {error}")
+        return False
+    unused = [name for name, symbol in symbols.items() if not formula.has(symbol)]
+    if unused:
+        problems.add(f"family.{key} does not depend on {', '.join(unused)}")
+    return not unused

@@ -1,0 +1,1 @@
+"""The sample, and the censoring schemes that draw one."""

@@ -1,0 +1,92 @@
+"""Whatever a user hands to `fit`, as a table: a file, a packaged name, a DataFrame or arrays."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from simstudy.errors import InputError, unknown
+from simstudy.files.numbers import Mark
+from simstudy.files.table import Column, Table, read_table
+from simstudy.files.workbook import cell_text
+from simstudy.realdata.columns import is_known
+
+DATASETS = Path(__file__).parent / "datasets"
+
+
+def dataset_names() -> list[str]:
+    """The data sets that ship with the package."""
+    return sorted(path.stem for path in DATASETS.glob("*.csv"))
+
+
+def load(data: Any, arrays: Mapping[str, Any], sheet: str | None, decimal: Mark | None) -> Table:
+    """The table of `data`. `arrays` are further columns, by role, beside an array of times."""
+    if isinstance(data, str | PathLike):
+        if arrays:
+            raise InputError(f"with a file, {next(iter(arrays))}= names one of its columns")
+        return _from_file(Path(data), sheet, decimal)
+    if sheet is not None:
+        raise InputError("sheet= applies only to an xlsx file")
+    if isinstance(data, Mapping) or hasattr(data, "columns"):
+        names = data if isinstance(data, Mapping) else data.columns
+        named = [(str(name), data[name]) for name in names]
+    elif isinstance(data, np.ndarray) and data.dtype.names:
+        named = [(name, data[name]) for name in data.dtype.names]
+    else:
+        named = [("time", data)]
+    return _from_columns([*named, *arrays.items()], decimal)
+
+
+def _from_file(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
+    name, packaged = str(path), DATASETS / f"{path.name.removesuffix('.csv')}.csv"
+    notes = []
+    try:
+        # A run's folder may be called as a data set is.
+        absent = path.name == name and (path.is_dir() or not path.exists())
+    except OSError:
+        absent = False
+    if absent and packaged.is_file():
+        if path.suffix:
+            notes.append(f"there is no file {name} here, so the packaged data set is read")
+        path, name = packaged, packaged.stem
+    elif absent and not path.suffix and not path.is_dir():
+        raise InputError(f"no such file, and {unknown('data set', name, dataset_names())}")
+    table = read_table(path, is_known=is_known, sheet=sheet, decimal=decimal)
+    return replace(table, name=name, notes=notes + table.notes)
+
+
+def _from_columns(named: list[tuple[str, Any]], decimal: Mark | None) -> Table:
+    columns = [_column(name, values) for name, values in named]
+    lengths = {len(column) for column in columns}
+    if len(lengths) > 1:
+        sizes = (f"{name} has {len(c)}" for (name, _), c in zip(named, columns, strict=True))
+        raise InputError(f"the arrays differ in length: {', '.join(sizes)}")
+    if not any(lengths):
+        raise InputError("the data have no rows")
+    lines = np.arange(1, lengths.pop() + 1)
+    return Table("data", tuple(name for name, _ in named), columns, lines, [], decimal)
+
+
+def _column(name: str, values: Any) -> Column:
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        array = np.empty((0, 0))
+    if array.ndim == 2 and array.shape[1] == 1:
+        array = array[:, 0]
+    if array.ndim != 1:
+        raise InputError(
+            f"{name} must be one column of values; give a path, a DataFrame, or an array of "
+            "times with further arrays as status=, stress=, count= or removed="
+        )
+    missing = np.ma.getmaskarray(values).ravel() if np.ma.isMaskedArray(values) else False
+    if hasattr(values, "isna"):
+        missing = np.asarray(values.isna()).ravel()
+    if array.dtype.kind in "iuf":
+        return np.where(missing, np.nan, array.astype(np.float64))
+    # As objects, NumPy's dates and durations would turn into counts of nanoseconds.
+    entries = array.astype(str) if array.dtype.kind in "mMS" else array
+    return [cell_text(value) for value in np.where(missing, "", entries.astype(object))]
