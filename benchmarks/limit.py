@@ -13,8 +13,8 @@ from simstudy.kernels.structs import floats
 from simstudy.lifetime.methods.analysis import read_analysis
 from simstudy.lifetime.methods.driver import run_replicates
 from simstudy.lifetime.methods.pipeline import Pipeline
-from simstudy.lifetime.methods.state import new_sample
 from simstudy.lifetime.sampling.draw import new_rig
+from simstudy.lifetime.sampling.sample import new_sample
 from simstudy.lifetime.sampling.schemes import read_design
 
 # The calls of (exp, log) at each point. PHLD's H takes (2, 1), F one more exp, and log F a log.

@@ -78,6 +78,10 @@ def new_point(dimension: int) -> Point:
     )
 
 
+def jet_rows(dimension: int) -> int:
+    return (dimension + 1) * (dimension + 2) // 2
+
+
 def minimise(search: Search) -> int:
     """Newton steps within a trust radius. The last, tiny step is taken without evaluating."""
     if not _evaluate(search, search.best):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.fitting import Arm
+from simstudy.lifetime.sampling.arms import Arm
 
 
 class ProductLimit(NamedTuple):

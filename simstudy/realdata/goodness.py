@@ -8,9 +8,10 @@ import numpy as np
 
 from simstudy.engine.study import StreamKey
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.fitting import Arm, redraw
+from simstudy.lifetime.methods.fitting import redraw
 from simstudy.lifetime.model.curves import cumulative_hazard
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.empirical import ProductLimit, product_limit
 from simstudy.realdata.observed import Observed
 

@@ -8,8 +8,8 @@ import numpy as np
 
 from simstudy import values
 from simstudy.errors import Problems
-from simstudy.lifetime.methods.fitting import Arm
 from simstudy.lifetime.model.plans import PLANS, Plan
+from simstudy.lifetime.sampling.arms import Arm
 from simstudy.lifetime.sampling.schemes import (
     MAX_UNITS,
     ArmDesign,

@@ -7,8 +7,9 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from simstudy.errors import Problems
-from simstudy.lifetime.methods.fitting import Arm, Fitted, redraw
+from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.sampling.arms import Arm
 from simstudy.lifetime.sampling.schemes import read_design
 from tests.lifetime import plain
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from simstudy.kernels.newton import new_point
-from simstudy.lifetime.methods.fitting import Arm, pack
 from simstudy.lifetime.model import curves
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import PLANS
+from simstudy.lifetime.sampling.arms import Arm, pack
 from tests.lifetime import plain
 
 pytestmark = pytest.mark.parametrize(

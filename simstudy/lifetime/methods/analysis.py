@@ -5,18 +5,16 @@ from dataclasses import dataclass
 from typing import Any
 
 from simstudy import values
-from simstudy.errors import Problems, unknown
+from simstudy.errors import Problems
 from simstudy.lifetime.methods.derived import Derived, read_derived
 from simstudy.lifetime.methods.estimators import CLASSICAL, ESTIMATORS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.priors import Prior, read_prior
 from simstudy.lifetime.methods.samplers import SAMPLERS
-from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.own_family import read_own_family
-from simstudy.lifetime.model.plans import PLANS
+from simstudy.lifetime.model.reading import MODEL_KEYS, choose, read_model
 
-KEYS = ("family", "plan", "estimators", "intervals", "bootstrap", "bayes", "derived")
+KEYS = (*MODEL_KEYS, "estimators", "intervals", "bootstrap", "bayes", "derived")
 MAX_DRAWS = 1_000_000
 BOOTSTRAPS = ("boot_p", "boot_t")
 
@@ -57,8 +55,7 @@ class Analysis:
     def identity(self) -> dict[str, Any]:
         """What decides the numbers. Settings that nothing uses are left out."""
         facts = {
-            "family": self.model.family.identity(),
-            "plan": self.model.plan_name,
+            **self.model.identity(),
             "estimators": list(self.estimators),
             "intervals": [list(pair) for pair in self.intervals],
             "level": self.level,
@@ -89,7 +86,7 @@ def read_analysis(config: Mapping[str, Any], problems: Problems) -> Analysis | N
 
     After any other problem it is still returned, so that the caller can look for more.
     """
-    model = _read_model(config, problems)
+    model = read_model(config, problems)
     estimators = _read_names(config.get("estimators"), "estimator", ESTIMATORS, problems)
     if not values.as_list(config.get("estimators")):
         problems.add(f"estimators must name at least one of {', '.join(ESTIMATORS)}")
@@ -99,38 +96,18 @@ def read_analysis(config: Mapping[str, Any], problems: Problems) -> Analysis | N
     samples = bootstrap.get("samples", Analysis.bootstrap_samples)
     samples = values.whole_number(samples, "bootstrap.samples", problems, 2, MAX_DRAWS)
     bayes = _read_bayes(config.get("bayes"), model, problems)
-    derived = read_derived(config.get("derived"), problems)
+    derived = read_derived(config.get("derived"), model, problems)
     if model is None:
         return None
     level, samples = level or Analysis.level, samples or Analysis.bootstrap_samples
     return Analysis(model, estimators, intervals, level, samples, bayes, derived)
 
 
-def _read_model(config: Mapping[str, Any], problems: Problems) -> Model | None:
-    family, plan = config.get("family"), config.get("plan")
-    if isinstance(family, Mapping):
-        family = read_own_family(family, problems)
-    else:
-        family = _choose(family, "family", FAMILIES, problems)
-    plan = _choose(plan, "plan", PLANS, problems)
-    return Model(family, plan.name) if family and plan else None
-
-
-def _choose(name: object, kind: str, registry: Mapping[str, Any], problems: Problems) -> Any:
-    if name is None:
-        problems.add(f"missing key {kind!r}; choose from {', '.join(registry)}")
-    elif not isinstance(name, str) or name not in registry:
-        problems.add(unknown(kind, name, registry))
-    else:
-        return registry[name]
-    return None
-
-
 def _read_names(
     config: object, kind: str, registry: Mapping[str, Any], problems: Problems
 ) -> tuple[str, ...]:
     names = [str(name) for name in values.as_list(config)]
-    return tuple(dict.fromkeys(name for name in names if _choose(name, kind, registry, problems)))
+    return tuple(dict.fromkeys(name for name in names if choose(name, kind, registry, problems)))
 
 
 def _read_intervals(
@@ -166,7 +143,7 @@ def _read_bayes(config: object, model: Model | None, problems: Problems) -> Baye
             settings[key] = values.whole_number(
                 given[key], f"bayes.{key}", problems, least, MAX_DRAWS
             )
-    if "sampler" in given and _choose(given["sampler"], "sampler", SAMPLERS, problems):
+    if "sampler" in given and choose(given["sampler"], "sampler", SAMPLERS, problems):
         settings["sampler"] = given["sampler"]
     if model is not None:
         own = values.section(given.get("prior"), "bayes.prior", problems, model.parameters)

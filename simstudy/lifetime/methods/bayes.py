@@ -19,9 +19,11 @@ from simstudy.kernels.newton import Outcome, Search, copy
 from simstudy.kernels.random import Stream, seek
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.quantities import QuantityRow, parameter
-from simstudy.lifetime.methods.state import ABSENT, Estimate, Job, Sample, Step, cells
+from simstudy.lifetime.methods.fitter import Estimate
+from simstudy.lifetime.methods.quantities import derive, parameter
+from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.sampling.sample import Sample
 
 FIRST_CHAIN_PURPOSE = 1000
 _ATTEMPTS = 6
@@ -117,9 +119,7 @@ def _derive(step: BayesStep, job: Job) -> None:
             value, lower = load(step.kept[j], d), quantities.lower[j]
             store(quantities.positions[j], 0, value if lower == -math.inf else log(value - lower))
         for index in range(dimension, quantities.count):
-            derived = quantities.derived[index - dimension]
-            derived.kernel(quantities.positions, derived.at, derived.stress, quantities.rows)
-            store(step.kept[index], d, load(quantities.rows[QuantityRow.VALUE.value], 0))
+            store(step.kept[index], d, derive(quantities, index))
 
 
 @inlined

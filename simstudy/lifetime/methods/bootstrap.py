@@ -4,8 +4,9 @@ from simstudy.kernels.draws import mean_and_sd, quantile, sort_tails
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.random import seek
 from simstudy.kernels.structs import Floats, Matrix, Struct
+from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter
 from simstudy.lifetime.methods.quantities import report
-from simstudy.lifetime.methods.state import ABSENT, Criterion, Estimate, Fitter, Job, Step, cells
+from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.sampling.draw import Rig
 

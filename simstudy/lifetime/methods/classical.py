@@ -2,8 +2,9 @@
 
 import math
 
+from simstudy.lifetime.methods.fitter import Criterion, Estimate
 from simstudy.lifetime.methods.quantities import report
-from simstudy.lifetime.methods.state import ABSENT, Criterion, Estimate, Job, Step, cells
+from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
 from simstudy.lifetime.methods.status import Status
 
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from simstudy import values
 from simstudy.errors import Problems
 from simstudy.lifetime.model.families import POSITIVE, Range
+from simstudy.lifetime.model.model import Model
 
 MAX_DERIVED = 100
 
@@ -45,7 +46,7 @@ class Derived:
         return f"{self.kind}{'_accel' * self.accelerated}({self.at:.15g})"
 
 
-def read_derived(config: object, problems: Problems) -> tuple[Derived, ...]:
+def read_derived(config: object, model: Model | None, problems: Problems) -> tuple[Derived, ...]:
     """The quantities under use conditions that the key `derived` asks for."""
     found = []
     for kind, points in values.section(config, "derived", problems, KINDS).items():

@@ -18,9 +18,7 @@ def run_replicates(
         job.row, job.replicate = row, start + row
         seek(rig.stream, job.replicate, _SAMPLE_PURPOSE)
         rig.draw(rig, truth, sample)
-        failures[row], durations[row] = 0, rig.duration
-        for arm in range(sample.arms):
-            failures[row] += sample.failures[arm]
+        failures[row], durations[row] = rig.failures, rig.duration
         run_steps(job)
 
 

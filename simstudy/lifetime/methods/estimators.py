@@ -13,6 +13,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point
 from simstudy.kernels.vector_math import log1p
+from simstudy.lifetime.methods.fitter import Fitter
 from simstudy.lifetime.methods.objectives import (
     count_at_risk,
     over_hazards,
@@ -20,7 +21,9 @@ from simstudy.lifetime.methods.objectives import (
     over_spacings,
     share_arms,
 )
-from simstudy.lifetime.methods.state import Fitter, pad
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.sample import pad
+from simstudy.lifetime.sampling.schemes import Traits
 
 # Closer failures count as tied. Their spacing would be mostly rounding error, and its log differs
 # from the log density by a constant.
@@ -173,3 +176,10 @@ ESTIMATORS = {
     "boot_p": "The mean of the parametric bootstrap's MLEs",
     "boot_t": "The mean of the studentised bootstrap's corrected MLEs",
 }
+
+
+def why_undefined(name: str, model: Model, traits: Traits) -> str | None:
+    """What keeps a classical estimator from such samples, as the rest of a sentence on it."""
+    if name in CLASSICAL and CLASSICAL[name].needs_complete and traits.censored:
+        return "needs complete data, but units are censored"
+    return None

@@ -1,7 +1,6 @@
 """The compiled estimators on observed data. `curves` evaluates the model that they fit."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -13,21 +12,12 @@ from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.driver import run_replicates, run_steps
 from simstudy.lifetime.methods.pipeline import Pipeline
 from simstudy.lifetime.methods.profile import trace_profile
-from simstudy.lifetime.methods.state import Sample, new_sample, pad
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.curves import Values
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.draw import new_rig
+from simstudy.lifetime.sampling.arms import Arm, pack, unpack
+from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.schemes import Design
-
-
-@dataclass(frozen=True)
-class Arm:
-    """What an estimator sees of one arm. The times need not be sorted."""
-
-    failures: Floats
-    withdrawal_times: Floats = field(default_factory=lambda: np.empty(0))
-    withdrawal_counts: Floats = field(default_factory=lambda: np.empty(0))
 
 
 class Fitted:
@@ -66,7 +56,7 @@ class Fitted:
         model = self.analysis.model
         point = new_point(len(model.parameters))
         point.position[:] = model.position(parameters)
-        model.kernel("likelihood")(self._sample, point)
+        self._pipeline.job.fitter.likelihood(self._sample, point)
         return -point.value
 
     def chains(self) -> Floats:
@@ -95,39 +85,10 @@ def redraw(
     estimator: str = "mle",
 ) -> Iterator[tuple[list[Arm], Floats]]:
     """Simulated samples, each with the parameters refitted to it, which are NaN if that failed."""
-    sample = new_sample(design.capacity, len(design.arms), design.tau)
+    sample = room_for(model, design)
     job = Pipeline(Analysis(model, (estimator,)), sample, design, key, rows=1).job
     rig, position = new_rig(model, design, new_stream(key)), model.position(parameters)
     for replicate in replicates:
         job.estimate[:] = np.nan
         routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
         yield unpack(sample), job.estimate[0].copy()
-
-
-def pack(model: Model, arms: Sequence[Arm], tau: float) -> Sample:
-    sizes = [len(arm.failures) + len(arm.withdrawal_times) for arm in arms]
-    sample = new_sample(max(sum(sizes), 1), len(arms), tau)
-    sample.size, sample.first[1:] = sum(sizes), np.cumsum(sizes)
-    for index, arm in enumerate(arms):
-        points, failures = slice(*sample.first[index : index + 2]), len(arm.failures)
-        order = np.argsort(arm.withdrawal_times)
-        sample.failures[index] = failures
-        sample.time[points] = np.append(np.sort(arm.failures), np.take(arm.withdrawal_times, order))
-        sample.exits[points] = np.append(np.ones(failures), np.take(arm.withdrawal_counts, order))
-        sample.failed[points][:failures] = 1
-        sample.high[points] = sample.time[points] > tau if model.plan.steps else index
-    sample.log_time[: sample.size] = np.log(sample.time[: sample.size])
-    pad(sample)
-    return sample
-
-
-def unpack(sample: Sample) -> list[Arm]:
-    arms = []
-    for index in range(sample.arms):
-        points = slice(*sample.first[index : index + 2])
-        time, failed = sample.time[points], sample.failed[points]
-        withdrawn = sample.exits[points] - failed
-        leaving = np.flatnonzero(withdrawn)
-        leaving = leaving[np.argsort(time[leaving])]
-        arms.append(Arm(time[failed > 0], time[leaving], withdrawn[leaving]))
-    return arms

@@ -8,7 +8,8 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, store, total
 from simstudy.kernels.newton import Point, copy
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.methods.state import Fitter, Sample
+from simstudy.lifetime.methods.fitter import Fitter
+from simstudy.lifetime.sampling.sample import Sample
 
 
 def over_hazards(fitter: Fitter, point: Point) -> None:

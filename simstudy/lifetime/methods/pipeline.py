@@ -16,12 +16,14 @@ from simstudy.lifetime.methods.bayes import BayesStep, run_bayes
 from simstudy.lifetime.methods.bootstrap import BootstrapOutput, BootstrapStep, run_bootstrap
 from simstudy.lifetime.methods.classical import ClassicalStep, run_classical
 from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.fitter import new_estimate
 from simstudy.lifetime.methods.profile import ProfileStep, run_profile, tethered_likelihood
 from simstudy.lifetime.methods.quantities import new_quantities
 from simstudy.lifetime.methods.samplers import BATCH, SAMPLERS
 from simstudy.lifetime.methods.solver import new_criterion, new_fitter
-from simstudy.lifetime.methods.state import ABSENT, Job, Sample, Step, new_estimate, new_sample
-from simstudy.lifetime.sampling.draw import new_rig
+from simstudy.lifetime.methods.state import ABSENT, Job, Step
+from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.sample import Sample, new_sample
 from simstudy.lifetime.sampling.schemes import Design
 
 
@@ -48,7 +50,7 @@ class Pipeline:
         estimators, intervals = len(analysis.estimators), len(analysis.intervals)
         self.job = Job(
             fitter=new_fitter(self._model, sample, exhaustive),
-            quantities=new_quantities(self._model, analysis.derived),
+            quantities=new_quantities(self._model, analysis.derived, {}),
             stream=new_stream(key),
             level=analysis.level,
             z=NormalDist().inv_cdf((1 + analysis.level) / 2),
@@ -116,7 +118,7 @@ class Pipeline:
 
     def _bootstrap(self, name: str, parent: ClassicalStep, design: Design) -> BootstrapStep:
         samples = self._analysis.bootstrap_samples
-        fitter = new_fitter(self._model, new_sample(design.capacity, len(design.arms), design.tau))
+        fitter = new_fitter(self._model, room_for(self._model, design))
         plain, studentised = (
             BootstrapOutput(
                 draws=floats(self._width, samples),

@@ -10,8 +10,9 @@ import math
 from simstudy.kernels.jit import compiled
 from simstudy.kernels.newton import Outcome, Point, Search, copy
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.quantities import QuantityRow, evaluate, link_error
-from simstudy.lifetime.methods.state import Estimate, Fitter, Job, Quantities, Step, cells
+from simstudy.lifetime.methods.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.quantities import Quantities, QuantityRow, evaluate, link_error
+from simstudy.lifetime.methods.state import Job, Step, cells
 from simstudy.lifetime.methods.status import Status
 
 _STIFFNESS = 100.0

@@ -1,16 +1,18 @@
 """Turns a position into the reported quantities, with standard errors by the delta method."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from enum import IntEnum
+from typing import Any
 
 import numpy as np
 
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, store
-from simstudy.kernels.structs import Floats, Matrix, floats
+from simstudy.kernels.lanes import WIDTH, Lanes, load, store
+from simstudy.kernels.newton import jet_rows
+from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.methods.derived import KINDS, Derived
-from simstudy.lifetime.methods.state import Estimate, Quantities, Quantity, jet_rows
+from simstudy.lifetime.methods.fitter import Estimate
 from simstudy.lifetime.model.model import Model
 
 
@@ -25,7 +27,43 @@ class QuantityRow(IntEnum):
     """The first row of the link's gradient, which the lower triangle of its Hessian follows."""
 
 
-def new_quantities(model: Model, derived: Sequence[Derived]) -> Quantities:
+class Quantity(Struct):
+    """A derived quantity."""
+
+    kernel: Callable[[Matrix, float, float, Matrix], None]
+    at: float
+    stress: float
+
+
+class Quantities(Struct):
+    """All that is reported: the parameters, and then the derived quantities."""
+
+    dimension: int
+    count: int
+    lower: Floats
+    upper: Floats
+    derived: Sequence[Quantity]
+    positions: Matrix
+    rows: Matrix
+
+
+def true_quantities(
+    model: Model, derived: Sequence[Derived], factors: Mapping[str, Any], parameters: Floats
+) -> Floats:
+    """The parameters and then the derived quantities."""
+    values = list(parameters)
+    if derived:
+        quantities = new_quantities(model, derived, factors)
+        quantities.positions[:] = model.position(parameters)[:, None]
+        for item in quantities.derived:
+            item.kernel(quantities.positions, item.at, item.stress, quantities.rows)
+            values.append(quantities.rows[QuantityRow.VALUE, 0])
+    return np.array(values)
+
+
+def new_quantities(
+    model: Model, derived: Sequence[Derived], factors: Mapping[str, Any]
+) -> Quantities:
     dimension = len(model.parameters)
     bounds = [*model.parameters.values(), *(KINDS[item.kind].bounds for item in derived)]
     return Quantities(
@@ -79,6 +117,14 @@ def evaluate(quantities: Quantities, index: int, position: Floats) -> Matrix:
     rows[QuantityRow.VALUE.value][0], rows[QuantityRow.SLOPE.value][0] = value, slope
     rows[QuantityRow.LINK.value][0] = position[index]
     return rows
+
+
+@inlined
+def derive(quantities: Quantities, index: int) -> Lanes:
+    """Derived quantity `index` at the positions in the lanes of `quantities.positions`."""
+    derived = quantities.derived[index - quantities.dimension]
+    derived.kernel(quantities.positions, derived.at, derived.stress, quantities.rows)
+    return load(quantities.rows[QuantityRow.VALUE.value], 0)
 
 
 @inlined

@@ -11,6 +11,7 @@ from simstudy.kernels.newton import (
     Outcome,
     copy,
     invert_hessian,
+    jet_rows,
     new_point,
     new_search,
     refactorise,
@@ -18,18 +19,12 @@ from simstudy.kernels.newton import (
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import address_of, floats
 from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter
 from simstudy.lifetime.methods.objectives import dot, over_quantiles, over_spacings, share_arms
 from simstudy.lifetime.methods.start import PLOT_POINTS, find_start, plot_misfit
-from simstudy.lifetime.methods.state import (
-    Criterion,
-    Estimate,
-    Fitter,
-    Sample,
-    jet_rows,
-    new_sample,
-)
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.sample import Sample, new_sample
 
 _ATTEMPTS = 12
 _RIDGE_STEPS = (-2.0, 2.0, -5.0, 5.0)

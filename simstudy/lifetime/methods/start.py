@@ -10,8 +10,8 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Outcome, Point, copy
 from simstudy.kernels.vector_math import log
+from simstudy.lifetime.methods.fitter import Fitter
 from simstudy.lifetime.methods.objectives import count_at_risk, dot
-from simstudy.lifetime.methods.state import Fitter
 
 PLOT_POINTS = WIDTH
 _GOOD_MISFIT = 0.3

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.methods.state import new_sample
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.sample import new_sample
 
 Values = Sequence[float] | Floats
 

@@ -25,7 +25,7 @@ from simstudy.lifetime.model.symbolic import (
     SolveLogTime,
 )
 
-_HEADER = IMPORTS + "from simstudy.lifetime.methods.state import Sample\n\n\n"
+_HEADER = IMPORTS + "from simstudy.lifetime.sampling.sample import Sample\n\n\n"
 _COLUMNS = ["time", "log_time", "high"]
 _OVER_SAMPLE = "for i in range(0, sample.size, WIDTH):"
 
@@ -66,6 +66,25 @@ def score_draws(model: Model, priors: Sequence[Prior]) -> str:
     ]
     body = ["tau = spread(sample.tau)", "for d in range(0, count, WIDTH):", per_draw]
     return _source("score_draws", "sample: Sample, draws: Matrix, count: int, scores: Floats", body)
+
+
+def score(model: Model) -> str:
+    """The log-likelihood at many positions."""
+    formulas, program = Formulas(model), _over_points()
+    H, log_h = program.name(formulas.cumulative_hazard()), program.name(formulas.log_hazard())
+    before, inside = program.lines([H, log_h])
+    term = f"where(failed > 0.0, {text(log_h)}, 0.0) - exits * {H}"
+    reads = [f"{name} = spread(sample.{name}[i])" for name in [*_COLUMNS, "failed", "exits"]]
+    per_draw = [
+        *(f"{x} = load(draws[{j}], d)" for j, x in enumerate(formulas.position)),
+        *before,
+        "score = spread(0.0)",
+        "for i in range(sample.size):",
+        [*reads, *inside, f"score += {term}"],
+        "store(scores, d, score)",
+    ]
+    body = ["tau = spread(sample.tau)", "for d in range(0, count, WIDTH):", per_draw]
+    return _source("score", "sample: Sample, draws: Matrix, count: int, scores: Floats", body)
 
 
 def hazard(model: Model) -> str:

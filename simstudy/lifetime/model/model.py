@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,13 @@ class Model:
     @property
     def parameters(self) -> Mapping[str, Range]:
         return {**self.family.parameters, **({"accel": POSITIVE} if self.plan.accelerated else {})}
+
+    def identity(self) -> dict[str, Any]:
+        """What decides the numbers."""
+        return {"family": self.family.identity(), "plan": self.plan_name}
+
+    def with_family(self, family: Family) -> "Model":
+        return replace(self, family=family)
 
     def position(self, parameters: Sequence[float] | Floats) -> Floats:
         pairs = zip(parameters, self.parameters.values(), strict=True)

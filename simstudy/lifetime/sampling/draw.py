@@ -13,10 +13,11 @@ import numpy as np
 from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, padded
+from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.random import Stream, fill_exponential, fill_uniform
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.lifetime.methods.state import Sample, jet_rows, new_sample, pad
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.sample import Sample, new_sample, pad
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
 
 # The marks are t_min and t_max of each arm, and then tau.
@@ -54,7 +55,13 @@ class Rig(Struct):
     level_tau: float
     gaps: Floats
     spare: Floats
+    failures: float
     duration: float
+
+
+def room_for(model: Model, design: Design) -> Sample:
+    """An empty sample that can hold any draw of the design."""
+    return new_sample(design.capacity, len(design.arms), design.tau)
 
 
 def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
@@ -101,8 +108,9 @@ def draw(rig: Rig, position: Floats, sample: Sample) -> None:
         sample.failures[index], sample.first[index + 1] = failures, sample.size
     pad(sample)
     rig.inverse(sample, position)
-    rig.duration = 0.0
+    rig.failures = rig.duration = 0.0
     for index in range(sample.arms):
+        rig.failures += sample.failures[index]
         rig.duration = max(rig.duration, _finish(rig.arms[index], sample, index))
 
 

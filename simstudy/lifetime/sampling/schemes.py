@@ -116,10 +116,21 @@ class ArmDesign:
 
 
 @dataclass(frozen=True)
+class Traits:
+    """What kinds of row a sample can have."""
+
+    censored: bool = False
+
+
+@dataclass(frozen=True)
 class Design:
     arms: tuple[ArmDesign, ...]
     tau: float = 0.0
     """0 in a plan without a step."""
+
+    @property
+    def traits(self) -> Traits:
+        return Traits(censored=not all(arm.is_complete for arm in self.arms))
 
     @property
     def capacity(self) -> int:
