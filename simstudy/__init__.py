@@ -8,18 +8,33 @@ from simstudy.version import __version__
 
 if TYPE_CHECKING:
     from simstudy.measures.summary import summarize
+    from simstudy.publish.api import figures, report, tables
     from simstudy.realdata.api import fit
     from simstudy.sweep.api import run
     from simstudy.sweep.reading import open_run
 
-__all__ = ["InputError", "SimstudyError", "__version__", "fit", "open_run", "run", "summarize"]
+__all__ = [
+    "InputError",
+    "SimstudyError",
+    "__version__",
+    "figures",
+    "fit",
+    "open_run",
+    "report",
+    "run",
+    "summarize",
+    "tables",
+]
 
 # Imported on first use, so that `--help` and a worker's start do not wait for them.
 _HOMES = {
+    "figures": "simstudy.publish.api",
     "fit": "simstudy.realdata.api",
     "open_run": "simstudy.sweep.reading",
+    "report": "simstudy.publish.api",
     "run": "simstudy.sweep.api",
     "summarize": "simstudy.measures.summary",
+    "tables": "simstudy.publish.api",
 }
 
 

@@ -16,15 +16,15 @@ def main(argv: list[str]) -> int:
     add("--layout", type=Path, metavar="FILE", help="read `tables` and `symbols` from this YAML")
     arguments = parser.parse_args(argv)
     # Imported late, so that --help is immediate.
-    from simstudy.publish.output import run_files, save
+    from simstudy.publish.documents import Page
+    from simstudy.publish.output import run_files
     from simstudy.publish.report import report
     from simstudy.publish.run import open_for_publishing
 
-    path = arguments.output or arguments.run
-    path = path / "report.html" if path.is_dir() else path
     with open_for_publishing(arguments.run, arguments.layout) as run:
-        save(path, report(run, arguments.run).encode(), spare=run_files(arguments.run))
+        page = Page(report(run, arguments.run))
         if run.context.incomplete:
             print(run.context.incomplete, file=sys.stderr)
-    print(path)
+    beside = arguments.run if arguments.run.is_dir() else arguments.run.parent
+    print(page.save(arguments.output or beside, spare=run_files(arguments.run)))
     return 0

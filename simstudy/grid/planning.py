@@ -16,11 +16,11 @@ from simstudy.engine.study import Factors, Study
 from simstudy.engine.variables import variables
 from simstudy.errors import Problems, unknown
 from simstudy.files.yamlfile import dump_yaml
+from simstudy.grid import table_layouts
 from simstudy.grid.composition import PLACEMENT, Composed
 from simstudy.grid.placement import Placement, read_placement
 from simstudy.grid.scenarios import describe, expand
 from simstudy.measures.definitions import MEASURES
-from simstudy.publish import layout as table_layouts
 from simstudy.version import __version__
 
 MAX_REPLICATES = 10_000_000

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.grid.table_layouts import TableLayout
 from simstudy.measures.definitions import MEASURES
-from simstudy.publish.layout import TableLayout
 from simstudy.publish.table import Number
 
 COVERAGE_MARK = "†"

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import pandas as pd
 
-from simstudy.publish.layout import Axis
+from simstudy.grid.table_layouts import Axis
 
 
 def axes(frame: pd.DataFrame, factors: Iterable[str]) -> list[Axis]:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from simstudy.grid.table_layouts import TableLayout
 from simstudy.measures.definitions import MEASURES
 from simstudy.measures.summary import factor_names
 from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE
-from simstudy.publish.layout import TableLayout
 from simstudy.publish.text import Names
 
 _SELF_EXPLAINING = ("Bias", "Mean", "Median", "Lower", "Upper", "Length", "Coverage")

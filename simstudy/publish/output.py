@@ -1,13 +1,17 @@
 """Writes a finished file where the user asked for it."""
 
-from collections.abc import Iterable
+import sys
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import TypeVar
 
 from simstudy.engine.disk import staged
 from simstudy.engine.folder import OUTPUTS
 from simstudy.errors import InputError
 
 RUN_FILES = ("config.yaml", "plan.json", *OUTPUTS)
+
+_Figure = TypeVar("_Figure")
 
 
 def save(path: Path, content: bytes, spare: Iterable[Path] = ()) -> None:
@@ -26,6 +30,15 @@ def save(path: Path, content: bytes, spare: Iterable[Path] = ()) -> None:
         raise InputError(
             f"cannot write {path}: {error.strerror or error}; give -o another place"
         ) from error
+
+
+def with_progress(figures: Sequence[_Figure], shown: bool = True) -> Iterable[_Figure]:
+    """A bar appears in a terminal or a notebook once the drawing has taken a second."""
+    from tqdm import tqdm
+
+    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
+    hidden = not (shown and watched)
+    return tqdm(figures, "Drawing", unit="figure", delay=1, leave=False, disable=hidden)
 
 
 def run_files(folder: Path) -> list[Path]:

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, unknown
+from simstudy.grid.table_layouts import Axis, TableLayout
 from simstudy.measures.summary import LABELS, factor_names
 from simstudy.publish import design, notes
 from simstudy.publish.cells import numbers
-from simstudy.publish.layout import Axis, TableLayout
 from simstudy.publish.table import Number, Row, Table
 from simstudy.publish.text import Names, Text, join, listed, tupled
 

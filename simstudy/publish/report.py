@@ -17,7 +17,7 @@ from simstudy.publish.table import Number, Row, Table
 from simstudy.publish.text import Text, join, listed
 
 
-def report(run: Run, folder: Path) -> str:
+def report(run: Run, folder: Path, progress: bool = True) -> str:
     """The design, tables, ranking, figures, failures, methods and provenance, on one page."""
     attrs = run.dataset.attrs
     replicates = notes.span(run.summary.groupby("scenario")["replicates"].max())
@@ -26,6 +26,7 @@ def report(run: Run, folder: Path) -> str:
     return render_page(
         "report.html",
         run.title,
+        progress,
         subtitle=f"{count:,} scenario{'s' * (count > 1)}, {replicates} replicates each",
         incomplete=run.context.incomplete,
         notes=run.context.notes,

@@ -15,11 +15,11 @@ import yaml
 import simstudy
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
+from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout, read_symbols, read_tables
 from simstudy.measures.mixing import poor_mixing
 from simstudy.measures.ranking import rank
 from simstudy.measures.replicates import Replicates
 from simstudy.measures.summary import factor_names, summarize
-from simstudy.publish.layout import DEFAULT_TABLES, TableLayout, read_symbols, read_tables
 from simstudy.publish.pivot import Context, pivot
 from simstudy.publish.ranking import ranking_tables
 from simstudy.publish.table import Table
@@ -29,7 +29,7 @@ from simstudy.publish.text import Names
 @contextmanager
 def open_for_publishing(folder: Path, layout_file: Path | None = None) -> Iterator["Run"]:
     """The run in `folder`, complete or not. `layout_file` may replace its grid's tables."""
-    overrides = _read_layout(layout_file) if layout_file else {}
+    overrides = read_layout(layout_file) if layout_file else {}
     with simstudy.open_run(folder, partial=True) as dataset:
         yield Run(dataset, overrides, str(layout_file or ""))
 
@@ -100,7 +100,7 @@ class Run:
         )
 
 
-def _read_layout(path: Path) -> dict[str, Any]:
+def read_layout(path: Path) -> dict[str, Any]:
     content = read_yaml(path)
     keys = [key for key in ("title", "tables", "symbols") if key in content]
     if not keys:

@@ -9,7 +9,7 @@ from simstudy.publish.text import Span, Text, join, plain
 
 MISSING = "–"
 SCIENTIFIC_FROM = 1e6
-MAX_DIGITS = 10
+MOST_PLACES = 10
 MOST_ROWS_TOGETHER = 24
 
 
@@ -17,7 +17,7 @@ MOST_ROWS_TOGETHER = 24
 class Number:
     value: float
     digits: int = 4
-    """Decimal places. Beyond `MAX_DIGITS`, or for a huge value, an exponent is used."""
+    """Decimal places. Beyond `MOST_PLACES`, or for a huge value, an exponent is used."""
     error: float | None = None
     """Printed in brackets after the value."""
     bold: bool = False
@@ -185,7 +185,7 @@ def panels(table: Table, widths: Sequence[float], room: float) -> list[Table]:
 def _format(value: float, digits: int) -> str:
     if math.isnan(value):
         return "NA"
-    if abs(value) >= SCIENTIFIC_FROM or digits > MAX_DIGITS:
+    if abs(value) >= SCIENTIFIC_FROM or digits > MOST_PLACES:
         return f"{value:.2e}"
     return f"{value:z.{digits}f}"
 

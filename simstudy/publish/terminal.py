@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from simstudy.publish.layout import DEFAULT_TABLES, TableLayout
+from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout
 from simstudy.publish.pivot import Context, pivot
 from simstudy.publish.table import Cell, Number, Table, column_widths, panels
 from simstudy.publish.text import TypedNames, join, plain

@@ -35,7 +35,7 @@ def test_a_run_without_intervals_or_any_result_still_prints():
 
 def test_the_end_of_a_run_loads_no_slow_library():
     code = (
-        "import sys, simstudy.publish.terminal, simstudy.publish.layout\n"
+        "import sys, simstudy.publish.terminal, simstudy.grid.table_layouts\n"
         "print({'scipy.stats', 'matplotlib', 'docx', 'openpyxl', 'numba'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

@@ -7,11 +7,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Measure
 from simstudy.publish import design, notes
 from simstudy.publish.figures import style
 from simstudy.publish.figures.scenarios import Values, ideal, values_of, wants_log_scale
-from simstudy.publish.layout import Axis
 from simstudy.publish.run import Run
 from simstudy.publish.text import join, listed, plain, tupled
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
 from simstudy.publish import design
-from simstudy.publish.layout import Axis
 from simstudy.publish.run import Run
 from simstudy.publish.text import Text
 

@@ -3,14 +3,14 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from io import BytesIO
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import Locator, LogLocator, NullLocator
+from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
 from simstudy.publish.text import Text, printable
@@ -64,6 +64,10 @@ class Chart:
     name: str
     caption: Text
     draw: Callable[[], Figure]
+
+    def figure(self) -> Figure:
+        with matplotlib.rc_context(_SETTINGS):
+            return self.draw()
 
     def render(self, formats: Iterable[str]) -> dict[str, bytes]:
         """The content of a file in each of `pdf`, `png` and `svg` that is asked for."""
@@ -131,20 +135,38 @@ def label(text: Text | str) -> str:
     return "".join(pieces).replace("$$", "") if "\\$" not in "".join(pieces) else "".join(pieces)
 
 
-def log_scale(panel: Axes) -> None:
-    """A logarithmic y axis. Plain numbers read better than powers, and draw much faster."""
-    panel.set_yscale("log")
-    panel.yaxis.set_major_locator(_RoundLogLocator())
-    panel.yaxis.set_major_formatter("{x:g}")
-    panel.yaxis.set_minor_locator(NullLocator())
+def log_scale(panel: Axes, which: Literal["x", "y"] = "y") -> None:
+    """A logarithmic axis that says so, after the label that it already has."""
+    panel.set(**{f"{which}scale": "log"})
+    axis = panel.xaxis if which == "x" else panel.yaxis
+    axis.set_major_locator(_RoundLogLocator())
+    axis.set_major_formatter(_log_tick)
+    axis.set_minor_locator(NullLocator())
+    name = axis.get_label_text()
+    # A panel is often too low for one long line.
+    gap = "\n" if which == "y" and len(name) > 18 else " "
+    axis.set_label_text(f"{name}{gap}(log scale)".lstrip())
+
+
+def _log_tick(value: float, _: object) -> str:
+    """Plain numbers read better than powers, until they need many zeros."""
+    if 1e-4 <= value < 1e6:
+        return f"{value:g}"
+    mantissa, exponent = f"{value:.2e}".split("e")
+    factor = "" if float(mantissa) == 1 else rf"{float(mantissa):g}{{\times}}"
+    return f"${factor}10^{{{int(exponent)}}}$"
 
 
 class _RoundLogLocator(Locator):
-    """About five ticks, however few or many decades the axis spans."""
+    """Three to six round ticks, however few or many decades the axis spans."""
 
     def __call__(self) -> Sequence[float]:
         assert self.axis is not None
-        low, high = self.axis.get_view_interval()
-        decades = np.log10(high / low)
-        steps = (1, 2, 5) if decades < 2 else (1, 3) if decades < 3 else (1,)
-        return LogLocator(subs=steps, numticks=6).tick_values(low, high)
+        low, high = sorted(self.axis.get_view_interval())
+        for steps in ((1,), (1, 3), (1, 2, 5)):
+            locator = LogLocator(subs=steps, numticks=6 if len(steps) == 1 else 99)
+            ticks = [x for x in locator.tick_values(low, high) if low <= x <= high]
+            if len(ticks) >= (4 if len(steps) == 2 else 3):
+                return ticks
+        ticks = list(MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high))
+        return [x for x in ticks if low <= x <= high]

@@ -105,9 +105,9 @@ def _draw(
         order = np.array(positions)[np.argsort(abscissa.x[positions])]
         for column, panel in enumerate(row):
             value, mcse = values.value[order, :, column], values.mcse[order, :, column]
-            _panel(panel, abscissa.x[order], value, mcse, measure, ideal(run, measure))
             name = join(f"{measure.label}, ", run.names.quantity(parameters[column]))
             panel.set_ylabel(style.label(name))
+            _panel(panel, abscissa.x[order], value, mcse, measure, ideal(run, measure))
         # Kept out of the layout, which would make room for it within the first column alone.
         row[0].set_title(" ")
         row[0].text(0, 1.07, style.label(title), transform=row[0].transAxes, in_layout=False)

@@ -2,7 +2,7 @@ import pytest
 
 from simstudy.engine.study import Layout
 from simstudy.errors import InputError, Problems
-from simstudy.publish.layout import check
+from simstudy.grid.table_layouts import check
 
 LAYOUT = Layout(("mle", "mps"), ("lam", "accel"), ("mle.wald",), ("ok",))
 

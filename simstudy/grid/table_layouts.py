@@ -9,7 +9,8 @@ from simstudy.engine.study import Layout
 from simstudy.errors import Problems, unknown
 from simstudy.measures.definitions import MEASURES
 from simstudy.measures.summary import LABELS, NUMBERS
-from simstudy.publish.table import MAX_DIGITS
+
+MAX_DIGITS = 10
 
 Axis = tuple[str, ...]
 """Columns of the summary that are printed as one, such as `(n_use, n_accel)`."""

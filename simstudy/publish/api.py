@@ -1,0 +1,114 @@
+"""`simstudy.tables`, `simstudy.figures` and `simstudy.report`."""
+
+from collections.abc import Iterable, Mapping
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+import simstudy
+from simstudy import values
+from simstudy.errors import InputError, Problems, unknown
+from simstudy.grid.table_layouts import MAX_DIGITS, TableLayout
+from simstudy.measures.definitions import MEASURES
+from simstudy.publish.documents import Figures, Page, Tables
+from simstudy.publish.run import Run, read_layout
+
+Results = xr.Dataset | str | PathLike[str]
+Layout = Mapping[str, Any] | str | PathLike[str] | None
+
+
+def tables(
+    results: Results,
+    measures: str | Iterable[str] = (),
+    *,
+    mcse: bool = False,
+    best: bool = False,
+    flag_coverage: bool = False,
+    digits: int | None = None,
+    layout: Layout = None,
+) -> Tables:
+    """A run's tables and ranking, as `simstudy tables` makes them.
+
+    `results` is a run folder, or what `run` or `open_run` returns, or a selection from that.
+    `layout` is a mapping or a YAML file whose `title`, `tables` and `symbols` replace the grid's.
+    The result shows in Jupyter, and `.save("paper.tex")` or `.save("folder")` writes it.
+    """
+    marks = {"mcse": mcse, "best": best, "flag_coverage": flag_coverage}
+    return tables_of(_run(results, layout), _listed(measures), digits, **marks)
+
+
+def figures(
+    results: Results,
+    measures: str | Iterable[str] = (),
+    *,
+    scenarios: int | Iterable[int] = (),
+    layout: Layout = None,
+) -> Figures:
+    """A run's figures, as `simstudy tables --figures` draws them. See `tables` for the arguments.
+
+    `scenarios` get zip plots and distributions. The result shows in Jupyter, `["mse"]` picks a
+    figure, and `.save("folder")` writes PDF and PNG files.
+    """
+    return figures_of(_run(results, layout), _listed(measures), _listed(scenarios))
+
+
+def report(results: Results, *, layout: Layout = None, progress: bool = True) -> Page:
+    """A run as one HTML page, which shows in Jupyter and has `.save("report.html")`."""
+    from simstudy.publish.report import report as html
+
+    if isinstance(results, xr.Dataset):
+        folder = Path(results.encoding.get("source", "RUN/results.nc")).parent
+    else:
+        folder = Path(results)
+    return Page(html(_run(results, layout), folder, progress))
+
+
+def tables_of(run: Run, measures: list[str], digits: int | None, **marks: bool) -> Tables:
+    problems = Problems()
+    measures = _known_measures(run, measures, problems)
+    options: dict[str, Any] = {name: True for name, wanted in marks.items() if wanted}
+    if digits is not None:
+        places = values.whole_number(digits, "digits", problems, 0, MAX_DIGITS)
+        options["digits"] = dict.fromkeys(MEASURES, places)
+    problems.raise_if_any("the request for tables")
+    layouts = [TableLayout(name, measures=(name,)) for name in measures]
+    return Tables(run.tables(layouts, **options) + run.ranking(), run.title)
+
+
+def figures_of(run: Run, measures: list[str], scenarios: list[int]) -> Figures:
+    from simstudy.publish.figures import charts
+
+    problems = Problems()
+    measures = _known_measures(run, measures, problems)
+    problems.raise_if_any("the request for figures")
+    return Figures(charts(run, measures, scenarios), run.context.notes)
+
+
+def _run(results: Results, layout: Layout) -> Run:
+    if isinstance(results, str | PathLike):
+        results = simstudy.open_run(results, partial=True)
+    if not isinstance(results, xr.Dataset):
+        raise InputError(
+            "tables, figures and reports are made from a run folder, or from the dataset that "
+            f"simstudy.run or simstudy.open_run returns, not from a {type(results).__name__}"
+        )
+    if isinstance(layout, str | PathLike):
+        return Run(results, read_layout(Path(layout)), str(layout))
+    problems = Problems()
+    overrides = values.section(layout, "layout", problems, ("title", "tables", "symbols"))
+    problems.raise_if_any("the call")
+    return Run(results, values.plain(overrides), "layout" if overrides else "")
+
+
+def _listed(items: Any) -> list[Any]:
+    return list(items) if isinstance(items, Iterable) and not isinstance(items, str) else [items]
+
+
+def _known_measures(run: Run, words: list[str], problems: Problems) -> list[str]:
+    names = [word if word in MEASURES else str(word).lower() for word in words]
+    for name in names:
+        if name not in MEASURES:
+            problems.add(unknown("measure", name, MEASURES))
+    return list(dict.fromkeys(names))

@@ -1,0 +1,170 @@
+"""Tables, figures and pages as objects that show in Jupyter and save themselves.
+
+Runs, fits and plans all publish through these. A library is loaded only when it is needed.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+
+from simstudy.errors import InputError, unknown
+from simstudy.publish import output, writers
+from simstudy.publish.table import Table
+from simstudy.publish.text import plain
+
+if TYPE_CHECKING:
+    from simstudy.publish.figures.style import Chart
+
+FIGURE_FORMATS = ("pdf", "png", "svg")
+
+
+class _Named(Protocol):
+    @property
+    def name(self) -> str: ...
+
+
+_Item = TypeVar("_Item", bound=_Named)
+
+
+@dataclass(frozen=True, repr=False)
+class Tables:
+    """`tables[0]` or `tables["ranking"]` is one of them."""
+
+    tables: Sequence[Table]
+    title: str = ""
+
+    def save(
+        self,
+        path: str | PathLike[str],
+        formats: str | Iterable[str] = (),
+        spare: Iterable[Path] = (),
+    ) -> list[Path]:
+        """Write one file, in the format that `path` ends in, or `tables.*` into the folder `path`.
+        `formats` are out of md, csv, latex, docx and xlsx. Returns the files."""
+        targets, spare = writers.targets(path, writers.format_names(formats)), list(spare)
+        for name, target in targets.items():
+            output.save(target, self.render(name), spare)
+        return list(targets.values())
+
+    def render(self, format_name: str) -> bytes:
+        """The content of the file of this format."""
+        (name,) = writers.format_names([format_name])
+        return writers.render(self.tables, name, self.title)
+
+    def __len__(self) -> int:
+        return len(self.tables)
+
+    def __iter__(self) -> Iterator[Table]:
+        return iter(self.tables)
+
+    def __getitem__(self, key: int | slice | str) -> "Tables":
+        return Tables(_chosen(self.tables, key, "table"), self.title)
+
+    def __repr__(self) -> str:
+        from simstudy.publish.terminal import as_text
+
+        return "\n\n".join(map(as_text, self.tables))
+
+    def _repr_html_(self) -> str:
+        from simstudy.publish.page import render_fragment
+
+        return render_fragment(tables=self.tables)
+
+
+@dataclass(frozen=True, repr=False)
+class Figures:
+    """`figures[0]` or `figures["mse"]` is one of them. Each is drawn when it is shown or saved."""
+
+    charts: Sequence["Chart"]
+    notes: Sequence[str] = ()
+    """Sentences that follow the captions."""
+
+    def save(
+        self,
+        path: str | PathLike[str],
+        formats: str | Iterable[str] = ("pdf", "png"),
+        progress: bool = True,
+    ) -> list[Path]:
+        """Write the figures and `captions.txt` into the folder `path`, or a single figure to a
+        file that ends in .pdf, .png or .svg. Returns the files."""
+        path, formats = Path(path), [formats] if isinstance(formats, str) else list(formats)
+        for name in formats:
+            if name not in FIGURE_FORMATS:
+                raise InputError(unknown("format of a figure", name, FIGURE_FORMATS))
+        if (suffix := path.suffix.lower()[1:]) in FIGURE_FORMATS and not path.is_dir():
+            output.save(path, self._only(f"{path} can hold").render([suffix])[suffix])
+            return [path]
+        files = []
+        for chart in output.with_progress(self.charts, progress):
+            for suffix, content in chart.render(formats).items():
+                files.append(path / f"{chart.name}.{suffix}")
+                output.save(files[-1], content)
+        captions = "".join(f"{chart.name}\n{plain(chart.caption)}\n\n" for chart in self.charts)
+        notes = "".join(f"{note}\n" for note in self.notes)
+        output.save(path / "captions.txt", (captions + notes).encode())
+        return [*files, path / "captions.txt"]
+
+    def figure(self) -> Any:
+        """A single figure as matplotlib's `Figure`, to change further."""
+        return self._only("figure() gives").figure()
+
+    def __len__(self) -> int:
+        return len(self.charts)
+
+    def __iter__(self) -> Iterator["Chart"]:
+        return iter(self.charts)
+
+    def __getitem__(self, key: int | slice | str) -> "Figures":
+        return Figures(_chosen(self.charts, key, "figure"), self.notes)
+
+    def __repr__(self) -> str:
+        return f"Figures({', '.join(chart.name for chart in self.charts)})"
+
+    def _repr_html_(self) -> str:
+        from simstudy.publish.page import render_fragment
+
+        return render_fragment(charts=self.charts)
+
+    def _only(self, subject: str) -> "Chart":
+        if len(self.charts) != 1:
+            raise InputError(f"{subject} one figure; choose it by name or number from {self!r}")
+        return self.charts[0]
+
+
+@dataclass(frozen=True, repr=False)
+class Page:
+    """A self-contained HTML page."""
+
+    html: str
+
+    def save(self, path: str | PathLike[str], spare: Iterable[Path] = ()) -> Path:
+        """Write the file `path`, or `report.html` if that is a folder. Returns the file."""
+        file = Path(path) / "report.html" if writers.is_folder(path) else Path(path)
+        output.save(file, self.html.encode(), spare)
+        return file
+
+    def __repr__(self) -> str:
+        return f"Page({len(self.html):,} characters of HTML)"
+
+    def _repr_html_(self) -> str:
+        # A frame keeps the page's style sheet and the notebook's apart. The <div> is there
+        # because IPython warns of HTML that is an <iframe> alone.
+        style = "width: 100%; height: 42rem; border: 1px solid #ccc"
+        return f'<div><iframe sandbox style="{style}" srcdoc="{escape(self.html)}"></iframe></div>'
+
+
+def _chosen(items: Sequence[_Item], key: int | slice | str, kind: str) -> list[_Item]:
+    """A name also picks the numbered parts that its table or figure was split into."""
+    if not isinstance(key, str):
+        return list(items[key]) if isinstance(key, slice) else [items[key]]
+
+    def is_part(name: str) -> bool:
+        return name.startswith(f"{key}-") and name.removeprefix(f"{key}-").isdigit()
+
+    found = [item for item in items if item.name == key or is_part(item.name)]
+    if not found:
+        raise InputError(unknown(kind, key, [item.name for item in items]))
+    return found
