@@ -20,6 +20,7 @@ from simstudy.grid import table_layouts
 from simstudy.grid.composition import PLACEMENT, Composed
 from simstudy.grid.placement import Placement, read_placement
 from simstudy.grid.scenarios import describe, expand
+from simstudy.lifetime.vectors import LifeTestVectors
 from simstudy.measures.definitions import MEASURES
 from simstudy.version import __version__
 
@@ -67,7 +68,8 @@ def make_request(composed: Composed) -> Request:
     if "study" in grid:
         grid["study"] = kind.locate(grid["study"], [*composed.folders, Path()])
     study: Study | None = kind.build_study(grid, problems)
-    scenarios = expand(grid.get("factors"), problems, read_numbers="study" not in grid)
+    vectors = None if "study" in grid else LifeTestVectors(grid)
+    scenarios = expand(grid.get("factors"), problems, vectors)
     precision = _read_precision(config, study, problems)
     if study and scenarios:
         _check_scenarios(study, scenarios, problems)

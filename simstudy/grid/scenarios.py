@@ -2,38 +2,43 @@
 
 import math
 from collections.abc import Mapping
-from contextlib import suppress
 from itertools import product
-from typing import Any
+from typing import Any, NamedTuple
 
-from simstudy.engine.keys import digest
 from simstudy.engine.study import Factors
 from simstudy.errors import Problems
+from simstudy.lifetime.vectors import LifeTestVectors, vector_text
 from simstudy.values import as_list
 
 MAX_SCENARIOS = 100_000
 
+_Part = dict[str, Any]
+"""Some of a scenario's factors."""
 
-def expand(factors: object, problems: Problems, read_numbers: bool = False) -> list[Factors]:
+
+class _Undecided(NamedTuple):
+    """One reading of a flat list, where the scenario decides between an axis and a vector."""
+
+    value: Any
+    is_vector: bool
+
+
+def expand(
+    factors: object, problems: Problems, vectors: LifeTestVectors | None = None
+) -> list[Factors]:
     """The product of the axes, the last varying fastest. Empty if it cannot be told.
 
-    With `read_numbers`, a number in quotes is that number.
+    Without `vectors`, every flat list is an axis and text stays as it is.
     """
     if not isinstance(factors, Mapping) or not factors:
         problems.add("factors must map each factor to a value or a list, as in {n: [20, 50]}")
         return []
-    if (count := _count(factors)) > MAX_SCENARIOS:
+    expansion = _Expansion(problems, vectors)
+    if (count := expansion.count(factors)) > MAX_SCENARIOS:
         problems.add(f"the grid has {count:,} scenarios, past the limit of {MAX_SCENARIOS:,}")
         return []
-    scenarios = _Expansion(problems, read_numbers).cross(factors, "factors")
-    seen: dict[str, int] = {}
-    for id_, scenario in enumerate(scenarios):
-        if (first := seen.setdefault(digest(scenario), id_)) != id_:
-            problems.add(
-                f"scenarios {first} and {id_} are the same ({describe(scenario)}); "
-                "an axis repeats a value"
-            )
-            break
+    scenarios = expansion.decided(expansion.cross(factors, "factors"))
+    _refuse_repeats(scenarios, problems)
     return list(scenarios)
 
 
@@ -41,21 +46,37 @@ def describe(factors: Factors) -> str:
     return ", ".join(f"{name}={value}" for name, value in factors.items())
 
 
-def _count(factors: Mapping[str, Any]) -> int:
-    return math.prod(
-        max(1, sum(_count(entry) if isinstance(entry, Mapping) else 1 for entry in as_list(axis)))
-        for axis in factors.values()
-    )
+def _refuse_repeats(scenarios: list[_Part], problems: Problems) -> None:
+    seen: dict[object, int] = {}
+    for id_, scenario in enumerate(scenarios):
+        names = sorted(scenario)
+        key = repr([names, [scenario[name] for name in names]])
+        if (first := seen.setdefault(key, id_)) != id_:
+            problems.add(
+                f"scenarios {first} and {id_} are the same ({describe(scenario)}); "
+                "an axis repeats a value"
+            )
+            return
 
 
 class _Expansion:
     """An axis with a mistake is noted and then stood in for, so the other mistakes show too."""
 
-    def __init__(self, problems: Problems, read_numbers: bool) -> None:
-        self._problems, self._read_numbers = problems, read_numbers
+    def __init__(self, problems: Problems, vectors: LifeTestVectors | None) -> None:
+        self._problems, self._vectors = problems, vectors
+        self._is_undecided = False
 
-    def cross(self, factors: Mapping[str, Any], where: str) -> list[dict[str, Any]]:
-        axes = {name: self._axis(name, axis, f"{where}.{name}") for name, axis in factors.items()}
+    def count(self, factors: Mapping[str, Any]) -> int:
+        def size(entries: list[Any]) -> int:
+            return sum(self.count(one) if isinstance(one, Mapping) else 1 for one in entries)
+
+        return math.prod(max(1, size(self._entries(name, factors))) for name in factors)
+
+    def cross(self, factors: Mapping[str, Any], where: str) -> list[_Part]:
+        axes = {
+            name: self._axis(name, self._entries(name, factors), f"{where}.{name}")
+            for name in factors
+        }
         setters: dict[str, str] = {}
         for label, entries in axes.items():
             for name in dict.fromkeys(name for entry in entries for name in entry):
@@ -69,8 +90,27 @@ class _Expansion:
             for entries in product(*(entries or [{}] for entries in axes.values()))
         ]
 
-    def _axis(self, name: str, axis: object, where: str) -> list[dict[str, Any]]:
-        entries = as_list(axis)
+    def decided(self, scenarios: list[_Part]) -> list[_Part]:
+        """Those scenarios in which each undecided list has its right reading."""
+        if not (self._is_undecided and self._vectors):
+            return scenarios
+        kept = []
+        for scenario in scenarios:
+            readings = {k: v for k, v in scenario.items() if isinstance(v, _Undecided)}
+            is_vector = self._vectors.is_vector_in(scenario)
+            if all(reading.is_vector == is_vector for reading in readings.values()):
+                kept.append(scenario | {k: reading.value for k, reading in readings.items()})
+        return kept
+
+    def _entries(self, name: str, factors: Mapping[str, Any]) -> list[Any]:
+        entries = as_list(factors[name])
+        is_vector = self._vectors.is_vector(name, entries, factors) if self._vectors else False
+        if is_vector is None:
+            self._is_undecided = True
+            return [*(_Undecided(entry, False) for entry in entries), _Undecided(entries, True)]
+        return [entries] if is_vector else entries
+
+    def _axis(self, name: str, entries: list[Any], where: str) -> list[_Part]:
         if not entries or {} in entries:
             self._problems.add(f"{where} is empty; give it a value or a list of values")
             return []
@@ -83,17 +123,20 @@ class _Expansion:
         if not name.isidentifier():
             self._problems.add(f"{where}: a factor's name is letters, digits and underscores")
             return []
-        found = [self._value(entry, where) for entry in entries]
+        found = [self._value(name, entry, where) for entry in entries]
         return [{name: value} for value in found if value is not None]
 
-    def _value(self, value: Any, where: str) -> Any:
+    def _value(self, name: str, value: Any, where: str) -> Any:
+        if isinstance(value, _Undecided):
+            settled = self._value(name, value.value, where)
+            return None if settled is None else value._replace(value=settled)
         if isinstance(value, list):
-            vector = ",".join(map(str, value))
-            self._problems.add(f'{where} has a list inside a list; a vector is text: "{vector}"')
-            return None
-        if isinstance(value, str) and self._read_numbers:
-            with suppress(ValueError):
-                value = float(value)
+            if any(entry is None or isinstance(entry, list | Mapping) for entry in value):
+                self._problems.add(f"{where}: a vector holds plain values, as in [[80, 100]]")
+                return None
+            value = vector_text(value)
+        if self._vectors:
+            value = self._vectors.value(name, value)
         if value is None or value != value or value == "":
             self._problems.add(f"{where} has an entry with no value")
             return None
