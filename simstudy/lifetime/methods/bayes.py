@@ -20,10 +20,10 @@ from simstudy.kernels.random import Stream, seek
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.fitter import Estimate
-from simstudy.lifetime.methods.quantities import derive, parameter
+from simstudy.lifetime.methods.posterior import Batch, coordinate_of
+from simstudy.lifetime.methods.quantities import derive
 from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
 from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.sampling.sample import Sample
 
 FIRST_CHAIN_PURPOSE = 1000
 _ATTEMPTS = 6
@@ -31,22 +31,15 @@ _ATTEMPTS = 6
 
 class BayesStep(Step):
     mle: Estimate
-    sample: Sample
-    empty: Sample
-    """No points, for when `score_draws` has only to turn positions into parameters."""
+    batch: Batch
     stream: Stream
     search: Search
     """Its objective is minus the log posterior, and it holds the mode once that is found."""
-    score_draws: Callable[[Sample, Matrix, int, Floats], None]
     sampler: Callable[["BayesStep", int], float]
     """Writes one chain into `kept` from an offset, and returns its acceptance rate."""
-    support_lower: Floats
-    support_upper: Floats
     chains: int
     draws: int
     burn_in: int
-    positions: Matrix
-    scores: Floats
     noise: Matrix
     scales: Matrix
     kept: Matrix
@@ -85,28 +78,15 @@ def _find_mode(step: BayesStep, job: Job) -> int:
             fitter.find_start(fitter, attempt)
             start, unit = fitter.start, fitter.search.unit
         for j in range(search.dimension):
-            value = parameter(job.quantities, j, start[j])[0]
-            lower, upper = step.support_lower[j], step.support_upper[j]
-            search.best.position[j] = _unconstrain(value, lower, upper, unit[j])
-            search.unit[j] = unit[j] if lower == -math.inf else 1.0
+            prior = step.batch.posterior.priors[j]
+            search.best.position[j] = coordinate_of(prior, start[j], unit[j])
+            search.unit[j] = unit[j] if prior.lower == -math.inf else 1.0
         outcome = search.minimise(search)
         if outcome == Outcome.CONVERGED:
             return Status.OK.value
         flat = outcome == Outcome.FLAT
         status = Status.NO_FINITE_OPTIMUM.value if flat else Status.NOT_CONVERGED.value
     return status
-
-
-@inlined
-def _unconstrain(value: float, lower: float, upper: float, unit: float) -> float:
-    """The coordinate of `value`, or of a point just inside the support if it lies outside."""
-    if lower == -math.inf:
-        return value
-    if upper == math.inf:
-        return math.log(value - lower if value > lower else 0.1 * (abs(lower) or unit))
-    share = (value - lower) / (upper - lower)
-    share = share if 0 < share < 1 else 0.1 if share <= 0 else 0.9
-    return math.log(share / (1 - share))
 
 
 @inlined

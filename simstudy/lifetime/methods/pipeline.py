@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.kernels.cache import routine
-from simstudy.kernels.lanes import WIDTH, padded
+from simstudy.kernels.lanes import padded
 from simstudy.kernels.newton import new_search
 from simstudy.kernels.random import new_stream
 from simstudy.kernels.structs import Floats, floats
@@ -17,13 +17,14 @@ from simstudy.lifetime.methods.bootstrap import BootstrapOutput, BootstrapStep, 
 from simstudy.lifetime.methods.classical import ClassicalStep, run_classical
 from simstudy.lifetime.methods.estimators import CLASSICAL
 from simstudy.lifetime.methods.fitter import new_estimate
+from simstudy.lifetime.methods.posterior import BATCH, minus_log_posterior, new_batch, new_posterior
 from simstudy.lifetime.methods.profile import ProfileStep, run_profile, tethered_likelihood
 from simstudy.lifetime.methods.quantities import new_quantities
-from simstudy.lifetime.methods.samplers import BATCH, SAMPLERS
+from simstudy.lifetime.methods.samplers import SAMPLERS
 from simstudy.lifetime.methods.solver import new_criterion, new_fitter
 from simstudy.lifetime.methods.state import ABSENT, Job, Step
 from simstudy.lifetime.sampling.draw import new_rig, room_for
-from simstudy.lifetime.sampling.sample import Sample, new_sample
+from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design
 
 
@@ -144,29 +145,22 @@ class Pipeline:
         )
 
     def _bayes(self) -> BayesStep:
-        settings, sample = self._analysis.bayes, self.job.fitter.sample
+        settings = self._analysis.bayes
+        posterior = new_posterior(self._model, settings.priors, self.job.fitter)
         kept = padded(settings.chains * settings.draws)
         search = new_search(self._dimension, step_tolerance=1e-4)
-        search.objective = self._model.kernel("posterior", settings.priors)
-        search.context = sample.address
+        search.objective, search.context = routine(minus_log_posterior), posterior.address
         self._extras.update(acceptance=self._blank(), ess=self._blank())
         return BayesStep(
             run=routine(run_bayes),
             mle=self.mle,
-            sample=sample,
-            empty=new_sample(WIDTH, tau=sample.tau),
+            batch=new_batch(self._model, posterior),
             stream=self.job.stream,
             search=search,
-            score_draws=self._model.kernel("score_draws", settings.priors),
             sampler=routine(SAMPLERS[settings.sampler]),
-            support_lower=np.array([prior.support.lower for prior in settings.priors], float),
-            support_upper=np.array([prior.support.upper for prior in settings.priors], float),
             chains=settings.chains,
             draws=settings.draws,
             burn_in=settings.burn_in,
-            # Normals come in pairs, and the chain's state sits after the batch.
-            positions=floats(self._dimension + 1, BATCH + WIDTH),
-            scores=floats(BATCH),
             noise=floats(3, BATCH),
             scales=floats(2, self._dimension),
             kept=floats(self._width, kept),

@@ -4,14 +4,13 @@ import math
 
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, where
-from simstudy.kernels.newton import MAX_DIMENSION, copy
+from simstudy.kernels.newton import copy
 from simstudy.kernels.random import fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.bayes import BayesStep
+from simstudy.lifetime.methods.posterior import BATCH, score_batch, surround
 
-BATCH = 256
-"""Draws handled at once, so that they stay in the fastest cache."""
-_SWEEPS = BATCH // MAX_DIMENSION
+_REACH = 4.0
 _FREEDOM = 4
 _PROBE = 2.0
 _BEST_ACCEPTANCE = 0.44
@@ -22,21 +21,21 @@ def independence(step: BayesStep, offset: int) -> float:
 
     Its axes come from the Hessian, and each half axis has a scale of its own to follow any skew.
     """
-    dimension, positions, scores = step.search.dimension, step.positions, step.scores
+    dimension, parameters, scores = step.search.dimension, step.batch.parameters, step.batch.scores
     current, luck = step.search.step, step.noise[1]
     # The chain starts at the mode, which is the last of the probes.
     weight = _fit_scales(step)
     for j in range(dimension):
-        current[j] = positions[j][2 * dimension]
+        current[j] = parameters[j][2 * dimension]
     accepted, length = 0, step.burn_in + step.draws
     for start in range(0, length, BATCH):
         count = min(BATCH, length - start)
         _propose(step, count)
-        step.score_draws(step.sample, positions, count, scores)
+        score_batch(step.batch, count)
         fill_exponential(step.stream, luck, count)
         lifts, chosen, state = step.noise[2], step.noise[0], -1
         for j in range(dimension):
-            positions[j][BATCH] = current[j]
+            parameters[j][BATCH] = current[j]
         for d in range(count):
             proposed = scores[d] + lifts[d]
             accept = (proposed + luck[d] > weight) & (proposed < math.inf)
@@ -44,7 +43,7 @@ def independence(step: BayesStep, offset: int) -> float:
             chosen[d] = BATCH if state < 0 else state
             accepted += accept & (start + d >= step.burn_in)
         for j in range(dimension):
-            proposals, kept = positions[j], step.kept[j]
+            proposals, kept = parameters[j], step.kept[j]
             for d in range(max(step.burn_in - start, 0), count):
                 kept[offset + start + d - step.burn_in] = proposals[int(chosen[d])]
             current[j] = proposals[int(chosen[count - 1])]
@@ -59,8 +58,9 @@ def componentwise(step: BayesStep, offset: int) -> float:
     for j in range(dimension):
         widths[j] = 2.4 / math.sqrt(search.best.hessian[j][j])
     energy, accepted, length = search.best.value, 0, step.burn_in + step.draws
-    for start in range(0, length, _SWEEPS):
-        count = min(_SWEEPS, length - start)
+    sweeps = BATCH // max(dimension, 6)
+    for start in range(0, length, sweeps):
+        count = min(sweeps, length - start)
         fill_normal_pairs(step.stream, moves, step.noise[1], count * dimension)
         fill_exponential(step.stream, luck, count * dimension)
         for d in range(count):
@@ -70,42 +70,53 @@ def componentwise(step: BayesStep, offset: int) -> float:
                 search.objective(search.context, point)
                 accept = -math.inf < point.value < energy + luck[d * dimension + j]
                 energy = point.value if accept else energy
-                point.position[j] = step.positions[j][d] = point.position[j] if accept else before
+                point.position[j] = step.batch.coordinates[j][d] = (
+                    point.position[j] if accept else before
+                )
                 if start + d < step.burn_in:
                     widths[j] *= math.exp((accept - _BEST_ACCEPTANCE) / math.sqrt(start + d + 10))
                 else:
                     accepted += accept
-        step.score_draws(step.empty, step.positions, count, step.scores)
+        step.batch.locate(step.batch, count)
         for j in range(dimension):
             for d in range(max(step.burn_in - start, 0), count):
-                step.kept[j][offset + start + d - step.burn_in] = step.positions[j][d]
+                step.kept[j][offset + start + d - step.burn_in] = step.batch.parameters[j][d]
     return accepted / (step.draws * dimension)
 
 
 @inlined
 def _fit_scales(step: BayesStep) -> float:
     """Match a normal's fall at a probe on each half axis. Returns the mode's own weight."""
-    dimension, positions, scales = step.search.dimension, step.positions, step.scales
+    dimension, scales = step.search.dimension, step.scales
     count = 2 * dimension + 1
-    for j in range(dimension):
-        for d in range(padded(count)):
-            positions[j][d] = _PROBE * ((d == 2 * j + 1) - (d == 2 * j))
-    _place(step, count)
-    step.score_draws(step.sample, positions, count, step.scores)
-    weight = step.scores[2 * dimension]
+    _probe(step, _REACH)
+    surround(step.batch, count)
+    _probe(step, _PROBE)
+    score_batch(step.batch, count)
+    weight = step.batch.scores[2 * dimension]
     for j in range(dimension):
         for side in range(2):
-            fall = step.scores[2 * dimension] - step.scores[2 * j + side]
+            fall = step.batch.scores[2 * dimension] - step.batch.scores[2 * j + side]
             scale = 3.0 if fall <= 0 else _PROBE / math.sqrt(2 * fall)
             scales[side][j] = min(scale, 3.0) if scale > 0.5 else 0.5
         weight += math.log(scales[1][j])
     return weight
 
 
+@compiled
+def _probe(step: BayesStep, distance: float) -> None:
+    """Put a point on each half axis, and then one at the mode."""
+    count = 2 * step.search.dimension + 1
+    for j in range(step.search.dimension):
+        for d in range(padded(count)):
+            step.batch.coordinates[j][d] = distance * ((d == 2 * j + 1) - (d == 2 * j))
+    _place(step, count)
+
+
 @inlined
 def _propose(step: BayesStep, count: int) -> None:
     """Fill `positions`, and `noise[2]` with minus the log of the proposal's density at each."""
-    dimension, positions, noise = step.search.dimension, step.positions, step.noise
+    dimension, positions, noise = step.search.dimension, step.batch.coordinates, step.noise
     for j in range(0, dimension, 2):
         fill_normal_pairs(step.stream, positions[j], positions[j + 1], count)
     fill_uniform(step.stream, noise[0], count)
@@ -127,7 +138,7 @@ def _propose(step: BayesStep, count: int) -> None:
 @compiled
 def _place(step: BayesStep, count: int) -> None:
     """Turn standard coordinates into positions around the mode, through the Hessian's factor."""
-    dimension, positions, factor = step.search.dimension, step.positions, step.search.factor
+    dimension, positions, factor = step.search.dimension, step.batch.coordinates, step.search.factor
     for j in range(dimension - 1, -1, -1):
         sd = math.sqrt(factor[j][j])
         for d in range(0, count, WIDTH):

@@ -13,6 +13,13 @@ class Status(IntEnum):
     OUT_OF_RANGE = 4
     ENDLESS_TEST = 5
     BOOTSTRAP_FAILED = 6
+    NOT_IDENTIFIED = 7
+    AT_EDGE = 8
+    CHAIN_FAILED = 9
+    LEFT_RANGE = 10
+    ERROR = 11
+    BAD_RESULT = 12
+    NOT_FINITE = 13
 
     @property
     def word(self) -> str:
@@ -34,4 +41,11 @@ _EXPLANATIONS = {
     Status.OUT_OF_RANGE: "a time or an estimate is too large or too small for a double",
     Status.ENDLESS_TEST: "the test waits for a unit that never fails",
     Status.BOOTSTRAP_FAILED: "more than half of the bootstrap's refits failed",
+    Status.NOT_IDENTIFIED: "the sample cannot identify the parameters",
+    Status.AT_EDGE: "the likelihood rises toward the edge of the parameter space",
+    Status.CHAIN_FAILED: "no sampler could follow the posterior, which may be improper",
+    Status.LEFT_RANGE: "the approximation to the posterior left a parameter's range",
+    Status.ERROR: "the estimator's function raised an error",
+    Status.BAD_RESULT: "the estimator's function returned something of the wrong form",
+    Status.NOT_FINITE: "the estimator's function returned an estimate that is not finite",
 }
