@@ -1,9 +1,24 @@
 """The package's exceptions, and the wording of a user's mistakes."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
-from difflib import get_close_matches
+from functools import lru_cache
 
 MAX_PROBLEMS_SHOWN = 20
+_MAX_CHOICES_SHOWN = 60
+_EASILY_CONFUSED = (
+    "qwertyuiop",
+    "asdfghjkl",
+    "zxcvbnm",
+    "aeiouy",
+    "ia",
+    "oa",
+    "ue",
+    "cs",
+    "ck",
+    "sz",
+)
+"""Neighbours in any of these, on the keyboard or in sound."""
 
 
 class SimstudyError(Exception):
@@ -42,13 +57,18 @@ class Problems:
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, and offer the nearest name or else all of them."""
+    """Say that `name` is no known `kind`, and offer the name that was meant or else all of them."""
     choices = list(known)
-    by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(str(name).lower(), by_lower_case, n=1)
-    if nearest:
-        return f"unknown {kind} {name!r}; did you mean {by_lower_case[nearest[0]]!r}?"
-    return f"unknown {kind} {name!r}" + (f"; choose from {', '.join(choices)}" if choices else "")
+    if meant := nearest(name, choices):
+        return f"unknown {kind} {name!r}; did you mean {meant!r}?"
+    offer = f"; choose from {first_few(choices, _MAX_CHOICES_SHOWN)}" if choices else ""
+    return f"unknown {kind} {name!r}{offer}"
+
+
+def nearest(name: object, known: Iterable[str]) -> str | None:
+    """The one known name of which `name` is a slip of the fingers. A likeness is not enough:
+    scale is not shape, nor lse mse, nor t_min m_min."""
+    return _nearest(str(name), tuple(known))
 
 
 def counted(count: int, noun: str) -> str:
@@ -57,3 +77,52 @@ def counted(count: int, noun: str) -> str:
 
 def first_few(items: Sequence[object], most: int = 10) -> str:
     return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+
+
+@lru_cache(maxsize=256)
+def _nearest(name: str, known: tuple[str, ...]) -> str | None:
+    typed = _words(name)
+    spellings = {choice: _words(choice) for choice in known if choice != name}
+    for is_match in (_is_respelt, _is_mistyped):
+        found = [choice for choice, words in spellings.items() if is_match(typed, words)]
+        if found:
+            return found[0] if len(found) == 1 else None
+    return None
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"\d+|[^\W\d_]+|[^\w\s.-]", name.casefold())
+
+
+def _is_respelt(typed: list[str], words: list[str]) -> bool:
+    """Whether they differ only in case, separators or the order of their words."""
+    if any(word.isdigit() for word in typed):
+        return typed == words
+    return "".join(typed) == "".join(words) or sorted(typed) == sorted(words)
+
+
+def _is_mistyped(typed: list[str], words: list[str]) -> bool:
+    if len(typed) != len(words):
+        return False
+    wrong = [pair for pair in zip(typed, words, strict=True) if pair[0] != pair[1]]
+    if len(wrong) != 1 or not "".join(wrong[0]).isalpha():
+        return False
+    word, meant = wrong[0]
+    # Another first letter makes another name, as iweibull and amle are.
+    starts_alike = word[0] == meant[0] or word[:2] == meant[:2][::-1] or word == meant[1:]
+    shorter, longer = sorted(map(len, wrong[0]))
+    return starts_alike and longer >= 3 and _is_within(word, meant, 1 + (shorter >= 8), longer)
+
+
+def _is_within(a: str, b: str, slips: int, length: int) -> bool:
+    """The shorter a word's `length`, the fewer kinds of slip leave it the same word."""
+    while a and b and a[0] == b[0]:
+        a, b = a[1:], b[1:]
+    if a == b or not slips:
+        return a == b
+    rests = [(a[2:], b[2:])] * (a[:2] == b[:2][::-1])
+    if length >= 4:
+        pair = a[:1] + b[:1]
+        is_likely = any(pair in row or pair[::-1] in row for row in _EASILY_CONFUSED)
+        rests += [(a[1:], b), (a, b[1:]), *[(a[1:], b[1:])] * (is_likely or length >= 6)]
+    return any(_is_within(*rest, slips - 1, length) for rest in rests)
