@@ -74,7 +74,7 @@ def merged(old: Any, new: Any, path: tuple[str, ...] = ()) -> Any:
     """
     if not (isinstance(old, dict) and isinstance(new, dict)):
         return plain(new)
-    if path[-3:-1] == ("bayes", "prior") and new.get("dist", old.get("dist")) != old.get("dist"):
+    if path[-2:-1] == ("prior",) and new.get("dist", old.get("dist")) != old.get("dist"):
         return plain(new)
     return old | {key: merged(old.get(key), value, (*path, key)) for key, value in new.items()}
 

@@ -58,6 +58,11 @@ def main(argv: list[str]) -> int:
     except SimstudyError as error:
         print(f"simstudy: {error}", file=sys.stderr)
         return 2 if isinstance(error, InputError) else 1
+    except MemoryError as error:
+        cause = f" ({str(error).splitlines()[0]})" if str(error) else ""
+        advice = f" Try fewer jobs. {_RESUMABLE}" * (command in _UNLISTED)
+        print(f"simstudy: ran out of memory{cause}.{advice}", file=sys.stderr)
+        return 1
     except BrokenPipeError:
         # As in `simstudy list | head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

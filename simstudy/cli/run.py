@@ -44,6 +44,7 @@ def main(argv: list[str]) -> int:
     for number, request in enumerate(requests, 1):
         if len(requests) > 1:
             print(f"# Run {number} of {len(requests)}: {request.placement.out}", flush=True)
+        print(request.outline, file=sys.stderr)
         if arguments.cfg:
             print(dump_yaml(request.config), end="")
             continue

@@ -1,6 +1,7 @@
 """Text files in whatever encoding and with whatever line ends they were saved."""
 
 import codecs
+import logging
 import re
 from os import PathLike
 from pathlib import Path
@@ -17,14 +18,37 @@ _MARKS = (
 _NON_LATIN_PAGES = ["cp1251", "cp1253", "cp1255", "cp1256", "cp874", "cp932", "gbk", "cp949"]
 _SAMPLE_BYTES = 65_536
 
+log = logging.getLogger(__name__)
+
 
 def read_text(path: str | PathLike[str], max_bytes: int) -> str:
     """The text of a file, with no byte-order mark and with "\\n" for every line end.
 
     It may be UTF-8, UTF-16 with or without a mark, or in a Windows code page. A file that is
-    missing, unreadable, not text or larger than `max_bytes` raises `InputError`.
+    missing, unreadable, not text or larger than `max_bytes` raises `InputError`. A code page
+    can only be guessed, so a warning names it.
     """
-    return decode(read_bytes(path, max_bytes), str(path))
+    data = read_bytes(path, max_bytes)
+    text = decode(data, str(path))
+    if guess := encoding_guess(data):
+        log.warning("%s: %s", path, guess)
+    return text
+
+
+def encoding_guess(data: bytes) -> str | None:
+    """The sentence that names the encoding which `decode` takes, where that is a guess."""
+    if _wide_encoding(data):
+        return None
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        page = _code_page(data.removeprefix(codecs.BOM_UTF8))
+        page = page.replace("cp1252", "Windows-1252 (cp1252)")
+        return (
+            f"The file is not UTF-8, so its encoding was guessed to be {page}. "
+            "If its text looks wrong, save it as UTF-8."
+        )
+    return None
 
 
 def read_bytes(path: str | PathLike[str], max_bytes: int) -> bytes:

@@ -10,7 +10,6 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -21,23 +20,26 @@ from hydra.errors import HydraException, MissingConfigException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError, nearest, unknown
 from simstudy.files.text import read_text
 from simstudy.files.yamlfile import MAX_BYTES, parse_yaml, read_yaml
 from simstudy.grid.library import PACKAGED, SUFFIXES, Library
 from simstudy.grid.overrides import Override, apply
+from simstudy.grid.references import escaped, resolve
 from simstudy.values import as_list, merged, plain
 
 VERBATIM = ("out", "shard", "grid.study.source", "cluster.python", "cluster.address")
 """Keys whose values on the command line are text, whatever they look like."""
 PLACEMENT = ("jobs", "out", "cluster", "shard")
 """Keys that say where a run happens, and change none of its numbers."""
+DEFAULTS = {"seed": 1, "replicates": 1000, "precision": None}
+"""Keys of a run that a grid may also set."""
 
 _GROUPS = ("grid", "cluster")
 _PRIMARY = "simstudy_run"
 _HYDRAS_OWN = ("hydra", "_dummy_empty_config_.yaml")
 _UNUSED_BY_US = ("help", "hydra_help", "hydra_logging", "job_logging", "launcher", "sweeper")
-_LIST = "\0list "
+_TOKEN = "\0token "
 _PACKAGE_LINE = re.compile(r"\A(?:\s*#.*\n)*?\s*#\s*@package[ \t]+(\S+)")
 
 Source = Path | Mapping[str, Any] | None
@@ -52,6 +54,8 @@ class Composed:
     command: str
     folders: list[Path] = field(default_factory=list)
     """Those of the grid's files, against which their relative paths are resolved."""
+    is_stored: bool = False
+    """Whether it is a run folder's, which means just what it meant when it ran."""
 
 
 def compose(source: Source, overrides: Sequence[Override], config_dirs: Sequence[Path]) -> Composed:
@@ -70,18 +74,19 @@ def compose(source: Source, overrides: Sequence[Override], config_dirs: Sequence
     words += [word for folder in config_dirs for word in ("--config-dir", str(folder))]
     words += [one.word for one in overrides if one.key.partition(".")[0] not in PLACEMENT]
     command = "" if isinstance(source, Mapping) else shlex.join(["simstudy", *words])
-    return Composed(config, composer.subject, command, composer.folders)
+    return Composed(config, composer.subject, command, composer.folders, composer.is_stored)
 
 
 class _Composer:
     def __init__(self, library: Library) -> None:
         self.subject = "the grid"
         self.folders: list[Path] = []
+        self.is_stored = False
         self._library = library
         self._stored: dict[str, tuple[dict[str, Any], str | None]] = {}
         self._choices = {"cluster": "local"}
         self._defaults: dict[str, Any] = {}
-        self._lists: list[list[Any]] = []
+        self._hidden: list[Any] = []
 
     def chooses_file(self, override: Override) -> bool:
         is_group = override.key in _GROUPS or self._library.is_group(override.key)
@@ -101,13 +106,13 @@ class _Composer:
         saved = self._adopt(source) if source is not None else {}
         if source is None and not name:
             names = ", ".join(self._library.options("grid"))
-            typos = [key for key in keys if get_close_matches(key, ["grid"])]
+            typos = [key for key in keys if nearest(key, ["grid"])]
             hint = f"{unknown('key', typos[0], ['grid'])} " if typos else ""
             raise InputError(f"{hint}Choose a study with +grid=NAME; there are {names}")
         for group, option in self._choices.items():
             self._load(f"{group}/{option}")
         config = self._restored(self._by_hydra())
-        defaults = {"name": name, **self._defaults}
+        defaults = escaped({"name": name, **self._defaults})
         config = merged(config, saved)
         return config | {key: value for key, value in defaults.items() if not config.get(key)}
 
@@ -127,8 +132,9 @@ class _Composer:
         del self._choices["grid"]
         if not (path.parent / "shards").is_dir():
             return content
-        self._defaults["out"] = str(path.parent)
-        return _escaped(content)
+        self._defaults["out"], self.is_stored = str(path.parent), True
+        stored: dict[str, Any] = escaped(content)
+        return stored
 
     def _load(self, name: str) -> None:
         if name in self._stored:
@@ -158,19 +164,20 @@ class _Composer:
         return parse_yaml(text, str(path)), package[1] if package else None
 
     def _lightened(self, value: Any) -> Any:
-        """With a token for each list. Hydra never merges lists, and is slow to copy long ones."""
+        """With tokens for what Hydra never merges: lists, which it is slow to copy, and text with
+        `${`, which it would refuse if it is TeX."""
         if isinstance(value, dict):
             return {k: v if k == "defaults" else self._lightened(v) for k, v in value.items()}
-        if isinstance(value, list):
-            self._lists.append(value)
-            return f"{_LIST}{len(self._lists) - 1}"
+        if isinstance(value, list) or "${" in str(value):
+            self._hidden.append(value)
+            return f"{_TOKEN}{len(self._hidden) - 1}"
         return value
 
     def _restored(self, value: Any) -> Any:
         if isinstance(value, dict):
             return {key: self._restored(entry) for key, entry in value.items()}
-        if isinstance(value, str) and value.startswith(_LIST):
-            return plain(self._lists[int(value.removeprefix(_LIST))])
+        if isinstance(value, str) and value.startswith(_TOKEN):
+            return plain(self._hidden[int(value.removeprefix(_TOKEN))])
         return value
 
     def _by_hydra(self) -> dict[str, Any]:
@@ -218,34 +225,22 @@ def _private_hydra() -> Iterator[ConfigStore]:
 
 
 def _resolve(config: dict[str, Any], subject: str) -> dict[str, Any]:
-    """Fill in `${...}`. Shell lines keep theirs, and `out` is dealt with once the seed is known."""
-    cluster = config.get("cluster")
-    shell = (
-        {"setup": cluster.pop("setup")} if isinstance(cluster, dict) and "setup" in cluster else {}
-    )
-    out = config.pop("out", None)
-    if "${" in repr(config):
-        try:
-            resolved: Any = OmegaConf.to_container(OmegaConf.create(config), resolve=True)
-        except (OmegaConfBaseException, RecursionError) as error:
-            raise _explained(error, subject) from None
-        config = resolved
-    if shell:
-        config["cluster"].update(shell)
-    return {**config, "out": out}
-
-
-def _escaped(value: Any) -> Any:
-    """A saved config is resolved already, so any `${` in it is text."""
-    if isinstance(value, dict):
-        return {key: _escaped(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_escaped(entry) for entry in value]
-    return re.sub(r"(\\*)\$\{", r"\1\1\\${", value) if isinstance(value, str) else value
+    """With references filled in, and with the value that each key of a run will have."""
+    grid = config["grid"] if isinstance(config.get("grid"), dict) else {}
+    fallbacks: dict[str, list[Any]] = {"out": ["runs/${name}"]}
+    for key, default in DEFAULTS.items():
+        is_in_grid = grid.get(key) not in (None, f"${{{key}}}")
+        fallbacks[key] = [f"${{grid.{key}}}"] * is_in_grid + [default]
+    try:
+        config = resolve(config, fallbacks)
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
+    # So that the saved config has one value of each.
+    grid = config["grid"] if isinstance(config.get("grid"), dict) else {}
+    return config | {"grid": {key: value for key, value in grid.items() if key not in DEFAULTS}}
 
 
 def _explained(error: Exception, subject: str) -> InputError:
     key = getattr(error, "full_key", None)
     cause = (str(error).strip() or type(error).__name__).splitlines()[0]
-    hint = r"; for a literal ${, write \${" if key else ""
-    return InputError(f"{subject}: {f'{key}: ' if key else ''}{cause}{hint}")
+    return InputError(f"{subject}: {f'{key}: ' if key else ''}{cause}")

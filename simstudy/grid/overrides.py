@@ -16,6 +16,8 @@ from simstudy.values import merged, plain
 
 MAX_RUNS = 1000
 _WORD = re.compile(r"(~|\+{0,2})([^\W\d][\w./@-]*)(?:=(.*))?", re.DOTALL)
+_QUOTED = r"""'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*\""""
+_PIECE = re.compile(rf"{_QUOTED}|\\.|.", re.DOTALL)
 
 
 class Override(NamedTuple):
@@ -108,15 +110,41 @@ def _choices(word: str, verbatim: Collection[str]) -> list[Override]:
 
 def _by_hydra(text: str, word: str) -> HydraOverride | None:
     """None for text that is outside the grammar, such as a formula or an accented title."""
-    try:
-        return OverridesParser.create().parse_override(f"key={text}")
-    except (HydraException, RecursionError):
-        if text.lstrip()[:1] in ("[", "{"):
+    parsed = _parsed(text)
+    if parsed is None and text.lstrip()[:1] in ("[", "{"):
+        parsed = _parsed(_with_quotes(text))
+        if parsed is None:
             raise InputError(
                 f"cannot read {word[:200]!r}: close each bracket, put text with symbols in "
                 "quotes, and quote the whole word for the shell if it has spaces"
-            ) from None
+            )
+    return parsed
+
+
+def _parsed(text: str) -> HydraOverride | None:
+    try:
+        return OverridesParser.create().parse_override(f"key={text}")
+    except (HydraException, RecursionError):
         return None
+
+
+def _with_quotes(text: str) -> str:
+    """Quotes the entries of a list or mapping that Hydra would refuse, as in [--qos=short]."""
+    entry, depth = "", 0
+    done: list[str] = []
+    opened: list[str] = []
+    for piece in _PIECE.findall(text):
+        ends_key = piece == ":" and opened[-1:] == ["{"] and done[-1] != ":"
+        opens = piece in ("[", "{") and not entry.strip()
+        if depth or not (piece in (",", "]", "}") or ends_key or opens):
+            entry += piece
+            depth += (piece in ("(", "[", "{")) - (piece in (")", "]", "}"))
+            continue
+        is_readable = ends_key or not entry.strip() or _parsed(f"[{entry}]")
+        done += [entry if is_readable else _spell(entry.strip()), piece]
+        opened = [*opened, piece] if opens else opened[:-1] if piece in "]}" else opened
+        entry = ""
+    return "".join(done) + entry
 
 
 def _spell(value: Any) -> str:

@@ -44,19 +44,10 @@ def read_placement(config: Mapping[str, Any], problems: Problems) -> Placement:
 
 def _out(config: Mapping[str, Any], problems: Problems) -> Path:
     out = config.get("out")
-    if out is None:
-        return Path("runs", str(config["name"]))
-    if isinstance(out, dict | list) or not str(out).strip() or "\0" in str(out):
+    if isinstance(out, dict | list | None) or not str(out).strip() or "\0" in str(out):
         problems.add(f"out must be the path of a folder, not {out!r}")
         return Path()
-
-    def value_of(match: re.Match[str]) -> str:
-        node: Any = config
-        for key in match[1].split("."):
-            node = node.get(key) if isinstance(node, Mapping) else None
-        return match[0] if node is None else str(node)
-
-    path = Path(re.sub(r"\$\{([\w.]+)\}", value_of, str(out)))
+    path = Path(str(out))
     return path.expanduser() if path.parts[:1] == ("~",) else path
 
 
@@ -96,6 +87,10 @@ def _slurm(given: Mapping[str, Any], problems: Problems) -> SlurmOptions:
     if not isinstance(given["dry_run"], bool):
         problems.add(f"cluster.dry_run must be true or false, not {given['dry_run']!r}")
     options = [_line(word, "options", problems) or "" for word in values.as_list(given["options"])]
+    # The comma of [--mail-type=END,FAIL] belongs to the option, and not to the list.
+    for i in reversed(range(1, len(options))):
+        if not options[i].startswith("-") and any("=" in word for word in options[:i]):
+            options[i - 1] += f",{options.pop(i)}"
     if not all(option.startswith("-") for option in options):
         problems.add("cluster.options must be sbatch options, as in [--qos=short]")
     setup = values.as_list(given["setup"])

@@ -16,22 +16,24 @@ from simstudy.engine.study import Factors, Study
 from simstudy.engine.variables import variables
 from simstudy.errors import Problems, unknown
 from simstudy.files.yamlfile import dump_yaml
-from simstudy.grid import table_layouts
-from simstudy.grid.composition import PLACEMENT, Composed
+from simstudy.grid import formulas, table_layouts
+from simstudy.grid.arms import check_designs
+from simstudy.grid.composition import DEFAULTS, PLACEMENT, Composed
+from simstudy.grid.outline import outline
 from simstudy.grid.placement import Placement, read_placement
-from simstudy.grid.scenarios import describe, expand
+from simstudy.grid.scenarios import axes, describe, expand
 from simstudy.lifetime.vectors import LifeTestVectors
 from simstudy.measures.definitions import MEASURES
 from simstudy.version import __version__
 
 MAX_REPLICATES = 10_000_000
 MAX_SEED = 2**128 - 1
-DEFAULTS = {"seed": 1, "replicates": 1000, "precision": None}
-"""Keys of a run that a grid may also set."""
 PRECISION_START = 200
 
 _RUN_KEYS = ("name", *DEFAULTS, *PLACEMENT, "grid")
-_GRID_KEYS = ("title", *DEFAULTS, "level", "factors", "tables", "symbols")
+_GRID_KEYS = ("title", *DEFAULTS, "level", "factors", *formulas.KEYS, "tables", "symbols")
+_FOR_PLANNING = ("optimize",)
+"""Keys of a life test that a run passes over."""
 _LIBRARIES = ("numpy", "scipy", "numba", "sympy", "xarray", "netCDF4", "joblib", "hydra-core")
 
 
@@ -42,6 +44,8 @@ class Request:
     placement: Placement
     config: dict[str, Any]
     """Resolved, with the placement's keys."""
+    outline: str
+    """The axes and the count of scenarios, in a line or two."""
 
     @property
     def is_users_code(self) -> bool:
@@ -51,14 +55,10 @@ class Request:
 def make_request(composed: Composed) -> Request:
     problems = Problems()
     config = dict(composed.config)
-    grid = config["grid"] = dict(config["grid"]) if isinstance(config.get("grid"), dict) else {}
-    for key, default in DEFAULTS.items():
-        # Moved up, so that the saved config has one value of each.
-        options = (config.get(key), grid.pop(key, None), default)
-        config[key] = next((option for option in options if option is not None), None)
-
+    grid = config["grid"] = dict(config["grid"])
     kind = import_module("simstudy.custom.study" if "study" in grid else "simstudy.lifetime.study")
-    _check_keys(config, [*kind.KEYS, *_GRID_KEYS], problems)
+    passed_over = () if "study" in grid else _FOR_PLANNING
+    _check_keys(config, [*kind.KEYS, *_GRID_KEYS, *passed_over], problems)
     config["seed"] = values.whole_number(config["seed"], "seed", problems, 0, MAX_SEED)
     config["replicates"] = values.whole_number(
         config["replicates"], "replicates", problems, 1, MAX_REPLICATES
@@ -68,8 +68,7 @@ def make_request(composed: Composed) -> Request:
     if "study" in grid:
         grid["study"] = kind.locate(grid["study"], [*composed.folders, Path()])
     study: Study | None = kind.build_study(grid, problems)
-    vectors = None if "study" in grid else LifeTestVectors(grid)
-    scenarios = expand(grid.get("factors"), problems, vectors)
+    scenarios, in_words = _read_scenarios(grid, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)
     if study and scenarios:
         _check_scenarios(study, scenarios, problems)
@@ -102,7 +101,7 @@ def make_request(composed: Composed) -> Request:
         | {name: version(name) for name in _LIBRARIES},
     )
     placed = {key: config.get(key) for key in PLACEMENT} | {"out": str(placement.out)}
-    return Request(plan, study, placement, saved | placed)
+    return Request(plan, study, placement, saved | placed, in_words)
 
 
 def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Problems) -> None:
@@ -119,6 +118,22 @@ def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Probl
             problems.add(f"{key} is a key of the command, not of a grid; give it as {key}=...")
         elif key not in grid_keys:
             problems.add(unknown("key", key, grid_keys))
+
+
+def _read_scenarios(
+    grid: Mapping[str, Any], is_stored: bool, problems: Problems
+) -> tuple[list[Factors], str]:
+    """The scenarios, and their outline."""
+    factors, before = grid.get("factors"), len(problems)
+    vectors = None if "study" in grid else LifeTestVectors(grid)
+    if vectors and not is_stored:
+        check_designs(factors, vectors, problems)
+    crossed = expand(factors, problems, vectors) if len(problems) == before else []
+    scenarios = formulas.complete(grid, crossed, problems)
+    if len(problems) > before:
+        return scenarios, ""
+    excluded = len(crossed) - len(scenarios)
+    return scenarios, outline(grid, axes(grid["factors"], vectors), len(scenarios), excluded)
 
 
 def _read_precision(

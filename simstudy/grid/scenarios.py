@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from simstudy.engine.study import Factors
 from simstudy.errors import Problems
+from simstudy.grid.references import LINK
 from simstudy.lifetime.vectors import LifeTestVectors, vector_text
 from simstudy.values import as_list
 
@@ -37,13 +38,25 @@ def expand(
     if (count := expansion.count(factors)) > MAX_SCENARIOS:
         problems.add(f"the grid has {count:,} scenarios, past the limit of {MAX_SCENARIOS:,}")
         return []
-    scenarios = expansion.decided(expansion.cross(factors, "factors"))
+    scenarios = expansion.decided(expansion.linked(expansion.cross(factors, "factors")))
     _refuse_repeats(scenarios, problems)
     return list(scenarios)
 
 
+def axes(factors: Mapping[str, Any], vectors: LifeTestVectors | None) -> list[list[Factors]]:
+    """The levels of each entry of `factors`, which `expand` has found right."""
+    return [
+        [{name: _reading(value) for name, value in level.items()} for level in levels]
+        for levels in _Expansion(Problems(), vectors).axes(factors, "factors").values()
+    ]
+
+
 def describe(factors: Factors) -> str:
     return ", ".join(f"{name}={value}" for name, value in factors.items())
+
+
+def _reading(value: Any) -> Any:
+    return value.value if isinstance(value, _Undecided) else value
 
 
 def _refuse_repeats(scenarios: list[_Part], problems: Problems) -> None:
@@ -64,7 +77,7 @@ class _Expansion:
 
     def __init__(self, problems: Problems, vectors: LifeTestVectors | None) -> None:
         self._problems, self._vectors = problems, vectors
-        self._is_undecided = False
+        self._is_undecided = self._has_links = False
 
     def count(self, factors: Mapping[str, Any]) -> int:
         def size(entries: list[Any]) -> int:
@@ -72,11 +85,14 @@ class _Expansion:
 
         return math.prod(max(1, size(self._entries(name, factors))) for name in factors)
 
-    def cross(self, factors: Mapping[str, Any], where: str) -> list[_Part]:
-        axes = {
+    def axes(self, factors: Mapping[str, Any], where: str) -> dict[str, list[_Part]]:
+        return {
             name: self._axis(name, self._entries(name, factors), f"{where}.{name}")
             for name in factors
         }
+
+    def cross(self, factors: Mapping[str, Any], where: str) -> list[_Part]:
+        axes = self.axes(factors, where)
         setters: dict[str, str] = {}
         for label, entries in axes.items():
             for name in dict.fromkeys(name for entry in entries for name in entry):
@@ -89,6 +105,24 @@ class _Expansion:
             {name: value for entry in entries for name, value in entry.items()}
             for entries in product(*(entries or [{}] for entries in axes.values()))
         ]
+
+    def linked(self, scenarios: list[_Part]) -> list[_Part]:
+        """With each reference to an axis replaced by the scenario's own value on that axis."""
+        for scenario in scenarios if self._has_links else ():
+            for name in scenario:
+                self._fill(scenario, name)
+        return scenarios
+
+    def _fill(self, scenario: _Part, name: str) -> Any:
+        text = scenario.get(name)
+        if isinstance(text, str) and LINK.search(text):
+            scenario[name] = None  # Ends a circle.
+            if whole := LINK.fullmatch(text):
+                value = _reading(self._fill(scenario, whole[1]))
+            else:
+                value = LINK.sub(lambda link: str(_reading(self._fill(scenario, link[1]))), text)
+            scenario[name] = self._value(name, value, f"factors.{name}")
+        return scenario.get(name)
 
     def decided(self, scenarios: list[_Part]) -> list[_Part]:
         """Those scenarios in which each undecided list has its right reading."""
@@ -135,6 +169,7 @@ class _Expansion:
                 self._problems.add(f"{where}: a vector holds plain values, as in [[80, 100]]")
                 return None
             value = vector_text(value)
+        self._has_links |= isinstance(value, str) and "${" in value
         if self._vectors:
             value = self._vectors.value(name, value)
         if value is None or value != value or value == "":

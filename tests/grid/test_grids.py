@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 from simstudy.cli.main import main
-from simstudy.errors import Problems
+from simstudy.errors import InputError, Problems
 from simstudy.grid.composition import compose
 from simstudy.grid.overrides import parse
 from simstudy.grid.planning import make_request
@@ -36,15 +36,6 @@ def grids(tmp_path, monkeypatch):
     Path("conf/grid").mkdir(parents=True)
     Path("conf/grid/own.yaml").write_text(GRID, encoding="utf-8")
     return Path("conf/grid")
-
-
-@pytest.fixture
-def config(capsys):
-    def printed(words):
-        assert main([*shlex.split(words), "--cfg", "job"]) == 0, capsys.readouterr().err
-        return yaml.safe_load(capsys.readouterr().out)
-
-    return printed
 
 
 def test_axes_are_crossed_and_a_list_of_mappings_is_one_axis():
@@ -167,3 +158,99 @@ def test_someone_elses_folder_is_not_overwritten(capsys):
     Path("summary.csv").write_text("mine")
     assert main(["+grid=own", "out=."]) == 2
     assert Path("summary.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("[--qos=short]", ["--qos=short"]),
+        (
+            "[--gres=gpu:1, --exclude=node[01-03,07],'-C a,b']",
+            ["--gres=gpu:1", "--exclude=node[01-03,07]", "-C a,b"],
+        ),
+        (
+            "{m:min(n, 20),k:[1,a<2],o:{p:x=1:2}}",
+            {"m": "min(n, 20)", "k": [1, "a<2"], "o": {"p": "x=1:2"}},
+        ),
+        ("[kind == 'a,b', n^2 > 4]", ["kind == 'a,b'", "n^2 > 4"]),
+        ("[export A=${oc.env:B,c}]", ["export A=${oc.env:B,c}"]),
+    ],
+)
+def test_text_in_brackets_needs_no_quotes(text, expected):
+    assert parse(f"key={text}").value == expected
+
+
+def test_an_sbatch_option_keeps_its_commas(request_for):
+    request = request_for(
+        GRID, "cluster=slurm", "cluster.options=[--mail-type=END,FAIL,--qos=short]"
+    )
+    assert request.placement.cluster.options == ("--mail-type=END,FAIL", "--qos=short")
+
+
+def test_the_axes_are_printed_before_a_run(capsys):
+    assert main(["+grid=own", "grid.factors.shape=[1,2,3,4,5]", "--cfg", "job"]) == 0
+    assert capsys.readouterr().err == (
+        "20 scenarios: shape [1, 2, 3, 4, ... 5 in all] x accel [2, 3] x "
+        "(n_use, n_accel) [(20, 15), (50, 40)]\n"
+    )
+
+
+def test_a_run_passes_over_optimize(request_for):
+    planned = request_for(GRID + "optimize: {criterion: D, vary: [allocation]}")
+    assert planned.plan.scenarios == request_for(GRID).plan.scenarios
+    assert planned.config["grid"]["optimize"]["criterion"] == "D"
+
+
+def test_a_guessed_encoding_is_named(grids, capsys):
+    (grids / "g.yaml").write_text(GRID, "cp1252")
+    assert main(["+grid=g", "--cfg", "job"]) == 0
+    assert "guessed to be Windows-1252" in capsys.readouterr().err
+
+
+def test_running_out_of_memory_is_one_line(monkeypatch, capsys):
+    monkeypatch.setattr("simstudy.grid.planning.expand", lambda *_: bytearray(2**60))
+    assert main(["+grid=own"]) == 1
+    [line] = capsys.readouterr().err.splitlines()
+    assert "ran out of memory" in line
+
+
+def two_arms(design, plan="cpalt"):
+    factors = f"{{shape: 2, scale: 1, accel: 2, {design}}}"
+    return f"family: weibull\nplan: {plan}\nestimators: [mle]\nfactors: {factors}\n"
+
+
+@pytest.mark.parametrize(
+    ("design", "advice"),
+    [
+        ("[{n: [20, 15]}, {n: [50, 40]}]", 'n: "20,15"'),
+        ("{n: [15, 20]}", 'n: "15,20"'),
+        ("[{n: [20, 15], censoring: type2, m: [10, 8]}]", 'n: "20,15"'),
+        ("[{n: 30, censoring: type2, m: [10, 10]}]", 'm: "10,10"'),
+    ],
+)
+def test_arms_written_as_an_axis_are_refused(request_for, design, advice):
+    with pytest.raises(InputError, match=advice):
+        request_for(two_arms(f"design: {design}"))
+
+
+@pytest.mark.parametrize(
+    ("design", "plan", "count", "warns"),
+    [
+        ("n: [20, 15]", "cpalt", 2, False),
+        ("d: [{n: [20, 15]}, {n: [50, 40]}], tau: 1", "sspalt", 4, False),
+        ("d: [{n: [20, 30, 40]}, {n_use: [20, 15], n_accel: 9}]", "cpalt", 5, False),
+        ("d: [{n: [[20], [15]]}]", "cpalt", 2, False),
+        ("censoring: type2, d: [{n: 40, m: [30, 20]}, {n: [50, 60], m: 9}]", "cpalt", 4, True),
+    ],
+)
+def test_an_axis_in_a_design_stays_an_axis(request_for, caplog, design, plan, count, warns):
+    assert len(request_for(two_arms(design, plan)).plan.scenarios) == count
+    assert ("is an axis, with equal arms" in caplog.text) == warns
+
+
+def test_a_stored_run_keeps_the_axes_that_it_ran():
+    Path("old/shards").mkdir(parents=True)
+    stored = {"name": "old", "grid": yaml.safe_load(two_arms("d: [{n: [20, 15]}]"))}
+    Path("old/config.yaml").write_text(yaml.dump(stored))
+    plan = make_request(compose(Path("old"), [], [])).plan
+    assert [scenario.factors["n"] for scenario in plan.scenarios] == [20, 15]
