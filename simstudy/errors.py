@@ -1,6 +1,7 @@
 """The package's exceptions, and the wording of a user's mistakes."""
 
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 
@@ -91,7 +92,7 @@ def _nearest(name: str, known: tuple[str, ...]) -> str | None:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"\d+|[^\W\d_]+|[^\w\s.-]", name.casefold())
+    return re.findall(r"\d+|[^\W\d_]+|[^\w\s.-]", unicodedata.normalize("NFKC", name).casefold())
 
 
 def _is_respelt(typed: list[str], words: list[str]) -> bool:

@@ -4,6 +4,7 @@ import argparse
 import re
 import sys
 from dataclasses import replace
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -98,7 +99,8 @@ def _requests(arguments: argparse.Namespace) -> list["Request"]:
         runs = overrides.sweep(words, VERBATIM)
     else:
         runs = [([overrides.parse(word, VERBATIM) for word in words], [])]
-    requests = [make_request(compose(source, run, arguments.config_dir)) for run, _ in runs]
+    now = datetime.now()
+    requests = [make_request(compose(source, run, arguments.config_dir, now)) for run, _ in runs]
     outs = [request.placement.out for request in requests]
     for index, (request, (_, varying)) in enumerate(zip(requests, runs, strict=True)):
         if outs.count(outs[index]) > 1:

@@ -43,6 +43,8 @@ def encoding_guess(data: bytes) -> str | None:
         data.decode("utf-8")
     except UnicodeDecodeError:
         page = _code_page(data.removeprefix(codecs.BOM_UTF8))
+        if page == "utf-8":
+            return "The file was read as UTF-8, and its few stray bytes as \ufffd."
         page = page.replace("cp1252", "Windows-1252 (cp1252)")
         return (
             f"The file is not UTF-8, so its encoding was guessed to be {page}. "
@@ -102,6 +104,10 @@ def _wide_encoding(data: bytes) -> str | None:
 
 def _code_page(data: bytes) -> str:
     """Digits and punctuation are the same in every page, so a wrong guess only garbles labels."""
+    as_utf8 = data[:_SAMPLE_BYTES].decode("utf-8", errors="replace")
+    strays = as_utf8.count("\ufffd")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", as_utf8)) >= max(1, 2 * strays):
+        return "utf-8"
     # Western text has its accents one or two at a time, and detectors misjudge so few.
     word = re.search(rb"[\x80-\xff]{4}", data)
     if word is None:

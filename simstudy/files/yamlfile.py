@@ -153,6 +153,8 @@ def _describe(error: yaml.MarkedYAMLError, text: str) -> str:
     line, problem = lines[number], str(error.problem)
     if re.match(r" *\t", line):
         problem = "YAML is indented with spaces, not tabs"
+    elif line.startswith("```"):
+        problem = "this is a Markdown fence, not YAML; remove it"
     elif "nesting depth" in problem:  # The parser's own limit, met as it looks ahead.
         problem = _TOO_DEEP
     elif error.context and error.context_mark and error.context_mark.line < number:

@@ -10,6 +10,7 @@ import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from datetime import datetime
 from pathlib import Path
 from typing import Any
 
@@ -58,7 +59,13 @@ class Composed:
     """Whether it is a run folder's, which means just what it meant when it ran."""
 
 
-def compose(source: Source, overrides: Sequence[Override], config_dirs: Sequence[Path]) -> Composed:
+def compose(
+    source: Source,
+    overrides: Sequence[Override],
+    config_dirs: Sequence[Path],
+    now: datetime | None = None,
+) -> Composed:
+    """`now` is the time that `${now:...}` gives, which the runs of one command share."""
     for folder in config_dirs:
         if not folder.is_dir():
             raise InputError(f"--config-dir {folder}: there is no such folder")
@@ -68,7 +75,7 @@ def compose(source: Source, overrides: Sequence[Override], config_dirs: Sequence
     for override in overrides:
         if override not in chosen:
             apply(config, override)
-    config = _resolve(config, composer.subject)
+    config = _resolve(config, composer.subject, now)
 
     words = [str(source)] if isinstance(source, Path) else []
     words += [word for folder in config_dirs for word in ("--config-dir", str(folder))]
@@ -224,7 +231,7 @@ def _private_hydra() -> Iterator[ConfigStore]:
         GlobalHydra.instance().hydra = outer_hydra
 
 
-def _resolve(config: dict[str, Any], subject: str) -> dict[str, Any]:
+def _resolve(config: dict[str, Any], subject: str, now: datetime | None) -> dict[str, Any]:
     """With references filled in, and with the value that each key of a run will have."""
     grid = config["grid"] if isinstance(config.get("grid"), dict) else {}
     fallbacks: dict[str, list[Any]] = {"out": ["runs/${name}"]}
@@ -232,7 +239,7 @@ def _resolve(config: dict[str, Any], subject: str) -> dict[str, Any]:
         is_in_grid = grid.get(key) not in (None, f"${{{key}}}")
         fallbacks[key] = [f"${{grid.{key}}}"] * is_in_grid + [default]
     try:
-        config = resolve(config, fallbacks)
+        config = resolve(config, fallbacks, now)
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
     # So that the saved config has one value of each.

@@ -41,10 +41,12 @@ _MATH_ENDS = re.compile(r"\$\{[^$]*(?<![\s/])\$(?![\w{(])")
 _RESOLVERS = ("oc.env", "now", "oc.select", "oc.decode", "oc.dict.keys", "oc.dict.values")
 
 
-def resolve(config: Mapping[str, Any], fallbacks: Mapping[str, Sequence[Any]]) -> dict[str, Any]:
+def resolve(
+    config: Mapping[str, Any], fallbacks: Mapping[str, Sequence[Any]], now: datetime | None = None
+) -> dict[str, Any]:
     """`config` without references. A top-level key that is null takes its first fallback that
     is not. A mistake raises `InputError`."""
-    resolver = _Resolver({**dict.fromkeys(fallbacks), **config}, fallbacks)
+    resolver = _Resolver({**dict.fromkeys(fallbacks), **config}, fallbacks, now or datetime.now())
     try:
         resolved: dict[str, Any] = plain(resolver.value_at((), links=True))
     except RecursionError:
@@ -68,12 +70,13 @@ class _Unknown(InputError):
 class _Resolver:
     """With `links`, a factor's reference to an axis is left as a `LINK`."""
 
-    def __init__(self, config: dict[str, Any], fallbacks: Mapping[str, Sequence[Any]]) -> None:
-        self._config, self._fallbacks = config, fallbacks
+    def __init__(
+        self, config: dict[str, Any], fallbacks: Mapping[str, Sequence[Any]], now: datetime
+    ) -> None:
+        self._config, self._fallbacks, self._now = config, fallbacks, now
         self._known: dict[tuple[Key, bool], Any] = {}
         self._chain: list[Key] = []
         self._references = self._size = 0
-        self._now = datetime.now()
 
     def value_at(self, key: Key, links: bool) -> Any:
         node: Any = self._config

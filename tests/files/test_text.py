@@ -42,3 +42,8 @@ def test_a_missing_file_and_a_folder_are_named_as_such(tmp_path):
         read_text(tmp_path / "absent", 10)
     with pytest.raises(InputError, match="is a folder"):
         read_text(tmp_path, 10**6)
+
+
+def test_a_stray_byte_does_not_garble_the_rest_of_utf8(tmp_path, caplog):
+    assert read(tmp_path, "Größe".encode() + b" \xa0") == "Größe \ufffd"
+    assert "read as UTF-8" in caplog.text

@@ -254,3 +254,9 @@ def test_a_stored_run_keeps_the_axes_that_it_ran():
     Path("old/config.yaml").write_text(yaml.dump(stored))
     plan = make_request(compose(Path("old"), [], [])).plan
     assert [scenario.factors["n"] for scenario in plan.scenarios] == [20, 15]
+
+
+def test_the_runs_of_one_command_share_their_time(capsys):
+    assert main(["-m", "+grid=own", "seed=1,2", "out=${now:%f}", "--cfg", "job"]) == 0
+    outs = [line[5:] for line in capsys.readouterr().out.splitlines() if line.startswith("out: ")]
+    assert outs[1] == outs[0].replace("seed=1", "seed=2") != outs[0]
