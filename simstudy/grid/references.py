@@ -37,6 +37,7 @@ _LOOKS_LIKE_ONE = re.compile(r"\$\{\s*(?:[\w.\[\]/@ -]*(?:\$\{|\Z)|[\w.\[\]/@ -]
 _TO_A_KEY = re.compile(r"\$\{\s*([\w.\[\]/@-]+)\s*\}")
 _NOT_SHELL = re.compile(r"\$\{(?:\w+\.\w|now:%)")
 _BRACES = re.compile(r"""\\.|(?<=[:,])\s*(?:'[^']*'|"[^"]*")|[{}]""")
+_TEX = re.compile(r"\$\{(?:\\|.*\$(?!\{))", re.DOTALL)
 _MATH_ENDS = re.compile(r"\$\{[^$]*(?<![\s/])\$(?![\w{(])")
 _RESOLVERS = ("oc.env", "now", "oc.select", "oc.decode", "oc.dict.keys", "oc.dict.values")
 
@@ -142,7 +143,7 @@ class _Resolver:
         if self._references > MAX_REFERENCES:
             raise self._mistake(f"the config is past the limit of {MAX_REFERENCES:,} references")
         rest = text[start : start + MAX_LENGTH]
-        if not _LOOKS_LIKE_ONE.match(rest) and (rest[2:3] == "\\" or "$" in rest[2:]):
+        if not _LOOKS_LIKE_ONE.match(rest) and _TEX.match(rest):
             return None
         reference = rest[: _end(rest)]
         try:

@@ -81,6 +81,7 @@ def test_shell_lines_keep_the_shells_variables(request_for, monkeypatch):
         ("out=${SCRATCH}/$USER", "did you mean ${oc.env:SCRATCH}?"),
         ("out=${env:HOME}", "did you mean 'oc.env'?"),
         ("out=${oc.env:HOME/run", "cannot read"),
+        ("out=${HOME%/}/${seed}", "names no key"),
         ("out=${family}", "did you mean ${grid.family}?"),
         ("out=j${jobs}", "${jobs} has no value"),
         ("name=${out}", "circle: out -> name -> out"),
