@@ -44,7 +44,8 @@ def main(argv: list[str]) -> int:
 
 
 def _csv(rows: "pd.DataFrame") -> bytes:
-    from simstudy.publish.writers.csv import as_csv, inert
+    from simstudy.files.cells import inert
+    from simstudy.publish.writers.csv import as_csv
 
     cells = rows.assign(z=rows["z"].round(2) + 0.0).astype(object).fillna("")
     lines = [cells.columns, *cells.itertuples(index=False)]

@@ -7,7 +7,8 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, first_few
-from simstudy.measures.definitions import Floats
+from simstudy.measures.averages import Floats
+from simstudy.measures.definitions import MEASURES
 from simstudy.measures.published import Published, read_published, simplified
 from simstudy.measures.summary import LABELS, factor_names
 
@@ -78,7 +79,8 @@ def _joint_error(ours: pd.DataFrame, theirs: pd.DataFrame, their_count: Floats) 
     pooled = hits / (our_count + their_used)
     binomial = np.sqrt(pooled * (1 - pooled) * (1 / our_count + 1 / their_used))
     joint = np.hypot(our_error, their_error)
-    return np.where(ours["measure"].isin(["coverage", "failed"]), np.fmax(binomial, joint), joint)
+    shares = [name for name, measure in MEASURES.items() if measure.is_share]
+    return np.where(ours["measure"].isin(shares), np.fmax(binomial, joint), joint)
 
 
 def _match(
@@ -124,7 +126,8 @@ def _key(value: object) -> str:
     """2, 2.0 and "2" are one value, and so are MLE and mle."""
     if isinstance(value, bool):
         return str(value).lower()
-    text = simplified(str(value))
+    # The apostrophe is that of a guarded cell, as in summary.csv.
+    text = simplified(str(value).removeprefix("'"))
     try:
         return "" if text in ("na", "nan", "n/a", "_") else f"{float(str(value)):z.12g}"
     except ValueError:

@@ -1,75 +1,43 @@
 """The performance measures and their Monte Carlo standard errors (MCSE).
 
-A cell is one parameter, by one estimator or interval, in one scenario. Arrays here are
-(cell, replicate), and NaN marks a replicate with no usable result.
+The definitions are those of Morris, White and Crowther (2019). Their MCSEs of a spread assume
+normal estimates. We keep those up to an excess kurtosis of 1, where they are 18% too small, as
+other programs report them. Beyond that we use the delta method: the estimates of a small life test
+have tails that make the conventional error several times too small.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from simstudy.measures.averages import (
+    Floats,
+    Moments,
+    Result,
+    average,
+    count,
+    finite,
+    median,
+    root,
+    share,
+)
+from simstudy.measures.cells import Estimates, Intervals, Numbers, Tests
+from simstudy.measures.losses import LOSSES
 
+__all__ = ["MEASURES", "Estimates", "Floats", "Intervals", "Measure", "measure_named"]
 
-class Result(NamedTuple):
-    """A measure in each cell, its MCSE, and the number of replicates behind it."""
+NEARLY_NORMAL = 1.0
+"""The excess kurtosis up to which the conventional MCSE of a spread is used."""
+AIC_PICKED = "aic_picked"
 
-    value: Floats
-    mcse: Floats
-    used: NDArray[Any]
-
-
-@dataclass
-class Estimates:
-    """Point estimates, with the averages that several measures share."""
-
-    estimate: Floats
-    se: Floats
-    truth: Floats
-    """(cell, 1)"""
-    replicates: NDArray[np.int64]
-    """(cell,): how many were run, whether or not they failed."""
-
-    @cached_property
-    def error(self) -> Floats:
-        return self.estimate - self.truth
-
-    @cached_property
-    def mean(self) -> Result:
-        return average(self.estimate)
-
-    @cached_property
-    def mse(self) -> Result:
-        return average(self.error**2)
-
-    @property
-    def usable(self) -> NDArray[Any]:
-        return self.mean.used
+Need = Literal["se", "loss", "centre", "rival", "reference"]
+"""What a measure takes besides its cells: standard errors, a method with a loss, the estimates that
+go with an interval, a second estimator, or a `reference` that the user has named."""
 
 
-@dataclass
-class Intervals:
-    """Interval limits. Either both are NaN or neither, and a limit may be infinite."""
-
-    lower: Floats
-    upper: Floats
-    truth: Floats
-    replicates: NDArray[np.int64]
-
-    @cached_property
-    def usable(self) -> NDArray[Any]:
-        return np.count_nonzero(~np.isnan(self.lower), axis=1)
-
-    @cached_property
-    def covers(self) -> NDArray[np.bool_]:
-        return (self.lower <= self.truth) & (self.truth <= self.upper)
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Measure:
     """One column of a simulation table."""
 
@@ -78,62 +46,40 @@ class Measure:
     description: str
     compute: Callable[[Any], Result]
     of: tuple[type, ...] = (Estimates,)
-    best: Literal["zero", "truth", "level"] | None = "zero"
+    best: Literal["zero", "truth", "level", "most"] | None = "zero"
     """What a perfect method's value would be, where one value is better than another."""
     digits: int = 4
+    needs: Need | None = None
+    is_share: bool = False
+    of_sample: bool = False
+    """Whether it describes the data, and so is the same for every method and parameter."""
 
     @property
     def needs_interval(self) -> bool:
-        return Estimates not in self.of
+        return self.of == (Intervals,)
 
 
-def average(values: Floats) -> Result:
-    """The mean of each row's finite values, whose MCSE is S/√n."""
-    total = values.sum(axis=1)
-    if np.isfinite(total).all():
-        used = np.full(len(values), values.shape[1])
-        mean = total / used
-        centred = values - mean[:, None]
-    else:
-        finite = np.isfinite(values)
-        used = np.count_nonzero(finite, axis=1)
-        centred = np.where(finite, values, 0.0)
-        mean = centred.sum(axis=1) / used
-        centred -= mean[:, None]
-        centred *= finite
-    return Result(mean, np.sqrt(np.vecdot(centred, centred) / (used * (used - 1.0))), used)
+def measure_named(name: str) -> Measure:
+    """A built-in measure, or else the mean of the output of that name."""
+    return MEASURES.get(name) or _mean_of(name, name, f"mean of {name}")
 
 
-def _share(count: NDArray[Any], used: NDArray[Any]) -> Result:
-    share = count / used
-    return Result(share, np.sqrt(share * (1 - share) / used), used)
+def _mean_of(name: str, label: str, description: str, **options: Any) -> Measure:
+    return Measure(
+        name, label, description, lambda x: average(x.values), (Numbers,), None, **options
+    )
 
 
-def _root(square: Result) -> Result:
-    root = np.sqrt(square.value)
-    return Result(root, np.where(square.mcse == 0, 0.0, square.mcse / (2 * root)), square.used)
-
-
-def _median(x: Estimates) -> Result:
-    """The count below the median is binomial, with standard deviation √n/2. So the order
-    statistics √n places to either side are four MCSE apart, whatever the distribution."""
-    used = x.mean.used
-    if x.estimate.shape[1] == 0:
-        return x.mean
-    ordered = np.sort(x.estimate, axis=1)
-    cell, last = np.arange(len(used)), np.maximum(used - 1, 0)
-    median = (ordered[cell, last // 2] + ordered[cell, (last + 1) // 2]) / 2
-    low = np.maximum(np.round(last / 2 - np.sqrt(used)), 0).astype(int)
-    slope = (ordered[cell, last - low] - ordered[cell, low]) / (last - 2 * low)
-    return Result(median, slope * np.sqrt(used) / 2, used)
+def _off_truth(centre: Result, x: Estimates) -> Result:
+    return Result(centre.value - x.truth[..., 0], centre.mcse, x.judged)
 
 
 def _bias(x: Estimates) -> Result:
-    return x.mean._replace(value=x.mean.value - x.truth[:, 0])
+    return _off_truth(x.moments.average, x)
 
 
 def _rel_bias(x: Estimates) -> Result:
-    bias, truth = _bias(x), np.where(x.truth == 0, np.nan, x.truth)[:, 0]
+    bias, truth = _bias(x), np.where(x.truth == 0, np.nan, x.truth)[..., 0]
     return Result(bias.value / truth, bias.mcse / np.abs(truth), bias.used)
 
 
@@ -142,70 +88,208 @@ def _abs_bias(x: Estimates) -> Result:
     return bias._replace(value=np.abs(bias.value))
 
 
+def _risk(x: Estimates) -> Result:
+    """Where an estimate lies outside the range of its loss, there is no risk to report."""
+    loss = x.loss or {"name": "squared"}
+    if loss["name"] == "squared":
+        return x.mse
+    risk = average(LOSSES[loss["name"]](x.estimate, x.truth, loss.get("c", np.nan)))
+    return risk._replace(value=np.where(risk.used == x.judged, risk.value, np.nan))
+
+
 def _emp_se(x: Estimates) -> Result:
-    """Var(S) is S²·(2/(n−1) + κ/n)/4 for an excess kurtosis κ. The conventional MCSE, which other
-    programs report, takes κ = 0. We keep it up to κ = 1, where it is 18% too small, and count κ
-    beyond: the estimates of a small life test have tails that make it several times too small."""
-    used = x.mean.used
-    spread = x.mean.mcse * np.sqrt(used)
-    squares = average(((x.estimate - x.mean.value[:, None]) / spread[:, None]) ** 2)
-    kurtosis = (used - 1) * (squares.mcse / squares.value) ** 2 - 2
-    kurtosis = np.where(kurtosis > 1, kurtosis, 0.0)
+    """Var(S) is S²·(2/(n−1) + κ/n)/4 for an excess kurtosis κ."""
+    used, spread, kurtosis = x.usable, np.sqrt(x.moments.variance), x.moments.kurtosis
+    kurtosis = np.where(kurtosis > NEARLY_NORMAL, kurtosis, 0.0)
     return Result(spread, spread / 2 * np.sqrt(2 / (used - 1) + kurtosis / used), used)
 
 
+def _rel_error(x: Estimates) -> Result:
+    """Both sides come from the replicates that have a standard error."""
+    model, real = x.variances, x.moments
+    if (model.used != real.used).any():
+        real = Moments(np.where(np.isfinite(x.se), x.estimate, np.nan))
+    n, ratio = model.used, np.sqrt(model.mean / np.where(real.variance > 0, real.variance, np.nan))
+    of_model = model.variance / (n * model.mean**2)
+    variance = of_model + 2 / (n - 1)
+    if (heavy := real.kurtosis > NEARLY_NORMAL).any():
+        joint = np.vecdot(model.centred, real.shares) / (n * model.mean)
+        variance = np.where(heavy, of_model + (real.kurtosis + 2) / n - 2 * joint, variance)
+    return Result(100 * (ratio - 1), 50 * ratio * np.sqrt(np.maximum(variance, 0)), n)
+
+
+def _rel_precision(x: Estimates) -> Result:
+    """Both variances come from the replicates on which both methods succeeded."""
+    assert x.reference is not None
+    own, other = x.moments, x.reference.moments
+    if (np.minimum(own.used, other.used) < x.estimate.shape[-1]).any():
+        gaps = 0 * (x.estimate - x.reference.estimate)
+        own, other = Moments(x.estimate + gaps), Moments(x.reference.estimate + gaps)
+    n, ratio = own.used, other.variance / np.where(own.variance > 0, own.variance, np.nan)
+    correlation = np.vecdot(own.centred, other.centred) / (n - 1)
+    correlation /= np.sqrt(own.variance) * np.sqrt(other.variance)
+    variance = 4 * (1 - correlation**2) / np.where(n > 2, n - 2, np.nan)
+    if (heavy := np.fmax(own.kurtosis, other.kurtosis) > NEARLY_NORMAL).any():
+        gap = own.shares - other.shares
+        variance = np.where(heavy, np.vecdot(gap, gap), variance)
+    if x.moments is x.reference.moments:
+        variance = 0 * variance
+    return Result(100 * (ratio - 1), 100 * ratio * np.sqrt(np.maximum(variance, 0)), n)
+
+
 def _coverage(x: Intervals) -> Result:
-    used = np.where(np.isnan(x.truth[:, 0]), 0, x.usable)
-    return _share(np.count_nonzero(x.covers, axis=1), used)
+    return share(count(x.covers), np.where(np.isnan(x.truth[..., 0]), 0, x.usable))
 
 
-def _failed(x: Estimates | Intervals) -> Result:
-    return _share(x.replicates - x.usable, x.replicates)
+def _be_coverage(x: Intervals) -> Result:
+    assert x.centre is not None
+    return share(count(x.contains(x.centre)), np.where(np.isnan(x.centre[..., 0]), 0, x.usable))
+
+
+def _hits(x: Intervals) -> Floats:
+    return np.where(np.isnan(x.lower) | np.isnan(x.truth), np.nan, x.covers)
+
+
+def _failed(x: Estimates | Intervals | Tests) -> Result:
+    return share(x.replicates - x.usable, x.replicates)
+
+
+def _share_of_ones(values: Floats) -> Result:
+    return share(count(values == 1), count(~np.isnan(values)))
+
+
+def _of_intervals(
+    name: str, label: str, description: str, compute: Callable[[Intervals], Result], **options: Any
+) -> Measure:
+    return Measure(name, label, description, compute, (Intervals,), **{"best": None, **options})
+
+
+def _difference(name: str, label: str, of: type, term: Callable[[Any], Floats]) -> Measure:
+    """The mean of the differences within replicates, whose error is the paired one."""
+    return Measure(
+        f"{name}_diff",
+        f"{label} diff.",
+        f"difference in {label if label.isupper() else label.lower()} from the reference method",
+        lambda x: average(term(x) - term(x.reference)),
+        (of,),
+        best=None,
+        needs="reference",
+    )
 
 
 _ALL = [
-    Measure("mean", "Mean", "mean estimate", lambda x: x.mean, best="truth"),
-    Measure("median", "Median", "median estimate", _median, best="truth"),
+    Measure("mean", "Mean", "mean estimate", lambda x: x.moments.average, best="truth"),
+    Measure("median", "Median", "median estimate", lambda x: x.median, best="truth"),
     Measure("bias", "Bias", "mean estimate minus the true value", _bias),
     Measure("rel_bias", "Rel. bias", "bias divided by the true value", _rel_bias),
     Measure("abs_bias", "Abs. bias", "absolute value of the bias", _abs_bias),
-    Measure("mae", "MAE", "mean absolute error", lambda x: average(np.abs(x.error))),
+    Measure(
+        "median_bias",
+        "Median bias",
+        "median estimate minus the true value",
+        lambda x: _off_truth(x.median, x),
+    ),
+    Measure("mae", "MAE", "mean absolute error", lambda x: average(x.distance)),
+    Measure(
+        "median_ae", "Median AE", "median absolute error", lambda x: median(x.distance, x.judged)
+    ),
     Measure("mse", "MSE", "mean squared error", lambda x: x.mse),
-    Measure("rmse", "RMSE", "root mean squared error", lambda x: _root(x.mse)),
+    Measure("rmse", "RMSE", "root mean squared error", lambda x: root(x.mse)),
+    Measure("risk", "Risk", "mean of the method's own loss", _risk, best=None, needs="loss"),
     Measure("emp_se", "Emp. SE", "standard deviation of the estimates", _emp_se),
     Measure(
         "model_se",
         "Model SE",
         "root of the mean squared standard error",
-        lambda x: _root(average(x.se**2)),
+        lambda x: root(x.variances.average),
         best=None,
-    ),
-    Measure("lower", "Lower", "mean lower limit", lambda x: average(x.lower), (Intervals,), None),
-    Measure("upper", "Upper", "mean upper limit", lambda x: average(x.upper), (Intervals,), None),
-    Measure(
-        "length",
-        "Length",
-        "mean length of the interval",
-        lambda x: average(x.upper - x.lower),
-        (Intervals,),
+        needs="se",
     ),
     Measure(
+        "rel_error",
+        "SE error (%)",
+        "percentage by which the model SE exceeds the empirical SE",
+        _rel_error,
+        digits=1,
+        needs="se",
+    ),
+    Measure(
+        "rel_precision",
+        "Precision gain (%)",
+        "percentage gain in precision over the reference method",
+        _rel_precision,
+        best="most",
+        digits=1,
+        needs="rival",
+    ),
+    _difference("bias", "Bias", Estimates, lambda x: x.error),
+    _difference("mse", "MSE", Estimates, lambda x: np.square(x.error)),
+    _of_intervals("lower", "Lower", "mean lower limit", lambda x: average(finite(x.lower))),
+    _of_intervals("upper", "Upper", "mean upper limit", lambda x: average(finite(x.upper))),
+    _of_intervals(
+        "length", "Length", "mean length of the interval", lambda x: x.mean_length, best="zero"
+    ),
+    _of_intervals(
+        "unbounded",
+        "Unbounded",
+        "share of intervals with an infinite limit",
+        lambda x: share(x.usable - x.mean_length.used, x.usable),
+        digits=3,
+        is_share=True,
+    ),
+    _of_intervals(
         "coverage",
         "Coverage",
         "share of intervals that contain the true value",
         _coverage,
-        (Intervals,),
         best="level",
         digits=3,
+        is_share=True,
     ),
+    _of_intervals(
+        "be_coverage",
+        "BE coverage",
+        "share of intervals that contain the mean estimate",
+        _be_coverage,
+        best="level",
+        digits=3,
+        needs="centre",
+        is_share=True,
+    ),
+    _difference("length", "Length", Intervals, lambda x: x.length),
+    _difference("coverage", "Coverage", Intervals, _hits),
+    Measure(
+        "rejection",
+        "Rejection",
+        "share of p-values below the significance level",
+        lambda x: _share_of_ones(x.rejects),
+        (Tests,),
+        best=None,
+        digits=3,
+        is_share=True,
+    ),
+    _difference("rejection", "Rejection", Tests, lambda x: x.rejects),
     Measure(
         "failed",
         "Failed",
         "share of replicates with no usable result",
         _failed,
-        (Estimates, Intervals),
+        (Estimates, Intervals, Tests),
         best=None,
+        is_share=True,
     ),
+    Measure(
+        AIC_PICKED,
+        "Picked by AIC",
+        "share of replicates in which the method's family has the lowest AIC",
+        lambda x: _share_of_ones(x.values),
+        (Numbers,),
+        best=None,
+        digits=3,
+        is_share=True,
+    ),
+    _mean_of("n_failures", "Failures", "mean number of failures", digits=1, of_sample=True),
+    _mean_of("duration", "Duration", "mean duration of the test", digits=3, of_sample=True),
 ]
 
 MEASURES = {measure.name: measure for measure in _ALL}

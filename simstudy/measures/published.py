@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from simstudy.errors import InputError, Problems
+from simstudy.files.numbers import is_number
 from simstudy.files.table import Table, read_table
-from simstudy.measures.definitions import Floats
+from simstudy.measures.averages import Floats
 
 MAX_BYTES = 50_000_000
 BLANK = ("", "na", "n/a", "nan", "-", "–", "—")
@@ -70,7 +71,8 @@ def simplified(label: str) -> str:
 
 def _numbers(table: Table, column: int) -> Floats:
     cells = [cell.removesuffix("%").strip() for cell in table.cells(column)]
-    return table.numbers(column, cells)
+    # Text such as a removal scheme has commas that say nothing of how numbers are written.
+    return table.numbers(column, [cell if is_number(cell) else "" for cell in cells])
 
 
 def _check(text: pd.DataFrame, numbers: pd.DataFrame, table: Table) -> None:

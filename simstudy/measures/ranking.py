@@ -1,23 +1,28 @@
-"""Ranks the estimators by mean squared error, comparing them on the same replicates.
+"""Ranks the estimators by mean squared error, and the intervals by coverage.
 
 An estimator's score in a scenario is the mean over parameters of its log MSE, so that the units
 of the parameters do not matter. Estimators that saw the same samples err together, and the
 covariance of their scores, by the delta method, gives the much smaller error of a difference.
 """
 
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from simstudy.measures.definitions import Floats
-from simstudy.measures.replicates import Replicates
+from simstudy.errors import first_few
+from simstudy.measures.averages import Floats, count
+from simstudy.measures.replicates import Flags, Replicates
+from simstudy.measures.settings import Settings
 
 Z_LIMIT = 1.96
 """A difference of fewer standard errors than this is within Monte Carlo error."""
+LARGEST_ERROR = 1e140
+"""A greater one counts as this, so that squares can be summed."""
 
 
 @dataclass(frozen=True)
@@ -32,97 +37,216 @@ class Ranking:
     """The pairs of a scenario and a parameter that were compared."""
     replicates: int
     used: int
-    """The replicates on which every estimator succeeded."""
+    """The replicates on which every estimator succeeded, but for one that is last for failing."""
+    notes: tuple[str, ...] = ()
+    """Sentences that say what was left out, and why."""
 
 
-class _Scores(NamedTuple):
-    score: Floats
-    covariance: Floats
+class _Scenario(NamedTuple):
     mse: Floats
-    """(estimator, parameter)"""
+    """(estimator, parameter). It is infinite for an estimator with too few successful fits."""
+    covariance: Floats
+    """Of the estimators' sums of log MSE over the parameters."""
+    comparable: Floats
+    """The same over the parameters where every MSE has a logarithm."""
     used: int
 
 
 def rank(dataset: xr.Dataset) -> Ranking | None:
     """The ranking, or None without two estimators that can be compared."""
     source = Replicates(dataset)
-    if len(source.estimators) < 2:
+    notes: list[str] = []
+    rivals, shared = _field(source, notes)
+    if len(rivals) < 2:
         return None
-    scores: dict[int, _Scores] = {}
+    names = np.array(source.estimators)[rivals]
+    found: dict[int, _Scenario] = {}
+    remarks: dict[str, list[Any]] = defaultdict(list)
     replicates = 0
     for batch in source.batches():
-        cells = source.estimates(batch)
-        shape = (batch.stop - batch.start, len(source.estimators), len(source.parameters))
-        replicates += int(cells.replicates.reshape(shape)[:, 0, 0].sum())
-        errors = cells.error.reshape(*shape, cells.error.shape[1])
-        for position, error in enumerate(errors, batch.start):
-            if (found := _score(error)) is not None:
-                scores[position] = found
-    if not scores:
+        cells, run = source.estimates(batch), source.counts(batch)[:, rivals].max(axis=1)
+        shape = (len(run), len(source.estimators), len(source.parameters), cells.error.shape[1])
+        known = ~np.isnan(source.truth(batch))
+        for row, error in enumerate(cells.error.reshape(shape)):
+            one = _compare(error[np.ix_(rivals, np.flatnonzero(shared & known[row]))])
+            for remark in _remarks(one, names, run[row], (shared & known[row]).any()):
+                remarks[remark].append(source.scenarios["scenario"].iloc[batch.start + row])
+            if one is not None:
+                found[batch.start + row] = one
+                replicates += int(run[row])
+    if not found:
         return None
+    notes += [f"In {scenarios_named(ids)}, {remark}." for remark, ids in remarks.items()]
 
-    estimators = np.array(source.estimators)
-    score = np.array([one.score for one in scores.values()])
-    covariance = np.array([one.covariance for one in scores.values()])
-    ranks, z = _order(score, covariance)
-    scenarios = source.scenarios.take(np.repeat(list(scores), len(estimators)))
+    ranks, z = map(np.array, zip(*map(_order_within, found.values()), strict=True))
+    scenarios = source.scenarios.take(np.repeat(list(found), len(names)))
     by_scenario = scenarios.reset_index(drop=True).assign(
-        estimator=np.tile(estimators, len(scores)), rank=ranks.ravel(), tied=z.ravel() < Z_LIMIT
+        estimator=np.tile(names, len(found)), rank=ranks.ravel(), tied=z.ravel() < Z_LIMIT
     )
-    mse = np.concatenate([one.mse for one in scores.values()], axis=1)
+    mse = np.concatenate([one.mse for one in found.values()], axis=1)
     # Scenarios have independent random streams, so their variances add.
-    overall = _overall(score.mean(axis=0), covariance.sum(axis=0) / len(scores) ** 2, mse)
-    overall.insert(0, "estimator", estimators)
+    overall = _overall(mse, np.sum([one.comparable for one in found.values()], axis=0), notes)
+    overall.insert(0, "estimator", names)
     overall = overall.sort_values("rank", ignore_index=True)
-    used = sum(one.used for one in scores.values())
-    return Ranking(overall, by_scenario, mse.shape[1], replicates, used)
+    used = sum(one.used for one in found.values())
+    return Ranking(overall, by_scenario, mse.shape[1], replicates, used, tuple(notes))
 
 
-def _score(error: Floats) -> _Scores | None:
+def rank_intervals(summary: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+    """A row for each interval, best first by the mean `distance` of its coverage from its `level`.
+
+    The means are over its `cells`, the pairs of a scenario and a parameter. `mcse` is that of the
+    mean `coverage`, taking a scenario's parameters to err together. `off` counts the cells whose
+    coverage an exact binomial test at 5% tells from the level.
+    """
+    from scipy.special import bdtr, bdtrc
+
+    keys = ["estimator", "interval"]
+    rows = summary[(summary["measure"] == "coverage") & summary["value"].notna()]
+    level = rows["estimator"].map(settings.level_of).to_numpy(float)
+    used = rows["used"].to_numpy()
+    hits = np.round(rows["value"].to_numpy() * used)
+    tail = np.minimum(bdtr(hits, used, level), bdtrc(hits - 1, used, level))
+    rows = rows.assign(level=level, distance=abs(rows["value"] - level), off=tail < 0.025)
+    table = rows.groupby(keys, sort=False).agg(
+        level=("level", "first"),
+        coverage=("value", "mean"),
+        distance=("distance", "mean"),
+        cells=("value", "size"),
+        off=("off", "sum"),
+    )
+    variances = rows.groupby([*keys, "scenario"])["mcse"].sum() ** 2
+    table["mcse"] = np.sqrt(variances.groupby(keys).sum()) / table["cells"]
+    table["length"] = summary[summary["measure"] == "length"].groupby(keys)["value"].mean()
+    table = table.sort_values("distance", kind="stable").reset_index()
+    table.insert(2, "rank", np.arange(1, len(table) + 1))
+    return table
+
+
+def order(score: Floats, covariance: Floats) -> tuple[NDArray[np.int64], Floats]:
+    """Each one's rank, lowest score first, and the z of its gap to the one ranked above it."""
+    places = np.argsort(score, kind="stable")
+    above, below = places[:-1], places[1:]
+    gap = score[below] - score[above]
+    variance = covariance[above, above] + covariance[below, below] - 2 * covariance[above, below]
+    z = np.full(score.shape, np.nan)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        # Methods that agree to rounding have a gap and a variance that are both noise.
+        z[below] = np.where(gap < 1e-9, 0.0, gap / np.sqrt(np.maximum(variance, 0)))
+    return np.argsort(places) + 1, z
+
+
+def scenarios_named(ids: list[Any]) -> str:
+    return f"scenario {ids[0]}" if len(ids) == 1 else f"{len(ids):,} scenarios ({first_few(ids)})"
+
+
+def _field(source: Replicates, notes: list[str]) -> tuple[NDArray[np.intp], Flags]:
+    """The estimators to rank, and the parameters that all of those estimate."""
+    if not source.parameters:
+        return np.arange(0), np.zeros(0, bool)
+    succeeds = np.zeros(len(source.estimators), bool)
+    for batch in source.batches():
+        succeeds |= (count(source.status(batch) == 0) > 1).any(axis=0)
+    known = ~np.isnan(source.truth(slice(0, len(source.scenarios)))).all(axis=0)
+    judged = source.estimated & known
+    rivals = np.flatnonzero(succeeds & judged.any(axis=1))
+    while len(rivals) and not judged[rivals].all(axis=0).any():
+        rivals = np.delete(rivals, judged[rivals].sum(axis=1).argmin())
+    for position, name in enumerate(source.estimators):
+        if position in rivals or not source.estimated[position].any():
+            continue
+        if not succeeds[position]:
+            notes.append(f"{name} is not ranked, as it has no two successful fits in any scenario.")
+        elif not judged[position].any():
+            notes.append(f"{name} is not ranked, as what it estimates has no true value.")
+        else:
+            notes.append(f"{name} is not ranked, as it estimates other parameters than the rest.")
+    shared = judged[rivals].all(axis=0)
+    if lost := [p for p, out in zip(source.parameters, known & ~shared, strict=True) if out]:
+        notes.append(f"The ranking leaves out {first_few(lost)}, which not every method estimates.")
+    return rivals, np.asarray(shared)
+
+
+def _compare(error: Floats) -> _Scenario | None:
     """`error` is one scenario's (estimator, parameter, replicate)."""
-    with np.errstate(over="ignore"):
-        loss = error**2
-    # A parameter counts if every estimator estimates it, and none of them knows it exactly.
-    loss = loss[:, (loss > 0).any(axis=2).all(axis=0)]
-    loss = loss[:, :, np.isfinite(loss).all(axis=(0, 1))]
-    used = loss.shape[2]
-    if used < 2 or loss.size == 0 or not loss.any(axis=2).all():
+    usable = ~np.isnan(error)
+    estimable = (count(usable) > 1).any(axis=0)
+    if not estimable.any():
         return None
-    mse = loss.mean(axis=2)
-    influence = (loss / mse[:, :, None]).mean(axis=1)
-    return _Scores(np.log(mse).mean(axis=1), np.cov(influence) / used, mse, used)
+    if not estimable.all():
+        error, usable = error[:, estimable], usable[:, estimable]
+    present = np.ones(len(error), bool)
+    while (count(common := usable[present].all(axis=0)) < 2).any():
+        present[np.where(present, count(usable).min(axis=1), np.inf).argmin()] = False
+    if not present.any():
+        return None
+    used = count(common)
+    loss = np.square(np.clip(error, -LARGEST_ERROR, LARGEST_ERROR))
+    loss[~(common & present[:, None, None])] = 0
+    mse = loss.sum(axis=2) / used
+    # What each replicate adds to a log MSE.
+    positive = mse > 0
+    loss -= mse[:, :, None] * common
+    loss *= (positive / np.where(positive, mse, 1) / np.sqrt(used * (used - 1.0)))[:, :, None]
+
+    def covariance(parameters: Flags | slice) -> Floats:
+        influence = loss[:, parameters].sum(axis=1)
+        return np.asarray(influence @ influence.T)
+
+    whole = covariance(slice(None))
+    comparable = whole if positive.all() else covariance(positive.all(axis=0))
+    mse[~present] = np.inf
+    return _Scenario(mse, whole, comparable, int(common.all(axis=0).sum()))
 
 
-def _overall(score: Floats, covariance: Floats, mse: Floats) -> pd.DataFrame:
-    (ranks,), (z,) = _order(score[None], covariance[None])
-    best = score.argmin()
-    relative = np.exp(score - score[best])
-    variance = np.diag(covariance) + covariance[best, best] - 2 * covariance[best]
+def _remarks(one: _Scenario | None, names: NDArray[Any], run: int, has_truth: bool) -> list[str]:
+    if one is not None:
+        failing, exact = names[np.isinf(one.mse).any(axis=1)], names[(one.mse == 0).any(axis=1)]
+        return [f"{name} comes last, as it has too few successful fits" for name in failing] + [
+            f"{name} has an MSE of 0" for name in exact
+        ]
+    if run < 2:
+        return ["nothing is ranked, as fewer than two replicates have been computed"]
+    cause = "no estimator has two successful fits" if has_truth else "no true value is known"
+    return [f"nothing is ranked, as {cause}"]
+
+
+def _order_within(one: _Scenario) -> tuple[NDArray[np.int64], Floats]:
+    """An MSE of 0 beats any other, and having no MSE loses to any."""
+    beyond_any = 1e4 * one.mse.shape[1]
+    with np.errstate(divide="ignore"):
+        return order(np.log(one.mse).clip(-beyond_any, beyond_any).sum(axis=1), one.covariance)
+
+
+def _overall(mse: Floats, covariance: Floats, notes: list[str]) -> pd.DataFrame:
+    """`mse` is (estimator, cell). `covariance` is of the sums over the cells that have ratios."""
+    mean_rank = pd.DataFrame(mse).rank().mean(axis=1).to_numpy()
+    has_ratios = ((mse > 0) & np.isfinite(mse)).all(axis=0)
+    if cells := has_ratios.sum():
+        score, covariance = np.log(mse[:, has_ratios]).mean(axis=1), covariance / cells**2
+        (ranks, z), best = order(score, covariance), score.argmin()
+        relative = np.exp(score - score[best])
+        variance = np.diag(covariance) + covariance[best, best] - 2 * covariance[best]
+        mcse = relative * np.sqrt(np.maximum(variance, 0))
+    else:
+        ranks, z = order(mean_rank, covariance)
+        relative = mcse = np.full(len(mse), np.nan)
+        z = np.where(z == 0, 0.0, np.nan)
+    if cells < len(has_ratios):
+        scope = f"The relative MSE, which sets the order, is over the other {cells:,}"
+        notes.append(
+            f"An MSE that is 0 or missing gives no ratio, in {len(has_ratios) - cells:,} of the "
+            f"{len(has_ratios):,} pairs of a scenario and a parameter. "
+            f"{scope if cells else 'So the mean rank sets the order'}; the ranks count them all."
+        )
     return pd.DataFrame(
         {
             "rank": ranks,
             "relative_mse": relative,
-            "mcse": relative * np.sqrt(np.maximum(variance, 0)),
+            "mcse": mcse,
             "z": z,
             "tied": z < Z_LIMIT,
-            "mean_rank": pd.DataFrame(mse).rank().mean(axis=1),
+            "mean_rank": mean_rank,
             "lowest": (mse == mse.min(axis=0)).sum(axis=1),
         }
     )
-
-
-def _order(score: Floats, covariance: Floats) -> tuple[NDArray[np.int64], Floats]:
-    """Each estimator's rank in each row, and the z of its gap to the one ranked above it."""
-    order = np.argsort(score, axis=1, kind="stable")
-    row, above, below = np.arange(len(score))[:, None], order[:, :-1], order[:, 1:]
-    gap = score[row, below] - score[row, above]
-    variance = (
-        covariance[row, above, above]
-        + covariance[row, below, below]
-        - 2 * covariance[row, above, below]
-    )
-    z = np.full(score.shape, np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        # Estimators that agree to rounding have a gap and a variance that are both noise.
-        z[row, below] = np.where(gap < 1e-9, 0.0, gap / np.sqrt(np.maximum(variance, 0)))
-    return np.argsort(order, axis=1) + 1, z

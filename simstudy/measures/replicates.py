@@ -1,7 +1,8 @@
 """Reads the replicates of a dataset in the layout of `results.nc`, a few scenarios at a time."""
 
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -9,48 +10,98 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from simstudy.engine.study import NOT_RUN
+from simstudy.engine.study import NOT_RUN, P_VALUE
 from simstudy.errors import InputError
-from simstudy.measures.definitions import Estimates, Floats, Intervals
+from simstudy.measures.averages import Counts, Floats, count
+from simstudy.measures.cells import Estimates, Intervals
+from simstudy.measures.settings import Settings
 
-BATCH_VALUES = 500_000
+BATCH_VALUES = 1_000_000
 """Values of one variable read at once. A read costs about a millisecond whatever its size."""
+
+Flags = NDArray[np.bool_]
 
 
 class Replicates:
     """A dataset or any selection from it, even one that has dropped a dimension."""
 
-    def __init__(self, dataset: xr.Dataset) -> None:
-        for name in ("estimate", "truth"):
-            if name not in dataset.variables:
-                raise InputError(f"the dataset has no variable {name!r}, which a summary needs")
-        if "replicate" not in dataset["estimate"].dims:
-            raise InputError("the dataset's `estimate` has no dimension 'replicate'")
+    def __init__(self, dataset: xr.Dataset, settings: Settings | None = None) -> None:
         self._dataset = dataset
+        only_tests = self.has(P_VALUE) and not self.has("estimate")
+        for name in () if only_tests else ("estimate", "truth"):
+            if not self.has(name):
+                raise InputError(f"the dataset has no variable {name!r}, which a summary needs")
+        main = P_VALUE if only_tests else "estimate"
+        if "replicate" not in dataset.variables[main].dims:
+            raise InputError(f"the dataset's `{main}` has no dimension 'replicate'")
+        self.settings = settings or Settings.of(dataset)
         self.estimators = [str(label) for label in self._labels("estimator")]
-        self.parameters = [str(label) for label in self._labels("parameter")]
-        self.has_se = "se" in dataset.variables
-        has_limits = "lower" in dataset.variables and "upper" in dataset.variables
-        self.intervals = [str(label) for label in self._labels("interval")] if has_limits else []
+        self.parameters = [] if only_tests else [str(label) for label in self._labels("parameter")]
+        self.has_se = self.has("se")
+        self.intervals = self._select_intervals() if self.has("lower") and self.has("upper") else []
         self.scenarios = self._scenario_table()
+        self._last_status: tuple[slice, NDArray[Any]] | None = None
+
+    def has(self, name: str) -> bool:
+        return name in self._dataset.variables
 
     def batches(self) -> Iterator[slice]:
         """Ranges of scenarios, by position, that are small enough to hold in memory."""
         methods = max(len(self.estimators), len(self.intervals))
-        values = self._dataset.sizes["replicate"] * methods * len(self.parameters)
+        width = max(len(self.parameters), len(self.settings.alphas))
+        # A summary has dozens of rows for a cell, however few its replicates.
+        values = max(self._dataset.sizes["replicate"], 200) * methods * width
         step = max(1, BATCH_VALUES // max(1, values))
         for start in range(0, len(self.scenarios), step):
             yield slice(start, min(start + step, len(self.scenarios)))
+
+    @cached_property
+    def estimated(self) -> Flags:
+        """(estimator, parameter). A method that does not say which parameters it estimates is
+        taken to estimate all but those that it leaves out of every successful fit."""
+        shape = (len(self.estimators), len(self.parameters))
+        declared, found = np.zeros(shape, bool), np.zeros(shape, bool)
+        for row, name in enumerate(self.estimators):
+            if (own := self.settings.stated(name, "parameters")) is not None:
+                declared[row], found[row] = True, [one in own for one in self.parameters]
+        succeeded = np.zeros((len(self.estimators), 1), bool)
+
+        def look(batch: slice) -> Flags:
+            ok = self.status(batch) == 0
+            succeeded[:, 0] |= ok.any(axis=(0, 2))
+            values = self._read("estimate", batch, ("estimator", "parameter", "replicate"))
+            return np.asarray((~np.isnan(values) & ok[:, :, None]).any(axis=(0, 3)))
+
+        seen = self._ever(look, declared)
+        return np.where(declared, found, seen | ~succeeded)
+
+    def gives(self, name: str) -> Flags:
+        """Which estimators ever have a value of the variable `name`."""
+        none = np.zeros(len(self.estimators), bool)
+        if not self.has(name):
+            return none
+        return self._ever(lambda batch: ~np.isnan(self.extra(name, batch)).all(axis=(0, 2)), none)
+
+    @cached_property
+    def tested(self) -> Flags:
+        """Which estimators are tests, counting one that fails whenever it is run."""
+        idle = ~self.estimated.any(axis=1)
+        for name in self.settings.outputs:
+            idle &= ~self.gives(name)
+        stated = [bool(self.settings.stated(name, "hypothesis")) for name in self.estimators]
+        return np.asarray(
+            self.gives(P_VALUE) | (self.has(P_VALUE) & (idle | np.array(stated, bool)))
+        )
 
     def estimates(self, batch: slice) -> Estimates:
         """The cells are (scenario, estimator, parameter), flattened."""
         status = self.status(batch)
         estimate = self._cells("estimate", batch, "estimator")
-        unusable = (status != 0)[:, :, None, :] | ~np.isfinite(estimate)
-        estimate[unusable] = np.nan
+        unusable = np.flatnonzero((status != 0)[:, :, None, :] | ~np.isfinite(estimate))
+        estimate.ravel()[unusable] = np.nan
         if self.has_se:
             se = self._cells("se", batch, "estimator")
-            se[unusable] = np.nan
+            se.ravel()[unusable] = np.nan
         else:
             se = np.full_like(estimate, np.nan)
         return Estimates(_flat(estimate), _flat(se), *self._truth_and_count(batch, status))
@@ -58,34 +109,85 @@ class Replicates:
     def limits(self, batch: slice) -> Intervals:
         """The cells are (scenario, interval, parameter), flattened."""
         by_estimator = self.status(batch)
-        # An interval whose estimator was not selected is judged by its limits alone.
-        was_run = np.where(by_estimator[:, 0] == NOT_RUN, NOT_RUN, 0)
+        # An interval that belongs to no estimator is judged by its limits alone.
+        was_run = np.where((by_estimator == NOT_RUN).all(axis=1), NOT_RUN, 0).astype(np.int8)
         known = dict(zip(self.estimators, by_estimator.swapaxes(0, 1), strict=True))
         status = np.stack([known.get(split_label(name)[0], was_run) for name in self.intervals], 1)
         lower = self._cells("lower", batch, "interval")
         upper = self._cells("upper", batch, "interval")
-        unusable = (status != 0)[:, :, None, :] | np.isnan(lower) | np.isnan(upper)
-        lower[unusable] = upper[unusable] = np.nan
+        unusable = np.flatnonzero((status != 0)[:, :, None, :] | np.isnan(lower) | np.isnan(upper))
+        lower.ravel()[unusable] = upper.ravel()[unusable] = np.nan
         return Intervals(_flat(lower), _flat(upper), *self._truth_and_count(batch, status))
+
+    def stored(self, name: str, batch: slice) -> Floats:
+        """(scenario, estimator, replicate)"""
+        return self._read(name, batch, ("estimator", "replicate"))
+
+    def extra(self, name: str, batch: slice) -> Floats:
+        """The same, with NaN where the fit failed."""
+        values = np.where(self.status(batch) == 0, self.stored(name, batch), np.nan)
+        return np.ascontiguousarray(values)
+
+    def of_sample(self, name: str, batch: slice) -> tuple[Floats, Counts]:
+        """A variable that describes the data, as (scenario, replicate), and how many were run."""
+        was_run = (self.status(batch) != NOT_RUN).any(axis=1)
+        return np.where(was_run, self._read(name, batch, ("replicate",)), np.nan), count(was_run)
+
+    def rejections(self, batch: slice) -> Floats:
+        """(scenario, estimator, alpha, replicate): 1, 0, or NaN without a p-value."""
+        p = self.extra(P_VALUE, batch)[:, :, None, :]
+        return np.where(np.isnan(p), np.nan, p < np.array(self.settings.alphas)[:, None])
+
+    def counts(self, batch: slice) -> Counts:
+        """(scenario, estimator): the replicates that were run."""
+        return count(self.status(batch) != NOT_RUN)
 
     def status(self, batch: slice) -> NDArray[Any]:
         """(scenario, estimator, replicate)"""
-        dims = ("estimator", "replicate")
-        if "status" in self._dataset.variables:
-            return np.nan_to_num(self._read("status", batch, dims), nan=NOT_RUN)
-        status = np.zeros(self._shape(batch, dims), np.int8)
-        if "replicates" in self._dataset.variables:
-            status[self._labels("replicate") >= self._read("replicates", batch, dims)] = NOT_RUN
-        return status
+        if self._last_status is None or self._last_status[0] != batch:
+            self._last_status = batch, self._read_status(batch)
+        return self._last_status[1]
 
     def truth(self, batch: slice) -> Floats:
         """(scenario, parameter)"""
         return self._read("truth", batch, ("parameter",)).astype(float)
 
-    def _truth_and_count(self, batch: slice, status: NDArray[Any]) -> tuple[Floats, NDArray[Any]]:
-        count = np.count_nonzero(status != NOT_RUN, axis=2)
-        truth, count = np.broadcast_arrays(self.truth(batch)[:, None, :], count[:, :, None])
-        return truth.reshape(-1, 1), count.ravel()
+    def _read_status(self, batch: slice) -> NDArray[Any]:
+        dims = ("estimator", "replicate")
+        if self.has("status"):
+            status = np.nan_to_num(self._read("status", batch, dims), nan=NOT_RUN)
+            return np.ascontiguousarray(status)
+        status = np.zeros(self._shape(batch, dims), np.int8)
+        if self.has("replicates"):
+            status[self._labels("replicate") >= self._read("replicates", batch, dims)] = NOT_RUN
+        return status
+
+    def _ever(self, look: Callable[[slice], Flags], seen: Flags) -> Flags:
+        """Where `look` is true in some scenario. Mostly the first one settles that."""
+        for batch in (slice(0, min(1, len(self.scenarios))), *self.batches()):
+            if seen.all():
+                break
+            seen = seen | look(batch)
+        return seen
+
+    def _select_intervals(self) -> list[str]:
+        """Selecting estimators leaves every interval in the dataset, so the others' go here."""
+        labels = [str(label) for label in self._labels("interval")]
+        kept = [
+            position
+            for position, label in enumerate(labels)
+            if "." not in label
+            or not self.has("estimator")
+            or split_label(label)[0] in self.estimators
+        ]
+        if kept and len(kept) < len(labels):
+            self._dataset = self._dataset.isel(interval=kept)
+        return [labels[position] for position in kept]
+
+    def _truth_and_count(self, batch: slice, status: NDArray[Any]) -> tuple[Floats, Counts]:
+        run = count(status != NOT_RUN)
+        truth, run = np.broadcast_arrays(self.truth(batch)[:, None, :], run[:, :, None])
+        return truth.reshape(-1, 1), run.ravel()
 
     def _cells(self, name: str, batch: slice, method: str) -> Floats:
         values = self._read(name, batch, (method, "parameter", "replicate"))

@@ -4,47 +4,58 @@ The netCDF file holds `value`, `mcse`, `replicates` and `used` over (scenario, e
 parameter, measure). Its `estimator` axis lists the intervals too, as in `mle.wald`.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any, TextIO
+from typing import Any
 
 import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from simstudy.engine.disk import explained, staged
 from simstudy.errors import InputError
+from simstudy.files.cells import inert
+from simstudy.measures.averages import Floats
 from simstudy.measures.definitions import MEASURES
 from simstudy.measures.replicates import Replicates, split_label
-from simstudy.measures.summary import LABELS, NUMBERS, factor_names, summarize
+from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
+from simstudy.measures.summary import long_table
 
 DIMS = ("scenario", "estimator", "parameter", "measure")
-BATCH_ROWS = 100_000
+_ROW = "row"
+"""The variable that numbers a scenario's rows in the order of the CSV file."""
 
 
 def write_summary(dataset: xr.Dataset, folder: Path) -> None:
     """Summarise a run into its folder, in batches. Each file appears whole or not at all."""
     source = Replicates(dataset)
-    methods = [*source.estimators, *source.intervals]
-    step = max(1, BATCH_ROWS // (len(methods) * len(source.parameters) * len(MEASURES)))
+    rows = Rows(source)
+    frame, where = _labels(source, rows.labels, dataset.attrs)
+    scenarios, labels = _lines(source.scenarios), _lines(pd.DataFrame(rows.labels))
+    (header,) = _lines(pd.DataFrame([[*source.scenarios, *LABELS, *NUMBERS]]))
     with (
         explained(folder / "summary.csv"),
         staged(folder / "summary.nc") as labelled,
         staged(folder / "summary.csv") as long,
     ):
-        _labels(source, dataset.attrs).to_netcdf(labelled, engine="netcdf4")
+        frame.to_netcdf(labelled, engine="netcdf4")
         with (
             netCDF4.Dataset(labelled, "a") as file,
             long.open("w", -1, "utf-8", newline="") as text,
         ):
+            text.write(f"{header}\n")
             for name, fill in zip(NUMBERS, (np.nan, np.nan, -1, -1), strict=True):
                 file.createVariable(name, np.asarray(fill).dtype, DIMS, fill_value=fill)
-            for start in range(0, len(source.scenarios), step):
-                batch = slice(start, min(start + step, len(source.scenarios)))
-                frame = summarize(dataset.isel(scenario=batch))
-                _write_cells(file, batch, frame, methods, source.parameters)
-                _write_csv(text, frame, header=start == 0)
+            file.set_auto_maskandscale(False)
+            for batch in source.batches():
+                numbers = rows.numbers(batch)
+                for column, name in enumerate(NUMBERS):
+                    values = np.full((len(numbers), *file[name].shape[1:]), file[name]._FillValue)
+                    values[:, *where] = numbers[:, :, column]
+                    file[name][batch] = values
+                text.write(_as_csv(scenarios[batch], labels, numbers))
 
 
 def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
@@ -55,76 +66,66 @@ def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
             dataset = stored.isel(scenario=slice(first)).load()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
-    scenario, method, parameter, measure = where = np.nonzero(dataset["used"].notnull().values)
-    intervals = dataset["interval"].values
-    estimators = [
-        label.removesuffix(f".{interval}")
-        for label, interval in zip(dataset["estimator"].values, intervals, strict=True)
+    where = np.nonzero(dataset["used"].notnull().values.any(axis=0))
+    if _ROW in dataset.attrs:
+        order = np.atleast_1d(dataset.attrs[_ROW]).argsort()
+        where = tuple(index[order] for index in where)
+    axes = ("estimator", "interval", "parameter", "measure")
+    names = [dataset[a].values[where[k]].tolist() for a, k in zip(axes, (0, 0, 1, 2), strict=True)]
+    labels = [
+        Row(method.removesuffix(f".{kind}") if kind else method, kind, *rest)
+        for method, kind, *rest in zip(*names, strict=True)
     ]
     factors = [str(name) for name in dataset.coords if dataset[name].dims == ("scenario",)]
     factors.sort(key=lambda name: dataset[name].attrs.get("column", 0))
-    columns = [(name, dataset[name].values, scenario) for name in factors] + [
-        ("estimator", estimators, method),
-        ("interval", intervals, method),
-        ("parameter", dataset["parameter"].values, parameter),
-        ("measure", dataset["measure"].values, measure),
-    ]
-    frame = pd.DataFrame(
-        {name: pd.Series(labels).array.take(index) for name, labels, index in columns}
-        | {name: dataset[name].values[where] for name in NUMBERS}
-    )
-    return frame.astype({"replicates": np.int64, "used": np.int64})
+    scenarios = pd.DataFrame({name: dataset[name].values for name in factors})
+    numbers = np.stack([dataset[name].values[:, *where] for name in NUMBERS], axis=-1)
+    return long_table(scenarios, labels, numbers)
 
 
-def _labels(source: Replicates, attrs: Mapping[str, Any]) -> xr.Dataset:
+def _labels(
+    source: Replicates, rows: Sequence[Row], attrs: Mapping[str, Any]
+) -> tuple[xr.Dataset, tuple[NDArray[Any], ...]]:
+    """The file without its numbers, and where each row goes on the axes after `scenario`."""
     coords: dict[str, Any] = {
         name: ("scenario", source.scenarios[name].to_numpy(), {"column": column})
         for column, name in enumerate(source.scenarios)
     }
-    kinds = [""] * len(source.estimators) + [split_label(label)[1] for label in source.intervals]
-    coords |= {
-        "estimator": [*source.estimators, *source.intervals],
-        "interval": ("estimator", kinds),
-        "parameter": source.parameters,
-        "measure": list(MEASURES),
-    }
-    return xr.Dataset(coords=coords, attrs=dict(attrs))
+    cells = [(f"{e}.{i}" if i else e, parameter, measure) for e, i, parameter, measure in rows]
+    usual = ([*source.estimators, *source.intervals], source.parameters, list(MEASURES))
+    where = []
+    for axis, (dim, known) in enumerate(zip(DIMS[1:], usual, strict=True)):
+        labels = [cell[axis] for cell in cells]
+        coords[dim] = list(dict.fromkeys([*known, *labels]))
+        where.append(pd.Index(coords[dim]).get_indexer(labels))
+    kinds = {label: split_label(label)[1] for label in source.intervals}
+    coords["interval"] = ("estimator", [kinds.get(label, "") for label in coords["estimator"]])
+    order = np.lexsort(where[::-1]).astype(np.int32)
+    return xr.Dataset(coords=coords, attrs={**attrs, _ROW: order}), tuple(where)
 
 
-def _write_cells(
-    file: netCDF4.Dataset, batch: slice, frame: pd.DataFrame, methods: list[str], names: list[str]
-) -> None:
-    # Every scenario has the same rows, in the same order.
-    count = batch.stop - batch.start
-    rows = frame.head(len(frame) // count)
-    method = [f"{e}.{i}" if i else e for e, i in zip(rows.estimator, rows.interval, strict=True)]
-    axes = [(methods, method), (names, rows["parameter"]), (list(MEASURES), rows["measure"])]
-    where = tuple(pd.Index(known).get_indexer(labels) for known, labels in axes)
-    for name in NUMBERS:
-        values = np.full((count, *file[name].shape[1:]), file[name]._FillValue)
-        values[:, *where] = frame[name].to_numpy().reshape(count, -1)
-        file[name][batch] = values
-
-
-def _write_csv(file: TextIO, frame: pd.DataFrame, header: bool) -> None:
-    """Three times as fast as `to_csv`, as each scenario's factors are formatted only once."""
-    scenario = _repeated_text(frame, ["scenario", *factor_names(frame)], by=["scenario"])
-    label = _repeated_text(frame, list(LABELS), by=list(LABELS))
-    columns = [scenario, label, *(frame[name].to_numpy() for name in NUMBERS)]
-    if header:
-        file.write(frame.head(0).to_csv(index=False, lineterminator="\n"))
-    file.writelines(
-        f"{where},{what},{'' if value != value else value},"
-        f"{'' if mcse != mcse else mcse},{replicates},{used}\n"
-        for where, what, value, mcse, replicates, used in zip(
-            *(column.tolist() for column in columns), strict=True
-        )
-    )
-
-
-def _repeated_text(frame: pd.DataFrame, columns: list[str], by: list[str]) -> np.ndarray:
-    group = frame.groupby(by, sort=False).ngroup().to_numpy()
-    distinct = frame.iloc[np.unique(group, return_index=True)[1]][columns]
+def _lines(frame: pd.DataFrame) -> list[str]:
+    """Each row as CSV, with text that a spreadsheet cannot take for a formula."""
+    text = frame.select_dtypes(exclude=["number", "bool"]).columns
+    frame = frame.copy()
+    for name in text:
+        frame[name] = frame[name].map(lambda cell: inert(cell) if isinstance(cell, str) else cell)
     # A factor's text may hold a line break, but not this separator.
-    lines = distinct.to_csv(index=False, header=False, lineterminator="\n\x1e").split("\n\x1e")
-    return np.array(lines, dtype=object)[group]
+    end = "\r\n\x1e"
+    return frame.to_csv(index=False, header=False, lineterminator=end).split(end)[:-1]
+
+
+def _as_csv(scenarios: list[str], labels: list[str], numbers: Floats) -> str:
+    """Printing a float is most of the cost, and many recur, so each is printed only once."""
+    cells = np.empty((*numbers.shape[:2], 6), object)
+    cells[:, :, 0] = np.array([f"{line}," for line in scenarios], object)[:, None]
+    cells[:, :, 1] = np.array([f"{line}," for line in labels], object)
+    codes, values = pd.factorize(numbers[:, :, :2].ravel())
+    # NaN has the code -1.
+    texts = np.array([*("%r,\n" * len(values) % tuple(values.tolist())).split(), ","], object)
+    cells[:, :, 2:4] = texts[codes].reshape(*numbers.shape[:2], 2)
+    for column, end in ((2, ","), (3, "\n")):
+        codes, counts = pd.factorize(numbers[:, :, column].astype(np.int64).ravel())
+        texts = np.array([f"{count}{end}" for count in counts.tolist()], object)
+        cells[:, :, column + 2] = texts[codes].reshape(numbers.shape[:2])
+    return "".join(cells.ravel().tolist())

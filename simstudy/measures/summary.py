@@ -1,63 +1,76 @@
 """The long table of performance measures, which feeds every output."""
 
-from collections.abc import Callable
-from dataclasses import fields, replace
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
-from simstudy.errors import InputError
-from simstudy.measures.definitions import MEASURES, Estimates, Floats, Intervals, Measure
-from simstudy.measures.replicates import Replicates, split_label
+from simstudy.errors import InputError, unknown
+from simstudy.measures.averages import Floats
+from simstudy.measures.definitions import measure_named
+from simstudy.measures.replicates import Replicates
+from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
+from simstudy.measures.settings import Settings
 
-LABELS = ("estimator", "interval", "parameter", "measure")
-NUMBERS = ("value", "mcse", "replicates", "used")
-
-CHUNK_VALUES = 50_000
-"""Values worked on at once, so that the temporaries stay in the processor's cache."""
+__all__ = ["LABELS", "NUMBERS", "factor_names", "long_table", "summarize", "worst_error"]
 
 
-def summarize(dataset: xr.Dataset) -> pd.DataFrame:
+def summarize(
+    dataset: xr.Dataset | pd.DataFrame,
+    *,
+    alpha: float | Sequence[float] | None = None,
+    reference: str | None = None,
+    **columns: Any,
+) -> pd.DataFrame:
     """Every performance measure of a run, with its Monte Carlo standard error.
 
     `dataset` has the layout of `results.nc`, or is any selection from it. Only `estimate` and
-    `truth` are required. A lazily opened one is read a few scenarios at a time.
+    `truth`, or else `p_value`, are required. A lazily opened one is read a few scenarios at a time.
+    `alpha` and `reference` replace the grid's.
+
+    It may also be a DataFrame with one fit a row. `columns` then name its columns as the words of
+    `simstudy import` do, as in `estimate="b", estimator="method", truth=0.5, factors=["n"]`. One
+    that is called `estimate`, `se`, `estimator` and so on need not be named.
 
     The columns are `scenario`, one for each factor, `estimator`, `interval` (empty for a point
     measure), `parameter`, `measure`, `value`, `mcse`, `replicates` (how many were run) and `used`
     (how many of those entered the value).
     """
-    source = Replicates(dataset)
-    for name in source.scenarios.columns:
-        if name in LABELS + NUMBERS:
-            raise InputError(f"the factor {name!r} has the name of a summary column; rename it")
+    if isinstance(dataset, pd.DataFrame):
+        from simstudy.measures.long import from_frame
 
-    kinds: list[tuple[type, list[tuple[str, str]], Callable[[slice], Any]]] = [
-        (Estimates, [(name, "") for name in source.estimators], source.estimates),
-        (Intervals, [split_label(name) for name in source.intervals], source.limits),
-    ]
-    labels: list[tuple[str, ...]] = []
-    blocks = []
-    for kind, methods, read in kinds:
-        measures = [
-            measure
-            for measure in MEASURES.values()
-            if kind in measure.of and (source.has_se or measure.name != "model_se")
-        ]
-        rows = [
-            (*method, parameter, measure.name)
-            for method in methods
-            for parameter in source.parameters
-            for measure in measures
-        ]
-        block = np.empty((len(source.scenarios), len(rows), len(NUMBERS)))
-        for batch in source.batches() if rows else ():
-            block[batch] = _evaluate(read(batch), measures).reshape(-1, *block.shape[1:])
-        labels += rows
-        blocks.append(block)
-    return _long_table(source.scenarios, labels, np.concatenate(blocks, axis=1))
+        dataset = from_frame(dataset, columns)
+    elif not isinstance(dataset, xr.Dataset):
+        raise InputError(
+            "summarize takes the dataset of simstudy.run or simstudy.open_run, or a DataFrame with "
+            f"one fit a row, not {type(dataset).__name__}"
+        )
+    elif columns:
+        raise InputError(
+            f"summarize: {unknown('key', next(iter(columns)), ['alpha', 'reference'])}"
+        )
+    source = Replicates(dataset, Settings.of(dataset, alpha=alpha, reference=reference))
+    if reference is not None and str(reference) not in source.estimators:
+        raise InputError(f"reference: {unknown('estimator', reference, source.estimators)}")
+    rows = Rows(source)
+    numbers = np.empty((len(source.scenarios), len(rows.labels), len(NUMBERS)))
+    for batch in source.batches():
+        numbers[batch] = rows.numbers(batch)
+    return long_table(source.scenarios, rows.labels, numbers)
+
+
+def worst_error(dataset: xr.Dataset, measure: str) -> float:
+    """The largest Monte Carlo error of a measure in any cell. NaN if no cell has one."""
+    source = Replicates(dataset)
+    numbers = Rows(source, only=measure).numbers(slice(0, len(source.scenarios)))
+    value, mcse, _, used = numbers.reshape(-1, len(NUMBERS)).T
+    if measure_named(measure).is_share:
+        # A share of 0 or 1 has an estimated error of 0, which proves little.
+        mcse = np.where(np.isnan(value), np.nan, np.fmax(mcse, 1 / np.maximum(used, 1)))
+    return max(mcse[~np.isnan(mcse)].tolist(), default=math.nan)
 
 
 def factor_names(summary: pd.DataFrame) -> list[str]:
@@ -65,27 +78,8 @@ def factor_names(summary: pd.DataFrame) -> list[str]:
     return [name for name in summary.columns if name not in ("scenario", *LABELS, *NUMBERS)]
 
 
-def _evaluate(cells: Estimates | Intervals, measures: list[Measure]) -> Floats:
-    """(cell, measure, NUMBERS)"""
-    arrays = {field.name: getattr(cells, field.name) for field in fields(cells)}
-    count, replicates = next(iter(arrays.values())).shape
-    numbers = np.empty((count, len(measures), len(NUMBERS)))
-    step = max(1, CHUNK_VALUES // max(1, replicates))
-    # A cell with too few usable replicates is meant to come out as NaN.
-    with np.errstate(all="ignore"):
-        for start in range(0, count, step):
-            rows = slice(start, start + step)
-            chunk = replace(cells, **{name: array[rows] for name, array in arrays.items()})
-            for column, measure in enumerate(measures):
-                value, mcse, used = measure.compute(chunk)
-                mcse = np.where((used > 1) & ~np.isnan(value), mcse, np.nan)
-                numbers[rows, column] = np.array([value, mcse, chunk.replicates, used]).T
-    return numbers
-
-
-def _long_table(
-    scenarios: pd.DataFrame, labels: list[tuple[str, ...]], numbers: Floats
-) -> pd.DataFrame:
+def long_table(scenarios: pd.DataFrame, labels: Sequence[Row], numbers: Floats) -> pd.DataFrame:
+    """`numbers` is (scenario, row, NUMBERS)."""
     scenario, row = np.indices(numbers.shape[:2]).reshape(2, -1)
     parts = [
         scenarios.take(scenario).reset_index(drop=True),

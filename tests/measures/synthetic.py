@@ -61,6 +61,22 @@ def exponential_study(replicates=200, seed=1, grid=None, **factors):
     )
 
 
+def with_methods(dataset, **methods):
+    return dataset.assign_attrs(methods=json.dumps(methods))
+
+
+def z_tests(effects=(0, 1, 2), replicates=2000, seed=1, **grid):
+    """One-sided tests of a normal mean: the best, one that wastes data, and one that cheats."""
+    z, noise = np.random.default_rng(seed).normal(size=(2, len(effects), replicates))
+    z += np.array(effects)[:, None]
+    statistics = {"noisy": (z + noise) / np.sqrt(2), "best": z, "liberal": z + 0.5}
+    return xr.Dataset(
+        {"p_value": (POINT[:3], stats.norm.sf(np.stack(list(statistics.values()), axis=2)))},
+        {"estimator": list(statistics), "effect": ("scenario", list(effects))},
+        {"config": yaml.safe_dump({"grid": grid})},
+    )
+
+
 def stop_early(dataset, done):
     """As an interrupted run: each scenario has only its first `done` replicates."""
     for position, count in enumerate(done):

@@ -3,8 +3,10 @@ import pytest
 import xarray as xr
 from scipy import stats
 
-from simstudy.measures.ranking import rank
-from tests.measures.synthetic import POINT, exponential_study
+from simstudy import summarize
+from simstudy.measures.ranking import rank, rank_intervals
+from simstudy.measures.settings import Settings
+from tests.measures.synthetic import POINT, exponential_study, stop_early, with_methods
 
 
 def errors_only(error):
@@ -59,5 +61,58 @@ def test_identical_estimators_are_tied():
 def test_there_is_no_ranking_without_two_estimators_that_succeed():
     dataset = exponential_study()
     assert rank(dataset.sel(estimator=["mle"])) is None
-    dataset["status"][:, :, 0] = 1
+    dataset["status"][:, :, :2] = 1
     assert rank(dataset) is None
+
+
+def test_an_mse_of_zero_is_a_value():
+    error = np.random.default_rng(1).normal(size=(2, 100, 3, 1)) * np.array([[2], [1], [0]])
+    error[1, :, 2] = 5
+    ranking = rank(errors_only(error))
+    assert ranking.by_scenario["rank"].tolist() == [3, 2, 1, 2, 1, 3]
+    assert not ranking.by_scenario["tied"].any()
+    assert ranking.overall[["estimator", "mean_rank", "lowest"]].to_numpy().tolist() == [
+        ["1", 1.5, 1],
+        ["0", 2.5, 0],
+        ["2", 2.0, 1],
+    ]
+    assert (ranking.used, ranking.replicates) == (200, 200)
+    assert "In scenario 0, 2 has an MSE of 0." in ranking.notes
+    alone = rank(errors_only(error[:1])).overall
+    assert alone["estimator"].tolist() == ["2", "1", "0"]
+    assert not alone["tied"].any()
+
+
+def test_whatever_a_ranking_leaves_out_is_named_with_its_cause():
+    dataset = stop_early(exponential_study(), [0])
+    dataset["truth"][1] = np.nan
+    dataset["status"][2, :, 1] = 1
+    dataset["status"][1:, :, 2] = 1
+    dataset["estimate"][:, :, 0, 1] = np.nan
+    ranking = rank(dataset)
+    assert ranking.by_scenario[["scenario", "rank"]].to_numpy().tolist() == [
+        [2, 1],
+        [2, 2],
+        [3, 2],
+        [3, 1],
+    ]
+    assert ranking.notes[:5] == (
+        "ols is not ranked, as it has no two successful fits in any scenario.",
+        "The ranking leaves out accel, which not every method estimates.",
+        "In scenario 0, nothing is ranked, as fewer than two replicates have been computed.",
+        "In scenario 1, nothing is ranked, as no true value is known.",
+        "In scenario 2, mps comes last, as it has too few successful fits.",
+    )
+
+
+def test_intervals_rank_by_the_distance_of_coverage_from_their_own_level():
+    dataset = exponential_study(2000).assign_coords(interval=["mle.wide", "mps.exact"])
+    dataset["lower"][:, :, 0], dataset["upper"][:, :, 0] = 0, 100
+
+    def ranked(dataset):
+        return rank_intervals(summarize(dataset), Settings.of(dataset))
+
+    table = ranked(dataset)
+    assert table["interval"].tolist() == ["exact", "wide"]
+    assert table["off"][1] == table["cells"][1] == 8
+    assert ranked(with_methods(dataset, mps={"level": 0.8}))["interval"][0] == "wide"

@@ -4,7 +4,7 @@ import csv
 from collections.abc import Iterable, Sequence
 from io import StringIO
 
-from simstudy.files.numbers import is_number
+from simstudy.files.cells import inert
 from simstudy.publish.table import Cell, Number, Table
 from simstudy.publish.text import plain
 
@@ -26,12 +26,6 @@ def as_csv(rows: Iterable[Iterable[object]]) -> str:
     text = StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()
-
-
-def inert(text: str) -> str:
-    """Text that a spreadsheet would run as a formula gets a leading apostrophe."""
-    risky = len(text) > 1 and text.lstrip().startswith(("=", "+", "-", "@"))
-    return f"'{text}" if risky and not is_number(text) else text
 
 
 def _cell(cell: Cell) -> str:

@@ -1,0 +1,118 @@
+"""One method's replicates in some scenarios, with the averages that several measures share.
+
+Arrays are (cell…, replicate), and NaN marks a replicate with no usable result. `truth` is
+(cell…, 1). `replicates` is (cell…): how many were run, whether or not they failed. `reference` is
+the same cells of the method that the others are compared with.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.measures import averages
+from simstudy.measures.averages import Counts, Floats, Moments, Result
+
+
+@dataclass
+class Estimates:
+    """A cell is a parameter in a scenario."""
+
+    estimate: Floats
+    se: Floats
+    truth: Floats
+    replicates: Counts
+    loss: Mapping[str, Any] | None = None
+    reference: "Estimates | None" = None
+
+    @cached_property
+    def moments(self) -> Moments:
+        return Moments(self.estimate)
+
+    @cached_property
+    def variances(self) -> Moments:
+        """Of the squared standard errors."""
+        return Moments(averages.finite(np.square(self.se)))
+
+    @cached_property
+    def error(self) -> Floats:
+        return self.estimate - self.truth
+
+    @cached_property
+    def distance(self) -> Floats:
+        return np.abs(self.error)
+
+    @cached_property
+    def mse(self) -> Result:
+        return averages.average(np.square(self.error))
+
+    @cached_property
+    def median(self) -> Result:
+        return averages.median(self.estimate, self.usable)
+
+    @property
+    def usable(self) -> Counts:
+        return self.moments.used
+
+    @cached_property
+    def judged(self) -> Counts:
+        """The usable replicates, where there is a true value to judge them by."""
+        return np.where(np.isnan(self.truth[..., 0]), 0, self.usable)
+
+
+@dataclass
+class Intervals:
+    """A cell is a parameter in a scenario. Both limits are NaN or neither, and may be infinite."""
+
+    lower: Floats
+    upper: Floats
+    truth: Floats
+    replicates: Counts
+    centre: Floats | None = None
+    """The mean of its estimator's estimates, (cell…, 1)."""
+    reference: "Intervals | None" = None
+
+    @cached_property
+    def usable(self) -> Counts:
+        return averages.count(~np.isnan(self.lower))
+
+    @cached_property
+    def covers(self) -> NDArray[np.bool_]:
+        return self.contains(self.truth)
+
+    @cached_property
+    def length(self) -> Floats:
+        """NaN where it is not finite."""
+        return averages.finite(self.upper - self.lower)
+
+    @cached_property
+    def mean_length(self) -> Result:
+        return averages.average(self.length)
+
+    def contains(self, value: Floats) -> NDArray[np.bool_]:
+        return (self.lower <= value) & (value <= self.upper)
+
+
+@dataclass
+class Tests:
+    """A cell is a significance level in a scenario."""
+
+    rejects: Floats
+    """1 or 0"""
+    replicates: Counts
+    reference: "Tests | None" = None
+
+    @cached_property
+    def usable(self) -> Counts:
+        return averages.count(~np.isnan(self.rejects))
+
+
+@dataclass
+class Numbers:
+    """Any further number that was recorded. A cell is a scenario."""
+
+    values: Floats
+    replicates: Counts
