@@ -72,6 +72,7 @@ class Plan:
             "versions": json.dumps(self.versions),
             "factors": json.dumps(self.factor_names),
             "level": self.level,
+            "estimators": json.dumps(self.layout.estimators),
             "methods": json.dumps(self.layout.methods),
             "notes": json.dumps(self.notes),
             "complete": int(complete),

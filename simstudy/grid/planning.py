@@ -23,7 +23,8 @@ from simstudy.grid.outline import outline
 from simstudy.grid.placement import Placement, read_placement
 from simstudy.grid.scenarios import axes, describe, expand
 from simstudy.lifetime.vectors import LifeTestVectors
-from simstudy.measures.definitions import MEASURES
+from simstudy.measures import settings
+from simstudy.measures.definitions import measure_named
 from simstudy.version import __version__
 
 MAX_REPLICATES = 10_000_000
@@ -58,7 +59,7 @@ def make_request(composed: Composed) -> Request:
     grid = config["grid"] = dict(config["grid"])
     kind = import_module("simstudy.custom.study" if "study" in grid else "simstudy.lifetime.study")
     passed_over = () if "study" in grid else _FOR_PLANNING
-    _check_keys(config, [*kind.KEYS, *_GRID_KEYS, *passed_over], problems)
+    _check_keys(config, [*kind.KEYS, *_GRID_KEYS, *settings.KEYS, *passed_over], problems)
     config["seed"] = values.whole_number(config["seed"], "seed", problems, 0, MAX_SEED)
     config["replicates"] = values.whole_number(
         config["replicates"], "replicates", problems, 1, MAX_REPLICATES
@@ -78,6 +79,7 @@ def make_request(composed: Composed) -> Request:
                 f"the factor {name!r} has the name of a variable of the results; rename it"
             )
         table_layouts.check(grid, names, study.layout, problems)
+        settings.check(grid, study.layout, scenarios, problems)
     problems.raise_if_any(composed.subject)
     assert study is not None and level is not None
 
@@ -145,9 +147,9 @@ def _read_precision(
     measure = str(given.get("measure"))
     if "measure" not in given:
         problems.add("precision needs a measure, as in {measure: coverage, mcse: 0.005}")
-    elif measure not in MEASURES:
-        problems.add(f"precision: {unknown('measure', measure, MEASURES)}")
-    elif study and MEASURES[measure].needs_interval and not study.layout.intervals:
+    elif measure not in (known := settings.measure_names(config["grid"])):
+        problems.add(f"precision: {unknown('measure', measure, known)}")
+    elif study and measure_named(measure).needs_interval and not study.layout.intervals:
         problems.add(f"precision.measure = {measure} needs an interval, and the grid has none")
     mcse = values.number(given.get("mcse"), "precision.mcse", problems, above=0)
     start = given.get("start", PRECISION_START)

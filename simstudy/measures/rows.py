@@ -159,7 +159,8 @@ class Rows:
         run, whole = source.counts(batch)[:, :, None], slice(None)
         if Tests in kinds:
             rejects = source.rejections(batch)
-            tests = [Tests(rejects[:, m], run[:, m]) for m in range(len(source.estimators))]
+            each = np.broadcast_to(run, rejects.shape[:-1])
+            tests = [Tests(rejects[:, m], each[:, m]) for m in range(len(source.estimators))]
             for method, test in enumerate(tests):
                 test.reference = tests[self._reference or 0]
                 yield (Tests, method), whole, test

@@ -5,6 +5,7 @@ import pytest
 from simstudy import summarize
 from simstudy.errors import InputError
 from simstudy.measures.comparison import compare
+from simstudy.measures.storage import write_summary
 from tests.measures.synthetic import exponential_study, one
 
 HEADER = "accel,n,estimator,interval,parameter,measure,value,replicates\n"
@@ -120,3 +121,12 @@ def test_a_scenario_that_the_run_lacks_is_not_run(against, ours, tmp_path):
 def test_a_file_that_cannot_be_compared_is_refused_with_the_cause(against, text, message):
     with pytest.raises(InputError, match=message):
         against(text)
+
+
+@pytest.mark.parametrize("scheme", ["0*11,25,0*13", "0,0,5", "=5,0"])
+def test_a_removal_scheme_is_not_remarked_on_as_a_number(tmp_path, scheme):
+    dataset = exponential_study(50, lam=[1], accel=[2], n=[20], removals=[scheme, "25,0*24"])
+    write_summary(dataset, tmp_path)
+    comparison = compare(summarize(dataset), tmp_path / "summary.csv")
+    assert comparison.notes == []
+    assert set(comparison.rows["verdict"]) == {"reproduced"}

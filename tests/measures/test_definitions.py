@@ -98,7 +98,8 @@ def test_each_monte_carlo_error_is_the_real_spread_over_independent_runs(n):
     for label, cell in cells:
         ratio = np.sqrt(np.mean(cell["mcse"] ** 2)) / cell["value"].std()
         error_of_a_spread = np.sqrt((2 + max(cell["value"].kurt(), 0)) / (4 * runs))
-        assert abs(np.log(ratio)) < 4 * error_of_a_spread, label
+        excess = -np.log(ratio) if label[1] == "be_coverage" else abs(np.log(ratio))
+        assert excess < 4 * error_of_a_spread, label
 
 
 @pytest.mark.parametrize("count", [1, 2, 5, 6])

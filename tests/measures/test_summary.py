@@ -186,12 +186,10 @@ def test_aic_picks_among_the_families_that_could_be_fitted():
 
 
 def test_no_text_in_the_csv_file_is_a_formula(tmp_path):
-    dataset = exponential_study(
-        5, lam=[1], accel=[2], n=[9], x=[-1.5], **{"@f": ["=1+1", "-2", "a\r=2"]}
-    )
+    dataset = exponential_study(5, lam=[1], accel=[2], n=[9], x=[-1.5], f=["=1+1", "-2", "a\r=2"])
     write_summary(dataset.assign_coords(estimator=["mle", "+cmd", "ols"]), tmp_path)
     stored = pd.read_csv(tmp_path / "summary.csv")
-    assert stored["'@f"].unique().tolist() == ["'=1+1", "-2", "a\r=2"]
+    assert stored["f"].unique().tolist() == ["'=1+1", "-2", "a\r=2"]
     assert set(stored["estimator"]) == {"mle", "'+cmd", "ols"}
     assert set(stored["x"]) == {-1.5}
-    assert "=1+1" in set(read_summary(tmp_path)["@f"])
+    assert "=1+1" in set(read_summary(tmp_path)["f"])

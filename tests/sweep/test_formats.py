@@ -28,7 +28,8 @@ def test_it_opens_whole_from_its_results_and_from_its_shards(folder):
         with simstudy.open_run(folder) as dataset:
             for name in expected.variables:
                 np.testing.assert_array_equal(dataset[name], expected[name])
-            np.testing.assert_allclose(simstudy.summarize(dataset)["value"], printed["value"])
+            rows = simstudy.summarize(dataset).query("measure in @printed['measure']")
+            np.testing.assert_allclose(rows[["value", "mcse"]], printed[["value", "mcse"]])
         (folder / "results.nc").unlink(missing_ok=True)
 
 
