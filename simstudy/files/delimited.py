@@ -7,10 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 
 from simstudy.errors import InputError
-from simstudy.files.header import IsKnown, find_header, is_value
-from simstudy.files.pasted import is_list_line, looks_like_columns, split_list
-
-SAMPLE_ROWS = 200
+from simstudy.files.aligned import PHRASE, WORD, aligned_rows, cells_of
+from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_value
+from simstudy.files.pasted import columns_differ, is_list_line, looks_like_columns, split_list
 
 NumberedRow = tuple[int, list[str]]
 
@@ -27,7 +26,7 @@ def text_rows(
         text = _MARKUP.sub("", text)
     if "# " in text:
         text = _without_comments(text, is_known, notes)
-    for delimiter in "\t;|, ":
+    for delimiter in "\t;|,":
         if delimiter not in text:
             continue
         try:
@@ -36,8 +35,63 @@ def text_rows(
             # Quotes are only well formed under the right delimiter.
             sample = list(islice(_non_empty(_split(text.replace('"', ""), delimiter, name)), 50))
         if sample and _is_table(sample, delimiter, is_known):
+            lined_up = delimiter == "\t" and _tabs_only_align(sample, is_known)
+            if lined_up and (rows := _aligned(text, name, is_known, is_sure=True)):
+                return rows, " "
             return _split(text, delimiter, name), delimiter
+    if (" " in text or "\t" in text) and (rows := _aligned(text, name, is_known)):
+        return rows, " "
     return _list_rows(text), ""
+
+
+def _tabs_only_align(rows: list[list[str]], is_known: IsKnown) -> bool:
+    """Whether a tab is no more than white space here, so that two of them enclose no cell."""
+    names, *below = rows[find_header(rows, is_known) or 0 :]
+    short = (row for row in below if sum(map(bool, row)) < sum(map(bool, names)))
+    if any(_holds_two_cells(cell) for row in short for cell in row):
+        return True
+    if all(len(row) == len(names) for row in below):
+        return False
+    if any(re.search(r"\S  +\S", cell) for cell in names):
+        return True
+    names = names[: max(i for i, cell in enumerate(names) if cell) + 1]
+    return "" in names[1:] or any(
+        "" in row[: len(names)] and any(row[len(names) :]) for row in below
+    )
+
+
+def _holds_two_cells(cell: str) -> bool:
+    words = cell.split()
+    if len(words) < 2 or not is_value(words[0]) or is_value(cell):
+        return False
+    return is_value(words[1]) or words[1] in ("F", "S") or "  " in cell
+
+
+def _aligned(
+    text: str, name: str, is_known: IsKnown, is_sure: bool = False
+) -> Iterator[NumberedRow] | None:
+    """The rows, if white space makes a table of the text."""
+    lines = text.split("\n")
+    first = list(islice((i for i, line in enumerate(lines) if line.strip()), SAMPLE_ROWS))
+    found = []
+    for cell in (PHRASE, WORD):
+        sample = [cells_of(lines[i], cell) for i in first]
+        if not sample or (cell is PHRASE and _splits_further(sample)):
+            continue
+        if is_sure or _is_table(sample, " ", is_known):
+            start = find_header(sample, is_known) or 0
+            regular = sum(len(row) == len(sample[start]) for row in sample[start:])
+            found.append((regular, cell, first[start]))
+    if not found:
+        return None
+    _, cell, start = max(found, key=lambda one: one[0])
+    return aligned_rows(lines, cell, start, name)
+
+
+def _splits_further(rows: list[list[str]]) -> bool:
+    """Whether single spaces too part the cells, as in "120 1"."""
+    phrases = (cell.split() for row in rows[len(rows) // 2 :] for cell in row)
+    return any(len(words) > 1 and all(map(is_value, words[:2])) for words in phrases)
 
 
 def _without_comments(text: str, is_known: IsKnown, notes: list[str]) -> str:
@@ -59,10 +113,6 @@ def _without_comments(text: str, is_known: IsKnown, notes: list[str]) -> str:
 
 
 def _split(text: str, delimiter: str, name: str) -> Iterator[NumberedRow]:
-    if delimiter == " ":
-        text = re.sub(r" +$", "", text.replace("\t", " "), flags=re.M)
-        # Keep the unit of "Time (h)" with its name.
-        text = re.sub(r" +(?=[(\[])", "\xa0", text)
     reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
@@ -98,6 +148,8 @@ def _is_table(rows: list[list[str]], delimiter: str, is_known: IsKnown) -> bool:
         widths = (len(names), len(names) + 1)
         fitting = 2 * sum(len(row) in widths for row in below) >= len(below)
         if delimiter == " ":
+            # Rows may end before a column of notes.
+            fitting |= sum(map(is_known, names)) > 1 and 1 < max(map(len, below)) <= len(names) > 2
             return fitting and _names_columns(names, below, is_known)
         if delimiter == "," and all(map(is_value, filter(None, below[0]))):
             # The comma may be part of a title above a pasted list.
@@ -118,9 +170,11 @@ def _names_columns(names: list[str], below: list[list[str]], is_known: IsKnown) 
     if any(cell.endswith(",") for row in below for cell in row):
         return False
     worded = any(not is_value(cell) for cell in below[-1])
-    if is_known(" ".join(names)) and not worded:
-        return looks_like_columns(below)
-    return worded or looks_like_columns(below) or sum(map(is_known, names)) > 1
+    if worded or looks_like_columns(below) or columns_differ(below):
+        return True
+    if len(names) == 2 and is_known(names[0]) and is_value(names[1]):
+        return True
+    return sum(map(is_known, names)) > (2 if is_known(" ".join(names)) else 1)
 
 
 def _list_rows(text: str) -> Iterator[NumberedRow]:

@@ -6,13 +6,18 @@ from collections.abc import Callable, Sequence
 
 from simstudy.files.numbers import is_number
 
+SAMPLE_ROWS = 200
+
 Row = Sequence[str]
 IsKnown = Callable[[str], bool]
 
-_MISSING = re.compile(r"|na|n/a|nan|null|none|missing|[+-]?inf(inity)?|[-–—?.]+|#\S+[!?a]", re.I)
+_MISSING = re.compile(r"|na|n/a|nan|null|none|missing|[+-]?inf(inity)?|[-–—?.*]+|#\S+[!?a]", re.I)
 _UNIT = re.compile(
-    r"[(\[].*[)\]]|[-–—%#]?|[mµμn]?s|secs?|seconds|mins?|minutes|h|hrs?|hours|d|days|weeks|months"
-    r"|y|years|k?m|miles|cycles|k?v|°?[ck]|°f|[kmg]?pa|k?n|[pk]si|units?|text|pcs",
+    r"[(\[].*[)\]]|[%#]|\w+( ?/ ?\w+)+|\d ?= ?\w.*|(in |x? ?10\S* |(thousand|million)s? (of )?)?"
+    r"([mµμn]?s|sec|second|min|minute|h|hr|hour|d|day|wk|week|mo|month|y|yr|year|[kcmµμ]?m|mi|mile"
+    r"|(k|m|kilo|mega)? ?(cycle|cyc|rev|revolution)|[km]?v|volt|m?a|k?w|k?hz|rpm|bar|k?g|[kmg]?pa"
+    r"|k?n|(°|º|deg\.?|degrees?)? ?([ck]|celsius|kelvin)|(°|º|deg\.?) ?f|[pk]si|unit|text|pc|piece"
+    r"|std|stunden|tage|zyklen|heure|jour|hora|d[ií]a|ciclo)s?\.?",
     re.I,
 )
 
@@ -25,29 +30,53 @@ def find_header(rows: Sequence[Row], is_known: IsKnown) -> int | None:
     repeats = Counter((i, cell) for row in rows for i, cell in enumerate(row) if cell)
     best, best_score, data_since = None, (0, 0), False
     for index, row in enumerate(rows):
-        if is_value(next(filter(None, row))):
-            break
         known = sum(is_known(cell) for cell in row if cell)
         cells = [row[i] if i < len(row) else "" for i in numeric]
-        if any(map(is_value, cells)) or (not known and _is_damaged_data(row, cells, repeats)):
+        # A heading may be a number, such as a year, while another is a word above numbers.
+        worded = [cell for cell in cells if _is_word(cell)]
+        heads = any(map(is_known, worded)) or (bool(worded) and best is None)
+        if is_value(next(filter(None, row))) and not (heads and not best_score[0]):
+            break
+        if (any(map(is_value, cells)) and not (heads and _filled(row) >= width)) or (
+            not known and _is_damaged_data(row, cells, repeats)
+        ):
             data_since = True
             continue
-        if best == index - 1 and best_score[1] >= width and is_units(row):
+        is_under = best == index - 1 and best_score[1] >= width
+        names = sum(is_known(cell) and not _UNIT.fullmatch(cell) for cell in row if cell)
+        if is_under and names <= best_score[0] // 2 and is_units(row, rows[index + 1 :]):
             continue
         score = (known, min(_filled(row), width))
-        if score > best_score or (score == best_score and numeric and not data_since):
+        tied = score == best_score and numeric and not data_since and not any(map(is_value, cells))
+        if score > best_score or tied:
             best, best_score, data_since = index, score, False
     return best
 
 
-def is_units(row: Row) -> bool:
-    """Whether the row holds units of measure and nothing else."""
-    return all(_UNIT.fullmatch(cell) for cell in row) and any(cell.strip("-–—") for cell in row)
+def is_units(row: Row, below: Sequence[Row]) -> bool:
+    """Whether the row under a header holds units of measure, and so no data."""
+    filled = {i: cell for i, cell in enumerate(row) if not is_missing(cell)}
+    if not filled or any(map(is_value, row)):
+        return False
+    if any(other[i : i + 1] == [cell] for other in below for i, cell in filled.items()):
+        return False
+    return all(map(_UNIT.fullmatch, filled.values())) or any(
+        _UNIT.fullmatch(filled[i]) for i in _numeric_columns(below) if i in filled
+    )
+
+
+def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or holds one of the signs that programs write for no value."""
+    return _MISSING.fullmatch(cell) is not None
 
 
 def is_value(cell: str) -> bool:
     """Whether the cell is a number, perhaps with the mark of a censored time."""
     return is_number(cell.removesuffix("+").removesuffix("*").rstrip())
+
+
+def _is_word(cell: str) -> bool:
+    return cell[:1].isalpha() and not is_missing(cell) and not re.search(r"[\s:=(][\d.]+$", cell)
 
 
 def _filled(row: Row) -> int:
@@ -65,6 +94,5 @@ def _is_damaged_data(row: Row, numeric_cells: Row, repeats: Counter[tuple[int, s
         return True
     filled = [cell for cell in numeric_cells if cell]
     return bool(filled) and all(
-        _MISSING.fullmatch(cell) or re.fullmatch(r"[<>~≈]?\s*[\d.,]+\S{0,3}", cell)
-        for cell in filled
+        is_missing(cell) or re.fullmatch(r"[<>~≈]?\s*[\d.,]+\S{0,3}", cell) for cell in filled
     )

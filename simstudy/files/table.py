@@ -1,7 +1,7 @@
 """Tables from CSV, TSV and xlsx files, as people save them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, islice
 from os import PathLike
 
@@ -9,14 +9,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, Problems
-from simstudy.files.delimited import SAMPLE_ROWS, NumberedRow, text_rows
-from simstudy.files.header import IsKnown, find_header, is_units
+from simstudy.files.delimited import NumberedRow, text_rows
+from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_units
 from simstudy.files.numbers import AmbiguousNumberError, Mark, parse_numbers, shown_mark
-from simstudy.files.text import decode, read_bytes
-from simstudy.files.workbook import MAX_COLUMNS, cell_text, read_sheet
+from simstudy.files.text import decode, encoding_guess, read_bytes
+from simstudy.files.workbook import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    Stored,
+    cell_text,
+    read_sheet,
+    too_many_cells,
+)
 
 MAX_BYTES = 100_000_000
-MAX_CELLS = 30_000_000
 
 Column = list[str] | NDArray[np.float64]
 
@@ -27,7 +33,7 @@ class Table:
 
     `header` holds the names as written, "" for a column without one. `lines` holds each row's
     number in the file, for messages. `notes` says what was skipped or inferred, to be shown to
-    the user; reading numbers may add to it.
+    the user; reading numbers may add to it. `units` is the row of units, if there is one.
     """
 
     name: str
@@ -37,9 +43,18 @@ class Table:
     notes: list[str] = field(default_factory=list)
     decimal: Mark | None = None
     delimiter: str = "cells"
+    units: tuple[str, ...] = ()
 
     def __len__(self) -> int:
         return len(self.lines)
+
+    def take(self, rows: NDArray[np.intp]) -> "Table":
+        """These rows alone, with notes of their own."""
+        chosen = rows.tolist()
+        columns = [
+            c[rows] if isinstance(c, np.ndarray) else [c[i] for i in chosen] for c in self.columns
+        ]
+        return replace(self, columns=columns, lines=self.lines[rows], notes=list(self.notes))
 
     def cells(self, column: int, rows: slice = slice(None)) -> list[str]:
         """A column as text, without surrounding spaces."""
@@ -59,6 +74,10 @@ class Table:
         if isinstance(values, np.ndarray) and cells is None:
             return np.where(np.isfinite(values), values, np.nan)
         cells = self.cells(column) if cells is None else cells
+        stored = {}
+        if self.delimiter == "cells" and len(cells) == len(values):
+            stored = {i: float(cell) for i, cell in enumerate(values) if _is_stored(cell, cells[i])}
+            cells = ["" if i in stored else cell for i, cell in enumerate(cells)]
         try:
             parsed, remark = parse_numbers(cells, self.decimal, self._usual_mark(column))
         except AmbiguousNumberError as error:
@@ -68,17 +87,16 @@ class Table:
                 f"{cell.replace(',', '.')} or {cell.replace(',', '').replace('.', '')}; give "
                 "decimal=point or decimal=comma, or save the numbers without thousands separators"
             ) from None
-        if self.delimiter == "cells" and remark:
-            # A cell stored as a number has its point, whatever the text cells beside it use.
-            stored = parse_numbers([c if "," not in c else "" for c in cells], "point", None).values
-            parsed = np.where(np.isnan(stored) | (self.decimal is not None), parsed, stored)
+        parsed[list(stored)] = list(stored.values())
+        parsed[np.isinf(parsed)] = np.nan
         if remark and remark not in self.notes:
             self.notes.append(remark)
         return parsed
 
     def _usual_mark(self, column: int) -> Mark | None:
         others = (c for i, c in enumerate(self.columns) if i != column and isinstance(c, list))
-        shown = shown_mark([cell.strip() for other in others for cell in other[:SAMPLE_ROWS]])
+        cells = (cell for other in others for cell in other[:SAMPLE_ROWS])
+        shown = shown_mark([cell.strip() for cell in cells if not isinstance(cell, Stored)])
         if shown is None and self.delimiter in (",", ";"):
             return "comma" if self.delimiter == ";" else "point"
         return shown
@@ -110,24 +128,33 @@ def read_table(
         raise InputError(f"{name} is an old or protected Excel file; save it as xlsx or CSV")
     rows: Iterator[NumberedRow]
     if data.startswith(b"PK\x03\x04"):
-        sheet_rows, notes = read_sheet(data, name, sheet, max_bytes)
-        rows, delimiter = iter(sheet_rows), "cells"
+        (rows, notes), delimiter = read_sheet(data, name, sheet, max_bytes), "cells"
     elif sheet is not None:
         raise InputError(f"sheet={sheet} was given, but {name} is no xlsx workbook")
     else:
-        text, notes = decode(data, name), []
+        text, notes = decode(data, name), [*filter(None, [encoding_guess(data)])]
         if sum(map(text.count, "\n\t,;")) > MAX_CELLS:
-            raise InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells")
+            raise too_many_cells(name)
         rows, delimiter = text_rows(text, name, is_known, notes)
-    header, rows = _take_header(rows, name, delimiter, is_known, notes)
+    header, units, rows = _take_header(rows, name, delimiter, is_known, notes, b'\n"' in data)
     columns, lines = _take_body(rows, len(header), name)
-    return Table(name, tuple(header), columns, lines, notes, decimal, delimiter)
+    return Table(name, tuple(header), columns, lines, notes, decimal, delimiter, tuple(units))
+
+
+def _is_stored(cell: object, wanted: str) -> bool:
+    return isinstance(cell, Stored) and cell == wanted
 
 
 def _take_header(
-    rows: Iterator[NumberedRow], name: str, delimiter: str, is_known: IsKnown, notes: list[str]
-) -> tuple[list[str], Iterator[NumberedRow]]:
-    stripped = ((line, [cell.strip() for cell in row]) for line, row in rows)
+    rows: Iterator[NumberedRow],
+    name: str,
+    delimiter: str,
+    is_known: IsKnown,
+    notes: list[str],
+    has_quotes: bool,
+) -> tuple[list[str], list[str], Iterator[NumberedRow]]:
+    """The header, the row of units, and the rows below them."""
+    stripped = rows if delimiter == "cells" else ((n, list(map(str.strip, row))) for n, row in rows)
     first = list(islice(((line, row) for line, row in stripped if any(row)), SAMPLE_ROWS))
     if not first:
         raise InputError(f"{name} is empty")
@@ -136,30 +163,35 @@ def _take_header(
         raise InputError(f"{name} has more than the limit of {MAX_COLUMNS:,} columns")
     index = find_header([row for _, row in first], is_known)
     if index is None:
-        return [""] * width, chain(first, rows)
+        return [""] * width, [], chain(first, rows)
     for line, row in first[:index]:
         notes.append(f"skipped row {line}, above the header: {_excerpt(row)}")
     header, body = [" ".join(cell.split()) for cell in first[index][1]], first[index + 1 :]
-    if body and is_units(body[0][1]):
-        line, row = body.pop(0)
-        notes.append(f"skipped row {line}, which holds units: {_excerpt(row)}")
+    units: list[str] = []
+    if body and is_units(body[0][1], [row for _, row in body[1:]]):
+        line, units = body.pop(0)
+        notes.append(f"skipped row {line}, which holds units: {_excerpt(units)}")
     if len(header) == 1:
         # A title above columns that have no names.
         header = header if width == 1 else [""] * width
-    elif _has_row_names([row for _, row in body], len(header), delimiter):
+    elif _has_row_names([row for _, row in body], len(header), delimiter, has_quotes):
         header = ["", *header]
-    return header, chain(body, rows)
+    return header, units if len(units) == len(header) else [], chain(body, rows)
 
 
-def _has_row_names(body: list[list[str]], width: int, delimiter: str) -> bool:
-    """R's write.table leaves the first column out of the header."""
+def _has_row_names(body: list[list[str]], width: int, delimiter: str, has_quotes: bool) -> bool:
+    """R's write.table leaves the first column out of the header, and puts it in quotes.
+
+    Other rows that are a cell too long more often hold the halves of an unquoted 1,5.
+    """
     if not all(len(row) == width + 1 and row[-1] for row in body):
         return False
     names = [row[0] for row in body]
-    if delimiter == ",":
-        # Here the extra cell is more often half of an unquoted 1,5.
-        return len(names) > 4 and names == [str(i + 1) for i in range(len(names))]
-    return len(set(names)) == len(names) and all(map(str.isdigit, names))
+    if has_quotes and delimiter != ",":
+        return len(set(names)) == len(names) and all(map(str.isdigit, names))
+    return len(names) > (4 if delimiter == "," else 1) and any(
+        names == [str(i + first) for i in range(len(names))] for first in (0, 1)
+    )
 
 
 def _take_body(
@@ -169,7 +201,7 @@ def _take_body(
     cells: list[str] = []
     lines, problems = [], Problems()
     for line, row in rows:
-        if len(row) != width or not row[0].strip():
+        if len(row) != width or not row[0].strip() or len(cells) > MAX_CELLS:
             if not "".join(row).strip():
                 continue
             if "".join(row[width:]).strip():
@@ -178,6 +210,8 @@ def _take_body(
                     f"text that holds the separator needs quotes: {_excerpt(row)}"
                 )
             row = (row + [""] * width)[:width]
+            if len(cells) > MAX_CELLS:
+                raise too_many_cells(name)
         cells += row
         lines.append(line)
     problems.raise_if_any(name)

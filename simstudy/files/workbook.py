@@ -3,6 +3,8 @@
 import io
 import warnings
 import zipfile
+from collections import Counter
+from collections.abc import Iterator
 from typing import Any
 
 from simstudy.errors import InputError, unknown
@@ -11,13 +13,20 @@ from simstudy.files.header import is_value
 # A sheet is XML, about ten times the size of the same table as CSV.
 MAX_UNPACKED_FACTOR = 5
 MAX_COLUMNS = 1000
+MAX_CELLS = 30_000_000
 
 NumberedRows = list[tuple[int, list[str]]]
 
 
+class Stored(str):
+    """A fraction that was stored as a number. It has its point, whatever text cells use."""
+
+    __slots__ = ()
+
+
 def read_sheet(
     data: bytes, name: str, sheet: str | None, max_bytes: int
-) -> tuple[NumberedRows, list[str]]:
+) -> tuple[Iterator[tuple[int, list[str]]], list[str]]:
     """The numbered non-empty rows of `sheet`, or of the first with numbers, and notes on it."""
     import openpyxl
 
@@ -27,7 +36,8 @@ def read_sheet(
             # It warns of styles and extensions that it drops, none of which hold data.
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
-            return _choose_sheet(book.worksheets, name, sheet)
+            rows, notes = _choose_sheet(book.worksheets, name, sheet)
+            return _of_one_width(rows), notes
     except InputError:
         raise
     except Exception as error:  # A damaged file fails in zipfile, zlib, the XML parser or openpyxl.
@@ -39,8 +49,13 @@ def read_sheet(
 def cell_text(value: object) -> str:
     """A cell's value as it would be typed."""
     if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
+        text = repr(float(value))
+        return text[:-2] if text.endswith(".0") else Stored(text)
     return "" if value is None else str(value).strip()
+
+
+def too_many_cells(name: str) -> InputError:
+    return InputError(f"{name} has more than the limit of {MAX_CELLS:,} cells")
 
 
 def _check_size(data: bytes, name: str, limit: int) -> None:
@@ -67,14 +82,24 @@ def _choose_sheet(
 def _rows(sheet: Any, name: str) -> NumberedRows:
     # Some writers state a wrong size, which would cut rows off.
     sheet.reset_dimensions()
-    rows = []
+    rows, cells = [], 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), start=1):
         if any(value is not None for value in values[MAX_COLUMNS:]):
             raise InputError(f"{name}: row {number} is past the limit of {MAX_COLUMNS:,} columns")
         row = [cell_text(value) for value in values[:MAX_COLUMNS]]
         while row and not row[-1]:
             row.pop()
+        if (cells := cells + len(row)) > MAX_CELLS:
+            raise too_many_cells(name)
         if row:
             rows.append((number, row))
-    width = max((len(row) for _, row in rows), default=0)
-    return [(number, row + [""] * (width - len(row))) for number, row in rows]
+    return rows
+
+
+def _of_one_width(rows: NumberedRows) -> Iterator[tuple[int, list[str]]]:
+    """Without the empty columns between the table and a note far to its right."""
+    filled = Counter(i for _, row in rows for i, cell in enumerate(row) if cell)
+    width = max((i + 1 for i, count in filled.items() if 2 * count > len(rows)), default=0)
+    kept = sorted({*range(width), *filled})
+    for number, row in rows:
+        yield number, [row[i] if i < len(row) else "" for i in kept]

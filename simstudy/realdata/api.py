@@ -9,11 +9,11 @@ from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
 from simstudy.lifetime.model.plans import PLANS
 from simstudy.lifetime.sampling.schemes import MAX_UNITS
-from simstudy.realdata.columns import ROLES
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.observed import NO_SCHEME, Observed, observe
 from simstudy.realdata.options import Options, read_options
-from simstudy.realdata.records import read_records
+from simstudy.realdata.reading.layout import ROLES
+from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.result import Fit
 from simstudy.realdata.sources import load
 from simstudy.values import merged, plain
@@ -50,10 +50,15 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
     options.analyses(options.plan or "cpalt", problems)
     problems.raise_if_any("the fit")
 
-    arms = 2 if options.arm else len(PLANS[options.plan].arms) if options.plan else None
     table = load(data, arrays or {}, options.sheet, options.decimal)
-    records, reading = read_records(table, options.layout, arms)
-    plan = options.plan or ("single" if records.accelerated is None else "cpalt")
+    records, reading = read_records(table, options.layout)
+    if (
+        records.causes
+        or records.entry.any()
+        or (records.lower < records.upper)[records.failed].any()
+    ):
+        raise InputError(f"{table.name}: causes, entry times and intervals cannot be fitted")
+    plan = options.plan or ("single" if records.arms is None else "cpalt")
     analyses = options.analyses(plan, problems)
     observed = observe(records, PLANS[plan], options, problems)
     if observed and observed.censored:

@@ -23,7 +23,7 @@ from simstudy.lifetime.sampling.schemes import (
 )
 from simstudy.realdata import schemes
 from simstudy.realdata.options import ARMS, Options
-from simstudy.realdata.records import Records
+from simstudy.realdata.reading.records import Records
 
 NO_SCHEME = (
     "the censored times do not show their scheme; give censoring=NAME and its factors, such as "
@@ -66,8 +66,8 @@ def observe(records: Records, plan: Plan, options: Options, problems: Problems) 
     found = []
     for name, suffix, scheme in zip(names, plan.arms, named, strict=True):
         rows = np.ones(len(records.time), bool)
-        if name != "all" and records.accelerated is not None:
-            rows = records.accelerated == (name == ARMS[1])
+        if name != "all" and records.arms is not None:
+            rows = records.arms.codes == ARMS.index(name)
         own = _Arm(records, rows, _of_arm(factors, suffix), problems)
         found.append(own.observe(scheme, tau or 0.0, rng, f"in the {name} arm, " * bool(suffix)))
     if len(problems) > before:

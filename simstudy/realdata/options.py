@@ -12,8 +12,7 @@ from simstudy.lifetime.methods.analysis import Analysis, read_analysis
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.plans import PLANS
 from simstudy.lifetime.sampling.schemes import PLAN_AND_CENSORING_FACTORS
-from simstudy.realdata.columns import ROLES
-from simstudy.realdata.records import Layout
+from simstudy.realdata.reading.layout import ROLES, Arms, Layout
 
 ARMS = ("use", "accelerated")
 FACTORS = sorted(PLAN_AND_CENSORING_FACTORS - {"accel"})
@@ -21,7 +20,7 @@ VERBATIM = (*ROLES, "use", "sheet", *(name for name in FACTORS if name.startswit
 """Keys whose values on the command line are text, whatever they look like."""
 CHAINS, MAX_CHAINS = 4, 64
 
-_READING = (*ROLES, "failure", "use", "sheet", "decimal", "arm")
+_READING = (*ROLES, "failure", "left", "use", "ignore", "causes", "sheet", "decimal", "arm")
 _KEYS = (*ANALYSIS_KEYS, "level", "seed", *_READING, *FACTORS)
 _MARKS: dict[str, Mark] = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 
@@ -96,9 +95,17 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
         if isinstance(value, list) and name.startswith("removals"):
             factors[name] = ",".join(map(str, value))
     columns = {role: keys[role] for role in ROLES if role in keys}
+    listed = {key: values.as_list(keys.get(key)) for key in ("failure", "left", "ignore")}
+    arms = Arms.TWO if arm else Arms.ANY
+    if plan and not arm:
+        arms = (
+            Arms.TWO if len(PLANS[plan].arms) > 1 else Arms.STEPS if PLANS[plan].steps else Arms.ONE
+        )
     return Options(
         keys=keys,
-        layout=Layout(columns, values.as_list(keys.get("failure")), keys.get("use")),
+        layout=Layout(
+            columns, arms, **listed, use=keys.get("use"), causes=False if "causes" in keys else None
+        ),
         sheet=None if "sheet" not in keys else str(keys["sheet"]),
         decimal=_MARKS.get(str(keys.get("decimal"))),
         arm=arm,

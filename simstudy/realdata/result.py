@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.realdata.family_fit import FamilyFit, Row
 from simstudy.realdata.observed import Observed
-from simstudy.realdata.records import Reading
+from simstudy.realdata.reading.records import Reading
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,7 +1,9 @@
 """Whatever a user hands to `fit`, as a table: a file, a packaged name, a DataFrame or arrays."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
+from datetime import timedelta
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -12,7 +14,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.files.numbers import Mark
 from simstudy.files.table import Column, Table, read_table
 from simstudy.files.workbook import cell_text
-from simstudy.realdata.columns import is_known
+from simstudy.realdata.reading.names import is_known
 
 DATASETS = Path(__file__).parent / "datasets"
 
@@ -59,7 +61,8 @@ def _from_file(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
 
 
 def _from_columns(named: list[tuple[str, Any]], decimal: Mark | None) -> Table:
-    columns = [_column(name, values) for name, values in named]
+    notes: list[str] = []
+    columns = [_column(name, values, notes) for name, values in named]
     lengths = {len(column) for column in columns}
     if len(lengths) > 1:
         sizes = (f"{name} has {len(c)}" for (name, _), c in zip(named, columns, strict=True))
@@ -67,10 +70,10 @@ def _from_columns(named: list[tuple[str, Any]], decimal: Mark | None) -> Table:
     if not any(lengths):
         raise InputError("the data have no rows")
     lines = np.arange(1, lengths.pop() + 1)
-    return Table("data", tuple(name for name, _ in named), columns, lines, [], decimal)
+    return Table("data", tuple(name for name, _ in named), columns, lines, notes, decimal)
 
 
-def _column(name: str, values: Any) -> Column:
+def _column(name: str, values: Any, notes: list[str]) -> Column:
     try:
         array = np.asarray(values)
     except ValueError:
@@ -85,6 +88,12 @@ def _column(name: str, values: Any) -> Column:
     missing = np.ma.getmaskarray(values).ravel() if np.ma.isMaskedArray(values) else False
     if hasattr(values, "isna"):
         missing = np.asarray(values.isna()).ravel()
+    if array.dtype.kind == "O" and any(isinstance(value, timedelta) for value in array[:100]):
+        with suppress(TypeError, ValueError):
+            array = np.where(missing, np.array(None), array).astype("timedelta64[us]")
+    if array.dtype.kind == "m" and np.datetime_data(array.dtype)[0] not in ("Y", "M", "generic"):
+        notes.append(f"{name!r} holds durations, which are taken in hours")
+        array = array / np.timedelta64(1, "h")
     if array.dtype.kind in "iuf":
         return np.where(missing, np.nan, array.astype(np.float64))
     # As objects, NumPy's dates and durations would turn into counts of nanoseconds.

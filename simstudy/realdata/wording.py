@@ -25,8 +25,16 @@ def account(content: Content) -> list[tuple[str, str]]:
     facts = [("Data", f"{data['source']}, {counted(data['rows'], 'row')}")]
     for role, column in data["columns"].items():
         meaning = data["meanings"].get(role)
-        facts.append((role.title(), f"column {column!r}" + (f": {meaning}" if meaning else "")))
-    if "status" not in data["columns"] and "time" not in data["meanings"]:
+        facts.append(
+            (
+                role.capitalize().replace("_", " "),
+                f"column {column!r}" + (f": {meaning}" if meaning else ""),
+            )
+        )
+    if (
+        not {"status", "upper", "removed", "at_risk", "inspected"} & data["columns"].keys()
+        and not data["censored"]
+    ):
         facts.append(("Status", "no such column, so every row is a failure"))
     if data["unused"]:
         facts.append(("Not used", ", ".join(map(repr, data["unused"]))))

@@ -4,7 +4,8 @@ import pandas as pd
 import pytest
 
 from simstudy.errors import InputError
-from simstudy.realdata.records import Layout, read_records
+from simstudy.realdata.reading.layout import Arms, Layout
+from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.sources import dataset_names, load
 
 TIMES = [5, 8.5, 12, 20, 2000]
@@ -14,10 +15,10 @@ ACCELERATED = [False, True, False, True, True]
 
 @pytest.fixture
 def read(tmp_path):
-    def read(text, arms=None, failure=(), use=None, **columns):
+    def read(text, arms=Arms.ANY, failure=(), use=None, **columns):
         (tmp_path / "data.csv").write_text(text, encoding="utf-8")
         table = load(tmp_path / "data.csv", {}, None, None)
-        return read_records(table, Layout(columns, failure, use), arms)
+        return read_records(table, Layout(columns, arms, failure, use=use))
 
     return read
 
@@ -89,8 +90,8 @@ def test_other_codes_are_asked_about_and_then_obeyed(read, header, failure, cens
 @pytest.mark.parametrize("flags", [ACCELERATED, ACCELERATED[::-1]])
 def test_the_use_condition_is_found_by_word_or_as_the_lower(read, header, use, accelerated, flags):
     text = with_column(header, flags, accelerated, use)
-    assert read(text, arms=2)[0].accelerated.tolist() == flags
-    assert (~read(text, arms=2, use=accelerated)[0].accelerated).tolist() == flags
+    assert read(text, arms=Arms.TWO)[0].arms.codes.tolist() == flags
+    assert (1 - read(text, arms=Arms.TWO, use=accelerated)[0].arms.codes).tolist() == flags
 
 
 @pytest.mark.parametrize(
@@ -127,19 +128,6 @@ def test_keys_settle_which_column_is_which(read):
 
 
 @pytest.mark.parametrize(
-    ("text", "warning"),
-    [
-        ("time,flag\n5,1\n8,0\n", "'flag' is not used; if it marks censored units"),
-        ("time,stress\n5,1\n8,2\n9,3\n", "the levels of 'stress' are pooled"),
-        ("entry,time\n1,5\n3,8\n", "watched from time 0"),
-    ],
-)
-def test_an_unused_column_that_may_matter_gets_a_warning(read, text, warning):
-    (found,) = read(text, arms=1)[1].warnings
-    assert warning in found
-
-
-@pytest.mark.parametrize(
     ("text", "keys", "cause"),
     [
         ("time,status\n5,F\n,F\n8,C\n", {}, "row 3: the time is empty"),
@@ -154,13 +142,17 @@ def test_an_unused_column_that_may_matter_gets_a_warning(read, text, warning):
         ("time,status\n5,1\n6,0\n", {"failure": [2]}, "failure=2 is not in 'status'"),
         ("time\n5\n6\n", {"failure": [1]}, "failure= needs a status column"),
         ("time,stress\n5,30\n6,32\n7,34\n", {}, "two stress levels.*'34' .from row 4"),
-        ("time,stress\n5,use\n6,use\n", {"arms": 2}, "two stress levels, but 'stress' has 1"),
+        (
+            "time,stress\n5,use\n6,use\n",
+            {"arms": Arms.TWO},
+            "two stress levels, but 'stress' has 1",
+        ),
         ("time,stress\n5,A\n6,B\n", {}, "which stress is the use condition.*use=VALUE"),
-        ("time\n5\n6\n", {"arms": 2}, "give stress=COLUMN"),
+        ("time\n5\n6\n", {"arms": Arms.TWO}, "give stress=COLUMN"),
         ("time,count\n5,1\n6,1.5\n", {}, "row 3: 'count' must be a whole number"),
         ("time,count\n5,1\n6,1e9\n", {}, "limit of 10,000,000 failures"),
         ("time\n5\n6\n", {"time": "tme"}, "unknown column 'tme'; did you mean 'time'"),
-        ("left,right\n5,7\n8,9\n", {}, "which of 'left', 'right' holds the times"),
+        ("a,b\n5,7\n8,9\n", {}, "which of 'a', 'b' holds the times. Give time=a or time=b"),
         ("5,1\n8,0\n12,1\n", {}, "2 columns and no header"),
     ],
 )
@@ -183,9 +175,9 @@ def test_a_workbook_a_frame_and_arrays_are_read_alike(tmp_path):
         (frame.to_dict("list"), {}),
         (TIMES, {"status": FAILED, "stress": stress}),
     ]:
-        records, _ = read_records(load(data, arrays, None, None), Layout(), None)
+        records, _ = read_records(load(data, arrays, None, None), Layout())
         assert records.time.tolist() == TIMES
-        assert (records.failed.tolist(), records.accelerated.tolist()) == (FAILED, ACCELERATED)
+        assert (records.failed.tolist(), records.arms.codes.tolist()) == (FAILED, ACCELERATED)
 
 
 @pytest.mark.parametrize(
@@ -196,13 +188,13 @@ def test_a_workbook_a_frame_and_arrays_are_read_alike(tmp_path):
         ([], {}, "no rows"),
         (pd.Series([1, None, 3], dtype="Float64"), {}, "row 2: the time is empty"),
         (np.ma.array([1, 2, 3], mask=[0, 1, 0]), {}, "row 2: the time is empty"),
-        (pd.to_timedelta([1, 2], unit="h"), {}, "row 1: the time .* is not a number"),
+        (pd.to_datetime(["2024-01-05", "2024-02-07"]), {}, "row 1: the time .* is not a number"),
         ("stel", {}, "unknown data set 'stel'; did you mean 'steel'"),
     ],
 )
 def test_data_that_are_no_column_of_times_are_refused(data, arrays, cause):
     with pytest.raises(InputError, match=cause):
-        read_records(load(data, arrays, None, None), Layout(), None)
+        read_records(load(data, arrays, None, None), Layout())
 
 
 def test_the_six_data_sets_are_found_by_name_unless_a_file_has_it(tmp_path, monkeypatch):

@@ -1,0 +1,150 @@
+"""A column of a table, judged by what it holds."""
+
+import re
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.files.header import is_missing, is_value
+from simstudy.files.numbers import parse_numbers
+from simstudy.files.table import Table
+from simstudy.realdata.reading import vocabulary as words
+from simstudy.realdata.reading.names import Name
+from simstudy.realdata.reading.notation import is_time
+
+SAMPLE = 2000
+MOST_VALUES = 200
+
+_DATE = re.compile(
+    r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b.*|(19|20)\d\d[-/]\d\d|\d\d?:\d\d\b.*"
+    r"|(\w+,? )?(\d\d?[-. ]+)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*[-., ]+\d.*",
+    re.I,
+)
+
+
+class Column:
+    """`cells` and `numbers` are of the same evenly spaced rows in every column of a table."""
+
+    def __init__(self, table: Table, sample: Table, index: int) -> None:
+        self.table, self._sample, self.index = table, sample, index
+        self.header = table.header[index]
+        self.name = Name(self.header)
+        self.title = self.header or f"column {index + 1}"
+
+    def __str__(self) -> str:
+        """As messages name it."""
+        return repr(self.header) if self._is_named else f"column {self.index + 1}"
+
+    @property
+    def word(self) -> str:
+        """As a user would name it after `time=`."""
+        return self.header if self._is_named and self.header.isidentifier() else str(self.index + 1)
+
+    @cached_property
+    def cells(self) -> list[str]:
+        return self._sample.cells(self.index)
+
+    @cached_property
+    def filled(self) -> list[str]:
+        return [cell for cell in self.cells if not is_missing(cell)]
+
+    @cached_property
+    def numbers(self) -> NDArray[np.float64]:
+        cells = [cell.rstrip("+ ") for cell in self.cells]
+        try:
+            return self._sample.numbers(self.index, cells)
+        except InputError:
+            return parse_numbers(cells, "point", None).values
+
+    @property
+    def finite(self) -> NDArray[np.float64]:
+        return self.numbers[np.isfinite(self.numbers)]
+
+    @cached_property
+    def values(self) -> set[str]:
+        """The distinct plain values of the whole column, as one rare status matters; or those of
+        the sample, where they are many."""
+        found = set(self.cells)
+        if len(found) <= MOST_VALUES or not self.is_numeric:
+            whole = self.table.columns[self.index]
+            if isinstance(whole, np.ndarray):
+                firsts = np.unique(whole, return_index=True)[1][: 2 * MOST_VALUES]
+                found |= {self.table.cells(self.index, slice(i, i + 1))[0] for i in firsts}
+            elif len(distinct := set(whole)) <= 50 * MOST_VALUES:
+                found = distinct
+        return {words.plain(cell) for cell in found} - {""}
+
+    @property
+    def is_numeric(self) -> bool:
+        return 2 * sum(map(is_value, self.filled)) >= len(self.filled) > 0
+
+    @property
+    def holds_times(self) -> bool:
+        return 2 * sum(map(is_time, self.filled)) >= len(self.filled) > 0
+
+    @property
+    def is_whole(self) -> bool:
+        """Whether it holds nothing but numbers that could count units."""
+        found = self.finite
+        return len(found) == len(self.filled) > 0 and bool(((found >= 0) & (found % 1 == 0)).all())
+
+    @property
+    def is_flag(self) -> bool:
+        return self.values <= {"0", "1"} or self.values <= words.TRUE | words.FALSE
+
+    @property
+    def is_date(self) -> bool:
+        if not self.is_numeric:
+            return 2 * sum(bool(_DATE.fullmatch(c)) for c in self.filled) > len(self.filled)
+        # Years, days written as 20240131, and seconds since 1970.
+        spans = ((1950, 2050), (19500101, 20501231), (9e8, 2.5e9))
+        low, high = self.finite.min(initial=np.inf), self.finite.max(initial=0)
+        return self.is_whole and any(first <= low and high <= last for first, last in spans)
+
+    @cached_property
+    def is_index(self) -> bool:
+        """Whether it numbers the rows, in any order or afresh in each group."""
+        if not self.is_whole or len(self.filled) < max(len(self.cells), 2):
+            return False
+        head = parse_numbers(self.table.cells(self.index, slice(SAMPLE)), "point", None).values
+        steps = np.diff(head)
+        if (steps == 1).all():
+            return len(head) > 2 or head[0] <= 1
+        restarts = head[1:] == head[0]
+        if head[0] == 1 and ((steps == 1) | restarts).all() and 2 * restarts.sum() < len(head) - 3:
+            return bool(np.diff(np.flatnonzero(np.append(head == 1, True))).min() > 2)
+        if not self.header and self.index == 0 and len(set(head)) == len(head) > 20:
+            return len(self.table.header) > 1 and any(self.table.header)  # R's row names.
+        is_shuffled = len(head) > 5 and (np.diff(np.sort(head)) == 1).all()
+        return bool(is_shuffled) and self.name.rank("count") is None
+
+    @property
+    def is_serial(self) -> bool:
+        """Whether it holds a long number for each row, all of about one size."""
+        found = self.finite
+        if not self.is_whole or len(set(found)) < max(len(self.cells), 3):
+            return False
+        return bool(found.min() >= 1000 and found.max() < 1.2 * found.min())
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is an identifier or a date stamp, which says nothing of a unit's life."""
+        named = self.name.is_label or self.name.is_stamp
+        if self.name.key in ("no", "nr") and len(self.values) < len(self.cells):
+            named = False  # Numbers that repeat may be counts.
+        return named or self.is_index or self.is_serial or self.is_date
+
+    def groups_like(self, other: "Column") -> bool:
+        """Whether each of the other column's values goes with one value of this."""
+        return len(set(zip(other.cells, self.cells, strict=True))) == len(set(other.cells))
+
+    @property
+    def _is_named(self) -> bool:
+        return bool(self.header) and self.table.header.count(self.header) == 1
+
+
+def columns_of(table: Table) -> list[Column]:
+    sample = table.take(np.arange(0, len(table), len(table) // SAMPLE + 1))
+    return [Column(table, sample, index) for index in range(len(table.header))]

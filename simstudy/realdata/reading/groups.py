@@ -1,0 +1,142 @@
+"""The arm of each row, by its stress or ramp, and the cause of each failure."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError
+from simstudy.files.header import is_missing
+from simstudy.files.numbers import is_number
+from simstudy.realdata.reading import vocabulary as words
+from simstudy.realdata.reading.column import Column
+from simstudy.realdata.reading.levels import Levels, some_of, split_unit
+from simstudy.realdata.reading.problems import RowProblems
+
+MASKED = -1
+
+
+class Groups(NamedTuple):
+    """`codes` is each row's position in `names`. `values` are the arms' stresses or ramps."""
+
+    names: list[str]
+    codes: NDArray[np.intp]
+    meaning: str
+    values: tuple[float, ...] = ()
+
+
+def two_arms(column: Column, use: object) -> Groups:
+    """`use` is the user's value for the use condition, or None."""
+    levels = _filled_levels(column, "stress")
+    if len(levels.found) != 2:
+        advice = f"; give {csalt_words(column)}, or stress=none to pool them"
+        raise levels.error(
+            f"a two-arm plan needs two stress levels, but {column} has {len(levels.found)}: "
+            f"{levels.listed()}{advice * (len(levels.found) > 2)}"
+        )
+    at_use = _infer_use(levels) if use is None else levels.given("use", use)
+    if at_use is None:
+        raise levels.error(
+            f"which stress is the use condition? {column} has {levels.listed()}; give use=VALUE"
+        )
+    (other,) = levels.found.keys() - {at_use}
+    low, high = (levels.found[key].written for key in (at_use, other))
+    codes = levels.rows_of([other]).astype(np.intp)
+    return Groups(["use", "accelerated"], codes, f"{low} is use, {high} is accelerated")
+
+
+def numeric_arms(column: Column, role: str) -> Groups:
+    """An arm for each number, in rising order. The cells may share a unit, as in "85 °C"."""
+    levels = _filled_levels(column, role)
+    numbers = _numbers(levels)
+    if numbers is None:
+        raise levels.error(
+            f"a law needs each {role} as a number, in one unit, but {column} has {levels.listed()}"
+        )
+    values, position = np.unique(numbers, return_inverse=True)
+    names = [f"{value:.10g}" for value in values]
+    meaning = f"{len(names)} level{'s' * (len(names) > 1)}: {some_of(names, ', ')}"
+    return Groups(names, position[levels.codes], meaning, tuple(values.tolist()))
+
+
+def read_causes(column: Column, failed: NDArray[np.bool_]) -> Groups:
+    """The causes in order of their names, which become endings of parameters."""
+    levels = Levels(column)
+    keys = list(levels.found)
+    seen = [keys[code] for code in np.unique(levels.codes[failed])]
+    masked = {key for key in seen if key in words.MASKED or (is_missing(key) and key != "none")}
+    problems = RowProblems(column.table)
+    running = [key for key in seen if key == "none" or words.says_running(key)]
+    problems.add(
+        levels.rows_of(running) & failed, f"the status is a failure, but {column} says not"
+    )
+    problems.raise_if_any()
+    named = sorted(set(seen) - masked, key=lambda key: (len(key) * key.isdigit(), key))
+    names = [re.sub(r"\W+", "_", levels.found[key].written).strip("_") for key in named]
+    if len(set(names) - {""}) < len(names):
+        raise levels.error(f"the causes in {column} need names that differ: {levels.listed(named)}")
+    codes = np.array([named.index(key) if key in named else MASKED for key in keys])[levels.codes]
+    meaning = some_of(names, ", ") or "none is named"
+    if masked:
+        meaning += f"; {' or '.join(levels.found[k].written or 'empty' for k in sorted(masked))}"
+        meaning += " is masked"
+    return Groups(names, np.where(failed, codes, MASKED), meaning)
+
+
+def csalt_words(column: Column) -> str:
+    """The keys that would fit a law to this column."""
+    is_hot = column.name.has("temp, temperature, temperatur, temperatura, celsius, kelvin, degc")
+    law = "arrhenius" if is_hot else "NAME"
+    return f"plan=csalt stress={column.word} law={law} use=STRESS"
+
+
+def unit_of(column: Column) -> str:
+    """`kelvin`, `fahrenheit` or "", by the header, the row of units or the cells."""
+    units = column.table.units
+    texts = [column.header, units[column.index] if units else "", split_unit(column.filled[0])[1]]
+    found = set(re.findall(r"[a-z]+", " ".join(texts).casefold()))
+    if found & {"k", "kelvin", "degk", "tempk"}:
+        return "kelvin"
+    return "fahrenheit" if found & {"f", "fahrenheit", "degf", "tempf"} else ""
+
+
+def _filled_levels(column: Column, role: str) -> Levels:
+    levels, problems = Levels(column), RowProblems(column.table)
+    problems.add(levels.rows_of([""]), f"the {role} is empty")
+    problems.raise_if_any()
+    return levels
+
+
+def _numbers(levels: Levels) -> NDArray[np.float64] | None:
+    column = levels.column
+    if column.is_numeric:
+        firsts = np.unique(levels.codes, return_index=True)[1]
+        found = column.table.numbers(column.index)[firsts]
+        if np.isfinite(found).all():
+            return found
+    written = [words.plain(level.written) for level in levels.found.values()]
+    numbers, units = zip(*map(split_unit, written), strict=True)
+    if len(set(units) - {""}) > 1 or not all(map(is_number, numbers)):
+        return None
+    return column.table.numbers(column.index, numbers)
+
+
+def _infer_use(levels: Levels) -> str | None:
+    keys = list(levels.found)
+    try:
+        numbers = _numbers(levels)
+    except InputError:
+        return None
+    if numbers is not None and numbers[0] != numbers[1]:
+        return keys[int(numbers.argmin())]
+    if set(keys) in ({"u", "a"}, {"n", "a"}):
+        return max(keys)
+    scores = [_use_score(key) for key in keys]
+    return None if scores[0] == scores[1] else keys[int(scores[1] > scores[0])]
+
+
+def _use_score(key: str) -> int:
+    found = set(re.findall(r"\w+", key))
+    score = bool(found & words.USE) - bool(found & words.ACCELERATED)
+    return -score if found & {"not", "non", "no"} else score

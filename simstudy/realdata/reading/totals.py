@@ -1,0 +1,88 @@
+"""Rows that sum up the others, and so are no units."""
+
+import re
+
+import numpy as np
+
+from simstudy.files.header import is_missing
+from simstudy.files.numbers import parse_numbers
+from simstudy.files.table import Table
+
+_FOOT = 12
+_SURE = re.compile(
+    r"(grand |sub ?-?|overall )?(totals?|sums?|summe|gesamt|somme|suma|totale|σ)\b.*|.* totals?"
+    r"|(means?|average|avg|median|mittelwert|moyenne|media|promedio|mttf|mtbf)\b.*",
+    re.I,
+)
+_BESIDE = re.compile(
+    r"(min(imum)?|max(imum)?|s\.?d|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?|stdev\w*|var(iance)?|se|cv"
+    r"|count|n|range|all|overall|\d\d%)[.:]?",
+    re.I,
+)
+_HINT = re.compile(r"total|sum|gesamt|somme|σ|mean|av[eg]|medi|mittelw|moyenne|mt[tb]f", re.I)
+
+
+def without_totals(table: Table) -> tuple[Table, list[str]]:
+    """The other rows, and a warning for each that was left out."""
+    found: dict[int, str] = {}
+    for index, column in enumerate(table.columns):
+        if isinstance(column, list) and _HINT.search("\n".join(column)):
+            found |= _labelled(table, index)
+    last = len(table) - 1
+    if not found and _lacks_labels(table, last) and _sums_up(table, last, 0, least=3):
+        found[last] = "it holds the sum or mean of the rows above"
+    if not found or len(found) == len(table):
+        return table, []
+    warnings = [f"row {table.lines[i]} is left out, as {found[i]}" for i in sorted(found)]
+    if len(warnings) > _FOOT:
+        warnings[_FOOT:] = [f"so are {len(warnings) - _FOOT:,} more rows of totals"]
+    return table.take(np.delete(np.arange(len(table)), list(found))), warnings
+
+
+def _labelled(table: Table, column: int) -> dict[int, str]:
+    """A word such as "total" may also be a stress or a kind of damage, so it must stand as a
+    label does: once at the foot or head of the table, or beside the number that it names."""
+    cells = table.cells(column)
+    labels = {cell for cell in set(cells) if len(cell) < 40 and _SURE.fullmatch(cell)}
+    rows = [i for i, cell in enumerate(cells) if cell in labels]
+    if (2 * len(rows) > len(cells) + 1 and len(cells) > _FOOT) or len(rows) > 1000:
+        return {}
+    foot = len(cells)
+    while foot and (cells[foot - 1] in labels or _BESIDE.fullmatch(cells[foot - 1])):
+        foot -= 1
+    found, start = [], 0
+    for i in rows:
+        leads = not any(table.cells(j, slice(i, i + 1))[0] for j in range(column))
+        alone = cells.count(cells[i]) == 1 and (leads or _lacks_labels(table, i))
+        if (alone and (i >= foot or i == 0)) or _sums_up(table, i, start, least=2):
+            found.append(i)
+            start = i + 1
+    if found and found[-1] >= foot:
+        found += [i for i in range(foot, len(cells)) if cells.count(cells[i]) == 1]
+    return {i: f"{cells[i]!r} is no unit" for i in found}
+
+
+def _lacks_labels(table: Table, row: int) -> bool:
+    """Whether the row leaves a cell empty that every other row fills."""
+    columns = (table.cells(j, slice(max(0, row - 200), row + 1)) for j in range(len(table.header)))
+    return any(not cells[-1] and all(cells[:-1]) and _are_labels(cells[:-1]) for cells in columns)
+
+
+def _are_labels(cells: list[str]) -> bool:
+    numbers = parse_numbers(cells, "point", None).values
+    return bool(np.isnan(numbers).all() or (np.diff(numbers) == 1).all())
+
+
+def _sums_up(table: Table, row: int, start: int, least: int) -> bool:
+    """Whether a cell of the row is the sum or mean of those from `start` up to it."""
+    if row - start < least:
+        return False
+    for column in range(len(table.header)):
+        cells = table.cells(column, slice(start, row + 1))
+        if is_missing(cells[-1]):
+            continue
+        for mark in ("point", "comma"):
+            *above, own = parse_numbers([c.rstrip("+") for c in cells], mark, None).values
+            if len(set(above)) > 2 and np.isclose(own, [sum(above), np.mean(above)], 1e-4, 0).any():
+                return own not in above
+    return False

@@ -1,0 +1,291 @@
+"""The layouts in which this field keeps its data, and an account of every row and column."""
+
+from collections import Counter
+from datetime import timedelta
+from math import inf
+
+import numpy as np
+import openpyxl
+import pandas as pd
+import pytest
+
+from simstudy.errors import InputError
+from simstudy.realdata.reading.layout import ROLES, Arms, Layout
+from simstudy.realdata.reading.records import read_records
+from simstudy.realdata.sources import load
+
+RIGHT = {(120, 120): 2, (340, 340): 1, (340, inf): 3, (610, 610): 4, (800, inf): 20}
+INSPECTED = {(0, 100): 2, (100, 200): 5, (250, 250): 1, (400, inf): 14}
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(data, **keys):
+        if isinstance(data, str):
+            (tmp_path / "data.txt").write_text(data.replace("|", "\n"), encoding="utf-8")
+            data = tmp_path / "data.txt"
+        columns = {role: keys.pop(role) for role in ROLES if role in keys}
+        return read_records(load(data, {}, None, None), Layout(columns, **keys))
+
+    return read
+
+
+def units(records):
+    """How many units failed between each pair of times."""
+    found = Counter()
+    for i, count in enumerate(records.count):
+        found[records.lower[i], records.upper[i]] += count
+        found[records.time[i], inf] += 0 if records.removed is None else records.removed[i]
+    return dict(+found)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hours,event,n|120,1,2|340,1,1|340,0,3|610,1,4|800,0,20",
+        "x,c,n|120,0,2|340,0,1|340,1,3|610,0,4|800,1,20",
+        "hours,failures,suspensions|120,2,0|340,1,3|610,4,0|800,0,20",
+        "Cycles,No. failed,No. censored|120,2,|340,1,3|610,4,-|800,,20",
+        "t,d,c|120,2,0|340,1,3|610,4,0|800,0,20",
+        "time,failures,removed|120,2,0|340,1,3|610,4,0|800,0,20",
+        "time,n.risk,n.event,n.censor,surv|120,30,2,0,0.93|340,28,1,3,0.9"
+        "|610,24,4,0,0.75|800,20,0,20,0.75",
+        "time,at risk,deaths|120,30,2|340,28,1|340,27,0|610,24,4|800,20,0",
+        "time,n,failures,lost|120,30,2,0|340,28,1,3|610,24,4,0|800,20,0,20",
+        "event_at,removed,observed,censored,entrance,at_risk|0,0,0,0,30,30|120,2,2,0,0,30"
+        "|340,4,1,3,0,28|610,4,4,0,0,24|800,20,0,20,0,20",
+        "Number in State,State F or S,State End Time|2,F,120|1,F,340|3,S,340|4,F,610|20,S,800",
+        "category,time,quantity|F,120,2|F,340,1|C,340,3|F,610,4|C,800,20",
+        "failures,number of failures,right censored,number of right censored"
+        "|120,2,340,3|340,1,800,20|610,4,,",
+        "miles,Remarks,qty|120,,2|340,leak,1|340,still running,3|610,,4|800,Not failed,20",
+        "miles,mode,qty|120,seal,2|340,seal,1|340,none,3|610,seal,4|800,none,20",
+        "time,failed,censored,count|120,1,0,2|340,1,0,1|340,0,1,3|610,1,0,4|800,0,1,20",
+        "time,count|120,2|340,1|>340,3|610,4|800+,20",
+        "Laufzeit,status,count|in hours,F/S,pcs.|120,F,2|340,F,1|340,S,3|610,F,4|800,S,20",
+        "time,status,count|kilocycles,1=failed,|120,1,2|340,1,1|340,0,3|610,1,4|800,0,20",
+        "2024,time,event,count|7,120,1,2|8,340,1,1|9,340,0,3|10,610,1,4|11,800,0,20",
+        "time\tevent\t\tcount|120\t1\t2|340\t\t1\t1|340\t0\t\t\t3|610\t1\t4|800\t0\t\t20",
+        "time \tevent  count|120 1\t2| 340\t1 1|340   0 \t3|610\t1\t4|800 0 20",
+        "Failure time   No. failed   No. suspended|         120            2"
+        "|         340            1               3|         610            4"
+        "|         800                           20",
+        "time\tnote\tevent\tcount|120\t\t1\t2|340\tre test\t1\t1|340\t\t0\t3"
+        "|610\t\t1\t4|800\t\t0\t20",
+        "time event count note|120 1 2|340 1 1 retest|340 0 3|610 1 4|800 0 20",
+    ],
+)
+def test_a_right_censored_layout(read, text):
+    records, reading = read(text)
+    assert units(records) == RIGHT
+    assert len(reading.warnings) == text.startswith("time,at risk")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "lower,upper,count|,100,2|100,200,5|250,250,1|400,,14",
+        "Start,End,Freq|*,100,2|100,200,5|250,250,1|400,*,14",
+        "Start Time,End Time,Count|.,100,2|100,200,5|250,250,1|400,.,14",
+        "left,right,qty|0,100,2|100,200,5|250,250,1|400,-1,14",
+        "l,u,n|0,100,2|100,200,5|250,250,1|400,Inf,14",
+        "hoursl,hoursu,event,count|100,100,Left,2|100,200,Interval,5|250,250,Failure,1|400,400,Right,14",
+        "xl,xr,c,n|100,100,-1,2|100,200,2,5|250,250,0,1|400,400,1,14",
+        "lower,upper,status,count|0,100,2,2|100,200,3,5|250,250,1,1|400,NA,0,14",
+        "Number in State,Last Inspected,State F or S,State End Time"
+        "|2,0,F,100|5,100,F,200|1,250,F,250|14,200,S,400",
+        "time,lower,upper,count|,0,100,2|,100,200,5|250,,,1|,400,,14",
+        "hours,count|<100,2|100-200,5|250,1|400+,14",
+        'hours,count|"(0, 100]",2|"(100, 200]",5|250,1|"(400, inf)",14',
+        "from,to,failures,suspensions|0,100,2,0|100,200,5,0|250,250,1,0|250,400,0,14",
+    ],
+)
+def test_an_inspected_layout(read, text):
+    records, reading = read(text)
+    assert (units(records), reading.warnings) == (INSPECTED, [])
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("time,censored|5,-1|8,0|9,1", {}),
+        ("time,c|5,-1|8,0|9,1", {}),
+        ("time,event|5,-1|8,1|9,0", {}),
+        ("time,status|5,-1|8,1|9,0", {"failure": [1]}),
+        ("time,status|5,left censored|8,exact|9,right censored", {"failure": ["exact"]}),
+        ("time,status|5,L|8,F|9,R", {}),
+        ("time,status|5,3|8,1|9,2", {"failure": [1], "left": [3]}),
+        ("time,inspected,failed|5,1,1|9,1,0", {"count": "failed", "inspected": "inspected"}),
+    ],
+)
+def test_left_censoring(read, text, keys):
+    expected = {(0, 5): 1, (8, 8): 1, (9, inf): 1}
+    assert units(read(text, **keys)[0]) == {
+        k: n for k, n in expected.items() if 8 not in k or "8" in text
+    }
+
+
+def test_inspections_may_give_one_time_a_row(read):
+    text = "Inspection time,failures,suspensions|100,2,0|150,0,1|200,5,9"
+    assert "lower=previous" in read(text)[1].warnings[0]
+    records, reading = read(text, lower="previous")
+    assert units(records) == {(0, 100): 2, (150, inf): 1, (150, 200): 5, (200, inf): 9}
+    assert not reading.warnings
+    batches = read("hours,inspected,failed|4,39,0|10,53,4")[0]
+    assert units(batches) == {(4, inf): 39, (0, 10): 4, (10, inf): 49}
+
+
+@pytest.mark.parametrize("header", ["entry,exit", "Age at entry,time", "start,stop", "tl,x"])
+def test_entry_times(read, header):
+    records, reading = read(f"{header},event|0,5,1|3,8,0|6,9,1|7,7,0")
+    assert (records.entry.tolist(), records.time.tolist()) == ([0, 3, 6], [5, 8, 9])
+    assert reading.notes == ["left out, as they leave when they enter: row 5"]
+    assert not reading.warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "keys", "names"),
+    [
+        ("time,event,cause|5,1,Wear|6,1,shock |7,1,wear|8,1,|9,0,", {}, ["shock", "Wear"]),
+        ("time,cause|5,2|6,1|7,2|8,unknown|9,0", {}, ["1", "2"]),
+        (
+            "time,Mode|5,b-2|6,a|7,b-2|8,?|9,Suspended",
+            {"cause": "Mode", "causes": True},
+            ["a", "b_2"],
+        ),
+        ("time,status|5,2|6,1|7,2|8,masked|9,0", {"cause": "status", "causes": True}, ["1", "2"]),
+    ],
+)
+def test_causes(read, text, keys, names):
+    records, reading = read(text, **keys)
+    assert (records.causes.names, records.causes.codes.tolist()) == (names, [1, 0, 1, -1, -1])
+    assert (records.failed.tolist(), reading.warnings) == ([True] * 4 + [False], [])
+
+
+def test_stress_levels_are_numbers_in_rising_order(read):
+    text = "time;Temp|5;398,15 K|6;358 K|7;398,15 K|8;373 K"
+    records, _ = read(text, arms=Arms.LEVELS)
+    assert (records.arms.values, records.degrees) == ((358, 373, 398.15), "kelvin")
+    assert records.arms.codes.tolist() == [2, 0, 2, 1]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "unit,time|A,10|B,25|C,40|Total,75",
+        "unit,time|A,10|B,25|C,40||Mean:,25|Std. dev.,15|n,3",
+        "unit,time|Summe,75|A,10|B,25|C,40",
+        "unit,time|A,10|B,25|C,40|,75",
+        "time,note|10,|25,|40,|75,total hours",
+        "time,count|10,1|25,1|40,1|Total,3",
+    ],
+)
+def test_a_row_of_totals_is_no_unit(read, text):
+    records, reading = read(text)
+    assert records.time.tolist() == [10, 25, 40]
+    assert reading.warnings and all("is left out" in text for text in reading.warnings)
+
+
+def test_a_value_that_reads_like_a_total_stays_a_unit(read):
+    assert len(read("time,damage,who|10,partial,Al|25,total,Max|41,total,Max")[0].time) == 3
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("time,flag|5,1|8,0", "status=flag failure=VALUE"),
+        ("time,w|50,3|80,1|90,12", "count=w"),
+        ("time,N|50,3|80,7|90,12|95,14", "count=N"),
+        ("time,oven|5,80|8,80|9,100|11,100|12,120|14,120", "plan=csalt stress=oven"),
+        ("time,Temp (C)|5,80|8,100|9,120", "law=arrhenius"),
+        ("time,seen|5,1.5|8,7|9,2", "entry=seen"),
+        ("time,until|5,6.5|8,|9,12", "lower=time upper=until"),
+        ("time,event,how|5,1,a|8,1,b|9,1,a|10,0,", "cause=how"),
+        ("hours,miles|5,60.5|8,30|9,120", "time=miles"),
+        ("time,status,note|5,failed,|8,failed,still running|9,censored,", "status=note"),
+        ("time,stress,volts|5,1,10|6,1,20|7,2,10|8,2,20", "a second stress"),
+        ("10|25|40|17|92", "the sum of the others"),
+        ("410 3.5|655 2.5|820 4.1|120 6.3|205 1.2|340 7.7", "2 columns of unlike sizes"),
+    ],
+)
+def test_what_may_change_the_answer_is_named_with_the_words_that_use_it(read, text, words):
+    (warning,) = read(text)[1].warnings
+    assert words in warning
+    if "ignore=[" in warning:
+        assert not read(text, ignore=[warning.split("ignore=[")[1][:-1]])[1].warnings
+
+
+@pytest.mark.parametrize(
+    ("header", "cells"),
+    [
+        ("id", "17 4 92 33"),
+        ("Unit #", "2 1 4 3"),
+        ("Serial No.", "10442 10307 20981 10555"),
+        ("k", "1 2 3 4"),
+        ("k", "100442 100307 100981 100555"),
+        ("k", "A F C B"),
+        ("when", "2024-01-05 2024-01-05 2024-03-01 2024-03-01"),
+        ("Start date", "20240105 20240105 20240301 20240301"),
+        ("Time stamp", "08:15 09:00 08:15 17:30"),
+        ("Operator", "Ann Bo Ann Bo"),
+        ("Lot", "1 1 2 2"),
+        ("Comments", "ok retest ok retest"),
+        ("Median rank", "0.16 0.39 0.61 0.84"),
+        ("days", "5 10 15 25"),
+        ("Temperature", "85 85 85 85"),
+    ],
+)
+@pytest.mark.parametrize("status", ["", ",F"])
+def test_a_plain_column_raises_no_alarm(read, header, cells, status):
+    rows = (
+        f"{cell},{t}{status}" for cell, t in zip(cells.split(), (120, 240, 360, 600), strict=True)
+    )
+    records, reading = read("|".join([f"{header},hours{status and ',status'}", *rows]))
+    assert (records.time.tolist(), reading.warnings) == ([120, 240, 360, 600], [])
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("age,tenure|61,120|48,340|55,95", "time=age or time=tenure"),
+        ("start,end,event|1,5,1|2,8,0", "lower=start upper=end.*entry=start time=end"),
+        ("lower,upper|1,5|9,8|2,3", "row 3: lower 9 is above upper 8"),
+        ("lower,upper|1,5|x,8|2,3", "row 3: lower 'x' is not a number"),
+        ("lower,upper,count|1,5,1|,,2", "row 3: both ends are empty"),
+        ("lower,upper|1,5|0,", "row 3: a survivor needs a time above 0"),
+        ("entry,time|1,5|9,8|2,3", r"row 3: the entry 9 is after the exit at 8 \(data row 2\)"),
+        ("entry,time|1,5|-1,8", "row 3: the entry '-1' is not a number of 0 or more"),
+        ("time,status|5,F|8,interval|9,S", "row 3: the status is an interval"),
+        ("time,at risk,failures|5,10,2|8,9,1", "row 2: 10 are at risk and 2 leave, yet 9"),
+        ("time,mode|5,crack|8,suspended|9,suspnded", "'suspnded' .from row 4., which may be"),
+        ("time count removed|5 1 0|6 2|7 1 3|8 1 1", "row 3 has 2 of 3 cells"),
+        ("time;event|5;1;2|8;0;3", "row 2 has 3 cells"),
+    ],
+)
+def test_a_wrong_row_or_two_readings_are_refused(read, text, cause):
+    with pytest.raises(InputError, match=cause):
+        read(text)
+
+
+def test_durations_are_taken_in_hours(read, tmp_path):
+    frame = pd.DataFrame({"ran": pd.to_timedelta([1.5, 30, 48], unit="h")})
+    frame.to_csv(tmp_path / "frame.csv")
+    book = openpyxl.Workbook()
+    for cell in ("ran", *(timedelta(hours=hours) for hours in (1.5, 30, 48))):
+        book.active.append([cell])
+    book.save(tmp_path / "book.xlsx")
+    for data in (frame, frame["ran"].tolist(), tmp_path / "frame.csv", tmp_path / "book.xlsx"):
+        records, reading = read(data)
+        assert records.time.tolist() == [1.5, 30, 48]
+        assert "in hours" in str([reading.notes, reading.meanings])
+
+
+def test_a_note_far_to_the_right_of_a_sheet_adds_one_column(read, tmp_path):
+    book = openpyxl.Workbook()
+    for row in [("time", "event"), *((float(t), 1) for t in np.arange(1.5, 9))]:
+        book.active.append(row)
+    book.active.cell(5, 1000, "checked")
+    book.save(tmp_path / "book.xlsx")
+    assert len(load(tmp_path / "book.xlsx", {}, None, None).header) == 3
+    records, reading = read(tmp_path / "book.xlsx")
+    assert (len(records.time), reading.warnings) == (8, [])
