@@ -2,7 +2,7 @@
 engine: slurm
 partition: null
 account: null
-time: "01:00:00"   # of each task
+time: auto         # of each task, as in "02:00:00"; auto is $SBATCH_TIMELIMIT, or else one hour
 memory: null       # of each task, as in 4G; a core needs under 1G
 cores: 1           # of each task
 tasks: 32          # in the job array, at most

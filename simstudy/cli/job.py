@@ -9,15 +9,13 @@ def main(argv: list[str]) -> int:
     parser.add_argument("job", type=Path, metavar="FOLDER", help="a folder under RUN/slurm")
     parser.add_argument("task", type=int, nargs="?", help="without it, assemble the results")
     arguments = parser.parse_args(argv)
-    from simstudy.errors import InputError
-    from simstudy.sweep.submission import run_assembly, run_task
+    from simstudy.engine.places.submissions import Submission
+    from simstudy.sweep.jobs import run_assembly, run_task
 
-    job = arguments.job.absolute()
-    if not (job / "shares.json").is_file():
-        raise InputError(f"{job} is not the folder of a submission")
+    submission = Submission.at(arguments.job.absolute())
     if arguments.task is None:
-        run_assembly(job)
-        print(f"Assembled the results in {job.parents[1]}.")
-    else:
-        run_task(job, arguments.task)
+        run_assembly(submission)
+    elif not run_task(submission, arguments.task):
+        return 0
+    print(f"Assembled the results in {submission.run.path}.")
     return 0

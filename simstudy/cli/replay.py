@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Mapping
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -79,7 +80,12 @@ def _results_text(plan: "Plan", block: "Block", truth: list[float]) -> str:
     parts = [tabulate(estimates, headers, floatfmt=".8g")]
     if limits:
         parts.append(tabulate(limits, ["interval", "parameter", "lower", "upper"], floatfmt=".8g"))
-    lines = [f"{name}: {row[name]:g}" for name, extra in layout.extras.items() if not extra.dims]
+    lines = []
+    for name, extra in layout.extras.items():
+        axes = [getattr(layout, f"{dim}s") for dim in extra.dims]
+        for where, value in zip(product(*axes), row[name].flat, strict=True):
+            if value == value or not where:
+                lines.append(" of ".join([name, *where]) + f": {value:g}")
     messages = zip(layout.estimators, row.get(MESSAGE, ()), strict=False)
     lines += [f"{name}: {message}" for name, message in messages if message]
     return "\n\n".join([*parts, "\n".join(lines)]).rstrip()

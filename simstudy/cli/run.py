@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.cli.main import COMMANDS
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError, SimstudyError, unknown
 from simstudy.version import __version__
 
 if TYPE_CHECKING:
@@ -42,6 +42,7 @@ def main(argv: list[str]) -> int:
     from simstudy.files.yamlfile import dump_yaml
     from simstudy.sweep.execution import execute
 
+    errors = []
     for number, request in enumerate(requests, 1):
         if len(requests) > 1:
             print(f"# Run {number} of {len(requests)}: {request.placement.out}", flush=True)
@@ -49,10 +50,13 @@ def main(argv: list[str]) -> int:
         if arguments.cfg:
             print(dump_yaml(request.config), end="")
             continue
-        with execute(request) as result:
+        with execute(request, strict=True) as result:
             finished = result.finished
             text = conclusion(result.folder, request.plan, finished) if finished else result.message
         print(text, flush=True)
+        errors += [str(result.error)] * bool(result.error)
+    if errors:
+        raise SimstudyError("\n".join(errors))
     return 0
 
 

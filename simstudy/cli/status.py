@@ -14,10 +14,10 @@ def main(argv: list[str]) -> int:
     path = parser.parse_args(argv).run
     from simstudy.cli.wording import failures, heading
     from simstudy.engine.folder import RunFolder
-    from simstudy.engine.pools import usable_cores
+    from simstudy.engine.places.local import usable_cores
+    from simstudy.engine.places.submissions import pending
     from simstudy.engine.spans import total
-    from simstudy.errors import SimstudyError, counted
-    from simstudy.sweep.submission import pending
+    from simstudy.errors import SimstudyError, counted, first_few
     from simstudy.sweep.survey import leftovers, survey
 
     folder, where = RunFolder(path), shlex.quote(str(path))
@@ -29,11 +29,15 @@ def main(argv: list[str]) -> int:
         state = "assembled, but shards are missing" if found.is_assembled else "incomplete"
     unfinished = counted(len({gap.fingerprint for gap in found.gaps}), "scenario")
     aside = len(spare["damaged shards set aside"])
+    partial = [gap for gap in found.gaps if gap.methods != plan.all_methods]
+    lacking = first_few(plan.labels({method for gap in partial for method in gap.methods}))
     rows = {
         "State": state,
         "Done": f"{planned - missing:,} of {planned:,} replicates, in "
         f"{counted(found.shards, 'shard')} that took {_duration(found.seconds_spent)} of one core",
-        "Missing": counted(missing, "replicate") + f", in {unfinished}" * bool(missing),
+        "Missing": counted(missing, "replicate")
+        + f", in {unfinished}" * bool(missing)
+        + f"; {total(partial):,} lack only {lacking}" * bool(partial),
         "Damaged": counted(found.damaged, "shard") + f", and {aside:,} set aside" * bool(aside),
         "Superseded": counted(len(spare["superseded shards"]), "shard"),
     }
@@ -46,14 +50,14 @@ def main(argv: list[str]) -> int:
             + f", or {_duration(left / cores)} on the {cores} here" * (cores > 1)
         )
     try:
-        if tasks := pending(folder).tasks:
+        if tasks := len(pending(folder).tasks):
             rows["SLURM"] = f"{counted(tasks, 'task')} running or waiting"
     except SimstudyError as error:
         rows["SLURM"] = str(error)
 
     print(heading(plan, found.counts))
     print("\n".join(f"{name + ':':<12}{text}" for name, text in rows.items()), end="\n\n")
-    print(failures(folder, plan, found.failures, planned - missing))
+    print(failures(folder, plan, found.failures, planned - missing + total(partial)))
     if state != "complete":
         print(f"To finish it, repeat its command, or: simstudy {where}")
     if any(spare.values()):

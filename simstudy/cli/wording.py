@@ -2,9 +2,9 @@
 
 import shlex
 
-import xarray as xr
 from tabulate import tabulate
 
+from simstudy.engine import netcdf
 from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import Plan
@@ -20,7 +20,7 @@ def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     counts, where = finished.counts, shlex.quote(str(folder.path))
     frame = read_summary(folder.path, first=terminal.MOST_ROWS)
     files = [name for name in OUTPUTS if (folder.path / name).exists()]
-    with xr.open_dataset(folder.results, engine="netcdf4", cache=False) as results:
+    with netcdf.open_dataset(folder.results, cache=False) as results:
         warnings = poor_mixing(results)
     parts = [
         "\n".join([heading(plan, counts), *_precision(plan, finished.unmet), *plan.notes]),

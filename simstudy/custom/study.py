@@ -73,6 +73,9 @@ class PythonStudy:
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
         return self.identity()
 
+    def released_caveat(self, estimator: str) -> str | None:
+        return None
+
     def only(self, estimators: Collection[str]) -> "PythonStudy":
         kept = tuple(one for one in self.calls.estimators if one.name in estimators)
         intervals = tuple(pair for pair in self.calls.intervals if pair[0] in estimators)

@@ -9,9 +9,9 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 
+from simstudy.engine import netcdf
 from simstudy.engine.disk import explained, staged
 from simstudy.engine.failures import Failure, Tally
 from simstudy.engine.folder import RunFolder
@@ -19,22 +19,25 @@ from simstudy.engine.plan import Plan
 from simstudy.engine.store import Store
 from simstudy.engine.study import MESSAGE, NOT_RUN, Block
 from simstudy.engine.variables import Labelled, coordinates, replicate_bytes, truth, variables
+from simstudy.files.cells import inert
 
 CHUNK_VALUES = 32_768
 
 
-def assemble(folder: RunFolder, plan: Plan, counts: list[int], store: Store) -> list[Failure]:
+def assemble(folder: RunFolder, store: Store, counts: list[int]) -> list[Failure]:
     """`store` must hold the first `counts` replicates of each scenario."""
+    plan = store.plan
     assert not store.missing(plan.spans(counts))
     tally, names = Tally(plan.layout), [*variables(plan.layout), MESSAGE]
     with explained(folder.results), staged(folder.results) as path:
         _require_room(folder.path, sum(counts) * replicate_bytes(plan.layout))
-        with netCDF4.Dataset(path, "w") as file:
+        with netcdf.create(path) as file:
             targets = _declare(file, plan, counts)
             for scenario, span in enumerate(plan.spans(counts)):
                 for part, block, _ in store.read(span, names):
-                    for name in block.keys() & targets.keys():
-                        targets[name][scenario, part.start : part.stop] = block[name]
+                    for name, target in targets.items():
+                        if block[name].size:
+                            target[scenario, part.start : part.stop] = block[name]
                     tally.add(scenario, part.start, block)
                 if span.stop < max(counts):
                     targets["status"][scenario, span.stop :] = NOT_RUN
@@ -51,7 +54,7 @@ def _require_room(folder: Path, size: int) -> None:
         raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: it needs {size / 1e6:,.1f} MB")
 
 
-def _declare(file: netCDF4.Dataset, plan: Plan, counts: list[int]) -> dict[str, Any]:
+def _declare(file: netcdf.Dataset, plan: Plan, counts: list[int]) -> dict[str, Any]:
     labels = coordinates(plan, counts)
     beside = " ".join(name for name, (dims, _, _) in labels.items() if name not in dims)
     file.setncatts({**plan.attrs(complete=True), "coordinates": beside})
@@ -75,7 +78,7 @@ def _declare(file: netCDF4.Dataset, plan: Plan, counts: list[int]) -> dict[str, 
     return targets
 
 
-def _write_small(file: netCDF4.Dataset, name: str, labelled: Labelled) -> None:
+def _write_small(file: netcdf.Dataset, name: str, labelled: Labelled) -> None:
     dims, values, attrs = labelled
     if values.dtype == bool:
         # xarray's convention, as netCDF has no booleans.
@@ -97,11 +100,12 @@ def _write_messages(path: Path, plan: Plan, counts: list[int], store: Store) -> 
         writer.writerow(["scenario", "replicate", "estimator", "status", "message"])
         for scenario, span in enumerate(plan.spans(counts)):
             for part, block, _ in store.read(span, ["status", MESSAGE]):
-                writer.writerows(_message_rows(plan, scenario, part.start, block))
+                if MESSAGE in block:
+                    writer.writerows(_message_rows(plan, scenario, part.start, block))
 
 
 def _message_rows(plan: Plan, scenario: int, start: int, block: Block) -> Iterator[list[Any]]:
     for row, column in np.argwhere(block[MESSAGE] != "").tolist():
         status = plan.layout.statuses[block["status"][row, column]]
         estimator = plan.layout.estimators[column]
-        yield [scenario, start + row, estimator, status, block[MESSAGE][row, column]]
+        yield [scenario, start + row, estimator, status, inert(block[MESSAGE][row, column])]

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from simstudy.engine.spans import Span, subtract, total
@@ -34,11 +34,17 @@ class Backlog:
         self._waiting_size = 0
         self._out: dict[int, list[Span]] = {}
         self._tickets = 0
-        self._costs: dict[str, float] = {}
+        self._costs: dict[tuple[str, tuple[str, ...]], float] = {}
         self._seconds, self._replicates = 0.0, 0
 
     def __bool__(self) -> bool:
-        return bool(self._waiting or self._out)
+        return bool(self._waiting)
+
+    def clear(self) -> None:
+        """Forget the work, but not what it costs."""
+        with self._lock:
+            self._waiting.clear()
+            self._waiting_size = 0
 
     def add(self, spans: Iterable[Span]) -> None:
         """Put the spans first in line."""
@@ -69,17 +75,18 @@ class Backlog:
         """Learn from a task, and take back what it had no time for."""
         with self._lock:
             for shard in outcome.shards:
-                self._costs[shard.span.fingerprint] = max(shard.seconds / shard.span.size, 1e-9)
+                span = shard.span
+                self._costs[span.fingerprint, span.methods] = max(shard.seconds / span.size, 1e-9)
                 self._seconds += shard.seconds
-                self._replicates += shard.span.size
+                self._replicates += span.size
             asked = self._out.pop(outcome.ticket)
         self.add(subtract(asked, [shard.span for shard in outcome.shards]))
 
-    def recall(self) -> list[Span]:
-        """Take back the tasks that will never report."""
+    def recall(self, tickets: Collection[int] | None = None) -> list[Span]:
+        """Take back these tasks, or else all, as they will never report."""
         with self._lock:
-            lost = [span for spans in self._out.values() for span in spans]
-            self._out.clear()
+            gone = list(self._out if tickets is None else tickets)
+            lost = [span for ticket in gone for span in self._out.pop(ticket)]
         self.add(lost)
         return lost
 
@@ -87,7 +94,7 @@ class Backlog:
         spans: list[Span] = []
         while self._waiting and seconds > 0:
             span = self._waiting[0]
-            cost = self._costs.get(span.fingerprint) or self._usual_cost()
+            cost = self._costs.get((span.fingerprint, span.methods)) or self._usual_cost()
             size = max(1, int(seconds / cost))
             # A little over is better than a sliver of a shard.
             if span.size <= 1.25 * size:

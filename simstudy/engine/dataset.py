@@ -8,14 +8,14 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from simstudy.engine.plan import Plan
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
 from simstudy.engine.variables import Variable, coordinates, truth, variables
 
 
-def from_shards(plan: Plan, counts: list[int], store: Store) -> xr.Dataset:
+def from_shards(store: Store, counts: list[int]) -> xr.Dataset:
     """A replicate that no shard holds has the status NOT_RUN, and NaN elsewhere."""
+    plan = store.plan
     spans = plan.spans(counts)
     data = {
         name: xr.Variable(

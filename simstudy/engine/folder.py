@@ -1,21 +1,20 @@
 """A run folder: which plan it is for, whether its results are current, and its locks."""
 
-import errno
 import json
 import logging
-import tempfile
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import filelock
-
+from simstudy.engine import disk, shards
 from simstudy.engine.disk import checksum, explained, write_whole
 from simstudy.engine.plan import Plan
 from simstudy.engine.spans import subtract
 from simstudy.engine.store import Store
 from simstudy.errors import InputError
+from simstudy.locking import locked
 
 log = logging.getLogger("simstudy")
 
@@ -25,7 +24,7 @@ OUTPUTS = ("results.nc", "summary.nc", "summary.csv", "messages.csv")
 
 class RunFolder:
     def __init__(self, path: Path) -> None:
-        self.path = path
+        self.path = path = disk.with_room_for(path, len("/damaged/") + shards.NAME_LENGTH)
         self.shards = path / "shards"
         self.damaged = path / "damaged"
         self.config = path / "config.yaml"
@@ -56,6 +55,9 @@ class RunFolder:
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
+    def store(self, plan: Plan) -> Store:
+        return Store(self.shards, plan)
+
     def create(self) -> None:
         """Make the folder, or refuse one that cannot be written or is someone else's."""
         self.stored_plan()
@@ -69,7 +71,11 @@ class RunFolder:
                             f"{name}; choose another folder"
                         )
             self.shards.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=self.shards).close()
+            for place in (self.path, self.shards):
+                # As long as a shard's name, which a system may refuse in so deep a folder.
+                probe = place / f".{os.urandom(6).hex():0<{shards.NAME_LENGTH - 5}}.tmp"
+                probe.touch()
+                probe.unlink()
         except OSError as error:
             raise InputError(
                 f"cannot write to out={self.path}: {error.strerror}; choose another folder"
@@ -84,17 +90,27 @@ class RunFolder:
             else:
                 # They go first, so that no crash leaves them beside a config that is not theirs.
                 self._withdraw_outputs(old)
+                disk.sync_folder(self.path)
                 write_whole(self.plan_file, plan.to_json().encode())
             if not self.config.exists() or self.config.read_bytes() != plan.config.encode():
                 write_whole(self.config, plan.config.encode())
         return plan
 
+    def clear_for_outputs(self) -> None:
+        """Remove what a killed assembly left, which can be large."""
+        with explained(self.path):
+            for name in OUTPUTS:
+                for stray in self.path.glob(f".{name}.*.tmp"):
+                    stray.unlink(missing_ok=True)
+
     def seal(self, plan: Plan, facts: dict[str, Any]) -> None:
         """Record that the outputs are whole and are those of `plan`."""
         present = [self.path / name for name in OUTPUTS if (self.path / name).exists()]
         sums = {path.name: checksum(path) for path in present}
+        disk.sync_folder(self.shards)
         receipt = {"plan": plan.digest, "checksums": sums, "facts": facts}
         write_whole(self._receipt, json.dumps(receipt, indent=1).encode() + b"\n")
+        disk.sync_folder(self.path)
 
     def sealed(self, plan: Plan, only: Path | None = None) -> dict[str, Any] | None:
         """The facts given to `seal`, if the outputs, or `only` one, are as they were then."""
@@ -111,29 +127,16 @@ class RunFolder:
 
     @contextmanager
     def lock(self, purpose: str) -> Iterator[None]:
-        """Wait for other commands. The system frees the lock of a process that is killed.
+        """Wait for other commands.
 
         `work` is held while a whole run is computed, so that it is not computed twice. `plan` is
         held while anything but a shard is written, and is never held while waiting for `work`.
         """
-        lock = filelock.FileLock(self.path / f".{purpose}.lock")
-        with explained(Path(lock.lock_file)):
-            try:
-                try:
-                    lock.acquire(timeout=1)
-                except filelock.Timeout:
-                    log.info(f"Waiting for another command that is using {self.path}.")
-                    lock.acquire()
-            # Some cluster file systems have no locks. Shards are safe without them.
-            except NotImplementedError:
-                pass
-            except OSError as error:
-                if error.errno not in (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP):
-                    raise
-        try:
+        path = self.path / f".{purpose}.lock"
+        with ExitStack() as held:
+            with explained(path):
+                held.enter_context(locked(path, f"another command that is using {self.path}"))
             yield
-        finally:
-            lock.release()
 
     def _is_ours(self) -> bool:
         return self.shards.is_dir() or self.stored_plan() is not None
@@ -142,14 +145,14 @@ class RunFolder:
         with explained(self.path):
             if self.results.exists() and not self._can_rebuild(old):
                 kept = self.path / f"superseded-{checksum(self.results)[:8]}.nc"
-                self.results.replace(kept)
+                disk.move(self.results, kept)
                 log.info(f"The shards of the earlier results are gone, so those are now {kept}.")
-            for name in (self._receipt.name, *OUTPUTS):
-                (self.path / name).unlink(missing_ok=True)
+            for name in (*OUTPUTS, self._receipt.name):
+                disk.remove(self.path / name)
 
     def _can_rebuild(self, old: Plan | None) -> bool:
         facts = self.sealed(old, only=self.results) if old else None
         if old is None or (old.precision and facts is None):
             return False
-        covered = [shard.span for shard in Store(self.shards).listed()]
+        covered = self.store(old).held().values()
         return not subtract(old.spans(facts["counts"] if facts else None), covered)

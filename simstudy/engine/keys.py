@@ -5,7 +5,9 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from simstudy.engine.study import Factors, StreamKey
+from simstudy.engine.study import Factors, StreamKey, Study
+
+LENGTH = 20
 
 
 def stream_key(seed: int, factors: Factors) -> StreamKey:
@@ -14,9 +16,21 @@ def stream_key(seed: int, factors: Factors) -> StreamKey:
     return int(words[:16], 16), int(words[16:32], 16)
 
 
-def fingerprint(identity: Mapping[str, Any], seed: int, factors: Factors) -> str:
-    """The name that a scenario's shards share."""
-    return digest([identity, seed, dict(factors)])[:20]
+def scenario_fingerprint(seed: int, factors: Factors) -> str:
+    return digest([seed, dict(factors)])[:LENGTH]
+
+
+def method_fingerprints(study: Study) -> dict[str, str]:
+    """By label. With a scenario's fingerprint, each names one method's numbers."""
+    return {
+        label: digest([label, study.method_identity(label)])[:LENGTH]
+        for label in study.layout.estimators
+    }
+
+
+def released_fingerprint(identity: Mapping[str, Any], seed: int, factors: Factors) -> str:
+    """Format 1 had one fingerprint for a scenario and all its methods."""
+    return digest([identity, seed, dict(factors)])[:LENGTH]
 
 
 def digest(data: object) -> str:

@@ -1,16 +1,17 @@
 """What a run is to compute. Stored in its folder, so that reading it needs no study."""
 
 import json
-from dataclasses import asdict, dataclass
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from simstudy.engine import keys
 from simstudy.engine.spans import Span
-from simstudy.engine.study import Extra, Factors, Layout
+from simstudy.engine.study import Factors, Layout
 from simstudy.errors import InputError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 class Scenario(NamedTuple):
@@ -20,8 +21,14 @@ class Scenario(NamedTuple):
     factors: Factors
     truth: list[float]
 
-    def first(self, replicates: int) -> Span:
-        return Span(self.fingerprint, 0, replicates)
+
+class Released(NamedTuple):
+    """Says what the shards of format 1 hold, so that they can be read where they lie."""
+
+    identity: dict[str, Any]
+    """Of the whole study that they were stored under."""
+    methods: dict[str, str]
+    """The fingerprint, by label, of each method whose numbers in them are valid."""
 
 
 class Precision(NamedTuple):
@@ -47,25 +54,61 @@ class Plan:
     """The resolved YAML."""
     command: str
     versions: dict[str, str]
+    methods: dict[str, str] = field(default_factory=dict)
+    """Each estimator's fingerprint."""
+    released: list[Released] = field(default_factory=list)
+    format_version: int = FORMAT_VERSION
 
     @cached_property
     def digest(self) -> str:
         """Equal for two plans that have the same results."""
-        return keys.digest([self.config, [scenario.fingerprint for scenario in self.scenarios]])
+        if self.format_version == 1:
+            return keys.digest([self.config, [scenario.fingerprint for scenario in self.scenarios]])
+        parts = self.scenarios, self.methods, self.released, self.layout.to_data(), self.notes
+        return keys.digest([self.config, *parts])
+
+    @cached_property
+    def all_methods(self) -> tuple[str, ...]:
+        return tuple(sorted(self.methods.values()))
+
+    @cached_property
+    def ids(self) -> dict[str, int]:
+        """Each scenario's, by its fingerprint."""
+        return {scenario.fingerprint: id_ for id_, scenario in enumerate(self.scenarios)}
 
     @cached_property
     def factor_names(self) -> list[str]:
         return list(dict.fromkeys(name for s in self.scenarios for name in s.factors))
 
+    def labels(self, methods: Collection[str]) -> list[str]:
+        """Of the methods with these fingerprints."""
+        return [label for label, fingerprint in self.methods.items() if fingerprint in methods]
+
+    def first(self, id_: int, count: int) -> Span:
+        """The first replicates of a scenario."""
+        return Span(self.scenarios[id_].fingerprint, 0, count, self.all_methods)
+
     def spans(self, counts: list[int] | None = None) -> list[Span]:
         """The first `counts` replicates of each scenario; by default, all there can be."""
         counts = counts or [self.replicates] * len(self.scenarios)
-        return [s.first(count) for s, count in zip(self.scenarios, counts, strict=True)]
+        return [self.first(id_, count) for id_, count in enumerate(counts)]
+
+    def released_shards(self) -> dict[str, tuple[str, set[str]]]:
+        """For each fingerprint of format 1 that is of use: its scenario, and its methods."""
+        if self.format_version == 1:
+            return {name: (name, {*self.all_methods}) for name in self.ids}
+        found: dict[str, tuple[str, set[str]]] = {}
+        for identity, methods in self.released:
+            held = set(methods.values()).intersection(self.all_methods)
+            for scenario in self.scenarios if held else ():
+                name = keys.released_fingerprint(identity, self.seed, scenario.factors)
+                found.setdefault(name, (scenario.fingerprint, set()))[1].update(held)
+        return found
 
     def attrs(self, complete: bool) -> dict[str, Any]:
         """The attributes of the result files."""
         return {
-            "format_version": FORMAT_VERSION,
+            "format_version": self.format_version,
             "name": self.name,
             "seed": str(self.seed),
             "config": self.config,
@@ -82,21 +125,17 @@ class Plan:
 
     def to_json(self) -> str:
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        fields["layout"] = asdict(self.layout)
-        return json.dumps({"format_version": FORMAT_VERSION, **fields}) + "\n"
+        return json.dumps(fields | {"layout": self.layout.to_data()}) + "\n"
 
     @classmethod
     def from_json(cls, text: str, source: object) -> "Plan":
         fields = json.loads(text)
-        refuse_newer(fields.pop("format_version"), source)
-        layout = fields["layout"]
-        extras = {
-            name: Extra(extra["description"], tuple(extra["dims"]), extra.get("owner"))
-            for name, extra in layout.pop("extras").items()
-        }
-        methods = layout.pop("methods", {})
-        labels = {name: tuple(entries) for name, entries in layout.items()}
-        fields["layout"] = Layout(**labels, extras=extras, methods=methods)
+        refuse_newer(fields["format_version"], source)
+        fields["layout"] = layout = Layout.from_data(fields["layout"])
+        if fields["format_version"] == 1:
+            # Its scenarios' fingerprints cover the methods.
+            fields["methods"] = {label: label for label in layout.estimators}
+        fields["released"] = [Released(*one) for one in fields.get("released", ())]
         fields["scenarios"] = [Scenario(*scenario) for scenario in fields["scenarios"]]
         fields["precision"] = fields["precision"] and Precision(*fields["precision"])
         return cls(**fields)

@@ -1,116 +1,117 @@
-"""Computes spans of replicates into the store, here or on a pool of workers."""
+"""Hands spans of replicates to a pool of workers, and stores what comes back."""
 
+import hashlib
 import logging
+import math
 import pickle
 import time
-import warnings
-from collections.abc import Callable, Iterator
-from typing import Any
+from collections import Counter
+from collections.abc import Callable, Collection
+from typing import Protocol
 
-from simstudy.engine.backlog import Backlog, Task
-from simstudy.engine.plan import Plan
-from simstudy.engine.pools import Pool
+from simstudy.engine.backlog import LONGEST, Backlog
+from simstudy.engine.order import Order
 from simstudy.engine.spans import Span, total
 from simstudy.engine.store import Store
-from simstudy.engine.study import Study
-from simstudy.engine.worker import Outcome, work
-from simstudy.errors import SimstudyError
+from simstudy.engine.worker import Call, Outcome, part_of
+from simstudy.errors import SimstudyError, first_few
 
 log = logging.getLogger("simstudy")
 
-PROBE_SECONDS = 0.15
-WORTH_WORKERS = 2.5
-"""Seconds of work. Less is over before new processes would have repaid their start."""
 MAX_LOSSES = 3
-"""Workers lost in a row, with nothing finished between, before the run gives up."""
+"""Times that the same replicates may lose their worker before the run gives up."""
+
+
+class Pool(Protocol):
+    is_here: bool
+    """Whether the workers are on this machine, and so share what a study prepares."""
+
+    def drain(self, runner: "Runner") -> None:
+        """Take the runner's calls until it has none, and tell it how each one ended."""
+
+    def close(self) -> None: ...
 
 
 class Runner:
     """Workers only compute. This process writes the shards, so they need not share its disk."""
 
     def __init__(
-        self, plan: Plan, study: Study, store: Store, pool: Pool, advance: Callable[[int], object]
+        self, order: Order, store: Store, pool: Pool, advance: Callable[[list[Span]], object]
     ) -> None:
-        self._plan, self._store, self._pool = plan, store, pool
-        self._pickled = pickle.dumps(study)
-        self._advance = advance
-        self._ids = {scenario.fingerprint: id_ for id_, scenario in enumerate(plan.scenarios)}
+        self._order, self._store, self._pool, self._advance = order, store, pool, advance
+        self._pickled = pickle.dumps(order.study)
+        self._digest = hashlib.sha256(self._pickled).hexdigest()
         self._backlog = Backlog()
-        self._seconds_here = 0.0
-        self._losses = 0
+        self._deadline = math.inf
+        self._prepared: set[tuple[str, ...]] = set()
+        self._losses: Counter[tuple[str, int]] = Counter()
+        self._unproven = frozenset(order.plan.methods)
+        self._suspects: frozenset[str] = frozenset()
 
-    def compute(self, spans: list[Span]) -> None:
+    def prepare(self, spans: list[Span]) -> None:
+        """Do the set-up of just the methods that `spans` need, once for all the workers."""
+        for methods in {span.methods for span in spans} - self._prepared:
+            if self._pool.is_here:
+                part_of(self._order.study, self._order.plan.labels(methods))
+            self._prepared.add(methods)
+
+    def compute(self, spans: list[Span], seconds: float = math.inf) -> frozenset[str]:
+        """Ends early after `seconds`, or to return methods that have only raised errors so far.
+
+        It returns each such method once.
+        """
+        self.prepare(spans)
+        self._deadline = time.monotonic() + seconds
         self._backlog.add(spans)
-        while self._backlog:
-            if self._pool.is_pointless:
-                self._compute_here(self._backlog.take(workers=1))
-            elif self._is_worth_workers():
-                self._compute_on_pool()
-            else:
-                self._compute_here(self._backlog.take(workers=1, longest=self._next_probe()))
+        while self.has_calls:
+            self._pool.drain(self)
+        self._backlog.clear()
+        suspects, self._suspects = self._suspects, frozenset()
+        self._unproven -= suspects
+        return suspects
 
-    def _is_worth_workers(self) -> bool:
-        if self._pool.is_preferred or self._seconds_here > WORTH_WORKERS:
-            return True
-        return self._seconds_here > PROBE_SECONDS and self._backlog.seconds_left() > WORTH_WORKERS
+    @property
+    def has_calls(self) -> bool:
+        return bool(self._backlog) and not self._suspects and time.monotonic() < self._deadline
 
-    def _next_probe(self) -> float:
-        return max(PROBE_SECONDS, self._seconds_here)
+    def seconds_left(self) -> float:
+        return self._backlog.seconds_left()
 
-    def _compute_here(self, task: Task | None) -> None:
-        assert task is not None
-        arguments = self._arguments(task)
-        began = time.monotonic()
-        self._accept(work(*arguments))
-        self._seconds_here += time.monotonic() - began
+    def next_call(self, workers: int, longest: float = LONGEST) -> Call | None:
+        longest = min(longest, max(0.05, self._deadline - time.monotonic()))
+        task = self._backlog.take(workers, longest) if self.has_calls else None
+        if task is None:
+            return None
+        plan = self._order.plan
+        return Call(
+            ticket=task.ticket,
+            study_digest=self._digest,
+            study=self._pickled,
+            seed=plan.seed,
+            methods=plan.methods,
+            pieces=[(s, plan.scenarios[plan.ids[s.fingerprint]].factors) for s in task.spans],
+            seconds=task.time_limit,
+            unproven=self._unproven,
+        )
 
-    def _compute_on_pool(self) -> None:
-        """Returns when the tasks run out, a worker is lost, or more workers have joined."""
-        from joblib import delayed
-
-        outgrown = False
-
-        def calls(workers: int) -> Iterator[Any]:
-            while not outgrown and (task := self._backlog.take(workers)):
-                yield delayed(work)(*self._arguments(task))
-
-        with self._pool.parallel() as (parallel, workers), warnings.catch_warnings():
-            # joblib warns of the tasks that an interruption leaves unread.
-            warnings.filterwarnings("ignore", module="joblib")
-            outcomes = None
-            try:
-                outcomes = parallel(calls(workers))
-                for outcome in outcomes:
-                    self._accept(outcome)
-                    outgrown = self._pool.size() > 1.5 * workers
-            except self._pool.losses() as error:
-                self._note_loss(error)
-            finally:
-                outgrown = True
-                if outcomes is not None:
-                    outcomes.close()
-
-    def _note_loss(self, error: BaseException) -> None:
-        lost = self._backlog.recall()
-        self._losses += 1
-        if self._losses < MAX_LOSSES:
-            log.info(f"A worker died. Its {total(lost):,} unfinished replicates go to another.")
-            return
-        ids = sorted({self._ids[span.fingerprint] for span in lost})
-        raise SimstudyError(
-            f"workers died {MAX_LOSSES} times in a row, in scenario "
-            f"{' or '.join(map(str, ids[:5]))}. They may have run out of memory, or the study's "
-            "code may crash. The finished shards are intact, and the same command resumes."
-        ) from error
-
-    def _accept(self, outcome: Outcome) -> None:
+    def accept(self, outcome: Outcome) -> None:
         for shard in outcome.shards:
             self._store.add(shard)
-            self._advance(shard.span.size)
+        self._advance([shard.span for shard in outcome.shards])
+        self._unproven -= outcome.proven
+        self._suspects = (self._suspects | outcome.suspects) & self._unproven
         self._backlog.settle(outcome)
-        self._losses = 0
 
-    def _arguments(self, task: Task) -> tuple[Any, ...]:
-        scenarios = self._plan.scenarios
-        pieces = [(span, scenarios[self._ids[span.fingerprint]].factors) for span in task.spans]
-        return task.ticket, self._pickled, self._plan.seed, pieces, task.time_limit
+    def lose(self, tickets: Collection[int] | None = None) -> None:
+        """These calls, or else all that are out, went with their workers."""
+        lost = self._backlog.recall(tickets)
+        self._losses.update((span.fingerprint, span.start) for span in lost)
+        ids = {self._order.plan.ids[at[0]] for at, n in self._losses.items() if n >= MAX_LOSSES}
+        if ids:
+            raise SimstudyError(
+                f"workers died {MAX_LOSSES} times over the same replicates, in one of the "
+                f"scenarios {first_few(sorted(ids), 5)}. They may have run out of memory, or the "
+                "study's code may crash. The finished shards are intact, and the same command "
+                "resumes."
+            )
+        log.info(f"A worker died. Its {total(lost):,} unfinished replicates go to another.")

@@ -1,7 +1,11 @@
-"""One shard: a netCDF file with a range of one scenario's replicates.
+"""One shard: a netCDF file with a range of one scenario's replicates, for some of its methods.
 
-Its name is `FINGERPRINT-START-STOP-CHECKSUM.nc`. The checksum covers the content and the rest of
-the name, so one rename commits both, and a shard can be copied between folders on its own.
+Its name is `SCENARIO_CONTENTS-START-STOP-CHECKSUM.nc`. `CONTENTS` hashes the list of its methods
+and their labels, so that only one shard of a kind is opened to learn what all of them hold. The
+checksum covers the content and the rest of the name, so one rename commits both, and a shard can
+be copied between folders on its own.
+
+In format 1, one fingerprint stood for the scenario and all the methods, and there was no list.
 """
 
 import hashlib
@@ -9,19 +13,44 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import netCDF4
 import numpy as np
 
+from simstudy.engine import keys, netcdf
 from simstudy.engine.disk import checksum
 from simstudy.engine.plan import FORMAT_VERSION
 from simstudy.engine.spans import Span
 from simstudy.engine.study import MESSAGE, Block, Layout
-from simstudy.engine.variables import variables
+from simstudy.engine.variables import Variable, labels, variables
 
-_NAME = re.compile(r"([0-9a-f]{20})-(\d+)-(\d+)-[0-9a-f]{16}\.nc")
+NAME_LENGTH = 73
+_NAME = re.compile(r"([0-9a-f]{20})(?:_([0-9a-f]{12}))?-(\d+)-(\d+)-[0-9a-f]{16}\.nc")
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """What the shards of one kind hold."""
+
+    layout: Layout
+    methods: Mapping[str, str]
+    """Each estimator's fingerprint."""
+
+    @cached_property
+    def text(self) -> str:
+        layout = replace(self.layout, methods={}).to_data()
+        return json.dumps({"methods": dict(self.methods), "layout": layout})
+
+    @cached_property
+    def kind(self) -> str:
+        return keys.digest(self.text)[:12]
+
+    @cached_property
+    def variables(self) -> dict[str, Variable]:
+        return variables(self.layout)
 
 
 class Encoded(NamedTuple):
@@ -34,27 +63,26 @@ class Encoded(NamedTuple):
 
 
 def encode(
-    span: Span, block: Block, layout: Layout, seconds: float, attrs: Mapping[str, Any]
+    span: Span, block: Block, contents: Contents, seconds: float, attrs: Mapping[str, Any]
 ) -> Encoded:
+    stored = {name: v for name, v in contents.variables.items() if all(v.shape)}
     # The classic format, built in memory, is quicker than HDF5, takes no locks, and leaves the
     # writing to Python, whose errors name their cause.
-    file = netCDF4.Dataset("shard", "w", format="NETCDF3_64BIT_OFFSET", memory=1)
+    file = netcdf.Dataset("shard", "w", format="NETCDF3_64BIT_OFFSET", memory=1)
     file.set_fill_off()
-    labels = {dim: getattr(layout, f"{dim}s") for dim in ("estimator", "interval", "parameter")}
     file.setncatts(
         {
             "format_version": FORMAT_VERSION,
             "seconds": seconds,
-            "labels": json.dumps(labels),
+            "contents": contents.text,
             **({"messages": _pack(block[MESSAGE])} if MESSAGE in block else {}),
             **attrs,
         }
     )
     file.createDimension("replicate", span.size)
-    for dim, names in labels.items():
+    for dim, names in labels(contents.layout).items():
         if names:
             file.createDimension(dim, len(names))
-    stored = {name: v for name, v in variables(layout).items() if all(v.shape)}
     # All are declared before any is filled, as a later declaration would move the data.
     for name, variable in stored.items():
         file.createVariable(name, variable.dtype, ("replicate", *variable.dims))
@@ -62,37 +90,70 @@ def encode(
     for name in stored:
         file[name][:] = block[name]
     content = bytes(file.close())
-    digest = hashlib.sha256(_stem(span).encode())
+    stem = f"{span.fingerprint}_{contents.kind}-{span.start:09d}-{span.stop:09d}"
+    digest = hashlib.sha256(stem.encode())
     digest.update(content)
-    return Encoded(span, f"{_stem(span)}-{digest.hexdigest()[:16]}.nc", content, seconds)
+    return Encoded(span, f"{stem}-{digest.hexdigest()[:16]}.nc", content, seconds)
 
 
 class Shard(NamedTuple):
-    span: Span
+    fingerprint: str
+    kind: str
+    """Empty in format 1."""
+    start: int
+    stop: int
     path: Path
 
     @classmethod
     def at(cls, path: Path) -> "Shard | None":
         """None for a file that is not named as a shard."""
         match = _NAME.fullmatch(path.name)
-        return cls(Span(match[1], int(match[2]), int(match[3])), path) if match else None
+        return cls(match[1], match[2] or "", int(match[3]), int(match[4]), path) if match else None
 
     def is_intact(self) -> bool:
-        return checksum(self.path, _stem(self.span))[:16] == self.path.stem[-16:]
+        stem, _, expected = self.path.stem.rpartition("-")
+        return checksum(self.path, stem)[:16] == expected
 
-    def read(self, part: Span, names: Collection[str]) -> tuple[Block, float]:
-        """Those of `names` that it holds for `part` of its span, and their seconds of work."""
-        rows = slice(part.start - self.span.start, part.stop - self.span.start)
-        with netCDF4.Dataset(self.path) as file:
+    def contents(self) -> Contents:
+        with netcdf.read(self.path) as file:
+            return _contents(file)
+
+    def read(self, part: Span, names: Collection[str]) -> tuple[Contents, Block, float]:
+        """Those of `names` that it has for `part` of its range, and their seconds of work."""
+        rows = slice(part.start - self.start, part.stop - self.start)
+        with netcdf.read(self.path) as file:
             file.set_auto_maskandscale(False)
             block = {name: file[name][rows] for name in names if name in file.variables}
             if MESSAGE in names and "messages" in file.ncattrs():
                 block[MESSAGE] = _unpack(file.messages, file["status"].shape)[rows]
-            return block, float(file.seconds) * part.size / self.span.size
+            seconds = float(file.seconds) * part.size / (self.stop - self.start)
+            return _contents(file), block, seconds
 
 
-def _stem(span: Span) -> str:
-    return f"{span.fingerprint}-{span.start:09d}-{span.stop:09d}"
+def listed(folder: Path) -> list[Shard]:
+    """Every file that is named as a shard, sound or not."""
+    paths = sorted(folder.iterdir()) if folder.is_dir() else []
+    return [shard for path in paths if (shard := Shard.at(path))]
+
+
+def _contents(file: netcdf.Dataset) -> Contents:
+    if "contents" in file.ncattrs():
+        return _parsed(file.contents)
+    # Format 1 has bare status codes, and its variables alone tell of its extras.
+    layout = {f"{dim}s": names for dim, names in json.loads(file.labels).items()}
+    extras = {
+        name: {"description": "", "dims": variable.dimensions[1:]}
+        for name, variable in file.variables.items()
+        if name not in ("estimate", "se", "status", "lower", "upper")
+    }
+    layout |= {"statuses": [], "extras": extras}
+    return _parsed(json.dumps({"methods": {}, "layout": layout}))
+
+
+@lru_cache(maxsize=256)
+def _parsed(text: str) -> Contents:
+    data = json.loads(text)
+    return Contents(Layout.from_data(data["layout"]), data["methods"])
 
 
 def _pack(messages: np.ndarray) -> str:

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
 from typing import NamedTuple
 
 SLICES_A_PART = 32
@@ -10,34 +11,55 @@ SLICES_A_PART = 32
 
 
 class Span(NamedTuple):
-    """Replicates `start` to `stop - 1` of the scenario with this fingerprint."""
+    """Replicates `start` to `stop - 1` of some methods in one scenario, all by fingerprint."""
 
     fingerprint: str
     start: int
     stop: int
+    methods: tuple[str, ...]
+    """Sorted."""
 
     @property
     def size(self) -> int:
         return self.stop - self.start
+
+    def between(self, start: int, stop: int) -> "Span":
+        return Span(self.fingerprint, start, stop, self.methods)
 
 
 def total(spans: Iterable[Span]) -> int:
     return sum(span.size for span in spans)
 
 
-def subtract(wanted: Iterable[Span], covered: Iterable[Span]) -> list[Span]:
-    """What is left of `wanted`. The spans that cover may overlap."""
-    by_scenario = defaultdict(list)
-    for span in sorted(covered):
-        by_scenario[span.fingerprint].append(span)
-    left = []
-    for name, start, stop in wanted:
-        for span in by_scenario[name]:
-            if start < min(span.start, stop):
-                left.append(Span(name, start, min(span.start, stop)))
-            start = max(start, span.stop)
+def pieces(span: Span, others: Sequence[Span]) -> Iterator[tuple[Span, list[int]]]:
+    """`span`, cut wherever one of `others` starts or stops, with the positions of those on top."""
+    changes = defaultdict(list)
+    for position, other in enumerate(others):
+        start, stop = max(other.start, span.start), min(other.stop, span.stop)
         if start < stop:
-            left.append(Span(name, start, stop))
+            changes[start].append(position)
+            changes[stop].append(position)
+    on_top: set[int] = set()
+    for start, stop in pairwise(sorted({span.start, span.stop, *changes})):
+        on_top.symmetric_difference_update(changes[start])
+        yield span.between(start, stop), sorted(on_top)
+
+
+def subtract(wanted: Iterable[Span], covered: Iterable[Span]) -> list[Span]:
+    """What is left of `wanted`. Methods that lack the same replicates stay in one span."""
+    by_scenario = defaultdict(list)
+    for span in covered:
+        by_scenario[span.fingerprint].append(span)
+    left: list[Span] = []
+    for span in wanted:
+        others, first = by_scenario[span.fingerprint], len(left)
+        for piece, on_top in pieces(span, others):
+            held = {method for position in on_top for method in others[position].methods}
+            methods = tuple(method for method in span.methods if method not in held)
+            if len(left) > first and (left[-1].stop, left[-1].methods) == (piece.start, methods):
+                left[-1] = left[-1]._replace(stop=piece.stop)
+            elif methods:
+                left.append(piece._replace(methods=methods))
     return left
 
 
@@ -52,5 +74,5 @@ def deal(spans: Sequence[Span], parts: int, whole: bool = False) -> list[list[Sp
     for span in sorted(spans):
         count = min(cuts, span.size)
         edges = [span.start + span.size * i // count for i in range(count + 1)]
-        slices += [Span(span.fingerprint, edges[i], edges[i + 1]) for i in range(count)]
+        slices += [span.between(start, stop) for start, stop in pairwise(edges)]
     return [slices[part::parts] for part in range(parts)]

@@ -1,13 +1,15 @@
-"""The shards of a run folder."""
+"""The shards of a run folder, as one plan sees them."""
 
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from simstudy.engine.disk import explained, write_whole
-from simstudy.engine.shards import Encoded, Shard
-from simstudy.engine.spans import Span, subtract
+from simstudy.engine import disk, shards
+from simstudy.engine.merging import Source, merge
+from simstudy.engine.plan import Plan
+from simstudy.engine.shards import Contents, Encoded, Shard
+from simstudy.engine.spans import Span, pieces, subtract
 from simstudy.engine.study import Block
 from simstudy.errors import SimstudyError
 
@@ -16,84 +18,107 @@ class Store:
     """The shards present when it was made, and those added through it.
 
     A shard's checksum is verified when it is first needed. Shards may overlap, as those that
-    share a fingerprint agree wherever they do.
+    have the same method and scenario agree wherever they do.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, plan: Plan) -> None:
+        self.folder, self.plan = folder, plan
         self.damaged: list[Shard] = []
-        self._verified: set[Shard] = set()
-        self._shards: dict[str, list[Shard]] = defaultdict(list)
-        for path in folder.iterdir() if folder.is_dir() else ():
-            if shard := Shard.at(path):
-                self._shards[shard.span.fingerprint].append(shard)
+        self.superseded: list[Shard] = []
+        """Those with nothing that the plan uses."""
+        self._whole = Contents(plan.layout, plan.methods)
+        self._verified: dict[Shard, bool] = {}
+        self._held: dict[str, dict[Shard, Span]] = defaultdict(dict)
+        self._kinds = {self._whole.kind: plan.all_methods}
+        # Those of format 1 come first, so a replicate that they have is always theirs.
+        found = sorted(shards.listed(folder), key=lambda shard: bool(shard.kind))
+        released = plan.released_shards() if found and not found[0].kind else {}
+        for shard in found:
+            scenario, methods = released.get(shard.fingerprint, (shard.fingerprint, ()))
+            if shard.kind and scenario in plan.ids:
+                methods = self._methods_of(shard)
+            if methods:
+                span = Span(scenario, shard.start, shard.stop, tuple(sorted(methods)))
+                self._held[scenario][shard] = span
+            elif self._verified.get(shard, True):
+                self.superseded.append(shard)
 
     def add(self, encoded: Encoded) -> None:
-        shard = Shard(encoded.span, self.folder / encoded.name)
-        write_whole(shard.path, encoded.content)
-        self._shards[shard.span.fingerprint].append(shard)
-        self._verified.add(shard)
+        shard = Shard.at(self.folder / encoded.name)
+        assert shard is not None
+        disk.write_whole(shard.path, encoded.content)
+        self._held[encoded.span.fingerprint][shard] = encoded.span
+        self._verified[shard] = True
+
+    def held(self) -> dict[Shard, Span]:
+        """What each shard has of the plan, if it is sound."""
+        return {shard: span for one in self._held.values() for shard, span in one.items()}
+
+    def intact(self, span: Span) -> dict[Shard, Span]:
+        """The same, for the sound shards that touch `span`."""
+        return {
+            shard: held
+            for shard, held in self._held.get(span.fingerprint, {}).items()
+            if held.start < span.stop and span.start < held.stop and self._verify(shard)
+        }
 
     def missing(self, wanted: Iterable[Span]) -> list[Span]:
-        return [gap for span in wanted for gap in subtract([span], self._spans(span))]
-
-    def intact(self, span: Span) -> list[Shard]:
-        """The sound shards that hold any of `span`, in order."""
-        return [shard for shard in self._touching(span) if self._verify(shard)]
-
-    def listed(self) -> list[Shard]:
-        """Every shard, sound or not yet verified."""
-        return [shard for shards in self._shards.values() for shard in shards]
+        return [gap for span in wanted for gap in subtract([span], self.intact(span).values())]
 
     def read(self, span: Span, names: Collection[str]) -> Iterator[tuple[Span, Block, float]]:
-        """What there is of `span`, each replicate once and in order, with its seconds of work."""
-        start = span.start
-        for shard in self.intact(span):
-            part = Span(
-                span.fingerprint, max(start, shard.span.start), min(span.stop, shard.span.stop)
-            )
-            if part.size > 0:
-                try:
-                    block, seconds = shard.read(part, names)
-                except OSError as error:
-                    raise _unreadable(shard, error) from error
-                yield part, block, seconds
-                start = part.stop
+        """What there is of `span`, each replicate once and in order, with its seconds of work.
+
+        A block is in the plan's layout, and each part names the methods that it has.
+        """
+        found = self.intact(span)
+        files, held = list(found), list(found.values())
+        for part, on_top in pieces(span, held):
+            lacking, sources, seconds = set(span.methods), [], 0.0
+            for position in on_top:
+                if given := lacking.intersection(held[position].methods):
+                    with _reading(files[position]):
+                        contents, block, taken = files[position].read(part, names)
+                    sources.append(Source(contents, block, self.plan.labels(given)))
+                    lacking, seconds = lacking - given, seconds + taken
+            if sources:
+                methods = tuple(method for method in span.methods if method not in lacking)
+                block = merge(self._whole, sources, names, part.size)
+                yield part._replace(methods=methods), block, seconds
 
     def set_aside(self, place: Path) -> int:
         """Move the shards that were found damaged to `place`, and count them."""
         count = len(self.damaged)
         while self.damaged:
-            path = self.damaged.pop().path
-            # Another command may have moved it first.
-            with explained(place), suppress(FileNotFoundError):
-                place.mkdir(exist_ok=True)
-                path.replace(place / path.name)
+            shard = self.damaged.pop()
+            # Another command may have moved it first. One of the same name may have replaced it.
+            with disk.explained(place), suppress(FileNotFoundError):
+                if not shard.is_intact():
+                    place.mkdir(exist_ok=True)
+                    disk.move(shard.path, place / shard.path.name)
         return count
 
-    def _spans(self, span: Span) -> list[Span]:
-        return [shard.span for shard in self.intact(span)]
-
-    def _touching(self, span: Span) -> list[Shard]:
-        shards = self._shards.get(span.fingerprint, ())
-        return sorted(s for s in shards if s.span.start < span.stop and span.start < s.span.stop)
+    def _methods_of(self, shard: Shard) -> tuple[str, ...]:
+        if shard.kind not in self._kinds:
+            if not self._verify(shard):
+                return ()
+            with _reading(shard):
+                stored = shard.contents().methods.values()
+            self._kinds[shard.kind] = tuple(m for m in self.plan.all_methods if m in stored)
+        return self._kinds[shard.kind]
 
     def _verify(self, shard: Shard) -> bool:
-        if shard in self._verified:
-            return True
-        try:
-            if shard.is_intact():
-                self._verified.add(shard)
-                return True
-            self.damaged.append(shard)
-        except FileNotFoundError:
-            pass
-        except OSError as error:
+        if shard not in self._verified:
+            self._verified[shard] = False
             # A file that cannot be read now is not thereby damaged.
-            raise _unreadable(shard, error) from error
-        self._shards[shard.span.fingerprint].remove(shard)
-        return False
+            with _reading(shard), suppress(FileNotFoundError):
+                self._verified[shard] = shard.is_intact()
+                self.damaged += [shard] * (not self._verified[shard])
+        return self._verified[shard]
 
 
-def _unreadable(shard: Shard, error: OSError) -> SimstudyError:
-    return SimstudyError(f"cannot read {shard.path}: {error.strerror or error}")
+@contextmanager
+def _reading(shard: Shard) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise SimstudyError(f"cannot read {shard.path}: {error.strerror or error}") from error

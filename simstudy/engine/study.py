@@ -1,7 +1,7 @@
 """What the engine asks of a study."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field
+from dataclasses import asdict, dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
@@ -70,9 +70,25 @@ class Layout:
     - `hypothesis`: for a test, the factor or parameter values under which its null is true.
     """
 
+    def to_data(self) -> dict[str, Any]:
+        return asdict(self)
+
+    @classmethod
+    def from_data(cls, data: Mapping[str, Any]) -> "Layout":
+        extras = {
+            name: Extra(extra["description"], tuple(extra["dims"]), extra.get("owner"))
+            for name, extra in data["extras"].items()
+        }
+        labels = ("estimators", "parameters", "intervals", "statuses")
+        return cls(
+            **{name: tuple(data[name]) for name in labels},
+            extras=extras,
+            methods=data.get("methods", {}),
+        )
+
 
 class Study(Protocol):
-    """A simulation. It is pickled to reach the workers."""
+    """A simulation. It is pickled to reach the workers, and so carries any file that it reads."""
 
     @property
     def layout(self) -> Layout: ...
@@ -83,19 +99,23 @@ class Study(Protocol):
     def truth(self, factors: Factors) -> NDArray[np.float64]:
         """The true value of each of the layout's parameters."""
 
-    def identity(self) -> Mapping[str, Any]:
-        """All that decides the numbers besides the seed and the factors, as plain JSON data."""
-
     def method_identity(self, estimator: str) -> Mapping[str, Any]:
         """All that decides one estimator's numbers and their labels, its intervals and extras
-        included, besides the seed and the factors. No other estimator changes it."""
+        included, besides the seed and the factors, as JSON data. No other estimator changes it."""
 
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
         """The whole study's identity in format 1, if shards stored under that are valid results
         of this estimator."""
 
+    def released_caveat(self, estimator: str) -> str | None:
+        """A sentence on why this release would draw other numbers than those, if it would."""
+
     def only(self, estimators: Collection[str]) -> "Study":
-        """The study with just these estimators, in its own order, and their numbers unchanged."""
+        """The study with just these estimators, in its own order, and their numbers unchanged.
+
+        Its layout may lack parameters, statuses and extras that only the others need. For these
+        estimators, the whole study has NaN in such a parameter or extra.
+        """
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
         """Sentences that a reader of the results must see, such as a default prior."""
@@ -104,7 +124,10 @@ class Study(Protocol):
         """Do the slow set-up that workers can share, such as filling the kernel cache."""
 
     def simulate(self, factors: Factors, key: StreamKey, start: int, stop: int) -> Block:
-        """Replicates `start` to `stop - 1`. How a range is cut up changes no number."""
+        """Replicates `start` to `stop - 1`. How a range is cut up changes no number.
+
+        A fault of the machine is raised, and never recorded as a status: see `simstudy.faults`.
+        """
 
     def sample(self, factors: Factors, key: StreamKey, replicate: int) -> Mapping[str, Any]:
         """One replicate's data, as named columns."""

@@ -16,7 +16,7 @@ class Variable(NamedTuple):
     dims: tuple[str, ...]
     shape: tuple[int, ...]
     dtype: type
-    absent: float
+    absent: float | str
     attrs: dict[str, Any]
 
 
@@ -25,7 +25,7 @@ Labelled = tuple[tuple[str, ...], NDArray[Any], dict[str, Any]]
 
 
 def variables(layout: Layout) -> dict[str, Variable]:
-    sizes = {dim: len(labels) for dim, labels in _labels(layout).items()}
+    sizes = {dim: len(names) for dim, names in labels(layout).items()}
 
     def number(description: str, *dims: str) -> Variable:
         shape = tuple(sizes[dim] for dim in dims)
@@ -55,7 +55,7 @@ def coordinates(plan: Plan, counts: list[int]) -> dict[str, Labelled]:
     found: dict[str, Labelled] = {
         "scenario": (along, np.arange(len(counts)), {}),
         "replicate": (("replicate",), np.arange(max(counts)), {}),
-        **{dim: ((dim,), np.array(v, str), {}) for dim, v in _labels(plan.layout).items()},
+        **{dim: ((dim,), np.array(v, str), {}) for dim, v in labels(plan.layout).items()},
     }
     for name in plan.factor_names:
         found[name] = (along, _column([s.factors.get(name) for s in plan.scenarios]), {})
@@ -68,7 +68,7 @@ def truth(plan: Plan) -> Labelled:
     return ("scenario", "parameter"), values, {"long_name": "true value"}
 
 
-def _labels(layout: Layout) -> dict[str, tuple[str, ...]]:
+def labels(layout: Layout) -> dict[str, tuple[str, ...]]:
     return {
         "estimator": layout.estimators,
         "interval": layout.intervals,

@@ -4,79 +4,158 @@ import json
 import pickle
 import threading
 import time
-from functools import lru_cache
+from collections.abc import Collection, Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.engine import keys, shards
-from simstudy.engine.shards import Encoded
+from simstudy.engine.shards import Contents, Encoded
 from simstudy.engine.spans import Span
-from simstudy.engine.study import Block, Factors, Study
+from simstudy.engine.study import MESSAGE, Block, Factors, Study
 from simstudy.engine.variables import replicate_bytes
 from simstudy.errors import SimstudyError
+from simstudy.faults import raise_if_machine_fault
 
 CHUNK_SECONDS = 0.25
 """Compiled code cannot be interrupted, so it is asked for about this much at a time."""
 GROWTH = 64
 TASK_BYTES = 32_000_000
+SUSPECT_REPLICATES, SUSPECT_SECONDS = 20, 1.0
+"""A method that has given nothing but errors for either long is reported at once."""
 
 # Neither netCDF nor the capture of warnings is safe in threads, which a Dask worker may have.
 _ALONE = threading.Lock()
+_loaded: dict[str, "_Loaded"] = {}
+
+
+class Call(NamedTuple):
+    """Compute the pieces in order, and stop early after about `seconds`."""
+
+    ticket: int
+    study_digest: str
+    study: bytes | None
+    """Pickled. Without it, a worker that has not had it before computes nothing."""
+    seed: int
+    methods: Mapping[str, str]
+    pieces: list[tuple[Span, Factors]]
+    seconds: float
+    unproven: frozenset[str]
+    """The labels of the methods that have not been seen to succeed."""
 
 
 class Outcome(NamedTuple):
     ticket: int
     shards: list[Encoded]
+    proven: frozenset[str] = frozenset()
+    suspects: frozenset[str] = frozenset()
 
 
-def work(
-    ticket: int, pickled: bytes, seed: int, pieces: list[tuple[Span, Factors]], seconds: float
-) -> Outcome:
-    """Compute the pieces in order, and stop early after about `seconds`."""
-    with _ALONE:
-        study = _unpickle(pickled)
-        layout, identity = study.layout, study.identity()
-        room = max(1, TASK_BYTES // replicate_bytes(layout))
-        deadline, done, first = time.monotonic() + seconds, [], 1
-        for span, factors in pieces:
-            if keys.fingerprint(identity, seed, factors) != span.fingerprint:
-                raise SimstudyError(
-                    "a worker's simstudy would compute other numbers than the one that planned "
-                    "this run; install the same version everywhere, then repeat the command"
-                )
-            span = span._replace(stop=min(span.stop, span.start + room))
-            block, spent = _simulate(study, factors, seed, span, deadline, first)
-            span = span._replace(stop=span.start + len(block["status"]))
-            first = max(1, min(GROWTH**2, int(span.size * CHUNK_SECONDS / max(spent, 1e-6) / 8)))
-            attrs = {"seed": str(seed), "factors": json.dumps(dict(factors))}
-            done.append(shards.encode(span, block, layout, spent, attrs))
-            room -= span.size
-            if room <= 0 or time.monotonic() >= deadline:
+def work(call: Call) -> Outcome:
+    try:
+        with _ALONE:
+            if call.study_digest not in _loaded:
+                if call.study is None:
+                    return Outcome(call.ticket, [])
+                _loaded.clear()
+                _loaded[call.study_digest] = _Loaded(call.study)
+            return _Task(call, _loaded[call.study_digest]).run()
+    except Exception as error:
+        raise_if_machine_fault(error)
+        raise
+
+
+def part_of(study: Study, labels: Collection[str]) -> Study:
+    """The study with only these methods, ready to simulate."""
+    part = study if len(labels) == len(study.layout.estimators) else study.only(labels)
+    part.prepare()
+    return part
+
+
+class _Loaded:
+    def __init__(self, pickled: bytes) -> None:
+        self._study: Study = pickle.loads(pickled)
+        self._parts: dict[tuple[str, ...], tuple[Study, Contents]] = {}
+        self.methods = keys.method_fingerprints(self._study)
+
+    def part(self, wanted: tuple[str, ...]) -> tuple[Study, Contents]:
+        if wanted not in self._parts:
+            methods = {label: key for label, key in self.methods.items() if key in wanted}
+            study = part_of(self._study, methods)
+            self._parts[wanted] = study, Contents(study.layout, methods)
+        return self._parts[wanted]
+
+
+class _Task:
+    def __init__(self, call: Call, loaded: _Loaded) -> None:
+        if loaded.methods != call.methods:
+            raise SimstudyError(
+                "a worker's simstudy would compute other numbers than the one that planned "
+                "this run; install the same version everywhere, then repeat the command"
+            )
+        self._call = call
+        # Before the clock starts, so that loading is not mistaken for the cost of replicates.
+        self._parts = {span.methods: loaded.part(span.methods) for span, _ in call.pieces}
+        self._began = time.monotonic()
+        self._chunk, self._replicates = 1, 0
+        self._proven: set[str] = set()
+        self._suspects: set[str] = set()
+
+    def run(self) -> Outcome:
+        call, room, done = self._call, TASK_BYTES, []
+        for span, factors in call.pieces:
+            study, contents = self._parts[span.methods]
+            each = replicate_bytes(contents.layout)
+            span = span.between(span.start, min(span.stop, span.start + max(1, room // each)))
+            began = time.monotonic()
+            block = self._simulate(study, contents.layout.estimators, factors, span)
+            spent = time.monotonic() - began
+            span = span.between(span.start, span.start + len(block["status"]))
+            # The next scenario may cost several times as much.
+            affordable = span.size * CHUNK_SECONDS / max(spent, 1e-6)
+            self._chunk = max(1, min(GROWTH**2, int(affordable / 8)))
+            attrs = {"seed": str(call.seed), "factors": json.dumps(dict(factors))}
+            done.append(shards.encode(span, block, contents, spent, attrs))
+            room -= span.size * each
+            if room < each or self._is_over():
                 break
-        return Outcome(ticket, done)
+        return Outcome(call.ticket, done, frozenset(self._proven), frozenset(self._suspects))
+
+    def _simulate(
+        self, study: Study, labels: tuple[str, ...], factors: Factors, span: Span
+    ) -> Block:
+        """At least one replicate, in chunks that grow as their cost becomes known."""
+        key = keys.stream_key(self._call.seed, factors)
+        blocks: list[Block] = []
+        start, size = span.start, self._chunk
+        while start < span.stop and not (blocks and self._is_over()):
+            stop, began = min(span.stop, start + size), time.monotonic()
+            blocks.append(study.simulate(factors, key, start, stop))
+            affordable = (stop - start) * CHUNK_SECONDS / max(time.monotonic() - began, 1e-6)
+            self._watch(labels, blocks[-1])
+            start, size = stop, max(1, int(min(affordable, GROWTH * size)))
+        return _joined(blocks)
+
+    def _watch(self, labels: tuple[str, ...], block: Block) -> None:
+        self._replicates += len(block["status"])
+        for column, label in enumerate(labels):
+            if label not in self._call.unproven or label in self._proven:
+                continue
+            if (block["status"][:, column] == 0).any():
+                self._proven.add(label)
+                self._suspects.discard(label)
+            elif MESSAGE in block and (block[MESSAGE][:, column] != "").any():
+                self._suspects.add(label)
+
+    def _is_over(self) -> bool:
+        seconds = time.monotonic() - self._began
+        has_seen_enough = self._replicates >= SUSPECT_REPLICATES or seconds >= SUSPECT_SECONDS
+        return seconds >= self._call.seconds or (bool(self._suspects) and has_seen_enough)
 
 
-@lru_cache(maxsize=1)
-def _unpickle(pickled: bytes) -> Study:
-    study: Study = pickle.loads(pickled)
-    # Here, so that loading is not mistaken for the cost of the first replicates.
-    study.prepare()
-    return study
-
-
-def _simulate(
-    study: Study, factors: Factors, seed: int, span: Span, deadline: float, size: int
-) -> tuple[Block, float]:
-    """At least one replicate, in chunks that grow from `size` as their cost becomes known."""
-    key = keys.stream_key(seed, factors)
-    blocks: list[Block] = []
-    start = span.start
-    began = now = time.monotonic()
-    while start < span.stop and (not blocks or now < deadline):
-        stop = min(span.stop, start + size)
-        blocks.append(study.simulate(factors, key, start, stop))
-        before, now = now, time.monotonic()
-        affordable = (stop - start) * CHUNK_SECONDS / max(now - before, 1e-6)
-        start, size = stop, max(1, int(min(affordable, GROWTH * size)))
-    return {name: np.concatenate([b[name] for b in blocks]) for name in blocks[0]}, now - began
+def _joined(blocks: list[Block]) -> Block:
+    if len(blocks) == 1:
+        return blocks[0]
+    if any(MESSAGE in block for block in blocks):
+        blocks = [{MESSAGE: np.full(b["status"].shape, "", object)} | b for b in blocks]
+    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}

@@ -1,13 +1,14 @@
 """The keys that say where a run happens: `jobs`, `out`, `shard` and `cluster`."""
 
 import re
+import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from simstudy import values
-from simstudy.engine.slurm import SlurmOptions
+from simstudy.engine.places.slurm import SlurmOptions
 from simstudy.errors import Problems, unknown
 from simstudy.files.yamlfile import read_yaml
 from simstudy.grid.library import PACKAGED
@@ -93,6 +94,11 @@ def _slurm(given: Mapping[str, Any], problems: Problems) -> SlurmOptions:
             options[i - 1] += f",{options.pop(i)}"
     if not all(option.startswith("-") for option in options):
         problems.add("cluster.options must be sbatch options, as in [--qos=short]")
+    for option in options:
+        try:
+            shlex.split(option, comments=True)
+        except ValueError:
+            problems.add(f"cluster.options has an open quote or a stray backslash in {option}")
     setup = values.as_list(given["setup"])
     if not all(isinstance(line, str) for line in setup):
         problems.add("cluster.setup must be a list of shell lines; quote a line that has a colon")

@@ -83,7 +83,7 @@ def make_request(composed: Composed) -> Request:
     problems.raise_if_any(composed.subject)
     assert study is not None and level is not None
 
-    identity, seed = study.identity(), config["seed"]
+    seed = config["seed"]
     saved = {key: config[key] for key in _RUN_KEYS if key not in PLACEMENT}
     plan = Plan(
         name=str(config["name"]),
@@ -93,9 +93,10 @@ def make_request(composed: Composed) -> Request:
         level=level,
         layout=study.layout,
         scenarios=[
-            Scenario(keys.fingerprint(identity, seed, f), f, study.truth(f).tolist())
+            Scenario(keys.scenario_fingerprint(seed, f), f, study.truth(f).tolist())
             for f in scenarios
         ],
+        methods=keys.method_fingerprints(study),
         notes=study.notes(scenarios),
         config=dump_yaml(saved),
         command=composed.command,

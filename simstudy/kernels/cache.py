@@ -27,13 +27,13 @@ from typing import Any, get_type_hints
 
 import llvmlite.binding as llvm
 import numba
-from filelock import FileLock
 from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
 from simstudy.kernels.jit import OPTIONS
 from simstudy.kernels.sources import sources_digest
 from simstudy.kernels.structs import c_types, c_values, numba_type
+from simstudy.locking import locked
 
 _SEAL = "seal"
 _loaded: dict[str, "Routine"] = {}
@@ -119,7 +119,7 @@ def _from_any_root(key: str, find: Callable[[Path], Callable[..., Any]]) -> Rout
 
 def _load_or_build(folder: Path, find: Callable[[Path], Callable[..., Any]]) -> Routine:
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with FileLock(folder.with_suffix(".lock")):
+    with locked(folder.with_suffix(".lock"), "another process that is compiling kernels"):
         sealed = _is_sealed(folder)
         if not sealed:
             _announce()

@@ -81,6 +81,9 @@ class LifeTest:
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
         return self.identity()
 
+    def released_caveat(self, estimator: str) -> str | None:
+        return None
+
     def only(self, estimators: Collection[str]) -> "LifeTest":
         kept = tuple(name for name in self.analysis.estimators if name in estimators)
         intervals = tuple(pair for pair in self.analysis.intervals if pair[0] in kept)

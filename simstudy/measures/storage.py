@@ -8,12 +8,12 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-import netCDF4
 import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from simstudy.engine import netcdf
 from simstudy.engine.disk import explained, staged
 from simstudy.errors import InputError
 from simstudy.files.cells import inert
@@ -39,30 +39,28 @@ def write_summary(dataset: xr.Dataset, folder: Path) -> None:
         explained(folder / "summary.csv"),
         staged(folder / "summary.nc") as labelled,
         staged(folder / "summary.csv") as long,
+        netcdf.create(labelled) as file,
+        long.open("w", -1, "utf-8", newline="") as text,
     ):
-        frame.to_netcdf(labelled, engine="netcdf4")
-        with (
-            netCDF4.Dataset(labelled, "a") as file,
-            long.open("w", -1, "utf-8", newline="") as text,
-        ):
-            text.write(f"{header}\n")
-            for name, fill in zip(NUMBERS, (np.nan, np.nan, -1, -1), strict=True):
-                file.createVariable(name, np.asarray(fill).dtype, DIMS, fill_value=fill)
-            file.set_auto_maskandscale(False)
-            for batch in source.batches():
-                numbers = rows.numbers(batch)
-                for column, name in enumerate(NUMBERS):
-                    values = np.full((len(numbers), *file[name].shape[1:]), file[name]._FillValue)
-                    values[:, *where] = numbers[:, :, column]
-                    file[name][batch] = values
-                text.write(_as_csv(scenarios[batch], labels, numbers))
+        netcdf.dump(frame, file)
+        text.write(f"{header}\n")
+        for name, fill in zip(NUMBERS, (np.nan, np.nan, -1, -1), strict=True):
+            file.createVariable(name, np.asarray(fill).dtype, DIMS, fill_value=fill)
+        file.set_auto_maskandscale(False)
+        for batch in source.batches():
+            numbers = rows.numbers(batch)
+            for column, name in enumerate(NUMBERS):
+                values = np.full((len(numbers), *file[name].shape[1:]), file[name]._FillValue)
+                values[:, *where] = numbers[:, :, column]
+                file[name][batch] = values
+            text.write(_as_csv(scenarios[batch], labels, numbers))
 
 
 def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
     """The table that `write_summary` stored, or that of its `first` scenarios."""
     path = Path(folder) / "summary.nc"
     try:
-        with xr.open_dataset(path, engine="netcdf4") as stored:
+        with netcdf.open_dataset(path) as stored:
             dataset = stored.isel(scenario=slice(first)).load()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error

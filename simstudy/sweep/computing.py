@@ -2,18 +2,17 @@
 
 import logging
 import sys
-from collections.abc import Callable
+import time
 from contextlib import closing
 
 from tqdm import tqdm
 
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.plan import Plan
-from simstudy.engine.pools import Pool
-from simstudy.engine.runner import Runner
+from simstudy.engine.order import Order
+from simstudy.engine.runner import Pool, Runner
 from simstudy.engine.spans import Span, total
-from simstudy.engine.store import Store
-from simstudy.engine.study import Study
+from simstudy.errors import SimstudyError, counted, first_few
+from simstudy.sweep import breakdown
 from simstudy.sweep.goal import Goal
 
 log = logging.getLogger("simstudy")
@@ -22,48 +21,107 @@ _BAR = (
     "{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,} replicates, {elapsed} gone, {remaining} left"
 )
 LOG_SECONDS = 30
+GRACE_SECONDS = 8.0
+"""A run in which a method only raises errors goes on this long, so a short one still finishes."""
 
 
 def compute(
     folder: RunFolder,
-    plan: Plan,
-    study: Study,
+    order: Order,
     pool: Pool,
     share: list[Span] | None = None,
     progress: bool = True,
-) -> tuple[Store, Goal]:
-    """Returns once `share`, or else the whole run, is in the store."""
-    store = Store(folder.shards)
-    goal = Goal(plan, store)
-    missing: Callable[[], list[Span]] = (
-        goal.missing if share is None else lambda: goal.missing_of(share)
-    )
-    gaps = missing()
-    set_aside(folder, store)
+    strict: bool = False,
+) -> Goal:
+    """Returns once `share`, or else the whole run, is in the store.
+
+    A method that only raises errors is reported within seconds. With `strict` it ends the run.
+    """
+    goal = Goal(folder.store(order.plan), share)
+    gaps = missing(folder, goal)
     if not gaps:
-        return store, goal
-    if share is None and (kept := sum(goal.counts) - total(gaps)):
-        log.info(f"Resuming: {kept:,} of {sum(goal.counts):,} replicates are stored already.")
-    study.prepare()
-    bar = tqdm(
-        total=total(gaps),
-        desc=plan.name,
-        bar_format=_BAR,
-        smoothing=0,
-        miniters=1,
-        mininterval=0.1 if sys.stderr.isatty() else LOG_SECONDS,
-        disable=not progress,
-    )
-    with closing(pool), bar:
-        runner = Runner(plan, study, store, pool, bar.update)
+        return goal
+    if share is None:
+        for line in what_is_stored(goal, gaps):
+            log.info(line)
+    with closing(pool), _Progress(order.plan.name, progress) as bar:
+        runner = Runner(order, goal.store, pool, bar.advance)
+        runner.prepare(gaps)
         while gaps:
-            runner.compute(gaps)
-            gaps = missing()
-            bar.total += total(gaps)
-    set_aside(folder, store)
-    return store, goal
+            bar.expect(gaps)
+            suspects = runner.compute(gaps)
+            broken = breakdown.confirm(suspects, goal, runner) if suspects else []
+            if broken and goal.missing():
+                report = breakdown.describe(broken, folder, "so far")
+                if strict:
+                    is_all = len(broken) == len(order.plan.methods)
+                    _finish_or_stop(goal, runner, report, GRACE_SECONDS / (8 if is_all else 1))
+                else:
+                    log.warning(report)
+            gaps = missing(folder, goal)
+    return goal
 
 
-def set_aside(folder: RunFolder, store: Store) -> None:
-    if count := store.set_aside(folder.damaged):
+def missing(folder: RunFolder, goal: Goal) -> list[Span]:
+    """The goal's gaps, once any damaged shards have been set aside."""
+    gaps = goal.missing()
+    if count := goal.store.set_aside(folder.damaged):
         log.warning(f"Damaged shards: {count:,}, moved to {folder.damaged} and computed again.")
+    return gaps
+
+
+def what_is_stored(goal: Goal, gaps: list[Span]) -> list[str]:
+    plan, planned, lines = goal.plan, sum(goal.counts), []
+    if kept := planned - total(gaps):
+        lines.append(f"Resuming: {kept:,} of {planned:,} replicates are stored already.")
+    if partial := [gap for gap in gaps if gap.methods != plan.all_methods]:
+        labels = plan.labels({method for gap in partial for method in gap.methods})
+        lines.append(
+            f"Computing only {first_few(labels)} for {counted(total(partial), 'replicate')} "
+            "whose other methods are stored."
+        )
+    return lines
+
+
+def _finish_or_stop(goal: Goal, runner: Runner, report: str, seconds: float) -> None:
+    deadline = time.monotonic() + seconds
+    while (gaps := goal.missing()) and time.monotonic() < deadline:
+        runner.compute(gaps, deadline - time.monotonic())
+    if gaps:
+        raise SimstudyError(
+            f"{report}\nThe run was stopped, and all that it computed is kept. Mend the method or "
+            "remove it, and the same command resumes."
+        )
+
+
+class _Progress:
+    """The bar appears with the first work, after any kernels have been compiled."""
+
+    def __init__(self, name: str, is_shown: bool) -> None:
+        self._name, self._is_shown = name, is_shown
+        self._bar: tqdm | None = None
+
+    def __enter__(self) -> "_Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        if self._bar is not None:
+            self._bar.close()
+
+    def expect(self, gaps: list[Span]) -> None:
+        if self._bar is not None:
+            self._bar.total = self._bar.n + total(gaps)
+            return
+        self._bar = tqdm(
+            total=total(gaps),
+            desc=self._name,
+            bar_format=_BAR,
+            smoothing=0,
+            miniters=1,
+            mininterval=0.1 if sys.stderr.isatty() else LOG_SECONDS,
+            disable=not self._is_shown,
+        )
+
+    def advance(self, done: list[Span]) -> None:
+        if self._bar is not None:
+            self._bar.update(min(total(done), self._bar.total - self._bar.n))

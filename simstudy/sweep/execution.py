@@ -1,20 +1,27 @@
-"""Carries out a request, wherever it is to run."""
+"""Carries out a request, wherever it is to run. The engine gets only an order and spans."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import NamedTuple
 
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.pools import DaskPool, Pool
-from simstudy.engine.slurm import SlurmOptions
+from simstudy.engine.order import Order
+from simstudy.engine.places import submissions
+from simstudy.engine.places.dask import DaskPool
+from simstudy.engine.places.local import LocalPool
+from simstudy.engine.places.slurm import SlurmOptions
+from simstudy.engine.runner import Pool
 from simstudy.engine.spans import deal
-from simstudy.engine.store import Store
+from simstudy.errors import SimstudyError
 from simstudy.grid.placement import DaskOptions
 from simstudy.grid.planning import Request
-from simstudy.sweep import submission
-from simstudy.sweep.computing import compute, set_aside
+from simstudy.sweep.computing import compute, missing, what_is_stored
 from simstudy.sweep.finishing import Finished, finish
 from simstudy.sweep.goal import Goal
+from simstudy.sweep.inheriting import adopt, inherit
+
+log = logging.getLogger("simstudy")
 
 
 class Result(NamedTuple):
@@ -22,24 +29,33 @@ class Result(NamedTuple):
     finished: Finished | None
     """None if the run is not complete, and then `message` says what was done."""
     message: str = ""
+    error: SimstudyError | None = None
+    """Says which methods of a complete run failed in every replicate."""
 
 
 @contextmanager
-def execute(request: Request, progress: bool = True) -> Iterator[Result]:
-    """Other whole runs of the folder wait until the caller has read the result."""
+def execute(request: Request, progress: bool = True, strict: bool = False) -> Iterator[Result]:
+    """Other whole runs of the folder wait until the caller has read the result.
+
+    With `strict`, a long run stops as soon as a method is seen to raise nothing but errors.
+    Without it, such a method is only warned of.
+    """
     placement, folder = request.placement, RunFolder(request.placement.out)
+    order = Order(request.plan, request.study, request.is_users_code)
     slurm = placement.cluster if isinstance(placement.cluster, SlurmOptions) else None
     if slurm and slurm.dry_run:
-        yield Result(folder, None, submission.preview(folder, request.plan, slurm))
+        plan = inherit(folder, order)
+        gaps = Goal(folder.store(plan)).missing()
+        yield Result(folder, None, submissions.preview(folder, plan, gaps, slurm))
         return
     if slurm:
-        submission.require_slurm()
+        submissions.require_slurm()
     pool = _pool(request)
     folder.create()
     if placement.shard:
-        plan, (index, parts) = folder.adopt(request.plan), placement.shard
-        share = deal(plan.spans(), parts, whole=plan.precision is not None)[index]
-        compute(folder, plan, request.study, pool, share, progress)
+        order, (index, parts) = adopt(folder, order), placement.shard
+        share = deal(order.plan.spans(), parts, whole=order.plan.precision is not None)[index]
+        compute(folder, order, pool, share, progress)
         message = (
             f"Shard {index}/{parts} is done, in {folder.path}. The command without shard= "
             "computes whatever is left and assembles the results."
@@ -47,22 +63,27 @@ def execute(request: Request, progress: bool = True) -> Iterator[Result]:
         yield Result(folder, None, message)
         return
     with folder.lock("work"):
-        plan = folder.adopt(request.plan)
+        order = adopt(folder, order)
         if slurm:
-            store = Store(folder.shards)
-            goal = Goal(plan, store)
-            gaps = goal.missing()
-            set_aside(folder, store)
-            if gaps:
-                yield Result(folder, None, submission.submit(folder, request, plan, gaps, slurm))
+            goal = Goal(folder.store(order.plan))
+            if gaps := missing(folder, goal):
+                lines = [
+                    *what_is_stored(goal, gaps),
+                    submissions.submit(folder, order, gaps, slurm),
+                ]
+                yield Result(folder, None, "\n".join(lines))
                 return
         else:
-            store, goal = compute(folder, plan, request.study, pool, progress=progress)
-        yield Result(folder, finish(folder, plan, store, goal))
+            goal = compute(folder, order, pool, progress=progress, strict=strict)
+        finished = finish(folder, goal)
+        error = finished.error(folder)
+        if error and not strict:
+            log.warning(error)
+        yield Result(folder, finished, error=error)
 
 
 def _pool(request: Request) -> Pool:
     placement = request.placement
     if isinstance(placement.cluster, DaskOptions):
         return DaskPool(placement.jobs, placement.cluster.address, placement.cluster.timeout)
-    return Pool(placement.jobs, eager=request.is_users_code)
+    return LocalPool(placement.jobs, eager=request.is_users_code)

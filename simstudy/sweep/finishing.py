@@ -1,18 +1,14 @@
 """Turns a complete store into the run's result files."""
 
-import glob
 from dataclasses import asdict, dataclass
 
-import xarray as xr
-
+from simstudy.engine import netcdf
 from simstudy.engine.assembly import assemble
-from simstudy.engine.disk import explained
 from simstudy.engine.failures import Failure
-from simstudy.engine.folder import OUTPUTS, RunFolder
-from simstudy.engine.plan import Plan
-from simstudy.engine.store import Store
+from simstudy.engine.folder import RunFolder
 from simstudy.errors import SimstudyError
 from simstudy.measures.storage import write_summary
+from simstudy.sweep import breakdown
 from simstudy.sweep.goal import Goal
 
 
@@ -24,9 +20,16 @@ class Finished:
     unmet: list[int]
     failures: list[Failure]
 
+    def error(self, folder: RunFolder) -> SimstudyError | None:
+        """If a method failed in every replicate."""
+        broken = breakdown.among(self.failures, sum(self.counts))
+        kept = f"All the results are in {folder.path}."
+        return SimstudyError(f"{breakdown.describe(broken, folder)}\n{kept}") if broken else None
 
-def finish(folder: RunFolder, plan: Plan, store: Store, goal: Goal) -> Finished:
+
+def finish(folder: RunFolder, goal: Goal) -> Finished:
     """`goal` must be met. Files that are there and sound are left alone."""
+    plan = goal.plan
     with folder.lock("plan"):
         latest = folder.stored_plan()
         if latest is None or latest.digest != plan.digest:
@@ -37,13 +40,9 @@ def finish(folder: RunFolder, plan: Plan, store: Store, goal: Goal) -> Finished:
         if facts := folder.sealed(plan):
             failures = [Failure(**failure) for failure in facts["failures"]]
             return Finished(facts["counts"], facts["unmet"], failures)
-        with explained(folder.path):
-            for name in OUTPUTS:
-                # Left by a command that was killed here, and they can be large.
-                for stray in folder.path.glob(f".{glob.escape(name)}.*.tmp"):
-                    stray.unlink(missing_ok=True)
-        finished = Finished(goal.counts, goal.unmet, assemble(folder, plan, goal.counts, store))
-        with xr.open_dataset(folder.results, engine="netcdf4", cache=False) as dataset:
+        folder.clear_for_outputs()
+        finished = Finished(goal.counts, goal.unmet, assemble(folder, goal.store, goal.counts))
+        with netcdf.open_dataset(folder.results, cache=False) as dataset:
             write_summary(dataset, folder.path)
         folder.seal(plan, asdict(finished))
         return finished

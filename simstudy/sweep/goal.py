@@ -1,12 +1,11 @@
 """How many replicates each scenario needs: a fixed number, or enough for a precision."""
 
 import math
-from collections.abc import Collection, Iterable
 
 import numpy as np
 import xarray as xr
 
-from simstudy.engine.plan import Plan, Precision
+from simstudy.engine.plan import Precision
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
 from simstudy.engine.variables import variables
@@ -22,37 +21,43 @@ class Goal:
     """With a precision, a scenario climbs a ladder on which each count follows from the replicates
     below the one before. What else the store holds plays no part, so every run ends alike."""
 
-    def __init__(self, plan: Plan, store: Store) -> None:
-        self._plan, self._store = plan, store
+    def __init__(self, store: Store, share: list[Span] | None = None) -> None:
+        """`share` is one part of the work. With a precision, a part has whole scenarios."""
+        self.store, self._share = store, share
+        self.plan = plan = store.plan
         first = min(plan.precision.start, plan.replicates) if plan.precision else plan.replicates
         self.counts = [first] * len(plan.scenarios)
         self.unmet: list[int] = []
         """The scenarios that stopped short of the precision."""
         self._settled: set[int] = set()
 
-    def missing(self, only: Collection[str] | None = None) -> list[Span]:
-        """What to compute next, of all scenarios or of those with `only` these fingerprints."""
+    def spans(self) -> list[Span]:
+        """What it is known to need so far."""
+        whole = self.plan.spans(self.counts)
+        if self._share is None:
+            return whole
+        if self.plan.precision:
+            return [whole[self.plan.ids[span.fingerprint]] for span in self._share]
+        return self._share
+
+    def missing(self) -> list[Span]:
+        """What to compute next."""
+        if not self.plan.precision:
+            return self.store.missing(self.spans())
         gaps: list[Span] = []
-        for id_, scenario in enumerate(self._plan.scenarios):
-            while id_ not in self._settled and (only is None or scenario.fingerprint in only):
-                if found := self._store.missing([scenario.first(self.counts[id_])]):
+        for id_ in [self.plan.ids[span.fingerprint] for span in self.spans()]:
+            while id_ not in self._settled:
+                if found := self.store.missing([self.plan.first(id_, self.counts[id_])]):
                     gaps += found
                     break
-                self._climb(id_)
+                self._climb(id_, self.plan.precision)
         return gaps
 
-    def missing_of(self, share: Iterable[Span]) -> list[Span]:
-        """The same, within one part of the work. With a precision, a part has whole scenarios."""
-        if self._plan.precision:
-            return self.missing({span.fingerprint for span in share})
-        return self._store.missing(share)
-
-    def _climb(self, id_: int) -> None:
-        precision, count = self._plan.precision, self.counts[id_]
-        excess = self._worst_error(id_, precision) / precision.mcse if precision else 0.0
-        if excess > 1 and count < self._plan.replicates:
+    def _climb(self, id_: int, precision: Precision) -> None:
+        count, excess = self.counts[id_], self._worst_error(id_, precision) / precision.mcse
+        if excess > 1 and count < self.plan.replicates:
             growth = min(MOST_GROWTH, max(LEAST_GROWTH, min(excess, MOST_GROWTH) ** 2))
-            self.counts[id_] = min(self._plan.replicates, _round_up(count * growth))
+            self.counts[id_] = min(self.plan.replicates, _round_up(count * growth))
             return
         self._settled.add(id_)
         if not excess <= 1:
@@ -72,8 +77,8 @@ class Goal:
         return max((error for error in errors if not math.isnan(error)), default=math.nan)
 
     def _replicates(self, id_: int) -> Replicates:
-        layout, scenario = self._plan.layout, self._plan.scenarios[id_]
-        parts = self._store.read(scenario.first(self.counts[id_]), _NEEDED)
+        layout, scenario = self.plan.layout, self.plan.scenarios[id_]
+        parts = self.store.read(self.plan.first(id_, self.counts[id_]), _NEEDED)
         blocks, known = [block for _, block, _ in parts], variables(layout)
         data = {
             name: (("replicate", *known[name].dims), np.concatenate([b[name] for b in blocks]))

@@ -5,12 +5,12 @@ from pathlib import Path
 
 import xarray as xr
 
+from simstudy.engine import netcdf
 from simstudy.engine.dataset import from_shards
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import refuse_newer
 from simstudy.engine.selection import with_factor_index
 from simstudy.engine.spans import total
-from simstudy.engine.store import Store
 from simstudy.errors import InputError
 from simstudy.sweep.goal import Goal
 
@@ -30,19 +30,18 @@ def open_run(path: str | PathLike[str], partial: bool = False) -> xr.Dataset:
     plan = folder.plan()
     if folder.sealed(plan, only=folder.results):
         return _open_file(folder.results)
-    store = Store(folder.shards)
-    goal = Goal(plan, store)
+    goal = Goal(folder.store(plan))
     if (gaps := goal.missing()) and not partial:
         raise InputError(
             f"the run in {path} is incomplete: {total(gaps):,} of {sum(goal.counts):,} replicates "
             "are missing. Repeat its command to finish it, or pass partial=True."
         )
-    return with_factor_index(from_shards(plan, goal.counts, store))
+    return with_factor_index(from_shards(goal.store, goal.counts))
 
 
 def _open_file(path: Path) -> xr.Dataset:
     try:
-        dataset = xr.open_dataset(path, engine="netcdf4")
+        dataset = netcdf.open_dataset(path)
     except (OSError, ValueError) as error:
         cause = getattr(error, "strerror", None) or error
         raise InputError(f"cannot open {path} as a run's results: {cause}") from None

@@ -8,12 +8,14 @@ import numpy as np
 
 from simstudy.engine import keys
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.spans import Span
-from simstudy.engine.store import Store
+from simstudy.engine.order import Order
 from simstudy.engine.study import Block
-from simstudy.errors import InputError
+from simstudy.errors import InputError, first_few
 from simstudy.grid.composition import compose
 from simstudy.grid.planning import make_request
+from simstudy.sweep.inheriting import changed, inherit
+
+_COMPARED = ("estimate", "se", "status", "lower", "upper")
 
 
 class Replay:
@@ -27,11 +29,12 @@ class Replay:
         request = make_request(compose(path, [], []))
         if [s.factors for s in request.plan.scenarios] != [s.factors for s in stored.scenarios]:
             raise InputError(f"the factors in {self._folder.config} were edited after the run")
-        self.plan, self._study = request.plan, request.study
-        fingerprint, self.factors, self.truth = self.plan.scenarios[scenario]
-        self._is_current = fingerprint == stored.scenarios[scenario].fingerprint
-        self._span = Span(fingerprint, replicate, replicate + 1)
+        order = Order(request.plan, request.study, request.is_users_code)
+        self.plan, self._study = inherit(self._folder, order), request.study
+        _, self.factors, self.truth = self.plan.scenarios[scenario]
+        self._span = self.plan.first(scenario, 0).between(replicate, replicate + 1)
         self._key = keys.stream_key(self.plan.seed, self.factors)
+        self._changed = changed(stored, self.plan)
 
     def sample(self) -> Mapping[str, Any]:
         return self._study.sample(self.factors, self._key, self._span.start)
@@ -41,14 +44,38 @@ class Replay:
 
     def verdict(self, block: Block) -> str:
         """How `block` compares with what the run stored."""
-        if not self._is_current:
-            return "The study has changed since the run. These are the results of today's study."
-        names = ("estimate", "se", "status", "lower", "upper")
-        for _, stored, _ in Store(self._folder.shards).read(self._span, names):
-            pairs = [(values, block[name]) for name, values in stored.items()]
-            if all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
-                return "These are the stored numbers, bit for bit."
-            if all(np.allclose(*pair, rtol=1e-6, atol=0, equal_nan=True) for pair in pairs):
-                return "These are the stored numbers to rounding, as on another kind of CPU."
-            return "These DIFFER from the stored numbers."
-        return "The run has no shard with this replicate."
+        store, plan = self._folder.store(self.plan), self.plan
+        part, stored, _ = next(store.read(self._span, _COMPARED), (None, {}, 0))
+        held = plan.labels(part.methods) if part else []
+        released = {
+            m for s, own in store.intact(self._span).items() if not s.kind for m in own.methods
+        }
+        redrawn = [label for label in plan.labels(released) if self._study.released_caveat(label)]
+        compared = [label for label in held if label not in redrawn]
+        absent = [label for label in plan.methods if label not in (*held, *self._changed)]
+        lines = [self._likeness(block, stored, compared)] if compared else []
+        for labels, text in (
+            (redrawn, "An earlier simstudy stored {}, and this one draws other numbers."),
+            (
+                self._changed,
+                "The study has changed since the run. Of {}, these are today's results.",
+            ),
+            (absent, "The run has no shard with this replicate of {}."),
+        ):
+            lines += [text.format(first_few(labels))] * bool(labels)
+        return "\n".join(lines)
+
+    def _likeness(self, block: Block, stored: Block, labels: list[str]) -> str:
+        layout = self.plan.layout
+        estimators = [label in labels for label in layout.estimators]
+        intervals = [label.rpartition(".")[0] in labels for label in layout.intervals]
+        pairs = []
+        for name in _COMPARED:
+            columns = np.array(intervals if name in ("lower", "upper") else estimators, bool)
+            pairs.append((stored[name][:, columns], block[name][:, columns]))
+        subject = "These" if all(estimators) else f"Those of {first_few(labels)}"
+        if all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+            return f"{subject} are the stored numbers, bit for bit."
+        if all(np.allclose(*pair, rtol=1e-6, atol=0, equal_nan=True) for pair in pairs):
+            return f"{subject} are the stored numbers to rounding, as on another CPU or release."
+        return f"{subject} DIFFER from the stored numbers."

@@ -1,6 +1,7 @@
 """Takes stock of a run folder, and changes nothing."""
 
 import time
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -10,7 +11,6 @@ from simstudy.engine.failures import Failure, Tally
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import Plan
 from simstudy.engine.spans import Span
-from simstudy.engine.store import Store
 from simstudy.engine.study import MESSAGE
 from simstudy.sweep.goal import Goal
 
@@ -33,20 +33,23 @@ class Survey:
 
 
 def survey(folder: RunFolder, plan: Plan) -> Survey:
-    store, tally = Store(folder.shards), Tally(plan.layout)
-    goal = Goal(plan, store)
+    store, tally = folder.store(plan), Tally(plan.layout)
+    goal = Goal(store)
     gaps = goal.missing()
-    costs, spent, done, shards = {}, 0.0, 0, 0
-    for id_, span in enumerate(plan.spans(goal.counts)):
-        seconds, size = 0.0, 0
-        for part, block, taken in store.read(span, ["status", MESSAGE]):
+    # By scenario and methods: the seconds spent, and the replicates that they gave.
+    work: dict[tuple[str, tuple[str, ...]], list[float]] = defaultdict(lambda: [0.0, 0])
+    shards = 0
+    for id_, span in enumerate(goal.spans()):
+        shards += len(store.intact(span))
+        for part, block, seconds in store.read(span, ["status", MESSAGE]):
             tally.add(id_, part.start, block)
-            seconds, size, shards = seconds + taken, size + part.size, shards + 1
-        if size:
-            costs[span.fingerprint] = seconds / size
-        spent, done = spent + seconds, done + size
+            work[part.fingerprint, part.methods][0] += seconds
+            work[part.fingerprint, part.methods][1] += part.size
+    spent = sum(seconds for seconds, _ in work.values())
+    # Only replicates with every method tell what the missing ones will cost.
+    costs = {name: s / size for (name, held), (s, size) in work.items() if held == plan.all_methods}
     left = None
-    if done:
+    if costs:
         usual = sum(costs.values()) / len(costs)
         left = sum(gap.size * costs.get(gap.fingerprint, usual) for gap in gaps)
     assembled = folder.sealed(plan) is not None
@@ -57,14 +60,12 @@ def survey(folder: RunFolder, plan: Plan) -> Survey:
 
 def leftovers(folder: RunFolder, plan: Plan) -> dict[str, list[Path]]:
     """The files that the latest config has no use for, by kind."""
-    current = {scenario.fingerprint for scenario in plan.scenarios}
-    shards = Store(folder.shards).listed()
     strays = []
     for path in (*folder.path.glob(TEMPORARY), *folder.shards.glob(TEMPORARY)):
         with suppress(FileNotFoundError):
             strays += [path] * (time.time() - path.stat().st_mtime > STRAY_SECONDS)
     return {
-        "superseded shards": [s.path for s in shards if s.span.fingerprint not in current],
+        "superseded shards": [shard.path for shard in folder.store(plan).superseded],
         "damaged shards set aside": list(folder.damaged.glob("*.nc")),
         "stray temporary files": strays,
     }

@@ -126,7 +126,8 @@ def test_damaged_files_are_set_aside_and_computed_again(toy, undisturbed, capsys
 def test_two_commands_on_one_folder_compute_it_once(toy, undisturbed):
     first, _ = start_held(toy)
     second = start(toy, "jobs=2")
-    assert "Waiting for another command" in second.stderr.readline()
+    waiting = next(line for line in second.stderr if "Waiting for another command" in line)
+    assert f"process {first.pid} on" in waiting
     Path("hold").unlink()
     assert first.communicate()[0] == second.communicate()[0]
     assert first.returncode == second.returncode == 0

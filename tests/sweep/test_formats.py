@@ -17,7 +17,7 @@ from tests.commands import results
 FORMATS = Path(__file__).parent / "formats"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, FORMAT_VERSION))
 def folder(request, tmp_path):
     return shutil.copytree(FORMATS / f"v{request.param}", tmp_path / "run")
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 import simstudy
 from simstudy.cli.main import main
-from simstudy.engine import runner
+from simstudy.engine.places import local
 from tests.commands import LIFE_TEST, assert_same_numbers, results, shards
 
 
@@ -30,8 +30,8 @@ def copy(first, tmp_path):
 
 
 def test_two_workers_give_the_numbers_of_one(first, tmp_path, monkeypatch):
-    monkeypatch.setattr(runner, "WORTH_WORKERS", -1)
-    monkeypatch.setattr(runner.Runner, "_compute_here", None)
+    monkeypatch.setattr(local, "WORTH_WORKERS", -1)
+    monkeypatch.setattr(local.LocalPool, "_compute_here", None)
     run(tmp_path, jobs=2)
     assert_same_numbers(tmp_path, results(first))
 
@@ -86,8 +86,7 @@ def test_a_changed_prior_or_formula_has_other_fingerprints():
     from simstudy.grid.planning import make_request
 
     def names(**changes):
-        plan = make_request(compose(LIFE_TEST | changes, [], [])).plan
-        return frozenset(scenario.fingerprint for scenario in plan.scenarios)
+        return make_request(compose(LIFE_TEST | changes, [], [])).plan.methods
 
     def family(formula):
         parameters = {"a": "positive", "b": "positive"}
@@ -100,7 +99,8 @@ def test_a_changed_prior_or_formula_has_other_fingerprints():
         names(family=family("a * t^b")),
         names(family=family("(a * t)^b")),
     ]
-    assert len(frozenset.union(*sets)) == 4 * len(sets)
+    assert len({methods["bayes"] for methods in sets}) == 4
+    assert len({methods["mle"] for methods in sets}) == 3
     assert names(title="Another title") == sets[0]
 
 

@@ -1,0 +1,89 @@
+"""Puts together the methods of several shards, matching every axis by its labels."""
+
+from collections.abc import Collection, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.engine.shards import Contents
+from simstudy.engine.study import MESSAGE, NOT_RUN, Block, Layout
+from simstudy.engine.variables import Variable, labels
+from simstudy.errors import SimstudyError
+
+
+class Source(NamedTuple):
+    contents: Contents
+    block: Block
+    estimators: Collection[str]
+    """Those that are to be taken from it."""
+
+
+def merge(whole: Contents, sources: Sequence[Source], names: Collection[str], rows: int) -> Block:
+    """`names`, in the layout of `whole`. What no source has is NaN, or has the status NOT_RUN."""
+    first = sources[0]
+    is_alike = first.contents.text == whole.text and len(first.estimators) == len(whole.methods)
+    merged = dict(first.block) if is_alike else {}
+    for name in names:
+        # In reverse, so that the first source has the last word on what belongs to the sample.
+        having = [source for source in reversed(sources) if name in source.block]
+        if name in merged or (name == MESSAGE and not having):
+            continue
+        variable = _variable(whole, name)
+        merged[name] = np.full((rows, *variable.shape), variable.absent, variable.dtype)
+        for source in having:
+            if _is_the_same(name, whole, source):
+                to, out_of = _positions(variable.dims, whole.layout, source)
+                values = source.block[name][out_of]
+                if name == "status":
+                    values = _recoded(values, source.contents.layout, whole.layout)
+                merged[name][to] = values
+    return merged
+
+
+def _variable(contents: Contents, name: str) -> Variable:
+    if name == MESSAGE:
+        return contents.variables["status"]._replace(dtype=object, absent="")
+    return contents.variables[name]
+
+
+def _is_the_same(name: str, whole: Contents, source: Source) -> bool:
+    """A later release may give an extra other axes, and a later grid another owner."""
+    wanted, stored = whole.layout.extras.get(name), source.contents.layout.extras.get(name)
+    if wanted is None or stored is None:
+        return True
+    if wanted.owner is None:
+        return wanted.dims == stored.dims and stored.owner is None
+    # Format 1 names no owners.
+    has_owner = wanted.owner in source.estimators and stored.owner in (wanted.owner, None)
+    return wanted.dims == stored.dims and has_owner
+
+
+def _positions(dims: tuple[str, ...], layout: Layout, source: Source) -> tuple[Any, Any]:
+    """Indices of the labels that are taken: in the whole, and in the source."""
+    wanted, stored = labels(layout), labels(source.contents.layout)
+    to, out_of = [], []
+    for dim in dims:
+        taken = [name for name in wanted[dim] if name in stored[dim] and _is_for(name, dim, source)]
+        to.append(np.array([wanted[dim].index(name) for name in taken], int))
+        out_of.append(np.array([stored[dim].index(name) for name in taken], int))
+    return (slice(None), *np.ix_(*to)), (slice(None), *np.ix_(*out_of))
+
+
+def _is_for(name: str, dim: str, source: Source) -> bool:
+    estimator = name.rpartition(".")[0] if dim == "interval" else name
+    return dim == "parameter" or estimator in source.estimators
+
+
+def _recoded(codes: NDArray[Any], stored: Layout, wanted: Layout) -> NDArray[Any]:
+    if stored.statuses == wanted.statuses[: len(stored.statuses)]:
+        return codes
+    recoded = np.full_like(codes, NOT_RUN)
+    for code in np.unique(codes[codes != NOT_RUN]).tolist():
+        if (word := stored.statuses[code]) not in wanted.statuses:
+            raise SimstudyError(
+                f"a shard has the status {word!r}, which this run does not know; it was computed "
+                "by a later simstudy, so repeat the run's command with that one"
+            )
+        recoded[codes == code] = wanted.statuses.index(word)
+    return recoded

@@ -1,0 +1,1 @@
+"""Where shards are computed: on this machine, on a Dask cluster, or in SLURM jobs."""

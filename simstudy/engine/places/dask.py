@@ -1,0 +1,173 @@
+"""Workers of a Dask cluster.
+
+Each call is tied to one worker, and this side watches that the worker is still there. Left to
+itself, Dask would try a call that kills its worker on one after another, and then wait for more.
+"""
+
+import logging
+import os
+import pickle
+import time
+from concurrent import futures
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+from simstudy import optional
+from simstudy.engine.places.local import usable_cores
+from simstudy.engine.runner import Runner
+from simstudy.engine.worker import Call, work
+from simstudy.errors import InputError, SimstudyError, counted
+
+log = logging.getLogger("simstudy")
+
+WATCH_SECONDS = 0.5
+_RESUMABLE = "The finished shards are intact, and the same command resumes."
+
+
+class _Sent(NamedTuple):
+    ticket: int
+    future: futures.Future[Any]
+
+
+class _Deferred:
+    """Unpickling it does the work. The scheduler then handles only bytes, and needs no simstudy,
+    and a worker that lacks it raises an ordinary error."""
+
+    def __init__(self, call: Call) -> None:
+        self._call = call
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return work, (self._call,)
+
+
+class DaskPool:
+    """The scheduler at `address`, or else a cluster of `jobs` processes on this machine."""
+
+    def __init__(self, jobs: int | None, address: str | None, timeout: float) -> None:
+        optional.allow_dask()
+        try:
+            import distributed
+        except ImportError:
+            raise InputError(
+                "cluster=dask needs Dask; install it with: pip install 'simstudy[dask]'"
+            ) from None
+        self.is_here = address is None
+        self._distributed, self._jobs = distributed, jobs
+        self._address, self._timeout = address, timeout
+        self._client: Any = None
+        self._resources = ExitStack()
+        self._briefed: set[str] = set()
+        """The workers that have been sent the study, which may hold large files."""
+        self._has_warned = False
+
+    def drain(self, runner: Runner) -> None:
+        self._client = self._client or self._connect()
+        sent: dict[str, _Sent] = {}
+        workers, next_look = list[str](), 0.0
+        while sent or runner.has_calls:
+            if time.monotonic() >= next_look:
+                workers, next_look = self._workers(), time.monotonic() + WATCH_SECONDS
+                for worker in sent.keys() - set(workers):
+                    sent[worker].future.cancel()
+                    self._settle(runner, worker, sent.pop(worker))
+                if not workers and runner.has_calls:
+                    workers = self._await_workers()
+            for worker in workers:
+                if worker not in sent and (call := runner.next_call(len(workers))):
+                    sent[worker] = self._send(call, worker)
+            pending = [one.future for one in sent.values()]
+            futures.wait(pending, WATCH_SECONDS, futures.FIRST_COMPLETED)
+            for worker in [worker for worker, one in sent.items() if one.future.done()]:
+                if not self._settle(runner, worker, sent.pop(worker)):
+                    next_look = 0.0
+
+    def close(self) -> None:
+        self._resources.close()
+
+    def _send(self, call: Call, worker: str) -> _Sent:
+        if worker in self._briefed:
+            call = call._replace(study=None)
+        # An executor's futures fetch their results in the background, so no step here can block.
+        executor = self._client.get_executor(workers=[worker], pure=False)
+        key = f"simstudy-{os.urandom(8).hex()}"
+        future = executor.submit(pickle.loads, pickle.dumps(_Deferred(call)), key=key)
+        return _Sent(call.ticket, future)
+
+    def _settle(self, runner: Runner, worker: str, sent: _Sent) -> bool:
+        """False if the call was lost."""
+        self._briefed.discard(worker)
+        try:
+            outcome = sent.future.result()
+        except (futures.CancelledError, self._distributed.KilledWorker):
+            self._require_scheduler()
+            runner.lose([sent.ticket])
+            return False
+        except SimstudyError:
+            raise
+        except Exception as error:
+            cause = f"{type(error).__name__}: {error}"
+            raise SimstudyError(
+                f"the Dask worker {worker} could not run the study ({cause}). Each worker needs "
+                f"the same version of simstudy as this command. {_RESUMABLE}"
+            ) from error
+        if outcome.shards:
+            self._briefed.add(worker)
+        runner.accept(outcome)
+        return True
+
+    def _workers(self) -> list[str]:
+        self._require_scheduler()
+        try:
+            threads: dict[str, int] = self._client.sync(
+                self._client.scheduler.ncores_running, callback_timeout=self._timeout
+            )
+        except OSError as error:
+            raise self._scheduler_gone() from error
+        if sum(threads.values()) > len(threads) and not self._has_warned:
+            self._has_warned = True
+            log.warning(
+                f"The cluster has {counted(sum(threads.values()), 'thread')} in "
+                f"{counted(len(threads), 'worker')}, and simstudy uses one thread of each worker. "
+                f"To use every core, start them with: dask worker {self._address} --nworkers -1 "
+                "--nthreads 1"
+            )
+        return list(threads)
+
+    def _await_workers(self) -> list[str]:
+        log.warning(f"Waiting up to {self._timeout:g} seconds for a Dask worker.")
+        deadline = time.monotonic() + self._timeout
+        while not (workers := self._workers()):
+            if time.monotonic() > deadline:
+                raise SimstudyError(
+                    f"no Dask worker was there within cluster.timeout={self._timeout:g} seconds. "
+                    + _RESUMABLE
+                )
+            time.sleep(WATCH_SECONDS)
+        return workers
+
+    def _require_scheduler(self) -> None:
+        if self._client.status != "running":
+            raise self._scheduler_gone()
+
+    def _scheduler_gone(self) -> SimstudyError:
+        return SimstudyError(f"the Dask scheduler no longer answers. {_RESUMABLE}")
+
+    def _connect(self) -> Any:
+        target = self._address or self._resources.enter_context(
+            self._distributed.LocalCluster(
+                n_workers=self._jobs or usable_cores(),
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                silence_logs=logging.CRITICAL,
+            )
+        )
+        if self._address:
+            log.info(f"Connecting to the Dask scheduler at {target}.")
+        try:
+            client = self._distributed.Client(target, timeout=self._timeout, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {target}: {error}") from None
+        self._resources.callback(client.close, timeout=5)
+        return client

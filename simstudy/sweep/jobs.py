@@ -1,0 +1,42 @@
+"""What the jobs of a SLURM submission do."""
+
+from simstudy.engine.folder import RunFolder
+from simstudy.engine.places.local import LocalPool
+from simstudy.engine.places.submissions import Submission
+from simstudy.engine.spans import subtract, total
+from simstudy.errors import SimstudyError
+from simstudy.sweep.computing import compute
+from simstudy.sweep.finishing import finish
+from simstudy.sweep.goal import Goal
+
+
+def run_task(submission: Submission, index: int) -> bool:
+    """Whether it went on to assemble the results, as the last task does if no job will."""
+    order, folder = submission.order(), submission.run
+    compute(folder, order, LocalPool(None, order.is_users_code), submission.shares()[index])
+    if "assembly" in submission.record():
+        return False
+    store = folder.store(folder.plan())
+    goal = Goal(store)
+    # The names alone tell most tasks that they are not the last.
+    if subtract(goal.spans(), store.held().values()) or goal.missing():
+        return False
+    _assemble(folder, goal)
+    return True
+
+
+def run_assembly(submission: Submission) -> None:
+    """Of the folder's latest plan, which a later submission may have extended."""
+    folder = submission.run
+    goal = Goal(folder.store(folder.plan()))
+    if gaps := goal.missing():
+        raise SimstudyError(
+            f"{total(gaps):,} replicates are still missing, so nothing was assembled. "
+            "The run's command submits whatever is not queued."
+        )
+    _assemble(folder, goal)
+
+
+def _assemble(folder: RunFolder, goal: Goal) -> None:
+    if error := finish(folder, goal).error(folder):
+        raise error
