@@ -8,13 +8,10 @@ import xarray as xr
 from simstudy.engine.plan import Precision
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
-from simstudy.engine.variables import variables
-from simstudy.measures.definitions import MEASURES, Estimates, Intervals
-from simstudy.measures.replicates import Replicates
+from simstudy.engine.variables import labels, variables
+from simstudy.measures.summary import worst_error
 
 LEAST_GROWTH, MOST_GROWTH = 1.1, 10.0
-_SHARES = ("coverage", "failed")
-_NEEDED = ("estimate", "se", "status", "lower", "upper")
 
 
 class Goal:
@@ -54,7 +51,8 @@ class Goal:
         return gaps
 
     def _climb(self, id_: int, precision: Precision) -> None:
-        count, excess = self.counts[id_], self._worst_error(id_, precision) / precision.mcse
+        count = self.counts[id_]
+        excess = worst_error(self._replicates(id_), precision.measure) / precision.mcse
         if excess > 1 and count < self.plan.replicates:
             growth = min(MOST_GROWTH, max(LEAST_GROWTH, min(excess, MOST_GROWTH) ** 2))
             self.counts[id_] = min(self.plan.replicates, _round_up(count * growth))
@@ -63,29 +61,17 @@ class Goal:
         if not excess <= 1:
             self.unmet.append(id_)
 
-    def _worst_error(self, id_: int, precision: Precision) -> float:
-        """Over the estimators, intervals and parameters that have one. NaN if none has."""
-        source, measure = self._replicates(id_), MEASURES[precision.measure]
-        errors: list[float] = []
-        with np.errstate(all="ignore"):
-            for kind, read in ((Estimates, source.estimates), (Intervals, source.limits)):
-                if kind in measure.of and (kind is Estimates or source.intervals):
-                    _, mcse, used = measure.compute(read(slice(0, 1)))
-                    # A share of 0 or 1 has an estimated error of 0, which proves little.
-                    floor = 1 / used if measure.name in _SHARES else 0
-                    errors += np.maximum(mcse, floor).tolist()
-        return max((error for error in errors if not math.isnan(error)), default=math.nan)
-
-    def _replicates(self, id_: int) -> Replicates:
-        layout, scenario = self.plan.layout, self.plan.scenarios[id_]
-        parts = self.store.read(self.plan.first(id_, self.counts[id_]), _NEEDED)
-        blocks, known = [block for _, block, _ in parts], variables(layout)
+    def _replicates(self, id_: int) -> xr.Dataset:
+        plan, known = self.plan, variables(self.plan.layout)
+        parts = self.store.read(plan.first(id_, self.counts[id_]), known)
+        blocks = [block for _, block, _ in parts]
         data = {
-            name: (("replicate", *known[name].dims), np.concatenate([b[name] for b in blocks]))
-            for name in blocks[0]
+            name: (("replicate", *variable.dims), np.concatenate([b[name] for b in blocks]))
+            for name, variable in known.items()
         }
-        labels = {"estimator": list(layout.estimators), "interval": list(layout.intervals)}
-        return Replicates(xr.Dataset({**data, "truth": ("parameter", scenario.truth)}, labels))
+        truth = ("parameter", np.array(plan.scenarios[id_].truth, float))
+        coords = {dim: np.array(names, str) for dim, names in labels(plan.layout).items()}
+        return xr.Dataset({**data, "truth": truth}, coords, plan.attrs(complete=True))
 
 
 def _round_up(count: float) -> int:
