@@ -38,11 +38,12 @@ def main(argv: list[str]) -> int:
         return 2
     arguments = parser.parse_intermixed_args(argv)
     requests = _requests(arguments)
-    from simstudy.cli.wording import conclusion
+    from simstudy.cli.wording import conclusion, one_screen
     from simstudy.files.yamlfile import dump_yaml
     from simstudy.sweep.execution import execute
 
-    errors = []
+    is_brief = arguments.brief or (sys.stdout.isatty() and not arguments.full)
+    ending, errors = one_screen if is_brief else conclusion, []
     for number, request in enumerate(requests, 1):
         if len(requests) > 1:
             print(f"# Run {number} of {len(requests)}: {request.placement.out}", flush=True)
@@ -52,7 +53,7 @@ def main(argv: list[str]) -> int:
             continue
         with execute(request, strict=True) as result:
             finished = result.finished
-            text = conclusion(result.folder, request.plan, finished) if finished else result.message
+            text = ending(result.folder, request.plan, finished) if finished else result.message
         print(text, flush=True)
         errors += [str(result.error)] * bool(result.error)
     if errors:
@@ -65,7 +66,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="simstudy",
         usage=_USAGE,
-        description="Run, resume or extend a Monte Carlo study, and print its tables.",
+        description="Run, resume or extend a Monte Carlo study, and say what it found.",
         epilog=f"{_KEYS}\ncommands, each with its own --help:\n{commands}",
         formatter_class=argparse.RawDescriptionHelpFormatter,
         allow_abbrev=False,
@@ -73,6 +74,9 @@ def _parser() -> argparse.ArgumentParser:
     add = parser.add_argument
     add("words", nargs="*", help=argparse.SUPPRESS)
     add("--version", action="version", version=f"simstudy {__version__}")
+    ending = parser.add_mutually_exclusive_group().add_argument
+    ending("--full", action="store_true", help="end with the whole tables, as when output is piped")
+    ending("--brief", action="store_true", help="end with one screen, as in a terminal")
     add("-c", "--cfg", choices=["job"], help="check and print the config, and run nothing")
     add("-m", "--multirun", action="store_true", help="a run for each value, as in seed=1,2,3")
     add(

@@ -7,7 +7,7 @@ from typing import Any
 from simstudy import values
 from simstudy.engine.study import Layout
 from simstudy.errors import Problems, unknown
-from simstudy.measures.definitions import MEASURES
+from simstudy.measures.settings import measure_names
 from simstudy.measures.summary import LABELS, NUMBERS
 
 MAX_DIGITS = 10
@@ -43,6 +43,17 @@ DEFAULT_TABLES = (
     TableLayout("estimates", adapt=True),
     TableLayout("intervals", measures=("coverage", "length"), adapt=True),
 )
+FURTHER_TABLES = (
+    TableLayout("tests", measures=("rejection",), adapt=True),
+    TableLayout("risk", measures=("risk",), adapt=True),
+    TableLayout("differences", measures=("bias_diff", "mse_diff"), mcse=True, adapt=True),
+    TableLayout(
+        "interval-differences", measures=("coverage_diff", "length_diff"), mcse=True, adapt=True
+    ),
+    TableLayout("test-differences", measures=("rejection_diff",), mcse=True, adapt=True),
+    TableLayout("families", measures=("aic_picked",), adapt=True),
+)
+"""Each is added to a run's tables if it has such results and no other table shows them."""
 _KEYS = [entry.name for entry in fields(TableLayout) if entry.name != "name"]
 
 
@@ -61,10 +72,10 @@ def check(
         "interval": [label[2] for label in intervals],
         "parameter": list(layout.parameters),
     }
-    for table in read_tables(grid, factors, problems):
+    for table in read_tables(grid, factors, measure_names(grid), problems):
         for name in levels.keys() & table.where.keys() if not table.adapt else ():
             for value in table.where[name]:
-                if value not in levels[name]:
+                if value not in levels[name] and not str(value).startswith("alpha="):
                     known = dict.fromkeys(levels[name])
                     problems.add(f"tables.{table.name}.where: {unknown(name, value, known)}")
 
@@ -81,7 +92,7 @@ def read_symbols(grid: Mapping[str, Any], problems: Problems) -> dict[str, str]:
 
 
 def read_tables(
-    grid: Mapping[str, Any], factors: Iterable[str], problems: Problems
+    grid: Mapping[str, Any], factors: Iterable[str], measures: list[str], problems: Problems
 ) -> list[TableLayout]:
     """The tables that a grid declares, if any."""
     tables = grid.get("tables") or {}
@@ -89,10 +100,14 @@ def read_tables(
         problems.add("tables must map each table's name to its layout, as in {mse: {digits: 3}}")
         return []
     dimensions = [*factors, *LABELS]
-    return [_table(str(name), entry, dimensions, problems) for name, entry in tables.items()]
+    return [
+        _table(str(name), entry, dimensions, measures, problems) for name, entry in tables.items()
+    ]
 
 
-def _table(name: str, entry: object, dimensions: list[str], problems: Problems) -> TableLayout:
+def _table(
+    name: str, entry: object, dimensions: list[str], measures: list[str], problems: Problems
+) -> TableLayout:
     key = f"tables.{name}"
     given = values.section(entry, key, problems, _KEYS)
     given = {option: value for option, value in given.items() if value is not None}
@@ -102,9 +117,9 @@ def _table(name: str, entry: object, dimensions: list[str], problems: Problems) 
     if not isinstance(given.get("caption", ""), str):
         problems.add(f"{key}.caption must be text, not {given.pop('caption')!r}; put it in quotes")
     if "measures" in given:
-        given["measures"] = _measures(given["measures"], f"{key}.measures", problems)
+        given["measures"] = _measures(given["measures"], f"{key}.measures", measures, problems)
     if "digits" in given:
-        given["digits"] = _digits(given["digits"], f"{key}.digits", problems)
+        given["digits"] = _digits(given["digits"], f"{key}.digits", measures, problems)
 
     def known(dimension: object, option: str) -> bool:
         if dimension not in dimensions and not given.get("adapt"):
@@ -129,22 +144,20 @@ def _table(name: str, entry: object, dimensions: list[str], problems: Problems) 
     return table
 
 
-def _measures(value: object, key: str, problems: Problems) -> tuple[str, ...]:
+def _measures(value: object, key: str, known: list[str], problems: Problems) -> tuple[str, ...]:
     names = [str(name) for name in values.as_list(value)]
     if not names:
-        problems.add(f"{key} is empty; choose from {', '.join(MEASURES)}")
+        problems.add(f"{key} is empty; choose from {', '.join(known)}")
     for name in names:
-        if name not in MEASURES:
-            problems.add(f"{key}: {unknown('measure', name, MEASURES)}")
+        if name not in known:
+            problems.add(f"{key}: {unknown('measure', name, known)}")
     return tuple(dict.fromkeys(names))
 
 
-def _digits(value: object, key: str, problems: Problems) -> dict[str, int]:
+def _digits(value: object, key: str, known: list[str], problems: Problems) -> dict[str, int]:
     if not isinstance(value, Mapping):
-        return dict.fromkeys(
-            MEASURES, values.whole_number(value, key, problems, 0, MAX_DIGITS) or 0
-        )
+        return dict.fromkeys(known, values.whole_number(value, key, problems, 0, MAX_DIGITS) or 0)
     return {
         name: values.whole_number(digits, f"{key}.{name}", problems, 0, MAX_DIGITS) or 0
-        for name, digits in values.section(value, key, problems, MEASURES).items()
+        for name, digits in values.section(value, key, problems, known).items()
     }

@@ -11,7 +11,6 @@ import simstudy
 from simstudy import values
 from simstudy.errors import InputError, Problems, unknown
 from simstudy.grid.table_layouts import MAX_DIGITS, TableLayout
-from simstudy.measures.definitions import MEASURES
 from simstudy.publish.documents import Figures, Page, Tables
 from simstudy.publish.run import Run, read_layout
 
@@ -71,10 +70,10 @@ def tables_of(run: Run, measures: list[str], digits: int | None, **marks: bool) 
     options: dict[str, Any] = {name: True for name, wanted in marks.items() if wanted}
     if digits is not None:
         places = values.whole_number(digits, "digits", problems, 0, MAX_DIGITS)
-        options["digits"] = dict.fromkeys(MEASURES, places)
+        options["digits"] = dict.fromkeys(run.measures, places)
     problems.raise_if_any("the request for tables")
     layouts = [TableLayout(name, measures=(name,)) for name in measures]
-    return Tables(run.tables(layouts, **options) + run.ranking(), run.title)
+    return Tables(run.tables(layouts, **options) + run.rankings(), run.title)
 
 
 def figures_of(run: Run, measures: list[str], scenarios: list[int]) -> Figures:
@@ -107,8 +106,11 @@ def _listed(items: Any) -> list[Any]:
 
 
 def _known_measures(run: Run, words: list[str], problems: Problems) -> list[str]:
-    names = [word if word in MEASURES else str(word).lower() for word in words]
+    names = [word if word in run.measures else str(word).lower() for word in words]
     for name in names:
-        if name not in MEASURES:
-            problems.add(unknown("measure", name, MEASURES))
+        if name not in run.measures:
+            problems.add(unknown("measure", name, run.measures))
+        elif not (run.summary["measure"] == name).any():
+            hint = "; name a method under `reference` in the grid" * name.endswith("_diff")
+            problems.add(f"the run has no {name}{hint}")
     return list(dict.fromkeys(names))

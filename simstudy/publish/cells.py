@@ -5,7 +5,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from simstudy.grid.table_layouts import TableLayout
-from simstudy.measures.definitions import MEASURES
+from simstudy.measures.definitions import Floats, measure_named
+from simstudy.measures.settings import Settings
 from simstudy.publish.table import Number
 
 COVERAGE_MARK = "†"
@@ -13,13 +14,14 @@ COVERAGE_TEST_SIZE = 0.05
 
 
 def numbers(
-    frame: pd.DataFrame, summary: pd.DataFrame, layout: TableLayout, level: float
+    frame: pd.DataFrame, summary: pd.DataFrame, layout: TableLayout, settings: Settings
 ) -> list[Number]:
     """One for each row of `frame`, which is a part of `summary`."""
     digits = _digits(frame, layout)
+    level = frame["estimator"].map(settings.level_of).to_numpy(float)
     nothing = np.zeros(len(frame), bool)
     best = _best(frame, summary, digits, level) if layout.best else nothing
-    flagged = _poor_coverage(frame, level) if layout.flag_coverage else nothing
+    flagged = poor_coverage(frame, level) if layout.flag_coverage else nothing
     columns = (frame["value"], digits, frame["mcse"], best, flagged)
     return [
         Number(
@@ -35,7 +37,7 @@ def numbers(
 
 def _digits(frame: pd.DataFrame, layout: TableLayout) -> NDArray[np.int64]:
     """The measure's usual digits, with more for a tiny parameter and fewer for a large value."""
-    usual = frame["measure"].map({name: m.digits for name, m in MEASURES.items()}).to_numpy()
+    usual = frame["measure"].map(lambda name: measure_named(name).digits).to_numpy(float)
     size = np.fmax(frame["value"].abs(), frame["mcse"]).replace([0, np.inf], np.nan)
     largest = size.groupby([frame["measure"], frame["parameter"]]).transform("max")
     digits = np.fmax(usual, 1 - np.floor(np.log10(largest)))
@@ -44,12 +46,18 @@ def _digits(frame: pd.DataFrame, layout: TableLayout) -> NDArray[np.int64]:
 
 
 def _best(
-    frame: pd.DataFrame, summary: pd.DataFrame, digits: NDArray[np.int64], level: float
+    frame: pd.DataFrame, summary: pd.DataFrame, digits: NDArray[np.int64], level: Floats
 ) -> NDArray[np.bool_]:
     """Nearest to the ideal among the methods shown. Values that print alike share the mark."""
     cell = ["scenario", "parameter"]
-    ideal = frame["measure"].map({name: m.best for name, m in MEASURES.items()})
-    target = ideal.map({"zero": 0.0, "level": level}).astype(float)
+    ideal = frame["measure"].map(lambda name: measure_named(name).best)
+    highest = frame["value"].groupby([frame[name] for name in (*cell, "measure")]).transform("max")
+    target = pd.Series(
+        np.select(
+            [ideal == "zero", ideal == "level", ideal == "most"], [0, level, highest], np.nan
+        ),
+        frame.index,
+    )
     if (ideal == "truth").any():
         means, biases = (
             summary[summary["measure"] == name].groupby(cell)["value"].first()
@@ -57,19 +65,21 @@ def _best(
         )
         truth = (means - biases).reindex(pd.MultiIndex.from_frame(frame[cell])).to_numpy()
         target = target.mask(ideal == "truth", truth)
+    # An interval of a lower level is shorter, and no better for it.
+    rivalry = np.where(frame["interval"] == "", 0, level)
     scale = 10.0**digits
     distance = (np.round(frame["value"] * scale) - target * scale).abs().round(6) / scale
-    rivals = distance.groupby([frame[name] for name in (*cell, "measure")])
+    rivals = distance.groupby([*(frame[name] for name in (*cell, "measure")), rivalry])
     return ((distance == rivals.transform("min")) & (rivals.transform("count") > 1)).to_numpy()
 
 
-def _poor_coverage(frame: pd.DataFrame, level: float) -> NDArray[np.bool_]:
+def poor_coverage(frame: pd.DataFrame, levels: Floats) -> NDArray[np.bool_]:
     """An exact two-sided binomial test of the nominal level."""
     # Imported here, as the tables that end a run do not need it and must appear at once.
     from scipy.special import bdtr, bdtrc
 
     tested = ((frame["measure"] == "coverage") & (frame["used"] > 0)).to_numpy()
-    used = frame["used"].to_numpy()[tested]
+    used, level = frame["used"].to_numpy()[tested], levels[tested]
     covered = np.round(frame["value"].to_numpy()[tested] * used)
     tail = np.minimum(bdtr(covered, used, level), bdtrc(covered - 1, used, level))
     flagged = np.zeros(len(frame), bool)

@@ -1,21 +1,23 @@
 """The shape of a design, read from its scenarios."""
 
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 
 import pandas as pd
 
 from simstudy.grid.table_layouts import Axis
 
 
-def axes(frame: pd.DataFrame, factors: Iterable[str]) -> list[Axis]:
-    """The factors that vary, in order, with neighbours that vary together as one axis."""
+def axes(frame: pd.DataFrame, factors: Iterable[str], crossed: Container[str] = ()) -> list[Axis]:
+    """The factors that vary, in order, with neighbours that vary together as one axis.
+    Those in `crossed` are axes of their own, even where some combinations are left out."""
     scenarios = frame.drop_duplicates("scenario")
     found: list[Axis] = []
     for name in factors:
         own = count(scenarios, (name,))
         if own == 1:
             continue
-        if found and count(scenarios, (*found[-1], name)) < count(scenarios, found[-1]) * own:
+        joins = found and name not in crossed and found[-1][0] not in crossed
+        if joins and count(scenarios, (*found[-1], name)) < count(scenarios, found[-1]) * own:
             found[-1] += (name,)
         else:
             found.append((name,))

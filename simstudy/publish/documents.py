@@ -94,7 +94,10 @@ class Figures:
         for name in formats:
             if name not in FIGURE_FORMATS:
                 raise InputError(unknown("format of a figure", name, FIGURE_FORMATS))
-        if (suffix := path.suffix.lower()[1:]) in FIGURE_FORMATS and not path.is_dir():
+        suffix = "" if path.is_dir() else path.suffix.lower()[1:]
+        if suffix in ("jpg", "jpeg", "eps", "tif", "tiff"):
+            raise InputError(unknown("format of a figure", suffix, FIGURE_FORMATS))
+        if suffix in FIGURE_FORMATS:
             output.save(path, self._only(f"{path} can hold").render([suffix])[suffix])
             return [path]
         files = []

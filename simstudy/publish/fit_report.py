@@ -4,9 +4,10 @@ import math
 
 from simstudy.publish.figures.arms import arm_charts
 from simstudy.publish.figures.inference import chain_chart, profile_chart
+from simstudy.publish.names import Names
 from simstudy.publish.page import render_page
 from simstudy.publish.table import Number, Row, Table
-from simstudy.publish.text import Names, Text, join
+from simstudy.publish.text import Text, join
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.wording import Content, Section, account, sections

@@ -6,33 +6,14 @@ from typing import Any
 
 from simstudy.measures.replicates import split_label
 from simstudy.publish import design, notes
+from simstudy.publish.glossary import glossary
 from simstudy.publish.run import Run
-from simstudy.publish.text import Text, join, listed, tupled
+from simstudy.publish.selecting import without_truth
+from simstudy.publish.text import Text, formula, in_words, join, listed, percent, with_settings
+from simstudy.values import as_list
 
 MOST_LEVELS = 12
 
-_FAMILIES = {
-    "phld": "power half-logistic",
-    "chen": "Chen",
-    "inverse_weibull": "inverse Weibull",
-    "nadarajah_haghighi": "Nadarajah–Haghighi",
-    "weibull": "Weibull",
-    "loglogistic": "log-logistic",
-    "gompertz": "Gompertz",
-    "lomax": "Lomax",
-    "burr12": "Burr XII",
-    "exponentiated_weibull": "exponentiated Weibull",
-}
-_CONSTANT, _STEP = (
-    f"a {kind}-stress partially accelerated life test" for kind in ("constant", "step")
-)
-_PLANS = {
-    "single": "a life test at one stress",
-    "cpalt": f"{_CONSTANT} with proportional hazards",
-    "cpalt_aft": f"{_CONSTANT} with accelerated failure times",
-    "sspalt": f"{_STEP} under the tampered random variable model",
-    "sspalt_tfr": f"{_STEP} under the tampered failure rate model",
-}
 _ESTIMATORS = {
     "mle": "maximum likelihood",
     "mps": "maximum product of spacings",
@@ -51,6 +32,9 @@ _INTERVALS = {
     "profile": "profile-likelihood",
     "boot_p": "percentile bootstrap",
     "boot_t": "bootstrap-t",
+    "boot_normal": "normal bootstrap",
+    "boot_basic": "basic bootstrap",
+    "boot_bca": "bias-corrected and accelerated bootstrap",
     "credible": "equal-tailed credible",
     "hpd": "highest posterior density",
 }
@@ -58,12 +42,17 @@ _INTERVALS = {
 
 
 def methods_paragraph(run: Run) -> Text:
-    """The design, the methods, the measures and the software, all read from the run."""
+    """The design, the model, the symbols, the methods and the software, all read from the run."""
+    test = run.life_test
     sentences: list[str | Text] = [
         run.context.incomplete,
         _design(run),
-        _methods(run),
-        _settings(run),
+        *_formulas(run),
+        *(test.sentences(run.replicates.scenarios, run.names) if test else ()),
+        *glossary(run),
+        *_methods(run),
+        *_settings(run),
+        *run.context.told_truth(),
         _measures(run),
     ]
     return listed([*sentences, *run.context.notes, _software(run)], " ")
@@ -72,24 +61,18 @@ def methods_paragraph(run: Run) -> Text:
 def factor_levels(run: Run) -> list[tuple[Text, Text]]:
     """Each axis of the grid with its values, and then each constant with its value."""
     scenarios, names = run.replicates.scenarios, run.names
-    axes = design.axes(scenarios, run.factors)
     described = []
-    for axis in [*axes, *((name,) for name in design.constants(scenarios, run.factors))]:
-        levels = dict.fromkeys(design.levels(scenarios, axis))
-        texts = [tupled(list(map(names.level, axis, level))) for level in levels]
+    for axis in [*run.axes, *((name,) for name in design.constants(scenarios, run.factors))]:
+        texts = [names.levels(axis, x) for x in dict.fromkeys(design.levels(scenarios, axis))]
         if len(texts) > MOST_LEVELS:
             texts = [*texts[:3], join("…"), join(texts[-1], f" ({len(texts):,} values)")]
-        described.append((tupled([names.heading(name) for name in axis]), listed(texts)))
+        described.append((names.headings(axis), listed(texts)))
     return described
 
 
-def model(run: Run) -> str:
-    """What a life test's data were drawn from; empty for another kind of study."""
-    family, plan = run.grid.get("family"), run.grid.get("plan")
-    if not family or not plan:
-        return ""
-    name = str(family.get("name", "user-defined") if isinstance(family, Mapping) else family)
-    return f"{_FAMILIES.get(name, name.replace('_', ' '))} lifetimes in {_PLANS.get(plan, plan)}"
+def computed_factors(run: Run) -> list[tuple[Text, Text]]:
+    computed = run.grid.get("computed") or {}
+    return [(run.names.quantity(name), _formula(run, text)) for name, text in computed.items()]
 
 
 def _design(run: Run) -> Text:
@@ -98,41 +81,72 @@ def _design(run: Run) -> Text:
     scope = f"each of {count:,} scenarios" if count > 1 else "one scenario"
     levels = listed((join(name, " = ", values) for name, values in factor_levels(run)), "; ")
     return join(
-        f"We simulated {model(run) or 'the data'}, ",
+        f"We simulated {run.life_test.summary() if run.life_test else 'the data'}, ",
         f"with {replicates} independent replicates of {scope}",
         levels and join(": ", levels),
         ".",
     )
 
 
-def _methods(run: Run) -> Text:
-    names, source = run.names, run.replicates
-    wording = _ESTIMATORS if model(run) else {}
-    estimators = [
-        f"{wording[name]} ({names.method(name)})" if name in wording else names.method(name)
-        for name in source.estimators
+def _formulas(run: Run) -> list[Text]:
+    computed = [join(name, " = ", value) for name, value in computed_factors(run)]
+    excluded = [_formula(run, text) for text in as_list(run.grid.get("exclude"))]
+    return [
+        join("We set ", listed(computed, last=" and "), ".") if computed else (),
+        join("Scenarios with ", listed(excluded, ", or with "), " were left out.")
+        if excluded
+        else (),
     ]
-    *first, last = map(names.quantity, source.parameters)
-    parameters = join(listed(first), " and " if first else "", last)
-    sentence = join("We estimated ", parameters, f" by {notes.in_words(estimators)}.")
+
+
+def _formula(run: Run, source: object) -> Text:
+    return formula(str(source), run.names.quantity)
+
+
+def _methods(run: Run) -> list[Text]:
+    names, source = run.names, run.replicates
+    estimators = run.summary.loc[run.summary["measure"] == "mean", "estimator"].unique()
+    tests = run.summary.loc[run.summary["measure"] == "rejection", "estimator"].unique()
+
+    def spelt_out(name: str, wording: Mapping[str, str], short: str) -> str:
+        words = wording.get(name, short) if run.life_test else short
+        return words if words.lower() == short.lower() else f"{words} ({short})"
+
+    sentences = []
+    if len(estimators):
+        # A method with a description of its own may have other settings than its name suggests.
+        wording = {
+            k: v for k, v in _ESTIMATORS.items() if not run.settings.stated(k, "description")
+        }
+        by = in_words(spelt_out(name, wording, names.method(name)) for name in estimators)
+        judged = [name for name in source.parameters if name not in without_truth(run.summary)]
+        parameters = listed(map(names.quantity, judged or source.parameters), last=" and ")
+        sentences.append(join("We estimated ", parameters, " by ", with_settings(by), "."))
     kinds: dict[str, list[str]] = {}
     for estimator, kind in map(split_label, source.intervals):
-        kinds.setdefault(estimator, []).append(_INTERVALS.get(kind, names.method(kind)))
-    if not kinds:
-        return sentence
-    intervals = [f"{notes.in_words(of)} for {names.method(name)}" for name, of in kinds.items()]
-    level = notes.percent(run.context.level)
-    return join(sentence, f" The {level} intervals were {'; '.join(intervals)}.")
+        kinds.setdefault(estimator, []).append(spelt_out(kind, _INTERVALS, names.method("", kind)))
+    if kinds:
+        intervals = "; ".join(f"{in_words(of)} for {names.method(x)}" for x, of in kinds.items())
+        subject = notes.intervals(run.context.stated_level())
+        sentences += [with_settings(f"The {subject} were {intervals}.")]
+        sentences += map(with_settings, run.context.own_levels())
+    if len(tests):
+        levels = in_words(map(percent, run.settings.alphas))
+        levels += " level" + "s" * (len(run.settings.alphas) > 1)
+        which = f"The tests were {in_words(map(names.method, tests))}, at the {levels}."
+        sentences += [with_settings(which), run.context.null_hypotheses()]
+    return sentences
 
 
-def _settings(run: Run) -> Text:
-    used = {
-        *run.replicates.estimators,
-        *(p for x in run.replicates.intervals for p in split_label(x)),
-    }
+def _settings(run: Run) -> list[str | Text]:
+    """Each method in its own words. Methods that have none are described from the grid."""
+    source, stated = run.replicates, run.settings.stated
+    described = [name for name in source.estimators if stated(name, "description")]
+    sentences: list[str | Text] = [_description(run, name) for name in described]
+    pairs = [*((name, name) for name in source.estimators), *map(split_label, source.intervals)]
+    used = {kind for name, kind in pairs if name not in described}
     bootstrap, bayes = (run.grid.get(key) or {} for key in ("bootstrap", "bayes"))
-    sentences: list[str | Text] = []
-    if used & {"boot_p", "boot_t"} and "samples" in bootstrap:
+    if any(kind.startswith("boot_") for kind in used) and "samples" in bootstrap:
         sentences.append(f"Each parametric bootstrap drew {_count(bootstrap['samples'])} samples.")
     if "bayes" in used and "draws" in bayes:
         burn_in = f" after a burn-in of {_count(bayes['burn_in'])}" if "burn_in" in bayes else ""
@@ -146,7 +160,13 @@ def _settings(run: Run) -> Text:
             for name, prior in bayes["prior"].items()
         )
         sentences.append(join("The independent priors were ", listed(priors), "."))
-    return listed(sentences, " ")
+    return sentences
+
+
+def _description(run: Run, estimator: str) -> Text:
+    words, heading = str(run.settings.stated(estimator, "description")), run.names.method(estimator)
+    words = words.strip().removesuffix(".")
+    return with_settings(f"{words}." if words.startswith(heading) else f"{heading}: {words}.")
 
 
 def _prior(prior: Mapping[str, Any]) -> str:

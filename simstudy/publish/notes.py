@@ -6,10 +6,12 @@ from collections.abc import Iterable, Sequence
 import pandas as pd
 
 from simstudy.grid.table_layouts import TableLayout
-from simstudy.measures.definitions import MEASURES
+from simstudy.measures.definitions import MEASURES, Estimates, Tests, measure_named
 from simstudy.measures.summary import factor_names
 from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE
-from simstudy.publish.text import Names
+from simstudy.publish.context import Context
+from simstudy.publish.names import Names
+from simstudy.publish.text import in_words, percent
 
 _SELF_EXPLAINING = ("Bias", "Mean", "Median", "Lower", "Upper", "Length", "Coverage")
 _IN_A_CAPTION = {
@@ -23,24 +25,36 @@ _IN_A_CAPTION = {
     "length": "mean length",
     "coverage": "coverage",
     "failed": "share of failures",
+    "median_bias": "median bias",
+    "risk": "risk",
+    "rel_error": "relative error in the model standard error",
+    "rel_precision": "relative precision",
+    "be_coverage": "bias-eliminated coverage",
+    "unbounded": "unbounded share",
+    "rejection": "rejection rate",
+    "aic_picked": "share of replicates in which AIC picks each family",
+    **{f"{name}_diff": f"difference in {name}" for name in ("bias", "length", "coverage")},
+    "mse_diff": "difference in MSE",
+    "rejection_diff": "difference in rejection rate",
 }
 _CELL = ["scenario", "estimator", "interval", "parameter"]
 
 
-def describe(measures: Sequence[str], level: float) -> str:
+def describe(measures: Sequence[str], level: float | None) -> str:
     """A caption, as in `Bias and mean squared error of the estimates`."""
-    point = [name for name in measures if not MEASURES[name].needs_interval]
-    interval = [name for name in measures if MEASURES[name].needs_interval]
-    phrases = [
-        f"{in_words(_IN_A_CAPTION.get(name, MEASURES[name].description) for name in names)} {of}"
-        for names, of in (
-            (point, "of the estimates"),
-            (interval, f"of the {percent(level)} intervals"),
-        )
-        if names
-    ]
-    caption = ", and ".join(phrases).replace("lower limit, mean upper limit", "limits")
+    subjects: dict[str, list[str]] = {}
+    for measure in map(measure_named, measures):
+        subject = {Estimates: " of the estimates", Tests: " of the tests"}.get(measure.of[0], "")
+        subject = f" of the {intervals(level)}" if measure.needs_interval else subject
+        words = _IN_A_CAPTION.get(measure.name, measure.description)
+        subjects.setdefault(subject, []).append(words)
+    caption = ", and ".join(in_words(words) + subject for subject, words in subjects.items())
+    caption = caption.replace("lower limit, mean upper limit", "limits")
     return caption[:1].upper() + caption[1:]
+
+
+def intervals(level: float | None) -> str:
+    return f"{percent(level)} intervals" if level else "intervals"
 
 
 def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
@@ -48,6 +62,8 @@ def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
     run = part["replicates"]
     sentence = f"{span(run)} replicate{'' if run.max() == 1 else 's'} per scenario"
     cells = failures.merge(part[_CELL].drop_duplicates(), on=_CELL)
+    if cells.empty:
+        return f"{sentence}; each value uses {span(part['used'])}."
     totals = failure_counts(cells)
     failed = [
         f"{names.method(estimator, interval)} {count:,} of {total:,}"
@@ -56,7 +72,7 @@ def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
     ]
     if failed:
         used = span(part["used"])
-        sentence += f"; each value uses {used}. Failed and left out: {', '.join(failed)}."
+        sentence += f"; each value uses {used}. Failed and left out: {'; '.join(failed)}."
     else:
         sentence += "; none failed."
 
@@ -80,18 +96,30 @@ def failure_counts(failures: pd.DataFrame) -> pd.DataFrame:
     return fits.groupby(["estimator", "interval"], sort=False).sum()
 
 
-def abbreviations(part: pd.DataFrame, layout: TableLayout, names: Names) -> str:
-    """What the headings of the measures stand for."""
-    shown = set(part["measure"]) if "measure" in layout.placed() else set()
+def abbreviations(part: pd.DataFrame, layout: TableLayout, context: Context) -> list[str]:
+    """What the headings of the measures stand for, and what a difference is taken from."""
+    names, shown = context.names, [m for m in layout.measures if m in set(part["measure"])]
     defined = [
-        f"{names.measure(name)}: {MEASURES[name].description}"
-        for name in layout.measures
-        if name in shown and names.measure(name) not in _SELF_EXPLAINING
+        f"{names.measure(name)}: {measure_named(name).description}"
+        for name in shown
+        if "measure" in layout.placed() and needs_explaining(name, names)
     ]
-    return "; ".join(defined) + "." if defined else ""
+    sentences = ["; ".join(defined) + "."] * bool(defined)
+    reference = context.settings.reference or context.settings.first
+    if reference and any(measure_named(name).needs in ("rival", "reference") for name in shown):
+        sentences.append(
+            f"The reference method is {names.method(reference)}, and comparisons with it are "
+            "paired within replicates."
+        )
+    return sentences
 
 
-def legend(part: pd.DataFrame, layout: TableLayout, level: float) -> list[str]:
+def needs_explaining(measure: str, names: Names) -> bool:
+    label = names.measure(measure)
+    return label not in _SELF_EXPLAINING and (measure in MEASURES or label != measure)
+
+
+def legend(part: pd.DataFrame, layout: TableLayout, level: float | None) -> list[str]:
     """What the brackets, the bold type and the mark mean."""
     sentences = []
     if layout.mcse:
@@ -100,7 +128,7 @@ def legend(part: pd.DataFrame, layout: TableLayout, level: float) -> list[str]:
         sentences.append("The best method for each parameter and scenario is highlighted.")
     if layout.flag_coverage and (part["measure"] == "coverage").any():
         sentences.append(
-            f"{COVERAGE_MARK} Coverage differs from {percent(level)} "
+            f"{COVERAGE_MARK} Coverage differs from {percent(level) if level else 'its level'} "
             f"(exact binomial test, p < {COVERAGE_TEST_SIZE})."
         )
     return sentences
@@ -120,16 +148,6 @@ def concerning(part: pd.DataFrame, whole: pd.DataFrame, run_notes: Iterable[str]
 def span(counts: pd.Series) -> str:
     low, high = counts.min(), counts.max()
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
-
-
-def percent(share: float) -> str:
-    return f"{100 * share:.6g}%"
-
-
-def in_words(items: Iterable[str]) -> str:
-    """As in `a, b and c`."""
-    *first, last = list(items)
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def _failed_count(failures: pd.DataFrame) -> pd.Series:

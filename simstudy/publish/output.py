@@ -10,6 +10,8 @@ from simstudy.engine.folder import OUTPUTS
 from simstudy.errors import InputError
 
 RUN_FILES = ("config.yaml", "plan.json", *OUTPUTS)
+PATIENCE = 1
+"""Seconds of drawing before a progress bar appears."""
 
 _Figure = TypeVar("_Figure")
 
@@ -33,12 +35,12 @@ def save(path: Path, content: bytes, spare: Iterable[Path] = ()) -> None:
 
 
 def with_progress(figures: Sequence[_Figure], shown: bool = True) -> Iterable[_Figure]:
-    """A bar appears in a terminal or a notebook once the drawing has taken a second."""
+    """A bar appears in a terminal or a notebook."""
     from tqdm import tqdm
 
     watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
     hidden = not (shown and watched)
-    return tqdm(figures, "Drawing", unit="figure", delay=1, leave=False, disable=hidden)
+    return tqdm(figures, "Drawing", unit="figure", delay=PATIENCE, leave=False, disable=hidden)
 
 
 def run_files(folder: Path) -> list[Path]:

@@ -1,44 +1,37 @@
 """Lays the long summary out as tables. No value is ever combined with another."""
 
-import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from simstudy.errors import InputError, unknown
+from simstudy.errors import InputError
 from simstudy.grid.table_layouts import Axis, TableLayout
+from simstudy.measures.definitions import measure_named
+from simstudy.measures.settings import alpha_of
 from simstudy.measures.summary import LABELS, factor_names
 from simstudy.publish import design, notes
 from simstudy.publish.cells import numbers
-from simstudy.publish.table import Number, Row, Table
-from simstudy.publish.text import Names, Text, join, listed, tupled
+from simstudy.publish.context import Context
+from simstudy.publish.names import Names
+from simstudy.publish.selecting import select, spread
+from simstudy.publish.table import Row, Table
+from simstudy.publish.text import Text, in_words, join, listed, percent
 
 PAGE_ROWS = 48
 MOST_TABLES = 24
 """A layout that leaves `split` open is cut into tables of a page each, if this many will do."""
 
 
-@dataclass(frozen=True)
-class Context:
-    """What a table says about its run besides the numbers."""
-
-    names: Names
-    level: float = 0.95
-    incomplete: str = ""
-    """For an incomplete run, the sentence that says so."""
-    notes: tuple[str, ...] = ()
-
-
 def pivot(summary: pd.DataFrame, layout: TableLayout, context: Context) -> list[Table]:
     """The tables of one layout: one for each level of its `split`."""
     factors = factor_names(summary)
-    frame = _select(summary, layout)
+    frame = select(summary, layout, context.settings.reference)
     if frame.empty:
         return []
     layout = _complete(layout, frame, factors)
+    frame = spread(frame.assign(cell_=numbers(frame, summary, layout, context.settings)), layout)
     _refuse_shared_cells(frame, layout, factors)
-    frame = frame.assign(cell_=numbers(frame, summary, layout, context.level))
     split = [name for axis in layout.split or () for name in axis]
     parts = frame.groupby(_order(frame, layout.split or (), layout))
     failures = summary[summary["measure"] == "failed"]
@@ -53,26 +46,6 @@ def pivot(summary: pd.DataFrame, layout: TableLayout, context: Context) -> list[
     ]
 
 
-def flag_incomplete(caption: Text, context: Context) -> Text:
-    return join("INCOMPLETE RUN. " if context.incomplete else "", caption)
-
-
-def _select(summary: pd.DataFrame, layout: TableLayout) -> pd.DataFrame:
-    frame = summary[summary["measure"].isin(layout.measures)]
-    for name, wanted in layout.where.items():
-        present = frame[name].unique().tolist()
-        for value in wanted:
-            if value not in present and not layout.adapt:
-                reason = unknown(f"value of {name}", value, map(str, present))
-                raise InputError(f"tables.{layout.name}.where: {reason}")
-        keep = frame[name].isin([value for value in wanted if value in present])
-        frame = frame[keep | (frame[name] == "") if name == "interval" else keep]
-    if frame.empty and not layout.adapt:
-        measures = " or ".join(layout.measures)
-        raise InputError(f"tables.{layout.name} would be empty: the run has no {measures} for it")
-    return frame
-
-
 def _complete(layout: TableLayout, frame: pd.DataFrame, factors: list[str]) -> TableLayout:
     """Fill in what the layout leaves open."""
 
@@ -85,7 +58,10 @@ def _complete(layout: TableLayout, frame: pd.DataFrame, factors: list[str]) -> T
         layout = _interval_after_estimator(layout)
     free = design.axes(frame, [name for name in factors if name not in layout.placed()])
     if layout.rows is None:
-        rows = (*free, *unplaced("parameter"))
+        # One significance level is named in the caption.
+        kinds = set(frame["parameter"].unique()) - {""}
+        own_column = len(kinds) > 1 or any(alpha_of(name) is None for name in kinds)
+        rows = (*free, *(unplaced("parameter") if own_column else ()))
         rows += tuple(
             axis for axis in unplaced(*LABELS) if axis not in rows and _varies(frame, axis)
         )
@@ -100,6 +76,8 @@ def _complete(layout: TableLayout, frame: pd.DataFrame, factors: list[str]) -> T
 
 
 def _varies(frame: pd.DataFrame, axis: Axis) -> bool:
+    if axis in (("estimator",), ("parameter",)):
+        frame = frame[frame[axis[0]] != ""]
     return design.count(frame, axis) > 1
 
 
@@ -146,33 +124,44 @@ def _order(
             {**layout.where, "measure": layout.measures}.get(axis[0]) if len(axis) == 1 else None
         )
         if stated:
-            ranks = {value: rank for rank, value in enumerate(["", *stated])}
+            order = ["", *stated] if axis == ("interval",) else [*stated, ""]
+            ranks = {value: rank for rank, value in enumerate(order)}
             code = frame[axis[0]].map(ranks).to_numpy()
         else:
             code = frame.groupby(list(axis), sort=False, dropna=False).ngroup().to_numpy()
+            if axis in (("estimator",), ("parameter",)):
+                code = np.where(frame[axis[0]] == "", code.max() + 1, code)
         position = np.unique(position * (code.max() + 1) + code, return_inverse=True)[1]
     return position
 
 
 def _table(part: pd.DataFrame, layout: TableLayout, names: Names) -> Table:
     def printed(axes: tuple[Axis, ...] | None) -> tuple[Axis, ...]:
-        return tuple(a for a in axes or () if a != ("interval",) or (part["interval"] != "").any())
+        return tuple(
+            a for a in axes or () if a[0] not in LABELS or (part[list(a)] != "").any(axis=None)
+        )
 
     def labels(axes: tuple[Axis, ...], position: np.ndarray) -> list[tuple[Text, ...]]:
         firsts = part.iloc[np.unique(position, return_index=True)[1]]
         by_axis = [
-            [tupled(list(map(names.level, axis, level))) for level in design.levels(firsts, axis)]
-            for axis in axes
+            [names.levels(axis, level) for level in design.levels(firsts, axis)] for axis in axes
         ]
         return list(zip(*by_axis, strict=True)) if axes else [()]
 
     def heading(axis: Axis) -> Text:
-        return tupled([names.heading(name) for name in axis])
+        of_tests = axis == ("parameter",) and all(
+            map(alpha_of, filter(None, set(part["parameter"])))
+        )
+        return join("Level") if of_tests else names.headings(axis)
 
     rows, columns = printed(layout.rows), printed(layout.columns)
     row, column = _order(part, rows, layout), _order(part, columns, layout)
-    grid = np.full((row.max() + 1, column.max() + 1), Number(math.nan), dtype=object)
+    # A cell stays empty where a method has no such value, or where it would repeat the one above.
+    source = np.full((row.max() + 1, column.max() + 1), -1)
+    source[row, column] = part["source_"]
+    grid = np.empty(source.shape, object)
     grid[row, column] = part["cell_"].to_numpy()
+    grid[1:][source[1:] == source[:-1]] = None
     headings = [
         tuple(
             text if axis[0] in LABELS else join(heading(axis), " = ", text)
@@ -181,38 +170,58 @@ def _table(part: pd.DataFrame, layout: TableLayout, names: Names) -> Table:
         or (join("Value"),)
         for path in labels(columns, column)
     ]
-    body = [Row(label, tuple(cells)) for label, cells in zip(labels(rows, row), grid, strict=True)]
+    body = [
+        Row(label, tuple(cell or () for cell in cells))
+        for label, cells in zip(labels(rows, row), grid, strict=True)
+    ]
     return Table(layout.name, (), tuple(map(heading, rows)), tuple(headings), tuple(body))
+
+
+def _with_intervals(part: pd.DataFrame) -> list[str]:
+    return part.loc[part["interval"] != "", "estimator"].unique().tolist()
 
 
 def _caption(part: pd.DataFrame, layout: TableLayout, factors: list[str], context: Context) -> Text:
     names = context.names
     shown = {name for axis in (*(layout.rows or ()), *(layout.columns or ())) for name in axis}
     fixed = design.constants(part, [name for name in (*LABELS, *factors) if name not in shown])
+    measures = [name for name in layout.measures if name in set(part["measure"])]
+    of_fits = [name for name in measures if not measure_named(name).of_sample] or measures
+    besides = ""
     if layout.caption is None:
-        words = notes.describe(
-            [m for m in layout.measures if m in set(part["measure"])], context.level
-        )
+        words = notes.describe(of_fits, context.stated_level(_with_intervals(part)))
+        if of_sample := [measure_named(m).description for m in measures if m not in of_fits]:
+            besides = f", with the {in_words(of_sample)}"
     else:
         words = layout.caption.strip().removesuffix(".")
     if layout.caption is None or len(layout.measures) == 1:
         fixed.pop("measure", None)
+    if alpha := alpha_of(str(fixed.get("parameter", ""))):
+        words += f" at the {percent(alpha)} level"
+        del fixed["parameter"]
     subject = listed(names.level(name, fixed.pop(name)) for name in LABELS if name in fixed)
     setting = names.settings(fixed)
     caption = join(
-        words, subject and join(" for ", subject), setting and join(" (", setting, ")"), "."
+        words,
+        subject and join(" for ", subject),
+        besides,
+        setting and join(" (", setting, ")"),
+        ".",
     )
-    return flag_incomplete(caption, context)
+    return context.flag_incomplete(caption)
 
 
 def _notes(
     part: pd.DataFrame, failures: pd.DataFrame, layout: TableLayout, context: Context
 ) -> tuple[Text, ...]:
-    sentences = [
+    sentences: list[str | Text] = [
         context.incomplete,
         notes.replicates(part, failures, context.names),
-        notes.abbreviations(part, layout, context.names),
-        *notes.legend(part, layout, context.level),
+        *notes.abbreviations(part, layout, context),
+        context.null_hypotheses() if (part["measure"] == "rejection").any() else "",
+        *context.own_levels(_with_intervals(part)),
+        *notes.legend(part, layout, context.stated_level(_with_intervals(part))),
+        *context.told_truth(),
         *notes.concerning(part, failures, context.notes),
     ]
     return tuple(join(sentence) for sentence in sentences if sentence)

@@ -1,14 +1,20 @@
-"""The ranking of the estimators, as tables."""
+"""The rankings of the estimators, the intervals and the tests, as tables."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
+import pandas as pd
+
+from simstudy.measures.power import FALSE_ALARM, PowerRanking
 from simstudy.measures.ranking import Z_LIMIT, Ranking
 from simstudy.publish import design
-from simstudy.publish.pivot import Context, flag_incomplete
-from simstudy.publish.table import Number, Row, Table
-from simstudy.publish.text import Text, join, tupled
+from simstudy.publish.cells import COVERAGE_TEST_SIZE
+from simstudy.publish.context import Context
+from simstudy.publish.table import Cell, Number, Row, Table
+from simstudy.publish.text import Text, in_words, join, percent
 
 TIE_MARK = "="
+_TIED = "within Monte Carlo error"
 
 
 def ranking_tables(ranking: Ranking, factors: list[str], context: Context) -> list[Table]:
@@ -19,25 +25,97 @@ def ranking_tables(ranking: Ranking, factors: list[str], context: Context) -> li
     samples = f"Estimators are compared on the same {ranking.used:,} replicates"
     if ranking.used < ranking.replicates:
         samples += f", those of {ranking.replicates:,} on which all of them succeeded"
-    shared = [
-        f"{samples}.",
-        *context.notes,
-    ]
-    return [
-        replace(
-            table,
-            caption=flag_incomplete(table.caption, context),
-            notes=tuple(filter(None, [join(context.incomplete), *table.notes, *map(join, shared)])),
+    return [_finished(table, context, [f"{samples}.", *ranking.notes]) for table in tables]
+
+
+def interval_table(ranking: pd.DataFrame, context: Context) -> Table:
+    rows = [
+        Row(
+            (join(str(row.rank)), context.names.method_text(row.estimator, row.interval)),
+            (
+                Number(row.level, 3),
+                Number(row.coverage, 3),
+                Number(row.mcse, 3),
+                Number(row.distance, 3),
+                Number(row.off, 0),
+                Number(row.cells, 0),
+            ),
         )
-        for table in tables
+        for row in ranking.itertuples()
     ]
+    note = (
+        "Means are over the cells, which are the pairs of a scenario and a parameter. MCSE is the "
+        "Monte Carlo standard error of the mean coverage. A cell is off if an exact binomial test "
+        f"at {percent(COVERAGE_TEST_SIZE)} tells its coverage from the level, as it will by chance "
+        "in up to one cell in twenty."
+    )
+    table = Table(
+        "ranking-of-intervals",
+        join("Ranking of the intervals by the mean distance of their coverage from its level."),
+        (join("Rank"), context.names.heading("interval")),
+        _headings("Level", "Mean coverage", "MCSE", "Mean distance", "Cells off", "Cells"),
+        tuple(rows),
+    )
+    return _finished(table, context, [note])
+
+
+def power_table(ranking: PowerRanking, context: Context) -> Table:
+    frame, names = ranking.table, context.names
+    several = frame["hypothesis"].nunique() > 1
+    rows = []
+    for row in frame.itertuples():
+        if row.rank:
+            verdict = "" if row.rank == 1 else _TIED if row.tied else "less powerful"
+        else:
+            verdict = "does not hold its size" if row.holds_size is False else "not ranked"
+        null = context.hypothesis(row.estimator)
+        labels = [join(percent(row.alpha)), *[null] * several, names.method_text(row.estimator)]
+        cells: list[Cell] = [Number(x, 3) for x in (row.size, row.size_mcse, row.power, row.mcse)]
+        rows.append(
+            Row(tuple(labels), (*cells, Number(row.rank, 0) if row.rank else (), join(verdict)))
+        )
+    note = (
+        "The size is the largest rejection rate under the null hypothesis, and the power is the "
+        "mean over the other scenarios. MCSE is the Monte Carlo standard error. A test does not "
+        f"hold its size if exact binomial tests, at {percent(FALSE_ALARM)} over all null "
+        "scenarios, find it above the level. The verdict compares a test with the one above, on "
+        "the same replicates."
+    )
+    liberal = frame.loc[frame["holds_size"].eq(False), "estimator"].unique()
+    others = [note for note in ranking.notes if "does not hold its size" not in note]
+    if len(liberal):
+        others.append(
+            f"Not ranked where the size is not held: {in_words(map(names.method, liberal))}."
+        )
+    table = Table(
+        "ranking-of-tests",
+        join("Ranking by power of the tests that hold their size."),
+        (join("Level"), *[join("Null hypothesis")] * several, join("Test")),
+        _headings("Size", "MCSE", "Power", "MCSE", "Rank", "Verdict"),
+        tuple(rows),
+    )
+    return _finished(table, context, [note, context.null_hypotheses(), *others])
+
+
+def _finished(table: Table, context: Context, notes: Iterable[str | Text]) -> Table:
+    """With what every table of the run says."""
+    sentences = [context.incomplete, *table.notes, *notes, *context.told_truth(), *context.notes]
+    return replace(
+        table,
+        caption=context.flag_incomplete(table.caption),
+        notes=tuple(join(sentence) for sentence in sentences if sentence),
+    )
+
+
+def _headings(*words: str) -> tuple[tuple[Text, ...], ...]:
+    return tuple((join(word),) for word in words)
 
 
 def _overall(ranking: Ranking, context: Context) -> Table:
     rows = []
     for row in ranking.overall.itertuples():
         first = row.rank == 1
-        verdict = "within Monte Carlo error" if row.tied else "worse"
+        verdict = _TIED if row.tied else "worse"
         cells = (
             Number(row.relative_mse, 3),
             () if first else Number(row.mcse, 3),
@@ -46,7 +124,7 @@ def _overall(ranking: Ranking, context: Context) -> Table:
             () if first else Number(row.z, 1),
             () if first else join(verdict),
         )
-        rows.append(Row((join(str(row.rank)), join(context.names.method(row.estimator))), cells))
+        rows.append(Row((join(str(row.rank)), context.names.method_text(row.estimator)), cells))
     above = join("Against the estimator above")
     columns = (
         *(((), join(heading)) for heading in ("Relative MSE", "MCSE", "Mean rank", "Times lowest")),
@@ -70,8 +148,7 @@ def _by_scenario(ranking: Ranking, factors: list[str], context: Context) -> Tabl
     scenarios = frame.drop_duplicates("scenario")
     axes = design.axes(frame, factors) or [("scenario",)]
     labels: list[list[Text]] = [
-        [tupled(list(map(names.level, axis, level))) for level in design.levels(scenarios, axis)]
-        for axis in axes
+        [names.levels(axis, level) for level in design.levels(scenarios, axis)] for axis in axes
     ]
     cells = [
         Number(rank, 0, bold=rank == 1, mark=TIE_MARK * tied)
@@ -88,8 +165,8 @@ def _by_scenario(ranking: Ranking, factors: list[str], context: Context) -> Tabl
     return Table(
         "ranking-by-scenario",
         join("Ranks of the estimators in each scenario."),
-        tuple(tupled([names.heading(name) for name in axis]) for axis in axes),
-        tuple((join(names.method(name)),) for name in estimators),
+        tuple(map(names.headings, axes)),
+        tuple((names.method_text(name),) for name in estimators),
         tuple(rows),
         (join(note),),
     )

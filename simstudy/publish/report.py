@@ -10,7 +10,7 @@ import numpy as np
 from simstudy.measures.replicates import split_label
 from simstudy.publish import notes
 from simstudy.publish.figures import charts
-from simstudy.publish.methods import factor_levels, methods_paragraph, model
+from simstudy.publish.methods import computed_factors, factor_levels, methods_paragraph
 from simstudy.publish.page import render_page
 from simstudy.publish.run import Run
 from simstudy.publish.table import Number, Row, Table
@@ -29,10 +29,10 @@ def report(run: Run, folder: Path, progress: bool = True) -> str:
         progress,
         subtitle=f"{count:,} scenario{'s' * (count > 1)}, {replicates} replicates each",
         incomplete=run.context.incomplete,
-        notes=run.context.notes,
+        notes=[*run.context.told_truth(), *run.context.notes],
         design=_design(run),
         tables=run.tables(mcse=True, best=True, flag_coverage=True),
-        ranking=run.ranking(),
+        ranking=run.rankings(),
         charts=charts(run),
         failures=failures,
         replay=example and shlex.join(["simstudy", "replay", str(folder), *example]),
@@ -45,14 +45,16 @@ def report(run: Run, folder: Path, progress: bool = True) -> str:
 
 def _design(run: Run) -> list[tuple[Text | str, Text | str]]:
     names, source = run.names, run.replicates
+    model = run.life_test.summary() if run.life_test else ""
     facts: list[tuple[Text | str, Text | str]] = [
-        ("Model", model(run)[:1].upper() + model(run)[1:]),
+        ("Model", model[:1].upper() + model[1:]),
         *factor_levels(run),
+        *computed_factors(run),
         ("Estimated", listed(map(names.quantity, source.parameters))),
-        ("Estimators", ", ".join(map(names.method, source.estimators))),
+        ("Methods", listed(map(names.method_text, source.estimators), "; ")),
         (
-            f"{notes.percent(run.context.level)} intervals",
-            ", ".join(names.method(*split_label(label)) for label in source.intervals),
+            notes.intervals(run.context.stated_level()).capitalize(),
+            listed((names.method_text(*split_label(label)) for label in source.intervals), "; "),
         ),
         ("Seed", str(run.dataset.attrs.get("seed", ""))),
     ]

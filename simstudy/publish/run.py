@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -15,15 +16,28 @@ import yaml
 import simstudy
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
-from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout, read_symbols, read_tables
+from simstudy.grid.table_layouts import (
+    DEFAULT_TABLES,
+    FURTHER_TABLES,
+    Axis,
+    TableLayout,
+    read_symbols,
+    read_tables,
+)
+from simstudy.measures.definitions import AIC_PICKED, MEASURES
 from simstudy.measures.mixing import poor_mixing
-from simstudy.measures.ranking import rank
-from simstudy.measures.replicates import Replicates
+from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
+from simstudy.measures.ranking import rank, rank_intervals
+from simstudy.measures.replicates import Replicates, split_label
 from simstudy.measures.summary import factor_names, summarize
-from simstudy.publish.pivot import Context, pivot
-from simstudy.publish.ranking import ranking_tables
+from simstudy.publish import design
+from simstudy.publish.context import Context
+from simstudy.publish.life_test import family_name, life_test_of
+from simstudy.publish.names import Names
+from simstudy.publish.pivot import pivot
+from simstudy.publish.ranking import interval_table, power_table, ranking_tables
+from simstudy.publish.selecting import without_truth
 from simstudy.publish.table import Table
-from simstudy.publish.text import Names
 
 
 @contextmanager
@@ -47,39 +61,107 @@ class Run:
         self.grid: dict[str, Any] = {**config.get("grid", {}), **(overrides or {})}
         self.title = str(self.grid.get("title") or dataset.attrs.get("name", "Simulation study"))
 
+        self.settings = self.replicates.settings
+        self.life_test = test = life_test_of(self.grid)
+
         problems = Problems()
-        self.layouts = read_tables(self.grid, self.factors, problems) or list(DEFAULT_TABLES)
+        self.measures = [*MEASURES, *self.settings.outputs]
+        self.layouts = read_tables(self.grid, self.factors, self.measures, problems)
         symbols = read_symbols(self.grid, problems)
         problems.raise_if_any(source or "the run's grid")
-        self.names = Names(symbols, [*self.factors, *self.replicates.parameters])
+        quantities = [*self.factors, *self.replicates.parameters]
+        self.names = Names(
+            (test.letters(quantities, symbols) if test else {}) | symbols,
+            quantities,
+            self.settings.methods,
+            test.causes if test else (),
+            life_test=test is not None,
+        )
 
     @cached_property
     def summary(self) -> pd.DataFrame:
         return summarize(self.dataset)
 
     @cached_property
+    def axes(self) -> list[Axis]:
+        """The design's own. A computed factor only follows others."""
+        free = [name for name in self.factors if name not in (self.grid.get("computed") or {})]
+        crossed = self.grid.get("factors") or () if self.grid.get("exclude") else ()
+        return design.axes(self.replicates.scenarios, free, crossed)
+
+    @cached_property
+    def power(self) -> PowerRanking | None:
+        return rank_tests(self.dataset)
+
+    @cached_property
     def context(self) -> Context:
-        attrs = self.dataset.attrs
-        notes = (*json.loads(attrs.get("notes", "[]")), *poor_mixing(self.dataset))
-        return Context(self.names, float(attrs.get("level", 0.95)), self._incomplete(), notes)
+        notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *poor_mixing(self.dataset))
+        owners = tuple(split_label(label)[0] for label in self.replicates.intervals)
+        nulls = null_scenarios(self.dataset).hypotheses
+        return Context(self.names, self.settings, self._incomplete(), notes, owners, nulls)
+
+    @cached_property
+    def all_layouts(self) -> list[TableLayout]:
+        """The grid's or the default ones, and then one for each kind of result that they lack."""
+        layouts = [*(self.layouts or DEFAULT_TABLES), *self._for_the_rest()]
+        shown = {name for layout in layouts for name in layout.measures}
+        further = [
+            *FURTHER_TABLES,
+            TableLayout("outputs", measures=self.settings.outputs, adapt=True),
+        ]
+        if unjudged := without_truth(self.summary):
+            where = {"parameter": unjudged}
+            layouts.append(
+                TableLayout("unjudged", measures=("mean", "emp_se"), where=where, adapt=True)
+            )
+        return layouts + [one for one in further if one.measures and shown.isdisjoint(one.measures)]
 
     def tables(self, layouts: Sequence[TableLayout] | None = None, **options: Any) -> list[Table]:
         """The grid's tables, or those of `layouts`, each with `options` such as `mcse=True`."""
 
         def build(chosen: Sequence[TableLayout]) -> list[Table]:
-            adjusted = [replace(layout, **options) for layout in chosen]
-            return [table for one in adjusted for table in pivot(self.summary, one, self.context)]
+            return [
+                table
+                for one in chosen
+                for table in pivot(self.summary, replace(one, **options), self._context_of(one))
+            ]
 
+        if layouts:
+            return build(layouts)
         # After an override, nothing may be left of the tables that a shipped grid declares.
-        return build(layouts or [*self.layouts, *self._for_the_rest()]) or build(DEFAULT_TABLES)
+        count = len(self.layouts or DEFAULT_TABLES)
+        first, rest = build(self.all_layouts[:count]), build(self.all_layouts[count:])
+        covered = first or self._for_the_rest() or not self.layouts
+        return first + rest if covered else build(DEFAULT_TABLES) + rest
 
     def ranking(self) -> list[Table]:
+        """Of the estimators."""
         ranking = rank(self.dataset)
         return ranking_tables(ranking, self.factors, self.context) if ranking else []
 
+    def rankings(self) -> list[Table]:
+        """Of the estimators, the intervals and the tests."""
+        tables = self.ranking()
+        if len(intervals := rank_intervals(self.summary, self.settings)) > 1:
+            tables.append(interval_table(intervals, self.context))
+        return tables + ([power_table(self.power, self.context)] if self.power else [])
+
+    def _context_of(self, layout: TableLayout) -> Context:
+        """A table of AIC's choices names the families, and not the methods that fit them."""
+        if layout.measures != (AIC_PICKED,) or self.life_test is None:
+            return self.context
+        families = {
+            name: family_name(self.settings.stated(name, "family") or self.grid["family"])
+            + " (true)" * (not self.settings.stated(name, "family"))
+            for name in self.replicates.estimators
+        }
+        names = copy(self.names)
+        names.symbols = names.symbols | {k: v[:1].upper() + v[1:] for k, v in families.items()}
+        return replace(self.context, names=names)
+
     def _for_the_rest(self) -> list[TableLayout]:
         """Default tables for parameters that an override has added and no adapting table shows."""
-        rest = self.replicates.parameters
+        rest = self.replicates.parameters if self.layouts else []
         for layout in self.layouts:
             shown = layout.where.get("parameter", rest) if layout.adapt else rest
             rest = [name for name in rest if name not in shown]

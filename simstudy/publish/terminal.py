@@ -8,11 +8,16 @@ from dataclasses import replace
 from typing import Any
 
 import pandas as pd
+import xarray as xr
 
 from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout
-from simstudy.publish.pivot import Context, pivot
+from simstudy.measures.definitions import AIC_PICKED
+from simstudy.measures.settings import Settings
+from simstudy.publish.context import Context
+from simstudy.publish.names import TypedNames
+from simstudy.publish.pivot import pivot
 from simstudy.publish.table import Cell, Number, Table, column_widths, panels
-from simstudy.publish.text import TypedNames, join, plain
+from simstudy.publish.text import join, plain
 
 MOST_ROWS = 200
 ROWS_OF_A_PREVIEW = 30
@@ -20,18 +25,25 @@ GAP = 2
 
 
 def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
-    """Bias, MSE, coverage and interval length. A very large grid shows its first scenarios.
+    """Bias, MSE, coverage, length, rejection rates and outputs. A very large grid shows its
+    first scenarios.
 
     `frame` may be only the first `MOST_ROWS` scenarios `of` a larger number.
     """
-    scenarios, parameters = frame["scenario"].unique(), frame["parameter"].nunique()
+    scenarios, parameters = (
+        frame["scenario"].unique(),
+        frame.loc[frame["parameter"] != "", "parameter"].nunique() or 1,
+    )
     shown = count = max(of, len(scenarios))
     if shown * parameters > MOST_ROWS:
         shown = max(1, ROWS_OF_A_PREVIEW // parameters)
         frame = frame[frame["scenario"].isin(scenarios[:shown])]
     incomplete = "" if attrs.get("complete", 1) else "The run is incomplete."
-    context = Context(TypedNames(), float(attrs.get("level", 0.95)), incomplete)
-    tables = [table for layout in DEFAULT_TABLES for table in _fitting(frame, layout, context)]
+    settings = Settings.of(xr.Dataset(attrs=attrs))
+    context = Context(TypedNames(), settings, incomplete)
+    further = [("rejection",), settings.outputs, (AIC_PICKED,)]
+    layouts = [*DEFAULT_TABLES, *(TableLayout("", measures=m, adapt=True) for m in further if m)]
+    tables = [table for layout in layouts for table in _fitting(frame, layout, context)]
     blocks = [as_text(table) for table in tables]
     if shown < count:
         blocks.append(
@@ -42,12 +54,12 @@ def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
 
 def as_text(table: Table) -> str:
     """Aligned columns, in several panels where the terminal is too narrow for one."""
-    room = _room()
-    parts = panels(table, column_widths(table, _width, GAP), room + GAP)
-    lines = [textwrap.fill(plain(table.caption), room)]
+    width = room()
+    parts = panels(table, column_widths(table, _width, GAP), width + GAP)
+    lines = [textwrap.fill(plain(table.caption), width)]
     lines += ["\n" + "\n".join(_lines(part)) for part in parts]
     if table.notes:
-        lines.append(textwrap.fill(" ".join(map(plain, table.notes)), room))
+        lines.append(textwrap.fill(" ".join(map(plain, table.notes)), width))
     return "\n".join(lines)
 
 
@@ -60,13 +72,18 @@ def _fitting(frame: pd.DataFrame, layout: TableLayout, context: Context) -> list
         [replace(layout, measures=(name,)) for name in layout.measures],
     ):
         tables = [table for one in layouts for table in pivot(frame, one, context)]
-        if all(sum(column_widths(table, _width, GAP)) <= _room() + GAP for table in tables):
+        if all(sum(column_widths(table, _width, GAP)) <= room() + GAP for table in tables):
             break
     if len(layouts) > 1:
         tables = [replace(t, columns=tuple(path[:-1] for path in t.columns)) for t in tables]
     # The caller reports failed fits, so the notes that remain are those needed to read a cell.
     brackets = (join("Monte Carlo standard errors are in brackets."),) * layouts[0].mcse
-    return [replace(t, notes=(t.notes[bool(context.incomplete)], *brackets)) for t in tables]
+    levels = context.own_levels(frame.loc[frame["interval"] != "", "estimator"].unique())
+    caveats = [*levels * ("coverage" in layout.measures), *context.told_truth()]
+    return [
+        replace(t, notes=(t.notes[bool(context.incomplete)], *brackets, *map(join, caveats)))
+        for t in tables
+    ]
 
 
 def _lines(table: Table) -> list[str]:
@@ -106,5 +123,6 @@ def _width(cell: Cell) -> float:
     return len(_text(cell))
 
 
-def _room() -> int:
+def room() -> int:
+    """The columns that a line may take."""
     return max(60, shutil.get_terminal_size(fallback=(120, 24)).columns)

@@ -2,16 +2,15 @@
 
 import re
 import unicodedata
-from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
+from itertools import groupby
 from typing import Literal, NamedTuple
-
-from simstudy.measures.definitions import MEASURES
 
 
 class Span(NamedTuple):
     text: str
-    style: Literal["", "math", "sub", "sup"] = ""
+    style: Literal["", "math", "figures", "sub", "sup"] = ""
+    """`math` is a letter in italics. `figures` are the digits and signs of a formula."""
 
 
 Text = tuple[Span, ...]
@@ -22,127 +21,84 @@ GREEK = {
 }
 GREEK |= {name.title(): letter.upper() for name, letter in GREEK.items()}
 
-METHOD_LABELS = {
-    "mle": "MLE",
-    "mps": "MPS",
-    "ols": "OLS",
-    "wls": "WLS",
-    "cvm": "CvM",
-    "ad": "AD",
-    "rad": "RAD",
-    "percentile": "Percentile",
-    "bayes": "Bayes",
-    "boot_p": "Boot-p",
-    "boot_t": "Boot-t",
-    "wald": "Wald",
-    "log_wald": "Log-Wald",
-    "profile": "Profile",
-    "credible": "Credible",
-    "hpd": "HPD",
-}
-"""How journals abbreviate them. Any other name is printed as it is."""
-
-_SCHEME_LABELS = {
-    "type1": "Type-I",
-    "type2": "Type-II",
-    "hybrid1": "Type-I hybrid",
-    "hybrid2": "Type-II hybrid",
-    "generalized_hybrid1": "generalized Type-I hybrid",
-    "generalized_hybrid2": "generalized Type-II hybrid",
-    "unified_hybrid": "unified hybrid",
-    "progressive_first_failure": "progressive first-failure",
-    "progressive_hybrid": "progressive hybrid",
-    "adaptive_progressive": "adaptive progressive",
-}
-_SUBSCRIPT_DIGITS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
+_SUPERSCRIPTS = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
+_NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
+_RUN = re.compile(rf"\s*({_NUMBER})\s*(?:[*^×]\s*(\d{{1,9}})\s*)?", re.ASCII)
+_SETTING = re.compile(rf"(?<![\w'])([A-Za-z]) = ({_NUMBER})(?![\w.])", re.ASCII)
+_TOKEN = re.compile(r"[^\W\d]\w*|[\d.]+(?:[eE][-+]?\d+)?|\*\*|[<>=!]=|\S")
+_OPERATORS = {"*": "·", "-": " − ", ",": ", ", "<=": " ≤ ", ">=": " ≥ ", "==": " = ", "!=": " ≠ "}
+_OPERATORS |= {sign: f" {sign} " for sign in "+=<>"}
+LONG_RUN = 5
+"""So many equal entries of a vector are set as one, with their count as an exponent."""
 
 
-class Names:
-    """What to print for a factor, parameter, estimator, interval or measure."""
-
-    def __init__(self, symbols: Mapping[str, str], quantities: Iterable[str] = ()) -> None:
-        """`symbols` is the grid's key of that name. One that would make two of the run's
-        `quantities` look alike, as it can after a change of family, is set aside."""
-        printed = {name: symbol(symbols.get(name, name)) for name in quantities}
-        count = Counter(printed.values())
-        clashes = {name for name, text in printed.items() if count[text] > 1}
-        self._symbols = {name: text for name, text in symbols.items() if name not in clashes}
-        self._values = _SCHEME_LABELS | self._symbols
-
-    def quantity(self, name: str) -> Text:
-        """A factor or a parameter."""
-        return symbol(self._symbols.get(name, name))
-
-    def method(self, *names: str) -> str:
-        """An estimator, a kind of interval, or the two together."""
-        return " ".join(self._symbols.get(n, METHOD_LABELS.get(n, n)) for n in names if n)
-
-    def measure(self, name: str) -> str:
-        return self._symbols.get(name, MEASURES[name].label)
-
-    def value(self, value: object) -> str:
-        """A factor's value. A factor that a scenario lacks is a dash."""
-        if value == "" or value != value:
-            return "-"
-        if isinstance(value, float):
-            return f"{value:.12g}"
-        return self._values.get(value, value) if isinstance(value, str) else str(value)
-
-    def heading(self, dimension: str) -> Text:
-        if dimension in ("estimator", "interval", "parameter", "measure"):
-            return join(self._symbols.get(dimension, dimension.title()))
-        return self.quantity(dimension)
-
-    def level(self, dimension: str, value: object) -> Text:
-        """One value of any of the summary's columns."""
-        if dimension in ("estimator", "interval"):
-            return join(self.method(str(value)))
-        if dimension == "measure":
-            return join(self.measure(str(value)))
-        if dimension == "parameter":
-            return self.quantity(str(value))
-        return join(self.value(value))
-
-    def settings(self, values: Mapping[str, object]) -> Text:
-        """As in `a = 1.2, b = 1.5`."""
-        return listed(
-            join(self.quantity(name), ": " if isinstance(value, str) else " = ", self.value(value))
-            for name, value in values.items()
-            if value != "" and value == value
-        )
+def runs(text: str) -> list[tuple[str, int]]:
+    """A vector's entries, each with how often it is repeated. Empty if `text` is no vector."""
+    matches = [_RUN.fullmatch(part) for part in text.strip(" ()[]").split(",")]
+    return [(m[1], int(m[2] or 1)) for m in matches if m] if all(matches) else []
 
 
-class TypedNames(Names):
-    """Names as the user typed them, which any terminal can show."""
+def vector(text: str) -> Text:
+    """`0*9,5` as (0⁹,5). Empty if `text` is no vector of several entries."""
+    entries: list[tuple[str, int]] = []
+    for (number, count), equal in groupby(runs(text)):
+        size = len(list(equal))
+        entries += [(number, size)] if count == 1 and size >= LONG_RUN else [(number, count)] * size
+    entries = [entry for entry in entries if entry[1]]
+    if sum(count for _, count in entries) < 2:
+        return ()
+    spans, figures = [], "("
+    for number, count in entries:
+        figures += number
+        if count > 1:
+            spans += [Span(figures, "figures"), Span(str(count), "sup")]
+            figures = ""
+        figures += ","
+    return (*spans, Span(f"{figures[:-1]})", "figures"))
 
-    def __init__(self) -> None:
-        super().__init__({})
-        self._values = {}
 
-    def quantity(self, name: str) -> Text:
-        return join(name)
-
-    def method(self, *names: str) -> str:
-        return ".".join(filter(None, names))
-
-    def heading(self, dimension: str) -> Text:
-        return join(dimension)
+def is_word(value: object) -> bool:
+    return isinstance(value, str) and not runs(value)
 
 
-def symbol(name: str) -> Text:
-    """`lam` as λ, `n_use` and `beta0` with subscripts, `hazard(1)` as h(1); words stay words."""
-    if match := re.fullmatch(r"(reliability|hazard|quantile)_accel(\(.*\))", name):
-        return join(symbol(match[1] + match[2]), ", accelerated")
-    if match := re.fullmatch(r"(reliability|hazard|quantile)\((.*)\)", name):
-        if match[1] == "quantile":
-            return (Span("t", "math"), Span(match[2], "sub"))
-        return (Span("h" if match[1] == "hazard" else "R", "math"), Span(f"({match[2]})"))
-    if match := re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|(\d+))?", name):
-        letter = GREEK.get("lambda" if match[1] == "lam" else match[1], match[1])
-        if len(letter) == 1:
-            index = match[2] or match[3]
-            return (Span(letter, "math"), *([Span(index, "sub")] if index else []))
-    return join(name)
+def with_settings(words: str) -> Text:
+    """`LINEX, c = -2` with its letter in italics and a real minus sign."""
+    first, *rest = _SETTING.split(words)
+    parts = [
+        join((Span(letter, "math"),), " = ", (Span(number, "figures"),), after)
+        for letter, number, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True)
+    ]
+    return join(first, *parts)
+
+
+def formula(source: str, name_of: Callable[[str], Text]) -> Text:
+    """A grid's formula with its names as symbols, its powers raised and real signs."""
+    tokens = _TOKEN.findall(source)
+    parts: list[str | Text] = []
+    while tokens:
+        token = tokens.pop(0)
+        if token in ("^", "**") and tokens:
+            power = [tokens.pop(0) for _ in range(_exponent_length(tokens))]
+            inner = "".join(power[1:-1] if power[0] == "(" else power)
+            parts.append((Span(plain(formula(inner, name_of)).replace(" ", ""), "sup"),))
+        elif token == "-" and (not parts or parts[-1] in ("(", *_OPERATORS.values())):
+            parts.append("−")
+        elif token in ("and", "or", "not"):
+            parts.append(f"{' ' * bool(parts)}{token} ")
+        else:
+            parts.append(name_of(token) if token.isidentifier() else _OPERATORS.get(token, token))
+    return join(*parts)
+
+
+def _exponent_length(tokens: list[str]) -> int:
+    """How many of the tokens after a power's sign make up its exponent."""
+    depth = 0
+    for count, (token, after) in enumerate(zip(tokens, [*tokens[1:], ""], strict=True), start=1):
+        depth += (token == "(") - (token == ")")
+        if depth <= 0 and token not in ("-", "^", "**") and after not in ("(", "^", "**"):
+            return count
+    return len(tokens)
 
 
 def join(*parts: str | Text) -> Text:
@@ -151,8 +107,24 @@ def join(*parts: str | Text) -> Text:
     return tuple(span for span in spans if span.text)
 
 
-def listed(items: Iterable[str | Text], separator: str = ", ") -> Text:
-    return join(*[part for item in items if item for part in (separator, item)][1:])
+def listed(items: Iterable[str | Text], separator: str = ", ", last: str = "") -> Text:
+    """`last` stands in for the last separator, as " and " can."""
+    parts = [part for item in items if item for part in (separator, item)][1:]
+    if last and len(parts) > 1:
+        parts[-2] = last
+    return join(*parts)
+
+
+def in_words(items: Iterable[str]) -> str:
+    """As in `a, b and c`. Items that have commas of their own are parted by semicolons."""
+    words = list(items)
+    if any("," in word for word in words):
+        return plain(listed(words, "; ", last="; and "))
+    return plain(listed(words, last=" and "))
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.6g}%"
 
 
 def tupled(items: list[Text]) -> Text:
@@ -165,6 +137,11 @@ def plain(text: Text) -> str:
     return "".join(_plain_span(span) for span in text)
 
 
+def typeset(span: Span) -> str:
+    """Its characters, for a format that has styles but no mathematics of its own."""
+    return span.text.replace("-", "−") if span.style == "figures" else printable(span.text)
+
+
 def printable(words: str) -> str:
     """Without line breaks and control characters, which no table format can hold."""
     return re.sub(r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ufffe\uffff]+", " ", words)
@@ -172,5 +149,9 @@ def printable(words: str) -> str:
 
 def _plain_span(span: Span) -> str:
     if span.style == "sub":
-        return span.text.translate(_SUBSCRIPT_DIGITS) if span.text.isdigit() else f"_{span.text}"
-    return f"^{span.text}" if span.style == "sup" else printable(span.text)
+        return span.text.translate(_SUBSCRIPTS) if span.text.isdigit() else f"_{span.text}"
+    if span.style != "sup":
+        return printable(span.text)
+    if span.text.removeprefix("−").isdigit():
+        return span.text.translate(_SUPERSCRIPTS)
+    return f"^{span.text}" if span.text.isalnum() else f"^({span.text})"

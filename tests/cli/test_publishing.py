@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 from simstudy.cli import compare, report, tables
+from simstudy.cli import run as run_command
 from simstudy.errors import InputError
 
 REBUILD = Path(__file__).parents[2] / "analysis" / "rebuild.py"
@@ -33,6 +34,24 @@ def run(finished, tmp_path, monkeypatch):
 
 def files(folder):
     return sorted(path.name for path in Path(folder).iterdir())
+
+
+def test_a_run_ends_with_one_screen_in_a_terminal_and_with_its_tables_in_a_pipe(
+    run, capsys, monkeypatch
+):
+    def ending(*flags):
+        assert run_command.main(["run", "jobs=1", *flags]) == 0
+        return capsys.readouterr().out
+
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setenv("LINES", "24")
+    piped, brief = ending(), ending("--brief")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    assert (ending("--full"), ending()) == (piped, brief)
+    assert "Bias and mean squared error" in piped
+    assert len(brief.splitlines()) < 24
+    for words in ("9 scenarios", "Ranking by MSE", "student.t", "Failed fits: 0", "run --full"):
+        assert words in brief
 
 
 def test_tables_writes_every_format_into_the_run(run, capsys):

@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
+from matplotlib.colors import to_rgb
+from scipy.spatial.distance import pdist
 
 from simstudy.errors import InputError
 from simstudy.publish.figures import charts, style
 from simstudy.publish.run import Run
 from tests.measures.synthetic import exponential_study, stop_early
+from tests.publish.studies import LIFE_TEST, power_study, scheme_study
 
 
 @pytest.fixture(scope="module")
@@ -17,20 +20,72 @@ def drawn(run, name, measure="mse"):
     return chart.draw()
 
 
-def test_a_trend_is_the_measure_against_sample_size_within_its_error_band(run):
+def test_a_trend_is_the_measure_against_sample_size_with_its_error_bars(run):
     panel = drawn(run, "mse").axes[3]
     rows = run.summary.query(
-        "accel == 3 and parameter == 'accel' and estimator == 'mle' and measure == 'mse'"
+        "accel == 3 and parameter == 'accel' and estimator == 'mps' and measure == 'mse'"
     ).sort_values("n")
-    np.testing.assert_array_equal(panel.lines[0].get_xydata(), rows[["n", "value"]])
-    band = panel.collections[0].get_paths()[0].vertices[:, 1]
-    assert band.max() == pytest.approx((rows["value"] + 1.96 * rows["mcse"]).max())
+    np.testing.assert_array_equal(panel.lines[1].get_xydata(), rows[["n", "value"]])
+    tops = [bar[1, 1] for bar in panel.collections[1].get_segments()]
+    np.testing.assert_allclose(tops, rows["value"] + 1.96 * rows["mcse"])
 
 
 def test_the_nested_loop_plot_steps_through_every_scenario(run):
     line = drawn(run, "nested-loop-mse").axes[0].lines[1]
     rows = run.summary.query("parameter == 'lam' and estimator == 'mps' and measure == 'mse'")
-    np.testing.assert_array_equal(line.get_ydata()[1::3], rows["value"])
+    np.testing.assert_array_equal(line.get_ydata()[1::4], rows["value"])
+    assert np.isfinite(line.get_ydata()).all()
+
+
+def styles(panel):
+    return {line.get_linestyle() for line in panel.lines if line.get_marker() != "None"}
+
+
+def test_no_line_joins_removal_schemes():
+    panel = drawn(Run(scheme_study()), "mse").axes[0]
+    assert styles(panel) == {"None"}
+    assert panel.get_xticklabels()[0].get_text() == r"(0$^{\mathrm{9}}$,10)"
+    crossed = Run(exponential_study(5, lam=[1], accel=[2], n=[20, 40], scheme=["a", "b"]))
+    assert np.isnan(drawn(crossed, "nested-loop-mse").axes[0].lines[0].get_ydata()[3::4]).all()
+
+
+def test_vectors_of_sample_sizes_are_joined_in_the_order_of_their_totals():
+    dataset = exponential_study(5, grid=LIFE_TEST, lam=[1], accel=[2], n=[160, 80])
+    run = Run(dataset.assign_coords(n=("scenario", ["80,50,30", "40,25,15"])))
+    panel = drawn(run, "mse").axes[0]
+    assert panel.get_xticks().tolist() == [80, 160]
+    assert panel.get_xticklabels()[0].get_text() == "(40,25,15)"
+    assert "None" not in styles(panel)
+
+
+@pytest.mark.parametrize("limits", [(0.31, 0.44), (0.7, 9), (2e-3, 0.4), (1e-9, 1e9), (3e6, 8e8)])
+def test_a_log_axis_says_so_and_has_a_few_distinct_ticks(limits):
+    _, ((panel,),) = style.panel_grid(1, 1, 2)
+    panel.set(ylim=limits, ylabel="MSE")
+    style.log_scale(panel)
+    labels = [label.get_text() for label in panel.get_yticklabels()]
+    assert panel.get_ylabel() == "MSE (log scale)"
+    assert 2 <= len(set(labels)) == len(labels) <= 7
+    assert not any("e" in label.replace("times", "") for label in labels)
+
+
+def test_a_power_curve_runs_along_the_effect_and_marks_the_size():
+    run = Run(power_study())
+    figure = drawn(run, "power", "rejection")
+    panel = figure.axes[1]
+    rows = run.summary.query("n == 80 and estimator == 'exact' and measure == 'rejection'")
+    np.testing.assert_allclose(panel.lines[2].get_xydata(), rows[["effect", "value"]])
+    assert list(panel.lines[0].get_ydata()) == [0.05, 0.05]
+    assert [(text.get_text(), text.get_position()[0]) for text in panel.texts] == [("size", 0)]
+    key = [text.get_text() for text in figure.legends[0].texts]
+    assert key == ["wasteful", "exact", "liberal (size not held)"]
+
+
+def test_a_method_keeps_its_style_where_another_is_absent():
+    dataset = exponential_study(20)
+    dataset["status"][:, :, 0] = 1
+    colours = [line.get_color() for line in drawn(Run(dataset), "mse").axes[0].lines]
+    assert colours == list(style.COLOURS[1:3])
 
 
 def test_the_misses_of_a_zip_plot_begin_at_the_coverage(run):
@@ -47,8 +102,28 @@ def test_a_distribution_marks_the_mean_and_the_truth(run):
     assert panel.lines[-1].get_xdata()[0] == 1.5
 
 
-def test_series_differ_without_colour():
-    assert len({style.series(i)["marker"] for i in range(11)}) == 11
+def test_ten_series_differ_without_colour():
+    for key in ("marker", "linestyle"):
+        assert len({style.series(i)[key] for i in range(10)}) == 10
+
+
+# Machado, Oliveira and Fernandes (2009), at full severity, in linear RGB.
+VISION = {
+    "normal": np.eye(3),
+    "protan": [[0.152, 1.053, -0.205], [0.115, 0.786, 0.099], [-0.004, -0.048, 1.052]],
+    "deutan": [[0.367, 0.861, -0.228], [0.280, 0.673, 0.047], [-0.012, 0.043, 0.969]],
+    "tritan": [[1.256, -0.077, -0.179], [-0.078, 0.931, 0.148], [0.005, 0.691, 0.304]],
+}
+TO_XYZ = [[0.434, 0.376, 0.190], [0.213, 0.715, 0.072], [0.018, 0.109, 0.873]]
+
+
+@pytest.mark.parametrize("vision", VISION)
+def test_ten_colours_stay_apart_in_cielab(vision):
+    rgb = np.array([to_rgb(style.series(i)["color"]) for i in range(10)])
+    linear = np.where(rgb < 0.04045, rgb / 12.92, ((rgb + 0.055) / 1.055) ** 2.4)
+    xyz = (linear @ np.transpose(VISION[vision])).clip(0, 1) @ np.transpose(TO_XYZ)
+    x, y, z = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116).T
+    assert pdist(np.c_[116 * y, 500 * (x - y), 200 * (y - z)]).min() > 15
 
 
 def test_files_are_the_same_each_time_and_hold_no_type_3_font(run):

@@ -3,9 +3,10 @@ import pytest
 from scipy import stats
 
 from simstudy.errors import InputError
+from simstudy.publish.names import symbol
 from simstudy.publish.run import Run
 from simstudy.publish.table import Number
-from simstudy.publish.text import plain, symbol
+from simstudy.publish.text import plain
 from tests.measures.synthetic import exponential_study, one, stop_early
 
 
@@ -148,7 +149,7 @@ def test_default_digits_show_a_parameter_of_any_size(rate):
 
 def test_numbers_print_without_a_negative_zero():
     assert [Number(x, 2).plain() for x in (-0.001, -0.5, np.nan)] == ["0.00", "-0.50", "NA"]
-    assert plain(Number(-2.5e7).typeset()) == "−2.50×10^7"
+    assert plain(Number(-2.5e7).typeset()) == "−2.50×10⁷"
 
 
 def test_the_note_gives_the_replicates_used_and_failed():

@@ -5,7 +5,9 @@ import pytest
 
 from simstudy import summarize
 from simstudy.publish.terminal import render
+from simstudy.publish.verdict import verdict
 from tests.measures.synthetic import exponential_study, stop_early
+from tests.publish.studies import power_study
 
 
 @pytest.mark.parametrize("columns", [60, 80, 200])
@@ -31,6 +33,30 @@ def test_a_run_without_intervals_or_any_result_still_prints():
     text = render(summarize(dataset), dataset.attrs)
     assert text.startswith("INCOMPLETE RUN.")
     assert "Coverage" not in text
+
+
+def test_the_verdict_ranks_the_methods_and_names_the_coverage_that_is_off(monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    dataset = exponential_study()
+    dataset["upper"][2, :60, 0, 1] = dataset["lower"][2, :60, 0, 1]
+    estimators, intervals = (block.splitlines() for block in verdict(dataset, summarize(dataset)))
+    assert [line.split()[:2] for line in estimators[1:]] == [
+        ["1.", "mps"],
+        ["2.", "mle"],
+        ["3.", "ols"],
+    ]
+    lower, upper = (dataset[name].values[2, :, 0, 1] for name in ("lower", "upper"))
+    assert intervals[2].split()[:2] == ["2.", "mle.wald"]
+    assert f"worst {((lower <= 3) & (upper >= 3)).mean():.3f}: accel" in intervals[2]
+    assert max(map(len, estimators + intervals)) <= 80
+
+
+def test_the_verdict_on_tests_says_which_does_not_hold_its_size():
+    dataset = power_study()
+    (block,) = verdict(dataset, summarize(dataset))
+    assert [line.split()[1] for line in block.splitlines()[1:]] == ["exact", "wasteful", "liberal"]
+    assert block.endswith("does not hold its size")
+    assert "Rejection rate" in render(summarize(dataset), dataset.attrs)
 
 
 def test_the_end_of_a_run_loads_no_slow_library():

@@ -14,6 +14,8 @@ from simstudy.publish.writers import render
 from simstudy.publish.writers.fitting import fit
 from tests.measures.synthetic import exponential_study
 from tests.publish.hostile import CAPTION, ESTIMATOR, FACTOR
+from tests.publish.studies import LIFE_TEST, scheme_study
+from tests.publish.test_papers import noise_run
 
 
 @pytest.fixture(scope="module")
@@ -80,6 +82,35 @@ def test_a_table_wider_and_longer_than_a_page_still_fits(huge_table, table, pdfl
     source = render([table, huge_table, *[table] * 60], "latex", "")
     assert rb"\begin{longtable}" in source
     assert pdflatex(source).stat().st_size > 0
+
+
+def test_a_wide_table_is_set_whole_on_its_side_between_upright_ones(table, pdflatex):
+    wide = noise_run("phld_cpalt").tables()[0]
+    word = docx.Document(BytesIO(render([table, wide, wide, table], "docx", "")))
+    assert [len(one.columns) for one in word.tables] == [9, 17, 17, 9]
+    assert [s.page_width > s.page_height for s in word.sections] == [False, True, False]
+    source = render([table, wide, table], "latex", "")
+    assert (source.count(rb"\begin{landscape}"), source.count(rb"\begin{tabular*}")) == (1, 3)
+    pdflatex(source)
+
+
+def test_a_removal_scheme_is_mathematics_in_every_format(pdflatex):
+    tables = Run(scheme_study()).tables()
+    source = render(tables, "latex", "")
+    assert b"$(0^{9},10)$" in source
+    assert "(0⁹,10)" in render(tables, "md", "").decode()
+    cell = docx.Document(BytesIO(render(tables, "docx", ""))).tables[0].cell(2, 0)
+    pieces = [(run.text, bool(run.font.superscript)) for run in cell.paragraphs[0].runs]
+    assert pieces == [("(0", False), ("9", True), (",10)", False)]
+    pdflatex(source)
+
+
+def test_a_spreadsheet_cannot_take_a_vector_for_a_number():
+    dataset = exponential_study(
+        5, grid=LIFE_TEST, lam=[1], accel=[2], n=[9], stress=["80,100", "8,9"]
+    )
+    content = render(Run(dataset).tables(), "csv", "").decode()
+    assert {"'(80,100)", "(8,9)"} <= {row[0] for row in csv.reader(content.splitlines()) if row}
 
 
 def test_names_stay_text_in_latex(hostile_run, pdflatex):

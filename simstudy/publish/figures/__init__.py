@@ -6,38 +6,41 @@ from dataclasses import replace
 from matplotlib.figure import Figure
 
 from simstudy.errors import InputError
-from simstudy.measures.definitions import MEASURES
-from simstudy.publish.figures.distributions import distribution_chart
-from simstudy.publish.figures.nested_loop import nested_loop_chart
+from simstudy.measures.definitions import measure_named
+from simstudy.publish.figures.distributions import distribution_charts
+from simstudy.publish.figures.nested_loop import nested_loop_charts
+from simstudy.publish.figures.power import power_charts
 from simstudy.publish.figures.scenarios import extremes
 from simstudy.publish.figures.style import Chart
 from simstudy.publish.figures.trends import trend_charts
-from simstudy.publish.figures.zip_plot import zip_chart
+from simstudy.publish.figures.zip_plot import zip_charts
 from simstudy.publish.run import Run
-from simstudy.publish.text import join
+from simstudy.publish.text import join, listed
 
-USUAL_MEASURES = ("bias", "mse", "coverage", "length")
+USUAL_MEASURES = ("bias", "mse", "coverage", "length", "rejection")
 
 
 def charts(run: Run, measures: Sequence[str] = (), scenarios: Sequence[int] = ()) -> list[Chart]:
     """Each of `measures` against sample size and over the grid; zip plots and distributions for
-    each of `scenarios`. By default these are the usual four, and the smallest and largest sample.
+    each of `scenarios`. By default these are the usual ones, and the smallest and largest sample.
     """
     ids = run.replicates.scenarios["scenario"].tolist()
     for scenario in scenarios:
         if scenario not in ids:
             raise InputError(f"the run has no scenario {scenario}; summary.csv lists their numbers")
     positions = [ids.index(scenario) for scenario in scenarios] or extremes(run)
-    chosen = [MEASURES[name] for name in measures or USUAL_MEASURES]
+    chosen = [measure_named(name) for name in measures or USUAL_MEASURES]
+    curves = [measure for measure in chosen if measure.name != "rejection"]
     found = [
-        *(chart for measure in chosen for chart in trend_charts(run, measure)),
-        *(nested_loop_chart(run, measure) for measure in chosen),
-        *(zip_chart(run, position) for position in positions),
-        *(distribution_chart(run, position) for position in positions),
+        *(power_charts(run) if len(curves) < len(chosen) else ()),
+        *(chart for measure in curves for chart in trend_charts(run, measure)),
+        *(chart for measure in chosen for chart in nested_loop_charts(run, measure)),
+        *(chart for position in positions for chart in zip_charts(run, position)),
+        *(chart for position in positions for chart in distribution_charts(run, position)),
     ]
-    return [
-        _flag_incomplete(chart) if run.context.incomplete else chart for chart in found if chart
-    ]
+    caveats = [*run.context.told_truth(), *run.context.own_levels()]
+    found = [replace(chart, caption=listed([chart.caption, *caveats], " ")) for chart in found]
+    return list(map(_flag_incomplete, found)) if run.context.incomplete else found
 
 
 def _flag_incomplete(chart: Chart) -> Chart:

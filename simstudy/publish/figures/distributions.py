@@ -1,5 +1,6 @@
 """The distributions of a scenario's estimates."""
 
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,12 +14,16 @@ from simstudy.publish.run import Run
 from simstudy.publish.text import join
 
 FILL = "#A6CEE3"
+MOST_COLUMNS = 4
 
 
-def distribution_chart(run: Run, position: int) -> style.Chart | None:
-    """None where the scenario has no estimate."""
-    if np.isnan(run.replicates.estimates(slice(position, position + 1)).estimate).all():
-        return None
+def distribution_charts(run: Run, position: int) -> list[style.Chart]:
+    """Of the estimators and parameters that have an estimate in the scenario."""
+    if not run.replicates.parameters:
+        return []
+    known = ~np.isnan(_estimates(run, position)).all(axis=2)
+    rows = np.flatnonzero(known.any(axis=1)).tolist()
+    pages = style.chunks(np.flatnonzero(known.any(axis=0)).tolist(), MOST_COLUMNS)
     caption = join(
         "Distributions of the estimates (",
         setting(run, position),
@@ -27,23 +32,38 @@ def distribution_chart(run: Run, position: int) -> style.Chart | None:
         "The far tails are cut off.",
     )
     name = chart_name(run, "distribution", position)
-    return style.Chart(name, caption, partial(_draw, run, position))
+    return [
+        style.Chart(
+            name + f"-{number}" * (len(pages) > 1),
+            caption,
+            partial(_draw, run, position, rows, columns),
+        )
+        for number, columns in enumerate(pages, start=1)
+    ]
 
 
-def _draw(run: Run, position: int) -> Figure:
-    estimators, parameters = run.replicates.estimators, run.replicates.parameters
-    batch = slice(position, position + 1)
-    estimates = run.replicates.estimates(batch).estimate.reshape(
-        len(estimators), len(parameters), -1
+def _estimates(run: Run, position: int) -> Floats:
+    """(estimator, parameter, replicate)"""
+    source = run.replicates
+    estimates = source.estimates(slice(position, position + 1)).estimate
+    return estimates.reshape(len(source.estimators), len(source.parameters), -1)
+
+
+def _draw(run: Run, position: int, rows: list[int], columns: Sequence[int]) -> Figure:
+    source = run.replicates
+    estimators, estimates = (
+        [source.estimators[row] for row in rows],
+        _estimates(run, position)[rows],
     )
+    truth = source.truth(slice(position, position + 1))[0]
     height = max(1.6, 0.6 + 0.42 * len(estimators))
-    figure, (axes,) = style.panel_grid(1, len(parameters), height, sharey=True)
-    for column, (panel, truth) in enumerate(zip(axes, run.replicates.truth(batch)[0], strict=True)):
-        _panel(panel, estimates[:, column], truth)
-        panel.set_xlabel(style.label(run.names.quantity(parameters[column])))
+    figure, (axes,) = style.panel_grid(1, len(columns), height, sharey=True)
+    for column, panel in zip(columns, axes, strict=True):
+        _panel(panel, estimates[:, column], truth[column])
+        panel.set_xlabel(style.label(run.names.quantity(source.parameters[column])))
         panel.spines["left"].set_visible(False)
         panel.tick_params(left=False)
-    labels = [style.label(run.names.method(name)) for name in estimators]
+    labels = [style.label(run.names.method_text(name)) for name in estimators]
     axes[0].set_yticks(0.2 - np.arange(len(estimators)), labels, size=9)
     axes[0].set_ylim(0.7 - len(estimators), 0.85)
     return figure

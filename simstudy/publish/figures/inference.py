@@ -5,9 +5,9 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.publish import notes
 from simstudy.publish.figures.style import COLOURS, GREY, Chart, label, panel_grid, series
-from simstudy.publish.text import Names, join
+from simstudy.publish.names import Names
+from simstudy.publish.text import join, percent
 from simstudy.realdata.family_fit import FamilyFit
 
 TRACE_POINTS = 500
@@ -34,7 +34,7 @@ def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
         panels[0, 0].set_ylabel("Log-likelihood less its maximum")
         return figure
 
-    caption = f"Profile likelihoods. The dashed line cuts off the {notes.percent(level)} interval."
+    caption = f"Profile likelihoods. The dashed line cuts off the {percent(level)} interval."
     return Chart("profiles", join(caption), draw)
 
 

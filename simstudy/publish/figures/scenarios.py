@@ -8,64 +8,112 @@ import pandas as pd
 
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
+from simstudy.measures.settings import alpha_of
 from simstudy.publish import design
+from simstudy.publish.figures import style
 from simstudy.publish.run import Run
-from simstudy.publish.text import Text
+from simstudy.publish.text import Text, listed, runs
 
+LOG_FROM = 10
+"""Values that spread over more than this ratio would hide each other on a linear axis."""
 _SAMPLE_SIZE = re.compile(r"n(_\w+|\d+)?|sample_?size|size", re.IGNORECASE)
+_METHOD = ["estimator", "interval"]
 
 
 class Values(NamedTuple):
     """One measure over the run. The arrays are (scenario, method, parameter)."""
 
     methods: list[str]
+    """As matplotlib's markup."""
+    looks: list[int]
+    """Each method's place among the styles, which is the same in every figure."""
+    parameters: list[str]
     value: Floats
     mcse: Floats
 
+    def title(self, run: Run, measure: Measure, column: int) -> Text:
+        parameter = self.parameters[column]
+        name = run.names.level("parameter", parameter) if parameter else ""
+        return listed([run.names.measure(measure.name), name])
+
 
 def values_of(run: Run, measure: Measure) -> Values | None:
-    """None if the run has no value of this measure."""
+    """Of the methods and parameters that have a value of this measure; None if none has."""
     rows = run.summary[run.summary["measure"] == measure.name]
-    if not np.isfinite(rows["value"]).any():
+    rows = rows[np.isfinite(rows["value"])]
+    if measure.of_sample:
+        rows = rows.drop_duplicates("scenario").assign(estimator="", interval="", parameter="")
+    if rows.empty:
         return None
-    methods = rows[["estimator", "interval"]].drop_duplicates().itertuples(index=False)
-    labels = [run.names.method(*method) for method in methods]
-    shape = (len(run.replicates.scenarios), len(labels), len(run.replicates.parameters))
-    value, mcse = (rows[name].to_numpy().reshape(shape) for name in ("value", "mcse"))
-    return Values(labels, np.where(np.isfinite(value), value, np.nan), mcse)
+    source = run.replicates
+    every = source.intervals if measure.needs_interval else [*source.estimators, ""]
+    labels = (
+        rows["estimator"] + "." + rows["interval"] if measure.needs_interval else rows["estimator"]
+    )
+    looks, method = np.unique(pd.Index(every).get_indexer(labels), return_inverse=True)
+    first = rows[_METHOD].iloc[np.unique(method, return_index=True)[1]]
+    names = [style.label(run.names.method_text(*pair)) for pair in first.itertuples(index=False)]
+    present = dict.fromkeys(rows["parameter"])
+    parameters = [name for name in dict.fromkeys([*source.parameters, *present]) if name in present]
+    where = (
+        pd.Index(source.scenarios["scenario"]).get_indexer(rows["scenario"]),
+        method,
+        pd.Index(parameters).get_indexer(rows["parameter"]),
+    )
+    value, mcse = np.full((2, len(source.scenarios), len(looks), len(parameters)), np.nan)
+    value[where], mcse[where] = rows["value"], rows["mcse"]
+    if measure.of_sample:
+        return Values([], [0], parameters, value, mcse)
+    return Values(names, looks.tolist(), parameters, value, mcse)
 
 
-def ideal(run: Run, measure: Measure) -> float | None:
-    """Where to draw a line of reference."""
+def ideals(run: Run, measure: Measure, parameter: str) -> list[float]:
+    """Where to draw lines of reference."""
     if measure.best == "level":
-        return run.context.level
-    return 0.0 if measure.name in ("bias", "rel_bias") else None
+        return sorted(run.context.levels())
+    if measure.name == "rejection":
+        return [alpha_of(parameter) or 0.0]
+    return [0.0] * is_signed(measure)
 
 
-def wants_log_scale(measure: Measure, values: Floats, ratio: float) -> bool:
-    """Whether positive values spread over more than `ratio`, and so would hide each other."""
+def wants_log_scale(measure: Measure, values: Floats) -> bool:
     known = values[np.isfinite(values)]
-    if measure.best != "zero" or measure.name in ("bias", "rel_bias", "abs_bias") or not known.size:
+    if measure.best != "zero" or is_signed(measure) or measure.name == "abs_bias":
         return False
-    return bool(known.min() > 0 and known.max() > ratio * known.min())
+    return bool(known.size and known.min() > 0 and known.max() > LOG_FROM * known.min())
 
 
-def size_axis(run: Run) -> tuple[Axis | None, Floats]:
-    """The axis that sets the sample size, or else the last one, and each scenario's place on it."""
-    scenarios = run.replicates.scenarios
-    axes = design.axes(scenarios, run.factors)
-    numeric = [name for name in run.factors if pd.api.types.is_numeric_dtype(scenarios[name])]
-    for axis in axes:
-        if sizes := [name for name in axis if name in numeric and _SAMPLE_SIZE.fullmatch(name)]:
-            return axis, scenarios[sizes].sum(axis=1).to_numpy(float)
-    if axes and len(axes[-1]) == 1 and axes[-1][0] in numeric:
-        return axes[-1], scenarios[axes[-1][0]].to_numpy(float)
-    return (axes[-1] if axes else None), np.zeros(len(scenarios))
+def size_axis(run: Run) -> Axis | None:
+    """The axis that sets the sample size, or else the last one."""
+    sized = (axis for axis in run.axes if _sizes(run, axis))
+    return next(sized, run.axes[-1] if run.axes else None)
+
+
+def places(run: Run, axis: Axis) -> Floats:
+    """Each scenario's total sample size along this axis, or its value of a single number."""
+    sizes = _sizes(run, axis)
+    column = run.replicates.scenarios[axis[0]]
+    if not sizes and len(axis) == 1 and _is_number(column):
+        return column.to_numpy(float)
+    return sum(sizes.values(), np.zeros(len(column)))
+
+
+def is_ordered(run: Run, axis: Axis) -> bool:
+    """Whether a line may join the axis's values: they are amounts, and no two are equal."""
+    scenarios, place = run.replicates.scenarios, places(run, axis)
+    distinct = len(np.unique(place)) == design.count(scenarios, axis)
+    return not is_category(run, axis) and distinct and bool(np.isfinite(place).all())
+
+
+def is_category(run: Run, axis: Axis) -> bool:
+    scenarios, sizes = run.replicates.scenarios, _sizes(run, axis)
+    return not all(name in sizes or _is_number(scenarios[name]) for name in axis)
 
 
 def extremes(run: Run) -> list[int]:
     """The positions of the first scenarios with the smallest and with the largest sample."""
-    size = np.nan_to_num(size_axis(run)[1])
+    axis = size_axis(run)
+    size = np.nan_to_num(places(run, axis)) if axis else np.zeros(len(run.replicates.scenarios))
     last = int(size.argmax()) if size.max() > size.min() else len(size) - 1
     return list(dict.fromkeys([int(size.argmin()), last]))
 
@@ -73,9 +121,30 @@ def extremes(run: Run) -> list[int]:
 def setting(run: Run, position: int) -> Text:
     """The values of the varying factors in one scenario."""
     scenarios = run.replicates.scenarios
-    varying = [name for axis in design.axes(scenarios, run.factors) for name in axis]
+    varying = [name for axis in run.axes for name in axis]
     return run.names.settings(design.constants(scenarios.iloc[[position]], varying or run.factors))
 
 
 def chart_name(run: Run, kind: str, position: int) -> str:
     return f"{kind}-scenario-{run.replicates.scenarios['scenario'].iloc[position]}"
+
+
+def _sizes(run: Run, axis: Axis) -> dict[str, Floats]:
+    """The axis's factors that are sample sizes. A vector, with a size an arm, counts as its sum."""
+    found = {}
+    for name in filter(_SAMPLE_SIZE.fullmatch, axis):
+        column = run.replicates.scenarios[name]
+        if _is_number(column):
+            found[name] = column.to_numpy(float)
+        elif all(vectors := [runs(str(value)) for value in column]):
+            found[name] = np.array([sum(float(x) * count for x, count in v) for v in vectors])
+    return found
+
+
+def _is_number(column: pd.Series) -> bool:
+    return column.dtype.kind in "iuf"
+
+
+def is_signed(measure: Measure) -> bool:
+    signed = ("bias", "rel_bias", "median_bias", "rel_error", "rel_precision")
+    return measure.name in signed or measure.name.endswith("_diff")

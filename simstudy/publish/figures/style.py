@@ -1,9 +1,12 @@
 """The look of every figure: a journal's page width, and legible in grey."""
 
+import math
+import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from io import BytesIO
-from typing import Any, Literal
+from itertools import groupby
+from typing import Any, Literal, TypeVar
 
 import matplotlib
 import numpy as np
@@ -13,18 +16,28 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import Locator, LogLocator, MaxNLocator, NullLocator
 from numpy.typing import NDArray
 
-from simstudy.publish.text import Text, printable
+from simstudy.publish.text import Span, Text, join, plain, typeset
 
 WIDTH = 6.5
 """Inches."""
 DPI = 200
 GREY = "0.45"
 
-# Okabe and Ito's colours, which colour-blind eyes can tell apart, and two of Paul Tol's. Colour
-# is never the only sign: each series also has its own marker and dashes.
-COLOURS = ("#000000", "#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#882255")
-_MARKERS = "os^vDPX*<>h"
-_DASHES = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 1), (8, 2), (4, 1, 1, 1, 1, 1))
+_Item = TypeVar("_Item")
+
+# Five of Okabe and Ito's colours, and five more that stay apart from them and from each other under
+# protanopia, deuteranopia and tritanopia. In grey, the markers and dashes tell the series apart.
+COLOURS = (
+    *("#000000", "#0072B2", "#D55E00", "#009E73", "#B66DFF"),
+    *("#E69F00", "#920000", "#66DDAA", "#555555", "#DDCC77"),
+)
+_MARKERS = "os^Dv*XP<ph"
+_HOLLOW = (1, 3, 8)
+_PALE = (5, 7, 9)
+_DASHES = (
+    *((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (2.5, 1)),
+    *((9, 2), (4, 1, 1, 1, 1, 1), (6, 1, 3, 1), (1, 2.8), (3, 1, 3, 3.5)),
+)
 
 _SETTINGS: Any = {
     "font.family": ["STIXGeneral", "DejaVu Sans"],
@@ -96,43 +109,77 @@ def panel_grid(
 
 def series(index: int) -> dict[str, Any]:
     """The line style of the index-th method."""
+    place, marker = index % len(COLOURS), _MARKERS[index % len(_MARKERS)]
     return {
-        "color": COLOURS[index % len(COLOURS)],
-        "marker": _MARKERS[index % len(_MARKERS)],
-        "markerfacecolor": "white" if index % 2 else COLOURS[index % len(COLOURS)],
-        "linestyle": (0, _DASHES[index % len(_DASHES)]),
+        "color": COLOURS[place],
+        "marker": marker,
+        "markersize": {"*": 6.5, "D": 3.4, "o": 3.8, "s": 3.8}.get(marker, 4.6),
+        "markerfacecolor": "white" if place in _HOLLOW else COLOURS[place],
+        "markeredgecolor": "black" if place in _PALE else COLOURS[place],
+        "markeredgewidth": 0.7 if place in _HOLLOW else 0.4,
+        "linestyle": (0, _DASHES[place]),
     }
 
 
-def legend(figure: Figure, labels: Sequence[str]) -> None:
-    """A key to `series` 0, 1, ... above the panels."""
-    handles = [Line2D([], [], **series(index)) for index in range(len(labels))]
-    fitting = max(1, int(figure.get_figwidth() * 17 / (9 + np.mean([len(x) for x in labels]))))
-    lines = -(-len(labels) // fitting)
+def legend(
+    figure: Figure, labels: Sequence[str], indices: Sequence[int] = (), lines: bool = True
+) -> None:
+    """A key above the panels to `series` 0, 1, ..., or to those of `indices`."""
+    if not labels:
+        return
+    unjoined = {} if lines else {"linestyle": "none"}
+    handles = [Line2D([], [], **series(i) | unjoined) for i in indices or range(len(labels))]
+    lengths = [visible_length(text) + (9 if lines else 6) for text in labels]
+
+    def fits(rows: int) -> bool:
+        columns = np.array_split(lengths, -(-len(labels) // rows))
+        return sum(column.max() for column in columns) <= figure.get_figwidth() * 17
+
+    rows = next(filter(fits, range(1, len(labels))), len(labels))
+    # The panels keep their height, however long the key is.
+    figure.set_figheight(figure.get_figheight() + 0.17 * (rows - 1))
     figure.legend(
         handles,
         labels,
         loc="outside upper center",
-        ncols=-(-len(labels) // lines),
-        handlelength=2.6,
+        ncols=-(-len(labels) // rows),
+        handlelength=3 if lines else 1,
         handletextpad=0.4,
         columnspacing=1.0,
+        labelspacing=0.3,
     )
 
 
 def label(text: Text | str) -> str:
     """As matplotlib's markup, in which a user's dollar sign is no formula."""
-    if isinstance(text, str):
-        return printable(text).replace("$", r"\$")
     pieces = []
-    for span in text:
-        if not span.style or not span.text.replace(".", "").isalnum():
-            pieces.append(label(span.text))
-        elif span.style == "math":
-            pieces.append(f"${span.text}$")
+    for is_math, spans in groupby(join(text), key=_is_math):
+        if is_math:
+            pieces.append(f"${''.join(map(_math, spans))}$")
         else:
-            pieces.append(f"${'_' if span.style == 'sub' else '^'}{{\\mathrm{{{span.text}}}}}$")
-    return "".join(pieces).replace("$$", "") if "\\$" not in "".join(pieces) else "".join(pieces)
+            words = (typeset(s) if s.style == "figures" else plain((s,)) for s in spans)
+            pieces.append("".join(words).replace("$", r"\$"))
+    return "".join(pieces)
+
+
+def visible_length(markup: str) -> int:
+    return len(re.sub(r"\\mathrm|[${}_^]", "", markup))
+
+
+def chunks(items: Sequence[_Item], most: int) -> list[Sequence[_Item]]:
+    """As few runs of at most so many items as will do, and as even as they can be."""
+    size = math.ceil(len(items) / math.ceil(len(items) / most)) if items else 1
+    return [items[start : start + size] for start in range(0, len(items), size)]
+
+
+def _is_math(span: Span) -> bool:
+    return span.style in ("math", "sub", "sup") and re.sub("[.,]", "", span.text).isalnum()
+
+
+def _math(span: Span) -> str:
+    if span.style == "math":
+        return span.text
+    return f"{'_' if span.style == 'sub' else '^'}{{\\mathrm{{{span.text}}}}}"
 
 
 def log_scale(panel: Axes, which: Literal["x", "y"] = "y") -> None:

@@ -1,6 +1,8 @@
 """A zip plot: a scenario's intervals, stacked by how nearly each misses the true value."""
 
 import math
+import textwrap
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
@@ -13,48 +15,65 @@ from simstudy.publish import notes
 from simstudy.publish.figures import style
 from simstudy.publish.figures.scenarios import chart_name, setting
 from simstudy.publish.run import Run
-from simstudy.publish.text import join
+from simstudy.publish.text import join, with_settings
 
 MOST_LINES = 500
+MOST_ROWS, MOST_COLUMNS = 7, 4
 COVERS, MISSES = "#A6CEE3", "#882255"
 """Light and dark, which grey keeps apart."""
 
 
-def zip_chart(run: Run, position: int) -> style.Chart | None:
-    """None where the scenario has no interval."""
-    if not run.replicates.intervals:
-        return None
-    limits = run.replicates.limits(slice(position, position + 1))
-    if not (limits.usable.astype(bool) & np.isfinite(limits.truth[:, 0])).any():
-        return None
+def zip_charts(run: Run, position: int) -> list[style.Chart]:
+    """Of the scenario's intervals and parameters that can be judged, a page at a time."""
+    source = run.replicates
+    if not source.intervals or not source.parameters:
+        return []
+    limits = source.limits(slice(position, position + 1))
+    judged = limits.usable.astype(bool) & np.isfinite(limits.truth[:, 0])
+    judged = judged.reshape(len(source.intervals), -1)
+    pages = [
+        ([row for row in rows if judged[row, columns].any()], columns)
+        for columns in style.chunks(np.flatnonzero(judged.any(axis=0)).tolist(), MOST_COLUMNS)
+        for rows in style.chunks(np.flatnonzero(judged.any(axis=1)).tolist(), MOST_ROWS)
+        if judged[rows][:, columns].any()
+    ]
     caption = join(
-        f"Zip plots of the {notes.percent(run.context.level)} intervals (",
+        f"Zip plots of the {notes.intervals(run.context.stated_level())} (",
         setting(run, position),
         "). Intervals are stacked by the distance from their centre to the true value (vertical "
         "line), relative to their length. Dark ones miss it, and should begin at the dashed line. "
         "Each panel gives the coverage. Very long intervals are cut off.",
     )
-    return style.Chart(chart_name(run, "zip", position), caption, partial(_draw, run, position))
+    name = chart_name(run, "zip", position)
+    return [
+        style.Chart(
+            name + f"-{number}" * (len(pages) > 1), caption, partial(_draw, run, position, *page)
+        )
+        for number, page in enumerate(pages, start=1)
+    ]
 
 
-def _draw(run: Run, position: int) -> Figure:
-    intervals, parameters = run.replicates.intervals, run.replicates.parameters
-    limits = run.replicates.limits(slice(position, position + 1))
-    shape = (len(intervals), len(parameters), -1)
-    lower, upper, truth = (x.reshape(shape) for x in (limits.lower, limits.upper, limits.truth))
-    height = 0.4 + len(intervals) * (1.7 if len(intervals) < 5 else 1.15)
-    figure, axes = style.panel_grid(
-        len(intervals), len(parameters), height, sharex="col", sharey=True
+def _draw(run: Run, position: int, rows: Sequence[int], columns: Sequence[int]) -> Figure:
+    source = run.replicates
+    limits = source.limits(slice(position, position + 1))
+    shape = (len(source.intervals), len(source.parameters), -1)
+    lower, upper, truth = (
+        x.reshape(shape)[rows] for x in (limits.lower, limits.upper, limits.truth)
     )
-    for column, parameter in enumerate(parameters):
+    methods = [split_label(source.intervals[row]) for row in rows]
+    height = 0.4 + len(rows) * (1.7 if len(rows) < 5 else 1.25)
+    figure, axes = style.panel_grid(len(rows), len(columns), height, sharex="col", sharey=True)
+    for column, panels in zip(columns, axes.T, strict=True):
         true = truth[0, column, 0]
         window = _window(lower[:, column], upper[:, column], true)
-        for row, panel in enumerate(axes[:, column]):
+        for row, (panel, (estimator, _)) in enumerate(zip(panels, methods, strict=True)):
             _panel(panel, lower[row, column], upper[row, column], true, window)
-            panel.axhline(100 * run.context.level, color="black", lw=0.6, dashes=(4, 2))
-        axes[-1, column].set_xlabel(style.label(run.names.quantity(parameter)))
-    for panel, interval in zip(axes[:, 0], intervals, strict=True):
-        panel.set_ylabel(f"{style.label(run.names.method(*split_label(interval)))}\nCentile")
+            level = run.settings.level_of(estimator)
+            panel.axhline(100 * level, color="black", lw=0.6, dashes=(4, 2))
+        panels[-1].set_xlabel(style.label(run.names.quantity(source.parameters[column])))
+    for panel, method in zip(axes[:, 0], methods, strict=True):
+        lines = textwrap.wrap(run.names.method(*method), 22, break_on_hyphens=False)
+        panel.set_ylabel("\n".join([*(style.label(with_settings(x)) for x in lines), "Centile"]))
     return figure
 
 

@@ -49,6 +49,8 @@ def targets(output: str | os.PathLike[str], formats: list[str]) -> dict[str, Pat
                 f"{output} is one {by_suffix[0]} file, but the formats asked for are "
                 f"{', '.join(formats)}; change one of them, or give -o a folder"
             )
+        if not formats and path.suffix.lower() in (".pdf", ".html", ".doc", ".xls", ".png"):
+            format_names([path.suffix[1:]])
         if len(formats or by_suffix) == 1:
             return {(formats or by_suffix)[0]: path}
     return {name: path / f"tables{FORMATS[name].suffix}" for name in formats or FORMATS}

@@ -1,6 +1,7 @@
 """Tables as CSV, one below the other, each between its caption and its notes."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from io import StringIO
 
@@ -31,4 +32,6 @@ def as_csv(rows: Iterable[Iterable[object]]) -> str:
 def _cell(cell: Cell) -> str:
     if isinstance(cell, Number):
         return cell.plain() + BEST_MARK * cell.bold
-    return inert(plain(cell))
+    text = plain(cell)
+    # A spreadsheet would read the vector (80,100,120) as minus 80 million.
+    return f"'{text}" if re.fullmatch(r"\(\d+(,\d{3,})+(\.\d*)?\)", text) else inert(text)

@@ -1,4 +1,4 @@
-"""Fits a table to the text width of a printed page."""
+"""Fits a table to a printed page, upright or on its side."""
 
 from dataclasses import replace
 from functools import lru_cache
@@ -31,29 +31,56 @@ class Fitted(NamedTuple):
     size: int
     """Of the type, in points."""
     panels: list[Panel]
+    landscape: bool = False
+
+    @property
+    def width(self) -> float:
+        return TEXT_HEIGHT if self.landscape else TEXT_WIDTH
+
+    @property
+    def stretch(self) -> float:
+        """Rows stand closer on a page that lies on its side, as it is low."""
+        return 0.93 if self.landscape else 1.0
+
+    @property
+    def line(self) -> float:
+        return _LINE_HEIGHT[self.size] * self.stretch
+
+    @property
+    def group_gap(self) -> float:
+        return 2 if self.landscape else 3
+
+    @property
+    def fits_across(self) -> bool:
+        # Smaller type with some air between the columns reads better than large type without.
+        needed = (sum(p.widths) + 3 * len(p.widths) * (self.size == 9) for p in self.panels)
+        return max(needed) <= self.width + GAP
 
     @property
     def on_one_page(self) -> bool:
         parts = [panel.table for panel in self.panels]
         lines = sum(len(part.rows) + 1.5 * len(part.header()) + 1 for part in parts)
         gaps = sum(len(part.group_starts()) for part in parts)
-        words = 12 * _lines(parts[0].caption, 10) + 9.5 * _lines(listed(parts[0].notes), 8)
-        return lines * _LINE_HEIGHT[self.size] + 3 * gaps + words + 20 <= TEXT_HEIGHT
+        words = 12 * _lines(parts[0].caption, 10, self.width)
+        words += 9.5 * _lines(listed(parts[0].notes), 8, self.width)
+        needed = lines * self.line + self.group_gap * gaps + words + 20
+        return needed <= (TEXT_WIDTH if self.landscape else TEXT_HEIGHT)
 
 
 def fit(table: Table) -> Fitted:
-    """The largest type size that holds the table, moving errors below their values if need be.
-    A table that is too wide even then is cut into panels."""
+    """The largest type that holds the table whole, moving errors below their values if need be:
+    upright down to 8 points, and then on its side down to 7. Only then is it cut into panels."""
     stacked = errors_below(table)
     tight = replace(stacked, stub=tuple(_SHORTER.get(text, text) for text in table.stub))
-    for form, size in ((table, 9), (table, 8), (stacked, 9), (stacked, 8), (tight, 8), (tight, 7)):
-        widths = _widths(form, size)
-        # Smaller type with some air between the columns reads better than large type without.
-        if sum(widths) + 3 * len(widths) * (size == 9) <= TEXT_WIDTH + GAP:
-            fitted, smaller = Fitted(size, [Panel(form, widths)]), Fitted(8, [Panel(form, widths)])
-            return smaller if not fitted.on_one_page and smaller.on_one_page else fitted
-    parts = panels(stacked, _widths(stacked, 8), TEXT_WIDTH + GAP)
-    return Fitted(8, [Panel(part, _widths(part, 8)) for part in parts])
+    forms = [(table, 9), (table, 8), (stacked, 9), (stacked, 8), (tight, 8), (tight, 7)]
+    measured = [(size, [Panel(form, _widths(form, size))]) for form, size in forms]
+    upright = [Fitted(size, whole) for size, whole in measured]
+    turned = [Fitted(size, whole, landscape=True) for size, whole in measured]
+    for choices in (upright[:-1], [*turned[:-1], upright[-1], turned[-1]]):
+        if whole := [choice for choice in choices if choice.fits_across]:
+            return next((choice for choice in whole if choice.on_one_page), whole[0])
+    parts = panels(stacked, _widths(stacked, 8), TEXT_HEIGHT + GAP)
+    return Fitted(8, [Panel(part, _widths(part, 8)) for part in parts], landscape=True)
 
 
 @lru_cache(maxsize=4096)
@@ -61,14 +88,14 @@ def ems(text: Text) -> float:
     """About how wide the text is."""
     return sum(
         (_NARROW.get(c) or _WIDE.get(c) or (0.74 if c.isupper() else 0.5))
-        * {"": 1.0, "math": 1.2}.get(span.style, 0.85)
+        * {"": 1.0, "math": 1.2, "figures": 1.12}.get(span.style, 0.85)
         for span in text
         for c in span.text
     )
 
 
-def _lines(text: Text, size: int) -> int:
-    return int(ems(text) * size * 1.1 / TEXT_WIDTH) + 1
+def _lines(text: Text, size: int, width: float) -> int:
+    return int(ems(text) * size * 1.1 / width) + 1
 
 
 def _widths(table: Table, size: int) -> list[float]:

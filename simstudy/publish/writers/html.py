@@ -5,7 +5,7 @@ from dataclasses import replace
 from markupsafe import Markup, escape
 
 from simstudy.publish.table import Cell, Number, Table
-from simstudy.publish.text import Text, listed, printable
+from simstudy.publish.text import Text, listed, typeset
 
 WIDE_FROM = 6
 """With more columns than this, each error goes below its value."""
@@ -46,7 +46,7 @@ def element(table: Table) -> Markup:
 def markup(text: Text) -> Markup:
     pieces = []
     for span in text:
-        words, tag = escape(printable(span.text)), _TAGS.get(span.style)
+        words, tag = escape(typeset(span)), _TAGS.get(span.style)
         pieces.append(f"<{tag}>{words}</{tag}>" if tag else words)
     return Markup("".join(pieces))
 

@@ -1,12 +1,13 @@
-"""Tables as a LaTeX document. Each table needs only booktabs and longtable, and can be copied."""
+"""Tables as a LaTeX document. A table can be copied: it needs booktabs, longtable and pdflscape."""
 
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
+from itertools import groupby, pairwise
 
 from simstudy.publish.table import Cell, Number, Table
-from simstudy.publish.text import GREEK, Text, listed, printable
-from simstudy.publish.writers.fitting import GAP, WRAP_FROM, ems, fit
+from simstudy.publish.text import GREEK, Span, Text, listed, printable
+from simstudy.publish.writers.fitting import GAP, WRAP_FROM, Fitted, ems, fit
 
 MOST_FLOATS = 12
 """LaTeX can hold back only so many floats, so they are flushed after this many."""
@@ -15,6 +16,7 @@ _PREAMBLE = r"""\documentclass{article}
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
 \usepackage[a4paper,margin=25mm]{geometry}
 \usepackage{booktabs,longtable}
+\IfFileExists{pdflscape.sty}{\usepackage{pdflscape}}{\usepackage{lscape}}
 \setlength{\belowcaptionskip}{5pt}
 % The caption of a longtable would take the table's small type.
 \makeatletter
@@ -56,46 +58,63 @@ def document(tables: Sequence[Table], title: str) -> str:
     blocks = [f"% {escape(title)}", _PREAMBLE]
     floats = 0
     for table in tables:
-        source = table_source(table)
-        is_float = source.startswith(r"\begin{table}")
+        fitted = fit(table)
+        is_float = fitted.on_one_page and not fitted.landscape
         # A longtable does not float, and would overtake the floats before it.
         if floats and (not is_float or floats == MOST_FLOATS):
             blocks.append("\\clearpage\n")
             floats = 0
         floats += is_float
-        blocks.append(source)
+        source = _source(table, fitted)
+        blocks.append(
+            f"\\begin{{landscape}}\n{source}\\end{{landscape}}\n" if fitted.landscape else source
+        )
     return "\n".join([*blocks, "\\end{document}\n"])
 
 
-def table_source(table: Table) -> str:
+def _source(table: Table, fitted: Fitted) -> str:
     """A float if the table fits on one page, and else a longtable."""
-    size, panels = fitted = fit(table)
-    parts = [panel.table for panel in panels]
     label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
     caption = f"\\caption{{{markup(table.caption)}}}\\label{{tab:{label}}}"
-    setup = f"{_SIZES[size]}\\setlength{{\\tabcolsep}}{{{GAP / 2:g}pt}}"
+    setup = f"{_SIZES[fitted.size]}\\setlength{{\\tabcolsep}}{{{GAP / 2:g}pt}}"
+    setup += f"\\renewcommand{{\\arraystretch}}{{{fitted.stretch:g}}}" * fitted.landscape
     notes = listed(table.notes, " ")
     note = f"\\footnotesize {markup(notes)}"
     if not fitted.on_one_page:
-        return _longtables(parts, caption, setup, note)
+        return _longtables(fitted, caption, setup, note)
     source = [r"\begin{table}[!htbp]", caption, setup]
-    for part in parts:
+    for part, _ in fitted.panels:
         source += [f"\\begin{{tabular*}}{{\\linewidth}}{_columns(part)}", *_head(part)]
-        source += [*_body(part, keep_groups=False), r"\bottomrule", r"\end{tabular*}\par\smallskip"]
+        source += [*_body(part, fitted), r"\bottomrule", r"\end{tabular*}\par\smallskip"]
     return "\n".join([*source, note, "\\end{table}\n"])
 
 
 def markup(text: Text) -> str:
     pieces = []
-    for span in text:
-        if span.style == "math" and (span.text in _MATH or span.text.isascii()):
-            pieces.append(f"${_MATH.get(span.text, span.text)}$")
-        elif span.style in ("sub", "sup"):
-            command = "textsubscript" if span.style == "sub" else "textsuperscript"
-            pieces.append(f"\\{command}{{{escape(span.text)}}}")
-        else:
-            pieces.append(escape(span.text))
+    # The exponents of a vector belong to its formula.
+    formula = [
+        span.style == "figures" or (span.style == "sup" and before.style == "figures")
+        for before, span in pairwise([Span(""), *text])
+    ]
+    for is_formula, group in groupby(zip(formula, text, strict=True), key=lambda pair: pair[0]):
+        spans = tuple(span for _, span in group)
+        pieces += [_formula(spans)] if is_formula else map(_span, spans)
     return "".join(pieces)
+
+
+def _formula(spans: Text) -> str:
+    source = "".join(f"^{{{s.text}}}" if s.style == "sup" else s.text for s in spans)
+    source = re.sub(r"e([-+]?)0*(\d)", r"\\mathrm{e}{\1}\2", source)
+    return "$" + (source.replace(",", r",\allowbreak") if ems(spans) > WRAP_FROM else source) + "$"
+
+
+def _span(span: Span) -> str:
+    if span.style == "math" and (span.text in _MATH or span.text.isascii()):
+        return f"${_MATH.get(span.text, span.text)}$"
+    if span.style in ("sub", "sup"):
+        command = "textsubscript" if span.style == "sub" else "textsuperscript"
+        return f"\\{command}{{{escape(span.text)}}}"
+    return escape(span.text)
 
 
 def escape(words: str) -> str:
@@ -122,15 +141,15 @@ def _escape_character(character: str) -> str:
     return f"{command}{{{escape(simple)}}}"
 
 
-def _longtables(parts: list[Table], caption: str, setup: str, note: str) -> str:
+def _longtables(fitted: Fitted, caption: str, setup: str, note: str) -> str:
     continued = r"\caption[]{(continued)}"
     source = [r"\begingroup" + setup, r"\LTleft=0pt \LTright=0pt \LTcapwidth=\linewidth"]
-    for number, part in enumerate(parts):
+    for number, (part, _) in enumerate(fitted.panels):
         source += [r"\addtocounter{table}{-1}"] * (number > 0)
         source += [f"\\begin{{longtable}}{_columns(part)}"]
         for heading, end in ((continued if number else caption, "firsthead"), (continued, "head")):
             source += [heading + r"\\", *_head(part), f"\\end{end}"]
-        source += [r"\bottomrule", r"\endfoot", *_body(part, keep_groups=True), r"\end{longtable}"]
+        source += [r"\bottomrule", r"\endfoot", *_body(part, fitted), r"\end{longtable}"]
     return "\n".join(
         [*source, rf"\vspace{{-\LTpost}}\smallskip\noindent{note}\par", "\\endgroup\n"]
     )
@@ -163,13 +182,13 @@ def _head(table: Table) -> list[str]:
     return [*source, _line(map(markup, texts)), r"\midrule"]
 
 
-def _body(table: Table, keep_groups: bool) -> list[str]:
-    starts = table.group_starts()
+def _body(table: Table, fitted: Fitted) -> list[str]:
+    starts, keep_groups = table.group_starts(), not fitted.on_one_page
     breaks = table.page_breaks() if keep_groups else set()
     marked = [table.has_marks(i) for i in range(len(table.columns))]
     source = []
     for index, (_, labels, cells) in enumerate(table.body(restate=breaks)):
-        source += [r"\addlinespace[3pt]"] * (index in starts)
+        source += [rf"\addlinespace[{fitted.group_gap:g}pt]"] * (index in starts)
         texts = [*map(markup, labels), *map(_cell, cells, marked)]
         source.append(_line(texts) + "*" * (keep_groups and index + 1 not in breaks))
     return source

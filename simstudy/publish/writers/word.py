@@ -6,13 +6,15 @@ from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
 import docx
-from docx.shared import Mm, Pt, RGBColor
+from docx.enum.section import WD_ORIENT
+from docx.shared import Length, Mm, Pt, RGBColor
 
 from simstudy.publish.table import Cell, Number, Table
-from simstudy.publish.text import Text, listed, printable
-from simstudy.publish.writers.fitting import TEXT_WIDTH, Panel, fit
+from simstudy.publish.text import Text, listed, printable, typeset
+from simstudy.publish.writers.fitting import Fitted, Panel, fit
 
 FONT = "Times New Roman"
+PAGE_MARGIN = Mm(25)
 TWIPS = 20
 """Word's unit of length, in a point."""
 MARGIN = 10
@@ -30,9 +32,13 @@ def document(tables: Sequence[Table], title: str) -> bytes:
     word.core_properties.title = printable(title)[:255]
     word.core_properties.author = word.core_properties.comments = ""
     section = word.sections[0]
-    section.page_width, section.page_height = Mm(210), Mm(297)
-    section.left_margin = section.right_margin = section.top_margin = Mm(25)
-    section.bottom_margin = Mm(25)
+    fits = [fit(table) for table in tables]
+    turned = [fitted.landscape for fitted in fits]
+    # The document's own section is its last. Each earlier one is set where it ends.
+    section.page_width, section.page_height = _paper(any(turned[-1:]))
+    section.orientation = WD_ORIENT.LANDSCAPE if any(turned[-1:]) else WD_ORIENT.PORTRAIT
+    section.left_margin = section.right_margin = section.top_margin = PAGE_MARGIN
+    section.bottom_margin = PAGE_MARGIN
     for name, before, after in (("Normal", 0, 0), ("Caption", 16, 4)):
         style = word.styles[name]
         style.font.name, style.font.size, style.font.bold = FONT, Pt(10), False
@@ -43,8 +49,27 @@ def document(tables: Sequence[Table], title: str) -> bytes:
 
     empty = BytesIO()
     word.save(empty)
-    body = "".join(_table(table, number) for number, table in enumerate(tables, start=1))
-    return _with_body(empty, body)
+    body = [
+        _table(table, fitted, i + 1, turns=turned[i + 1 : i + 2] == [not fitted.landscape])
+        for i, (table, fitted) in enumerate(zip(tables, fits, strict=True))
+    ]
+    return _with_body(empty, "".join(body))
+
+
+def _paper(landscape: bool) -> tuple[Length, Length]:
+    return (Mm(297), Mm(210)) if landscape else (Mm(210), Mm(297))
+
+
+def _section_end(landscape: bool) -> str:
+    width, height = _paper(landscape)
+    orientation = "landscape" if landscape else "portrait"
+    sides = "".join(
+        f' w:{side}="{PAGE_MARGIN.twips}"' for side in ("top", "right", "bottom", "left")
+    )
+    return (
+        f'<w:sectPr><w:pgSz w:w="{width.twips}" w:h="{height.twips}" w:orient="{orientation}"/>'
+        f'<w:pgMar{sides} w:header="720" w:footer="720" w:gutter="0"/></w:sectPr>'
+    )
 
 
 def _with_body(empty: BytesIO, body: str) -> bytes:
@@ -61,25 +86,28 @@ def _with_body(empty: BytesIO, body: str) -> bytes:
     return content.getvalue()
 
 
-def _table(table: Table, number: int) -> str:
-    size, panels = fitted = fit(table)
+def _table(table: Table, fitted: Fitted, number: int, turns: bool) -> str:
+    """`turns` says that the next table's page lies the other way."""
     # A field, so that Word renumbers the table wherever it is pasted.
     counter = f'<w:fldSimple w:instr="SEQ Table">{_run(str(number), "<w:b/>")}</w:fldSimple>'
     caption = _run("Table ", "<w:b/>") + counter + _run(". ", "<w:b/>") + _runs(table.caption, 10)
     notes = _runs(listed(table.notes, " "), 8)
+    # A table on its side needs all the height of its page.
+    top = '<w:spacing w:before="0"/>' * fitted.landscape
+    bottom = f'<w:spacing w:before="60" w:after="{240 * fitted.landscape}"/>'
     return (
-        _paragraph(caption, '<w:pStyle w:val="Caption"/><w:keepNext/>')
-        + _paragraph("", "").join(_panel(panel, size, fitted.on_one_page) for panel in panels)
-        + _paragraph(notes, '<w:keepLines/><w:spacing w:before="60"/>')
+        _paragraph(caption, f'<w:pStyle w:val="Caption"/><w:keepNext/>{top}')
+        + _paragraph("", "").join(_panel(panel, fitted) for panel in fitted.panels)
+        + _paragraph(notes, f"<w:keepLines/>{bottom}{_section_end(fitted.landscape) * turns}")
     )
 
 
-def _panel(panel: Panel, size: int, together: bool) -> str:
+def _panel(panel: Panel, fitted: Fitted) -> str:
     table = panel.table
-    spare = (TEXT_WIDTH - 2 - sum(panel.widths)) / len(panel.widths)
+    spare = (fitted.width - 2 - sum(panel.widths)) / len(panel.widths)
     widths = [round((width + spare) * TWIPS) for width in panel.widths]
     aligns = [""] * len(table.stub) + [_alignment(table, i) for i in range(len(table.columns))]
-    rows = _head(table, widths, aligns, size) + _body(table, widths, aligns, size, together)
+    rows = _head(table, widths, aligns, fitted.size) + _body(table, widths, aligns, fitted)
     return (
         f'<w:tbl><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
         f"<w:tblBorders>{_rule('top', 8)}{_rule('bottom', 8)}</w:tblBorders>"
@@ -120,14 +148,16 @@ def _head(table: Table, widths: list[int], aligns: list[str], size: int) -> str:
     return "".join(rows)
 
 
-def _body(table: Table, widths: list[int], aligns: list[str], size: int, together: bool) -> str:
-    starts = table.group_starts() | {0}
-    breaks = set() if together else table.page_breaks()
+def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) -> str:
+    starts, size = table.group_starts() | {0}, fitted.size
+    gap, lead = round(TWIPS * fitted.group_gap), 0 if fitted.landscape else 10
+    line = f' w:line="{round(TWIPS * fitted.line)}" w:lineRule="exact"' * fitted.landscape
+    breaks = set() if fitted.on_one_page else table.page_breaks()
     marked = [False] * len(table.stub) + [table.has_marks(i) for i in range(len(table.columns))]
     rows = []
     for index, (_, labels, values) in enumerate(table.body(restate=breaks)):
         style = "<w:keepNext/>" * (index + 1 not in breaks)
-        style += f'<w:spacing w:before="{60 if index in starts else 0}" w:after="10"/>'
+        style += f'<w:spacing w:before="{gap * (index in starts)}" w:after="{lead}"{line}/>'
         cells = []
         for cell, width, align, marks in zip(
             [*labels, *values], widths, aligns, marked, strict=True
@@ -156,7 +186,7 @@ def _runs(text: Text, size: int, bold: bool = False) -> str:
         # Word insists on this order of a run's properties.
         style = _STYLES.get(span.style, "")
         styles = style + _size(size) if span.style == "math" else _size(size) + style
-        runs.append(_run(span.text, "<w:b/>" * bold + styles))
+        runs.append(_run(typeset(span), "<w:b/>" * bold + styles))
     return "".join(runs)
 
 

@@ -1,0 +1,151 @@
+"""Panels of a measure against one axis of the grid, with bars of Monte Carlo error."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from simstudy.grid.table_layouts import Axis
+from simstudy.measures.definitions import Floats, Measure
+from simstudy.publish import design
+from simstudy.publish.figures import style
+from simstudy.publish.figures.scenarios import (
+    Values,
+    is_ordered,
+    is_signed,
+    places,
+    wants_log_scale,
+)
+from simstudy.publish.run import Run
+from simstudy.publish.text import Text
+
+MOST_TICKS = 12
+REACH = 1.96
+BARS = f"Bars span {REACH} Monte Carlo standard errors to either side."
+
+
+class Abscissa(NamedTuple):
+    title: Text
+    x: Floats
+    """For each scenario."""
+    ticks: dict[float, str]
+    ordered: bool
+    """If not, its values are categories, and no line joins them."""
+
+
+class Setting(NamedTuple):
+    """The scenarios, by position, that differ only along the abscissa."""
+
+    title: Text
+    positions: list[int]
+
+
+def abscissa(run: Run, axis: Axis) -> Abscissa:
+    levels, size = design.levels(run.replicates.scenarios, axis), places(run, axis)
+    sizes = dict(zip(levels, size.tolist(), strict=True))
+    ordered = is_ordered(run, axis)
+    if ordered and (len(axis) == 1 or len(sizes) > MOST_TICKS):
+        place = sizes
+    else:
+        # Designs of one sample size stand side by side, in the grid's order.
+        place = {level: i for i, level in enumerate(sorted(sizes, key=sizes.__getitem__))}
+    ticks = {
+        x: style.label(run.names.levels(axis, level))
+        for level, x in sorted(place.items(), key=lambda item: item[1])
+    }
+    if ordered:
+        ticks = _spaced(ticks)
+    title = run.names.headings(axis)
+    return Abscissa(title, np.array([place[level] for level in levels], float), ticks, ordered)
+
+
+def settings(run: Run, axis: Axis) -> list[Setting]:
+    scenarios = run.replicates.scenarios
+    others = [name for other in run.axes if other != axis for name in other]
+    groups: dict[tuple[object, ...], list[int]] = {}
+    for position, level in enumerate(design.levels(scenarios, others)):
+        groups.setdefault(level, []).append(position)
+    return [
+        Setting(run.names.settings(dict(zip(others, level, strict=True))), positions)
+        for level, positions in groups.items()
+    ]
+
+
+def sheet(rows: int, columns: int, along: Abscissa, **options: bool) -> tuple[Figure, np.ndarray]:
+    """Panels that share `along`, with room for its labels."""
+    longest = max(map(style.visible_length, along.ticks.values()))
+    crowded = (longest + 1) * len(along.ticks) * max(columns, 1.5) > 95
+    height = 0.95 + 1.55 * rows + 0.045 * longest * crowded
+    figure, axes = style.panel_grid(rows, columns, height, sharex=True, **options)
+    rotation = 45 if len(along.ticks) * columns <= 20 else 90
+    slant = {"rotation": rotation, "ha": "right", "va": "center", "rotation_mode": "anchor"}
+    axes[-1, 0].set_xticks(list(along.ticks), list(along.ticks.values()))
+    for panel in axes.flat if crowded else ():
+        for tick in panel.xaxis.get_major_ticks():
+            tick.label1.set(**slant)
+    if not along.ordered:
+        axes[-1, 0].set_xlim(min(along.ticks) - 0.5, max(along.ticks) + 0.5)
+    figure.supxlabel(style.label(along.title), size="medium")
+    return figure, axes
+
+
+def remove(axes: np.ndarray, row: int, column: int) -> None:
+    """An unused panel at the foot of a sheet hands its labels to the one above."""
+    axes[row, column].set_visible(False)
+    if row and not any(panel.get_visible() for panel in axes[row:, column]):
+        axes[row - 1, column].tick_params(labelbottom=True)
+
+
+def draw(
+    panel: Axes,
+    along: Abscissa,
+    values: Values,
+    positions: Sequence[int],
+    column: int,
+    measure: Measure,
+) -> None:
+    """Each method's values of the parameter `column`. The label of the y axis is set before."""
+    order = np.array(positions)[np.argsort(along.x[positions])]
+    x, value, mcse = along.x[order], values.value[order, :, column], values.mcse[order, :, column]
+    low, high = value - REACH * mcse, value + REACH * mcse
+    if wants_log_scale(measure, value):
+        style.log_scale(panel)
+        low = np.maximum(low, value / 3)
+    else:
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    if measure.is_share:
+        low, high = low.clip(0, 1), high.clip(0, 1)
+    elif not is_signed(measure) and measure.best == "zero":
+        low = low.clip(0)
+    count, step = len(values.looks), spacing(along, len(values.looks))
+    if not along.ordered:
+        for edge in np.arange(min(along.ticks), max(along.ticks)) + 0.5:
+            panel.axvline(edge, color="0.88", lw=0.5, zorder=0)
+    for method, index in enumerate(values.looks):
+        look = style.series(index) | ({} if along.ordered else {"linestyle": "none"})
+        beside = x + step * (method - (count - 1) / 2)
+        panel.vlines(beside, low[:, method], high[:, method], color=look["color"], lw=0.55)
+        every = math.ceil(len(x) / MOST_TICKS) if along.ordered else 1
+        panel.plot(beside, value[:, method], markevery=every, lw=0.85, **look)
+
+
+def spacing(along: Abscissa, methods: int) -> float:
+    """The methods stand this far apart, so that no bar hides another."""
+    if not along.ordered:
+        return min(0.15, 0.75 / methods)
+    span = float(np.ptp(along.x)) or 1.0
+    gap = float(np.diff(np.unique(along.x)).min(initial=span))
+    return min(0.022 * span, 0.5 * gap / methods)
+
+
+def _spaced(ticks: dict[float, str]) -> dict[float, str]:
+    """Those that are far enough from the one before to be read."""
+    least, kept = (max(ticks) - min(ticks)) / (MOST_TICKS + 2), [min(ticks)]
+    for x in ticks:
+        if x - kept[-1] >= least > 0:
+            kept.append(x)
+    return {x: ticks[x] for x in kept}
