@@ -15,7 +15,7 @@ from simstudy.lifetime.methods.driver import run_replicates
 from simstudy.lifetime.methods.pipeline import Pipeline
 from simstudy.lifetime.sampling.draw import new_rig
 from simstudy.lifetime.sampling.sample import new_sample
-from simstudy.lifetime.sampling.schemes import read_design
+from simstudy.lifetime.sampling.reading import read_design
 
 # The calls of (exp, log) at each point. PHLD's H takes (2, 1), F one more exp, and log F a log.
 _TO_DRAW = np.array([2, 3])

@@ -29,13 +29,12 @@ files
 LIFETIME_LAYERS = """
 study catalogue
 methods
-scenario
+scenario identifiability
 sampling
 model
 """
 # A result shows itself, as in `Fit.report`, by loading `publish` when it is asked to.
 LOADED_ON_USE = {("realdata", "publish"), ("planning", "publish")}
-STILL_MOVING = {("model", "methods"), ("model", "sampling")}
 
 
 class Import(NamedTuple):
@@ -105,7 +104,7 @@ def test_packages_import_only_those_below_them(imports):
 
 def test_lifetime_goes_from_model_to_sampling_to_methods(imports):
     found = upward(imports, LIFETIME_LAYERS, within="lifetime.")
-    assert [one for pair, one in found if pair not in STILL_MOVING] == []
+    assert list(found) == []
 
 
 def test_no_modules_import_each_other_in_a_circle(imports):

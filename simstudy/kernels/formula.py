@@ -3,7 +3,7 @@
 import ast
 import operator
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Container, Mapping
 from typing import Any
 
 import sympy
@@ -69,6 +69,12 @@ def parse(text: str, names: Mapping[str, Any]) -> Expr:
         advice = "check its brackets, and write every product with *"
         raise InputError(f"cannot read the formula {text!r}: {advice}") from None
     return _build(tree.body, {**CONSTANTS, **names}, depth=0)
+
+
+def names_in(text: str, own: Container[str] = ()) -> list[str]:
+    """The names that a formula looks up, but for the constants that are not among `own`."""
+    names = [name[0] for name in _NAME.finditer(text) if text[name.end() :].lstrip()[:1] != "("]
+    return [name for name in dict.fromkeys(names) if name in own or name not in CONSTANTS]
 
 
 def _build(node: ast.expr, names: Mapping[str, Any], depth: int) -> Expr:

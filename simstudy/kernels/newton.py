@@ -8,7 +8,7 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 
-MAX_DIMENSION = 6
+MAX_DIMENSION = 12
 _FIRST_RADIUS = 2.0
 _SMALLEST_RADIUS = 1e-10
 # A step of at least _LONG_STEP that promises less than _NO_GAIN means a flat ridge.

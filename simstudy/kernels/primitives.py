@@ -13,6 +13,8 @@ from sympy import Expr, S
 class Primitive(sympy.Function):
     routine: str
     """The compiled function. Empty where the printer knows better."""
+    helper = ""
+    """Its source, if it is generated too."""
 
     def slope(self, *arguments: Expr) -> Any:
         """The derivative, or a tuple of them for several arguments."""
@@ -189,6 +191,10 @@ class Ramp(_ThroughZero):
 class InverseRamp(_ThroughZero):
     routine = "inverse_ramp"
 
+    def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
+        by_value = Exp(-arguments[0] * self)
+        return -Ramp(1, arguments[0], self) * by_value, by_value
+
 
 class Positive(_AboveZero):
     """Its argument, which is known to be positive."""
@@ -199,13 +205,22 @@ class Positive(_AboveZero):
         return S.One
 
 
-class Pick(_AboveZero):
-    """Pick(flag, x) is x where the flag is 1, and 1 where it is 0."""
+class Choose(Primitive):
+    """Choose(index, a, b, …) is a at index 0, b at 1, and so on. The others may be NaN."""
 
     routine = ""
 
+    @classmethod
+    def eval(cls, index: Expr, *options: Expr) -> Expr | None:
+        if index.is_Integer:
+            return options[int(index)]
+        if len(set(options)) == 1:
+            return options[0]
+        return index if options == tuple(range(len(options))) else None
+
     def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
-        return S.Zero, arguments[0]
+        """`Program` differentiates each option instead, so that no unchosen one can intrude."""
+        raise NotImplementedError
 
 
 class Sin(Primitive):

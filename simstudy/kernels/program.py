@@ -7,19 +7,9 @@ joins them, so a Hessian reuses the value's exponentials and stays as short as t
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from sympy import Add, Expr, Mul, Pow, S, Symbol
+from sympy import Add, Expr, Pow, S, Symbol
 
-from simstudy.kernels.primitives import Exp, Pick, Positive, Primitive, Ramp
-
-IMPORTS = """\
-import math
-
-from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import *
-from simstudy.kernels.newton import Point
-from simstudy.kernels.structs import Floats, Matrix
-from simstudy.kernels.vector_math import *
-"""
+from simstudy.kernels.primitives import Choose, Exp, Positive, Primitive, Ramp
 
 
 class Jet(NamedTuple):
@@ -40,22 +30,39 @@ def pairs(dimension: int) -> list[tuple[int, int]]:
 class Program:
     """Straight-line code for a loop, in which the symbols `varying` change with each pass.
 
-    `flag` is a symbol that is 0 or 1. `given` names results that the loop already has at hand.
+    Each of `indices` is a whole number below its count. `given` names results that the loop
+    already has at hand.
     """
 
     def __init__(
         self,
         varying: Iterable[Symbol],
-        flag: Symbol | None = None,
+        indices: Mapping[Symbol, int] | None = None,
         given: Mapping[Expr, Symbol] | None = None,
+        prefix: str = "v",
     ) -> None:
+        self.helpers: dict[str, str] = {}
+        """The source of each generated function that the printed lines call."""
         self._varying = set(varying)
-        self._flag = flag
+        self._indices = dict(indices or {})
         self._given = dict(given or {})
+        self._prefix = prefix
         self._names: dict[Expr, Expr] = {}
         self._steps: dict[Symbol, Expr] = {}
         self._derivatives: dict[tuple[Expr, Symbol], Expr] = {}
         self._printed: set[Expr] = set()
+
+    def vary(self, *symbols: Symbol) -> None:
+        self._varying.update(symbols)
+
+    def assume(self, jet: Jet, variables: Sequence[Symbol]) -> Expr:
+        """The value of a jet of symbols that other code fills, now with those derivatives."""
+        for variable, slope in zip(variables, jet.gradient, strict=True):
+            self._derivatives[jet.value, variable] = slope
+        for (j, k), bend in jet.hessian.items():
+            self._derivatives[jet.gradient[j], variables[k]] = bend
+            self._derivatives[jet.gradient[k], variables[j]] = bend
+        return jet.value
 
     def jet(self, expression: Expr, variables: Sequence[Symbol]) -> Jet:
         value = self.name(expression)
@@ -74,16 +81,21 @@ class Program:
         return self._names[expression]
 
     def derivative(self, name: Expr, variable: Symbol) -> Expr:
+        if (name, variable) in self._derivatives:
+            return self._derivatives[name, variable]
         if name not in self._steps:
             return S.One if name == variable else S.Zero
-        if (name, variable) not in self._derivatives:
-            step = self._steps[name]
+        step = self._steps[name]
+        if isinstance(step, Choose):
+            slope = Choose(step.args[0], *(self.derivative(x, variable) for x in step.args[1:]))
+        else:
             terms = [
                 self.name(step.diff(inner)) * change
                 for inner in sorted(step.free_symbols, key=str)
                 if (change := self.derivative(inner, variable)) != 0
             ]
-            self._derivatives[name, variable] = self.name(Add(*terms))
+            slope = Add(*terms)
+        self._derivatives[name, variable] = self.name(slope)
         return self._derivatives[name, variable]
 
     def lines(self, wanted: Iterable[Expr]) -> tuple[list[str], list[str]]:
@@ -97,6 +109,8 @@ class Program:
                 step = self._given.get(self._steps[name], self._steps[name])
                 for inner in sorted(step.free_symbols, key=str):
                     visit(inner)
+                if isinstance(step, Primitive) and step.helper:
+                    self.helpers[step.routine] = step.helper
                 (inside if name in self._varying else before).append(f"{name} = {_print(step)}")
 
         for name in wanted:
@@ -106,8 +120,9 @@ class Program:
     def _split(self, expression: Expr) -> Expr:
         if isinstance(expression, Positive):
             return self.name(*expression.args)
-        if isinstance(expression, Exp) and self._is_flag_times_constant(expression.args[0]):
-            return self.name(Pick(self._flag, Exp(expression.args[0] / self._flag)))
+        if isinstance(expression, Exp) and (index := self._sole_index(expression)):
+            cases = [expression.xreplace({index: S(k)}) for k in range(self._indices[index])]
+            return self.name(Choose(index, *cases))
         if expression.is_Pow and expression.exp < -1:
             return self.name(self.name(1 / expression.base) ** -expression.exp)
         arguments = [self.name(argument) for argument in expression.args]
@@ -119,15 +134,16 @@ class Program:
         step = expression.func(*arguments)
         if step != expression:
             return self.name(step)
-        name = Symbol(f"v{len(self._steps)}")
+        name = Symbol(f"{self._prefix}{len(self._steps)}")
         self._steps[name] = step
         if step.free_symbols & self._varying:
             self._varying.add(name)
         return name
 
-    def _is_flag_times_constant(self, exponent: Expr) -> bool:
-        is_factor = self._flag in Mul.make_args(exponent)
-        return is_factor and not (exponent / self._flag).free_symbols & self._varying
+    def _sole_index(self, expression: Expr) -> Symbol | None:
+        """An index that is all that varies here, so each case can be computed before the loop."""
+        moving = expression.free_symbols & self._varying
+        return moving.pop() if len(moving) == 1 and moving <= self._indices.keys() else None
 
 
 def text(name: Expr) -> str:
@@ -145,8 +161,12 @@ def _print(step: Expr) -> str:
         return " * ".join(arguments).replace("-1.0 * ", "-")
     if isinstance(step, Pow):
         return f"1.0 / {arguments[0]}" if step.exp == -1 else " * ".join([arguments[0]] * step.exp)
-    if isinstance(step, Pick):
-        return "where({} > 0.0, {}, 1.0)".format(*arguments)
+    if isinstance(step, Choose):
+        index, *options = arguments
+        chosen = usual = max(options, key=options.count)
+        for k, option in enumerate(options):
+            chosen = chosen if option == usual else f"where({index} == {k}.0, {option}, {chosen})"
+        return chosen
     lanes = [
         a if x.is_Symbol else f"spread({a})" for a, x in zip(arguments, step.args, strict=True)
     ]

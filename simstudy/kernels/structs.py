@@ -14,7 +14,13 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.core.imputils import lower_builtin, lower_getattr_generic, lower_setattr_generic
+from numba.core.imputils import (
+    lower_builtin,
+    lower_cast,
+    lower_getattr_generic,
+    lower_setattr_generic,
+)
+from numba.core.typeconv import Conversion
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model, type_callable
 from numpy.typing import NDArray
@@ -156,6 +162,16 @@ class _StructType(types.Type):
     def __init__(self, name: str) -> None:
         super().__init__(name)
 
+    def can_convert_to(self, _context: Any, other: Any) -> Any:
+        """A subclass starts with its parent's fields, so it can stand for the parent."""
+        fits = isinstance(other, _StructType) and issubclass(
+            _CLASSES[self.name], _CLASSES[other.name]
+        )
+        return Conversion.safe if fits else None
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return other if self.can_convert_to(context, other) else None
+
 
 class _MatrixType(types.Type):
     def __init__(self) -> None:
@@ -165,6 +181,7 @@ class _MatrixType(types.Type):
 FLOATS = types.CPointer(types.float64)
 _MATRIX = _MatrixType()
 register_model(_StructType)(models.OpaqueModel)
+lower_cast(_StructType, _StructType)(lambda _context, _builder, _old, _new, pointer: pointer)
 
 
 @register_model(_MatrixType)

@@ -7,6 +7,7 @@ from simstudy.lifetime.methods.estimators import CLASSICAL, ESTIMATORS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.priors import DISTRIBUTIONS
 from simstudy.lifetime.model.families import FAMILIES, Range
+from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS, Plan
 from simstudy.lifetime.sampling.schemes import SCHEMES
 
@@ -20,6 +21,7 @@ def catalogue() -> dict[str, list[tuple[str, str, str]]]:
             for name, f in FAMILIES.items()
         ],
         "Plans": [(name, _plan_factors(plan), plan.description) for name, plan in PLANS.items()],
+        "Laws": [(name, "slope", f"A(s) = {law.description}") for name, law in LAWS.items()],
         "Censoring schemes": [(n, ", ".join(s.factors), s.description) for n, s in SCHEMES.items()],
         "Estimators": [
             (name, "", description + "; complete data only" * (name in partial))
@@ -43,5 +45,6 @@ def _parameter(entry: tuple[str, Range]) -> str:
 
 
 def _plan_factors(plan: Plan) -> str:
-    sizes = "n (or n_use, n_accel)" if len(plan.arms) > 1 else "n"
-    return ", ".join([sizes, *["accel"] * plan.accelerated, *["tau"] * plan.steps])
+    sizes = "n (or n_use, n_accel)" if plan.endings else "n"
+    own = [*plan.law.parameters, *plan.factors] if plan.is_preset else plan.factors
+    return ", ".join([sizes, *own]).replace("tau, step_after", "tau (or step_after)")

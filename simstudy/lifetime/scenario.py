@@ -1,6 +1,7 @@
 """Reads a scenario's factors: the true parameters, and the design of the test."""
 
-from collections.abc import Collection, Iterator, Mapping
+import re
+from collections.abc import Collection, Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -10,107 +11,219 @@ from simstudy import values
 from simstudy.engine.study import Factors
 from simstudy.errors import Problems, unknown
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.identifiability import why_unidentified
+from simstudy.lifetime.model.curves import log_acceleration
 from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.own_family import why_no_distribution
-from simstudy.lifetime.sampling.schemes import (
-    PLAN_AND_CENSORING_FACTORS,
-    SCHEMES,
-    ArmDesign,
-    Design,
-    Rule,
-    Scheme,
+from simstudy.lifetime.model.plans import MAX_ARMS, PLANS, Course
+from simstudy.lifetime.sampling.reading import (
+    arm_count,
+    arm_endings,
     design_factors,
     read_design,
     schemes_of,
 )
+from simstudy.lifetime.sampling.schemes import SCHEMES, Design, Rule, Scheme
 
 MAX_SAMPLE_SIZE = 1_000_000
+DESIGN_FACTORS = {"accel", "masked"}.union(
+    *(design_factors(plan, SCHEMES.values(), MAX_ARMS) for plan in PLANS.values())
+)
+"""Every name that some plan or scheme reads."""
+_IN_GROUPS = "progressive_first_failure"
 
 
 def read_scenarios(model: Model, grid: Mapping[str, Any]) -> "Scenarios":
-    return Scenarios(model, tuple(_schemes_named(grid.get("factors"))))
+    entries = list(_entries(grid.get("factors")))
+    words = {
+        word.strip()
+        for name, entry in entries
+        if name.startswith(("censoring", "removals"))
+        for word in entry.split(",")
+    }
+    names = {name for name, _ in entries} | set(map(str, _keys(grid.get("computed"))))
+    return Scenarios(
+        model,
+        schemes=tuple(scheme for name, scheme in SCHEMES.items() if name in words),
+        has_groups=any(name.startswith("group_size") for name in names),
+        has_binomial="binomial" in words,
+    )
 
 
 @dataclass(frozen=True)
 class Scenarios:
     model: Model
     schemes: tuple[Scheme, ...] = ()
-    _verdicts: dict[bytes, str | None] = field(default_factory=dict, compare=False)
+    """All that the grid names. On an axis of schemes, each passes over the others' factors."""
+    has_groups: bool = False
+    has_binomial: bool = False
+    _verdicts: dict[Hashable, str | None] = field(default_factory=dict, compare=False)
+    _specimens: dict[Hashable, Design] = field(default_factory=dict, compare=False)
 
     def check(
         self, factors: Factors, problems: Problems, used: Collection[str] = ()
     ) -> Design | None:
-        """`used` names further factors that something else reads."""
-        self._check_names({k: v for k, v in factors.items() if k not in used}, problems)
-        self._check_parameters(factors, problems)
-        design = read_design(self.model.plan, factors, problems)
-        for arm in design.arms if design else ():
-            if arm.n > MAX_SAMPLE_SIZE:
-                problems.add(f"n = {arm.n:,} is past the limit of {MAX_SAMPLE_SIZE:,} in an arm")
-        return design
-
-    def notes(self, scenarios: list[Factors]) -> list[str]:
-        schemes = {
-            scheme for factors in scenarios for scheme in schemes_of(self.model.plan, factors)
-        }
-        return sorted(s.caveat for s in schemes if s and s.caveat)
-
-    def specimens(self) -> list[Design]:
-        """Small designs that between them need every kernel that the scenarios do."""
-        return [Design((ArmDesign(Rule.HYBRID, n=1, m=1),) * len(self.model.plan.arms))]
+        """The design, if the scenario is valid. Something else reads the factors in `used`."""
+        self._check_names(factors, used, problems)
+        is_model = self._check_parameters(factors, problems)
+        design = self._read(factors, problems)
+        if design and is_model and (reason := self._why_useless(self.parameters(factors), design)):
+            problems.add(reason)
+        elif design:
+            rules = frozenset((arm.rule, arm.removal_p is None) for arm in design.arms)
+            kind = (rules, design.traits, len(design.stresses[0].tau), bool(design.step_after))
+            if design.capacity <= self._specimens.get(kind, design).capacity:
+                self._specimens[kind] = design
+        return design if is_model else None
 
     def parameters(self, factors: Factors) -> Floats:
         return np.array([factors[name] for name in self.model.parameters], float)
 
     def design(self, factors: Factors) -> Design:
         problems = Problems()
-        design = read_design(self.model.plan, factors, problems)
+        design = self._read(factors, problems)
         problems.raise_if_any("the scenario")
         assert design is not None
         return design
 
-    def _check_names(self, factors: Factors, problems: Problems) -> None:
+    def identity(self) -> dict[str, Any]:
+        """What decides a scenario's samples, besides the model and its own factors."""
+        return {"groups": "every scheme"} if self.has_groups and not self._ungrouped else {}
+
+    def notes(self, scenarios: list[Factors]) -> list[str]:
         model = self.model
-        own = schemes_of(model.plan, factors)
+        schemes = {scheme for factors in scenarios for scheme in schemes_of(model.plan, factors)}
+        notes = sorted(s.caveat for s in schemes if s and s.caveat)
+        if model.law.is_thermal:
+            notes.append(
+                f"The stresses are temperatures in degrees {model.degrees.title()}.".replace(
+                    "degrees Kelvin", "kelvin"
+                )
+            )
+        return notes
+
+    def specimens(self) -> list[Design]:
+        """Small designs that between them need every kernel that the checked scenarios do."""
+        return list(self._specimens.values())
+
+    @property
+    def _ungrouped(self) -> Collection[str]:
+        """Beside the scheme that is named for its groups, `group_size` is that scheme's alone."""
+        is_named = SCHEMES[_IN_GROUPS] in self.schemes
+        return SCHEMES.keys() - {_IN_GROUPS} if is_named else ()
+
+    def _read(self, factors: Factors, problems: Problems) -> Design | None:
+        rest = {name: value for name, value in factors.items() if name not in self.model.parameters}
+        return read_design(self.model, rest, problems, MAX_SAMPLE_SIZE, self._ungrouped)
+
+    def _check_names(self, factors: Factors, used: Collection[str], problems: Problems) -> None:
+        model, plan = self.model, self.model.plan
+        own, arms = schemes_of(plan, factors), arm_count(plan, factors)
         # With a misspelt scheme there is no telling which factors it needs.
         schemes = [*SCHEMES.values()] if None in own else [*filter(None, own), *self.schemes]
-        usable = [*model.parameters, *design_factors(model.plan, schemes)]
+        usable = [*model.parameters, *design_factors(plan, schemes, arms or MAX_ARMS)]
+        usable += ["masked"] * bool(model.causes)
+        is_binomial = self.has_binomial or any("binomial" in str(x) for x in factors.values())
         for name in factors:
-            if name in usable:
-                both = [f"{name}_{arm}" for arm in model.plan.arms]
-                if all(key in factors for key in both):
-                    problems.add(f"factor {name!r} is not used, as {' and '.join(both)} are set")
-            elif name in PLAN_AND_CENSORING_FACTORS:
-                censoring = " and ".join(dict.fromkeys(scheme.name for scheme in own if scheme))
+            ends = [
+                [name + e for e in arm_endings(plan, k, arms) if name + e in factors]
+                for k in range(arms)
+            ]
+            if twice := next((keys for keys in ends if len(keys) > 1), None):
+                problems.add(f"factors {' and '.join(twice)} set the same thing; keep one")
+            if name in used or name in model.parameters:
+                continue
+            if name.startswith("removal_p") and name in usable and not is_binomial:
+                problems.add(f"factor {name!r} is used only with removals: binomial")
+            elif name in usable and ends and all(ends):
                 problems.add(
-                    f"factor {name!r} is not used by plan {model.plan_name} "
-                    f"with censoring {censoring}"
+                    f"factor {name!r} is not used, as {' and '.join(e[0] for e in ends)} are set"
                 )
-            else:
-                problems.add(unknown("factor", name, usable))
+            elif name not in usable:
+                problems.add(self._why_unusable(name, own, usable))
 
-    def _check_parameters(self, factors: Factors, problems: Problems) -> None:
+    def _why_unusable(self, name: str, schemes: list[Scheme | None], usable: list[str]) -> str:
+        model = self.model
+        if name in model.roles:
+            first = model.by_cause[0][name]
+            return f"each cause has its own {name}, as in {first}; or else list it under shared"
+        if (role := re.sub(r"_[^_]+$", "", name)) in model.shared:
+            return f"factor {name!r} is not used, as the causes share {role}"
+        if name == "masked":
+            return "factor 'masked' is used only with causes"
+        if name not in DESIGN_FACTORS:
+            return unknown("factor", name, usable)
+        censoring = " and ".join(dict.fromkeys(scheme.name for scheme in schemes if scheme))
+        return f"factor {name!r} is not used by plan {model.plan_name} with censoring {censoring}"
+
+    def _check_parameters(self, factors: Factors, problems: Problems) -> bool:
         model, found = self.model, {}
         for name, bounds in model.parameters.items():
             if name in factors:
                 found[name] = values.number(factors[name], name, problems, above=bounds.lower)
             else:
                 problems.add(f"missing factor {name!r}, the true value of that parameter")
-        own = [found.get(name) for name in model.family.parameters]
-        if None in own or FAMILIES.get(model.family.name) == model.family:
-            return
-        truth = np.array(own, float)
-        if truth.tobytes() not in self._verdicts:
-            self._verdicts[truth.tobytes()] = why_no_distribution(model.family, truth)
-        if reason := self._verdicts[truth.tobytes()]:
-            problems.add(f"the formula is no distribution at the true values: {reason}")
+        is_valid = len(found) == len(model.parameters) and None not in found.values()
+        for names in model.by_cause if FAMILIES.get(model.family.name) != model.family else ():
+            truth = tuple(found.get(names[role]) for role in model.family.parameters)
+            if None not in truth and truth not in self._verdicts:
+                self._verdicts[truth] = why_no_distribution(model.family, np.array(truth, float))
+            if reason := self._verdicts.get(truth):
+                problems.add(f"the formula is no distribution at the true values: {reason}")
+                return False
+        return is_valid
+
+    def _why_useless(self, parameters: Floats, design: Design) -> str | None:
+        model = self.model
+        is_counted = any(arm.rule == Rule.COUNTED for arm in design.arms)
+        if model.plan.is_preset and not model.causes and not is_counted:
+            return None
+        sights = tuple((arm.rule, arm.inspections, arm.latest) for arm in design.arms)
+        key = (parameters.tobytes(), design.stresses, design.step_after, design.masked, sights)
+        if key not in self._verdicts:
+            self._verdicts[key] = _why_no_law(model, parameters, design) or why_unidentified(
+                model, parameters, design
+            )
+        return self._verdicts[key]
 
 
-def _schemes_named(factors: object) -> Iterator[Scheme]:
+def _why_no_law(model: Model, parameters: Floats, design: Design) -> str | None:
+    """What is wrong with the acceleration at the true values."""
+    law, use = model.law, design.stresses[0].use
+    true = dict(zip(model.parameters, parameters, strict=True))
+    if model.plan.course == Course.RAMP:
+        slopes = [names["slope"] for names in model.by_cause if true[names["slope"]] <= -1]
+        is_endless = slopes and law == LAWS["inverse_power"]
+        return (
+            f"{slopes[0]} must be above -1 under a ramp and law {law.name}" if is_endless else None
+        )
+    levels = [level for stress in design.stresses for level in stress.levels]
+    target = model.family.parameters.get(model.acts_on)
+    if model.plan.is_preset or (LAWS.get(law.name) == law and not (target and target.lower)):
+        return None
+    logs = log_acceleration(model, parameters, [use, *levels], use)
+    if not np.abs(logs[:, 0]).max() < 1e-9:
+        return f"law.factor must be 1 at the use stress, but is {np.exp(logs[0, 0]):.6g} there"
+    for names, row in zip(model.by_cause, logs[:, 1:], strict=True):
+        for level, size in zip(levels, row, strict=True):
+            if not np.isfinite(size):
+                return f"law.factor is not a number above 0 at stress {level:g}"
+            if target and true[names[model.acts_on]] * np.exp(size) <= target.lower:
+                return f"at stress {level:g}, the law takes {model.acts_on} out of its range"
+    return None
+
+
+def _keys(section: object) -> list[Any]:
+    return list(section) if isinstance(section, Mapping) else []
+
+
+def _entries(factors: object) -> Iterator[tuple[str, str]]:
+    """Each factor with the text of each of its values, anywhere in the grid."""
     for name, axis in factors.items() if isinstance(factors, Mapping) else ():
         for entry in values.as_list(axis):
             if isinstance(entry, Mapping):
-                yield from _schemes_named(entry)
-            elif str(name).startswith("censoring") and str(entry) in SCHEMES:
-                yield SCHEMES[entry]
+                yield from _entries(entry)
+            else:
+                yield str(name), ",".join(map(str, values.as_list(entry)))

@@ -10,7 +10,7 @@ from simstudy.errors import Problems
 from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.lifetime.sampling.schemes import read_design
+from simstudy.lifetime.sampling.reading import read_design
 from tests.lifetime import plain
 
 WEIBULL_TIMES = np.array([1.3, 2.1, 2.9, 3.4, 4.8, 6.2, 7.7, 9.5])
@@ -44,7 +44,7 @@ def criterion(name, arm, H):
 )
 def test_censored_fits_minimise_their_criterion(name, scheme):
     model = plain.study("phld", "cpalt").analysis.model
-    design = read_design(model.plan, {"n": 30, **scheme}, Problems())
+    design = read_design(model, {"n": 30, **scheme}, Problems())
     arms, estimate = next(redraw(model, [1.2, 1.5, 2], design, (3, 4), range(1), name))
 
     def objective(p):
@@ -58,7 +58,7 @@ def test_censored_fits_minimise_their_criterion(name, scheme):
 
 def test_percentile_fits_reach_an_optimum_that_lies_on_the_step():
     model = plain.study("nadarajah_haghighi", "sspalt").analysis.model
-    design = read_design(model.plan, {"n": 25, "tau": 0.5}, Problems())
+    design = read_design(model, {"n": 25, "tau": 0.5}, Problems())
     levels, on_kink = -np.log(1 - np.arange(1, 26) / 26), 0
 
     def quantiles(p):
@@ -100,7 +100,7 @@ def test_a_stage_without_failures_is_recorded_as_often_as_it_happens():
 
 def test_lomax_has_no_finite_optimum_just_where_its_profile_has_none():
     model = plain.study("lomax").analysis.model
-    design = read_design(model.plan, {"n": 25}, Problems())
+    design = read_design(model, {"n": 25}, Problems())
     scales, verdicts = np.geomspace(1e-4, 1e6, 2000), []
     for (arm,), estimate in redraw(model, [4, 1], design, (1, 1), range(300)):
         logs = np.log1p(arm.failures / scales[:, None]).sum(axis=1)

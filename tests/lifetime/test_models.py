@@ -9,7 +9,8 @@ from simstudy.kernels.newton import new_point
 from simstudy.lifetime.model import curves
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import PLANS
+from simstudy.lifetime.model.plans import Stress
+from simstudy.lifetime.model.points import kernel
 from simstudy.lifetime.sampling.arms import Arm, pack
 from tests.lifetime import plain
 
@@ -17,9 +18,13 @@ pytestmark = pytest.mark.parametrize(
     ("family", "plan"),
     [
         pair if pair in plain.COVERING else pytest.param(*pair, marks=pytest.mark.exhaustive)
-        for pair in product(FAMILIES, PLANS)
+        for pair in product(FAMILIES, plain.PLANS)
     ],
 )
+
+
+def stress(high, tau):
+    return Stress((0, 1), (tau,)) if tau else Stress((float(high),))
 
 
 def cases(family, plan, count=5):
@@ -40,31 +45,31 @@ def test_hazards_are_the_textbook_ones(family, plan):
 
         t = plain.invert(H, rng.uniform(0.01, 6, 20))
         slope = (H(t * (1 + 1e-6)) - H(t * (1 - 1e-6))) / (2e-6 * t)
-        actual = curves.cumulative_hazard(model, parameters, t, high, tau)
+        actual = curves.cumulative_hazard(model, parameters, t, stress(high, tau))
         np.testing.assert_allclose(actual, H(t), rtol=1e-10)
-        actual = curves.log_hazard(model, parameters, t, high, tau)
+        actual = curves.log_hazard(model, parameters, t, stress(high, tau))
         np.testing.assert_allclose(actual, np.log(slope), atol=1e-6)
 
 
 def test_the_inverse_holds_into_the_far_tails(family, plan):
     model, levels = Model(FAMILIES[family], plan), np.geomspace(1e-40, 200, 300)
     for parameters, high, tau, _ in cases(family, plan):
-        times = curves.time_at_level(model, parameters, levels, high, tau)
-        actual = curves.cumulative_hazard(model, parameters, times, high, tau)
+        times = curves.time_at_level(model, parameters, levels, stress(high, tau))
+        actual = curves.cumulative_hazard(model, parameters, times, stress(high, tau))
         np.testing.assert_allclose(actual, levels, rtol=1e-11)
 
 
 def test_derivatives_agree_with_finite_differences(family, plan):
     model = Model(FAMILIES[family], plan)
     for parameters, high, tau, rng in cases(family, plan):
-        times = curves.time_at_level(model, parameters, rng.exponential(size=13), high, tau)
-        arm = Arm(times[:10], times[10:], np.array([1.0, 2, 5]))
-        sample = pack(model, [arm] * len(model.plan.arms), tau)
+        times = curves.time_at_level(model, parameters, rng.exponential(size=13), stress(high, tau))
+        arm = Arm(times[:10], times[10:], np.array([1.0, 2, 5]), stress=stress(high, tau))
+        sample = pack(model, [arm] * (len(model.plan.endings) or 1))
 
         def evaluate(position, sample=sample):
             point = new_point(len(position))
             point.position[:] = position
-            model.kernel("likelihood")(sample, point)
+            kernel("likelihood", model, sample)(sample, point)
             return np.array([point.value, *point.gradient]), point.hessian
 
         position = model.position(parameters)

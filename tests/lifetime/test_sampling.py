@@ -1,5 +1,7 @@
 """The generators, against each scheme acted out unit by unit and against exact results."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -8,7 +10,9 @@ from simstudy.errors import Problems
 from simstudy.lifetime.methods.fitting import redraw
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.schemes import SCHEMES, read_design
+from simstudy.lifetime.sampling.reading import read_design
+from simstudy.lifetime.sampling.schemes import SCHEMES
+from simstudy.lifetime.vectors import parse_vector
 from tests.lifetime import plain
 
 REPLICATES = 2000
@@ -17,81 +21,172 @@ SETTINGS = {
     "m": 8,
     "t_min": 0.3,
     "t_max": 0.45,
+    "t_adapt": 0.25,
     "removals": "2,0*2,3,0*3,1",
     "group_size": 3,
     "censored": 0.3,
+    "unseen": 2,
+    "inspections": "0.1,0.25,0.5",
 }
-N, REMOVALS = 14, [2, 0, 0, 3, 0, 0, 0, 1]
+N = 14
+REMOVALS = [2, 0, 0, 3, 0, 0, 0, 1]
+OWN = {
+    "general_progressive": {"removals": "0,3,0*3,3"},
+    "progressive_type1": {"withdrawn": "0.3,0.5"},
+    "interval": {"withdrawn": 0.25},
+}
+VARIANTS = [
+    *((name, OWN.get(name, {})) for name in SCHEMES),
+    ("progressive", {"removals": "binomial", "removal_p": 0.3}),
+    ("general_progressive", {"removals": "binomial", "removal_p": 0.2, "group_size": 2}),
+    ("unified_progressive_hybrid", {"group_size": 2}),
+    ("generalized_progressive_hybrid2", {"t_min": 0.45}),
+    ("type2", {"group_size": 2}),
+]
 
 
 def draw(family, plan, parameters, factors, replicates=REPLICATES):
-    model = Model(FAMILIES[family], plan)
-    design = read_design(model.plan, factors, Problems())
+    model, problems = Model(FAMILIES[family], plan), Problems()
+    design = read_design(model, factors, problems)
+    problems.raise_if_any("the design")
     return [arms for arms, _ in redraw(model, parameters, design, (5, 6), range(replicates))]
 
 
 def act_out(scheme, f, lives, censoring_times, tau, rng):
-    """Follow each unit of one arm. Returns the failure times and each withdrawn unit's time."""
+    """Follow each unit of one arm. Returns the times of the timed failures and of each withdrawn
+    unit, and the end of the span of each failure that was not timed."""
     if scheme == "random":
         failed = lives <= censoring_times
-        return np.sort(lives[failed]), censoring_times[~failed]
+        return np.sort(lives[failed]), censoring_times[~failed], []
     if scheme == "relabel_largest":
         stages = [np.sort(lives[lives <= tau]), np.sort(lives[lives > tau])]
         parts = [np.split(stage, [len(stage) * 7 // 10]) for stage in stages]
-        return tuple(np.concatenate(side) for side in zip(*parts, strict=True))
-    if "progressive" in scheme:
-        return act_out_progressive(scheme, f, lives, rng)
-    y = np.append(0, np.sort(lives))
-    stop = min(max(y[f.get("m", N)], f.get("t_min", 0)), f.get("t_max", np.inf))
-    stop = max(y[f.get("m_min", 0)], stop)
-    return np.sort(lives[lives <= stop]), np.full((lives > stop).sum(), stop)
+        return *(np.concatenate(side) for side in zip(*parts, strict=True)), []
+    if "inspections" in f:
+        return act_out_inspections(scheme, f, lives, rng)
+    if scheme == "adaptive_progressive":
+        f = {**f, "t_adapt": f["t_max"], "t_max": np.inf}
+    return act_out_failures(f, lives, rng)
 
 
-def act_out_progressive(scheme, f, lives, rng):
-    size = f.get("group_size", 1)
+def act_out_inspections(scheme, f, lives, rng):
+    times = parse_vector(f["inspections"])
+    shares = [*np.resize(parse_vector(f["withdrawn"]), len(times) - 1), 1]
+    failures, withdrawals, ends = [], [], []
+    for time, share in zip(times, shares, strict=True):
+        failed, lives = lives[lives <= time], rng.permutation(lives[lives > time])
+        leaving = int(Fraction(str(share)) * len(lives))
+        failures, ends = [*failures, *failed], ends + [time] * len(failed)
+        withdrawals, lives = withdrawals + [time] * leaving, lives[leaving:]
+    return ([], withdrawals, ends) if scheme == "interval" else (failures, withdrawals, [])
+
+
+def act_out_failures(f, lives, rng):
+    size, m, unseen = f.get("group_size", 1), f.get("m", N), f.get("unseen", 0)
+    planned = [0] * unseen + list(parse_vector(f.get("removals", "x")) or [0] * m)
     groups, failures, withdrawals = list(lives.reshape(N, size).min(axis=1)), [], []
-    for i, planned in enumerate(REMOVALS):
-        time = min(groups)
-        late = time > f.get("t_max", np.inf)
-        if late and scheme == "progressive_hybrid":
-            withdrawals += [f["t_max"]] * len(groups)
+    while groups:
+        # When the test stops, were no further unit to fail.
+        y = [0, *failures, *[np.inf] * N]
+        stop = min(max(y[m], f.get("t_min", 0)), f.get("t_max", np.inf))
+        stop = max(y[f.get("m_min", 0)], stop)
+        if (time := min(groups)) > stop:
+            withdrawals += [stop] * size * len(groups)
             break
         groups.remove(time)
-        removed = len(groups) if i == len(REMOVALS) - 1 else 0 if late else planned
-        groups = list(rng.permutation(groups)[removed:])
         failures.append(time)
-        withdrawals += [time] * (size * (removed + 1) - 1)
-    return np.array(failures), np.array(withdrawals)
+        removed = 0
+        if unseen < len(failures) < m and time <= f.get("t_adapt", np.inf):
+            spare = len(groups) + len(failures) - m
+            binomial = "removal_p" in f
+            removed = (
+                rng.binomial(spare, f["removal_p"]) if binomial else planned[len(failures) - 1]
+            )
+        groups = list(rng.permutation(groups)[removed:])
+        withdrawals += [time] * (size * (removed + 1) - 1) * (len(failures) > unseen)
+    return failures[unseen:], withdrawals, failures[unseen : unseen + 1] * unseen
 
 
-def describe(failures, withdrawals):
-    exits = np.append(failures, withdrawals)
-    middle = np.median(failures) if len(failures) else 0
-    return len(failures), len(exits), failures.sum(), middle, withdrawals.sum(), exits.max()
+def describe(failures, withdrawals, ends):
+    exits, middle = np.concatenate([failures, withdrawals, ends]), np.median(failures or [0])
+    sums = sum(failures), sum(withdrawals), sum(ends)
+    return len(failures), len(ends), len(exits), middle, exits.max(), *sums
 
 
-@pytest.mark.parametrize("scheme", SCHEMES)
+def as_units(arm):
+    withdrawals = np.repeat(arm.withdrawal_times, arm.withdrawal_counts.astype(int))
+    return list(arm.failures), withdrawals, np.repeat(arm.spans[:, 1], arm.spans[:, 2].astype(int))
+
+
+def assert_alike(ours, theirs):
+    for mine, acted in zip(np.round(ours, 9).T, np.round(theirs, 9).T, strict=True):
+        assert stats.ks_2samp(mine, acted, method="asymp").pvalue > 1e-4
+
+
+@pytest.mark.parametrize(("scheme", "more"), VARIANTS)
 @pytest.mark.parametrize(
     ("family", "plan", "parameters"),
-    [("power_hazard", "cpalt", [-0.3, 0.8, 1.5]), ("nadarajah_haghighi", "sspalt", [0.5, 4, 2])],
+    [
+        pytest.param("power_hazard", "cpalt", [-0.3, 0.8, 1.5], marks=pytest.mark.exhaustive),
+        ("nadarajah_haghighi", "sspalt", [0.5, 4, 2]),
+    ],
 )
-def test_a_scheme_is_what_happens_to_the_units(scheme, family, plan, parameters):
-    f = {name: SETTINGS[name] for name in SCHEMES[scheme].factors}
+def test_a_scheme_is_what_happens_to_the_units(scheme, more, family, plan, parameters):
+    f = {name: SETTINGS[name] for name in SCHEMES[scheme].factors} | more
     tau = 0.2 if plan == "sspalt" else np.inf
     drawn = draw(family, plan, parameters, {**f, "n": N, "censoring": scheme, "tau": tau})
-    ours = [
-        describe(arm.failures, np.repeat(arm.withdrawal_times, arm.withdrawal_counts.astype(int)))
-        for *_, arm in drawn
-    ]
     rng = np.random.default_rng(8)
     levels = rng.exponential(size=(2, REPLICATES, N * f.get("group_size", 1)))
     levels[1] *= 0.7 / 0.3
     times = plain.invert(
         lambda t: plain.cumulative_hazard(family, plan, parameters, t, True, tau), levels
     )
-    theirs = [describe(*act_out(scheme, f, *pair, tau, rng)) for pair in zip(*times, strict=True)]
-    for mine, acted in zip(np.round(ours, 9).T, np.round(theirs, 9).T, strict=True):
-        assert stats.ks_2samp(mine, acted, method="asymp").pvalue > 1e-4
+    acted = [act_out(scheme, f, *pair, tau, rng) for pair in zip(*times, strict=True)]
+    theirs = [describe(list(failures), *rest) for failures, *rest in acted]
+    assert_alike([describe(*as_units(arm)) for *_, arm in drawn], theirs)
+
+
+@pytest.mark.parametrize("scheme", ["hybrid1", "hybrid2", "generalized_hybrid1", "unified_hybrid"])
+def test_a_progressive_hybrid_rule_with_no_early_removals_is_its_twin(scheme):
+    twin = {"hybrid1": "progressive_hybrid"}.get(
+        scheme, scheme.replace("hybrid", "progressive_hybrid")
+    )
+    factors = {"n": N, "tau": 0.2, **SETTINGS, "removals": "last", "group_size": 1}
+    samples = [
+        draw("nadarajah_haghighi", "sspalt", [0.5, 4, 2], factors | {"censoring": name}, 200)
+        for name in (scheme, twin)
+    ]
+    one, other = ([describe(*as_units(arm)) for (arm,) in drawn] for drawn in samples)
+    assert one == other
+
+
+def test_steps_after_failures_are_what_happens_to_the_units():
+    factors = {"n": N, "step_after": 4, "censoring": "progressive_hybrid", "m": 8}
+    factors |= {"removals": SETTINGS["removals"], "t_max": 0.3}
+    drawn = draw("nadarajah_haghighi", "sspalt", [0.5, 4, 3], factors)
+    rng, theirs = np.random.default_rng(2), []
+    for _ in range(REPLICATES):
+        lives, failures, tau = ((1 + rng.exponential(size=N)) ** 2 - 1) / 4, [], np.inf
+        for removed in REMOVALS:
+            if lives.min() > 0.3:
+                break
+            failures.append(lives.min())
+            lives = rng.permutation(np.sort(lives)[1:])[removed:]
+            if len(failures) == 4:
+                tau, lives = failures[-1], failures[-1] + (lives - failures[-1]) / 3
+        theirs.append((len(failures), sum(failures), min(tau, 1)))
+    ours = [(len(arm.failures), sum(arm.failures), min(*arm.stress.tau, 1)) for (arm,) in drawn]
+    assert_alike(ours, theirs)
+    assert all(arm.stress.tau[0] == arm.failures[3] for (arm,) in drawn if len(arm.failures) > 3)
+
+
+@pytest.mark.parametrize("n", [3, 1_000_000])
+def test_the_count_at_an_inspection_is_binomial(n):
+    factors = {"n": n, "censoring": "interval", "inspections": 0.1}
+    counts = np.array([arm.failed for (arm,) in draw("exponential", "single", [2], factors)])
+    exact = stats.binom(n, -np.expm1(-0.2))
+    spread = exact.cdf(counts - 1) + exact.pmf(counts) * np.random.default_rng(1).random(REPLICATES)
+    assert stats.kstest(spread, "uniform").pvalue > 1e-3
 
 
 def test_progressive_exponential_failures_have_their_exact_moments():

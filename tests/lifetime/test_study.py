@@ -29,7 +29,10 @@ PROGRESSIVE = {"censoring": "progressive", "m": 10}
         ({"censoring": "generalized_hybrid2", "m": 5, "t_min": 2, "t_max": 1}, "t_min = 2 is gr"),
         ({"censoring": "random", "censored": 1}, "below 1"),
         ({**PROGRESSIVE, "removals": "5,0*8,4"}, "adds up to 9, but n - m = 10"),
-        ({**PROGRESSIVE, "removals": "10,0*999999999"}, "has 1000000000 entries"),
+        (
+            {**PROGRESSIVE, "removals": "10,0*999999999"},
+            "has 1,000,000,000 entries, past the limit",
+        ),
         ({**PROGRESSIVE, "removals": "early"}, "must be first, middle, last"),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 import simstudy
 from simstudy.errors import InputError, Problems
 from simstudy.lifetime.model.plans import PLANS
-from simstudy.lifetime.sampling.schemes import read_design
+from simstudy.lifetime.sampling.reading import read_design
 from simstudy.realdata import schemes
 
 LIVES = np.arange(1.0, 13)

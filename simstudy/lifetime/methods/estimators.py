@@ -22,7 +22,7 @@ from simstudy.lifetime.methods.objectives import (
     share_arms,
 )
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.sample import pad
+from simstudy.lifetime.model.points import pad
 from simstudy.lifetime.sampling.schemes import Traits
 
 # Closer failures count as tied. Their spacing would be mostly rounding error, and its log differs
@@ -31,22 +31,22 @@ _TIE = 1e-8
 
 
 def weigh_mps(fitter: Fitter) -> None:
-    """a is its arm's share at a failure that opens a spacing. A tied one goes to `other`."""
-    sample, ties = fitter.sample, fitter.other
+    """a is its arm's share at a failure that opens a spacing. Log hazards go to `other`."""
+    sample, other = fitter.sample, fitter.other
     _clear_weights(fitter)
-    ties.size = 0
+    other.size = 0
     for arm in range(sample.arms):
         previous = 0.0
         for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
-            if sample.time[i] > previous * (1 + _TIE):
-                fitter.weights[i] = 1
-            else:
-                k = ties.size
-                ties.time[k], ties.log_time[k] = sample.time[i], sample.log_time[i]
-                ties.high[k], ties.level[k], ties.exits[k] = sample.high[i], arm, 0.0
-                ties.size = k + 1
+            fitter.weights[i] = opens = sample.time[i] > previous * (1 + _TIE)
+            for term in range((1 + opens) if sample.causes > 1 else (1 - opens)):
+                k = other.size
+                other.time[k], other.log_time[k] = sample.time[i], sample.log_time[i]
+                other.stress[k], other.level[k], other.exits[k] = sample.stress[i], arm, 0.0
+                other.cause[k] = sample.causes if term else sample.cause[i]
+                other.failed[k], other.size = -1.0 if term else 1.0, k + 1
             previous = sample.time[i]
-    pad(ties)
+    pad(other)
     share_arms(fitter, True)
 
 
@@ -104,10 +104,10 @@ def weigh_percentile(fitter: Fitter) -> None:
     for i in range(0, sample.size, WIDTH):
         weight = load(fitter.weights, i)
         # A point of no weight still needs a quantile that exists.
-        position = load(fitter.targets, i) + (1.0 - weight) * fitter.targets[0]
+        position = load(fitter.targets, i) + (1.0 - weight) * 1e-6
         store(wanted.level, i, -log1p(-position))
         store(fitter.weights, i, weight / typical**2)
-        store(wanted.high, i, load(sample.high, i))
+        store(wanted.stress, i, load(sample.stress, i))
     for i in range(0, sample.size, WIDTH):
         store(fitter.targets, i, load(sample.time, i))
 
@@ -180,6 +180,15 @@ ESTIMATORS = {
 
 def why_undefined(name: str, model: Model, traits: Traits) -> str | None:
     """What keeps a classical estimator from such samples, as the rest of a sentence on it."""
-    if name in CLASSICAL and CLASSICAL[name].needs_complete and traits.censored:
+    estimator = CLASSICAL.get(name)
+    if estimator is None or estimator.weigh is None:
+        return None
+    if traits.spans:
+        return "needs the time of every failure, but some are known only to lie in an interval"
+    if traits.entries:
+        return "needs every unit to be watched from time 0, but some enter later"
+    if len(model.causes) > 1 and estimator.objective is not over_spacings:
+        return "compares only the whole unit's distribution, so it cannot tell the causes apart"
+    if estimator.needs_complete and traits.censored:
         return "needs complete data, but units are censored"
     return None

@@ -4,8 +4,10 @@ from collections.abc import Callable
 
 from simstudy.kernels.newton import Point, Search
 from simstudy.kernels.simplex import Simplex
-from simstudy.kernels.structs import Floats, Matrix, Struct, floats
+from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.lifetime.methods.screening import Needs
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.points import Points
 from simstudy.lifetime.sampling.sample import Sample
 
 
@@ -39,13 +41,18 @@ class Fitter(Struct):
     dimension: int
     lower: Floats
     """Each parameter's lower bound, or minus infinity."""
-    two_stresses: bool
+    roles: Ints
+    role_count: int
+    """Each parameter's place among those of one cause."""
+    neutral: Floats
+    """A position at which the law does little."""
+    needs: Needs
     exhaustive: bool
     """Whether to try every start even after one has converged."""
-    likelihood: Callable[[Sample, Point], None]
-    hazard: Callable[[Sample, Floats, Matrix], None]
-    inverse: Callable[[Sample, Floats], None]
-    quantile: Callable[[Sample, Floats, Matrix], None]
+    likelihood: Callable[[Points, Point], None]
+    hazard: Callable[[Points, Floats, Matrix], None]
+    cause_hazard: Callable[[Points, Floats, Matrix], None]
+    quantile: Callable[[Points, Floats, Matrix], None]
     fit: Callable[["Fitter", Criterion, Estimate, Estimate], None]
     find_start: Callable[["Fitter", int], None]
     polish: Callable[[Search, Simplex], int]
@@ -53,7 +60,9 @@ class Fitter(Struct):
     simplex: Simplex
     start: Floats
     covariance: Matrix
-    plot: Sample
+    plot: Points
+    """Those of a probability plot, with `exits` as their weights."""
+    spans_at_risk: Floats
     plot_search: Search
     criterion: Criterion
     weights: Floats
@@ -64,9 +73,11 @@ class Fitter(Struct):
     differences: Matrix
     shares: Floats
     """The weight of each arm's spacings."""
-    of_ties: Point
-    other: Sample
-    """Further points that a criterion needs: the ties of `mps`, the quantiles of `percentile`."""
+    of_other: Point
+    log_hazards: Callable[[Points, Point], None]
+    """The likelihood of `other`, in which a cause may be masked."""
+    other: Points
+    """Further points: the log hazards of `mps`, or the quantiles of `percentile`."""
 
 
 def new_estimate(dimension: int) -> Estimate:

@@ -10,6 +10,7 @@ from simstudy.kernels.random import new_stream
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.driver import run_replicates, run_steps
+from simstudy.lifetime.methods.estimators import CLASSICAL
 from simstudy.lifetime.methods.pipeline import Pipeline
 from simstudy.lifetime.methods.profile import trace_profile
 from simstudy.lifetime.methods.status import Status
@@ -36,12 +37,13 @@ class Fitted:
         self,
         analysis: Analysis,
         arms: Sequence[Arm],
-        tau: float = 0.0,
         design: Design | None = None,
         key: tuple[int, int] = (0, 0),
     ) -> None:
         self.analysis = analysis
-        self._sample = pack(analysis.model, arms, tau)
+        if any(name in CLASSICAL and name != "mle" for name in analysis.estimators):
+            arms = [arm.by_unit() for arm in arms]
+        self._sample = pack(analysis.model, arms)
         self._pipeline = Pipeline(analysis, self._sample, design, key, rows=1, exhaustive=True)
         routine(run_steps)(self._pipeline.job)
         results = {name: rows[0] for name, rows in self._pipeline.results().items()}

@@ -1,14 +1,17 @@
 """The shapes of the estimators' criteria. Each turns the model's jets into a value to minimise.
 
 A criterion is a sum of terms in one x at each point. The shapes differ in what x is, and
-`loops.term` writes the sum.
+`term_loop` writes the sum.
 """
 
+import math
+
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, spread, store, total
+from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point, copy
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.methods.fitter import Fitter
+from simstudy.lifetime.model.points import dot
 from simstudy.lifetime.sampling.sample import Sample
 
 
@@ -19,7 +22,6 @@ def over_hazards(fitter: Fitter, point: Point) -> None:
 
 def over_quantiles(fitter: Fitter, point: Point) -> None:
     """x is the model's quantile at each failure's plotting position."""
-    fitter.inverse(fitter.other, point.position)
     fitter.quantile(fitter.other, point.position, fitter.jets)
     _sum_terms(fitter, fitter.jets, point)
 
@@ -28,7 +30,8 @@ def over_spacings(fitter: Fitter, point: Point) -> None:
     """x is the rise of H since the failure before, and every unit adds H at its exit.
 
     That is all of -Σ log spacings, as a spacing is S(i - 1)·(1 - exp(-x)). At a tie the density
-    stands in, so log h replaces the term in x. `share_arms` sets the weights of all three parts.
+    stands in, so log h replaces the term in x. With causes each failure adds log(h(cause)/h).
+    `share_arms` sets the weights of all the parts.
     """
     sample, rises, dimension = fitter.sample, fitter.differences, fitter.dimension
     jets = _hazard_jets(fitter, point.position)
@@ -36,7 +39,7 @@ def over_spacings(fitter: Fitter, point: Point) -> None:
         _difference(sample, jets[row], rises[row])
     _sum_terms(fitter, rises, point)
     if fitter.other.size:
-        _add_ties(fitter, point)
+        _add_log_hazards(fitter, point)
     point.value += dot(fitter.targets, jets[0], sample.size)
     row = dimension
     for j in range(dimension):
@@ -55,6 +58,9 @@ def share_arms(fitter: Fitter, averaged: bool) -> None:
         fitter.shares[arm] = share = usual / (sample.failures[arm] + 1) if averaged else 1.0
         for i in range(sample.first[arm], sample.first[arm + 1]):
             weights[i], targets[i] = share * (weights[i] > 0), share * sample.exits[i]
+    other = fitter.other
+    for i in range(other.size):
+        other.failed[i] = math.copysign(fitter.shares[int(other.level[i])], other.failed[i])
 
 
 @inlined
@@ -73,33 +79,21 @@ def _hazard_jets(fitter: Fitter, position: Floats) -> Matrix:
 
 
 @inlined
-def _add_ties(fitter: Fitter, point: Point) -> None:
-    """`other` holds the tied failures, each with its arm in place of a level."""
-    ties, part = fitter.other, fitter.of_ties
+def _add_log_hazards(fitter: Fitter, point: Point) -> None:
+    """`other` holds them, each with its sign in `failed` and its arm in place of a level."""
+    part = fitter.of_other
     copy(point.position, part.position, fitter.dimension)
-    for arm in range(fitter.sample.arms):
-        for i in range(ties.size):
-            ties.failed[i] = ties.level[i] == arm
-        fitter.likelihood(ties, part)
-        share = fitter.shares[arm]
-        point.value += share * part.value
-        for j in range(fitter.dimension):
-            point.gradient[j] += share * part.gradient[j]
-            for k in range(j + 1):
-                point.hessian[j][k] += share * part.hessian[j][k]
-
-
-@inlined
-def dot(left: Floats, right: Floats, size: int) -> float:
-    sums = spread(0.0)
-    for i in range(0, size, WIDTH):
-        sums += load(left, i) * load(right, i)
-    return total(sums)
+    fitter.log_hazards(fitter.other, part)
+    point.value += part.value
+    for j in range(fitter.dimension):
+        point.gradient[j] += part.gradient[j]
+        for k in range(j + 1):
+            point.hessian[j][k] += part.hessian[j][k]
 
 
 @compiled
 def count_at_risk(sample: Sample) -> None:
-    """Fill in `at_risk`. Units that withdraw at the time of a failure were at risk of it."""
+    """Fill in `at_risk` from the points. Who withdraws at a failure's time was at risk of it."""
     if sample.counted:
         return
     sample.counted = True

@@ -7,13 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.errors import unknown
+from simstudy.kernels.cache import generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, Lanes, load, store
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.lifetime.methods.derived import KINDS, Derived
+from simstudy.lifetime.methods.derived import Derived
 from simstudy.lifetime.methods.fitter import Estimate
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.points import compiled_form
 
 
 class QuantityRow(IntEnum):
@@ -30,9 +33,8 @@ class QuantityRow(IntEnum):
 class Quantity(Struct):
     """A derived quantity."""
 
-    kernel: Callable[[Matrix, float, float, Matrix], None]
-    at: float
-    stress: float
+    kernel: Callable[[Matrix, Floats, Matrix], None]
+    inputs: Floats
 
 
 class Quantities(Struct):
@@ -56,7 +58,7 @@ def true_quantities(
         quantities = new_quantities(model, derived, factors)
         quantities.positions[:] = model.position(parameters)[:, None]
         for item in quantities.derived:
-            item.kernel(quantities.positions, item.at, item.stress, quantities.rows)
+            item.kernel(quantities.positions, item.inputs, quantities.rows)
             values.append(quantities.rows[QuantityRow.VALUE, 0])
     return np.array(values)
 
@@ -65,19 +67,62 @@ def new_quantities(
     model: Model, derived: Sequence[Derived], factors: Mapping[str, Any]
 ) -> Quantities:
     dimension = len(model.parameters)
-    bounds = [*model.parameters.values(), *(KINDS[item.kind].bounds for item in derived)]
+    bounds = [*model.parameters.values(), *(item.bounds for item in derived)]
     return Quantities(
         dimension=dimension,
         count=len(bounds),
         lower=np.array([entry.lower for entry in bounds], float),
         upper=np.array([entry.upper for entry in bounds], float),
-        derived=[
-            Quantity(kernel=model.kernel("quantity", d.kind), at=d.at, stress=d.accelerated)
-            for d in derived
-        ],
+        derived=[_new_quantity(model, item, factors) for item in derived],
         positions=floats(dimension, WIDTH),
         rows=floats(QuantityRow.LINK + jet_rows(dimension), WIDTH),
     )
+
+
+def why_no_value(
+    model: Model, derived: Sequence[Derived], factors: Mapping[str, Any], parameters: Floats
+) -> str | None:
+    """What keeps one of the quantities from having a true value in this scenario."""
+    for label, name in [(item.kind, name) for item in derived for name in item.factors]:
+        if name not in factors:
+            known = [*model.parameters, *factors]
+            return f"derived.formulas.{label}: {unknown('parameter or factor', name, known)}"
+        if not isinstance(factors[name], int | float):
+            return f"derived.formulas.{label} uses {name} = {factors[name]!r}, which is no number"
+    # A quantile that is never reached is infinite, and may be asked for all the same.
+    risky = [item for item in derived if item.at is None]
+    found = true_quantities(model, risky, factors, parameters)[len(parameters) :]
+    if missing := [
+        item.label for item, x in zip(risky, found, strict=True) if not math.isfinite(x)
+    ]:
+        return f"the derived quantity {missing[0]} is infinite or undefined at the true values"
+    return None
+
+
+def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Quantity:
+    """One that names parameters of another family is NaN."""
+    use = 0.0 if model.plan.is_preset else float(factors.get("use", math.nan))
+    stress = model.on_axis(use if item.stress is None else item.stress, use)
+    inputs = [item.at or 0.0, stress, model.absolute(use)]
+    inputs += [float(factors.get(name, math.nan)) for name in item.factors]
+    details: tuple[Any, ...] = (
+        "of_kind",
+        item.kind,
+        model.causes.index(item.cause) if item.cause else 0,
+    )
+    if item.formula:
+        details = ("of_formula", item.formula, item.factors, item.is_positive)
+    if not item.fits(model):
+        details, inputs = ("of_formula", "missing", ("missing",), False), [math.nan] * 4
+
+    def write() -> str:
+        from simstudy.lifetime.methods import quantity_loops
+
+        return getattr(quantity_loops, details[0])(model, *details[1:])
+
+    recipe = repr((compiled_form(model), list(model.parameters) * bool(item.formula), details))
+    kernel = generated("quantity", recipe, write, "simstudy.lifetime.methods.quantity_loops")
+    return Quantity(kernel=kernel, inputs=np.array(inputs, float))
 
 
 @compiled
@@ -109,7 +154,7 @@ def evaluate(quantities: Quantities, index: int, position: Floats) -> Matrix:
         for j in range(dimension):
             store(quantities.positions[j], 0, position[j])
         derived = quantities.derived[index - dimension]
-        derived.kernel(quantities.positions, derived.at, derived.stress, rows)
+        derived.kernel(quantities.positions, derived.inputs, rows)
         return rows
     for row in range(dimension * (dimension + 3) // 2):
         rows[QuantityRow.GRADIENT.value + row][0] = row == index
@@ -123,7 +168,7 @@ def evaluate(quantities: Quantities, index: int, position: Floats) -> Matrix:
 def derive(quantities: Quantities, index: int) -> Lanes:
     """Derived quantity `index` at the positions in the lanes of `quantities.positions`."""
     derived = quantities.derived[index - quantities.dimension]
-    derived.kernel(quantities.positions, derived.at, derived.stress, quantities.rows)
+    derived.kernel(quantities.positions, derived.inputs, quantities.rows)
     return load(quantities.rows[QuantityRow.VALUE.value], 0)
 
 

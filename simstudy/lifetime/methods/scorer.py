@@ -5,16 +5,17 @@ from collections.abc import Callable
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.structs import Floats, Matrix, Struct
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.points import Points, kernel
 from simstudy.lifetime.sampling.sample import Sample
 
 
 class Scorer(Struct):
     sample: Sample
-    kernel: Callable[[Sample, Matrix, int, Floats], None]
+    kernel: Callable[[Points, Matrix, int, Floats], None]
 
 
 def new_scorer(model: Model, sample: Sample) -> Scorer:
-    return Scorer(sample=sample, kernel=model.kernel("score"))
+    return Scorer(sample=sample, kernel=kernel("score", model, sample))
 
 
 @inlined

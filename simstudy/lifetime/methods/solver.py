@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import WIDTH
+from simstudy.kernels.lanes import WIDTH, padded
 from simstudy.kernels.newton import (
     Outcome,
     copy,
@@ -20,11 +20,13 @@ from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import address_of, floats
 from simstudy.lifetime.methods.estimators import CLASSICAL
 from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter
-from simstudy.lifetime.methods.objectives import dot, over_quantiles, over_spacings, share_arms
-from simstudy.lifetime.methods.start import PLOT_POINTS, find_start, plot_misfit
+from simstudy.lifetime.methods.objectives import over_quantiles, over_spacings, share_arms
+from simstudy.lifetime.methods.screening import new_needs, screen
+from simstudy.lifetime.methods.start import add_start, plot_size
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.sample import Sample, new_sample
+from simstudy.lifetime.model.points import kernel, points_like
+from simstudy.lifetime.sampling.sample import Sample
 
 _ATTEMPTS = 12
 _RIDGE_STEPS = (-2.0, 2.0, -5.0, 5.0)
@@ -40,60 +42,59 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
     """A fitter of `sample`. An exhaustive one is for data that are fitted once."""
     dimension, rows = len(model.parameters), jet_rows(len(model.parameters))
     # Differences read one vector past the padding.
-    room = len(sample.time) + 2 * WIDTH
+    room = max(len(sample.time), padded(plot_size(sample))) + 2 * WIDTH
     # Newton's error is the square of its last step.
     search = new_search(dimension, step_tolerance=1e-7 if exhaustive else 1e-4)
     fitter = Fitter(
         sample=sample,
         dimension=dimension,
         lower=np.array([bounds.lower for bounds in model.parameters.values()]),
-        two_stresses=model.plan.accelerated,
+        needs=new_needs(model, sample),
         exhaustive=exhaustive,
-        likelihood=model.kernel("likelihood"),
-        hazard=model.kernel("hazard"),
+        likelihood=kernel("likelihood", model, sample),
+        hazard=kernel("hazard", model, sample),
         fit=routine(fit),
-        find_start=routine(find_start),
         search=search,
         start=floats(dimension),
         covariance=floats(dimension, dimension),
-        plot=new_sample(PLOT_POINTS, tau=sample.tau),
-        plot_search=new_search(dimension, step_tolerance=math.inf, gain_tolerance=0.01),
         jets=floats(rows, room),
         first_jets=floats(rows, room),
         first_position=floats(dimension),
         weights=floats(room),
         targets=floats(room),
     )
-    fitter.plot.size = PLOT_POINTS
-    fitter.plot_search.objective = routine(plot_misfit)
-    fitter.plot_search.context, fitter.plot_search.iterations = fitter.address, 30
+    add_start(fitter, model)
     return fitter
 
 
 def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
     """The criterion of the estimator `name`. It adds to `fitter` what only this one needs."""
-    estimator = CLASSICAL[name]
+    estimator, sample = CLASSICAL[name], fitter.sample
     criterion = Criterion(has_information=estimator.has_information)
     if estimator.weigh is None:
-        criterion.objective, criterion.is_likelihood = model.kernel("likelihood"), True
+        criterion.objective, criterion.is_likelihood = kernel("likelihood", model, sample), True
         return criterion
+    if (sample.failed > 1).any() or sample.has_spans:
+        raise ValueError(f"{name} needs a sample with each failure timed, and in a row of its own")
 
     def write_term() -> str:
-        from simstudy.lifetime.model import loops
+        from simstudy.lifetime.methods.term_loop import term
 
-        return loops.term(estimator.term, fitter.dimension)
+        return term(estimator.term, fitter.dimension)
 
     recipe = f"{estimator.term} in {fitter.dimension}"
-    criterion.term = generated("term", recipe, write_term, "simstudy.lifetime.model.loops")
+    criterion.term = generated("term", recipe, write_term, "simstudy.lifetime.methods.term_loop")
     criterion.weigh, criterion.objective = routine(estimator.weigh), routine(estimator.objective)
     if estimator.objective in (over_spacings, over_quantiles):
-        fitter.other = new_sample(len(fitter.sample.time), tau=fitter.sample.tau)
+        fitter.other = points_like(sample, len(sample.time) * min(sample.causes, 2))
+        fitter.other.has_masked = sample.causes > 1
     if estimator.objective is over_spacings:
         fitter.differences, criterion.averages_arms = floats(*fitter.jets.shape), True
-        fitter.shares, fitter.of_ties = floats(fitter.sample.arms), new_point(fitter.dimension)
+        fitter.shares, fitter.of_other = floats(sample.arms), new_point(fitter.dimension)
+        fitter.log_hazards = kernel("likelihood", model, fitter.other)
     if estimator.objective is over_quantiles:
-        fitter.inverse, fitter.quantile = model.kernel("inverse"), model.kernel("quantile")
-        if model.plan.steps:  # A quantile turns a corner where it crosses tau.
+        fitter.quantile = kernel("quantile", model, sample)
+        if sample.steps:  # A quantile turns a corner where it crosses a step.
             criterion.has_kinks = True
             fitter.polish, fitter.simplex = routine(polish), new_simplex(fitter.dimension)
     return criterion
@@ -104,7 +105,7 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
 
     The lowest value wins. So a local optimum is no answer if a ridge to infinity goes lower.
     """
-    out.status = _check_sample(fitter.sample, fitter.two_stresses)
+    out.status = screen(fitter.sample, fitter.needs)
     if out.status != Status.OK:
         return
     search, dimension = fitter.search, fitter.dimension
@@ -150,19 +151,6 @@ def _start_on_ridge(fitter: Fitter, best: Estimate, index: int) -> bool:
 
 
 @inlined
-def _check_sample(sample: Sample, two_stresses: bool) -> int:
-    if not math.isfinite(dot(sample.exits, sample.time, sample.size)):
-        return Status.ENDLESS_TEST.value
-    if not math.isfinite(dot(sample.exits, sample.log_time, sample.size)):
-        return Status.OUT_OF_RANGE.value
-    accelerated = dot(sample.failed, sample.high, sample.size)
-    in_use = dot(sample.failed, sample.failed, sample.size) - accelerated
-    if in_use == 0 or (two_stresses and accelerated == 0):
-        return Status.NO_FAILURES.value
-    return Status.OK.value
-
-
-@inlined
 def _descend(fitter: Fitter, criterion: Criterion) -> tuple[int, float]:
     search = fitter.search
     copy(fitter.start, search.best.position, fitter.dimension)
@@ -191,8 +179,10 @@ def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
             return Status.NO_FINITE_OPTIMUM.value
         if fitter.lower[j] > -math.inf and abs(position[j]) > _LARGEST_LOG:
             status = Status.OUT_OF_RANGE.value
-    if criterion.averages_arms and fitter.shares[0] != 1:
-        _unweighted_covariance(fitter)
+    for arm in range(fitter.sample.arms * criterion.averages_arms):
+        if fitter.shares[arm] != 1:
+            _unweighted_covariance(fitter)
+            break
     return status
 
 

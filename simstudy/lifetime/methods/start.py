@@ -6,32 +6,62 @@ points. That is cheap, and it has none of the likelihood's exponential walls.
 
 import math
 
+import numpy as np
+
+from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, store
-from simstudy.kernels.newton import Outcome, Point, copy
+from simstudy.kernels.lanes import WIDTH, load, store, where
+from simstudy.kernels.newton import Outcome, Point, copy, new_search
+from simstudy.kernels.structs import Floats, floats
 from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.fitter import Fitter
-from simstudy.lifetime.methods.objectives import count_at_risk, dot
+from simstudy.lifetime.methods.objectives import count_at_risk
+from simstudy.lifetime.model.curves import log_acceleration
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.points import Points, dot, kernel, pad, points_like
+from simstudy.lifetime.sampling.sample import Sample
 
-PLOT_POINTS = WIDTH
+_FEWEST_POINTS = 5
 _GOOD_MISFIT = 0.3
 # Keeps the fit from wandering along directions that a few points cannot decide.
 _DAMPING = 0.01
 _SCATTERED_ORIGINS = 200
-_IRRATIONALS = tuple(math.sqrt(prime) for prime in (2, 3, 5, 7, 11, 13))
+_IRRATIONALS = tuple(math.sqrt(prime) for prime in (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37))
+
+
+def plot_size(sample: Sample) -> int:
+    """There are as many points for each cause in each arm."""
+    groups = sample.arms * sample.causes
+    return groups * max(WIDTH // groups, _FEWEST_POINTS)
+
+
+def add_start(fitter: Fitter, model: Model) -> None:
+    """Give the fitter what `find_start` needs."""
+    sample, roles = fitter.sample, list(model.roles)
+    place = {name: roles.index(role) for names in model.by_cause for role, name in names.items()}
+    fitter.roles = np.array([place[name] for name in model.parameters], np.int64)
+    fitter.role_count, fitter.neutral = len(roles), _neutral(fitter, model)
+    fitter.find_start = routine(find_start)
+    fitter.cause_hazard = kernel("cause_hazard", model, sample)
+    fitter.spans_at_risk = floats(len(sample.closed.time))
+    fitter.plot = points_like(sample, plot_size(sample))
+    fitter.plot.size = plot_size(sample)
+    search = new_search(fitter.dimension, step_tolerance=math.inf, gain_tolerance=0.01)
+    search.objective, search.context, search.iterations = routine(plot_misfit), fitter.address, 30
+    fitter.plot_search = search
 
 
 def find_start(fitter: Fitter, attempt: int) -> None:
     """Set `fitter.start` and the search's units. Attempts after the first scatter around it."""
     _choose_points(fitter)
-    search, dimension = fitter.plot_search, fitter.dimension
-    log_time = 0.0
-    for i in range(PLOT_POINTS):
-        log_time += fitter.plot.log_time[i] / PLOT_POINTS
-    lowest, on_axes = math.inf, 2 * dimension + 1
+    search, dimension, plot = fitter.plot_search, fitter.dimension, fitter.plot
+    weight = max(dot(plot.exits, plot.exits, plot.size), 1.0)
+    log_time = dot(plot.exits, plot.log_time, plot.size) / weight
+    lowest, on_axes = math.inf, 2 * fitter.role_count + 1
     for origin in range(on_axes + _SCATTERED_ORIGINS):
         for j in range(dimension):
-            search.best.position[j] = _origin(origin, j, on_axes, log_time)
+            offset = _origin(origin, fitter.roles[j], on_axes, log_time)
+            search.best.position[j] = fitter.neutral[j] + offset
         misfit = _fit_plot(fitter)
         if misfit < lowest or origin == 0:
             lowest = misfit
@@ -54,49 +84,115 @@ def find_start(fitter: Fitter, attempt: int) -> None:
 
 def plot_misfit(fitter: Fitter, point: Point) -> None:
     """The mean squared gap on the plot, with the Gauss–Newton stand-in for its Hessian."""
-    jets, gaps, unit = fitter.jets, fitter.jets[0], fitter.plot_search.unit
-    fitter.hazard(fitter.plot, point.position, jets)
-    for i in range(0, PLOT_POINTS, WIDTH):
-        reciprocal = 1.0 / load(jets[0], i)
-        store(gaps, i, log(load(jets[0], i) / load(fitter.plot.level, i)))
+    plot, jets, gaps, unit = fitter.plot, fitter.jets, fitter.jets[0], fitter.plot_search.unit
+    fitter.cause_hazard(plot, point.position, jets)
+    for i in range(0, plot.size, WIDTH):
+        counts, reciprocal = load(plot.exits, i) > 0.0, 1.0 / load(jets[0], i)
+        store(gaps, i, where(counts, log(load(jets[0], i) / load(plot.level, i)), 0.0))
         for j in range(fitter.dimension):
-            store(jets[1 + j], i, load(jets[1 + j], i) * reciprocal)
-    point.value = dot(gaps, gaps, PLOT_POINTS) / PLOT_POINTS
+            store(jets[1 + j], i, where(counts, load(jets[1 + j], i) * reciprocal, 0.0))
+    share = 1 / max(dot(plot.exits, plot.exits, plot.size), 1.0)
+    point.value = dot(gaps, gaps, plot.size) * share
     for j in range(fitter.dimension):
-        point.gradient[j] = 2 * dot(gaps, jets[1 + j], PLOT_POINTS) / PLOT_POINTS
+        point.gradient[j] = 2 * dot(gaps, jets[1 + j], plot.size) * share
         for k in range(j + 1):
-            point.hessian[j][k] = 2 * dot(jets[1 + j], jets[1 + k], PLOT_POINTS) / PLOT_POINTS
+            point.hessian[j][k] = 2 * dot(jets[1 + j], jets[1 + k], plot.size) * share
         point.hessian[j][j] += _DAMPING / unit[j] ** 2
 
 
-@compiled
+@inlined
 def _choose_points(fitter: Fitter) -> None:
-    """Evenly ranked failures of each arm, and its last exit so that H is finite throughout."""
     sample, plot = fitter.sample, fitter.plot
     count_at_risk(sample)
-    per_arm = PLOT_POINTS // sample.arms
+    each = plot.size // (sample.arms * sample.causes)
     for arm in range(sample.arms):
-        first, failures, at_risk = sample.first[arm], sample.failures[arm], sample.at_risk
-        level, summed = 0.0, first
-        for k in range(per_arm):
-            i = first + int(k * (failures - 1) / (per_arm - 1) + 0.5)
-            while summed <= i:
-                level += 1 / at_risk[summed]
-                summed += 1
-            place, last = arm * per_arm + k, sample.first[arm + 1] - 1
-            plot.level[place] = level - 0.5 / at_risk[i]
-            if k == per_arm - 1 and sample.time[last] > sample.time[i]:
-                i, plot.level[place] = last, level
-            plot.time[place], plot.log_time[place] = sample.time[i], sample.log_time[i]
-            plot.high[place] = sample.high[i]
+        if sample.has_spans:
+            _count_at_spans(sample, arm, fitter.spans_at_risk)
+        for cause in range(sample.causes):
+            _choose_of_cause(fitter, arm, cause, (arm * sample.causes + cause) * each, each)
+    pad(plot)
 
 
 @inlined
-def _origin(origin: int, j: int, on_axes: int, log_time: float) -> float:
-    """Zero; then one parameter at a time as the scale or the rate of the data; then anywhere."""
+def _choose_of_cause(fitter: Fitter, arm: int, cause: int, start: int, count: int) -> None:
+    """Evenly ranked failures, and the arm's last exit so that H is finite throughout.
+
+    A failure in a span is put at its end. One of no known cause is shared among the causes.
+    """
+    sample, plot, closed = fitter.sample, fitter.plot, fitter.sample.closed
+    i, stop = sample.first[arm], sample.first[arm] + sample.failures[arm]
+    span, last_span, part = sample.first_span[arm], sample.first_span[arm + 1], 1 / sample.causes
+    in_spans = total = 0.0
+    for row in range(span, last_span):
+        in_spans += closed.failed[row]
+    for row in range(i, stop):
+        total += sample.failed[row] * (sample.cause[row] in (cause, sample.causes))
+    total += in_spans
+    level, passed, k = 0.0, 0.0, 0
+    while k < count and total > 0:
+        is_span = span < last_span and (i == stop or closed.time[span] <= sample.time[i])
+        points = closed if is_span else sample
+        row = span if is_span else i
+        units = in_spans + (fitter.spans_at_risk[row] if is_span else sample.at_risk[row])
+        failed, is_shared = points.failed[row], is_span or points.cause[row] == sample.causes
+        span, i, in_spans = span + is_span, i + 1 - is_span, in_spans - failed * is_span
+        if not (is_shared or points.cause[row] == cause):
+            continue
+        units = max(units, failed)
+        rise = 1 / units if failed == 1 else math.log((units + 0.5) / (units - failed + 0.5))
+        rise *= part if is_shared else 1.0
+        level, passed = level + rise, passed + failed
+        while k < count and k * (total - 1) + 0.5 * (count - 1) < passed * (count - 1):
+            _put(plot, start + k, points, row, level if is_span else level - rise / 2)
+            k += 1
+    last = sample.first[arm + 1] - 1
+    for place in range(start, start + count):
+        plot.cause[place], plot.exits[place] = cause, total > 0
+    if total > 0 and last >= sample.first[arm] and sample.time[last] > plot.time[start + k - 1]:
+        _put(plot, start + k - 1, sample, last, level)
+
+
+@inlined
+def _put(plot: Points, place: int, source: Points, row: int, level: float) -> None:
+    plot.time[place], plot.log_time[place] = source.time[row], source.log_time[row]
+    plot.stress[place], plot.level[place] = source.stress[row], level
+
+
+@compiled
+def _count_at_spans(sample: Sample, arm: int, out: Floats) -> None:
+    """The units that leave at points no earlier than each span's end."""
+    first, failure, other = (
+        sample.first[arm],
+        sample.first[arm] + sample.failures[arm],
+        sample.first[arm + 1],
+    )
+    first_other, units = failure, 0.0
+    for span in range(sample.first_span[arm + 1] - 1, sample.first_span[arm] - 1, -1):
+        while failure > first and sample.time[failure - 1] >= sample.closed.time[span]:
+            failure, units = failure - 1, units + sample.exits[failure - 1]
+        while other > first_other and sample.time[other - 1] >= sample.closed.time[span]:
+            other, units = other - 1, units + sample.exits[other - 1]
+        out[span] = units
+
+
+def _neutral(fitter: Fitter, model: Model) -> Floats:
+    """Zero, but for the bounded parameters of a user's law, which may have any units."""
+    sample, best = fitter.sample, (math.inf, 0.0)
+    free = (fitter.roles >= len(model.family.parameters)) & np.isfinite(fitter.lower)
+    for size in np.arange(-24.0, 25, 2) if free.any() and not model.plan.is_preset else ():
+        parameters = np.where(np.isfinite(fitter.lower), fitter.lower + np.exp(size * free), 0)
+        reach = np.abs(log_acceleration(model, parameters, sample.given_levels, sample.given_use))
+        if 0 < reach.max() < math.inf:
+            best = min(best, (abs(math.log(reach.max())), size))
+    return np.where(free, best[1], 0.0)
+
+
+@inlined
+def _origin(origin: int, role: int, on_axes: int, log_time: float) -> float:
+    """Zero; then one role at a time as the scale or the rate of the data; then anywhere."""
     if origin >= on_axes:
-        return (2 + abs(log_time)) * _scatter(origin, j)
-    if origin == 0 or (origin - 1) // 2 != j:
+        return (2 + abs(log_time)) * _scatter(origin, role)
+    if origin == 0 or (origin - 1) // 2 != role:
         return 0.0
     return log_time if origin % 2 else -log_time
 

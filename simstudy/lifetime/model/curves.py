@@ -1,7 +1,4 @@
-"""A model's functions at given parameter values, for NumPy arrays.
-
-`accelerated` picks the arm of a two-arm plan. In a step-stress plan the stress follows `tau`.
-"""
+"""A model's functions at given parameter values and under one arm's stress, for NumPy arrays."""
 
 from collections.abc import Sequence
 
@@ -10,44 +7,67 @@ from numpy.typing import ArrayLike
 
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.sample import new_sample
+from simstudy.lifetime.model.plans import Stress
+from simstudy.lifetime.model.points import Points, kernel, pad, place, point_fields
 
 Values = Sequence[float] | Floats
+UNSTRESSED = Stress()
 
 
 def cumulative_hazard(
-    model: Model, parameters: Values, times: ArrayLike, accelerated: bool = False, tau: float = 0.0
+    model: Model, parameters: Values, times: ArrayLike, stress: Stress = UNSTRESSED
 ) -> Floats:
-    return _curves(model, parameters, times, accelerated, tau)[0]
+    return _curves(model, parameters, times, stress)[0]
 
 
 def log_hazard(
-    model: Model, parameters: Values, times: ArrayLike, accelerated: bool = False, tau: float = 0.0
+    model: Model, parameters: Values, times: ArrayLike, stress: Stress = UNSTRESSED
 ) -> Floats:
-    return _curves(model, parameters, times, accelerated, tau)[1]
+    return _curves(model, parameters, times, stress)[1]
+
+
+def by_cause(
+    model: Model, parameters: Values, times: ArrayLike, stress: Stress = UNSTRESSED
+) -> tuple[Floats, Floats]:
+    """H and log h, each with a row a cause."""
+    log_h, H = np.split(_curves(model, parameters, times, stress)[2:], 2)
+    return H, log_h
 
 
 def time_at_level(
-    model: Model, parameters: Values, levels: ArrayLike, accelerated: bool = False, tau: float = 0.0
+    model: Model, parameters: Values, levels: ArrayLike, stress: Stress = UNSTRESSED
 ) -> Floats:
     """The inverse of `cumulative_hazard`. The quantile at p has the level -log(1 - p)."""
     levels = np.ravel(levels)
-    points = new_sample(len(levels), tau=tau)
-    points.size = len(levels)
-    points.level[:], points.high[:] = np.resize(levels, len(points.level)), accelerated
-    model.kernel("inverse")(points, model.position(parameters))
+    points = points_at(model, np.ones(len(levels)), stress)
+    points.level[: len(levels)] = levels
+    pad(points)
+    kernel("inverse", model, points)(points, model.position(parameters))
     return points.time[: len(levels)]
 
 
-def _curves(
-    model: Model, parameters: Values, times: ArrayLike, accelerated: bool, tau: float
-) -> Floats:
+def log_acceleration(model: Model, parameters: Values, stresses: ArrayLike, use: float) -> Floats:
+    """log A at constant stresses, with a row a cause."""
+    stresses = np.ravel(stresses)
+    points = points_at(model, np.ones(len(stresses)), Stress((use,), use=use))
+    points.stress[: len(stresses)] = model.on_axis(stresses, use)
+    return evaluate("acceleration", model, parameters, points, len(model.by_cause))
+
+
+def points_at(model: Model, times: ArrayLike, stress: Stress) -> Points:
     times = np.ravel(times)
-    points = new_sample(len(times), tau=tau)
-    points.size, points.time[: len(times)] = len(times), times
-    points.high[:] = points.time > tau if model.plan.steps else accelerated
-    with np.errstate(divide="ignore", invalid="ignore"):
-        points.log_time[:] = np.log(points.time)
-    out = floats(2, len(points.time))
-    model.kernel("curves")(points, model.position(parameters), out)
-    return out[:, : len(times)]
+    points = Points(**point_fields(model, (stress,), len(times)))
+    place(points, times)
+    return points
+
+
+def evaluate(name: str, model: Model, parameters: Values, points: Points, rows: int) -> Floats:
+    """The rows that the pointwise kernel `name` writes."""
+    out = floats(rows, len(points.time))
+    kernel(name, model, points)(points, model.position(parameters), out)
+    return out[:, : points.size]
+
+
+def _curves(model: Model, parameters: Values, times: ArrayLike, stress: Stress) -> Floats:
+    points = points_at(model, times, stress)
+    return evaluate("curves", model, parameters, points, 2 + 2 * len(model.by_cause))

@@ -1,296 +1,202 @@
-"""Writes the source of a model's loops. These are the only code that is compiled per model.
+"""Writes the source of a model's loops over points. Nothing else is compiled for each model.
 
 A *jet* is a value, its gradient, and the lower triangle of its Hessian, one row of a matrix each.
 """
 
-from collections.abc import Iterable, Sequence
-from dataclasses import replace
+import re
+from collections.abc import Iterator
 
 from sympy import Expr, Symbol
 
-from simstudy.kernels.formula import parse
-from simstudy.kernels.primitives import Exp, Log
-from simstudy.kernels.program import IMPORTS, Jet, Program, pairs, text
-from simstudy.kernels.stable import log_of, stabilise
-from simstudy.lifetime.methods.derived import KINDS
-from simstudy.lifetime.methods.priors import Prior
+from simstudy.kernels.primitives import Choose, Log1mexp
+from simstudy.kernels.program import text
+from simstudy.kernels.stable import log_of
+from simstudy.kernels.writing import Block, indent, module, point_totals
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.symbolic import (
-    HIGH,
-    LEVEL,
-    LOG_TIME,
-    TAU,
-    TIME,
-    Formulas,
-    SolveLogTime,
-)
+from simstudy.lifetime.model.symbolic import CAUSE, HERE, OPENED, Formulas
 
-_HEADER = IMPORTS + "from simstudy.lifetime.sampling.sample import Sample\n\n\n"
-_COLUMNS = ["time", "log_time", "high"]
-_OVER_SAMPLE = "for i in range(0, sample.size, WIDTH):"
-
-Block = Iterable["str | Block"]
-"""Lines of source. A nested block is indented."""
+_IMPORT = "from simstudy.lifetime.model.points import Points\n"
+_HAS_START, _GROUP = Symbol("opened_failed"), Symbol("exits")
+_COLUMN = re.compile(r"\b(opened_)?(time|log_time|stress|failed|exits|cause|level)\b")
 
 
-def likelihood(model: Model) -> str:
+def likelihood(model: Model, steps: int, spans: bool, masked: bool) -> str:
     """Minus the log-likelihood and its derivatives."""
-    return _sum_over_sample("likelihood", Formulas(model), ())
+
+    def sums(formulas: Formulas, weighed: dict[str, Expr]) -> tuple[list[str], list[str]]:
+        jets = [formulas.program.jet(term, formulas.position).flat() for term in weighed.values()]
+        before, inside = formulas.program.lines(entry for jet in jets for entry in jet)
+        for row, entries in enumerate(zip(*jets, strict=True)):
+            terms = [w.format(text(x)) for w, x in zip(weighed, entries, strict=True) if x != 0]
+            inside.append(f"sum{row} = sum{row} {' '.join(terms)}")
+        return before, inside
+
+    formulas, totals = Formulas(model, steps), point_totals(len(model.parameters))
+    before, inside = sums(formulas, _point_terms(formulas, masked))
+    body: list[str | Block] = [f"sum{row} = spread(0.0)" for row in range(len(totals))]
+    body += [*_spread_position(formulas, "point.position"), *before, *_over("points", inside)]
+    if spans:
+        other = _continued(formulas, model)
+        before, inside = sums(other, _span_terms(other))
+        body += [*before, *_over("points.closed", inside)]
+    return _source("likelihood", "point: Point", [*body, *totals], formulas)
 
 
-def posterior(model: Model, priors: Sequence[Prior]) -> str:
-    """Minus the log posterior and its derivatives, on the scale of the priors' supports."""
-    return _sum_over_sample("posterior", Formulas(model, [p.support for p in priors]), priors)
-
-
-def score_draws(model: Model, priors: Sequence[Prior]) -> str:
-    """The log posterior at many positions, which it then overwrites with their parameters.
+def score(model: Model, steps: int, spans: bool, masked: bool) -> str:
+    """The log-likelihood at many positions.
 
     Here the lanes hold positions, not points, so a small sample wastes none of them.
     """
-    formulas, program = Formulas(model, [p.support for p in priors]), _over_points()
-    prior = program.name(formulas.log_prior(priors))
-    parameters = [program.name(parameter) for parameter in formulas.parameters]
-    H, log_h = program.name(formulas.cumulative_hazard()), program.name(formulas.log_hazard())
-    before, inside = program.lines([prior, *parameters, H, log_h])
-    term = f"where(failed > 0.0, {text(log_h)}, 0.0) - exits * {H}"
-    reads = [f"{name} = spread(sample.{name}[i])" for name in [*_COLUMNS, "failed", "exits"]]
-    per_draw = [
+
+    def loop(formulas: Formulas, weighed: dict[str, Expr], points: str) -> list[str | Block]:
+        names = [formulas.program.name(term) for term in weighed.values()]
+        before, inside = formulas.program.lines(names)
+        terms = " ".join(w.format(text(x)) for w, x in zip(weighed, names, strict=True))
+        inside.append(f"cost = cost {terms}")
+        reads = [f"{name} = spread({column}[i])" for name, column in _columns(points, inside)]
+        return [*before, f"for i in range({points}.size):", [*reads, *inside]]
+
+    formulas = Formulas(model, steps)
+    per_draw: list[str | Block] = [
         *(f"{x} = load(draws[{j}], d)" for j, x in enumerate(formulas.position)),
-        *before,
-        f"score = spread({text(prior)})",
-        "for i in range(sample.size):",
-        [*reads, *inside, f"score += {term}"],
-        "store(scores, d, score)",
-        *(f"store(draws[{j}], d, {value})" for j, value in enumerate(parameters)),
+        "cost = spread(0.0)",
+        *loop(formulas, _point_terms(formulas, masked), "points"),
     ]
-    body = ["tau = spread(sample.tau)", "for d in range(0, count, WIDTH):", per_draw]
-    return _source("score_draws", "sample: Sample, draws: Matrix, count: int, scores: Floats", body)
+    if spans:
+        other = _continued(formulas, model)
+        per_draw += loop(other, _span_terms(other), "points.closed")
+    body = ["for d in range(0, count, WIDTH):", [*per_draw, "store(scores, d, -cost)"]]
+    return _source("score", "draws: Matrix, count: int, scores: Floats", body, formulas)
 
 
-def score(model: Model) -> str:
-    """The log-likelihood at many positions."""
-    formulas, program = Formulas(model), _over_points()
-    H, log_h = program.name(formulas.cumulative_hazard()), program.name(formulas.log_hazard())
-    before, inside = program.lines([H, log_h])
-    term = f"where(failed > 0.0, {text(log_h)}, 0.0) - exits * {H}"
-    reads = [f"{name} = spread(sample.{name}[i])" for name in [*_COLUMNS, "failed", "exits"]]
-    per_draw = [
-        *(f"{x} = load(draws[{j}], d)" for j, x in enumerate(formulas.position)),
-        *before,
-        "score = spread(0.0)",
-        "for i in range(sample.size):",
-        [*reads, *inside, f"score += {term}"],
-        "store(scores, d, score)",
-    ]
-    body = ["tau = spread(sample.tau)", "for d in range(0, count, WIDTH):", per_draw]
-    return _source("score", "sample: Sample, draws: Matrix, count: int, scores: Floats", body)
+def hazard(model: Model, steps: int) -> str:
+    """The jet of the whole unit's H at each point."""
+    formulas = Formulas(model, steps)
+    return _pointwise("hazard", formulas, _jet(formulas, formulas.cumulative_hazard()))
 
 
-def hazard(model: Model) -> str:
-    """The jet of H at each point."""
-    formulas, program = Formulas(model), _over_points()
-    jet = program.jet(formulas.cumulative_hazard(), formulas.position)
-    return _pointwise("hazard", formulas, program, jet.flat())
+def cause_hazard(model: Model, steps: int) -> str:
+    """The jet of H at each point, for that point's cause alone."""
+    formulas = Formulas(model, steps)
+    H = Choose(CAUSE, *(cause.cumulative_hazard for cause in formulas.causes))
+    return _pointwise("cause_hazard", formulas, _jet(formulas, H))
 
 
-def curves(model: Model) -> str:
-    """H and log h at each point."""
-    formulas, program = Formulas(model), _over_points()
-    rows = [program.name(formulas.cumulative_hazard()), program.name(formulas.log_hazard())]
-    return _pointwise("curves", formulas, program, rows)
+def curves(model: Model, steps: int) -> str:
+    """At each point, the whole unit's H and log h, then each cause's log h, then each one's H."""
+    formulas = Formulas(model, steps)
+    rows = [formulas.cumulative_hazard(), formulas.log_hazard()]
+    rows += [cause.log_hazard() for cause in formulas.causes]
+    rows += [cause.cumulative_hazard for cause in formulas.causes]
+    return _pointwise("curves", formulas, list(map(formulas.program.name, rows)))
 
 
-def quantile(model: Model) -> str:
-    """The jet of the time at which H reaches a fixed level, given that time at each point."""
-    formulas, program = Formulas(model), _over_points()
-    return _pointwise("quantile", formulas, program, _implicit_time(formulas, program).flat())
+def slopes(model: Model, steps: int) -> str:
+    """At each point, log h and then its gradient, for one cause after another."""
+    formulas, rows = Formulas(model, steps), []
+    for cause in formulas.causes:
+        name = formulas.program.name(cause.log_hazard())
+        rows += [name, *(formulas.program.derivative(name, x) for x in formulas.position)]
+    return _pointwise("slopes", formulas, rows)
 
 
-def inverse(model: Model) -> str:
-    """Fills in each point's time from its level, and its stress if that rises in a step."""
-    formulas, program = Formulas(model), Program([LEVEL, HIGH], HIGH)
-    exact_time = formulas.time_at_level()
-    time, log_time = program.name(exact_time), program.name(log_of(exact_time))
-    step = program.name(formulas.baseline(TAU))
-    before, inside = program.lines([time, log_time, *[step] * model.plan.steps])
-    high = f"where(level > {step}, 1.0, 0.0)" if model.plan.steps else "load(sample.high, i)"
-    results = {"high": HIGH, "time": time, "log_time": log_time}
-    per_point = [
-        "level = load(sample.level, i)",
-        f"high = {high}",
-        *inside,
-        *(f"store(sample.{name}, i, {value})" for name, value in results.items()),
-    ]
-    body = [*_spread_position(formulas, "position"), *before, _OVER_SAMPLE, per_point]
-    helper = _solver(formulas) if exact_time.has(SolveLogTime) else ""
-    return _source("inverse", "sample: Sample, position: Floats", body, helper)
+def acceleration(model: Model, _steps: int) -> str:
+    """log A for each cause, at each point's stress held constant."""
+    formulas = Formulas(model, held=True)
+    rows = [formulas.program.name(cause.log_factor(HERE.stress)) for cause in formulas.causes]
+    return _pointwise("acceleration", formulas, rows)
 
 
-def quantity(model: Model, kind: str) -> str:
-    """A derived quantity at one position a lane, with the rows that `QuantityRow` lists."""
-    formulas = Formulas(replace(model, plan_name=model.plan.held_high or model.plan_name))
-    program, link = Program([]), Symbol("link")
-    lines, helper = ["high = spread(stress)", "time = spread(at)"], ""
-    H = formulas.cumulative_hazard()
-    names = {"H": H, "h": Exp(formulas.log_hazard()), "t": TIME}
-    exact = stabilise(parse(KINDS[kind].link, names), TIME)
-    jet = program.jet(exact, formulas.position)
-    if KINDS[kind].at_probability:
-        exact_time = formulas.time_at_level()
-        time = program.name(exact_time)
-        lines += ["level = -log1p(-time)", *program.lines([time])[0], f"time = {time}"]
-        helper = _solver(formulas) if exact_time.has(SolveLogTime) else ""
-        jet = _chain(program, exact, _implicit_time(formulas, program))
-    value = program.name(stabilise(parse(KINDS[kind].value, {"link": link}), link))
-    rows = [value, program.derivative(value, link), *jet.flat()]
-    body = [
-        *(f"{x} = load(positions[{j}], 0)" for j, x in enumerate(formulas.position)),
-        *lines,
-        *program.lines(jet.flat())[0],
-        f"link = spread({text(jet.value)})",
-        *program.lines(rows)[0],
-        *(f"store(out[{row}], 0, {text(entry)})" for row, entry in enumerate(rows)),
-    ]
-    arguments = "positions: Matrix, at: float, stress: float, out: Matrix"
-    return _source("quantity", arguments, body, helper)
+def inverse(model: Model, steps: int) -> str:
+    """Fills in each point's time from its level, and its stage under step stress."""
+    formulas = Formulas(model, steps)
+    time = formulas.time_at_level()
+    results = {"time": time, "log_time": log_of(time), **({"stress": HERE.stress} if steps else {})}
+    names = {column: formulas.program.name(result) for column, result in results.items()}
+    before, inside = _from_levels(formulas, list(names.values()))
+    inside += [f"store(points.{column}, i, {name})" for column, name in names.items()]
+    body = [*_spread_position(formulas, "position"), *before, *_over("points", inside)]
+    return _source("inverse", "position: Floats", body, formulas)
 
 
-def term(formula: str, dimension: int) -> str:
-    """An estimator's sum over the points of weight a ≠ 0, from the jets of x by the chain rule."""
-    x, a, b = Symbol("x", positive=True), Symbol("a"), Symbol("b")
-    program = Program([x, a, b])
-    names = {"x": x, "a": a, "b": b, "F": 1 - Exp(-x), "S": Exp(-x)}
-    in_x = program.jet(stabilise(parse(formula, names), x), [x]).flat()
-    before, inside = program.lines(in_x)
-    fields = _point_fields(dimension)
-    per_point = [
-        "x, a, b = load(row0, i), load(weights, i), load(targets, i)",
-        *inside,
-        *(
-            f"{name} = where(a == 0.0, 0.0, {text(entry)})"
-            for name, entry in zip(("value", "slope", "bend"), in_x, strict=True)
-        ),
-        "sum0 += value",
-    ]
-    for j in range(dimension):
-        per_point += [f"by{j} = load(row{1 + j}, i)", f"sum{1 + j} += slope * by{j}"]
-    for row, (j, k) in enumerate(pairs(dimension), 1 + dimension):
-        per_point.append(f"sum{row} = sum{row} + slope * load(row{row}, i) + bend * by{j} * by{k}")
-    body = [
-        *before,
-        *(f"row{row}, sum{row} = jets[{row}], spread(0.0)" for row in range(len(fields))),
-        "for i in range(0, size, WIDTH):",
-        per_point,
-        *(f"point.{field} = total(sum{row})" for row, field in enumerate(fields)),
-    ]
-    arguments = "size: int, jets: Matrix, weights: Floats, targets: Floats, point: Point"
-    return _source("term", arguments, body)
+def quantile(model: Model, steps: int) -> str:
+    """The jet of the time at which H reaches each point's level."""
+    formulas = Formulas(model, steps)
+    rows = _jet(formulas, formulas.time_at_level())
+    return _pointwise("quantile", formulas, rows, _from_levels(formulas, rows))
 
 
-def _point_fields(dimension: int) -> list[str]:
-    """Where a `Point` keeps each row of a jet."""
-    gradient = [f"gradient[{j}]" for j in range(dimension)]
-    return ["value", *gradient, *(f"hessian[{j}][{k}]" for j, k in pairs(dimension))]
-
-
-def _sum_over_sample(name: str, formulas: Formulas, priors: Sequence[Prior]) -> str:
-    program, position = _over_points(), formulas.position
-    H = program.jet(formulas.cumulative_hazard(), position).flat()
-    log_h = program.jet(formulas.log_hazard(), position).flat()
-    prior = program.jet(formulas.log_prior(priors) if priors else 0 * TIME, position).flat()
-    before, inside = program.lines([*H, *log_h, *prior])
-    fields = _point_fields(len(position))
-    per_point = [*_load([*_COLUMNS, "exits"]), "failed = load(sample.failed, i) > 0.0", *inside]
-    for row, (exposure, event) in enumerate(zip(H, log_h, strict=True)):
-        gain = f" + exits * {text(exposure)}" * (exposure != 0)
-        loss = f" - where(failed, {text(event)}, 0.0)" * (event != 0)
-        per_point.append(f"sum{row} = sum{row}{gain}{loss}")
-    body = [
-        *_spread_position(formulas, "point.position"),
-        *before,
-        *(f"sum{row} = spread({text(entry)} * (-1 / WIDTH))" for row, entry in enumerate(prior)),
-        _OVER_SAMPLE,
-        per_point,
-        *(f"point.{field} = total(sum{row})" for row, field in enumerate(fields)),
-    ]
-    return _source(name, "sample: Sample, point: Point", body)
-
-
-def _pointwise(name: str, formulas: Formulas, program: Program, rows: list[Expr]) -> str:
-    before, inside = program.lines(rows)
-    stores = [f"store(out[{row}], i, {text(entry)})" for row, entry in enumerate(rows)]
-    loop = [_OVER_SAMPLE, [*_load(_COLUMNS), *inside, *stores]]
-    body = [*_spread_position(formulas, "position"), *before, *loop]
-    return _source(name, "sample: Sample, position: Floats, out: Matrix", body)
-
-
-def _implicit_time(formulas: Formulas, program: Program) -> Jet:
-    """Differentiates H(time, position) = constant twice."""
-    t = len(formulas.position)
-    _, first, second = program.jet(formulas.cumulative_hazard(), [*formulas.position, TIME])
-    scale = program.name(-1 / first[t])
-    slope = [program.name(first[j] * scale) for j in range(t)]
-    mixed = [program.name(second[t, j] + second[t, t] * slope[j]) for j in range(t)]
-    bend = {
-        (j, k): program.name((second[j, k] + mixed[j] * slope[k] + second[t, k] * slope[j]) * scale)
-        for j, k in pairs(t)
+def _point_terms(formulas: Formulas, masked: bool) -> dict[str, Expr]:
+    """The terms of minus the log-likelihood, each under the source that weighs it."""
+    events = [formulas.program.name(cause.log_hazard()) for cause in formulas.causes]
+    event = Choose(CAUSE, *events, *([formulas.log_hazard()] if masked else []))
+    return {
+        "+ exits * {}": formulas.cumulative_hazard(),
+        "- failed * where(failed == 0.0, 0.0, {})": event,
     }
-    return Jet(TIME, slope, bend)
 
 
-def _chain(program: Program, function: Expr, time: Jet) -> Jet:
-    """The jet of a function of the time alone."""
-    value, slope, bend = program.jet(function, [TIME]).flat()
-    first = time.gradient
-    hessian = {
-        (j, k): program.name(slope * entry + bend * first[j] * first[k])
-        for (j, k), entry in time.hessian.items()
-    }
-    return Jet(value, [program.name(slope * entry) for entry in first], hessian)
+def _span_terms(formulas: Formulas) -> dict[str, Expr]:
+    """-log(S(a) - S(b)) is H(a) - log(1 - exp(H(a) - H(b)))."""
+    H, name = formulas.cumulative_hazard(), formulas.program.name
+    formulas.program.vary(_HAS_START, _GROUP)
+    start = name(Choose(_HAS_START, 0, H.xreplace(dict(zip(HERE, OPENED, strict=True)))))
+    term = _GROUP * start - Log1mexp(_GROUP * (name(H) - start))
+    return {"+ failed * where(failed == 0.0, 0.0, {})": term}
 
 
-def _solver(formulas: Formulas) -> str:
-    """Source that solves log H = log level for the log of the time."""
-    program = Program([LOG_TIME])
-    log_H = program.name(log_of(formulas.baseline(Exp(LOG_TIME))))
-    slope = program.derivative(log_H, LOG_TIME)
-    before, inside = program.lines([log_H, slope])
-    step = f"refine_root(log_time, {log_H} - target, spread({text(slope)}), below, above)"
-    body = [
-        *before,
-        "target, log_time = log(level), spread(0.0)",
-        "below, above = spread(-745.0), spread(709.0)",
-        "for _ in range(150):",
-        [
-            *inside,
-            f"log_time, below, above, unfinished = {step}",
-            "if not any_lane(unfinished):",
-            ["break"],
-        ],
-        "return where(log_time > 708.9, math.inf, log_time)",
-    ]
-    arguments = ", ".join(map(str, [LEVEL, *formulas.position]))
-    return "\n".join(["@inlined", f"def solve_log_time({arguments}):", *_indent(body), "\n\n"])
+def _continued(formulas: Formulas, model: Model) -> Formulas:
+    """Formulas for a second loop, which cannot use what the first computed at its points."""
+    other = Formulas(model, len(formulas.tau))
+    other.program.helpers = formulas.program.helpers
+    return other
 
 
-def _over_points() -> Program:
-    return Program([TIME, HIGH], HIGH, given={Log(TIME): LOG_TIME})
+def _from_levels(formulas: Formulas, wanted: list[Expr]) -> tuple[list[str], list[str]]:
+    """The lines for what follows from a level, which under step stress decides the stage."""
+    program = formulas.program
+    steps = [program.name(formulas.level_at_step(k)) for k in range(len(formulas.tau))]
+    before, inside = program.lines([*steps, *wanted])
+    stage = " + ".join(f"where(level > {step}, 1.0, 0.0)" for step in steps)
+    return before, [f"stress = {stage}"] * bool(steps) + inside
+
+
+def _jet(formulas: Formulas, expression: Expr) -> list[Expr]:
+    return formulas.program.jet(expression, formulas.position).flat()
+
+
+def _pointwise(
+    name: str,
+    formulas: Formulas,
+    rows: list[Expr],
+    lines: tuple[list[str], list[str]] | None = None,
+) -> str:
+    before, inside = lines or formulas.program.lines(rows)
+    inside += [f"store(out[{row}], i, {text(entry)})" for row, entry in enumerate(rows)]
+    body = [*_spread_position(formulas, "position"), *before, *_over("points", inside)]
+    return _source(name, "position: Floats, out: Matrix", body, formulas)
+
+
+def _over(points: str, lines: list[str]) -> list[str | Block]:
+    loads = [f"{name} = load({column}, i)" for name, column in _columns(points, lines)]
+    return [f"for i in range(0, {points}.size, WIDTH):", [*loads, *lines]]
+
+
+def _columns(points: str, lines: list[str]) -> Iterator[tuple[str, str]]:
+    """Each column that the lines read, with where it is."""
+    reads = re.sub(r"points\.\w+", "", "\n".join(lines))
+    for prefix, column in sorted(set(_COLUMN.findall(reads))):
+        yield prefix + column, f"{'points.opened' if prefix else points}.{column}"
 
 
 def _spread_position(formulas: Formulas, array: str) -> list[str]:
-    lines = [f"{x} = spread({array}[{j}])" for j, x in enumerate(formulas.position)]
-    return [*lines, "tau = spread(sample.tau)"]
+    return [f"{x} = spread({array}[{j}])" for j, x in enumerate(formulas.position)]
 
 
-def _load(columns: list[str]) -> list[str]:
-    return [f"{name} = load(sample.{name}, i)" for name in columns]
-
-
-def _source(name: str, arguments: str, body: Block, helper: str = "") -> str:
-    return "\n".join([f"{_HEADER}{helper}def {name}({arguments}) -> None:", *_indent(body), ""])
-
-
-def _indent(block: Block) -> list[str]:
-    lines = [[item] if isinstance(item, str) else _indent(item) for item in block]
-    return ["    " + line for group in lines for line in group]
+def _source(name: str, arguments: str, body: Block, formulas: Formulas) -> str:
+    plan = {"use": "use"} | {str(tau): f"tau[{k}]" for k, tau in enumerate(formulas.tau)}
+    plan |= {str(level): f"levels[{k}]" for k, level in enumerate(formulas.levels)}
+    words = set(re.findall(r"\w+", "\n".join(indent(body))))
+    reads = [f"{word} = spread(points.{field})" for word, field in plan.items() if word in words]
+    helpers = formulas.program.helpers
+    return module(name, f"points: Points, {arguments}", [*reads, *body], helpers, _IMPORT)

@@ -1,7 +1,7 @@
 """A family that the user gives as a formula: reading it, and checking that it is a distribution."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -13,9 +13,10 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
 from simstudy.lifetime.model.families import FORMS, POSITIVE, REAL, Family, Range
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.schemes import PLAN_AND_CENSORING_FACTORS
 
-MAX_PARAMETERS = MAX_DIMENSION - 1
+_OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group_size", "censored")
+# These mean something in every life test. Any other name is free unless the grid uses it.
+_TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
 _RANGES = {"positive": POSITIVE, "real": REAL}
 # A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
 _LEVELS = np.geomspace(1e-6, 7, 24)
@@ -24,7 +25,7 @@ _TIMES = np.exp(np.sinh(np.linspace(-7.2, 7.2, 4001)))
 
 def read_own_family(config: Mapping[str, Any], problems: Problems) -> Family | None:
     given = values.section(config, "family", problems, ["name", "parameters", "quantile", *FORMS])
-    parameters = _read_parameters(given.get("parameters"), problems)
+    parameters = read_parameters(given.get("parameters"), "family", _TAKEN, problems)
     forms = [form for form in FORMS if form in given]
     if len(forms) != 1:
         problems.add(f"family must have exactly one of the keys {', '.join(FORMS)}")
@@ -66,21 +67,23 @@ def why_no_distribution(family: Family, parameters: Floats) -> str | None:
     return "its distribution function is not continuous"
 
 
-def _read_parameters(config: object, problems: Problems) -> dict[str, Range] | None:
+def read_parameters(
+    config: object, section: str, taken: Collection[str], problems: Problems
+) -> dict[str, Range] | None:
     if isinstance(config, list):
         config = dict.fromkeys(map(str, config), "positive")
-    if not isinstance(config, Mapping) or not 1 <= len(config) <= MAX_PARAMETERS:
+    if not isinstance(config, Mapping) or not 1 <= len(config) <= MAX_DIMENSION:
         problems.add(
-            f"family.parameters must name 1 to {MAX_PARAMETERS} parameters, "
+            f"{section}.parameters must name 1 to {MAX_DIMENSION} parameters, "
             "as in {theta: positive, mu: real, delta: {above: -1}}"
         )
         return None
     parameters = {}
     for name, kind in config.items():
-        key = f"family.parameters.{name}"
+        key = f"{section}.parameters.{name}"
         if not isinstance(name, str) or not name.isidentifier():
             problems.add(f"{key}: a name has only letters, digits and _, and starts with a letter")
-        elif name == "t" or name in PLAN_AND_CENSORING_FACTORS:
+        elif name in taken:
             problems.add(f"{key}: {name!r} already has a meaning in a life test; rename it")
         elif isinstance(kind, Mapping) and list(kind) == ["above"]:
             if (lower := values.number(kind["above"], f"{key}.above", problems)) is not None:
@@ -92,22 +95,29 @@ def _read_parameters(config: object, problems: Problems) -> dict[str, Range] | N
     return parameters if len(parameters) == len(config) else None
 
 
-def _is_valid(text: str, key: str, parameters: Mapping[str, Range], problems: Problems) -> bool:
+def is_formula(
+    text: str, key: str, needed: Iterable[str], problems: Problems, optional: Iterable[str] = ()
+) -> bool:
+    """Whether `text` can be read, and depends on each of the `needed` names."""
     from sympy import Symbol
 
     from simstudy.kernels.formula import parse
 
+    symbols = {name: Symbol(name) for name in needed}
+    try:
+        formula = parse(text, symbols | {name: Symbol(name) for name in optional})
+    except InputError as error:
+        problems.add(f"{key}: {error}")
+        return False
+    unused = [name for name, symbol in symbols.items() if not formula.has(symbol)]
+    if unused:
+        problems.add(f"{key} does not depend on {', '.join(unused)}")
+    return not unused
+
+
+def _is_valid(text: str, key: str, parameters: Mapping[str, Range], problems: Problems) -> bool:
     variable = "p" if key == "quantile" else "t"
     if variable in parameters:
         problems.add("family.quantile is a formula in p, so no parameter can have that name")
         return False
-    symbols = {name: Symbol(name) for name in (*parameters, variable)}
-    try:
-        formula = parse(text, symbols)
-    except InputError as error:
-        problems.add(f"family.{key}: {error}")
-        return False
-    unused = [name for name, symbol in symbols.items() if not formula.has(symbol)]
-    if unused:
-        problems.add(f"family.{key} does not depend on {', '.join(unused)}")
-    return not unused
+    return is_formula(text, f"family.{key}", [*parameters, variable], problems)

@@ -1,91 +1,104 @@
-"""Test plans. A plan turns a family's cumulative hazard H into that of a unit on test."""
+"""Test plans. An arm is a stress over time, and a plan says what course that takes."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from enum import Enum
+from typing import NamedTuple
+
+from simstudy.lifetime.model.laws import ACCEL, LAWS, NO_LAW, Law
+
+MAX_ARMS = MAX_STEPS = 10
+TIME, HAZARD = "time", "hazard"
+"""What a law can act on, besides a parameter."""
+
+
+class Course(Enum):
+    CONSTANT = "constant"
+    STEPS = "steps"
+    RAMP = "ramp"
 
 
 class Stress(NamedTuple):
-    """The stress on a unit at some moment, as symbols."""
+    """The stress on one arm, in the user's units."""
 
-    high: Any
-    """1 in the accelerated arm or after `tau`, else 0."""
-    accel: Any
-    tau: Any
-
-    @property
-    def factor(self) -> Any:
-        """The acceleration in force."""
-        return self.accel**self.high
-
-    @property
-    def since(self) -> Any:
-        """When the stress in force began, in a step-stress test."""
-        return self.high * self.tau
-
-
-Curve = Callable[[Any], Any]
+    levels: tuple[float, ...] = (0.0,)
+    """The constant stress, that of each stage, or a ramp's rate."""
+    tau: tuple[float, ...] = ()
+    """Just after each, the next stage begins. Infinite for a step that is not taken."""
+    use: float = 0.0
 
 
 @dataclass(frozen=True)
 class Plan:
     name: str
     description: str
-    cumulative_hazard: Callable[[Curve, Any, Stress], Any]
-    """From H, the time and the stress."""
-    inverse: Callable[[Curve, Curve, Any, Stress], Any]
-    """From H, its inverse G, a value y of the cumulative hazard, and the stress."""
-    arms: tuple[str, ...] = ("",)
-    steps: bool = False
-    """Whether the stress rises at `tau`."""
-    held_high: str | None = None
-    """The plan whose accelerated arm is this one's high stress from time 0. None if it has none."""
+    course: Course
+    law: Law
+    """A preset's own, or else the default."""
+    acts_on: str = TIME
+    levels: tuple[float, ...] = ()
+    """A preset's stresses. Any other plan takes them, and its law, from the grid."""
+    endings: tuple[str, ...] = ()
+    """A preset's names for its arms."""
 
     @property
-    def accelerated(self) -> bool:
-        return self.held_high is not None
+    def is_preset(self) -> bool:
+        return bool(self.levels)
+
+    @property
+    def factors(self) -> tuple[str, ...]:
+        """Those that set its stresses."""
+        steps = ("tau", "step_after") if self.course == Course.STEPS else ()
+        levels = ("ramp" if self.course == Course.RAMP else "stress", "use")
+        return steps if self.is_preset else (*levels, *steps)
 
 
-def _before_step(H: Curve, s: Stress) -> Any:
-    """What scaling all of H wrongly adds for the time before the step."""
-    return s.high * (s.accel - 1) * H(s.tau)
-
+_ARMS, _STRESSES = ("use", "accel"), (0.0, 1.0)
 
 PLANS = {
     plan.name: plan
     for plan in [
-        Plan("single", "One sample at one stress", lambda H, t, s: H(t), lambda H, G, y, s: G(y)),
+        Plan("single", "One sample at one stress", Course.CONSTANT, NO_LAW, levels=(0.0,)),
         Plan(
             "cpalt",
             "Constant stress in two arms; accel multiplies the hazard",
-            lambda H, t, s: s.factor * H(t),
-            lambda H, G, y, s: G(y / s.factor),
-            arms=("use", "accel"),
-            held_high="cpalt",
+            Course.CONSTANT,
+            ACCEL,
+            HAZARD,
+            _STRESSES,
+            _ARMS,
         ),
         Plan(
             "cpalt_aft",
             "Constant stress in two arms; accel multiplies time",
-            lambda H, t, s: H(s.factor * t),
-            lambda H, G, y, s: G(y) / s.factor,
-            arms=("use", "accel"),
-            held_high="cpalt_aft",
+            Course.CONSTANT,
+            ACCEL,
+            TIME,
+            _STRESSES,
+            _ARMS,
         ),
         Plan(
             "sspalt",
             "Step stress at tau; tampered random variable",
-            lambda H, t, s: H(s.since + s.factor * (t - s.since)),
-            lambda H, G, y, s: s.since + (G(y) - s.since) / s.factor,
-            steps=True,
-            held_high="cpalt_aft",
+            Course.STEPS,
+            ACCEL,
+            TIME,
+            _STRESSES,
         ),
         Plan(
             "sspalt_tfr",
             "Step stress at tau; tampered failure rate",
-            lambda H, t, s: s.factor * H(t) - _before_step(H, s),
-            lambda H, G, y, s: G((y + _before_step(H, s)) / s.factor),
-            steps=True,
-            held_high="cpalt",
+            Course.STEPS,
+            ACCEL,
+            HAZARD,
+            _STRESSES,
         ),
+        Plan("csalt", "An arm at each constant stress", Course.CONSTANT, LAWS["exponential"]),
+        Plan(
+            "ssalt",
+            "One arm, which moves to the next stress after each tau, or step_after failures",
+            Course.STEPS,
+            LAWS["exponential"],
+        ),
+        Plan("psalt", "An arm under each stress ramp * t", Course.RAMP, LAWS["inverse_power"]),
     ]
 }

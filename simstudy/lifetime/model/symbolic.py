@@ -1,93 +1,205 @@
 """A model's formulas in SymPy, as functions of its position."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import sympy
-from sympy import Expr, Function, Rational, Symbol
+from sympy import Add, Expr, Function, Rational, S, Symbol
 
 from simstudy.kernels.formula import parse
-from simstudy.kernels.primitives import Exp, Log, Positive, Primitive, Sigmoid
-from simstudy.kernels.stable import log_of, solve, stabilise
-from simstudy.lifetime.methods.priors import DISTRIBUTIONS, Prior
-from simstudy.lifetime.model.families import Range
+from simstudy.kernels.primitives import Choose, Exp, Log, Positive
+from simstudy.kernels.program import Program
+from simstudy.kernels.roots import UNKNOWN, root
+from simstudy.kernels.stable import log_of, sign, solve, stabilise
+from simstudy.lifetime.model.families import Family, Range
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import Stress
+from simstudy.lifetime.model.plans import HAZARD, TIME, Course
 
-TIME = Symbol("time", positive=True)
+
+class Place(NamedTuple):
+    """The symbols of a point."""
+
+    time: Symbol
+    log_time: Symbol
+    stress: Symbol
+
+
+def _place(prefix: str) -> Place:
+    time = Symbol(f"{prefix}time", positive=True)
+    return Place(time, Symbol(f"{prefix}log_time"), Symbol(f"{prefix}stress"))
+
+
+HERE, OPENED = _place(""), _place("opened_")
+"""A point, and the start of the span that it closes."""
+T = HERE.time
 LEVEL = Symbol("level", positive=True)
 """A value of the cumulative hazard."""
-TAU = Symbol("tau", positive=True)
-LOG_TIME, HIGH = Symbol("log_time"), Symbol("high")
-
-
-class SolveLogTime(Primitive):
-    """The log of the time at which the family reaches a level; the position follows the level."""
-
-    routine = "solve_log_time"
+USE, CAUSE = Symbol("use"), Symbol("cause")
 
 
 class Formulas:
-    """`supports` replaces the parameters' own ranges in the map from a position to them."""
+    """Formulas at `HERE`, for a test with so many steps, or with its stress `held` constant.
 
-    def __init__(self, model: Model, supports: Sequence[Range] | None = None) -> None:
-        self._family, self._plan = model.family, model.plan
-        ranges = supports or list(model.parameters.values())
-        self.position = [Symbol(f"x{j}") for j in range(len(ranges))]
-        self.parameters = list(map(_constrain, self.position, ranges))
-        self._names = dict(zip(model.parameters, self.parameters, strict=True))
-        self._stress = Stress(HIGH, self._names.get("accel"), TAU)
+    What each step carries over to the next is named in `program`, so that no formula grows with
+    the number of steps.
+    """
 
-    def baseline(self, time: Expr = TIME) -> Expr:
-        """The family's own cumulative hazard."""
-        return stabilise(self._as_written(time), TIME)
+    def __init__(self, model: Model, steps: int = 0, held: bool = False) -> None:
+        self.course = Course.CONSTANT if held else model.plan.course
+        self.position = [Symbol(f"x{j}") for j in range(len(model.parameters))]
+        pairs = zip(self.position, model.parameters.items(), strict=True)
+        self.parameters = {name: _constrain(x, bounds) for x, (name, bounds) in pairs}
+        self.tau = [Symbol(f"tau{k}", positive=True) for k in range(steps)]
+        self.levels = [Symbol(f"stress{k}") for k in range(steps + 1 if steps else 0)]
+        count = len(self.levels or model.plan.levels)
+        self.program = Program(
+            [*HERE, *OPENED, LEVEL, CAUSE],
+            dict.fromkeys([HERE.stress, OPENED.stress] if count else [], count),
+            given={Log(place.time): place.log_time for place in (HERE, OPENED)},
+        )
+        self.causes = [
+            Cause(self, model, {role: self.parameters[name] for role, name in names.items()})
+            for names in model.by_cause
+        ]
+
+    @property
+    def since(self) -> Expr:
+        """When the stress in force began."""
+        return Choose(HERE.stress, 0, *self.tau)
 
     def cumulative_hazard(self) -> Expr:
-        return stabilise(self._plan.cumulative_hazard(self._as_written, TIME, self._stress), TIME)
+        """The whole unit's."""
+        return Add(*(cause.cumulative_hazard for cause in self.causes))
 
-    def log_hazard(self) -> Expr:
-        return log_of(self.cumulative_hazard().diff(TIME))
+    def log_hazard(self, place: Mapping[Symbol, Expr] | None = None) -> Expr:
+        """The whole unit's, at `HERE` or with its symbols replaced."""
+        parts = [self.program.name(c.log_hazard().xreplace(place or {})) for c in self.causes]
+        return parts[0] if len(parts) == 1 else Log(Add(*map(Exp, parts)))
+
+    def level_at_step(self, k: int) -> Expr:
+        return self.cumulative_hazard().xreplace({HERE.stress: S(k), T: self.tau[k]})
 
     def time_at_level(self) -> Expr:
-        """The inverse of `cumulative_hazard`, at `LEVEL`."""
-        time = self._plan.inverse(self._as_written, self._inverse, LEVEL, self._stress)
-        return stabilise(time, LEVEL)
+        """The inverse of `cumulative_hazard` at `LEVEL`, within the stage of `HERE`."""
+        if len(self.causes) == 1:
+            return stabilise(self.causes[0].time_at(LEVEL), LEVEL)
+        time = self.since + Exp(UNKNOWN)
+        H = _named_choices(self.cumulative_hazard().xreplace({T: time}), self.program)
+        return self.since + Exp(root(log_of(stabilise(H, UNKNOWN)) - Log(LEVEL)))
 
-    def log_prior(self, priors: Sequence[Prior]) -> Expr:
-        """The log density of the position, up to a constant."""
-        total = sympy.S.Zero
-        for prior, x, parameter in zip(priors, self.position, self.parameters, strict=True):
-            settings = {name: _exact(value) for name, value in prior.settings.items()}
-            density = parse(DISTRIBUTIONS[prior.dist].log_density, {**settings, "x": parameter})
-            total += stabilise(density, TIME) + log_of(parameter.diff(x))
-        return total
 
-    def _as_written(self, time: Expr) -> Expr:
-        time = Positive(time) if time.is_Add else time
-        formula = parse(self._family.formula, {**self._names, "t": time})
-        if self._family.form == "cumulative_hazard":
-            return formula
-        survival = formula if self._family.form == "survival" else 1 - formula
-        return -Log(min(survival, _one_fraction(survival), key=lambda form: form.count(TIME)))
+class Cause:
+    """The latent life of one cause, under the plan."""
 
-    def _inverse(self, level: Expr) -> Expr:
-        level = Positive(level) if level.is_Add else level
-        if self._family.quantile is not None:
-            return parse(self._family.quantile, {**self._names, "p": 1 - Exp(-level)})
-        closed = solve(self.baseline(), TIME, level)
-        return Exp(SolveLogTime(level, *self.position)) if closed is None else closed
+    def __init__(self, formulas: Formulas, model: Model, values: Mapping[str, Expr]) -> None:
+        self._formulas, self._model, self._values = formulas, model, values
+        levels = [*map(Rational, model.plan.levels)] or formulas.levels
+        self._stages = [self.log_factor(level) for level in levels]
+        in_force = Choose(HERE.stress, *self._stages) if formulas.tau else None
+        self._factor = Exp(self.log_factor(HERE.stress) if in_force is None else in_force)
+        self._carry = Choose(HERE.stress, *self._carries())
+        H = self._in_stage(self._factor, self._carry, formulas.since, T)
+        self.cumulative_hazard = stabilise(H, T)
+
+    def log_hazard(self) -> Expr:
+        return log_of(self.cumulative_hazard.diff(T))
+
+    def log_factor(self, stress: Expr) -> Expr:
+        """log A at a constant stress."""
+        law = self._model.law
+        names = {**self._values, "use": USE, law.variable: stress}
+        return log_of(stabilise(parse(law.factor, names), T))
+
+    def time_at(self, level: Expr) -> Expr:
+        factor, carry, since = self._factor, self._carry, self._formulas.since
+        if self._model.acts_on == HAZARD:
+            return self._life().inverse((level + carry) / factor)
+        if self._model.acts_on != TIME:
+            return since + self._life(factor).inverse(level) - carry
+        age = self._life().inverse(level)
+        if self._formulas.course == Course.RAMP:
+            return solve(self._ramp_age(), T, age)
+        return since + (age - carry) / factor
+
+    def _in_stage(self, factor: Expr, carry: Expr, since: Expr, time: Expr) -> Expr:
+        """H under the acceleration `factor`, which began at `since`."""
+        if self._model.acts_on == HAZARD:
+            return factor * self._life().at(time) - carry
+        if self._model.acts_on != TIME:
+            return self._life(factor).at(carry + time - since)
+        if self._formulas.course == Course.RAMP:
+            return self._life().at(self._ramp_age())
+        return self._life().at(carry + factor * (time - since))
+
+    def _carries(self) -> list[Expr]:
+        """What makes H go on from where it was at each step: an age, or else an excess of H."""
+        carries, since = [S.Zero], S.Zero
+        for k, tau in enumerate(self._formulas.tau):
+            old, new, carry = Exp(self._stages[k]), Exp(self._stages[k + 1]), carries[-1]
+            if self._model.acts_on == HAZARD:
+                carry += (new - old) * self._life().at(tau)
+            elif self._model.acts_on == TIME:
+                carry += old * (tau - since)
+            else:
+                reached = stabilise(self._in_stage(old, carry, since, tau), tau)
+                carry = self._life(new).inverse(Positive(self._formulas.program.name(reached)))
+            carries.append(self._formulas.program.name(stabilise(carry, tau)))
+            since = tau
+        return carries
+
+    def _ramp_age(self) -> Expr:
+        names = {**self._values, "use": USE, "ramp": Positive(HERE.stress), "t": T}
+        return stabilise(parse(self._model.law.ramp_age, names), T)
+
+    def _life(self, factor: Expr = S.One) -> "_Life":
+        """The family, with the parameter that the law acts on, if any, times `factor`."""
+        family, target = self._model.family, self._model.acts_on
+        values = {
+            name: self._values[name] * (factor if name == target else 1)
+            for name in family.parameters
+        }
+        return _Life(family, values, self._formulas.program)
+
+
+class _Life(NamedTuple):
+    """A family at some values of its parameters."""
+
+    family: Family
+    values: Mapping[str, Expr]
+    program: Program
+
+    def at(self, time: Expr) -> Expr:
+        """H, as it is written."""
+        formula = parse(self.family.formula, {**self.values, "t": T})
+        if self.family.form != "cumulative_hazard":
+            survival = formula if self.family.form == "survival" else 1 - formula
+            formula = -Log(min(survival, _one_fraction(survival), key=lambda form: form.count(T)))
+        return formula.xreplace({T: _positive(time)})
+
+    def inverse(self, level: Expr) -> Expr:
+        level = _positive(level)
+        if self.family.quantile is not None:
+            return parse(self.family.quantile, {**self.values, "p": 1 - Exp(-level)})
+        if (closed := solve(stabilise(self.at(T), T), T, level)) is not None:
+            return closed
+        H = _named_choices(stabilise(self.at(Exp(UNKNOWN)), T), self.program)
+        return Exp(root(log_of(H) - self.program.name(log_of(stabilise(level, LEVEL)))))
+
+
+def _positive(quantity: Expr) -> Expr:
+    return Positive(quantity) if quantity.is_Add or sign(quantity) <= 0 else quantity
+
+
+def _named_choices(expression: Expr, program: Program) -> Expr:
+    """A root is differentiated whole, by SymPy, which knows no choices."""
+    return expression.xreplace(
+        {choice: program.name(choice) for choice in expression.atoms(Choose)}
+    )
 
 
 def _constrain(x: Symbol, bounds: Range) -> Expr:
-    if bounds.lower == -math.inf:
-        return x
-    if bounds.upper == math.inf:
-        return _exact(bounds.lower) + Exp(x)
-    return _exact(bounds.lower) + (_exact(bounds.upper) - _exact(bounds.lower)) * Sigmoid(x)
-
-
-def _exact(number: float) -> Expr:
-    return Rational(repr(number))
+    return x if bounds.lower == -math.inf else Rational(repr(bounds.lower)) + Exp(x)
 
 
 def _one_fraction(expression: Expr) -> Expr:

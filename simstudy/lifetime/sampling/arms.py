@@ -1,60 +1,154 @@
 """The sample as Python sees it, an arm at a time."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.structs import Floats, Ints
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.sample import Sample, new_sample, pad
+from simstudy.lifetime.model.plans import Course, Stress
+from simstudy.lifetime.model.points import Points, place
+from simstudy.lifetime.sampling.sample import Sample, new_sample
+from simstudy.lifetime.sampling.schemes import Traits
+
+MASKED = -1
+"""The cause of a failure whose cause was not recorded."""
+
+
+def _empty() -> Floats:
+    return np.empty(0)
 
 
 @dataclass(frozen=True)
 class Arm:
-    """What an estimator sees of one arm. The times need not be sorted."""
+    """What a method sees of one arm. The times need not be sorted."""
 
     failures: Floats
-    withdrawal_times: Floats = field(default_factory=lambda: np.empty(0))
-    withdrawal_counts: Floats = field(default_factory=lambda: np.empty(0))
+    """The times of the failures that were timed."""
+    withdrawal_times: Floats = field(default_factory=_empty)
+    withdrawal_counts: Floats = field(default_factory=_empty)
+    failure_counts: Floats | None = None
+    """How many failed at each of `failures`, if not one."""
+    causes: Ints | None = None
+    """For each of `failures`, an index into the model's causes, or `MASKED`."""
+    entry_times: Floats = field(default_factory=_empty)
+    entry_counts: Floats = field(default_factory=_empty)
+    """The units that were watched only from some time above 0."""
+    spans: Floats = field(default_factory=lambda: np.empty((0, 3)))
+    """Rows of two times, of which the first may be 0, and how many failed between them."""
+    span_group: int = 1
+    """Each failure in `spans` is the first of a group this large, which then left."""
+    stress: Stress = field(default_factory=Stress)
+    """A preset without steps knows its own."""
+
+    @property
+    def counts(self) -> Floats:
+        return np.ones(len(self.failures)) if self.failure_counts is None else self.failure_counts
+
+    @property
+    def failed(self) -> int:
+        """Timed or not."""
+        return int(self.counts.sum() + self.spans[:, 2].sum())
+
+    @property
+    def units(self) -> int:
+        in_groups = (self.span_group - 1) * self.spans[:, 2].sum()
+        return self.failed + int(self.withdrawal_counts.sum() + in_groups)
+
+    def by_unit(self) -> "Arm":
+        """The same, with each timed failure on its own."""
+        if self.failure_counts is None:
+            return self
+        rows = np.repeat(np.arange(len(self.failures)), self.failure_counts.astype(int))
+        causes = None if self.causes is None else self.causes[rows]
+        return replace(self, failures=self.failures[rows], failure_counts=None, causes=causes)
 
 
-def pack(model: Model, arms: Sequence[Arm], tau: float) -> Sample:
-    sizes = [len(arm.failures) + len(arm.withdrawal_times) for arm in arms]
-    sample = new_sample(max(sum(sizes), 1), len(arms), tau)
-    sample.size, sample.first[1:] = sum(sizes), np.cumsum(sizes)
-    for index, arm in enumerate(arms):
-        points, failures = slice(*sample.first[index : index + 2]), len(arm.failures)
-        order = np.argsort(arm.withdrawal_times)
-        sample.failures[index] = failures
-        sample.time[points] = np.append(np.sort(arm.failures), np.take(arm.withdrawal_times, order))
-        sample.exits[points] = np.append(np.ones(failures), np.take(arm.withdrawal_counts, order))
-        sample.failed[points][:failures] = 1
-        sample.high[points] = sample.time[points] > tau if model.plan.steps else index
-    sample.log_time[: sample.size] = np.log(sample.time[: sample.size])
-    pad(sample)
+def traits_of(arms: Sequence[Arm]) -> Traits:
+    return Traits(
+        censored=any(arm.withdrawal_counts.any() for arm in arms),
+        spans=any(len(arm.spans) for arm in arms),
+        entries=any(arm.entry_counts.any() for arm in arms),
+        masked=any(arm.causes is not None and (arm.causes == MASKED).any() for arm in arms),
+    )
+
+
+def pack(model: Model, arms: Sequence[Arm]) -> Sample:
+    stresses = tuple(arm.stress for arm in arms)
+    if model.plan.is_preset and model.plan.course == Course.CONSTANT:
+        stresses = tuple(Stress((level,)) for level in model.plan.levels)
+    rows = [_rows(arm, len(model.by_cause)) for arm in arms]
+    spans = [arm.spans[np.argsort(arm.spans[:, 1], kind="stable")] for arm in arms]
+    sizes, span_counts = [part.shape[1] for part in rows], [len(part) for part in spans]
+    sample = new_sample(model, stresses, sum(sizes), sum(span_counts), traits_of(arms).masked)
+    sample.first[1:], sample.first_span[1:] = np.cumsum(sizes), np.cumsum(span_counts)
+    sample.failures[:] = [len(arm.failures) for arm in arms]
+    time, failed, exits, cause = np.concatenate(rows, axis=1)
+    _fill(sample, time, sizes, failed=failed, exits=exits, cause=cause)
+    lower, upper, count = np.concatenate(spans).T
+    groups = np.repeat([arm.span_group for arm in arms], span_counts)
+    _fill(sample.closed, upper, span_counts, failed=count, exits=groups)
+    _fill(sample.opened, np.where(lower > 0, lower, upper), span_counts, failed=lower > 0)
     return sample
 
 
 def unpack(sample: Sample) -> list[Arm]:
-    arms = []
+    """Copies of the arms of a drawn sample, which has neither counts nor entries."""
+    arms, opened, closed = [], sample.opened, sample.closed
     for index in range(sample.arms):
         points = slice(*sample.first[index : index + 2])
         time, failed = sample.time[points], sample.failed[points]
         withdrawn = sample.exits[points] - failed
         leaving = np.flatnonzero(withdrawn)
         leaving = leaving[np.argsort(time[leaving])]
-        arms.append(Arm(time[failed > 0], time[leaving], withdrawn[leaving]))
+        levels = sample.given_levels[slice(None) if sample.steps else slice(index, index + 1)]
+        more: dict[str, Any] = {}
+        if sample.causes > 1:
+            causes = sample.cause[points][failed > 0].astype(np.int64)
+            more["causes"] = np.where(causes == sample.causes, MASKED, causes)
+        if sample.first_span[index] < sample.first_span[index + 1]:
+            rows = slice(*sample.first_span[index : index + 2])
+            lower = opened.time[rows] * opened.failed[rows]
+            more["spans"] = np.column_stack([lower, closed.time[rows], closed.failed[rows]])
+            more["span_group"] = int(closed.exits[rows.start])
+        stress = Stress(tuple(levels.tolist()), tuple(sample.tau.tolist()), sample.given_use)
+        arms.append(Arm(time[failed > 0], time[leaving], withdrawn[leaving], stress=stress, **more))
     return arms
 
 
 def as_columns(model: Model, arms: Sequence[Arm]) -> dict[str, np.ndarray]:
-    """The sample as a data file would hold it."""
-    rows = []
-    for stress, arm in zip(("use", "accelerated"), arms, strict=False):
+    """A drawn sample as a data file would hold it."""
+    names, rows = [*(model.causes or [""]), "unknown"], []
+    for index, arm in enumerate(arms):
+        causes = np.zeros(len(arm.failures), int) if arm.causes is None else arm.causes
+        events = [(a, b, "failed", int(count), "unknown") for a, b, count in arm.spans]
+        events += [(t, t, "failed", 1, names[c]) for t, c in zip(arm.failures, causes, strict=True)]
         withdrawals = zip(arm.withdrawal_times, arm.withdrawal_counts, strict=True)
-        events = [(time, "failed", 1) for time in arm.failures]
-        events += [(time, "censored", int(count)) for time, count in withdrawals]
-        rows += [(*event, stress) for event in sorted(events, key=lambda event: event[0])]
-    names = ["time", "status", "count", *["stress"] * (len(arms) > 1)]
-    return {name: np.array([row[i] for row in rows]) for i, name in enumerate(names)}
+        events += [(time, np.inf, "censored", int(count), "") for time, count in withdrawals]
+        setting = ("use", "accelerated")[index] if model.plan.is_preset else arm.stress.levels[0]
+        rows += [(*event, setting) for event in sorted(events, key=lambda event: event[0])]
+    lower, upper, status, count, cause, stress = map(np.array, zip(*rows, strict=True))
+    has_spans = any(len(arm.spans) for arm in arms)
+    columns = {"lower": lower, "upper": upper} if has_spans else {"time": lower, "status": status}
+    columns |= {"count": count} | ({"cause": cause} if model.causes else {})
+    if model.plan.course == Course.RAMP:
+        return columns | {"ramp": stress}
+    return columns | ({"stress": stress} if len(arms) > 1 else {})
+
+
+def _rows(arm: Arm, causes: int) -> Floats:
+    """The arm's columns `time`, `failed`, `exits` and `cause`."""
+    known = np.zeros(len(arm.failures)) if arm.causes is None or causes == 1 else arm.causes
+    failures = np.array([arm.failures, arm.counts, arm.counts, np.where(known < 0, causes, known)])
+    others = np.zeros((4, len(arm.withdrawal_times) + len(arm.entry_times)))
+    others[0] = np.append(arm.withdrawal_times, arm.entry_times)
+    others[2] = np.append(arm.withdrawal_counts, np.negative(arm.entry_counts))
+    return np.hstack([part[:, np.argsort(part[0], kind="stable")] for part in (failures, others)])
+
+
+def _fill(points: Points, times: Floats, sizes: list[int], **columns: Any) -> None:
+    for name, values in columns.items():
+        getattr(points, name)[: len(times)] = values
+    place(points, times, np.repeat(np.arange(len(sizes)), sizes))

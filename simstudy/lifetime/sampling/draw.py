@@ -1,224 +1,193 @@
-"""Draws a censored sample.
-
-On the scale of the cumulative hazard every lifetime is standard exponential, so with r units on
-test the next failure comes an exponential over r later (Rényi, 1953). A scheme therefore works on
-these *levels* alone, in order and without sorting, and the model's inverse turns them into times.
-"""
+"""Draws the sample of a design: levels by each arm's rule, then times, and then causes."""
 
 import math
-from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from simstudy.kernels.cache import routine
-from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, padded
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.lanes import WIDTH, load, padded, store
 from simstudy.kernels.newton import jet_rows
-from simstudy.kernels.random import Stream, fill_exponential, fill_uniform
-from simstudy.kernels.structs import Floats, Matrix, Struct, floats
+from simstudy.kernels.random import Stream, fill_uniform
+from simstudy.kernels.structs import Floats, floats
+from simstudy.kernels.vector_math import exp
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.sample import Sample, new_sample, pad
+from simstudy.lifetime.model.points import Points, kernel, pad, place, points_like, stress_at
+from simstudy.lifetime.sampling import rules
+from simstudy.lifetime.sampling.rig import ArmRig, Rig
+from simstudy.lifetime.sampling.sample import Sample, new_sample
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
-
-# The marks are t_min and t_max of each arm, and then tau.
-_TAU_MARK = 4
-
-
-class ArmRig(Struct):
-    """An `ArmDesign`, with what its last draw found."""
-
-    rule: int
-    n: int
-    m: int
-    m_min: int
-    t_min: float
-    t_max: float
-    group_size: int
-    censored: float
-    removals: Floats
-    high: float
-    level_min: float
-    level_max: float
-    clock: float
-    """The fixed time at which the test stopped, or 0 if a failure stopped it."""
-    stopped_units: int
-
-
-class Rig(Struct):
-    arms: Sequence[ArmRig]
-    stream: Stream
-    hazard: Callable[[Sample, Floats, Matrix], None]
-    inverse: Callable[[Sample, Floats], None]
-    draw: Callable[["Rig", Floats, Sample], None]
-    marks: Sample
-    mark_levels: Matrix
-    level_tau: float
-    gaps: Floats
-    spare: Floats
-    failures: float
-    duration: float
 
 
 def room_for(model: Model, design: Design) -> Sample:
     """An empty sample that can hold any draw of the design."""
-    return new_sample(design.capacity, len(design.arms), design.tau)
+    spans = sum(arm.spans for arm in design.arms)
+    return new_sample(model, design.stresses, design.capacity, spans, design.masked > 0)
 
 
 def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
-    marks = new_sample(WIDTH, tau=design.tau)
-    marks.time[:] = 1
-    for index, arm in enumerate(design.arms):
-        pair = slice(2 * index, 2 * index + 2)
-        marks.time[pair] = [t if 0 < t < math.inf else 1 for t in (arm.t_min, arm.t_max)]
-        marks.high[pair] = marks.time[pair] > design.tau if model.plan.steps else index
-    marks.time[_TAU_MARK] = design.tau or 1
-    marks.log_time[:] = np.log(marks.time)
-    marks.size = WIDTH * any(arm.looks_at_clock for arm in design.arms)
-    return Rig(
-        arms=[_new_arm(arm, index) for index, arm in enumerate(design.arms)],
+    # The marks have steps of their own, as the rig may fill any sample of the design.
+    plan = new_sample(model, design.stresses, 0)
+    times = [(arm.t_min, arm.t_max, arm.t_adapt, *arm.inspections) for arm in design.arms]
+    times[-1] += design.stresses[0].tau
+    starts = np.cumsum([0, *map(len, times)])
+    marks, flat = points_like(plan, starts[-1]), np.concatenate(times)
+    is_set = (flat > 0) & (flat < math.inf)
+    place(marks, np.where(is_set, flat, 1), np.repeat(np.arange(len(times)), np.diff(starts)))
+    levels = floats(jet_rows(len(model.parameters)), len(marks.time))
+    if not is_set[: len(flat) - plan.steps].any() and design.arms[0].rule != Rule.RELABEL:
+        marks.size = 0
+    room = max(_room(arm) for arm in design.arms)
+    pins = sum(len(arm.inspections) + 1 for arm in design.arms)
+    rig = Rig(
+        arms=[
+            _new_arm(arm, 0.0 if plan.steps else plan.levels[index], levels[0, starts[index] :])
+            for index, arm in enumerate(design.arms)
+        ],
         stream=stream,
-        hazard=model.kernel("hazard"),
-        inverse=model.kernel("inverse"),
-        draw=routine(draw),
+        hazard=kernel("hazard", model, plan),
+        inverse=kernel("inverse", model, plan),
+        run_arms=routine(run_arms),
         marks=marks,
-        mark_levels=floats(jet_rows(len(model.parameters)), WIDTH),
-        gaps=floats(padded(design.capacity)),
-        spare=floats(design.capacity),
+        mark_levels=levels,
+        step_levels=levels[0, len(flat) - plan.steps :],
+        step_after=np.array(design.step_after, np.int64),
+        moves_at_failures=bool(design.step_after),
+        masked=design.masked,
+        pinned=np.zeros(pins, np.int64),
+        pin_times=floats(pins),
+        gaps=floats(padded(max(room, design.capacity))),
+        spare=floats(max(room, design.capacity)),
     )
+    # What a design does not need is not compiled.
+    rig.draw = routine(run_test if design.step_after or len(model.causes) > 1 else run_arms)
+    if design.traits.spans:
+        rig.close_spans = routine(close_spans)
+    if len(model.causes) > 1:
+        rig.curves = kernel("curves", model, plan)
+        rig.hazards = floats(2 + 2 * len(model.causes), padded(design.capacity))
+    return rig
 
 
-def draw(rig: Rig, position: Floats, sample: Sample) -> None:
-    """Run the test once, with the model at `position`."""
+def run_test(rig: Rig, position: Floats, sample: Sample) -> None:
+    """`run_arms`, with steps that follow the failures and with their causes."""
+    if rig.moves_at_failures:
+        _step_at_failures(rig, position, sample)
+    else:
+        rig.run_arms(rig, position, sample)
+    if sample.causes > 1:
+        _attribute(rig, position, sample)
+
+
+def run_arms(rig: Rig, position: Floats, sample: Sample) -> None:
     if rig.marks.size:
         rig.hazard(rig.marks, position, rig.mark_levels)
-    marks = rig.mark_levels[0]
-    rig.level_tau = marks[_TAU_MARK] if sample.tau > 0 else math.inf
-    sample.size, sample.counted, sample.visited = 0, False, False
+    sample.size = sample.closed.size = rig.pins = 0
+    sample.counted, sample.visited = False, False
     for index in range(sample.arms):
         arm = rig.arms[index]
-        arm.level_min = marks[2 * index] if arm.t_min > 0 else 0.0
-        arm.level_max = marks[2 * index + 1] if arm.t_max < math.inf else math.inf
-        arm.clock, arm.stopped_units = 0.0, 0
-        if arm.rule == Rule.HYBRID:
-            failures = _hybrid(rig, arm, sample)
-        elif arm.rule == Rule.PROGRESSIVE or arm.rule == Rule.ADAPTIVE:
-            failures = _progressive(rig, arm, sample)
-        else:
-            failures = _multiple(rig, arm, sample)
-        sample.failures[index], sample.first[index + 1] = failures, sample.size
+        arm.clock = 0.0
+        sample.failures[index] = arm.generate(rig, arm, sample)
+        sample.first[index + 1], sample.first_span[index + 1] = sample.size, sample.closed.size
     pad(sample)
     rig.inverse(sample, position)
+    for pin in range(rig.pins):
+        _pin(sample, rig.pinned[pin], rig.pin_times[pin])
     rig.failures = rig.duration = 0.0
     for index in range(sample.arms):
-        rig.failures += sample.failures[index]
-        rig.duration = max(rig.duration, _finish(rig.arms[index], sample, index))
+        first, failures = sample.first[index], sample.failures[index]
+        rig.failures += failures
+        rig.duration = max(rig.duration, rig.arms[index].clock)
+        if sample.first[index + 1] > first:
+            last_failure, last = first + max(failures - 1, 0), sample.first[index + 1] - 1
+            rig.duration = max(rig.duration, sample.time[last_failure], sample.time[last])
+    if sample.has_spans:
+        rig.close_spans(rig, sample)
 
 
-@compiled
-def _hybrid(rig: Rig, arm: ArmRig, sample: Sample) -> int:
-    """Stop at max(Y(m_min), min(max(Y(m), t_min), t_max))."""
-    n, m, m_min, level_min, level_max = arm.n, arm.m, arm.m_min, arm.level_min, arm.level_max
-    gaps, levels = rig.gaps, sample.level[sample.size :]
-    fill_exponential(rig.stream, gaps, n if arm.t_min > 0 else m)
-    level, count = 0.0, 0
-    while count < (n if level_min > 0 else m):
-        following = level + gaps[count] / (n - count)
-        running = following <= level_max and (count < m or following <= level_min)
-        if not (count < m_min or running):
-            break
-        levels[count] = level = following
-        count += 1
-    _append(sample, arm, count, 1.0)
-    if count < m and level < level_max:
-        _stop_by_clock(sample, arm, arm.t_max, level_max, n - count)
-    elif count >= m and level < level_min:
-        _stop_by_clock(sample, arm, arm.t_min, level_min, n - count)
-    else:
-        sample.exits[sample.size - 1] += n - count
-    return count
-
-
-@compiled
-def _progressive(rig: Rig, arm: ArmRig, sample: Sample) -> int:
-    """Withdraw groups at each failure. At t_max stop, or if adaptive just stop withdrawing."""
-    m, size, level_max, adaptive = arm.m, arm.group_size, arm.level_max, arm.rule == Rule.ADAPTIVE
-    gaps, removals, start = rig.gaps, arm.removals, sample.size
-    levels, exits = sample.level[start:], sample.exits[start:]
-    fill_exponential(rig.stream, gaps, m)
-    _append(sample, arm, m, 1.0)
-    level, units = 0.0, float(arm.n * size)
-    for i in range(m):
-        level += gaps[i] / units
-        late = level > level_max
-        if late and not adaptive:
-            sample.size = start + i
-            _stop_by_clock(sample, arm, arm.t_max, level_max, int(units))
-            return i
-        levels[i] = level
-        exits[i] = units if i == m - 1 else size * (1 + (0.0 if late else removals[i]))
-        units -= exits[i]
-    return m
-
-
-@compiled
-def _multiple(rig: Rig, arm: ArmRig, sample: Sample) -> int:
-    """Every unit leaves at a time of its own, and some of them count as censored."""
-    n, share, exits, is_failure = arm.n, 1 - arm.censored, rig.gaps, rig.spare
-    fill_exponential(rig.stream, exits, n)
-    # A random censoring time competes with the life, so units leave faster by 1 / share.
-    speed = share if arm.rule == Rule.RANDOM else 1.0
-    level, early = 0.0, 0
-    for i in range(n):
-        exits[i] = level = level + speed * exits[i] / (n - i)
-        early += level <= rig.level_tau
-    if arm.rule == Rule.RANDOM:
-        fill_uniform(rig.stream, is_failure, n)
-        for i in range(n):
-            is_failure[i] = is_failure[i] < share
-    else:
-        for i in range(n):
-            rank, stage_size = (i, early) if i < early else (i - early, n - early)
-            is_failure[i] = rank + 1 <= stage_size * share + 1e-9
-    failures = 0
-    for failed in (1.0, 0.0):
-        levels, count = sample.level[sample.size :], 0
-        for i in range(n):
-            if is_failure[i] == failed:
-                levels[count] = exits[i]
-                count += 1
-        _append(sample, arm, count, failed)
-        failures += count if failed else 0
-    return failures
+def close_spans(rig: Rig, sample: Sample) -> None:
+    """Complete the spans' columns. One without an end runs to its arm's first timed failure."""
+    opened, closed = sample.opened, sample.closed
+    for arm in range(sample.arms):
+        for row in range(sample.first_span[arm], sample.first_span[arm + 1]):
+            rig.failures += closed.failed[row]
+            if rig.arms[arm].unseen:
+                closed.time[row] = sample.time[sample.first[arm]]
+            start = opened.time[row] if opened.failed[row] else closed.time[row]
+            for points, time in ((opened, start), (closed, closed.time[row])):
+                points.time[row], points.log_time[row] = time, math.log(time)
+                points.stress[row] = stress_at(sample, arm, time)
+    opened.size = closed.size
+    pad(opened)
+    pad(closed)
 
 
 @inlined
-def _append(sample: Sample, arm: ArmRig, count: int, failed: float) -> None:
-    """Add `count` points of one unit each, whose levels are written separately."""
-    start, high = sample.size, arm.high
-    flags, exits, stress = sample.failed[start:], sample.exits[start:], sample.high[start:]
-    for i in range(count):
-        flags[i], exits[i], stress[i] = failed, 1.0, high
-    sample.size = start + count
+def _step_at_failures(rig: Rig, position: Floats, sample: Sample) -> None:
+    """Rerun the test on the same random numbers, each time knowing one more step.
+
+    What comes before a step does not depend on it, so this is the test itself under any scheme.
+    """
+    state, marks, unseen = rig.stream.state, rig.marks, rig.arms[0].unseen
+    origin = state[0], state[1], state[2], state[3]
+    for k in range(sample.steps):
+        sample.tau[k] = marks.tau[k] = math.inf
+    for k in range(sample.steps + 1):
+        state[0], state[1], state[2], state[3] = origin
+        for i in range(marks.size):
+            marks.stress[i] = stress_at(marks, 0, marks.time[i])
+        rig.run_arms(rig, position, sample)
+        for taken in range(k):
+            _pin(sample, rig.step_after[taken] - unseen - 1, sample.tau[taken])
+        if k == sample.steps or rig.step_after[k] - unseen > sample.failures[0]:
+            return
+        sample.tau[k] = marks.tau[k] = sample.time[rig.step_after[k] - unseen - 1]
 
 
 @inlined
-def _stop_by_clock(sample: Sample, arm: ArmRig, time: float, level: float, units: int) -> None:
-    arm.clock, arm.stopped_units = time, units
-    if units:
-        _append(sample, arm, 1, 0.0)
-        sample.level[sample.size - 1], sample.exits[sample.size - 1] = level, units
+def _attribute(rig: Rig, position: Floats, sample: Sample) -> None:
+    """Give each failure a cause, with chances in proportion to the causes' hazards there."""
+    hazards, luck, masking = rig.hazards, rig.gaps, rig.spare
+    rig.curves(sample, position, hazards)
+    for cause in range(sample.causes):
+        for i in range(0, sample.size, WIDTH):
+            store(hazards[2 + cause], i, exp(load(hazards[2 + cause], i) - load(hazards[1], i)))
+    fill_uniform(rig.stream, luck, sample.size)
+    fill_uniform(rig.stream, masking, sample.size)
+    for i in range(sample.size):
+        chosen, share = 0, 0.0
+        for cause in range(sample.causes - 1):
+            share += hazards[2 + cause][i]
+            chosen += luck[i] > share
+        sample.cause[i] = sample.failed[i] * (sample.causes if masking[i] < rig.masked else chosen)
 
 
 @inlined
-def _finish(arm: ArmRig, sample: Sample, index: int) -> float:
-    """Give a stop by the clock its exact time, and return how long the arm ran."""
-    last = sample.first[index + 1] - 1
-    if arm.stopped_units:
-        sample.time[last], sample.log_time[last] = arm.clock, math.log(arm.clock)
-        sample.high[last] = arm.clock > sample.tau if sample.tau > 0 else arm.high
-    last_failure = sample.first[index] + max(sample.failures[index] - 1, 0)
-    return max(arm.clock, sample.time[last], sample.time[last_failure])
+def _pin(points: Points, row: int, time: float) -> None:
+    points.time[row], points.log_time[row] = time, math.log(time)
+    if points.steps:
+        points.stress[row] = stress_at(points, 0, time)
 
 
-def _new_arm(arm: ArmDesign, index: int) -> ArmRig:
-    return ArmRig(**{**vars(arm), "removals": np.array(arm.removals, float)}, high=index)
+def _room(arm: ArmDesign) -> int:
+    """The random numbers that its rule holds at once."""
+    if arm.rule == Rule.COUNTED:
+        return len(arm.inspections)
+    return (arm.most_failures if arm.removal_p is None else arm.n) + len(arm.inspections)
+
+
+def _new_arm(arm: ArmDesign, stress: float, marks: Floats) -> ArmRig:
+    removals = floats(arm.m if arm.rule == Rule.ORDERED else 0)
+    removals[arm.unseen : arm.unseen + len(arm.removals)] = arm.removals
+    arrays = {name: np.array(getattr(arm, name), float) for name in ("inspections", "withdrawn")}
+    fields = vars(arm) | arrays | {"removals": removals, "removal_p": arm.removal_p or 0.0}
+    rig = ArmRig(
+        **{name: value for name, value in fields.items() if name != "rule"},
+        generate=routine(getattr(rules, arm.rule.value)),
+        inspection_count=len(arm.inspections),
+        stress=stress,
+        marks=marks,
+    )
+    if arm.removal_p is not None:
+        rig.plan_removals, rig.is_binomial = routine(rules.binomial_removals), True
+    return rig

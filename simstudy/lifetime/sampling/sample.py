@@ -2,52 +2,54 @@
 
 import numpy as np
 
-from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import padded
-from simstudy.kernels.structs import Floats, Ints, Struct, floats
+from simstudy.kernels.structs import Floats, Ints, floats
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Stress
+from simstudy.lifetime.model.points import Points, point_fields, points_like
 
 
-class Sample(Struct):
-    """The points of a life test, arm after arm.
+class Sample(Points):
+    """The rows of a life test, arm after arm.
 
-    An arm has its failures in order, and then in order the points where units only withdraw.
-    Points of no weight fill the last lanes.
+    An arm has its timed failures in order, and then in order the points where units only withdraw
+    or enter. Its spans come in the order of their ends.
     """
 
-    size: int
-    tau: float
     arms: int
     first: Ints
-    """Each arm's first point, and then `size`."""
+    first_span: Ints
+    """Each arm's first point or span, and then the number of them."""
     failures: Ints
-    time: Floats
-    log_time: Floats
-    high: Floats
-    """1 under the accelerated stress, else 0."""
-    failed: Floats
-    """1 at a failure, else 0."""
-    exits: Floats
-    """The units that leave here, the failed one included."""
-    level: Floats
-    """A value of the cumulative hazard, which the model's `inverse` turns into `time`."""
+    """The points of each arm that are failures."""
+    causes: int
+    """How many the model has, or 1."""
     at_risk: Floats
     """The units on test just before each failure, once `counted`."""
     counted: bool
     visited: bool
     """Whether its fitter's `first_jets` are of this draw."""
+    given_levels: Floats
+    given_use: float
+    """The stresses in the user's units."""
 
 
-def new_sample(capacity: int, arms: int = 1, tau: float = 0.0) -> Sample:
-    names = ("time", "log_time", "high", "failed", "exits", "level", "at_risk")
-    columns = dict(zip(names, floats(len(names), padded(capacity)), strict=True))
-    counts = {"first": np.zeros(arms + 1, np.int64), "failures": np.zeros(arms, np.int64)}
-    return Sample(tau=tau, arms=arms, **counts, **columns)
-
-
-@inlined
-def pad(sample: Sample) -> None:
-    """Fill the last lanes with weightless copies of the first point."""
-    for i in range(sample.size, padded(sample.size)):
-        sample.time[i], sample.log_time[i] = sample.time[0], sample.log_time[0]
-        sample.level[i], sample.high[i] = sample.level[0], sample.high[0]
-        sample.failed[i] = sample.exits[i] = 0
+def new_sample(
+    model: Model, stresses: tuple[Stress, ...], capacity: int, spans: int = 0, masked: bool = False
+) -> Sample:
+    """An empty sample of these arms, with room for so many points and spans."""
+    arms = len(stresses)
+    sample = Sample(
+        **point_fields(model, stresses, capacity),
+        has_spans=spans > 0,
+        has_masked=masked and len(model.causes) > 1,
+        arms=arms,
+        first=np.zeros(arms + 1, np.int64),
+        first_span=np.zeros(arms + 1, np.int64),
+        failures=np.zeros(arms, np.int64),
+        causes=len(model.by_cause),
+        given_levels=np.array([level for stress in stresses for level in stress.levels], float),
+        given_use=stresses[0].use,
+    )
+    sample.at_risk = floats(len(sample.time))
+    sample.opened, sample.closed = points_like(sample, spans), points_like(sample, spans)
+    return sample

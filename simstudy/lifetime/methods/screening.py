@@ -1,0 +1,79 @@
+"""Turns away a sample that plainly cannot identify the parameters, before any search."""
+
+import math
+
+import numpy as np
+
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.structs import Ints, Struct
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Course
+from simstudy.lifetime.model.points import dot
+from simstudy.lifetime.sampling.sample import Sample
+
+
+class Needs(Struct):
+    """At how many different stresses a sample must have failures."""
+
+    in_all: int
+    of_each_cause: int
+    shortfall: int
+    """The status of a sample that has failures, but too few."""
+    bits: Ints
+    """For each arm or stage, a bit that it shares with those at the same stress."""
+    seen: Ints
+    """For each cause, and then for any, the bits at which it has failures."""
+
+
+def new_needs(model: Model, sample: Sample) -> Needs:
+    # Along a ramp, one arm passes through all stresses.
+    stresses = 1 + len(model.law.parameters) * (model.plan.course != Course.RAMP)
+    own = set(model.roles) - set(model.shared)
+    has_own_level = bool(own & set(model.family.parameters))
+    of_each = has_own_level + len(own & set(model.law.parameters))
+    distinct = np.unique(sample.levels, return_inverse=True)[1]
+    is_plain = model.plan.is_preset and not model.causes
+    return Needs(
+        in_all=stresses,
+        of_each_cause=min(of_each, stresses),
+        shortfall=Status.NO_FAILURES if is_plain else Status.NOT_IDENTIFIED,
+        bits=np.left_shift(1, distinct % 62, dtype=np.int64),
+        seen=np.zeros(sample.causes + 1, np.int64),
+    )
+
+
+@inlined
+def screen(sample: Sample, needs: Needs) -> int:
+    if not math.isfinite(dot(sample.exits, sample.time, sample.size)):
+        return Status.ENDLESS_TEST.value
+    if not math.isfinite(dot(sample.exits, sample.log_time, sample.size)):
+        return Status.OUT_OF_RANGE.value
+    seen, causes, bits = needs.seen, sample.causes, needs.bits
+    for cause in range(causes + 1):
+        seen[cause] = 0
+    for arm in range(sample.arms):
+        failures = (
+            sample.failures[arm] if sample.steps or causes > 1 else min(sample.failures[arm], 1)
+        )
+        for i in range(sample.first[arm], sample.first[arm] + failures):
+            seen[int(sample.cause[i])] |= bits[int(sample.stress[i]) if sample.steps else arm]
+        for i in range(sample.first_span[arm], sample.first_span[arm + 1]):
+            low = int(sample.opened.stress[i] * sample.opened.failed[i]) if sample.steps else arm
+            for stage in range(low, (int(sample.closed.stress[i]) if sample.steps else arm) + 1):
+                seen[causes] |= bits[stage]
+    anywhere, enough = 0, True
+    for cause in range(causes):
+        anywhere |= seen[cause] | seen[causes]
+        enough &= _count_bits(seen[cause] | seen[causes]) >= needs.of_each_cause
+    if anywhere == 0:
+        return Status.NO_FAILURES.value
+    return Status.OK.value if enough and _count_bits(anywhere) >= needs.in_all else needs.shortfall
+
+
+@inlined
+def _count_bits(bits: int) -> int:
+    count = 0
+    while bits:
+        bits, count = bits & (bits - 1), count + 1
+    return count

@@ -1,0 +1,129 @@
+"""The points at which compiled code evaluates a model, and the kernels that do it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simstudy.kernels.cache import Routine, generated
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.lanes import WIDTH, load, padded, spread, total
+from simstudy.kernels.structs import Floats, Struct, floats
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Stress
+
+_COLUMNS = ("time", "log_time", "stress", "failed", "exits", "cause", "level")
+
+
+class Points(Struct):
+    """Points of no weight fill the last lanes."""
+
+    size: int
+    time: Floats
+    log_time: Floats
+    stress: Floats
+    """The arm's entry in `levels`. Under step stress it is the index of the stage."""
+    failed: Floats
+    """The weight of the log hazard: how many failed here."""
+    exits: Floats
+    """The weight of H: how many left here, failed or not. Those who enter count negatively."""
+    cause: Floats
+    """Its index. The number of causes stands for any of them."""
+    level: Floats
+    """A value of the cumulative hazard, which the model's `inverse` turns into `time`."""
+    opened: "Points"
+    closed: "Points"
+    """The ends of the spans in which units failed unseen. `closed.failed` counts them, each the
+    first of `closed.exits` units, and `opened.failed` is 0 where a span starts at time 0."""
+    use: float
+    levels: Floats
+    """The stress of each arm or stage, as `Model.as_column` gives it."""
+    steps: int
+    tau: Floats
+    has_spans: bool
+    has_masked: bool
+    """Whether it can hold such rows. The kernels are compiled without what it cannot."""
+
+
+def point_fields(model: Model, stresses: tuple[Stress, ...], capacity: int) -> dict[str, Any]:
+    """The fields of empty points under the stresses of these arms."""
+    use, tau = stresses[0].use, np.array(stresses[0].tau, float)
+    levels = model.as_column([level for stress in stresses for level in stress.levels], use)
+    plan = {"use": model.absolute(use), "levels": levels, "steps": len(tau), "tau": tau}
+    return plan | _columns(capacity)
+
+
+def points_like(other: Points, capacity: int) -> Points:
+    """Empty points that follow the other's stresses, even when its steps move."""
+    shared = {name: getattr(other, name) for name in ("use", "levels", "steps", "tau")}
+    return Points(**shared, **_columns(capacity))
+
+
+def kernel(name: str, model: Model, points: Points) -> Routine:
+    """The loop that the function `name` of `loops` writes for this model and such points."""
+    is_sum = name in ("likelihood", "score")
+    kinds = (points.has_spans, points.has_masked) if is_sum else ()
+    if name == "cause_hazard" and len(model.causes) < 2:
+        name = "hazard"
+
+    def write() -> str:
+        # SymPy is slow to import, and a warm cache does not need it.
+        from simstudy.lifetime.model import loops
+
+        return getattr(loops, name)(model, points.steps, *kinds)
+
+    recipe = repr((compiled_form(model), points.steps, kinds))
+    return generated(name, recipe, write, "simstudy.lifetime.model.loops")
+
+
+def compiled_form(model: Model) -> dict[str, Any]:
+    """The model's identity less the labels and axes, which no kernel sees."""
+    law = model.law
+    alike = replace(law, name=law.ramp_age * (model.plan_name == "psalt"), is_thermal=False)
+    causes = tuple(map(str, range(len(model.causes))))
+    return replace(model, own_law=alike, causes=causes).identity()
+
+
+@inlined
+def stress_at(points: Points, arm: int, time: float) -> float:
+    """The entry of the column `stress` for a unit of `arm` at `time`."""
+    if not points.steps:
+        return points.levels[arm]
+    stage = 0.0
+    for k in range(points.steps):
+        stage += time > points.tau[k]
+    return stage
+
+
+@inlined
+def pad(points: Points) -> None:
+    """Fill the last lanes with weightless copies of the first point."""
+    for i in range(points.size, padded(points.size)):
+        points.time[i], points.log_time[i] = points.time[0], points.log_time[0]
+        points.level[i], points.stress[i] = points.level[0], points.stress[0]
+        points.failed[i] = points.exits[i] = points.cause[i] = 0
+
+
+@inlined
+def dot(left: Floats, right: Floats, size: int) -> float:
+    """Over whole lanes."""
+    sums = spread(0.0)
+    for i in range(0, size, WIDTH):
+        sums += load(left, i) * load(right, i)
+    return total(sums)
+
+
+def place(points: Points, times: Floats, arms: Any = 0) -> None:
+    """Set all points from their times and arms, from Python. The weights are left as they are."""
+    size = points.size = len(times)
+    points.time[:size] = times
+    points.stress[:size] = (
+        np.searchsorted(points.tau, times) if points.steps else points.levels[arms]
+    )
+    with np.errstate(divide="ignore", invalid="ignore"):
+        points.log_time[:size] = np.log(times)
+    pad(points)
+
+
+def _columns(capacity: int) -> dict[str, Floats]:
+    return dict(zip(_COLUMNS, floats(len(_COLUMNS), padded(max(capacity, 1))), strict=True))

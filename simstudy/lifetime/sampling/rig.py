@@ -1,0 +1,100 @@
+"""The state of a simulated test, and the steps that its generators share."""
+
+from collections.abc import Callable, Sequence
+
+from simstudy.kernels.jit import inlined
+from simstudy.kernels.random import Stream
+from simstudy.kernels.structs import Floats, Ints, Matrix, Struct
+from simstudy.lifetime.model.points import Points
+from simstudy.lifetime.sampling.sample import Sample
+
+T_MIN, T_MAX, T_ADAPT, FIRST_INSPECTION = range(4)
+"""The places of an arm's fixed times among its `marks`."""
+
+
+class ArmRig(Struct):
+    """An `ArmDesign`, with what its last draw found."""
+
+    generate: Callable[["Rig", "ArmRig", Sample], int]
+    """Appends the arm's points, and returns how many of them are failures."""
+    plan_removals: Callable[["Rig", "ArmRig"], None]
+    is_binomial: bool
+    n: int
+    m: int
+    m_min: int
+    t_min: float
+    t_max: float
+    t_adapt: float
+    group_size: int
+    censored: float
+    unseen: int
+    removals: Floats
+    """At each of the first m failures."""
+    removal_p: float
+    inspection_count: int
+    inspections: Floats
+    withdrawn: Floats
+    stress: float
+    marks: Floats
+    """The levels of its fixed times."""
+    clock: float
+    """The latest fixed time that the test ran to, or 0."""
+
+
+class Rig(Struct):
+    draw: Callable[["Rig", Floats, Sample], None]
+    """Runs the test once, with the model at a position."""
+    arms: Sequence[ArmRig]
+    stream: Stream
+    hazard: Callable[[Points, Floats, Matrix], None]
+    inverse: Callable[[Points, Floats], None]
+    curves: Callable[[Points, Floats, Matrix], None]
+    run_arms: Callable[["Rig", Floats, Sample], None]
+    close_spans: Callable[["Rig", Sample], None]
+    marks: Points
+    """The fixed times of all arms, and then the steps."""
+    mark_levels: Matrix
+    step_levels: Floats
+    step_after: Ints
+    moves_at_failures: bool
+    masked: float
+    hazards: Matrix
+    pins: int
+    pinned: Ints
+    pin_times: Floats
+    """The points that lie at a fixed time, which the model's inverse would round."""
+    gaps: Floats
+    spare: Floats
+    failures: float
+    duration: float
+
+
+@inlined
+def append(sample: Sample, arm: ArmRig, count: int, failed: float) -> None:
+    """Add `count` points of one unit each, whose levels are written separately."""
+    start, stress = sample.size, arm.stress
+    flags, exits, stresses = sample.failed[start:], sample.exits[start:], sample.stress[start:]
+    for i in range(count):
+        flags[i], exits[i], stresses[i] = failed, 1.0, stress
+    sample.size = start + count
+
+
+@inlined
+def withdraw(
+    rig: Rig, arm: ArmRig, sample: Sample, time: float, level: float, units: float
+) -> None:
+    """Let units leave at a fixed time."""
+    arm.clock = time
+    if units > 0:
+        append(sample, arm, 1, 0.0)
+        sample.level[sample.size - 1], sample.exits[sample.size - 1] = level, units
+        rig.pinned[rig.pins], rig.pin_times[rig.pins] = sample.size - 1, time
+        rig.pins += 1
+
+
+@inlined
+def add_span(sample: Sample, lower: float, upper: float, count: float, group_size: int) -> None:
+    opened, closed, row = sample.opened, sample.closed, sample.closed.size
+    opened.time[row], opened.failed[row] = lower, lower > 0
+    closed.time[row], closed.failed[row], closed.exits[row] = upper, count, group_size
+    opened.size = closed.size = row + 1
