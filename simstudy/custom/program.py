@@ -1,31 +1,32 @@
-"""The user's source files, read once and from then on run from memory.
-
-So the code that a fingerprint names is the code that runs, on any worker, whatever is edited
-in the meantime.
-"""
+"""The user's source files, read once and from then on run from memory."""
 
 import ast
 import importlib
 import importlib.abc
 import importlib.util
 import sys
-import traceback
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
-from importlib.machinery import ModuleSpec
+from functools import cached_property
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any, NamedTuple
 
 from simstudy import optional
+from simstudy.custom.code import Code
+from simstudy.custom.inputs import Inputs
+from simstudy.custom.libraries import is_always_a_library, is_own
+from simstudy.custom.reach import Reach
 from simstudy.engine.keys import digest
 from simstudy.errors import InputError
+from simstudy.faults import raise_if_machine_fault
 from simstudy.files.text import read_text
 
 MAIN = "simstudy_user_study"
 MAX_SOURCE_BYTES = 10_000_000
-MAX_MESSAGE = 300
+_IMPORTERS = ("import_module", "__import__")
 
 
 class Source(NamedTuple):
@@ -34,59 +35,55 @@ class Source(NamedTuple):
     is_package: bool
 
 
-class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
-    """A file, and the modules that it imports from its own folder or the working one."""
+class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
+    """A file, and the modules that it imports which are not installed libraries."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, inputs: Inputs) -> None:
+        super().__init__(path.name, inputs)
         self._sources: dict[str, Source] = {}
         self._modules: dict[str, ModuleType] = {}
-        self._gather(MAIN, path, [path.parent, Path.cwd()])
+        self._roots = [path.parent, Path.cwd()]
+        self._is_thorough, self._is_closed = False, False
+        self._gather(MAIN, path)
+        self.released_digest = digest({name: one.text for name, one in self._sources.items()})
+        """What format 1 knew it by: the modules in its own folder and the working one."""
+        self._is_thorough = True
+        self._gather_again()
+        with self.running():
+            # Loading may have added to `sys.path`.
+            self._gather_again()
+        self._is_closed = True
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"_sources": self._sources, "_modules": {}}
+        state = super().__getstate__() | {"_modules": {}}
+        state.pop("reach", None)
+        return state
 
-    @property
-    def digest(self) -> str:
-        return digest({name: source.text for name, source in self._sources.items()})
+    @cached_property
+    def reach(self) -> Reach:
+        return Reach({name: _parse(source) for name, source in self._sources.items()}, MAIN)
 
-    def load(self) -> ModuleType:
-        if MAIN not in self._modules:
-            optional.allow_dask()
-            with self.active(), warnings.catch_warnings():
-                try:
-                    importlib.import_module(MAIN)
-                except (Exception, SystemExit) as error:
-                    path = self._sources[MAIN].path
-                    raise InputError(f"{path} failed to load: {self.describe(error)}") from error
-        return self._modules[MAIN]
+    def digest(self, functions: Collection[str]) -> str:
+        return digest(self.reach.part(functions))
 
-    @contextmanager
-    def active(self) -> Iterator[None]:
-        """Within this, the program's imports get its own copies of its modules."""
-        outer = {name: sys.modules.pop(name) for name in self._sources if name in sys.modules}
-        sys.modules.update(self._modules)
-        sys.meta_path.insert(0, self)
-        try:
-            yield
-        finally:
-            sys.meta_path.remove(self)
-            self._modules = {n: sys.modules.pop(n) for n in self._sources if n in sys.modules}
-            sys.modules.update(outer)
-
-    def describe(self, error: BaseException) -> str:
-        """One line, with the last place in the user's own code that the error came through."""
-        own = {source.path for source in self._sources.values()}
-        places = [
-            f" ({Path(frame.f_code.co_filename).name}, line {line})"
-            for frame, line in traceback.walk_tb(error.__traceback__)
-            if frame.f_code.co_filename in own
-        ]
-        return one_line(error) + "".join(places[-1:])
+    def words(self, function: str) -> set[str]:
+        return self.reach.words(function, widely=False)
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        if fullname not in self._sources and (found := _own_file(fullname, path)):
+            if not self._is_closed:
+                self._gather(fullname, found)
+            elif found not in self.inputs:
+                raise ImportError(
+                    f"{found} is imported by a computed name, so an edit to it would go unnoticed. "
+                    f"Add `import {fullname}` to {self.name}"
+                )
         if source := self._sources.get(fullname):
-            spec = ModuleSpec(fullname, self, origin=source.path, is_package=source.is_package)
+            place = self.inputs.place(source.path)
+            spec = ModuleSpec(fullname, self, origin=str(place))
             spec.has_location = True
+            if source.is_package:
+                spec.submodule_search_locations = [str(place.parent if place.suffix else place)]
             return spec
         return None
 
@@ -94,29 +91,80 @@ class Program(importlib.abc.MetaPathFinder, importlib.abc.Loader):
         source = self._sources[module.__name__]
         exec(compile(source.text, source.path, "exec"), module.__dict__)
 
-    def _gather(self, name: str, path: Path, roots: Sequence[Path]) -> None:
+    def _paths(self) -> list[str]:
+        return [source.path for source in self._sources.values()]
+
+    @contextmanager
+    def _surroundings(self) -> Iterator[None]:
+        """Within this, the program's imports get its own copies of its modules."""
+        with self.inputs.in_place(self._paths()):
+            outer = {name: sys.modules.pop(name) for name in self._sources if name in sys.modules}
+            sys.modules.update(self._modules)
+            sys.meta_path.insert(0, self)
+            try:
+                yield
+            finally:
+                sys.meta_path.remove(self)
+                own = [name for name in self._sources if _loader(sys.modules.get(name)) is self]
+                self._modules = {name: sys.modules.pop(name) for name in own}
+                sys.modules.update(outer)
+
+    def _load(self) -> Mapping[str, Any]:
+        optional.allow_dask()
+        with warnings.catch_warnings():
+            try:
+                return vars(importlib.import_module(MAIN))
+            except (Exception, SystemExit) as error:
+                cause = f"{self._sources[MAIN].path} failed to load: {self.describe(error)}"
+                if self._is_closed:
+                    raise_if_machine_fault(error, cause)
+                raise InputError(cause) from error
+
+    def _forget(self) -> None:
+        super()._forget()
+        self._modules = {}
+
+    def _gather(self, name: str, path: Path) -> None:
         text = read_text(path, MAX_SOURCE_BYTES)
-        self._sources[name] = source = Source(str(path), text, path.name == "__init__.py")
-        try:
-            tree = ast.parse(text)
-        except SyntaxError as error:
-            raise InputError(f"{path}, line {error.lineno}: {error.msg}") from None
-        for imported in _imports(tree, name if source.is_package else name.rpartition(".")[0]):
-            parts = imported.split(".")
-            if parts[0] in ("simstudy", *sys.stdlib_module_names):
-                continue
+        self._sources[name] = Source(str(path), text, path.name == "__init__.py")
+        self._gather_imports(name)
+
+    def _gather_again(self) -> None:
+        for name in list(self._sources):
+            self._gather_imports(name)
+
+    def _gather_imports(self, name: str) -> None:
+        source = self._sources[name]
+        tree, package = _parse(source), name if source.is_package else name.rpartition(".")[0]
+        names = list(_imports(tree, package))
+        if self._is_thorough and any(word in source.text for word in _IMPORTERS):
+            names += _dotted_strings(tree)
+        for parts in (one.split(".") for one in names if not is_always_a_library(one)):
             for depth in range(1, len(parts) + 1):
-                found = _find(parts[:depth], roots)
-                if found and ".".join(parts[:depth]) not in self._sources:
-                    self._gather(".".join(parts[:depth]), found, roots)
+                if ".".join(parts[:depth]) not in self._sources and (
+                    found := self._find(parts[:depth])
+                ):
+                    self._gather(".".join(parts[:depth]), found)
                     for above in range(1, depth):
                         # A folder without an __init__.py is a package too.
-                        folder = Source(str(found.parent), "", is_package=True)
-                        self._sources.setdefault(".".join(parts[:above]), folder)
+                        folder = found.parents[depth - above - (found.name != "__init__.py")]
+                        self._sources.setdefault(
+                            ".".join(parts[:above]), Source(str(folder), "", True)
+                        )
+
+    def _find(self, parts: list[str]) -> Path | None:
+        found = _find(parts, self._roots)
+        if found is None and self._is_thorough:
+            found = _find(parts, _search_path(parts[0]))
+            return found if found and is_own(".".join(parts), str(found)) else None
+        return found
 
 
-def one_line(error: BaseException) -> str:
-    return " ".join(f"{type(error).__name__}: {error}".split())[:MAX_MESSAGE].rstrip(":")
+def _parse(source: Source) -> ast.Module:
+    try:
+        return ast.parse(source.text)
+    except SyntaxError as error:
+        raise InputError(f"{source.path}, line {error.lineno}: {error.msg}") from None
 
 
 def _imports(tree: ast.AST, package: str) -> Iterator[str]:
@@ -130,6 +178,13 @@ def _imports(tree: ast.AST, package: str) -> Iterator[str]:
                 yield from (f"{base}.{alias.name}" for alias in node.names)
 
 
+def _dotted_strings(tree: ast.AST) -> list[str]:
+    texts = [str(node.value) for node in ast.walk(tree) if isinstance(node, ast.Constant)]
+    return [
+        text for text in texts if len(text) < 200 and all(map(str.isidentifier, text.split(".")))
+    ]
+
+
 def _find(parts: list[str], roots: Sequence[Path]) -> Path | None:
     for root in roots:
         stem = root.joinpath(*parts)
@@ -137,3 +192,23 @@ def _find(parts: list[str], roots: Sequence[Path]) -> Path | None:
             if path.is_file():
                 return path
     return None
+
+
+def _search_path(top: str) -> list[Path]:
+    """The folders from which Python would take a top-level module, editable installs included."""
+    for finder in sys.meta_path:
+        if not isinstance(finder, Program) and (spec := finder.find_spec(top, None)):
+            places = spec.submodule_search_locations or filter(None, [spec.origin])
+            return [Path(place).absolute().parent for place in places]
+    return []
+
+
+def _own_file(name: str, path: Any) -> Path | None:
+    spec = None if is_always_a_library(name) else PathFinder.find_spec(name, path)
+    return (
+        Path(spec.origin).absolute() if spec and spec.origin and is_own(name, spec.origin) else None
+    )
+
+
+def _loader(module: ModuleType | None) -> Any:
+    return getattr(module, "__loader__", None)

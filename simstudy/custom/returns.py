@@ -1,62 +1,140 @@
 """Reads what the user's functions return."""
 
+import dataclasses
+import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from simstudy.engine.study import P_VALUE
 from simstudy.errors import unknown
+
+WALD = "wald"
+"""The interval that follows from `se`, unless a function returns its own."""
+RESERVED = ("estimate", "se", P_VALUE)
+_LIMITS = (("lower", "upper"), ("low", "high"), ("lo", "hi"))
+_NAMELESS = frozenset([float, np.float64, tuple, list, np.ndarray])
+_FLOATS = frozenset([float, np.float64])
 
 
 class BadResult(Exception):
     """A function returned something of the wrong form."""
 
 
-def per_parameter(
-    value: Any, parameters: Sequence[str], what: str, shape: tuple[int, ...] = ()
-) -> NDArray[np.float64]:
-    """Values of `shape` in the order of `parameters`, from a sequence or a mapping by name."""
-    if hasattr(value, "to_dict") and set(parameters) <= set(value.keys()):
-        value = {name: value[name] for name in parameters}
-    if isinstance(value, Mapping):
-        if set(value) != set(parameters):
-            raise BadResult(f"{what} must have the keys {', '.join(parameters)}")
-        value = [value[name] for name in parameters]
-    wanted = (len(parameters), *shape)
-    try:
-        array = np.asarray(value)
-        is_real = array.dtype.kind in "biuf"
-    except ValueError:
-        is_real = False
-    if is_real and (array.shape == wanted or (len(parameters) == 1 and array.shape == shape)):
-        return array.astype(float).reshape(wanted)
-    form = "a (lower, upper) pair" if shape else "a number"
-    raise BadResult(f"{what} must be {form} for each of {', '.join(parameters)}, not {value!r:.60}")
+@dataclass(frozen=True)
+class Form:
+    """What an estimator may return. One replicate's numbers make a row: the estimates, their
+    standard errors, each interval's pairs of limits, the p-value, and the outputs."""
+
+    parameters: tuple[str, ...]
+    intervals: tuple[str, ...] = ()
+    level: float = 0.95
+    outputs: tuple[str, ...] = ()
+
+    @cached_property
+    def blank(self) -> list[float]:
+        width = len(self.parameters) * (2 + 2 * len(self.intervals)) + 1 + len(self.outputs)
+        return [math.nan] * width
+
+    def read(self, result: Any) -> list[float] | None:
+        """The row, with NaN for what was not given. None if an estimate is not finite."""
+        entries, row, width = self._entries(result), self.blank.copy(), len(self.parameters)
+        for key, value in entries.items():
+            start = self._starts[key]
+            if value is None and key != "estimate":
+                continue
+            if key in self.intervals:
+                row[start : start + 2 * width] = _limits(value, self.parameters, key)
+            elif key == "estimate" or key == "se":
+                numbers, given = _numbers(value, self.parameters, key)
+                if key == "estimate" and not all(map(math.isfinite, given)):
+                    return None
+                row[start : start + width] = numbers
+            else:
+                row[start] = number = _number(value, key)
+                if key == P_VALUE and (number < 0 or number > 1):
+                    raise BadResult(f"p_value must be from 0 to 1, not {number!r}")
+        if "estimate" not in entries and all(map(math.isnan, row[-1 - len(self.outputs) :])):
+            return None
+        if WALD in self.intervals and WALD not in entries:
+            for k in range(width):
+                if (margin := self._z * row[width + k]) >= 0:
+                    start = self._starts[WALD] + 2 * k
+                    row[start : start + 2] = row[k] - margin, row[k] + margin
+        return row
+
+    def arrays(self, rows: Sequence[list[float]]) -> dict[str, NDArray[np.float64]]:
+        """The variables of a block, without the estimator's axis."""
+        table, width = np.array(rows, float).reshape(-1, len(self.blank)), len(self.parameters)
+        scalars, end = (P_VALUE, *self.outputs), -1 - len(self.outputs)
+        limits = table[:, 2 * width : end].reshape(len(table), len(self.intervals), width, 2)
+        return {
+            "estimate": table[:, :width],
+            "se": table[:, width : 2 * width],
+            "lower": limits[..., 0],
+            "upper": limits[..., 1],
+            **dict(zip(scalars, table[:, end:].T, strict=True)),
+        }
+
+    @cached_property
+    def _starts(self) -> dict[str, int]:
+        width, end = len(self.parameters), len(self.blank) - 1 - len(self.outputs)
+        starts = {name: end + k for k, name in enumerate((P_VALUE, *self.outputs))}
+        if not width:
+            return starts
+        limits = {name: 2 * width * (k + 1) for k, name in enumerate(self.intervals)}
+        return {"estimate": 0, "se": width, **starts, **limits}
+
+    @cached_property
+    def _z(self) -> float:
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+    @cached_property
+    def _names(self) -> frozenset[str]:
+        return frozenset(self.parameters)
+
+    def _entries(self, result: Any) -> Mapping[str, Any]:
+        if type(result) is not dict:
+            if hasattr(result, "pvalue") and not hasattr(result, "estimate"):
+                return {P_VALUE: result.pvalue}
+            named = _by_name(result)
+            if named is None or (_is_pandas(result) and not named.keys() & self._starts.keys()):
+                if result is None:
+                    raise BadResult("the function returned None")
+                return {"estimate" if self.parameters else P_VALUE: result}
+            result = named
+        if result and result.keys() == self._names:
+            return {"estimate": result}
+        if not result.keys() <= self._starts.keys():
+            result = self._with_estimates_gathered(result)
+        if "estimate" not in result and (not result or result.keys() - {P_VALUE, *self.outputs}):
+            raise BadResult(f"the result has no key {'estimate' if self.parameters else P_VALUE!r}")
+        return dict(result)
+
+    def _with_estimates_gathered(self, result: Mapping[str, Any]) -> dict[str, Any]:
+        """Estimates may stand under their parameters' names, beside the other keys."""
+        names = () if "estimate" in result else self.parameters
+        for key in result:
+            if key not in self._starts and key not in names:
+                hint = (
+                    "`intervals` or `outputs`" if self.parameters else "`parameters` or `outputs`"
+                )
+                problem = unknown("key", key, [*self._starts, *names])
+                raise BadResult(f"{problem} (a further one is declared under {hint} in the grid)")
+        rest = {key: value for key, value in result.items() if key not in names}
+        return {"estimate": {key: result[key] for key in names if key in result}, **rest}
 
 
-def read_result(
-    result: Any, parameters: Sequence[str], intervals: Sequence[str]
-) -> dict[str, NDArray[np.float64]]:
-    """An estimator's `estimate`, and whichever of `se` and its intervals it gave."""
-    if not isinstance(result, Mapping) or set(result) == set(parameters):
-        result = {"estimate": result}
-    known = ["estimate", "se", *intervals]
-    for key in result:
-        if key not in known:
-            hint = unknown("key", key, known)
-            raise BadResult(f"{hint} (an interval is declared under `intervals` in the grid)")
-    if "estimate" not in result:
-        raise BadResult("the result has no key 'estimate'")
-    found = {
-        key: per_parameter(value, parameters, key, (2,) if key in intervals else ())
-        for key, value in result.items()
-        if value is not None or key == "estimate"
-    }
-    for name in found.keys() & set(intervals):
-        if (found[name][:, 0] > found[name][:, 1]).any():
-            raise BadResult(f"{name} has a lower limit above its upper one")
-    return found
+def true_values(value: Any, parameters: Sequence[str]) -> NDArray[np.float64]:
+    numbers, given = _numbers(value, parameters, "the truth")
+    if len(given) < len(parameters):
+        raise BadResult(f"the truth must have the keys {', '.join(parameters)}")
+    return np.array(numbers, float)
 
 
 def as_columns(data: Any) -> dict[str, Any]:
@@ -70,3 +148,101 @@ def as_columns(data: Any) -> dict[str, Any]:
     if isinstance(data, tuple):
         return {f"data[{index}]": part for index, part in enumerate(data)}
     return {"data": data}
+
+
+def _numbers(value: Any, parameters: Sequence[str], what: str) -> tuple[list[float], list[float]]:
+    """One for each parameter, and those of them that were given."""
+    if type(value) in _FLOATS and len(parameters) == 1:
+        return [value], [value]
+    if (named := _by_parameter(value, parameters, what)) is not None:
+        given = {name: _number(entry, f"{what} of {name}") for name, entry in named.items()}
+        return [given.get(name, math.nan) for name in parameters], list(given.values())
+    if type(value) in (tuple, list) and _FLOATS.issuperset(map(type, value)):
+        numbers = list(value)
+    else:
+        array = _real(value)
+        numbers = array.ravel().tolist() if array is not None and array.ndim < 2 else []
+    if len(numbers) != len(parameters):
+        wanted = f"a number for each of {', '.join(parameters)}"
+        raise BadResult(f"{what} must be {wanted}, not {value!r:.60}")
+    return numbers, numbers
+
+
+def _limits(value: Any, parameters: Sequence[str], what: str) -> list[float]:
+    """Each parameter's lower and upper limit in turn."""
+    pairs: Sequence[Any]
+    if (ends := _ends(value)) and not any(set(names) == set(parameters) for names in _LIMITS):
+        pairs = list(zip(*(_numbers(end, parameters, what)[0] for end in ends), strict=True))
+    elif (named := _by_parameter(value, parameters, what)) is not None:
+        pairs = [named.get(name, (math.nan, math.nan)) for name in parameters]
+    else:
+        pairs = value
+    if type(pairs) in (tuple, list):
+        pairs = [_ends(pair) or pair for pair in pairs]
+    array, width = _real(pairs), len(parameters)
+    if array is None or (array.shape != (width, 2) and (width, array.shape) != (1, (2,))):
+        wanted = f"a (lower, upper) pair for each of {', '.join(parameters)}"
+        raise BadResult(f"{what} must be {wanted}, not {value!r:.60}")
+    limits: list[float] = array.ravel().tolist()
+    if any(low > high for low, high in zip(limits[::2], limits[1::2], strict=True)):
+        raise BadResult(f"{what} has a lower limit above its upper one")
+    return limits
+
+
+def _ends(value: Any) -> tuple[Any, Any] | None:
+    """The limits of an interval that names them."""
+    if named := _by_name(value):
+        for low, high in _LIMITS:
+            if named.keys() == {low, high}:
+                return named[low], named[high]
+    return None
+
+
+def _by_parameter(value: Any, parameters: Sequence[str], what: str) -> Mapping[str, Any] | None:
+    """None for what is to be read by position."""
+    if (named := _by_name(value)) is None:
+        return None
+    if _is_pandas(value):
+        # A regression's coefficients come with others, or under labels of the library's own.
+        if value.ndim == 2 and not named.keys() & set(parameters):
+            named = dict(value.T.items())
+        is_named = named.keys() >= set(parameters) or named.keys() <= set(parameters)
+        return {name: named[name] for name in parameters if name in named} if is_named else None
+    if not named or not all(name in parameters for name in named):
+        keys = ", ".join(map(str, named)) or "none"
+        raise BadResult(f"{what} must have keys from {', '.join(parameters)}, not {keys:.60}")
+    return named
+
+
+def _by_name(value: Any) -> Mapping[Any, Any] | None:
+    if type(value) in _NAMELESS:
+        return None
+    if type(value) is dict or isinstance(value, Mapping):
+        return value
+    if isinstance(value, tuple) and hasattr(value, "_asdict"):
+        return dict(value._asdict())
+    if dataclasses.is_dataclass(value):
+        return {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+    if _is_pandas(value):
+        return dict(value.items())
+    return None
+
+
+def _is_pandas(value: Any) -> bool:
+    return hasattr(value, "to_dict") and hasattr(value, "items")
+
+
+def _number(value: Any, what: str) -> float:
+    if type(value) in _FLOATS:
+        return float(value)
+    if (array := _real(value)) is None or array.size != 1:
+        raise BadResult(f"{what} must be a number, not {value!r:.60}")
+    return float(array.item())
+
+
+def _real(value: Any) -> NDArray[np.float64] | None:
+    try:
+        array = np.asarray(value)
+    except ValueError:
+        return None
+    return array.astype(float, copy=False) if array.dtype.kind in "biuf" else None

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from simstudy import values
 from simstudy.engine import keys
@@ -26,6 +26,9 @@ from simstudy.lifetime.vectors import LifeTestVectors
 from simstudy.measures import settings
 from simstudy.measures.definitions import measure_named
 from simstudy.version import __version__
+
+if TYPE_CHECKING:
+    from simstudy.custom.snapshot import Frozen
 
 MAX_REPLICATES = 10_000_000
 MAX_SEED = 2**128 - 1
@@ -53,11 +56,14 @@ class Request:
         return "study" in self.config["grid"]
 
 
-def make_request(composed: Composed) -> Request:
+def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
+    """`frozen` are the functions of a study that has no source file."""
     problems = Problems()
     config = dict(composed.config)
     grid = config["grid"] = dict(config["grid"])
-    kind = import_module("simstudy.custom.study" if "study" in grid else "simstudy.lifetime.study")
+    kind = import_module(
+        "simstudy.custom.reading" if "study" in grid else "simstudy.lifetime.study"
+    )
     passed_over = () if "study" in grid else _FOR_PLANNING
     _check_keys(config, [*kind.KEYS, *_GRID_KEYS, *settings.KEYS, *passed_over], problems)
     config["seed"] = values.whole_number(config["seed"], "seed", problems, 0, MAX_SEED)
@@ -68,7 +74,7 @@ def make_request(composed: Composed) -> Request:
     placement = read_placement(config, problems)
     if "study" in grid:
         grid["study"] = kind.locate(grid["study"], [*composed.folders, Path()])
-    study: Study | None = kind.build_study(grid, problems)
+    study: Study | None = kind.build_study(grid, problems, *filter(None, [frozen]))
     scenarios, in_words = _read_scenarios(grid, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)
     if study and scenarios:
@@ -80,6 +86,8 @@ def make_request(composed: Composed) -> Request:
             )
         table_layouts.check(grid, names, study.layout, problems)
         settings.check(grid, study.layout, scenarios, problems)
+        if "study" in grid and not problems:
+            study = kind.tried(study, scenarios, problems)
     problems.raise_if_any(composed.subject)
     assert study is not None and level is not None
 

@@ -7,6 +7,9 @@ from typing import Any
 
 import xarray as xr
 
+from simstudy.custom.notebook import with_names
+from simstudy.custom.snapshot import write_frozen
+from simstudy.engine.folder import RunFolder
 from simstudy.errors import InputError
 from simstudy.grid.composition import VERBATIM, Source, compose
 from simstudy.grid.library import Library
@@ -15,9 +18,11 @@ from simstudy.grid.planning import make_request
 from simstudy.sweep.execution import execute
 from simstudy.sweep.reading import open_run
 
+_RUN_KEYS = ("replicates", "seed", "jobs", "out", "precision", "cluster", "shard", "name")
+
 
 def run(
-    grid: str | PathLike[str] | Mapping[str, Any],
+    grid: str | PathLike[str] | Mapping[str, Any] | None = None,
     *overrides: str,
     config_dir: str | PathLike[str] | None = None,
     progress: bool = True,
@@ -29,8 +34,23 @@ def run(
     `overrides` are the command line's words, such as `"grid.factors.accel=[2,3]"`. `keys` are the
     keys of a run: `replicates`, `seed`, `jobs`, `out`, `precision`, `cluster`, `shard` and `name`.
 
+    A grid may hold functions in place of a source file: `generate`, `truth`, and `estimators` as a
+    list or by name. Without `grid`, its keys are given as keywords:
+
+        simstudy.run(
+            generate=lambda rng, mu, n: rng.normal(mu, 1, n),
+            estimators={"mean": np.mean, "median": lambda data: np.median(data)},
+            parameters=["mu"],
+            factors={"mu": 0, "n": [10, 40]},
+        )
+
     With `shard` or `cluster="slurm"`, the dataset is partial: it has what is stored so far.
     """
+    frozen = None
+    if grid is None:
+        grid = {key: keys.pop(key) for key in list(keys) if key not in _RUN_KEYS}
+    if isinstance(grid, Mapping):
+        grid, frozen = with_names(grid)
     folders = [Path(config_dir)] if config_dir else []
     words = [parse(word, VERBATIM) for word in overrides]
     words += [from_keyword(key, value) for key, value in keys.items() if value is not None]
@@ -40,8 +60,11 @@ def run(
         if Library(folders).find(f"grid/{name}") or not Path(grid).exists():
             source = None
             words.insert(0, from_keyword("grid", name)._replace(word=f"+grid={name}"))
-    request = make_request(compose(source, words, folders))
+    request = make_request(compose(source, words, folders), frozen)
     if getattr(request.placement.cluster, "dry_run", False):
         raise InputError("cluster.dry_run prints scripts, so it is for the command line")
+    if frozen:
+        RunFolder(request.placement.out).create()
+        write_frozen(frozen, request.placement.out)
     with execute(request, progress) as result:
         return open_run(result.folder.path, partial=result.finished is None)

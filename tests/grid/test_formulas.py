@@ -52,7 +52,6 @@ def test_a_factor_that_nothing_reads_is_still_refused(request_for, word):
         request_for(GRID, word)
 
 
-@pytest.mark.xfail(reason="the study does not yet pass over `k`")
 def test_a_python_study_takes_both(request_for, tmp_path):
     source = "def generate(rng, mu, n):\n    return rng.normal(mu, 1, n)\n"
     (tmp_path / "own.py").write_text(source + "def mean(x):\n    return x.mean()\n")

@@ -1,0 +1,53 @@
+"""A grid that holds functions where a grid file holds their names."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from simstudy import values
+from simstudy.custom.snapshot import FILE_NAME, Frozen
+from simstudy.errors import InputError
+
+_ROLES = ("generate", "truth")
+_UNDER_STUDY = (*_ROLES, "known", "files")
+
+
+def with_names(grid: Mapping[str, Any]) -> tuple[dict[str, Any], Frozen | None]:
+    """The grid as plain data, and its functions if it has any."""
+    section = grid.get("study", {})
+    study = dict(section) if isinstance(section, Mapping) else {"source": section}
+    if callable(section):
+        study = {"generate": section}
+    study |= {key: grid[key] for key in _UNDER_STUDY if key in grid}
+    given = grid.get("estimators")
+    estimators = list(given.values()) if isinstance(given, Mapping) else values.as_list(given)
+    if not any(map(callable, [*estimators, *study.values()])):
+        return dict(grid), None
+    if "source" in study:
+        raise InputError("give either study.source and the functions' names, or the functions")
+    roles = {role: study[role] for role in _ROLES if study.get(role) is not None}
+    if not callable(study.get("generate")):
+        raise InputError("`generate` must be a function that takes a generator, then the factors")
+    if not estimators or not all(map(callable, [*estimators, *roles.values()])):
+        raise InputError(
+            "with `generate` as a function, `estimators` and `truth` must be functions"
+        )
+    names = list(map(str, given)) if isinstance(given, Mapping) else list(map(_name, estimators))
+    for name in names:
+        if not name.isidentifier() or name in _ROLES or names.count(name) > 1:
+            raise InputError(
+                f"an estimator needs a name of its own, of letters, digits and underscores, not "
+                f'{name!r}. Name each as in estimators={{"mean": lambda data: data.mean()}}'
+            )
+    from simstudy.custom.freezing import freeze
+
+    section = {"source": FILE_NAME, **{k: v for k, v in study.items() if k not in _ROLES}}
+    rest = {key: value for key, value in grid.items() if key not in _UNDER_STUDY}
+    frozen = freeze(roles | dict(zip(names, estimators, strict=True)))
+    return {**rest, "study": section, "estimators": names}, frozen
+
+
+def _name(function: Callable[..., Any]) -> str:
+    if isinstance(function, functools.partial):
+        return _name(function.func)
+    return str(getattr(function, "__name__", type(function).__name__))
