@@ -106,7 +106,9 @@ class LifeTest:
         numbered = range(1, causes + 1) if isinstance(causes, int) else values.as_list(causes)
         self.causes = [str(cause) for cause in numbered] if len(numbered) > 1 else []
         self.has_law = self.plan in _WITH_A_LAW
-        self.law = grid.get("law") or ("inverse_power" if self.plan == "psalt" else "exponential")
+        self.law: Any = grid.get("law") or (
+            "inverse_power" if self.plan == "psalt" else "exponential"
+        )
 
     @property
     def family_parameters(self) -> list[str]:
@@ -152,7 +154,11 @@ class LifeTest:
         life = "each cause's latent life" if self.causes else "a lifetime"
         start = life.capitalize() if self.plan == "single" else f"At the use stress, {life}"
         equation = _formula(f"{letter}(t) = {family[form]}", names, self.family_parameters)
-        return join(f"{start} had the {words} ", equation, ".")
+        own = self.family_parameters
+        parameters = join(
+            f"parameter{'s' * (len(own) > 1)} ", listed(map(names.quantity, own), last=" and ")
+        )
+        return join(f"{start} had the {words} ", equation, ", with the ", parameters, ".")
 
     def _law(self, names: Names) -> list[Text]:
         own = isinstance(self.law, Mapping)

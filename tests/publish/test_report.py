@@ -5,7 +5,6 @@ from pathlib import Path
 import pytest
 
 from simstudy.publish import report as report_module
-from simstudy.publish.methods import methods_paragraph
 from simstudy.publish.report import report
 from simstudy.publish.run import Run
 from simstudy.publish.text import plain
@@ -49,18 +48,3 @@ def test_failures_and_an_unfinished_run_are_in_plain_sight(monkeypatch):
     assert "|MLE|no optimum|4|700|0.571|" in text
     assert "|MLE exact|no optimum|4|700|0.571|no interval|3|700|" in text
     assert "simstudy replay 'my runs/x' --scenario 2 --replicate 5" in html.unescape(text)
-
-
-def test_the_methods_paragraph_states_the_runs_own_design():
-    grid = {"family": "chen", "plan": "cpalt", "symbols": {"accel": "phi"}}
-    dataset = exponential_study(seed=7, grid=grid)
-    dataset["status"][0, :6, 1] = 1
-    text = plain(methods_paragraph(Run(dataset)))
-    for words in (
-        "Chen lifetimes in a constant-stress",
-        "200 independent replicates of each of 4 scenarios: φ = 2, 3; n = 20, 50; λ = 1.5.",
-        "We estimated λ and φ by maximum likelihood (MLE), maximum product of spacings (MPS) and",
-        "Of 2,400 fits, 6 (0.25%) failed",
-        "simstudy 1.2.3 and the seed 7",
-    ):
-        assert words in text

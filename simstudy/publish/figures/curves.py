@@ -126,7 +126,7 @@ def draw(
         for edge in np.arange(min(along.ticks), max(along.ticks)) + 0.5:
             panel.axvline(edge, color="0.88", lw=0.5, zorder=0)
     for method, index in enumerate(values.looks):
-        look = style.series(index) | ({} if along.ordered else {"linestyle": "none"})
+        look = style.series(index, along.ordered)
         beside = x + step * (method - (count - 1) / 2)
         panel.vlines(beside, low[:, method], high[:, method], color=look["color"], lw=0.55)
         every = math.ceil(len(x) / MOST_TICKS) if along.ordered else 1

@@ -21,7 +21,7 @@ def distribution_charts(run: Run, position: int) -> list[style.Chart]:
     """Of the estimators and parameters that have an estimate in the scenario."""
     if not run.replicates.parameters:
         return []
-    known = ~np.isnan(_estimates(run, position)).all(axis=2)
+    known = np.count_nonzero(~np.isnan(_estimates(run, position)), axis=2)
     rows = np.flatnonzero(known.any(axis=1)).tolist()
     pages = style.chunks(np.flatnonzero(known.any(axis=0)).tolist(), MOST_COLUMNS)
     caption = join(

@@ -65,7 +65,7 @@ def _draw(run: Run, measure: Measure, values: Values, columns: Sequence[int]) ->
     edges = np.arange(len(order) + 1)
     outer = np.flatnonzero(np.diff(steps[0, order])) + 1
     categories = [is_category(run, axis) for axis in axes]
-    joined = ~np.diff(steps[categories][:, order], append=-1).any(axis=0)
+    joined = np.count_nonzero(np.diff(steps[categories][:, order], append=-1), axis=0) == 0
     for column, panel in zip(columns, panels[:-1, 0], strict=True):
         value = values.value[order, :, column]
         panel.set_ylabel(style.label(values.title(run, measure, column)))

@@ -107,7 +107,7 @@ def panel_grid(
     return figure, np.asarray(figure.subplots(rows, columns, squeeze=False, **options))
 
 
-def series(index: int) -> dict[str, Any]:
+def series(index: int, line: bool = True) -> dict[str, Any]:
     """The line style of the index-th method."""
     place, marker = index % len(COLOURS), _MARKERS[index % len(_MARKERS)]
     return {
@@ -117,7 +117,7 @@ def series(index: int) -> dict[str, Any]:
         "markerfacecolor": "white" if place in _HOLLOW else COLOURS[place],
         "markeredgecolor": "black" if place in _PALE else COLOURS[place],
         "markeredgewidth": 0.7 if place in _HOLLOW else 0.4,
-        "linestyle": (0, _DASHES[place]),
+        "linestyle": (0, _DASHES[place]) if line else "none",
     }
 
 
@@ -127,8 +127,7 @@ def legend(
     """A key above the panels to `series` 0, 1, ..., or to those of `indices`."""
     if not labels:
         return
-    unjoined = {} if lines else {"linestyle": "none"}
-    handles = [Line2D([], [], **series(i) | unjoined) for i in indices or range(len(labels))]
+    handles = [Line2D([], [], **series(i, lines)) for i in indices or range(len(labels))]
     lengths = [visible_length(text) + (9 if lines else 6) for text in labels]
 
     def fits(rows: int) -> bool:

@@ -61,7 +61,7 @@ class Fitted(NamedTuple):
         parts = [panel.table for panel in self.panels]
         lines = sum(len(part.rows) + 1.5 * len(part.header()) + 1 for part in parts)
         gaps = sum(len(part.group_starts()) for part in parts)
-        words = 12 * _lines(parts[0].caption, 10, self.width)
+        words = 12.0 * _lines(parts[0].caption, 10, self.width)
         words += 9.5 * _lines(listed(parts[0].notes), 8, self.width)
         needed = lines * self.line + self.group_gap * gaps + words + 20
         return needed <= (TEXT_WIDTH if self.landscape else TEXT_HEIGHT)

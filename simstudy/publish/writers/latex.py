@@ -90,7 +90,7 @@ def _source(table: Table, fitted: Fitted) -> str:
 
 
 def markup(text: Text) -> str:
-    pieces = []
+    pieces: list[str] = []
     # The exponents of a vector belong to its formula.
     formula = [
         span.style == "figures" or (span.style == "sup" and before.style == "figures")
