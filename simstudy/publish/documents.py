@@ -156,7 +156,9 @@ class Page:
         # A frame keeps the page's style sheet and the notebook's apart. The <div> is there
         # because IPython warns of HTML that is an <iframe> alone.
         style = "width: 100%; height: 42rem; border: 1px solid #ccc"
-        return f'<div><iframe sandbox style="{style}" srcdoc="{escape(self.html)}"></iframe></div>'
+        # Without this base, a link within the page would load the notebook into the frame.
+        source = escape(f'<base href="about:srcdoc">{self.html}')
+        return f'<div><iframe sandbox style="{style}" srcdoc="{source}"></iframe></div>'
 
 
 def _chosen(items: Sequence[_Item], key: int | slice | str, kind: str) -> list[_Item]:

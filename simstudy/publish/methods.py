@@ -52,7 +52,7 @@ def methods_paragraph(run: Run) -> Text:
         *glossary(run),
         *_methods(run),
         *_settings(run),
-        *run.context.told_truth(),
+        *map(with_settings, run.context.told_truth()),
         _measures(run),
     ]
     return listed([*sentences, *run.context.notes, _software(run)], " ")

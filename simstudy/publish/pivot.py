@@ -16,7 +16,7 @@ from simstudy.publish.context import Context
 from simstudy.publish.names import Names
 from simstudy.publish.selecting import select, spread
 from simstudy.publish.table import Row, Table
-from simstudy.publish.text import Text, in_words, join, listed, percent
+from simstudy.publish.text import Text, in_words, join, listed, percent, with_settings
 
 PAGE_ROWS = 48
 MOST_TABLES = 24
@@ -216,12 +216,12 @@ def _notes(
 ) -> tuple[Text, ...]:
     sentences: list[str | Text] = [
         context.incomplete,
-        notes.replicates(part, failures, context.names),
+        with_settings(notes.replicates(part, failures, context.names)),
         *notes.abbreviations(part, layout, context),
         context.null_hypotheses() if (part["measure"] == "rejection").any() else "",
-        *context.own_levels(_with_intervals(part)),
+        *map(with_settings, context.own_levels(_with_intervals(part))),
         *notes.legend(part, layout, context.stated_level(_with_intervals(part))),
-        *context.told_truth(),
+        *map(with_settings, context.told_truth()),
         *notes.concerning(part, failures, context.notes),
     ]
     return tuple(join(sentence) for sentence in sentences if sentence)

@@ -11,7 +11,7 @@ from simstudy.publish import design
 from simstudy.publish.cells import COVERAGE_TEST_SIZE
 from simstudy.publish.context import Context
 from simstudy.publish.table import Cell, Number, Row, Table
-from simstudy.publish.text import Text, in_words, join, percent
+from simstudy.publish.text import Text, in_words, join, percent, with_settings
 
 TIE_MARK = "="
 _TIED = "within Monte Carlo error"
@@ -99,7 +99,13 @@ def power_table(ranking: PowerRanking, context: Context) -> Table:
 
 def _finished(table: Table, context: Context, notes: Iterable[str | Text]) -> Table:
     """With what every table of the run says."""
-    sentences = [context.incomplete, *table.notes, *notes, *context.told_truth(), *context.notes]
+    sentences = [
+        context.incomplete,
+        *table.notes,
+        *notes,
+        *map(with_settings, context.told_truth()),
+        *context.notes,
+    ]
     return replace(
         table,
         caption=context.flag_incomplete(table.caption),

@@ -142,7 +142,8 @@ class Run:
     def rankings(self) -> list[Table]:
         """Of the estimators, the intervals and the tests."""
         tables = self.ranking()
-        if len(intervals := rank_intervals(self.summary, self.settings)) > 1:
+        intervals = rank_intervals(self.summary, self.settings).dropna(subset="coverage")
+        if len(intervals) > 1:
             tables.append(interval_table(intervals, self.context))
         return tables + ([power_table(self.power, self.context)] if self.power else [])
 

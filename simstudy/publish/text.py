@@ -9,11 +9,13 @@ from typing import Literal, NamedTuple
 
 class Span(NamedTuple):
     text: str
-    style: Literal["", "math", "figures", "sub", "sup"] = ""
-    """`math` is a letter in italics. `figures` are the digits and signs of a formula."""
+    style: Literal["", "math", "figures", "sub", "sup", "break"] = ""
+    """`math` is a letter in italics. `figures` are the digits and signs of a formula. `break`
+    is a space at which a heading goes on in a new line."""
 
 
 Text = tuple[Span, ...]
+BREAK = Span(" ", "break")
 
 GREEK = {
     unicodedata.name(letter).split()[-1].lower().replace("lamda", "lambda"): letter
@@ -113,6 +115,10 @@ def listed(items: Iterable[str | Text], separator: str = ", ", last: str = "") -
     if last and len(parts) > 1:
         parts[-2] = last
     return join(*parts)
+
+
+def lines(text: Text) -> list[Text]:
+    return [tuple(spans) for is_break, spans in groupby(text, BREAK.__eq__) if not is_break]
 
 
 def in_words(items: Iterable[str]) -> str:

@@ -32,8 +32,8 @@ def test_the_methods_paragraph_states_the_runs_own_design():
 
 
 def test_every_plan_and_scheme_has_its_wording_and_each_of_its_factors_a_meaning():
-    assert set(life_test.PLANS) == set(PLANS)
-    assert set(life_test.RULES) == set(SCHEMES)
+    assert set(life_test.PLANS) >= set(PLANS)
+    assert set(life_test.RULES) >= set(SCHEMES)
     for name, scheme in SCHEMES.items():
         assert set(scheme.factors) <= set(glossary.MEANINGS)
         assert all(

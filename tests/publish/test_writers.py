@@ -1,4 +1,5 @@
 import csv
+import json
 import shutil
 import subprocess
 from io import BytesIO
@@ -71,7 +72,8 @@ def huge_table():
 def test_cutting_a_wide_table_into_panels_loses_no_value(huge_table):
     panels = [panel.table for panel in fit(huge_table).panels]
     assert len(panels) > 2
-    assert sum((panel.columns for panel in panels), ()) == huge_table.columns
+    stub = len(huge_table.stub)
+    assert [h for p in panels for h in p.flat_header()[stub:]] == huge_table.flat_header()[stub:]
     numbers = [c for p in panels for row in p.rows for c in row.cells if isinstance(c, Number)]
     assert sorted(repr(c.value) for c in numbers if not c.bracketed) == sorted(
         repr(value) for row in values(huge_table) for value in row
@@ -92,6 +94,17 @@ def test_a_wide_table_is_set_whole_on_its_side_between_upright_ones(table, pdfla
     source = render([table, wide, table], "latex", "")
     assert (source.count(rb"\begin{landscape}"), source.count(rb"\begin{tabular*}")) == (1, 3)
     pdflatex(source)
+
+
+def test_long_headings_go_on_several_lines_before_a_table_is_cut(pdflatex):
+    labels = [f"m{c}" for c in range(9)]
+    methods = {label: {"heading": f"Informative prior, LINEX, c = -{label[1]}"} for label in labels}
+    dataset = exponential_study(5).isel(estimator=[0] * 9).assign_coords(estimator=labels)
+    table = Run(dataset.assign_attrs(methods=json.dumps(methods))).tables()[0]
+    (panel,) = fit(table).panels
+    assert panel.table.flat_header() == table.flat_header()
+    assert rb"Informative\\prior, LINEX,\\$c$~=~$-1$" in render([table], "latex", "")
+    pdflatex(render([table], "latex", ""))
 
 
 def test_a_removal_scheme_is_mathematics_in_every_format(pdflatex):

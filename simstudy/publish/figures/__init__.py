@@ -15,7 +15,7 @@ from simstudy.publish.figures.style import Chart
 from simstudy.publish.figures.trends import trend_charts
 from simstudy.publish.figures.zip_plot import zip_charts
 from simstudy.publish.run import Run
-from simstudy.publish.text import join, listed
+from simstudy.publish.text import join, listed, with_settings
 
 USUAL_MEASURES = ("bias", "mse", "coverage", "length", "rejection")
 
@@ -38,7 +38,7 @@ def charts(run: Run, measures: Sequence[str] = (), scenarios: Sequence[int] = ()
         *(chart for position in positions for chart in zip_charts(run, position)),
         *(chart for position in positions for chart in distribution_charts(run, position)),
     ]
-    caveats = [*run.context.told_truth(), *run.context.own_levels()]
+    caveats = list(map(with_settings, run.context.told_truth()))
     found = [replace(chart, caption=listed([chart.caption, *caveats], " ")) for chart in found]
     return list(map(_flag_incomplete, found)) if run.context.incomplete else found
 

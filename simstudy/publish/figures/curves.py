@@ -24,6 +24,8 @@ from simstudy.publish.run import Run
 from simstudy.publish.text import Text
 
 MOST_TICKS = 12
+CHARACTERS = 85
+"""As many of a tick's as fit across a page."""
 REACH = 1.96
 BARS = f"Bars span {REACH} Monte Carlo standard errors to either side."
 
@@ -35,6 +37,8 @@ class Abscissa(NamedTuple):
     ticks: dict[float, str]
     ordered: bool
     """If not, its values are categories, and no line joins them."""
+    logarithmic: bool = False
+    """Whether `x` holds the logarithms of the values."""
 
 
 class Setting(NamedTuple):
@@ -48,8 +52,10 @@ def abscissa(run: Run, axis: Axis) -> Abscissa:
     levels, size = design.levels(run.replicates.scenarios, axis), places(run, axis)
     sizes = dict(zip(levels, size.tolist(), strict=True))
     ordered = is_ordered(run, axis)
-    if ordered and (len(axis) == 1 or len(sizes) > MOST_TICKS):
-        place = sizes
+    to_scale = ordered and (len(axis) == 1 or len(sizes) > MOST_TICKS)
+    logarithmic = to_scale and _spreads_by_ratios(np.unique(size))
+    if to_scale:
+        place = {level: math.log(x) if logarithmic else x for level, x in sizes.items()}
     else:
         # Designs of one sample size stand side by side, in the grid's order.
         place = {level: i for i, level in enumerate(sorted(sizes, key=sizes.__getitem__))}
@@ -57,10 +63,8 @@ def abscissa(run: Run, axis: Axis) -> Abscissa:
         x: style.label(run.names.levels(axis, level))
         for level, x in sorted(place.items(), key=lambda item: item[1])
     }
-    if ordered:
-        ticks = _spaced(ticks)
-    title = run.names.headings(axis)
-    return Abscissa(title, np.array([place[level] for level in levels], float), ticks, ordered)
+    x = np.array([place[level] for level in levels], float)
+    return Abscissa(run.names.headings(axis), x, ticks, ordered, logarithmic)
 
 
 def settings(run: Run, axis: Axis) -> list[Setting]:
@@ -78,18 +82,22 @@ def settings(run: Run, axis: Axis) -> list[Setting]:
 def sheet(rows: int, columns: int, along: Abscissa, **options: bool) -> tuple[Figure, np.ndarray]:
     """Panels that share `along`, with room for its labels."""
     longest = max(map(style.visible_length, along.ticks.values()))
-    crowded = (longest + 1) * len(along.ticks) * max(columns, 1.5) > 95
+    fitting = CHARACTERS / max(columns, 1.5) / (longest + 1)
+    crowded = len(along.ticks) > fitting and (not along.ordered or longest > 5)
+    ticks = (
+        _spaced(along.ticks, MOST_TICKS if crowded else fitting) if along.ordered else along.ticks
+    )
     height = 0.95 + 1.55 * rows + 0.045 * longest * crowded
     figure, axes = style.panel_grid(rows, columns, height, sharex=True, **options)
-    rotation = 45 if len(along.ticks) * columns <= 20 else 90
+    rotation = 45 if len(ticks) * columns <= 20 else 90
     slant = {"rotation": rotation, "ha": "right", "va": "center", "rotation_mode": "anchor"}
-    axes[-1, 0].set_xticks(list(along.ticks), list(along.ticks.values()))
+    axes[-1, 0].set_xticks(list(ticks), list(ticks.values()))
     for panel in axes.flat if crowded else ():
         for tick in panel.xaxis.get_major_ticks():
             tick.label1.set(**slant)
     if not along.ordered:
         axes[-1, 0].set_xlim(min(along.ticks) - 0.5, max(along.ticks) + 0.5)
-    figure.supxlabel(style.label(along.title), size="medium")
+    figure.supxlabel(style.label(along.title) + " (log scale)" * along.logarithmic, size="medium")
     return figure, axes
 
 
@@ -142,9 +150,17 @@ def spacing(along: Abscissa, methods: int) -> float:
     return min(0.022 * span, 0.5 * gap / methods)
 
 
-def _spaced(ticks: dict[float, str]) -> dict[float, str]:
+def _spreads_by_ratios(values: Floats) -> bool:
+    """As 10, 20, 50, 200 do, of which the small ones would crowd together on a linear axis."""
+    if len(values) < 3 or values[0] <= 0:
+        return False
+    gaps, ratios = np.diff(values), np.diff(np.log(values))
+    return bool(gaps.min() / gaps.sum() < min(0.1, ratios.min() / ratios.sum() / 2))
+
+
+def _spaced(ticks: dict[float, str], most: float) -> dict[float, str]:
     """Those that are far enough from the one before to be read."""
-    least, kept = (max(ticks) - min(ticks)) / (MOST_TICKS + 2), [min(ticks)]
+    least, kept = (max(ticks) - min(ticks)) / most, [min(ticks)]
     for x in ticks:
         if x - kept[-1] >= least > 0:
             kept.append(x)

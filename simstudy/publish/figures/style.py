@@ -190,7 +190,7 @@ def log_scale(panel: Axes, which: Literal["x", "y"] = "y") -> None:
     axis.set_minor_locator(NullLocator())
     name = axis.get_label_text()
     # A panel is often too low for one long line.
-    gap = "\n" if which == "y" and len(name) > 18 else " "
+    gap = "\n" if which == "y" and visible_length(name) > 16 else " "
     axis.set_label_text(f"{name}{gap}(log scale)".lstrip())
 
 

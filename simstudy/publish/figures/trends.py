@@ -12,7 +12,7 @@ from simstudy.publish.figures.scenarios import Values, ideals, size_axis, values
 from simstudy.publish.run import Run
 from simstudy.publish.text import join
 
-MOST_ROWS = MOST_COLUMNS = 4
+MOST_ROWS, MOST_COLUMNS = 4, 3
 MOST_SETTINGS = 16
 
 _Row = tuple[curves.Setting, Sequence[int]]

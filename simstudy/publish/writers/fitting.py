@@ -1,17 +1,19 @@
 """Fits a table to a printed page, upright or on its side."""
 
+import re
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
 from simstudy.publish.table import Cell, Number, Table, column_widths, errors_below, panels
-from simstudy.publish.text import Text, join, listed
+from simstudy.publish.text import BREAK, Text, join, lines, listed
 
 TEXT_WIDTH, TEXT_HEIGHT = 455.0, 700.0
 """In points: A4 with margins of 25 mm."""
 GAP = 4.0
 WRAP_FROM = 20.0
 """Text of more ems than this is wrapped."""
+MOST_HEADING_LINES = 3
 
 _NARROW = dict.fromkeys(".,:;'!|ijlI", 0.28) | dict.fromkeys(" -()[]frt", 0.38)
 _WIDE = dict.fromkeys("−+=×<>%&mw", 0.8) | dict.fromkeys("MW∞", 1.0)
@@ -59,20 +61,21 @@ class Fitted(NamedTuple):
     @property
     def on_one_page(self) -> bool:
         parts = [panel.table for panel in self.panels]
-        lines = sum(len(part.rows) + 1.5 * len(part.header()) + 1 for part in parts)
+        rows = sum(len(part.rows) + _header_lines(part) + 1 for part in parts)
         gaps = sum(len(part.group_starts()) for part in parts)
         words = 12.0 * _lines(parts[0].caption, 10, self.width)
         words += 9.5 * _lines(listed(parts[0].notes), 8, self.width)
-        needed = lines * self.line + self.group_gap * gaps + words + 20
+        needed = rows * self.line + self.group_gap * gaps + words + 20
         return needed <= (TEXT_WIDTH if self.landscape else TEXT_HEIGHT)
 
 
 def fit(table: Table) -> Fitted:
     """The largest type that holds the table whole, moving errors below their values if need be:
     upright down to 8 points, and then on its side down to 7. Only then is it cut into panels."""
-    stacked = errors_below(table)
+    wrapped, stacked = _wrap_headings(table), _wrap_headings(errors_below(table))
     tight = replace(stacked, stub=tuple(_SHORTER.get(text, text) for text in table.stub))
-    forms = [(table, 9), (table, 8), (stacked, 9), (stacked, 8), (tight, 8), (tight, 7)]
+    forms = [(form, size) for form in (table, wrapped, stacked) for size in (9, 8)]
+    forms += [(tight, 8), (tight, 7)]
     measured = [(size, [Panel(form, _widths(form, size))]) for form, size in forms]
     upright = [Fitted(size, whole) for size, whole in measured]
     turned = [Fitted(size, whole, landscape=True) for size, whole in measured]
@@ -86,12 +89,53 @@ def fit(table: Table) -> Fitted:
 @lru_cache(maxsize=4096)
 def ems(text: Text) -> float:
     """About how wide the text is."""
+    if BREAK in text:
+        return max(map(ems, lines(text)))
     return sum(
         (_NARROW.get(c) or _WIDE.get(c) or (0.74 if c.isupper() else 0.5))
         * {"": 1.0, "math": 1.2, "figures": 1.12}.get(span.style, 0.85)
         for span in text
         for c in span.text
     )
+
+
+def _wrap_headings(table: Table) -> Table:
+    """A heading that is wider than the values below it goes on several lines."""
+    cells = zip(*(row.cells for row in table.rows), strict=True)
+    room = [
+        max(ems(c.typeset() if isinstance(c, Number) else c) for c in column) + 0.5
+        for column in cells
+    ]
+    levels = []
+    for line in table.header():
+        level: list[Text] = []
+        for text, span in line:
+            level += [_wrap(text, sum(room[len(level) : len(level) + span]))] * span
+        levels.append(level)
+    return replace(table, columns=tuple(zip(*levels, strict=True)))
+
+
+def _wrap(text: Text, room: float) -> Text:
+    """At spaces, but not within a setting such as c = 2."""
+    words: list[Text] = [()]
+    for span in text:
+        first, *rest = re.split(r"(?<!=) (?!=)", span.text) if not span.style else [span.text]
+        words[-1] = join(words[-1], (span._replace(text=first),))
+        words += map(join, rest)
+    room = max(room, *map(ems, words), sum(map(ems, words)) / MOST_HEADING_LINES)
+    wrapped = words[:1]
+    for word in words[1:]:
+        longer = join(wrapped[-1], " ", word)
+        wrapped[-1:] = [longer] if ems(longer) <= room else [wrapped[-1], word]
+    return (
+        join(*[part for line in wrapped for part in ((BREAK,), line)][1:])
+        if len(wrapped) > 1
+        else text
+    )
+
+
+def _header_lines(table: Table) -> float:
+    return sum(0.5 + max(1 + text.count(BREAK) for text, _ in line) for line in table.header())
 
 
 def _lines(text: Text, size: int, width: float) -> int:

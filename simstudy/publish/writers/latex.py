@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from itertools import groupby, pairwise
 
 from simstudy.publish.table import Cell, Number, Table
-from simstudy.publish.text import GREEK, Span, Text, listed, printable
+from simstudy.publish.text import BREAK, GREEK, Span, Text, lines, listed, printable
 from simstudy.publish.writers.fitting import GAP, WRAP_FROM, Fitted, ems, fit
 
 MOST_FLOATS = 12
@@ -174,12 +174,22 @@ def _head(table: Table) -> list[str]:
     for line in spanners:
         cells, rules, first = [""] * len(table.stub), "", len(table.stub) + 1
         for text, span in line:
-            cells.append(f"\\multicolumn{{{span}}}{{c}}{{{markup(text)}}}")
+            cells.append(f"\\multicolumn{{{span}}}{{c}}{{{_heading(text, 'c')}}}")
             rules += f"\\cmidrule(lr){{{first}-{first + span - 1}}}" if text else ""
             first += span
         source.append(" & ".join(cells) + rf" \\ {rules}")
     texts = [*table.stub, *(text for text, span in headings for _ in range(span))]
-    return [*source, _line(map(markup, texts)), r"\midrule"]
+    sides = "l" * len(table.stub) + "".join(
+        "lr"[table.is_numeric(i)] for i in range(len(table.columns))
+    )
+    return [*source, _line(map(_heading, texts, sides)), r"\midrule"]
+
+
+def _heading(text: Text, side: str) -> str:
+    if BREAK not in text:
+        return markup(text)
+    stack = r"\\".join(map(markup, lines(text)))
+    return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
 
 
 def _body(table: Table, fitted: Fitted) -> list[str]:

@@ -10,7 +10,7 @@ from docx.enum.section import WD_ORIENT
 from docx.shared import Length, Mm, Pt, RGBColor
 
 from simstudy.publish.table import Cell, Number, Table
-from simstudy.publish.text import Text, listed, printable, typeset
+from simstudy.publish.text import BREAK, Text, listed, printable, typeset
 from simstudy.publish.writers.fitting import Fitted, Panel, fit
 
 FONT = "Times New Roman"
@@ -135,6 +135,7 @@ def _head(table: Table, widths: list[int], aligns: list[str], size: int) -> str:
         for text, span in line:
             options = f'<w:gridSpan w:val="{span}"/>' * (span > 1)
             options += f"<w:tcBorders>{_rule('bottom', 4)}</w:tcBorders>" * is_last
+            options += '<w:vAlign w:val="bottom"/>'
             style = "<w:keepNext/>"
             if text and not is_last:
                 # A rule under the paragraph stops short of the next heading's; a cell's would not.
@@ -183,6 +184,9 @@ def _cell(cell: Cell, width: int, size: int, style: str, options: str = "") -> s
 def _runs(text: Text, size: int, bold: bool = False) -> str:
     runs = []
     for span in text:
+        if span == BREAK:
+            runs.append(f"<w:r><w:rPr>{_size(size)}</w:rPr><w:br/></w:r>")
+            continue
         # Word insists on this order of a run's properties.
         style = _STYLES.get(span.style, "")
         styles = style + _size(size) if span.style == "math" else _size(size) + style
