@@ -107,10 +107,10 @@ def _listed(items: Any) -> list[Any]:
 
 def _known_measures(run: Run, words: list[str], problems: Problems) -> list[str]:
     names = [word if word in run.measures else str(word).lower() for word in words]
+    run.prepare_for(names)
     for name in names:
         if name not in run.measures:
             problems.add(unknown("measure", name, run.measures))
         elif not (run.summary["measure"] == name).any():
-            hint = "; name a method under `reference` in the grid" * name.endswith("_diff")
-            problems.add(f"the run has no {name}{hint}")
+            problems.add(f"the run has no {name}")
     return list(dict.fromkeys(names))

@@ -13,7 +13,7 @@ from simstudy.publish.text import Span, Text, formula, join, listed, plain, runs
 MEANINGS = {
     "n": "the number of units",
     "accel": "the acceleration factor",
-    "slope": "the slope of the law",
+    "slope": "the law's coefficient",
     "stress": "the test stresses",
     "use": "the use stress",
     "ramp": "the rates at which the arms' stresses rise with time",
@@ -37,7 +37,7 @@ _DERIVED = {
     "reliability": "the reliability at time {}",
     "hazard": "the hazard rate at time {}",
     "quantile": "the {} quantile of life",
-    "mean": "the mean life",
+    "mean": "the expected life",
     "sd": "the standard deviation of life",
     "entropy": "Shannon's entropy of life",
     "relative_risk": "the share of failures",
@@ -81,7 +81,7 @@ def _in_a_life_test(run: Run, test: LifeTest, name: str) -> Text:
     names, derived = run.names, run.grid.get("derived") or {}
     formulas = derived.get("formulas") if isinstance(derived, Mapping) else None
     if name in (formulas or {}):
-        return formula(str((formulas or {})[name]), names.quantity)
+        return join("the quantity ", formula(str((formulas or {})[name]), names.quantity))
     family, dot, own = name.partition(".")
     if dot and "(" not in name:
         return join(f"the parameter {own} of the {family_name(family)} family")
@@ -90,7 +90,7 @@ def _in_a_life_test(run: Run, test: LifeTest, name: str) -> Text:
         base, ending = name, ""
     is_estimated = name in run.replicates.parameters
     if is_estimated:
-        whose = f" of cause {ending}" * bool(ending)
+        whose = f" for cause {ending}" * bool(ending)
     else:
         whose = _ARMS.get(ending, f" in arm {ending}" * bool(ending))
     if base in test.family_parameters:
@@ -100,7 +100,7 @@ def _in_a_life_test(run: Run, test: LifeTest, name: str) -> Text:
     kind, _, at = base.removesuffix(")").partition("(")
     if is_estimated and kind in _DERIVED:
         if kind == "relative_risk":
-            whose = f" that cause {ending or at} brings"
+            whose = f" from cause {ending or at}"
         return join(
             _DERIVED[kind].format(at), whose, " at the use stress" * (test.plan != "single")
         )
@@ -116,7 +116,7 @@ def _of_the_design(run: Run, base: str, name: str) -> str:
     several = name in scenarios and any(len(runs(str(x))) > 1 for x in scenarios[name].unique())
     if base in ("tau", "step_after") and several:
         return meaning.replace("the time", "the times").replace("the number", "the numbers")
-    has_arms = run.life_test and run.life_test.plan in ("cpalt", "cpalt_aft", "csalt", "psalt")
+    has_arms = run.life_test and run.life_test.has_arms
     return meaning + " in each arm" * bool(has_arms and name in ("n", "m", "m_min"))
 
 

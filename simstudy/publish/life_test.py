@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy import values
+from simstudy.lifetime.model import plans
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.publish.names import SCHEME_LABELS, Names
 from simstudy.publish.text import Span, Text, formula, join, listed
@@ -24,7 +25,6 @@ PLANS = {
     "ssalt": "a step-stress accelerated life test",
     "psalt": "a progressive-stress accelerated life test",
 }
-_WITH_A_LAW = ("csalt", "ssalt", "psalt")
 LAWS = {
     "exponential": ("log-linear law", "exp(slope * (s - use))"),
     "inverse_power": ("inverse power law", "(s / use)^slope"),
@@ -105,10 +105,10 @@ class LifeTest:
         causes = grid.get("causes")
         numbered = range(1, causes + 1) if isinstance(causes, int) else values.as_list(causes)
         self.causes = [str(cause) for cause in numbered] if len(numbered) > 1 else []
-        self.has_law = self.plan in _WITH_A_LAW
-        self.law: Any = grid.get("law") or (
-            "inverse_power" if self.plan == "psalt" else "exponential"
-        )
+        plan = plans.PLANS.get(self.plan, plans.PLANS["single"])
+        self.has_law = not plan.is_preset
+        self.has_arms = self.plan != "single" and plan.course != plans.Course.STEPS
+        self.law: Any = grid.get("law") or plan.law.name
 
     @property
     def family_parameters(self) -> list[str]:
@@ -168,9 +168,8 @@ class LifeTest:
         equation = _formula(f"A(s) = {factor}", names, [*self.law_parameters, "use"])
         law = join(f"Acceleration followed the {name} ", factor and equation)
         if not own and "T(" in factor:
-            degrees = "kelvin" if self.grid.get("degrees") == "kelvin" else "degrees Celsius"
             law = join(law, ", where ", _formula("T", names, []), " is in kelvin and ")
-            law = join(law, names.quantity("slope"), f" in eV; the stresses are in {degrees}")
+            law = join(law, names.quantity("slope"), " in eV")
         acts_on = str(self.grid.get("acts_on") or "time")
         if acts_on == "time":
             action = join("It multiplied the rate of ageing (cumulative exposure).")
@@ -212,7 +211,9 @@ def family_name(family: object) -> str:
 def words_of(scenarios: pd.DataFrame, names: Names, factor: str) -> list[str]:
     """The values of a factor in any arm, as text."""
     columns = [name for name in scenarios if names.split(name)[0] == factor]
-    return list(dict.fromkeys(str(x) for name in columns for x in scenarios[name].unique() if x))
+    return list(
+        dict.fromkeys(str(x) for name in columns for x in scenarios[name].dropna().unique() if x)
+    )
 
 
 def _censoring(scenarios: pd.DataFrame, names: Names) -> list[Text]:
@@ -231,6 +232,11 @@ def _censoring(scenarios: pd.DataFrame, names: Names) -> list[Text]:
         if "{withdrawn}" in rule and not words_of(scenarios, names, "withdrawn"):
             rule = rule.replace(_INSPECTED, "and stopped at the last inspection")
         sentences.append(_filled(f"{start}, a test ", rule, names))
+    if words_of(scenarios, names, "group_size") and "progressive_first_failure" not in schemes:
+        groups = (
+            "Units were tested in groups of {group_size}, of which only the first failure was seen"
+        )
+        sentences.append(_filled("", f"{groups}, and counts and withdrawals were of groups", names))
     removals = words_of(scenarios, names, "removals")
     for pattern in filter(removals.__contains__, _PATTERNS):
         name = names.value(pattern)

@@ -126,7 +126,10 @@ def _methods(run: Run) -> list[Text]:
     for estimator, kind in map(split_label, source.intervals):
         kinds.setdefault(estimator, []).append(spelt_out(kind, _INTERVALS, names.method("", kind)))
     if kinds:
-        intervals = "; ".join(f"{in_words(of)} for {names.method(x)}" for x, of in kinds.items())
+        sharing: dict[str, list[str]] = {}
+        for estimator, own in kinds.items():
+            sharing.setdefault(in_words(own), []).append(names.method(estimator))
+        intervals = "; ".join(f"{own} for {in_words(of)}" for own, of in sharing.items())
         subject = notes.intervals(run.context.stated_level())
         sentences += [with_settings(f"The {subject} were {intervals}.")]
         sentences += map(with_settings, run.context.own_levels())

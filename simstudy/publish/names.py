@@ -65,6 +65,12 @@ SCHEME_LABELS = {
 }
 
 
+_AT_A_STRESS = re.compile(
+    r"(reliability|hazard|quantile|mean|sd|entropy)_(?:accel|at_([-+.\de]+))(\(.*\))?"
+)
+_WORDS = {"relative_risk": "relative risk"}
+
+
 class Names:
     """What to print for a factor, parameter, estimator, interval or measure."""
 
@@ -98,7 +104,7 @@ class Names:
             family, _, own = name.partition(".")
             if family in FAMILIES:
                 return join(self.quantity(own), f" ({FAMILIES[family].description})")
-        if name in self.symbols or not ending:
+        if name in self.symbols or not ending or _AT_A_STRESS.fullmatch(name):
             return symbol(self.symbols.get(name, name))
         *first, last = self.quantity(base)
         if last.style == "sub":
@@ -198,8 +204,9 @@ class TypedNames(Names):
 
 def symbol(name: str) -> Text:
     """`lam` as λ, `n_use` and `beta0` with subscripts, `hazard(1)` as h(1); words stay words."""
-    if match := re.fullmatch(r"(reliability|hazard|quantile)_accel(\(.*\))", name):
-        return join(symbol(match[1] + match[2]), ", accelerated")
+    if match := _AT_A_STRESS.fullmatch(name):
+        place = f" at {match[2]}" if match[2] else ", accelerated"
+        return join(symbol(match[1] + (match[3] or "")), place)
     if match := re.fullmatch(r"(reliability|hazard|quantile)\((.*)\)", name):
         if match[1] == "quantile":
             return (Span("t", "math"), Span(match[2], "sub"))
@@ -209,7 +216,7 @@ def symbol(name: str) -> Text:
         if len(letter) == 1:
             index = match[2] or match[3]
             return (Span(letter, "math"), *([Span(index, "sub")] if index else []))
-    return join(name)
+    return join(_WORDS.get(name, name))
 
 
 def _distinct_headings(methods: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:

@@ -1,7 +1,7 @@
 """A stored run, with all that its tables, figures and report are made from."""
 
 import json
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import replace
@@ -24,7 +24,7 @@ from simstudy.grid.table_layouts import (
     read_symbols,
     read_tables,
 )
-from simstudy.measures.definitions import AIC_PICKED, MEASURES
+from simstudy.measures.definitions import AIC_PICKED, MEASURES, measure_named
 from simstudy.measures.mixing import poor_mixing
 from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
 from simstudy.measures.ranking import rank, rank_intervals
@@ -38,6 +38,7 @@ from simstudy.publish.pivot import pivot
 from simstudy.publish.ranking import interval_table, power_table, ranking_tables
 from simstudy.publish.selecting import without_truth
 from simstudy.publish.table import Table
+from simstudy.publish.text import in_words
 
 
 @contextmanager
@@ -77,10 +78,20 @@ class Run:
             test.causes if test else (),
             life_test=test is not None,
         )
+        self._implied_reference: str | None = None
+        self.prepare_for([name for layout in self.layouts for name in layout.measures])
+
+    def prepare_for(self, measures: Iterable[str]) -> None:
+        """A difference that is asked for is from the first method, unless the grid names another.
+        This comes before the summary is read."""
+        differs = any(measure_named(name).needs == "reference" for name in measures)
+        if differs and self.settings.reference is None:
+            self._implied_reference = self.replicates.estimators[0]
+            self.settings = replace(self.settings, reference=self._implied_reference)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarize(self.dataset)
+        return summarize(self.dataset, reference=self._implied_reference)
 
     @cached_property
     def axes(self) -> list[Axis]:
@@ -96,6 +107,7 @@ class Run:
     @cached_property
     def context(self) -> Context:
         notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *poor_mixing(self.dataset))
+        notes += self._unestimated()
         owners = tuple(split_label(label)[0] for label in self.replicates.intervals)
         nulls = null_scenarios(self.dataset).hypotheses
         return Context(self.names, self.settings, self._incomplete(), notes, owners, nulls)
@@ -171,6 +183,14 @@ class Run:
             for layout in DEFAULT_TABLES
             if rest
         ]
+
+    def _unestimated(self) -> tuple[str, ...]:
+        """A parameter without a single estimate has no rows, and must not vanish unremarked."""
+        shown = set(self.summary["parameter"].unique())
+        lacking = [name for name in self.replicates.parameters if name not in shown]
+        if not lacking or len(lacking) == len(self.replicates.parameters):
+            return ()
+        return (f"No method gave an estimate of {in_words(lacking)}.",)
 
     def _incomplete(self) -> str:
         if self.dataset.attrs.get("complete", 1):

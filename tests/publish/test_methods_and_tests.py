@@ -61,6 +61,12 @@ def test_differences_from_the_reference_have_their_paired_error(run):
     assert "MLE Bias diff." not in table.flat_header()
 
 
+def test_without_a_reference_a_difference_is_from_the_first_method():
+    table = tables(labelled_study(), measures="mse_diff")[0]
+    assert "The reference method is MLE" in notes(table)
+    assert table.flat_header()[3:] == [f"{LINEX} MSE diff.", "wrong MSE diff."]
+
+
 @pytest.mark.parametrize(
     "layout",
     [

@@ -1,5 +1,6 @@
 import pytest
 
+from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS
 from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.publish import glossary, life_test
@@ -33,9 +34,10 @@ def test_the_methods_paragraph_states_the_runs_own_design():
 
 def test_every_plan_and_scheme_has_its_wording_and_each_of_its_factors_a_meaning():
     assert set(life_test.PLANS) >= set(PLANS)
+    assert set(life_test.LAWS) >= set(LAWS)
     assert set(life_test.RULES) >= set(SCHEMES)
     for name, scheme in SCHEMES.items():
-        assert set(scheme.factors) <= set(glossary.MEANINGS)
+        assert {*scheme.factors, *scheme.optional} <= set(glossary.MEANINGS)
         assert all(
             f"{{{factor}}}" in life_test.RULES[name]
             for factor in set(scheme.factors) - {"inspections"}
@@ -70,8 +72,11 @@ def test_a_progressive_scheme_is_explained_with_its_notation():
     [
         ({"plan": "csalt"}, "log-linear law A(s) = exp(slope·(s − s₀)). It multiplied the rate of"),
         ({"plan": "psalt"}, "inverse power law A(s) = (s/s₀)^slope"),
-        ({"plan": "csalt", "law": "arrhenius"}, "the stresses are in degrees Celsius"),
-        ({"plan": "csalt", "law": "eyring", "degrees": "kelvin"}, "the stresses are in kelvin"),
+        ({"plan": "csalt", "law": "arrhenius"}, "where T is in kelvin and slope in eV"),
+        (
+            {"plan": "csalt", "law": "eyring", "degrees": "kelvin"},
+            "Eyring law A(s) = (T(s)/T(s₀))·exp(",
+        ),
         ({"plan": "ssalt", "acts_on": "hazard"}, "multiplied the hazard rate"),
         ({"plan": "ssalt", "acts_on": "scale"}, "It multiplied scale, and after a step"),
         (
@@ -96,7 +101,14 @@ def test_each_method_is_stated_with_its_loss_and_prior():
 
 @pytest.mark.parametrize(
     ("name", "printed"),
-    [("scale_1", "λ₁"), ("accel_wear", "β_wear"), ("t_max_2", "t_max,2"), ("sd_ratio", "sd_ratio")],
+    [
+        ("scale_1", "λ₁"),
+        ("accel_wear", "β_wear"),
+        ("t_max_2", "t_max,2"),
+        ("sd_ratio", "sd_ratio"),
+        ("hazard_at_150(0.5)", "h(0.5) at 150"),
+        ("mean_at_80", "mean at 80"),
+    ],
 )
 def test_an_ending_is_a_subscript_of_the_symbol(name, printed):
     names = Names({"scale": "lambda", "accel": "beta"}, endings=["wear"])

@@ -162,6 +162,13 @@ def test_the_note_gives_the_replicates_used_and_failed():
     assert "finite ones (as few as 197). Censoring is informative." in notes(intervals)
 
 
+def test_a_parameter_that_nobody_estimates_is_named():
+    dataset = exponential_study(5)
+    for name in ("estimate", "lower", "upper"):
+        dataset[name][..., 1] = np.nan
+    assert notes(tables(dataset)[0]).endswith("No method gave an estimate of accel.")
+
+
 def test_a_caveat_about_one_scheme_stands_under_its_tables_only():
     dataset = exponential_study(lam=[1], accel=[2], n=[20], censoring=["relabel", "random"])
     dataset.attrs["notes"] = '["The censoring relabel is informative.", "Priors are weak."]'

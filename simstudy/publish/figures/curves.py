@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
@@ -124,7 +123,7 @@ def draw(
         style.log_scale(panel)
         low = np.maximum(low, value / 3)
     else:
-        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+        style.linear_scale(panel, value)
     if measure.is_share:
         low, high = low.clip(0, 1), high.clip(0, 1)
     elif not is_signed(measure) and measure.best == "zero":

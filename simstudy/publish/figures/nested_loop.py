@@ -75,6 +75,8 @@ def _draw(run: Run, measure: Measure, values: Values, columns: Sequence[int]) ->
             panel.vlines(outer, 0, 1, transform=panel.get_xaxis_transform(), color="0.85", lw=0.6)
         if wants_log_scale(measure, value):
             style.log_scale(panel)
+        else:
+            style.linear_scale(panel, value)
         _draw_steps(panel, value, values.looks, joined)
         panel.tick_params(bottom=False)
 

@@ -186,7 +186,7 @@ def log_scale(panel: Axes, which: Literal["x", "y"] = "y") -> None:
     panel.set(**{f"{which}scale": "log"})
     axis = panel.xaxis if which == "x" else panel.yaxis
     axis.set_major_locator(_RoundLogLocator())
-    axis.set_major_formatter(_log_tick)
+    axis.set_major_formatter(_tick)
     axis.set_minor_locator(NullLocator())
     name = axis.get_label_text()
     # A panel is often too low for one long line.
@@ -194,11 +194,19 @@ def log_scale(panel: Axes, which: Literal["x", "y"] = "y") -> None:
     axis.set_label_text(f"{name}{gap}(log scale)".lstrip())
 
 
-def _log_tick(value: float, _: object) -> str:
+def linear_scale(panel: Axes, values: NDArray[Any]) -> None:
+    """A y axis whose ticks carry their own power of ten, where they need one."""
+    panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    largest = np.abs(values[np.isfinite(values)]).max(initial=0)
+    if largest and not 1e-3 <= largest < 5e4:
+        panel.yaxis.set_major_formatter(_tick)
+
+
+def _tick(value: float, _: object) -> str:
     """Plain numbers read better than powers, until they need many zeros."""
-    if 1e-4 <= value < 1e6:
-        return f"{value:g}"
-    mantissa, exponent = f"{value:.2e}".split("e")
+    if value == 0 or 1e-4 <= abs(value) < 1e6:
+        return f"{value:zg}".replace("-", "−")
+    mantissa, exponent = f"{value:.5e}".split("e")
     factor = "" if float(mantissa) == 1 else rf"{float(mantissa):g}{{\times}}"
     return f"${factor}10^{{{int(exponent)}}}$"
 
