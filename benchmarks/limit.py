@@ -11,10 +11,9 @@ from simstudy.errors import Problems
 from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.structs import floats
 from simstudy.lifetime.methods.analysis import read_analysis
-from simstudy.lifetime.methods.driver import run_replicates
-from simstudy.lifetime.methods.pipeline import Pipeline
-from simstudy.lifetime.sampling.draw import new_rig
-from simstudy.lifetime.sampling.sample import new_sample
+from simstudy.lifetime.methods.steps import run_replicates
+from simstudy.lifetime.methods.workbench import FitterOf, Workbench
+from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.reading import read_design
 
 # The calls of (exp, log) at each point. PHLD's H takes (2, 1), F one more exp, and log F a log.
@@ -48,13 +47,14 @@ def _evaluations(factors: Mapping[str, Any], estimators: list[str]) -> float:
     grid = {"family": "phld", "plan": "cpalt", "estimators": estimators}
     analysis = read_analysis(grid, Problems())
     assert analysis is not None
-    design = read_design(analysis.model.plan, factors, Problems())
+    design = read_design(analysis.model, factors, Problems())
     assert design is not None
-    job = Pipeline(analysis, new_sample(design.capacity, 2), design, (1, 1), _REPLICATES).job
+    bench = Workbench(room_for(analysis.model, design), design, factors, (1, 1), range(_REPLICATES))
+    job = bench.job(analysis.needs())
     truth = analysis.model.position([factors[name] for name in analysis.model.parameters])
     rig = new_rig(analysis.model, design, job.stream)
     routine(run_replicates)(job, rig, truth, 0, _REPLICATES, *floats(2, _REPLICATES))
-    return job.fitter.search.evaluations / _REPLICATES
+    return bench[FitterOf(analysis.model)].search.evaluations / _REPLICATES
 
 
 @cache

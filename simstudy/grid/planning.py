@@ -53,7 +53,9 @@ class Request:
 
     @property
     def is_users_code(self) -> bool:
-        return "study" in self.config["grid"]
+        grid = self.config["grid"]
+        methods = (grid.get("methods") or {}).values()
+        return "study" in grid or any(isinstance(x, Mapping) and "source" in x for x in methods)
 
 
 def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
@@ -74,6 +76,8 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     placement = read_placement(config, problems)
     if "study" in grid:
         grid["study"] = kind.locate(grid["study"], [*composed.folders, Path()])
+    elif "methods" in grid:
+        grid["methods"] = kind.locate(grid["methods"], [*composed.folders, Path()])
     study: Study | None = kind.build_study(grid, problems, *filter(None, [frozen]))
     scenarios, in_words = _read_scenarios(grid, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)

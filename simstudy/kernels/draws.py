@@ -3,30 +3,54 @@
 import math
 
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, spread, total
-from simstudy.kernels.structs import STACK_SIZE, Floats, stack_of_ints
+from simstudy.kernels.lanes import WIDTH, any_lane, load, padded, spread, total, where
+from simstudy.kernels.structs import STACK_SIZE, Floats, Struct, floats, stack_of_ints
 
 _SHORT = 12
 _LONGEST_LAG = 2000
+_SPARE_RANKS = 6
+_GUESSES = 12
+# A logistic distribution with this scale has a standard deviation of 1.
+_LOGISTIC = 0.55
+
+
+class Draws(Struct):
+    """Draws of one quantity. Fill `values` and call `describe`; nothing here reorders them."""
+
+    values: Floats
+    count: int
+    mean: float
+    sd: float
+    ordered: Floats
+    """Room for the draws in order, of which only the ranks last asked for are filled in."""
+
+
+def new_draws(quantities: int, capacity: int) -> list[Draws]:
+    ordered = floats(padded(capacity) + 1)
+    return [Draws(values=row, ordered=ordered) for row in floats(quantities, padded(capacity))]
 
 
 @compiled
-def mean_and_sd(values: Floats, count: int) -> tuple[float, float]:
-    whole = count - count % WIDTH
+def describe(draws: Draws, count: int) -> None:
+    values, whole = draws.values, count - count % WIDTH
     sums = spread(0.0)
     for i in range(0, whole, WIDTH):
         sums += load(values, i)
     mean = total(sums)
     for i in range(whole, count):
         mean += values[i]
-    mean /= count
-    return mean, math.sqrt(_lagged_products(values, count, mean, 0) / (count - 1))
+    draws.count, draws.mean = count, mean / count
+    draws.sd = math.sqrt(_lagged_products(values, count, draws.mean, 0) / (count - 1))
+    # No comparison holds for these, so whole lanes can be counted.
+    for i in range(count, padded(count)):
+        values[i] = math.nan
 
 
 @compiled
-def effective_size(chain: Floats, count: int, mean: float) -> float:
-    """Geyer's (1992) initial positive sequence estimate, kept between 1 and `count`."""
-    variance = _lagged_products(chain, count, mean, 0)
+def effective_size(draws: Draws) -> float:
+    """Geyer's (1992) initial positive sequence estimate, kept between 1 and the count."""
+    chain, count, mean = draws.values, draws.count, draws.mean
+    variance = draws.sd * draws.sd * (count - 1)
     time = -1.0
     for lag in range(0, min(count - 1, _LONGEST_LAG), 2):
         even = variance if lag == 0 else _lagged_products(chain, count, mean, lag)
@@ -38,32 +62,78 @@ def effective_size(chain: Floats, count: int, mean: float) -> float:
 
 
 @compiled
-def sort_tails(values: Floats, count: int, share: float) -> None:
-    """Put in order as much of each end as the quantiles out to `share` need."""
-    tail = min(count, int(share * count) + 3)
-    _sort_ranks(values, 0, count, 0, tail)
-    _sort_ranks(values, tail, count, count - tail, count)
-
-
-@compiled
-def quantile(ordered: Floats, count: int, probability: float) -> float:
-    """The draw of rank (count + 1)·probability, interpolated."""
-    place = min(max((count + 1) * probability - 1, 0.0), count - 1.0)
-    below = int(place)
+def quantile(draws: Draws, probability: float) -> float:
+    """The draw of rank (count + 1)·probability, interpolated. NaN if any draw is."""
+    if math.isnan(draws.mean + probability):
+        return math.nan
+    place = min(max((draws.count + 1) * probability - 1, 0.0), draws.count - 1.0)
+    below, ordered = int(place), draws.ordered
+    _order(draws, below, min(below + 2, draws.count))
     if place == below or ordered[below] == ordered[below + 1]:
         return ordered[below]
     return ordered[below] + (place - below) * (ordered[below + 1] - ordered[below])
 
 
 @compiled
-def shortest_window(ordered: Floats, count: int, level: float) -> tuple[float, float]:
+def shortest_window(draws: Draws, level: float) -> tuple[float, float]:
     """The shortest interval that spans the share `level` of the draws."""
+    if math.isnan(draws.mean):
+        return math.nan, math.nan
+    count, ordered = draws.count, draws.ordered
     span = min(int(level * count + 0.5), count - 1)
+    _order(draws, 0, count - span)
+    _order(draws, span, count)
     start = 0
     for i in range(1, count - span):
         if ordered[i + span] - ordered[i] < ordered[start + span] - ordered[start]:
             start = i
     return ordered[start], ordered[start + span]
+
+
+@compiled
+def count_below(draws: Draws, limit: float) -> int:
+    counts = spread(0.0)
+    for i in range(0, draws.count, WIDTH):
+        counts += where(load(draws.values, i) < limit, 1.0, 0.0)
+    return int(total(counts))
+
+
+@compiled
+def _order(draws: Draws, first: int, stop: int) -> None:
+    """Fill in the ranks `first` to `stop - 1`.
+
+    Counting is far cheaper than sorting. So values are guessed that enclose those ranks closely,
+    and only the draws between them are sorted.
+    """
+    count, values, ordered = draws.count, draws.values, draws.ordered
+    low, high, below, within = -math.inf, math.inf, 0, count
+    at, odds, slope = draws.mean, 0.0, _LOGISTIC * draws.sd
+    for _ in range(_GUESSES):
+        if within - below <= stop - first + 4 * _SPARE_RANKS:
+            break
+        aim = first - _SPARE_RANKS if first - below > within - stop else stop + _SPARE_RANKS
+        guess = at + slope * (math.log(aim / (count - aim)) - odds)
+        if not low < guess < high:
+            guess = (low + high) / 2
+        if not math.isfinite(guess):
+            break
+        found = count_below(draws, guess)
+        if found <= first:
+            low, below = guess, found
+        elif found >= stop:
+            high, within = guess, found
+        reached = math.log((found + 0.5) / (count - found + 0.5))
+        slope = abs((guess - at) / (reached - odds)) if reached != odds else 2 * slope
+        at, odds = guess, reached
+    place, beyond, is_open = below, ordered[within], high == math.inf
+    for i in range(0, count, WIDTH):
+        lanes = load(values, i)
+        if any_lane(where(lanes < low, 0.0, where(lanes < high, 1.0, is_open * 1.0)) > 0.0):
+            for k in range(i, i + WIDTH):
+                ordered[place] = value = values[k]
+                place += (value >= low) & ((value < high) | is_open)
+    ordered[within] = beyond
+    _sort(ordered, below, within)
 
 
 @compiled
@@ -79,23 +149,20 @@ def _lagged_products(values: Floats, count: int, mean: float, lag: int) -> float
     return result
 
 
-@compiled
-def _sort_ranks(values: Floats, start: int, stop: int, first: int, last: int) -> None:
-    """Quicksort `values[start:stop]`, except the pieces outside ranks `first` to `last - 1`."""
+@inlined
+def _sort(values: Floats, start: int, stop: int) -> None:
+    """Quicksort `values[start:stop]`."""
     ends = stack_of_ints()
     depth = 0
-    while start < last:
-        if stop <= first:
-            pass
-        elif stop - start > _SHORT and depth < STACK_SIZE:
+    while True:
+        if stop - start > _SHORT and depth < STACK_SIZE:
             below, above = _partition(values, start, stop)
             if below == start:
                 start = above
             else:
                 ends[depth], depth, stop = stop, depth + 1, below
             continue
-        else:
-            _insertion_sort(values, start, stop)
+        _insertion_sort(values, start, stop)
         if depth == 0:
             return
         depth -= 1

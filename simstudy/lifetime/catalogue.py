@@ -2,10 +2,14 @@
 
 import math
 
+from simstudy.lifetime.methods.approximations import APPROXIMATIONS
 from simstudy.lifetime.methods.derived import KINDS
-from simstudy.lifetime.methods.estimators import CLASSICAL, ESTIMATORS
+from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.hypotheses import TESTS
 from simstudy.lifetime.methods.intervals import INTERVALS
+from simstudy.lifetime.methods.losses import LOSSES
 from simstudy.lifetime.methods.priors import DISTRIBUTIONS
+from simstudy.lifetime.methods.reading import ESTIMATORS
 from simstudy.lifetime.model.families import FAMILIES, Range
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS, Plan
@@ -35,6 +39,11 @@ def catalogue() -> dict[str, list[tuple[str, str, str]]]:
             (name, ", ".join([*d.required, *d.optional]), f"log density {d.log_density}")
             for name, d in DISTRIBUTIONS.items()
         ],
+        "Losses": [(name, "c" * loss.takes_c, loss.estimate) for name, loss in LOSSES.items()],
+        "Approximations": [
+            (name, "", f"The {x} approximation") for name, x in APPROXIMATIONS.items()
+        ],
+        "Tests": [(name, "", description) for name, description in TESTS.items()],
         "Derived quantities": [(name, "", kind.description) for name, kind in KINDS.items()],
     }
 

@@ -1,120 +1,142 @@
 """The life test as a study that the engine can run."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from simstudy import arithmetic, values
 from simstudy.engine.study import Block, Extra, Factors, Layout, StreamKey
-from simstudy.errors import Problems
-from simstudy.kernels.cache import routine
+from simstudy.errors import InputError, Problems
 from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
-from simstudy.lifetime.methods.driver import run_replicates
-from simstudy.lifetime.methods.estimators import why_undefined
-from simstudy.lifetime.methods.fitting import redraw
-from simstudy.lifetime.methods.pipeline import Pipeline
-from simstudy.lifetime.methods.quantities import true_quantities
+from simstudy.lifetime.methods.quantities import true_quantities, why_no_value
+from simstudy.lifetime.methods.released import released_identity
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.sampling.arms import as_columns
-from simstudy.lifetime.sampling.draw import new_rig, room_for
-from simstudy.lifetime.sampling.schemes import (
-    Design,
-)
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
 
-__all__ = ["KEYS", "LifeTest", "build_study"]
+__all__ = ["KEYS", "LifeTest", "build_study", "locate"]
 
 NUMERICS = 1
 """Raise this with any change to the numbers of a replicate, so that old shards are not mixed in."""
 
+_OF_SAMPLE = {
+    "n_failures": Extra("failures observed, over all arms"),
+    "duration": Extra("time at which the last arm stopped"),
+}
+
 
 def build_study(grid: Mapping[str, Any], problems: Problems) -> "LifeTest | None":
     analysis = read_analysis(grid, problems)
-    return LifeTest(analysis, read_scenarios(analysis.model, grid)) if analysis else None
+    if analysis is None:
+        return None
+    return LifeTest(
+        analysis,
+        read_scenarios(analysis.model, grid),
+        factors_read=arithmetic.factors_in_formulas(grid) | analysis.factors_read,
+        truths=_with_dependants(analysis.model.parameters, grid.get("computed")),
+    )
+
+
+def locate(methods: object, folders: Sequence[Path]) -> object:
+    """The `methods` section with absolute paths, so that a saved config works from anywhere."""
+    entries = methods.items() if isinstance(methods, Mapping) else ()
+    own = {label: x for label, x in entries if isinstance(x, Mapping) and "source" in x}
+    if not own:
+        return methods
+    from simstudy.custom.reading import locate
+
+    return {label: locate(x, folders) if label in own else x for label, x in entries}
 
 
 @dataclass(frozen=True)
 class LifeTest:
     analysis: Analysis
     scenarios: Scenarios
+    factors_read: frozenset[str] = frozenset()
+    """By formulas."""
+    truths: frozenset[str] = frozenset()
+    """The factors that are true parameters, or are computed from one."""
 
     @property
     def layout(self) -> Layout:
-        analysis = self.analysis
-        extras = {
-            "n_failures": Extra("failures observed, over all arms"),
-            "duration": Extra("time at which the last arm stopped"),
-        }
-        if "bayes" in analysis.estimators:
-            extras["acceptance"] = Extra("acceptance rate of the chain", owner="bayes")
-            extras["ess"] = Extra(
-                "effective sample size of the chain, least over the parameters", owner="bayes"
-            )
-        if analysis.bootstrapped:
-            extras["failed_refits"] = Extra("bootstrap refits that failed", ("estimator",))
+        analysis, methods = self.analysis, {}
+        for label, method in analysis.methods.items():
+            told = {"told_truth": True} if method.factors_read & self.truths else {}
+            methods[label] = analysis.facts(label) | told
         return Layout(
             estimators=analysis.estimators,
             parameters=analysis.quantities,
             intervals=tuple(".".join(pair) for pair in analysis.intervals),
             statuses=tuple(status.word for status in Status),
-            extras=extras,
+            extras=_OF_SAMPLE | analysis.extras(),
+            methods={label: facts for label, facts in methods.items() if facts},
         )
 
     def check(self, factors: Factors, problems: Problems) -> None:
-        if design := self.scenarios.check(factors, problems):
-            for name in self.analysis.estimators:
-                if reason := why_undefined(name, self.analysis.model, design.traits):
-                    problems.add(f"estimator {name} {reason}")
+        analysis = self.analysis
+        for method in analysis.methods.values():
+            method.check(factors, problems)
+        if design := self.scenarios.check(factors, problems, self.factors_read):
+            analysis.refuse(design.traits, problems)
+            parameters = self.scenarios.parameters(factors)
+            if reason := why_no_value(analysis.model, analysis.derived, factors, parameters):
+                problems.add(reason)
 
     def truth(self, factors: Factors) -> Floats:
-        parameters = self.scenarios.parameters(factors)
-        return true_quantities(self.analysis.model, self.analysis.derived, factors, parameters)
-
-    def identity(self) -> Mapping[str, Any]:
-        return {"study": "life_test", "numerics": NUMERICS, **self.analysis.identity()}
+        """Another family's own parameters have none."""
+        analysis, parameters = self.analysis, self.scenarios.parameters(factors)
+        known = true_quantities(analysis.model, analysis.derived, factors, parameters)
+        return np.append(known, [np.nan] * (len(analysis.quantities) - len(known)))
 
     def method_identity(self, estimator: str) -> Mapping[str, Any]:
-        return self.only([estimator]).identity()
+        facts = self.scenarios.identity() | self.analysis.identity(estimator)
+        return {"study": "life_test", "numerics": NUMERICS, **facts}
 
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
-        return self.identity()
+        return None if self.scenarios.identity() else released_identity(self.analysis)
 
     def released_caveat(self, estimator: str) -> str | None:
-        return None
+        if estimator != "bayes":
+            return None
+        return "Its chains now go on with another sampler where they mix poorly."
 
     def only(self, estimators: Collection[str]) -> "LifeTest":
-        kept = tuple(name for name in self.analysis.estimators if name in estimators)
-        intervals = tuple(pair for pair in self.analysis.intervals if pair[0] in kept)
-        return replace(self, analysis=replace(self.analysis, estimators=kept, intervals=intervals))
+        return replace(self, analysis=self.analysis.only(estimators))
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
         return self.analysis.notes() + self.scenarios.notes(scenarios)
 
     def prepare(self) -> None:
+        position = floats(len(self.analysis.model.parameters))
         for design in self.scenarios.specimens():
-            self._simulate(design, floats(len(self.analysis.model.parameters)), (0, 0), range(0))
+            fitting.simulate(self.analysis, design, position, {}, (0, 0), range(0))
 
     def simulate(self, factors: Factors, key: StreamKey, start: int, stop: int) -> Block:
+        design = self.scenarios.design(factors)
         position = self.analysis.model.position(self.scenarios.parameters(factors))
-        return self._simulate(self.scenarios.design(factors), position, key, range(start, stop))
+        return fitting.simulate(self.analysis, design, position, factors, key, range(start, stop))
 
     def sample(self, factors: Factors, key: StreamKey, replicate: int) -> Mapping[str, Any]:
         model, only = self.analysis.model, range(replicate, replicate + 1)
-        arms, _ = next(
-            redraw(
-                model, self.scenarios.parameters(factors), self.scenarios.design(factors), key, only
-            )
-        )
-        return as_columns(model, arms)
+        parameters, design = self.scenarios.parameters(factors), self.scenarios.design(factors)
+        return as_columns(model, next(fitting.redraw(model, parameters, design, key, only))[0])
 
-    def _simulate(self, design: Design, truth: Floats, key: StreamKey, replicates: range) -> Block:
-        sample, count = room_for(self.analysis.model, design), len(replicates)
-        pipeline = Pipeline(self.analysis, sample, design, key, count)
-        rig = new_rig(self.analysis.model, design, pipeline.job.stream)
-        failures, durations = np.empty((2, count))
-        routine(run_replicates)(
-            pipeline.job, rig, truth, replicates.start, count, failures, durations
-        )
-        return {**pipeline.results(), "n_failures": failures, "duration": durations}
+
+def _with_dependants(names: Collection[str], computed: object) -> frozenset[str]:
+    """These factors, and those that are computed from them, however indirectly."""
+    inputs: dict[str, set[str]] = {}
+    for name, texts in computed.items() if isinstance(computed, Mapping) else ():
+        with suppress(InputError):
+            inputs[name] = {
+                x for text in values.as_list(texts) for x in arithmetic.parse(text).names
+            }
+    found = set(names)
+    while more := {name for name in inputs.keys() - found if inputs[name] & found}:
+        found |= more
+    return frozenset(found)

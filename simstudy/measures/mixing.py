@@ -1,31 +1,67 @@
-"""Whether a run's Markov chains are good enough for their intervals to be believed."""
+"""Whether a run's Markov chains are good enough for their results to be believed."""
+
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from simstudy.errors import counted, first_few
 from simstudy.measures.replicates import BATCH_VALUES
 
 LEAST_EFFECTIVE_SIZE = 100
+HEAVY_TAIL = 0.7
+"""From this Pareto index up a mean of draws is unreliable. From 1 up the true mean is infinite."""
 TOLERATED_SHARE = 0.1
 
 
+def diagnostic_name(name: str, label: str) -> str:
+    """The variable of the results that holds this diagnostic of a method's chain."""
+    return name if label == "bayes" else f"{name}_{label}"
+
+
 def poor_mixing(dataset: xr.Dataset) -> list[str]:
-    """A warning that names the scenarios with many poor chains, or nothing."""
-    if "ess" not in dataset.variables:
-        return []
-    ess, ids = dataset.variables["ess"], dataset.variables["scenario"].values
-    step, poor = max(1, BATCH_VALUES // max(1, dataset.sizes["replicate"])), []
-    for start in range(0, len(ids), step):
-        sizes = ess[start : start + step].values
-        low, known = (sizes < LEAST_EFFECTIVE_SIZE).sum(axis=1), np.isfinite(sizes).sum(axis=1)
-        poor += ids[start : start + step][low > TOLERATED_SHARE * known].tolist()
-    if not poor:
-        return []
-    shown = first_few(poor)
+    """Warnings that name the scenarios with many poor chains, or many heavy tails."""
+    labels = (
+        dataset.variables["estimator"].values.ravel() if "estimator" in dataset.variables else ()
+    )
+    slow: dict[tuple[Any, ...], list[str]] = {}
+    tails = []
+    for label in map(str, labels):
+        poor = _often(dataset, diagnostic_name("ess", label), lambda x: x < LEAST_EFFECTIVE_SIZE)
+        if poor.any():
+            slow.setdefault(tuple(_scenarios(dataset, poor)), []).append(label)
+        heavy = _often(dataset, diagnostic_name("pareto_k", label), lambda x: x > HEAVY_TAIL)
+        if heavy.any():
+            names = dataset.variables["parameter"].values[heavy.any(axis=0)].tolist()
+            ids = _scenarios(dataset, heavy.any(axis=1))
+            tails.append(
+                f"WARNING: the posterior expectation that {label} takes of {first_few(names)} may "
+                f"be infinite in {counted(len(ids), 'scenario')} ({first_few(ids)}). There, over "
+                f"{TOLERATED_SHARE:.0%} of the chains have a Pareto tail index above {HEAVY_TAIL}, "
+                "so a few draws decide the estimate. Choose a milder loss, or give firmer priors."
+            )
     return [
-        f"WARNING: bayes mixed poorly in {counted(len(poor), 'scenario')} ({shown}). There, over "
-        f"{TOLERATED_SHARE:.0%} of the chains have an effective sample size below "
-        f"{LEAST_EFFECTIVE_SIZE}, so its intervals may be too short. Raise bayes.draws, or give "
-        "firmer priors."
-    ]
+        f"WARNING: {', '.join(names)} mixed poorly in {counted(len(ids), 'scenario')} "
+        f"({first_few(ids)}). There, over {TOLERATED_SHARE:.0%} of the chains have an effective "
+        f"sample size below {LEAST_EFFECTIVE_SIZE}, so the intervals may be too short. Raise "
+        "bayes.draws, or give firmer priors."
+        for ids, names in slow.items()
+    ] + tails
+
+
+def _often(dataset: xr.Dataset, name: str, is_bad: Callable[[Any], Any]) -> NDArray[np.bool_]:
+    """Whether too many replicates are bad, for each scenario and along any further axis."""
+    if name not in dataset.variables:
+        return np.zeros(0, bool)
+    variable, parts = dataset.variables[name], []
+    step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))
+    for start in range(0, len(variable), step):
+        found = variable[start : start + step].values
+        parts.append(is_bad(found).sum(axis=1) > TOLERATED_SHARE * (~np.isnan(found)).sum(axis=1))
+    return np.concatenate(parts)
+
+
+def _scenarios(dataset: xr.Dataset, chosen: NDArray[np.bool_]) -> list[Any]:
+    return dataset.variables["scenario"].values[chosen].tolist()

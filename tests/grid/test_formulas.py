@@ -24,7 +24,6 @@ def scenarios(factors, **keys):
     return found
 
 
-@pytest.mark.xfail(reason="the study does not yet pass over `share`")
 def test_a_life_test_gets_its_computed_factor_beside_its_inputs(request_for):
     request = request_for(GRID)
     assert [s.factors["m"] for s in request.plan.scenarios] == [24, 57, 80]

@@ -3,6 +3,7 @@ import pytest
 from scipy import signal, stats
 
 from simstudy.kernels.cache import generated
+from simstudy.kernels.draws import new_draws
 from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.random import new_stream
 
@@ -11,12 +12,13 @@ SOURCE = """
 from simstudy.kernels.draws import *
 from simstudy.kernels.random import *
 
-def summarise(values: Floats, count: int, out: Floats) -> None:
-    out[0], out[1] = mean_and_sd(values, count)
-    out[2] = effective_size(values, count, out[0])
-    sort_tails(values, count, 0.1)
-    out[3], out[4] = quantile(values, count, 0.05), quantile(values, count, 0.95)
-    out[5], out[6] = shortest_window(values, count, 0.9)
+def summarise(draws: Draws, count: int, out: Floats) -> None:
+    describe(draws, count)
+    out[0], out[1], out[2] = draws.mean, draws.sd, effective_size(draws)
+    out[3], out[4] = quantile(draws, 0.05), quantile(draws, 0.95)
+    out[5], out[6] = shortest_window(draws, 0.9)
+    out[7], out[8] = shortest_window(draws, 0.3)
+    out[9] = quantile(draws, 0.5)
 
 def fill(stream: Stream, replicate: int, purpose: int, out: Floats, count: int) -> None:
     seek(stream, replicate, purpose)
@@ -24,11 +26,20 @@ def fill(stream: Stream, replicate: int, purpose: int, out: Floats, count: int) 
     fill_exponential(stream, out[count:], count)
     fill_normal_pairs(stream, out[2 * count :], out[3 * count :], count)
 """
+SHAPES = {
+    "random": lambda x: x,
+    "sorted": np.sort,
+    "reversed": lambda x: np.sort(x)[::-1],
+    "tied": np.round,
+    "constant": np.ones_like,
+    "wild": lambda x: np.exp(20 * x),
+}
 
 
 def summarise(values):
-    out = np.zeros(7)
-    generated("summarise", SOURCE, lambda: SOURCE, *MODULES)(values.copy(), len(values), out)
+    out, (draws,) = np.zeros(10), new_draws(1, len(values))
+    draws.values[: len(values)] = values
+    generated("summarise", SOURCE, lambda: SOURCE, *MODULES)(draws, len(values), out)
     return out
 
 
@@ -41,17 +52,23 @@ def fill(key, replicate, purpose, count):
 
 
 @pytest.mark.parametrize("count", [2, 3, 13, 100, 1001, 20_000])
-@pytest.mark.parametrize("shape", ["random", "sorted", "reversed", "tied", "constant"])
+@pytest.mark.parametrize("shape", SHAPES)
 def test_summaries_agree_with_a_full_sort(count, shape):
-    x = np.random.default_rng(count).gamma(2, size=count)
-    x = {"random": x, "sorted": np.sort(x), "reversed": np.sort(x)[::-1], "tied": x.round()}.get(
-        shape, np.ones(count)
-    )
-    ordered, span = np.sort(x), min(int(0.9 * count + 0.5), count - 1)
-    start = np.argmin(ordered[span:] - ordered[: count - span])
+    x = SHAPES[shape](np.random.default_rng(count).gamma(2, size=count))
+    ordered, windows = np.sort(x), []
+    for level in (0.9, 0.3):
+        span = min(int(level * count + 0.5), count - 1)
+        start = np.argmin(ordered[span:] - ordered[: count - span])
+        windows += [ordered[start], ordered[start + span]]
     tails = np.quantile(x, [0.05, 0.95], method="weibull")
-    expected = [x.mean(), x.std(ddof=1), *tails, ordered[start], ordered[start + span]]
+    expected = [x.mean(), x.std(ddof=1), *tails, *windows, np.median(x)]
     np.testing.assert_allclose(np.delete(summarise(x), 2), expected, rtol=1e-11)
+
+
+def test_an_infinite_draw_has_its_rank_and_a_missing_one_leaves_no_percentile():
+    x = np.append(np.arange(1.0, 99), np.inf)
+    assert summarise(x)[[3, 4, 9]].tolist() == [5, 95, 50]
+    assert np.isnan(summarise(np.append(x, np.nan))[3:]).all()
 
 
 def test_effective_size_is_that_of_an_autoregression():

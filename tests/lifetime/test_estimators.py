@@ -1,7 +1,5 @@
 """The estimators on censored and awkward samples, against plain minimisation."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy import integrate, optimize, stats
@@ -171,10 +169,9 @@ def test_derived_quantities_and_their_errors_follow_the_delta_method():
     ],
 )
 def test_posteriors_agree_with_quadrature(sampler, prior, density, support):
-    bayes = {"prior": {"rate": prior}, "sampler": sampler, "draws": 4000}
+    bayes = {"prior": {"rate": prior}, "sampler": sampler, "draws": 4000, "chains": 30}
     keys = {"bayes": bayes, "intervals": ["credible", "hpd"], "derived": {"reliability": 3}}
     analysis = plain.study("exponential", estimators=["bayes"], **keys).analysis
-    analysis = replace(analysis, bayes=replace(analysis.bayes, chains=30))
     fitted = Fitted(analysis, [Arm(WEIBULL_TIMES)])
     x = np.linspace(*support, 200_001)[1:]
     weight = density(x) * x**8 * np.exp(-x * WEIBULL_TIMES.sum())

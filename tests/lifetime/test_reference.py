@@ -59,7 +59,7 @@ def test_numbers_change_only_with_the_numerics_version():
     keys = {"bootstrap": {"samples": 20}, "bayes": {"draws": 50}}
     life_test = plain.study("phld", "cpalt", ["mle", "boot_p", "bayes"], **keys)
     block = plain.simulate(life_test, {"a": 1.2, "b": 1.5, "accel": 2, "n": 20}, 1)
-    assert life_test.identity()["numerics"] == 1
+    assert life_test.method_identity("mle")["numerics"] == 1
     np.testing.assert_allclose(
         block["estimate"][0, :, 0], [1.68432558, 1.75837377, 1.64956024], rtol=1e-7
     )

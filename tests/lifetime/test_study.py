@@ -58,7 +58,7 @@ def test_a_pair_that_cannot_work_is_refused(plan, estimator, change, message):
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
-        ({"estimators": ["MLE"]}, "did you mean 'mle'"),
+        ({"estimators": ["bays"]}, "did you mean 'bayes'"),
         ({"estimators": []}, "at least one"),
         ({"estimators": ["ols"], "intervals": {"ols": ["wald"]}}, "wald goes with mle, mps"),
         ({"intervals": ["hpd"]}, "hpd goes with bayes, not mle"),
@@ -87,7 +87,7 @@ def test_an_axis_of_schemes_may_share_factors_that_only_some_need():
 def test_identity_follows_what_decides_the_numbers_and_nothing_else():
     def identity(estimators, **keys):
         life_test = plain.study("phld", "cpalt", estimators, **keys)
-        return pickle.loads(pickle.dumps(life_test)).identity()
+        return pickle.loads(pickle.dumps(life_test)).method_identity(estimators[0])
 
     prior = {"prior": {"a": {"dist": "reciprocal"}}}
     assert identity(["mle"]) == identity(["mle"], bayes=prior, bootstrap={"samples": 9})

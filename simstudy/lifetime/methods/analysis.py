@@ -1,152 +1,230 @@
-"""What is done with each sample: the model, estimators, intervals and their settings."""
+"""What is done with each sample: a model, and the methods that are judged on it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from simstudy import values
+from simstudy.engine.study import MESSAGE, Block, Extra
 from simstudy.errors import Problems
+from simstudy.lifetime.methods.bayes import BayesMethod
+from simstudy.lifetime.methods.bootstrap import Refits
+from simstudy.lifetime.methods.chain import Chain
+from simstudy.lifetime.methods.classical import ClassicalMethod
 from simstudy.lifetime.methods.derived import Derived, read_derived
-from simstudy.lifetime.methods.estimators import CLASSICAL, ESTIMATORS
-from simstudy.lifetime.methods.intervals import INTERVALS
-from simstudy.lifetime.methods.priors import Prior, read_prior
-from simstudy.lifetime.methods.samplers import SAMPLERS
+from simstudy.lifetime.methods.fits import Aic
+from simstudy.lifetime.methods.method import Method
+from simstudy.lifetime.methods.reading import Reader
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.workbench import Need, Target, Workbench, plan_parameters
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.reading import MODEL_KEYS, choose, read_model
+from simstudy.lifetime.model.reading import MODEL_KEYS, read_model
+from simstudy.lifetime.sampling.schemes import Traits
 
-KEYS = (*MODEL_KEYS, "estimators", "intervals", "bootstrap", "bayes", "derived")
-MAX_DRAWS = 1_000_000
-BOOTSTRAPS = ("boot_p", "boot_t")
-
-
-@dataclass(frozen=True)
-class Bayes:
-    priors: tuple[Prior, ...] = ()
-    """One for each of the model's parameters."""
-    draws: int = 10_000
-    burn_in: int = 1_000
-    sampler: str = "independence"
-    chains: int = 1
+KEYS = (*MODEL_KEYS, "methods", "estimators", "intervals", "bootstrap", "bayes", "derived")
+MAX_MEMORY = 10**9
+_AICS = {
+    "aic": Extra("AIC of the family that the method fits", ("estimator",)),
+    "aic_of_grid": Extra("AIC of the grid's family, on the same sample", ("estimator",)),
+}
 
 
 @dataclass(frozen=True)
 class Analysis:
-    model: Model
-    estimators: tuple[str, ...]
-    intervals: tuple[tuple[str, str], ...] = ()
-    """Pairs of an estimator and a kind of interval."""
-    level: float = 0.95
-    bootstrap_samples: int = 1000
-    bayes: Bayes = Bayes()
-    derived: tuple[Derived, ...] = ()
+    target: Target
+    methods: Mapping[str, Method]
+    """Those that run, by label."""
+    level: float = Method.level
+    factors_read: frozenset[str] = frozenset()
+    """By the formulas of priors and derived quantities, those of methods that do not run too."""
 
     @property
+    def model(self) -> Model:
+        return self.target.model
+
+    @property
+    def derived(self) -> tuple[Derived, ...]:
+        return self.target.derived
+
+    @property
+    def estimators(self) -> tuple[str, ...]:
+        return tuple(self.methods)
+
+    @property
+    def intervals(self) -> tuple[tuple[str, str], ...]:
+        """Pairs of a label and a kind of interval."""
+        return tuple((label, kind) for label, m in self.methods.items() for kind in m.intervals)
+
+    @cached_property
     def quantities(self) -> tuple[str, ...]:
-        """The names of the parameters and then of the derived quantities."""
-        return (*self.model.parameters, *(item.label for item in self.derived))
+        """The parameters, the derived quantities, and then other families' own parameters."""
+        targets = [self.target, *(method.target for method in self.methods.values())]
+        return tuple(dict.fromkeys(name for target in targets for name in self.names(target)))
 
     @property
     def bootstrapped(self) -> tuple[str, ...]:
-        """The classical estimators that are refitted."""
-        names = {estimator for estimator, kind in self.intervals if kind in BOOTSTRAPS}
-        names |= {"mle" for estimator in self.estimators if estimator in BOOTSTRAPS}
-        return tuple(name for name in CLASSICAL if name in names)
+        return tuple(label for label, method in self.methods.items() if method.refits)
 
-    def identity(self) -> dict[str, Any]:
-        """What decides the numbers. Settings that nothing uses are left out."""
-        facts = {
+    @property
+    def bayes_methods(self) -> list[BayesMethod]:
+        return [method for method in self.methods.values() if isinstance(method, BayesMethod)]
+
+    def names(self, target: Target) -> list[str]:
+        """Those of a target's quantities in the results."""
+        model, names = target.model, list(target.model.parameters)
+        if model != self.model:
+            shared = plan_parameters(model)
+            names = [name if name in shared else f"{model.family.name}.{name}" for name in names]
+        return [*names, *(item.label for item in target.derived)]
+
+    def only(self, labels: Collection[str]) -> "Analysis":
+        return replace(self, methods={k: m for k, m in self.methods.items() if k in labels})
+
+    def with_mle(self) -> "Analysis":
+        """With `mle` as the first method."""
+        plain = ClassicalMethod(label="mle", target=self.target, level=self.level)
+        return replace(self, methods={"mle": plain, **self.methods})
+
+    def with_derived(self, derived: tuple[Derived, ...]) -> "Analysis":
+        target = replace(self.target, derived=derived)
+        methods = {k: replace(m, target=target.under(m.model)) for k, m in self.methods.items()}
+        return replace(self, target=target, methods=methods)
+
+    def identity(self, label: str) -> dict[str, Any]:
+        """What decides one method's numbers. Settings that it does not use are left out."""
+        method = self.methods[label]
+        name = method.model.family.name if method.model != self.model else None
+        derived = [item.identity() for item in method.target.derived]
+        return {
             **self.model.identity(),
-            "estimators": list(self.estimators),
-            "intervals": [list(pair) for pair in self.intervals],
-            "level": self.level,
-            "quantities": list(self.quantities),
+            "derived": derived,
+            "family_name": name,
+            "method": method.identity(),
         }
-        if self.bootstrapped:
-            facts["bootstrap"] = self.bootstrap_samples
-        if "bayes" in self.estimators:
-            priors = [prior.identity() for prior in self.bayes.priors]
-            facts["bayes"] = {**vars(self.bayes), "priors": priors}
+
+    def extras(self) -> dict[str, Extra]:
+        found: dict[str, Extra] = {}
+        for method in self.methods.values():
+            found |= method.extras() | {name: _AICS[name] for name in self._aics(method)}
+        return found
+
+    def facts(self, label: str) -> dict[str, Any]:
+        """As `Method.facts`, with what sets the method apart from the others."""
+        method = self.methods[label]
+        facts, names = method.facts(), self.names(method.target)
+        if len(names) < len(self.quantities):
+            facts.setdefault("parameters", names)
+        if method.level != self.level and method.intervals:
+            facts["level"] = method.level
+        if method.model != self.model:
+            family = facts["family"] = method.model.family.name
+            facts["description"] += f" It fits the {family} family."
         return facts
 
     def notes(self) -> list[str]:
-        if "bayes" not in self.estimators:
-            return []
-        priors = zip(self.model.parameters, self.bayes.priors, strict=True)
-        return [f"{name} has the default prior, {p}." for name, p in priors if p.is_default]
+        takers: dict[tuple[str, str], list[str]] = {}
+        for method in self.bayes_methods:
+            for name, prior in zip(self.names(method.target), method.priors, strict=False):
+                if prior.is_default:
+                    takers.setdefault((name, str(prior)), []).append(method.label)
+        return [
+            f"{name} has the default prior"
+            + f" under {', '.join(labels)}" * (len(labels) < len(self.bayes_methods))
+            + f", {prior}."
+            for (name, prior), labels in takers.items()
+        ]
 
-    def refuse_censored(self, cause: str, problems: Problems) -> None:
-        """Note each estimator that needs complete data. `cause` says why the data are not."""
-        for name in self.estimators:
-            if name in CLASSICAL and CLASSICAL[name].needs_complete:
-                problems.add(f"estimator {name} needs complete data, but {cause}")
+    def refuse(self, traits: Traits, problems: Problems) -> None:
+        """Note each method that is not defined on such samples."""
+        for label, method in self.methods.items():
+            if reason := method.why_undefined(traits):
+                problems.add(f"estimator {label} {reason}")
+
+    def needs(self) -> list[Need[Any]]:
+        methods = self.methods.values()
+        return [need for m in methods for need in (*m.needs, *self._aics(m).values())]
+
+    def results(self, bench: Workbench) -> Block:
+        """The arrays of an `engine.study.Block`, once the bench has run. A failed fit has none."""
+        sizes = {"estimator": len(self.methods), "parameter": len(self.quantities)}
+        extras, intervals = self.extras(), self.intervals
+        block: Block = {
+            "status": np.zeros((len(bench.replicates), len(self.methods)), np.int8),
+            **{name: bench.blank(*sizes.values()) for name in ("estimate", "se")},
+            **{end: bench.blank(len(intervals), sizes["parameter"]) for end in ("lower", "upper")},
+            **{name: bench.blank(*map(sizes.__getitem__, x.dims)) for name, x in extras.items()},
+        }
+        for slot, (label, method) in enumerate(self.methods.items()):
+            with np.errstate(all="ignore"):
+                results = method.results(bench)
+            block["status"][:, slot] = results.status
+            columns = [self.quantities.index(name) for name in self.names(method.target)]
+            failed = (results.status != Status.OK)[:, None]
+            if results.estimate is not None:
+                missing = failed | ~np.isfinite(results.estimate)
+                block["estimate"][:, slot, columns] = np.where(missing, np.nan, results.estimate)
+                if results.se is not None:
+                    block["se"][:, slot, columns] = np.where(missing, np.nan, results.se)
+            for kind, limits in results.limits.items():
+                place = intervals.index((label, kind))
+                for end, limit in zip(("lower", "upper"), limits, strict=True):
+                    block[end][:, place, columns] = np.where(failed, np.nan, limit)
+            aics = {name: bench[need].aic for name, need in self._aics(method).items()}
+            for name, found in {**results.extras, **aics}.items():
+                if name == MESSAGE:
+                    block.setdefault(name, np.full(block["status"].shape, "", object))
+                dims = ("estimator",) if name == MESSAGE else extras[name].dims
+                index: list[Any] = [slot if dim == "estimator" else columns for dim in dims]
+                block[name][(slice(None), *index)] = found
+        return block
+
+    def _aics(self, method: Method) -> dict[str, Aic]:
+        if method.model == self.model:
+            return {}
+        return dict(zip(_AICS, (Aic(method.target), Aic(self.target)), strict=True))
 
 
-def read_analysis(config: Mapping[str, Any], problems: Problems) -> Analysis | None:
+def read_analysis(
+    config: Mapping[str, Any], problems: Problems, chains: int = 1
+) -> Analysis | None:
     """The analysis that `KEYS` and `level` describe, or None if there is no valid model.
 
-    After any other problem it is still returned, so that the caller can look for more.
+    After any other problem it is still returned, so that the caller can look for more. `chains`
+    is the default of `bayes.chains`.
     """
     model = read_model(config, problems)
-    estimators = _read_names(config.get("estimators"), "estimator", ESTIMATORS, problems)
-    if not values.as_list(config.get("estimators")):
-        problems.add(f"estimators must name at least one of {', '.join(ESTIMATORS)}")
-    intervals = _read_intervals(config.get("intervals"), estimators, problems)
-    level = values.number(config.get("level", Analysis.level), "level", problems, 0, 1)
-    bootstrap = values.section(config.get("bootstrap"), "bootstrap", problems, ["samples"])
-    samples = bootstrap.get("samples", Analysis.bootstrap_samples)
-    samples = values.whole_number(samples, "bootstrap.samples", problems, 2, MAX_DRAWS)
-    bayes = _read_bayes(config.get("bayes"), model, problems)
+    level = values.number(config.get("level", Method.level), "level", problems, 0, 1)
     derived = read_derived(config.get("derived"), model, problems)
     if model is None:
         return None
-    level, samples = level or Analysis.level, samples or Analysis.bootstrap_samples
-    return Analysis(model, estimators, intervals, level, samples, bayes, derived)
+    target = Target(model, derived)
+    reader = Reader(config, target, chains, problems)
+    methods = reader.methods()
+    analysis = Analysis(
+        target,
+        {method.label: method for method in methods},
+        level or Method.level,
+        reader.factors_read.union(*(item.factors for item in derived)),
+    )
+    families: dict[str, Model] = {}
+    for one in (model, *(method.model for method in methods)):
+        if families.setdefault(one.family.name, one) != one:
+            problems.add(f"two families are called {one.family.name!r}; give each its own name")
+    check_memory(analysis, problems)
+    return analysis
 
 
-def _read_names(
-    config: object, kind: str, registry: Mapping[str, Any], problems: Problems
-) -> tuple[str, ...]:
-    names = [str(name) for name in values.as_list(config)]
-    return tuple(dict.fromkeys(name for name in names if choose(name, kind, registry, problems)))
-
-
-def _read_intervals(
-    config: object, estimators: tuple[str, ...], problems: Problems
-) -> tuple[tuple[str, str], ...]:
-    """A list goes to every estimator that can take it. A mapping may name some that do not run."""
-    if not isinstance(config, Mapping):
-        defaults = [name for name, interval in INTERVALS.items() if interval.is_default]
-        kinds = _read_names(defaults if config is None else config, "interval", INTERVALS, problems)
-        pairs = [(e, kind) for e in estimators for kind in kinds if e in INTERVALS[kind].estimators]
-        for kind in kinds if config is not None and estimators else ():
-            if all(kind != used for _, used in pairs):
-                problems.add(_misfit(kind, " or ".join(estimators)))
-        return tuple(pairs)
-    asked = {}
-    for estimator, kinds in values.section(config, "intervals", problems, ESTIMATORS).items():
-        asked[estimator] = _read_names(kinds, "interval", INTERVALS, problems)
-        for kind in asked[estimator]:
-            if estimator not in INTERVALS[kind].estimators:
-                problems.add(_misfit(kind, estimator))
-    return tuple((estimator, kind) for estimator in estimators for kind in asked.get(estimator, ()))
-
-
-def _misfit(kind: str, estimator: str) -> str:
-    return f"interval {kind} goes with {', '.join(INTERVALS[kind].estimators)}, not {estimator}"
-
-
-def _read_bayes(config: object, model: Model | None, problems: Problems) -> Bayes:
-    given = values.section(config, "bayes", problems, ["prior", "draws", "burn_in", "sampler"])
-    settings: dict[str, Any] = {}
-    for key, least in (("draws", 10), ("burn_in", 0)):
-        if key in given:
-            settings[key] = values.whole_number(
-                given[key], f"bayes.{key}", problems, least, MAX_DRAWS
-            )
-    if "sampler" in given and choose(given["sampler"], "sampler", SAMPLERS, problems):
-        settings["sampler"] = given["sampler"]
-    if model is not None:
-        own = values.section(given.get("prior"), "bayes.prior", problems, model.parameters)
-        priors = [read_prior(own.get(n), n, r, problems) for n, r in model.parameters.items()]
-        settings["priors"] = None if None in priors else tuple(priors)
-    return Bayes(**{key: value for key, value in settings.items() if value is not None})
+def check_memory(analysis: Analysis, problems: Problems) -> None:
+    large: list[Chain | Refits] = []
+    for need in analysis.needs():
+        if isinstance(need, Chain | Refits) and need not in large:
+            large.append(need)
+    if (memory := sum(need.memory for need in large)) > MAX_MEMORY:
+        problems.add(
+            f"one sample's draws would take {memory / 1e9:,.1f} GB, and the memory limit is "
+            f"{MAX_MEMORY / 1e9:g} GB; lower bayes.chains, bayes.draws or bootstrap.samples, or "
+            "ask for fewer derived quantities"
+        )

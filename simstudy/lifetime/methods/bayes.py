@@ -1,122 +1,178 @@
-"""The step that samples a posterior and summarises it.
+"""The Bayes method: priors, a loss, and a chain or an approximation to take its expectation."""
 
-Chains run on an unconstrained scale, whose map to the parameters follows the priors' supports.
-"""
+from dataclasses import dataclass
+from typing import Any
 
-import math
-from collections.abc import Callable
+import numpy as np
 
-from simstudy.kernels.draws import (
-    effective_size,
-    mean_and_sd,
-    quantile,
-    shortest_window,
-    sort_tails,
-)
-from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import WIDTH, load, store
-from simstudy.kernels.newton import Outcome, Search, copy
-from simstudy.kernels.random import Stream, seek
-from simstudy.kernels.structs import Floats, Matrix
-from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.fitter import Estimate
-from simstudy.lifetime.methods.posterior import Batch, coordinate_of
-from simstudy.lifetime.methods.quantities import derive
-from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
+from simstudy.engine.study import Extra, Factors
+from simstudy.errors import Problems
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.methods.approximations import APPROXIMATIONS, Lindley, TierneyKadane
+from simstudy.lifetime.methods.chain import SAMPLER_NAMES, Chain, Kept
+from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.intervals import INTERVALS, why_misfit
+from simstudy.lifetime.methods.losses import LOSSES, Expectation, Loss, Transform
+from simstudy.lifetime.methods.method import Method, Results
+from simstudy.lifetime.methods.mode import Mode
+from simstudy.lifetime.methods.percentiles import Percentiles
+from simstudy.lifetime.methods.priors import Prior
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.workbench import Need, Workbench
+from simstudy.measures.mixing import diagnostic_name
 
-FIRST_CHAIN_PURPOSE = 1000
-_ATTEMPTS = 6
-
-
-class BayesStep(Step):
-    mle: Estimate
-    batch: Batch
-    stream: Stream
-    search: Search
-    """Its objective is minus the log posterior, and it holds the mode once that is found."""
-    sampler: Callable[["BayesStep", int], float]
-    """Writes one chain into `kept` from an offset, and returns its acceptance rate."""
-    chains: int
-    draws: int
-    burn_in: int
-    noise: Matrix
-    scales: Matrix
-    kept: Matrix
-    """A row a quantity, chain after chain."""
-    ordered: Floats
-    slot: int
-    credible: int
-    hpd: int
-    acceptance: Floats
-    ess: Floats
+_CODES = ", ".join(f"{code} {name}" for code, name in enumerate(SAMPLER_NAMES))
+DIAGNOSTICS = {
+    "acceptance": "acceptance rate of the chain",
+    "ess": "effective sample size of the chain, least over the parameters",
+    "sampler": f"sampler that made the chain: {_CODES}",
+    "pareto_k": "Pareto tail index of what the estimate averages; its mean is infinite from 1 up",
+}
 
 
-def run_bayes(step: BayesStep, job: Job) -> None:
-    status = _find_mode(step, job)
-    job.status[job.row][step.slot] = status
-    if status != Status.OK:
-        return
-    acceptance = 0.0
-    for chain in range(step.chains):
-        seek(step.stream, job.replicate, FIRST_CHAIN_PURPOSE + chain)
-        acceptance += step.sampler(step, chain * step.draws)
-    step.acceptance[job.row] = acceptance / step.chains
-    _derive(step, job)
-    _summarise(step, job)
+@dataclass(frozen=True, kw_only=True)
+class BayesMethod(Method):
+    priors: tuple[Prior, ...]
+    """One for each of the model's parameters."""
+    loss: Loss
+    approximation: str | None = None
+    draws: int = Chain.draws
+    burn_in: int = Chain.burn_in
+    sampler: str = Chain.sampler
+    chains: int = Chain.chains
 
+    @property
+    def estimator(self) -> str:
+        return "bayes"
 
-@inlined
-def _find_mode(step: BayesStep, job: Job) -> int:
-    """A prior can give a mode where the likelihood has none, so only a bad sample ends it early."""
-    status, search, fitter = step.mle.status, step.search, job.fitter
-    if status == Status.NO_FAILURES or status == Status.ENDLESS_TEST:
-        return status
-    for attempt in range(-1 if status == Status.OK else 0, _ATTEMPTS):
-        start, unit = step.mle.position, step.mle.unit
-        if attempt >= 0:
-            fitter.find_start(fitter, attempt)
-            start, unit = fitter.start, fitter.search.unit
-        for j in range(search.dimension):
-            prior = step.batch.posterior.priors[j]
-            search.best.position[j] = coordinate_of(prior, start[j], unit[j])
-            search.unit[j] = unit[j] if prior.lower == -math.inf else 1.0
-        outcome = search.minimise(search)
-        if outcome == Outcome.CONVERGED:
-            return Status.OK.value
-        flat = outcome == Outcome.FLAT
-        status = Status.NO_FINITE_OPTIMUM.value if flat else Status.NOT_CONVERGED.value
-    return status
+    @property
+    def chain(self) -> Chain:
+        mode = Mode(self.target, self.priors)
+        return Chain(mode, self.draws, self.burn_in, self.sampler, self.chains)
 
+    @property
+    def needs(self) -> list[Need[Any]]:
+        limits = [INTERVALS[kind].need(Kept(self.chain), self.level) for kind in self.intervals]
+        return [*[self.chain] * (not self.approximation), self._estimate, *limits]
 
-@inlined
-def _derive(step: BayesStep, job: Job) -> None:
-    quantities, dimension = job.quantities, job.quantities.dimension
-    if quantities.count == dimension:
-        return
-    for d in range(0, step.chains * step.draws, WIDTH):
-        for j in range(dimension):
-            value, lower = load(step.kept[j], d), quantities.lower[j]
-            store(quantities.positions[j], 0, value if lower == -math.inf else log(value - lower))
-        for index in range(dimension, quantities.count):
-            store(step.kept[index], d, derive(quantities, index))
+    def results(self, bench: Workbench) -> Results:
+        if self.approximation:
+            return self._balanced(bench, self._approximated(bench))
+        chain, met, limits = bench[self.chain], bench[self._estimate], {}
+        for kind in self.intervals:
+            found = bench[INTERVALS[kind].need(Kept(self.chain), self.level)]
+            limits[kind] = found.lower, found.upper
+        if self.loss.transform is None:
+            mle = bench[Fit(self.target)].estimate
+            estimate = np.clip(mle, met.lower, met.upper) if self.loss.balance else met.lower
+        else:
+            estimate = met.estimate
+        extras = {
+            diagnostic_name(name, self.label): getattr(met if name == "pareto_k" else chain, name)
+            for name in self._diagnostics
+        }
+        return self._balanced(
+            bench, Results(chain.drawn.status, estimate, chain.drawn.sd, limits, extras)
+        )
 
+    def settings(self) -> dict[str, Any]:
+        facts = {
+            "priors": [prior.identity() for prior in self.priors],
+            "loss": self.loss.identity(),
+        }
+        if self.approximation:
+            return {**facts, "approximation": self.approximation}
+        return {**facts, **self.chain_settings}
 
-@inlined
-def _summarise(step: BayesStep, job: Job) -> None:
-    count, ordered, tail = step.chains * step.draws, step.ordered, (1 - job.level) / 2
-    least = math.inf
-    for i in range(job.quantities.count):
-        mean, sd = mean_and_sd(step.kept[i], count)
-        cells(job.estimate, job, step.slot)[i], cells(job.se, job, step.slot)[i] = mean, sd
-        if i < job.quantities.dimension:
-            least = min(least, effective_size(step.kept[i], count, mean))
-        copy(step.kept[i], ordered, count)
-        sort_tails(ordered, count, tail if step.hpd == ABSENT else 2 * tail)
-        if step.credible != ABSENT:
-            cells(job.lower, job, step.credible)[i] = quantile(ordered, count, tail)
-            cells(job.upper, job, step.credible)[i] = quantile(ordered, count, 1 - tail)
-        if step.hpd != ABSENT:
-            lower, upper = shortest_window(ordered, count, job.level)
-            cells(job.lower, job, step.hpd)[i], cells(job.upper, job, step.hpd)[i] = lower, upper
-    step.ess[job.row] = least
+    @property
+    def chain_settings(self) -> dict[str, Any]:
+        return {key: getattr(self, key) for key in ("draws", "burn_in", "sampler", "chains")}
+
+    def facts(self) -> dict[str, Any]:
+        pairs = zip(self.model.parameters, self.priors, strict=True)
+        priors = "; ".join(f"{name} ~ {prior}" for name, prior in pairs)
+        if self.approximation:
+            way = f"the {APPROXIMATIONS[self.approximation]} approximation"
+        else:
+            chains = f"{self.chains} chains of " * (self.chains > 1)
+            way = (
+                f"{chains}{self.draws:,} Metropolis–Hastings draws after a burn-in of "
+                f"{self.burn_in:,}"
+            )
+        kind = "independent priors" if len(self.priors) > 1 else "prior"
+        words = f"The Bayes estimate under {self.loss}, by {way}, with the {kind} {priors}."
+        facts: dict[str, Any] = {"description": words}
+        parts = [APPROXIMATIONS[self.approximation]] if self.approximation else []
+        if self.loss != Loss():
+            facts["loss"], parts = self.loss.identity(), [*parts, self.loss.heading]
+        return facts | ({"heading": ", ".join(parts)} if parts else {})
+
+    def extras(self) -> dict[str, Extra]:
+        return {
+            diagnostic_name(name, self.label): Extra(
+                DIAGNOSTICS[name], ("parameter",) * (name == "pareto_k"), owner=self.label
+            )
+            for name in self._diagnostics
+        }
+
+    def why_no_interval(self, kind: str) -> str | None:
+        if self.approximation and "bayes" in INTERVALS[kind].estimators:
+            return f"needs a chain, but {self.label} has the approximation {self.approximation}"
+        return why_misfit(kind, "bayes", self.label)
+
+    def check(self, factors: Factors, problems: Problems) -> None:
+        for name, given in zip(self.model.parameters, self.priors, strict=True):
+            if given.formulas and (prior := given.check(factors, problems)):
+                self.check_sign(name, prior, problems)
+
+    def check_sign(self, name: str, prior: Prior, problems: Problems) -> None:
+        if LOSSES[self.loss.name].needs_positive and prior.support.lower < 0:
+            problems.add(
+                f"method {self.label}: {self.loss.name} loss needs positive parameters, but {name} "
+                "can be negative; choose another loss, or a prior that keeps it above 0"
+            )
+
+    @property
+    def factors_read(self) -> frozenset[str]:
+        formulas = [formula for prior in self.priors for formula in prior.formulas.values()]
+        return frozenset(name for formula in formulas for name in formula.names)
+
+    @property
+    def _diagnostics(self) -> list[str]:
+        has_tail = self.loss.transform is not None
+        names = [name for name in DIAGNOSTICS if has_tail or name != "pareto_k"]
+        return [] if self.approximation else names
+
+    @property
+    def _estimate(self) -> Need[Any]:
+        transform, balance = self.loss.transform, self.loss.balance
+        if transform is None:
+            # With a weight w on the MLE, the median is the MLE kept within these percentiles.
+            return Percentiles(Kept(self.chain), min(balance / (1 - balance), 1.0))
+        if self.approximation == "lindley":
+            return Lindley(self.target, self.priors)
+        if self.approximation:
+            return TierneyKadane(self.target, self.priors, transform)
+        return Expectation(self.chain, transform)
+
+    def _approximated(self, bench: Workbench) -> Results:
+        need, dimension = self._estimate, self.target.dimension
+        step, quantities = bench[need], bench[self.target]
+        if isinstance(need, Lindley):
+            estimate = need.estimates(bench, self.loss.transform or Transform())
+        else:
+            estimate = step.estimate
+        inside = (quantities.lower < estimate) & (estimate < quantities.upper)
+        has_left = (step.status == Status.OK) & ~inside[:, :dimension].all(axis=1)
+        status = np.where(has_left, Status.LEFT_RANGE, step.status)
+        return Results(status, np.where(inside, estimate, np.nan))
+
+    def _balanced(self, bench: Workbench, results: Results) -> Results:
+        if not self.loss.balance:
+            return results
+        mle, transform = bench[Fit(self.target)], self.loss.transform
+        estimate: Floats | None = results.estimate
+        if transform is not None and estimate is not None:
+            estimate = transform.blend(mle.estimate, estimate, self.loss.balance)
+        status = np.where(results.status == Status.OK, mle.status, results.status)
+        return Results(status, estimate, results.se, results.limits, results.extras)

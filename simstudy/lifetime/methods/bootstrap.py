@@ -1,86 +1,115 @@
-"""The parametric bootstrap. One set of refits gives both intervals and both estimators."""
+"""The parametric bootstrap. One set of refits serves all its intervals and both its estimators."""
 
-from simstudy.kernels.draws import mean_and_sd, quantile, sort_tails
-from simstudy.kernels.jit import compiled, inlined
+import math
+from dataclasses import dataclass
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.jit import inlined
 from simstudy.kernels.random import seek
-from simstudy.kernels.structs import Floats, Matrix, Struct
-from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter
+from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.fits import Fit, FitStep
+from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.quantities import report
-from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
+from simstudy.lifetime.methods.solver import new_criterion, new_fitter
 from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.sampling.draw import Rig
+from simstudy.lifetime.methods.steps import Job, Step
+from simstudy.lifetime.methods.workbench import Workbench
+from simstudy.lifetime.sampling.draw import Rig, new_rig, room_for
 
 
-class BootstrapOutput(Struct):
-    """The draws of one kind of bootstrap, a row a quantity, and the slots that they fill."""
-
-    draws: Matrix
-    slot: int
-    interval: int
-
-
-class BootstrapStep(Step):
-    parent: Estimate
+class RefitsStep(Step):
+    parent: FitStep
     purpose: int
     samples: int
     rig: Rig
     fitter: Fitter
     criterion: Criterion
     refit: Estimate
-    scratch: Matrix
-    """The parent's values and errors, and then a refit's."""
-    plain: BootstrapOutput
-    studentised: BootstrapOutput
+    values: Floats
+    errors: Floats
+    plain: DrawSet
+    studentised: DrawSet
     """θ̂ - t*·se, whose percentiles are the reflected bootstrap-t limits."""
-    failed_refits: Floats
+    failed: Floats
 
 
-def run_bootstrap(step: BootstrapStep, job: Job) -> None:
+@dataclass(frozen=True)
+class Refits:
+    fit: Fit
+    samples: int
+
+    @property
+    def memory(self) -> int:
+        return 8 * self.samples * 2 * (self.fit.target.width + 1)
+
+    def build(self, bench: Workbench) -> RefitsStep:
+        if bench.design is None:
+            raise ValueError("a bootstrap needs the design of the test")
+        target, estimator = self.fit.target, self.fit.estimator
+        fitter = new_fitter(target.model, room_for(target.model, bench.design))
+        return RefitsStep(
+            run=routine(run_refits),
+            parent=bench[self.fit],
+            purpose=CLASSICAL[estimator].stream,
+            samples=self.samples,
+            rig=new_rig(target.model, bench.design, bench.stream),
+            fitter=fitter,
+            criterion=new_criterion(estimator, target.model, fitter),
+            refit=new_estimate(target.dimension),
+            values=floats(target.width),
+            errors=floats(target.width),
+            plain=new_draw_set(bench, target.width, self.samples),
+            studentised=new_draw_set(bench, target.width, self.samples),
+            failed=bench.blank(),
+        )
+
+
+@dataclass(frozen=True)
+class Refitted:
+    """The draws of one kind of bootstrap."""
+
+    refits: Refits
+    studentised: bool = False
+
+    def build(self, bench: Workbench) -> DrawSet:
+        step = bench[self.refits]
+        return step.studentised if self.studentised else step.plain
+
+
+def run_refits(step: RefitsStep, job: Job) -> None:
     """A failed refit is counted and left out, never redrawn."""
-    status, kept = step.parent.status, 0
+    status = step.parent.result.status
     if status == Status.OK:
         kept = _refit(step, job)
-        step.failed_refits[job.row] = step.samples - kept
+        step.failed[job.row] = step.samples - kept
         if 2 * kept < step.samples or kept < 2:
             status = Status.BOOTSTRAP_FAILED.value
-    _summarise(step.plain, job, status, kept)
-    _summarise(step.studentised, job, status, kept)
+        for i in range(step.plain.width * (status == Status.OK)):
+            record(step.plain, job.row, i, kept)
+            record(step.studentised, job.row, i, step.studentised.draws[i].count)
+    step.plain.status[job.row] = step.studentised.status[job.row] = status
 
 
 @inlined
-def _refit(step: BootstrapStep, job: Job) -> int:
-    values, errors = step.scratch[0], step.scratch[1]
-    new_values, new_errors = step.scratch[2], step.scratch[3]
-    report(job.quantities, step.parent, values, errors)
+def _refit(step: RefitsStep, job: Job) -> int:
+    parent, values, errors = step.parent, step.values, step.errors
+    estimate, se = parent.estimate[job.row], parent.se[job.row]
+    for i in range(step.plain.width):
+        step.studentised.draws[i].count = 0
     seek(job.stream, job.replicate, step.purpose)
     kept = 0
     for _ in range(step.samples):
-        step.rig.draw(step.rig, step.parent.position, step.fitter.sample)
-        step.fitter.fit(step.fitter, step.criterion, step.parent, step.refit)
+        step.rig.draw(step.rig, parent.result.position, step.fitter.sample)
+        step.fitter.fit(step.fitter, step.criterion, parent.result, step.refit)
         if step.refit.status == Status.OK:
-            report(job.quantities, step.refit, new_values, new_errors)
-            for i in range(job.quantities.count):
-                pivot = (new_values[i] - values[i]) / new_errors[i]
-                step.plain.draws[i][kept] = new_values[i]
-                step.studentised.draws[i][kept] = values[i] - pivot * errors[i]
+            report(parent.quantities, step.refit, values, errors)
+            for i in range(step.plain.width):
+                step.plain.draws[i].values[kept] = values[i]
+                pivots, pivot = step.studentised.draws[i], (values[i] - estimate[i]) / errors[i]
+                pivots.values[pivots.count] = estimate[i] - pivot * se[i]
+                # A refit can have an estimate but no standard error, and then has no t*.
+                pivots.count += not (math.isnan(pivot) and math.isfinite(values[i]))
             kept += 1
     return kept
-
-
-@compiled
-def _summarise(output: BootstrapOutput, job: Job, status: int, count: int) -> None:
-    if output.slot != ABSENT:
-        job.status[job.row][output.slot] = status
-    if status != Status.OK:
-        return
-    tail = (1 - job.level) / 2
-    for i in range(job.quantities.count):
-        draws = output.draws[i]
-        if output.slot != ABSENT:
-            mean, sd = mean_and_sd(draws, count)
-            cells(job.estimate, job, output.slot)[i] = mean
-            cells(job.se, job, output.slot)[i] = sd
-        if output.interval != ABSENT:
-            sort_tails(draws, count, tail)
-            cells(job.lower, job, output.interval)[i] = quantile(draws, count, tail)
-            cells(job.upper, job, output.interval)[i] = quantile(draws, count, 1 - tail)

@@ -1,36 +1,84 @@
-"""The step that fits a classical estimator and gives its Wald intervals."""
+"""The methods that minimise a criterion, and those that average its bootstrap."""
 
-import math
+from dataclasses import dataclass
+from typing import Any
 
-from simstudy.lifetime.methods.fitter import Criterion, Estimate
-from simstudy.lifetime.methods.quantities import report
-from simstudy.lifetime.methods.state import ABSENT, Job, Step, cells
-from simstudy.lifetime.methods.status import Status
+from simstudy.engine.study import Extra
+from simstudy.lifetime.methods.bootstrap import Refits, Refitted
+from simstudy.lifetime.methods.estimators import CLASSICAL, why_undefined
+from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.intervals import INTERVALS, Given, why_misfit
+from simstudy.lifetime.methods.method import Method, Results
+from simstudy.lifetime.methods.workbench import Need, Workbench
+from simstudy.lifetime.sampling.schemes import Traits
+
+SAMPLES = 1000
+BOOTSTRAP_MEANS = {
+    "boot_p": "The mean of the parametric bootstrap's MLEs",
+    "boot_t": "The mean of the studentised bootstrap's corrected MLEs",
+}
+_FAILED_REFITS = "failed_refits"
 
 
-class ClassicalStep(Step):
-    criterion: Criterion
-    guess: Estimate
-    result: Estimate
-    slot: int
-    wald: int
-    log_wald: int
+@dataclass(frozen=True, kw_only=True)
+class ClassicalMethod(Method):
+    name: str = "mle"
+    """One of `CLASSICAL` or `BOOTSTRAP_MEANS`."""
+    samples: int = SAMPLES
 
+    @property
+    def estimator(self) -> str:
+        return self.name
 
-def run_classical(step: ClassicalStep, job: Job) -> None:
-    job.fitter.fit(job.fitter, step.criterion, step.guess, step.result)
-    if step.slot == ABSENT:
-        return
-    job.status[job.row][step.slot] = step.result.status
-    if step.result.status != Status.OK:
-        return
-    values, errors = cells(job.estimate, job, step.slot), cells(job.se, job, step.slot)
-    report(job.quantities, step.result, values, errors)
-    for i in range(job.quantities.count):
-        margin = job.z * errors[i]
-        if step.wald != ABSENT:
-            cells(job.lower, job, step.wald)[i] = values[i] - margin
-            cells(job.upper, job, step.wald)[i] = values[i] + margin
-        if step.log_wald != ABSENT and values[i] > 0:
-            cells(job.lower, job, step.log_wald)[i] = values[i] * math.exp(-margin / values[i])
-            cells(job.upper, job, step.log_wald)[i] = values[i] * math.exp(margin / values[i])
+    @property
+    def refits(self) -> int:
+        is_used = any(INTERVALS[kind].is_bootstrap for kind in self.intervals)
+        return self.samples if is_used or self.name in BOOTSTRAP_MEANS else 0
+
+    @property
+    def needs_single_rows(self) -> bool:
+        return self._refits.fit.estimator != "mle"
+
+    @property
+    def needs(self) -> list[Need[Any]]:
+        refits = self._refits
+        limits = [INTERVALS[kind].need(refits, self.level) for kind in self.intervals]
+        return [refits.fit, *[refits] * bool(self.refits), *limits]
+
+    def results(self, bench: Workbench) -> Results:
+        refits = self._refits
+        extras = {_FAILED_REFITS: bench[refits].failed} if self.refits else {}
+        if self.name in BOOTSTRAP_MEANS:
+            drawn = bench[Refitted(refits, studentised=self.name == "boot_t")]
+            return Results(drawn.status, drawn.mean, drawn.sd, extras=extras)
+        fit, limits = bench[refits.fit], {}
+        for kind in self.intervals:
+            met = bench[INTERVALS[kind].need(refits, self.level)]
+            limits[kind] = INTERVALS[kind].limits(Given(fit.estimate, fit.se, self.level, met))
+        return Results(fit.status, fit.estimate, fit.se, limits, extras)
+
+    def settings(self) -> dict[str, Any]:
+        return {"samples": self.samples} if self.refits else {}
+
+    def facts(self) -> dict[str, Any]:
+        if self.label == self.name:
+            return {}
+        words = BOOTSTRAP_MEANS.get(self.name) or CLASSICAL[self.name].description
+        refits = f", with {self.samples:,} bootstrap samples" * bool(self.refits)
+        return {"description": f"{words}{refits}."}
+
+    def extras(self) -> dict[str, Extra]:
+        failed = Extra("bootstrap refits that failed", ("estimator",))
+        return {_FAILED_REFITS: failed} if self.refits else {}
+
+    def why_no_interval(self, kind: str) -> str | None:
+        return why_misfit(kind, self.name, self.label)
+
+    def why_undefined(self, traits: Traits) -> str | None:
+        return why_undefined(self._refits.fit.estimator, self.model, traits)
+
+    @property
+    def _refits(self) -> Refits:
+        return Refits(
+            Fit(self.target, self.name if self.name in CLASSICAL else "mle"), self.samples
+        )

@@ -170,13 +170,6 @@ CLASSICAL = {
     ),
 }
 
-ESTIMATORS = {
-    **{name: estimator.description for name, estimator in CLASSICAL.items()},
-    "bayes": "The posterior mean",
-    "boot_p": "The mean of the parametric bootstrap's MLEs",
-    "boot_t": "The mean of the studentised bootstrap's corrected MLEs",
-}
-
 
 def why_undefined(name: str, model: Model, traits: Traits) -> str | None:
     """What keeps a classical estimator from such samples, as the rest of a sentence on it."""

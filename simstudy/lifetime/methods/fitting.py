@@ -1,36 +1,54 @@
-"""The compiled estimators on observed data. `curves` evaluates the model that they fit."""
+"""Runs an analysis on simulated samples, or on an observed one."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
+from simstudy.engine.study import MESSAGE, P_VALUE, Block
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import new_point
-from simstudy.kernels.random import new_stream
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.driver import run_replicates, run_steps
-from simstudy.lifetime.methods.estimators import CLASSICAL
-from simstudy.lifetime.methods.pipeline import Pipeline
-from simstudy.lifetime.methods.profile import trace_profile
+from simstudy.lifetime.methods.bayes import DIAGNOSTICS, BayesMethod
+from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.profile import Profile, trace_profile
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import run_replicates, run_steps
+from simstudy.lifetime.methods.workbench import FitterOf, Target, Workbench
 from simstudy.lifetime.model.curves import Values
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.arms import Arm, pack, unpack
 from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.schemes import Design
+from simstudy.measures.mixing import diagnostic_name
+
+
+def simulate(
+    analysis: Analysis,
+    design: Design,
+    truth: Floats,
+    factors: Mapping[str, Any],
+    key: tuple[int, int],
+    replicates: range,
+) -> Block:
+    """The results of samples drawn at the position `truth`."""
+    bench = Workbench(room_for(analysis.model, design), design, factors, key, replicates)
+    job, rig = bench.job(analysis.needs()), new_rig(analysis.model, design, bench.stream)
+    failures, durations = np.empty((2, len(replicates)))
+    routine(run_replicates)(job, rig, truth, replicates.start, len(replicates), failures, durations)
+    return {**analysis.results(bench), "n_failures": failures, "duration": durations}
 
 
 class Fitted:
     """An analysis of observed arms, which come in the order of the plan's.
 
-    `design` is what a bootstrap redraws, and `key` seeds it and the chains. For several chains or
-    for quantities at the accelerated stress, `dataclasses.replace` the analysis's `bayes.chains`
-    or `derived`.
+    `design` is what a bootstrap redraws, and `key` seeds it and the chains. `factors` are what
+    the formulas of priors and derived quantities may name.
 
     `estimate` and `se` are (estimator, quantity), and `lower` and `upper` (interval, quantity), in
-    the analysis's orders and NaN where there is none. `status` and `failed_refits` are by
-    estimator.
+    the analysis's orders and NaN where there is none. `status`, `failed_refits`, `p_value` and
+    `message` are by estimator.
     """
 
     def __init__(
@@ -39,38 +57,50 @@ class Fitted:
         arms: Sequence[Arm],
         design: Design | None = None,
         key: tuple[int, int] = (0, 0),
+        factors: Mapping[str, Any] | None = None,
     ) -> None:
         self.analysis = analysis
-        if any(name in CLASSICAL and name != "mle" for name in analysis.estimators):
+        if any(method.needs_single_rows for method in analysis.methods.values()):
             arms = [arm.by_unit() for arm in arms]
-        self._sample = pack(analysis.model, arms)
-        self._pipeline = Pipeline(analysis, self._sample, design, key, rows=1, exhaustive=True)
-        routine(run_steps)(self._pipeline.job)
-        results = {name: rows[0] for name, rows in self._pipeline.results().items()}
+        sample = pack(analysis.model, arms)
+        self._bench = Workbench(sample, design, factors or {}, key, exhaustive=True)
+        routine(run_steps)(self._bench.job([Fit(analysis.target), *analysis.needs()]))
+        self._results = {name: rows[0] for name, rows in analysis.results(self._bench).items()}
+        results, count = self._results, len(analysis.methods)
         self.status = [Status(code) for code in results["status"]]
         self.estimate, self.se = results["estimate"], results["se"]
         self.lower, self.upper = results["lower"], results["upper"]
-        self.failed_refits = results.get("failed_refits", np.full(len(self.status), np.nan))
-        self.acceptance = float(results.get("acceptance", np.nan))
+        self.failed_refits = results.get("failed_refits", np.full(count, np.nan))
+        self.p_value = results.get(P_VALUE, np.full(count, np.nan))
+        self.message = list(results.get(MESSAGE, [""] * count))
 
-    def log_likelihood(self, parameters: Values) -> float:
-        """Without a combinatorial constant."""
-        model = self.analysis.model
+    def log_likelihood(self, parameters: Values, model: Model | None = None) -> float:
+        """Without a combinatorial constant. `model` is that of a method with another family."""
+        model = model or self.analysis.model
         point = new_point(len(model.parameters))
         point.position[:] = model.position(parameters)
-        self._pipeline.job.fitter.likelihood(self._sample, point)
+        self._bench[FitterOf(model)].likelihood(self._bench.sample, point)
         return -point.value
 
-    def chains(self) -> Floats:
-        """The draws of a successful `bayes` fit, as (quantity, chain, draw)."""
-        step = self._pipeline.bayes
-        assert step is not None
-        return step.kept[:, : step.chains * step.draws].reshape(-1, step.chains, step.draws)
+    def chains(self, label: str = "bayes") -> Floats:
+        """The draws of a successful method with a chain, as (its quantity, chain, draw)."""
+        method = self.analysis.methods[label]
+        assert isinstance(method, BayesMethod)
+        count, drawn = method.chains * method.draws, self._bench[method.chain].drawn
+        return np.reshape(
+            [one.values[:count] for one in drawn.draws], (-1, method.chains, method.draws)
+        )
+
+    def diagnostics(self, label: str = "bayes") -> dict[str, Any]:
+        """Those of `bayes.DIAGNOSTICS` that the method has. `pareto_k` is by quantity."""
+        stored = {name: diagnostic_name(name, label) for name in DIAGNOSTICS}
+        return {name: self._results[key] for name, key in stored.items() if key in self._results}
 
     def profile(self, index: int, reach: float = 4.0, points: int = 40) -> tuple[Floats, Floats]:
         """Values of quantity `index` out to `reach` standard errors on each side of a successful
         MLE, and how far the profile log-likelihood at each lies below its maximum."""
-        step, (values, drops) = self._pipeline.profile_step(), floats(2, 2, points)
+        step = self._bench[Profile(self.analysis.target, self.analysis.level)]
+        values, drops = floats(2, 2, points)
         for side, stride in enumerate((-reach / points, reach / points)):
             routine(trace_profile)(step, index, stride, points, values[side], drops[side])
         found = np.isfinite(drops)
@@ -87,10 +117,10 @@ def redraw(
     estimator: str = "mle",
 ) -> Iterator[tuple[list[Arm], Floats]]:
     """Simulated samples, each with the parameters refitted to it, which are NaN if that failed."""
-    sample = room_for(model, design)
-    job = Pipeline(Analysis(model, (estimator,)), sample, design, key, rows=1).job
-    rig, position = new_rig(model, design, new_stream(key)), model.position(parameters)
+    bench, fit = Workbench(room_for(model, design), design, {}, key), Fit(Target(model), estimator)
+    job, estimate = bench.job([fit]), bench[fit].estimate[0]
+    rig, position = new_rig(model, design, bench.stream), model.position(parameters)
     for replicate in replicates:
-        job.estimate[:] = np.nan
+        estimate[:] = np.nan
         routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
-        yield unpack(sample), job.estimate[0].copy()
+        yield unpack(bench.sample), estimate.copy()

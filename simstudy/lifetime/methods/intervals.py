@@ -1,25 +1,120 @@
 """The kinds of interval, and the estimators that each can go with."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.methods.bootstrap import Refits, Refitted
 from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.percentiles import Percentiles
+from simstudy.lifetime.methods.profile import Profile
+from simstudy.lifetime.methods.workbench import Need
 
+Limits = tuple[Floats, Floats]
 _WITH_INFORMATION = tuple(name for name, entry in CLASSICAL.items() if entry.has_information)
+
+
+class Given(NamedTuple):
+    """What limits are made of. `met` is what the interval needed."""
+
+    estimate: Floats
+    se: Floats
+    level: float
+    met: Any = None
+
+    @property
+    def z(self) -> float:
+        return NormalDist().inv_cdf((1 + self.level) / 2)
+
+
+def _as_found(given: Given) -> Limits:
+    return given.met.lower, given.met.upper
+
+
+def _wald(given: Given) -> Limits:
+    return given.estimate - given.z * given.se, given.estimate + given.z * given.se
+
+
+def _log_wald(given: Given) -> Limits:
+    positive = np.where(given.estimate > 0, given.estimate, np.nan)
+    spread = given.z * given.se / positive
+    return positive * np.exp(-spread), positive * np.exp(spread)
+
+
+def _boot_normal(given: Given) -> Limits:
+    return _wald(given._replace(se=given.met.sd))
+
+
+def _boot_basic(given: Given) -> Limits:
+    return 2 * given.estimate - given.met.upper, 2 * given.estimate - given.met.lower
+
+
+def _percentiles(refits: Refits, level: float) -> Percentiles:
+    return Percentiles(Refitted(refits), level)
 
 
 @dataclass(frozen=True)
 class Interval:
     estimators: tuple[str, ...]
     description: str
+    need: Callable[[Any, float], Need[Any]]
+    """From the level, and from an estimator's `Refits` or a chain's `Kept` draws."""
+    limits: Callable[[Given], Limits] = _as_found
+    is_bootstrap: bool = False
     is_default: bool = False
 
 
 INTERVALS = {
-    "wald": Interval(_WITH_INFORMATION, "Estimate ± z·se", is_default=True),
-    "log_wald": Interval(_WITH_INFORMATION, "Estimate·exp(±z·se/estimate)"),
-    "profile": Interval(("mle",), "The likelihood-ratio interval"),
-    "boot_p": Interval(tuple(CLASSICAL), "Percentiles of the parametric bootstrap"),
-    "boot_t": Interval(_WITH_INFORMATION, "The studentised parametric bootstrap"),
-    "credible": Interval(("bayes",), "The equal-tailed posterior interval", is_default=True),
-    "hpd": Interval(("bayes",), "The shortest posterior interval"),
+    "wald": Interval(
+        _WITH_INFORMATION, "Estimate ± z·se", lambda refits, _: refits.fit, _wald, is_default=True
+    ),
+    "log_wald": Interval(
+        _WITH_INFORMATION, "Estimate·exp(±z·se/estimate)", lambda refits, _: refits.fit, _log_wald
+    ),
+    "profile": Interval(
+        ("mle",),
+        "The likelihood-ratio interval",
+        lambda refits, level: Profile(refits.fit.target, level),
+    ),
+    "boot_p": Interval(
+        tuple(CLASSICAL), "Percentiles of the parametric bootstrap", _percentiles, is_bootstrap=True
+    ),
+    "boot_t": Interval(
+        _WITH_INFORMATION,
+        "The studentised parametric bootstrap",
+        lambda refits, level: Percentiles(Refitted(refits, studentised=True), level),
+        is_bootstrap=True,
+    ),
+    "boot_normal": Interval(
+        tuple(CLASSICAL),
+        "Estimate ± z times the bootstrap's standard deviation",
+        lambda refits, _: Refitted(refits),
+        _boot_normal,
+        is_bootstrap=True,
+    ),
+    "boot_basic": Interval(
+        tuple(CLASSICAL),
+        "The bootstrap's percentiles, reflected about the estimate",
+        _percentiles,
+        _boot_basic,
+        is_bootstrap=True,
+    ),
+    "credible": Interval(
+        ("bayes",), "The equal-tailed posterior interval", Percentiles, is_default=True
+    ),
+    "hpd": Interval(
+        ("bayes",),
+        "The shortest posterior interval",
+        lambda kept, level: Percentiles(kept, level, shortest=True),
+    ),
 }
+
+
+def why_misfit(kind: str, estimator: str, label: str) -> str | None:
+    takers = INTERVALS[kind].estimators
+    shown = label if label == estimator else f"{label}, which is {estimator}"
+    return None if estimator in takers else f"goes with {', '.join(takers)}, not {shown}"

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
-from simstudy import values
-from simstudy.errors import Problems, unknown
+from simstudy import arithmetic, values
+from simstudy.arithmetic import Formula
+from simstudy.errors import InputError, Problems, unknown
 from simstudy.lifetime.model.families import Range
 
 
@@ -84,61 +85,124 @@ DISTRIBUTIONS = {
 
 @dataclass(frozen=True)
 class Prior:
-    dist: str
-    settings: Mapping[str, float]
-    support: Range
-    """Where both the prior and the model allow the parameter."""
-    is_default: bool = False
+    """A setting can be a formula in the factors. `at` gives the prior of one scenario."""
 
-    def __str__(self) -> str:
-        settings = ", ".join(f"{name} {value:g}" for name, value in self.settings.items())
-        return f"{self.dist}({settings})"
+    dist: str
+    settings: Mapping[str, Any]
+    allowed: Range
+    """The parameter's range in the model."""
+    key: str = field(default="", compare=False)
+    """Where the grid gives it. A default prior has none."""
+
+    @property
+    def is_default(self) -> bool:
+        return not self.key
+
+    @property
+    def formulas(self) -> dict[str, Formula]:
+        return {name: x for name, x in self.settings.items() if isinstance(x, Formula)}
+
+    @property
+    def support(self) -> Range:
+        """Where both the prior and the model allow the parameter."""
+        own = DISTRIBUTIONS[self.dist].support(self.settings)
+        return Range(max(own.lower, self.allowed.lower), min(own.upper, self.allowed.upper))
 
     @property
     def coefficients(self) -> Coefficients:
         return DISTRIBUTIONS[self.dist].coefficients(self.settings)
 
+    def __str__(self) -> str:
+        shown = {
+            n: x.text if isinstance(x, Formula) else f"{x:g}" for n, x in self.settings.items()
+        }
+        return f"{self.dist}({', '.join(f'{name} {text}' for name, text in shown.items())})"
+
     def identity(self) -> dict[str, object]:
-        return {"dist": self.dist, **self.settings}
+        return {"dist": self.dist, **self.settings, **{n: f.text for n, f in self.formulas.items()}}
+
+    def at(self, factors: Mapping[str, Any]) -> "Prior":
+        problems = Problems()
+        prior = self.check(factors, problems)
+        problems.raise_if_any("the prior")
+        assert prior is not None
+        return prior
+
+    def check(self, factors: Mapping[str, Any], problems: Problems) -> "Prior | None":
+        """As `at`, but None if the factors leave no valid prior."""
+        before, settings = len(problems), dict(self.settings)
+        for name, formula in self.formulas.items():
+            settings[name] = None
+            for missing in formula.missing(factors):
+                problems.add(f"{self.key}.{name}: {unknown('factor', missing, factors)}")
+            if not formula.missing(factors):
+                try:
+                    settings[name] = _number(formula.number(factors), self, name, problems)
+                except InputError as error:
+                    problems.add(f"{self.key}.{name}: {error}")
+        if len(problems) > before or None in settings.values():
+            return None
+        prior = replace(self, settings=settings)
+        if prior.support.lower < prior.support.upper:
+            return prior
+        own = DISTRIBUTIONS[self.dist].support(settings)
+        problems.add(
+            f"{self.key} covers ({own.lower:g}, {own.upper:g}), which excludes the whole range of "
+            f"{self.key.rpartition('.')[2]}, ({self.allowed.lower:g}, {self.allowed.upper:g})"
+        )
+        return None
 
 
-def read_prior(config: object, name: str, allowed: Range, problems: Problems) -> Prior | None:
-    """The prior of the parameter `name`, whose range is `allowed`."""
+def read_prior(config: object, key: str, allowed: Range, problems: Problems) -> Prior:
+    """The prior of a parameter whose range is `allowed`. After a mistake, the default."""
+    default = weak_prior(allowed)
     if config is None:
-        return _weak_prior(allowed)
-    key = f"bayes.prior.{name}"
+        return default
     if not isinstance(config, Mapping) or "dist" not in config:
         problems.add(f"{key} must be a mapping such as {{dist: gamma, shape: 1, rate: 1}}")
-        return None
+        return default
     distribution = DISTRIBUTIONS.get(str(config["dist"]))
     if distribution is None:
         problems.add(f"{key}: {unknown('dist', config['dist'], DISTRIBUTIONS)}")
-        return None
+        return default
     names = [*distribution.required, *distribution.optional]
     given = {**distribution.optional, **values.section(config, key, problems, ["dist", *names])}
-    settings = {}
-    for setting in names:
-        above = 0 if setting in distribution.positive else -math.inf
-        if setting not in given:
-            problems.add(f"{key}: a {config['dist']} prior needs {setting!r}")
-        elif (x := values.number(given[setting], f"{key}.{setting}", problems, above)) is not None:
-            settings[setting] = x
+    prior, settings = Prior(config["dist"], {}, allowed, key), {}
+    for name in names:
+        if name not in given:
+            problems.add(f"{key}: a {config['dist']} prior needs {name!r}")
+        elif (setting := _setting(given[name], prior, name, problems)) is not None:
+            settings[name] = setting
     if len(settings) < len(names):
-        return None
-    own = distribution.support(settings)
-    support = Range(max(own.lower, allowed.lower), min(own.upper, allowed.upper))
-    if support.lower >= support.upper:
+        return default
+    prior = replace(prior, settings=settings)
+    return prior if prior.formulas else prior.check({}, problems) or default
+
+
+def _setting(value: object, prior: Prior, name: str, problems: Problems) -> float | Formula | None:
+    if isinstance(value, list):
         problems.add(
-            f"{key} covers ({own.lower:g}, {own.upper:g}), which excludes the whole range of "
-            f"{name}, ({allowed.lower:g}, {allowed.upper:g})"
+            f"{prior.key}.{name} must be a number or a formula, not a list. To make it an axis, "
+            "list the values under a new factor, and give that factor's name here"
         )
         return None
-    return Prior(config["dist"], settings, support)
+    if not isinstance(value, str) or values.number(value, name, Problems()) is not None:
+        return _number(value, prior, name, problems)
+    try:
+        formula = arithmetic.parse(value)
+        return formula if formula.names else _number(formula.number({}), prior, name, problems)
+    except InputError as error:
+        problems.add(f"{prior.key}.{name}: {error}")
+        return None
 
 
-def _weak_prior(allowed: Range) -> Prior:
+def _number(value: object, prior: Prior, name: str, problems: Problems) -> float | None:
+    above = 0 if name in DISTRIBUTIONS[prior.dist].positive else -math.inf
+    return values.number(value, f"{prior.key}.{name}", problems, above)
+
+
+def weak_prior(allowed: Range) -> Prior:
     """Proper, and wide on the log scale so that the unit of time hardly matters."""
     if allowed.lower == -math.inf:
-        return Prior("normal", {"mean": 0.0, "sd": 1000.0}, allowed, is_default=True)
-    settings = {"meanlog": 0.0, "sdlog": 10.0, "shift": allowed.lower}
-    return Prior("lognormal", settings, allowed, is_default=True)
+        return Prior("normal", {"mean": 0.0, "sd": 1000.0}, allowed)
+    return Prior("lognormal", {"meanlog": 0.0, "sdlog": 10.0, "shift": allowed.lower}, allowed)

@@ -6,14 +6,20 @@ no model has to be solved for the quantity.
 """
 
 import math
+from dataclasses import dataclass
+from statistics import NormalDist
 
+from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled
-from simstudy.kernels.newton import Outcome, Point, Search, copy
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
+from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods.fits import Fit
 from simstudy.lifetime.methods.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.percentiles import LimitsStep
 from simstudy.lifetime.methods.quantities import Quantities, QuantityRow, evaluate, link_error
-from simstudy.lifetime.methods.state import Job, Step, cells
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import Job
+from simstudy.lifetime.methods.workbench import Target, Workbench
 
 _STIFFNESS = 100.0
 _TOLERANCE = 1e-6
@@ -23,12 +29,12 @@ _LEVEL = 1e-7
 _FARTHEST = 300.0
 
 
-class ProfileStep(Step):
+class ProfileStep(LimitsStep):
     mle: Estimate
     fitter: Fitter
     quantities: Quantities
     search: Search
-    interval: int
+    z: float
     index: int
     centre: float
     error: float
@@ -41,12 +47,34 @@ class ProfileStep(Step):
     """The quantity at `anchor`."""
 
 
+@dataclass(frozen=True)
+class Profile:
+    target: Target
+    level: float
+
+    def build(self, bench: Workbench) -> ProfileStep:
+        mle, dimension = bench[Fit(self.target)], self.target.dimension
+        step = ProfileStep(
+            run=routine(run_profile),
+            lower=bench.blank(self.target.width),
+            upper=bench.blank(self.target.width),
+            mle=mle.result,
+            fitter=mle.fitter,
+            quantities=mle.quantities,
+            search=new_search(dimension, step_tolerance=1e-4),
+            z=NormalDist().inv_cdf((1 + self.level) / 2),
+            anchor=floats(dimension),
+        )
+        step.search.objective, step.search.context = routine(tethered_likelihood), step.address
+        return step
+
+
 def run_profile(step: ProfileStep, job: Job) -> None:
     if step.mle.status != Status.OK:
         return
-    for index in range(job.quantities.count):
-        cells(job.lower, job, step.interval)[index] = _limit(step, index, -1.0, job.z)
-        cells(job.upper, job, step.interval)[index] = _limit(step, index, 1.0, job.z)
+    for index in range(step.quantities.count):
+        step.lower[job.row][index] = _limit(step, index, -1.0, step.z)
+        step.upper[job.row][index] = _limit(step, index, 1.0, step.z)
 
 
 def trace_profile(
@@ -80,17 +108,23 @@ def _limit(step: ProfileStep, index: int, side: float, z: float) -> float:
     """The secant method on the root of the deviance, which is nearly linear in the distance."""
     _begin(step, index)
     inside, outside, distance = 0.0, math.inf, z * (1 + 1 / _STIFFNESS)
+    if not math.isfinite(step.centre + step.error):
+        return math.nan
+    bound = step.quantities.lower[index] if side < 0 else step.quantities.upper[index]
     last_distance = last_root = 0.0
+    slope, passed = 1.0, False
     for _ in range(_MOVES):
         root = _root_deviance(step, side * distance)
         if abs(root - z) < _TOLERANCE:
             return step.value
         if root < z:
+            if distance - last_distance > 1e-3 * distance:
+                slope = (root - last_root) / (distance - last_distance)
             inside = distance
             if outside == math.inf and (distance > _FARTHEST or abs(root - last_root) < _LEVEL):
-                return step.quantities.lower[index] if side < 0 else step.quantities.upper[index]
+                return bound
         else:
-            outside = distance
+            outside, passed = distance, math.isfinite(root)
         secant = distance + (z - root) * (distance - last_distance) / (root - last_root)
         if math.isfinite(root):
             last_distance, last_root = distance, root
@@ -99,8 +133,10 @@ def _limit(step: ProfileStep, index: int, side: float, z: float) -> float:
         else:
             distance = min((inside + outside) / 2, 2 * distance)
         if outside - inside < 1e-9 * inside:
-            # A true jump in the profile is a limit; a likelihood that cannot be computed is not.
-            return step.value if math.isfinite(root) else math.nan
+            if passed:  # The profile jumps here.
+                return step.value
+            # The search can go no farther. That is no limit, unless the profile has levelled out.
+            return bound if last_root + slope * _FARTHEST < z else math.nan
     return math.nan
 
 

@@ -1,68 +1,116 @@
-"""The Metropolis–Hastings samplers. Each starts from the posterior mode in `step.search`."""
+"""The Metropolis–Hastings samplers that a grid can name. Each starts from the posterior's mode,
+and says whether its chain can be trusted."""
 
 import math
+from collections.abc import Sequence
 
+import numpy as np
+
+from simstudy.kernels.draws import Draws
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, where
-from simstudy.kernels.newton import copy
-from simstudy.kernels.random import fill_exponential, fill_normal_pairs, fill_uniform
-from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.bayes import BayesStep
-from simstudy.lifetime.methods.posterior import BATCH, score_batch, surround
+from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, total, where
+from simstudy.kernels.newton import Search, copy
+from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
+from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.kernels.vector_math import exp, log
+from simstudy.lifetime.methods.posterior import BATCH, Batch, score_batch, surround
 
-_REACH = 4.0
-_FREEDOM = 4
+FREEDOM = 4
+"""Of the t distributions that propose draws."""
 _PROBE = 2.0
+_REACH = 4.0
 _BEST_ACCEPTANCE = 0.44
+_LEAST_EFFICIENCY = 0.3
+_HEAVIEST = 10.0
 
 
-def independence(step: BayesStep, offset: int) -> float:
+class Walk(Struct):
+    """A chain in the making."""
+
+    batch: Batch
+    mode: Search
+    stream: Stream
+    draws: int
+    kept: Sequence[Draws]
+    """Each parameter's draws, chain after chain."""
+    offset: int
+    """Where this chain's begin."""
+    burn_in: int
+    thinning: int
+    steps: int
+    """Taken so far, less those of the burn-in."""
+    acceptance: float
+    current: Floats
+    weight: float
+    """The log of the posterior over the proposal's density, at `current`."""
+    reference: float
+    weights: float
+    squares: float
+    heaviest: float
+    """The sum, sum of squares and largest of the proposals' weights, over exp(reference)."""
+    lifts: Floats
+    """Minus the log of the proposal's density at each point of the batch."""
+    luck: Floats
+    spare: Floats
+    chosen: Ints
+    scales: Matrix
+
+
+def new_walk(
+    batch: Batch, mode: Search, stream: Stream, kept: Sequence[Draws], draws: int, burn_in: int
+) -> Walk:
+    return Walk(
+        batch=batch,
+        mode=mode,
+        stream=stream,
+        draws=draws,
+        kept=kept,
+        burn_in=burn_in,
+        current=floats(mode.dimension),
+        lifts=floats(BATCH),
+        luck=floats(BATCH),
+        spare=floats(BATCH),
+        chosen=np.zeros(BATCH, np.int64),
+        scales=floats(2, mode.dimension),
+    )
+
+
+def independence(walk: Walk) -> bool:
     """Proposes from a split t distribution (Geweke, 1989) at the mode, a batch at a time.
 
     Its axes come from the Hessian, and each half axis has a scale of its own to follow any skew.
+    Where the posterior bends away from them, some proposals get far more than their share of the
+    weight, and that is how the chain is judged.
     """
-    dimension, parameters, scores = step.search.dimension, step.batch.parameters, step.batch.scores
-    current, luck = step.search.step, step.noise[1]
+    dimension, length = walk.mode.dimension, walk.burn_in + walk.draws
     # The chain starts at the mode, which is the last of the probes.
-    weight = _fit_scales(step)
+    begin(walk, _fit_scales(walk), walk.burn_in, 1)
     for j in range(dimension):
-        current[j] = parameters[j][2 * dimension]
-    accepted, length = 0, step.burn_in + step.draws
+        walk.current[j] = walk.batch.parameters[j][2 * dimension]
     for start in range(0, length, BATCH):
         count = min(BATCH, length - start)
-        _propose(step, count)
-        score_batch(step.batch, count)
-        fill_exponential(step.stream, luck, count)
-        lifts, chosen, state = step.noise[2], step.noise[0], -1
-        for j in range(dimension):
-            parameters[j][BATCH] = current[j]
-        for d in range(count):
-            proposed = scores[d] + lifts[d]
-            accept = (proposed + luck[d] > weight) & (proposed < math.inf)
-            weight, state = (proposed, d) if accept else (weight, state)
-            chosen[d] = BATCH if state < 0 else state
-            accepted += accept & (start + d >= step.burn_in)
-        for j in range(dimension):
-            proposals, kept = parameters[j], step.kept[j]
-            for d in range(max(step.burn_in - start, 0), count):
-                kept[offset + start + d - step.burn_in] = proposals[int(chosen[d])]
-            current[j] = proposals[int(chosen[count - 1])]
-    return accepted / step.draws
+        _propose(walk, count)
+        advance(walk, count)
+    even = walk.weights**2 >= _LEAST_EFFICIENCY * length * walk.squares
+    return even and walk.heaviest * length < max(_HEAVIEST, math.sqrt(length) / 4) * walk.weights
 
 
-def componentwise(step: BayesStep, offset: int) -> float:
-    """Metropolis-within-Gibbs with normal steps, whose widths adapt during the burn-in only."""
-    search, dimension = step.search, step.search.dimension
-    point, widths, moves, luck = search.trial, step.scales[0], step.noise[0], step.noise[2]
+def componentwise(walk: Walk) -> bool:
+    """Metropolis-within-Gibbs with normal steps, whose widths adapt during the burn-in only.
+
+    It has no weights to be judged by, so its effective size alone decides.
+    """
+    search, dimension, batch = walk.mode, walk.mode.dimension, walk.batch
+    point, widths, moves, luck = search.trial, walk.scales[0], walk.lifts, walk.luck
     copy(search.best.position, point.position, dimension)
     for j in range(dimension):
         widths[j] = 2.4 / math.sqrt(search.best.hessian[j][j])
-    energy, accepted, length = search.best.value, 0, step.burn_in + step.draws
+    energy, accepted, length = search.best.value, 0, walk.burn_in + walk.draws
     sweeps = BATCH // max(dimension, 6)
     for start in range(0, length, sweeps):
         count = min(sweeps, length - start)
-        fill_normal_pairs(step.stream, moves, step.noise[1], count * dimension)
-        fill_exponential(step.stream, luck, count * dimension)
+        fill_normal_pairs(walk.stream, moves, walk.spare, count * dimension)
+        fill_exponential(walk.stream, luck, count * dimension)
         for d in range(count):
             for j in range(dimension):
                 before = point.position[j]
@@ -70,33 +118,103 @@ def componentwise(step: BayesStep, offset: int) -> float:
                 search.objective(search.context, point)
                 accept = -math.inf < point.value < energy + luck[d * dimension + j]
                 energy = point.value if accept else energy
-                point.position[j] = step.batch.coordinates[j][d] = (
-                    point.position[j] if accept else before
-                )
-                if start + d < step.burn_in:
+                point.position[j] = point.position[j] if accept else before
+                batch.coordinates[j][d] = point.position[j]
+                if start + d < walk.burn_in:
                     widths[j] *= math.exp((accept - _BEST_ACCEPTANCE) / math.sqrt(start + d + 10))
                 else:
                     accepted += accept
-        step.batch.locate(step.batch, count)
+        batch.locate(batch, count)
         for j in range(dimension):
-            for d in range(max(step.burn_in - start, 0), count):
-                step.kept[j][offset + start + d - step.burn_in] = step.batch.parameters[j][d]
-    return accepted / (step.draws * dimension)
+            kept = walk.kept[j].values
+            for d in range(max(walk.burn_in - start, 0), count):
+                kept[walk.offset + start + d - walk.burn_in] = batch.parameters[j][d]
+    walk.acceptance = accepted / (walk.draws * dimension)
+    return True
 
 
 @inlined
-def _fit_scales(step: BayesStep) -> float:
+def begin(walk: Walk, weight: float, burn_in: int, thinning: int) -> None:
+    """Start an independence chain at a point of this weight, which the caller puts in `current`."""
+    walk.weight = walk.reference = weight
+    walk.steps, walk.thinning = -burn_in, thinning
+    walk.acceptance = walk.weights = walk.squares = walk.heaviest = 0.0
+
+
+@compiled
+def weigh(walk: Walk, count: int) -> None:
+    """Turn `lifts` into the log weights of the batch, with minus infinity where there is none."""
+    score_batch(walk.batch, count)
+    scores, lifts, reference = walk.batch.scores, walk.lifts, walk.reference
+    for d in range(count, padded(count)):
+        lifts[d] = math.nan
+    sums, squares, heaviest = spread(0.0), spread(0.0), spread(walk.heaviest)
+    for d in range(0, count, WIDTH):
+        proposed = load(scores, d) + load(lifts, d)
+        proposed = where(proposed < math.inf, proposed, -math.inf)
+        store(lifts, d, proposed)
+        weight = exp(where(proposed < reference - 50.0, -50.0, proposed - reference))
+        sums, squares = sums + weight, squares + weight * weight
+        heaviest = where(weight > heaviest, weight, heaviest)
+    walk.weights += total(sums)
+    walk.squares += total(squares)
+    store(walk.spare, 0, heaviest)
+    for lane in range(WIDTH):
+        walk.heaviest = max(walk.heaviest, walk.spare[lane])
+
+
+@compiled
+def advance(walk: Walk, count: int) -> None:
+    """Accept or reject each proposal of the batch in turn, and keep the draws that are due."""
+    weigh(walk, count)
+    fill_exponential(walk.stream, walk.luck, count)
+    proposed, luck, chosen, thinning = walk.lifts, walk.luck, walk.chosen, walk.thinning
+    weight, state = walk.weight, BATCH
+    for d in range(count):
+        accept = proposed[d] + luck[d] > weight
+        weight, state = (proposed[d], d) if accept else (weight, state)
+        chosen[d] = state
+    accepted = 0
+    for d in range(max(-walk.steps, 0), count):
+        accepted += chosen[d] == d
+    walk.acceptance += accepted / (walk.draws * thinning)
+    done = max(walk.steps + thinning - 1, 0) // thinning
+    first = done * thinning - walk.steps
+    for j in range(walk.mode.dimension):
+        proposals, kept = walk.batch.parameters[j], walk.kept[j].values[walk.offset + done :]
+        proposals[BATCH] = walk.current[j]
+        for k in range((count - first + thinning - 1) // thinning):
+            kept[k] = proposals[chosen[first + k * thinning]]
+        walk.current[j] = proposals[state]
+    walk.weight, walk.steps = weight, walk.steps + count
+
+
+@compiled
+def fill_t(walk: Walk, count: int) -> None:
+    """Put standard normals in the batch, and in `spare` the factors that make them t's."""
+    coordinates, stretch = walk.batch.coordinates, walk.spare
+    for j in range(0, walk.mode.dimension, 2):
+        fill_normal_pairs(walk.stream, coordinates[j], coordinates[j + 1], count)
+    fill_uniform(walk.stream, stretch, count)
+    fill_uniform(walk.stream, walk.luck, count)
+    for d in range(0, count, WIDTH):
+        # -2·log of a product of two uniforms is chi-squared with 4 degrees of freedom.
+        store(stretch, d, sqrt(FREEDOM / (-2.0 * log(load(stretch, d) * load(walk.luck, d)))))
+
+
+@inlined
+def _fit_scales(walk: Walk) -> float:
     """Match a normal's fall at a probe on each half axis. Returns the mode's own weight."""
-    dimension, scales = step.search.dimension, step.scales
+    dimension, scales, scores = walk.mode.dimension, walk.scales, walk.batch.scores
     count = 2 * dimension + 1
-    _probe(step, _REACH)
-    surround(step.batch, count)
-    _probe(step, _PROBE)
-    score_batch(step.batch, count)
-    weight = step.batch.scores[2 * dimension]
+    _probe(walk, _REACH)
+    surround(walk.batch, count)
+    _probe(walk, _PROBE)
+    score_batch(walk.batch, count)
+    weight = scores[2 * dimension]
     for j in range(dimension):
         for side in range(2):
-            fall = step.batch.scores[2 * dimension] - step.batch.scores[2 * j + side]
+            fall = scores[2 * dimension] - scores[2 * j + side]
             scale = 3.0 if fall <= 0 else _PROBE / math.sqrt(2 * fall)
             scales[side][j] = min(scale, 3.0) if scale > 0.5 else 0.5
         weight += math.log(scales[1][j])
@@ -104,51 +222,52 @@ def _fit_scales(step: BayesStep) -> float:
 
 
 @compiled
-def _probe(step: BayesStep, distance: float) -> None:
+def _probe(walk: Walk, distance: float) -> None:
     """Put a point on each half axis, and then one at the mode."""
-    count = 2 * step.search.dimension + 1
-    for j in range(step.search.dimension):
+    count = 2 * walk.mode.dimension + 1
+    for j in range(walk.mode.dimension):
         for d in range(padded(count)):
-            step.batch.coordinates[j][d] = distance * ((d == 2 * j + 1) - (d == 2 * j))
-    _place(step, count)
+            walk.batch.coordinates[j][d] = distance * ((d == 2 * j + 1) - (d == 2 * j))
+    _place(walk, count)
 
 
 @inlined
-def _propose(step: BayesStep, count: int) -> None:
-    """Fill `positions`, and `noise[2]` with minus the log of the proposal's density at each."""
-    dimension, positions, noise = step.search.dimension, step.batch.coordinates, step.noise
-    for j in range(0, dimension, 2):
-        fill_normal_pairs(step.stream, positions[j], positions[j + 1], count)
-    fill_uniform(step.stream, noise[0], count)
-    fill_uniform(step.stream, noise[1], count)
+def _propose(walk: Walk, count: int) -> None:
+    dimension, coordinates, scales = walk.mode.dimension, walk.batch.coordinates, walk.scales
+    fill_t(walk, count)
     for d in range(0, count, WIDTH):
-        # -2·log of a product of two uniforms is chi-squared with 4 degrees of freedom.
-        stretch = sqrt(_FREEDOM / (-2.0 * log(load(noise[0], d) * load(noise[1], d))))
-        square, volume = spread(0.0), spread(1.0)
+        stretch, square, volume = load(walk.spare, d), spread(0.0), spread(1.0)
         for j in range(dimension):
-            z = load(positions[j], d) * stretch
-            scale = where(z < 0.0, step.scales[0][j], step.scales[1][j])
+            z = load(coordinates[j], d) * stretch
+            scale = where(z < 0.0, scales[0][j], scales[1][j])
             square += z * z
             volume *= scale
-            store(positions[j], d, z * scale)
-        store(noise[2], d, (_FREEDOM + dimension) / 2 * log(1.0 + square / _FREEDOM) + log(volume))
-    _place(step, count)
+            store(coordinates[j], d, z * scale)
+        # One log is cheaper than two, and the root makes the power a whole one.
+        base = 1.0 + square / FREEDOM
+        if (FREEDOM + dimension) % 2:
+            volume *= sqrt(base)
+        for _ in range((FREEDOM + dimension) // 2):
+            volume *= base
+        store(walk.lifts, d, log(volume))
+    _place(walk, count)
 
 
 @compiled
-def _place(step: BayesStep, count: int) -> None:
-    """Turn standard coordinates into positions around the mode, through the Hessian's factor."""
-    dimension, positions, factor = step.search.dimension, step.batch.coordinates, step.search.factor
+def _place(walk: Walk, count: int) -> None:
+    """Turn standard coordinates into ones around the mode, through the Hessian's factor."""
+    dimension, coordinates, factor = walk.mode.dimension, walk.batch.coordinates, walk.mode.factor
     for j in range(dimension - 1, -1, -1):
         sd = math.sqrt(factor[j][j])
         for d in range(0, count, WIDTH):
-            offset = load(positions[j], d) * sd
+            offset = load(coordinates[j], d) * sd
             for k in range(j + 1, dimension):
-                offset -= factor[k][j] * load(positions[k], d)
-            store(positions[j], d, offset)
+                offset -= factor[k][j] * load(coordinates[k], d)
+            store(coordinates[j], d, offset)
     for j in range(dimension):
+        row, centre = coordinates[j], walk.mode.best.position[j]
         for d in range(0, count, WIDTH):
-            store(positions[j], d, load(positions[j], d) + step.search.best.position[j])
+            store(row, d, load(row, d) + centre)
 
 
 SAMPLERS = {"independence": independence, "componentwise": componentwise}

@@ -1,23 +1,39 @@
-"""The two ways into a job: a block of simulated replicates, or one observed sample."""
+"""The compiled steps of a sample's analysis, and the two loops that run them."""
+
+from collections.abc import Callable, Sequence
 
 from simstudy.kernels.jit import inlined
-from simstudy.kernels.random import seek
-from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.state import Job
+from simstudy.kernels.random import Stream, seek
+from simstudy.kernels.structs import Floats, Struct
 from simstudy.lifetime.sampling.draw import Rig
+from simstudy.lifetime.sampling.sample import Sample
 
 _SAMPLE_PURPOSE = 0
+
+
+class Step(Struct):
+    """Each kind adds its own fields. Its results have a row a replicate, NaN until written."""
+
+    run: Callable[["Step", "Job"], None]
+
+
+class Job(Struct):
+    sample: Sample
+    steps: Sequence[Step]
+    step_count: int
+    stream: Stream
+    replicate: int
+    row: int
 
 
 def run_replicates(
     job: Job, rig: Rig, truth: Floats, start: int, count: int, failures: Floats, durations: Floats
 ) -> None:
     """The truth reaches the rig alone. The steps get only the job, which holds the sample."""
-    sample = job.fitter.sample
     for row in range(count):
         job.row, job.replicate = row, start + row
         seek(rig.stream, job.replicate, _SAMPLE_PURPOSE)
-        rig.draw(rig, truth, sample)
+        rig.draw(rig, truth, job.sample)
         failures[row], durations[row] = rig.failures, rig.duration
         run_steps(job)
 

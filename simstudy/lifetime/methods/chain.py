@@ -1,0 +1,137 @@
+"""The step that samples a posterior, with another sampler where the first does not mix."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.draws import effective_size
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, store
+from simstudy.kernels.random import seek
+from simstudy.kernels.structs import Floats
+from simstudy.kernels.vector_math import log
+from simstudy.lifetime.methods.mixture import Mixture, mixture_chain, new_mixture
+from simstudy.lifetime.methods.mode import Mode, ModeStep
+from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
+from simstudy.lifetime.methods.posterior import new_batch
+from simstudy.lifetime.methods.quantities import Quantities, derive
+from simstudy.lifetime.methods.samplers import SAMPLERS, Walk, new_walk
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import Job, Step
+from simstudy.lifetime.methods.workbench import Workbench
+
+SAMPLER_NAMES = (*SAMPLERS, "mixture")
+"""Run folders store their positions."""
+_MIXTURE = SAMPLER_NAMES.index("mixture")
+_FIRST_PURPOSE = 1000
+_FIRST_MIXTURE_PURPOSE = 2000
+# A chain is good enough with this share of its draws as its effective size, or with this size.
+_LEAST_SHARE, _ENOUGH = 0.03, 400.0
+
+
+class ChainStep(Step):
+    mode: ModeStep
+    quantities: Quantities
+    chains: int
+    walk: Walk
+    first_sampler: int
+    sample: Callable[[Walk], bool]
+    mixture: Mixture
+    sample_by_mixture: Callable[[Mixture], bool]
+    drawn: DrawSet
+    sampler: Floats
+    acceptance: Floats
+    ess: Floats
+
+
+@dataclass(frozen=True)
+class Chain:
+    mode: Mode
+    draws: int = 10_000
+    burn_in: int = 1_000
+    sampler: str = "independence"
+    chains: int = 1
+
+    @property
+    def memory(self) -> int:
+        # Comparing several chains takes further copies.
+        copies = self.mode.target.width + (1 if self.chains == 1 else 8)
+        return 8 * self.chains * self.draws * copies
+
+    def build(self, bench: Workbench) -> ChainStep:
+        target, mode = self.mode.target, bench[self.mode]
+        drawn = new_draw_set(bench, target.width, self.chains * self.draws)
+        batch = new_batch(target.model, mode.posterior)
+        walk = new_walk(batch, mode.search, bench.stream, drawn.draws, self.draws, self.burn_in)
+        return ChainStep(
+            run=routine(run_chain),
+            mode=mode,
+            quantities=bench[target],
+            chains=self.chains,
+            walk=walk,
+            first_sampler=SAMPLER_NAMES.index(self.sampler),
+            sample=routine(SAMPLERS[self.sampler]),
+            mixture=new_mixture(walk),
+            sample_by_mixture=routine(mixture_chain),
+            drawn=drawn,
+            sampler=bench.blank(),
+            acceptance=bench.blank(),
+            ess=bench.blank(),
+        )
+
+
+@dataclass(frozen=True)
+class Kept:
+    """A chain's draws."""
+
+    chain: Chain
+
+    def build(self, bench: Workbench) -> DrawSet:
+        return bench[self.chain].drawn
+
+
+def run_chain(step: ChainStep, job: Job) -> None:
+    step.drawn.status[job.row] = step.mode.status
+    if step.mode.status != Status.OK:
+        return
+    if _sample(step, job, step.first_sampler) or _sample(step, job, _MIXTURE):
+        _derive(step, job)
+    else:
+        step.drawn.status[job.row] = Status.CHAIN_FAILED.value
+
+
+@compiled
+def _sample(step: ChainStep, job: Job, sampler: int) -> bool:
+    """Run every chain with this sampler, and say whether they all mixed."""
+    walk, row, count = step.walk, job.row, step.chains * step.walk.draws
+    step.sampler[row], step.acceptance[row], step.ess[row] = sampler, math.nan, math.nan
+    acceptance, first = 0.0, _FIRST_MIXTURE_PURPOSE if sampler == _MIXTURE else _FIRST_PURPOSE
+    for chain in range(step.chains):
+        seek(walk.stream, job.replicate, first + chain)
+        walk.offset = chain * walk.draws
+        if not (step.sample_by_mixture(step.mixture) if sampler == _MIXTURE else step.sample(walk)):
+            return False
+        acceptance += walk.acceptance
+    least = math.inf
+    for j in range(step.quantities.dimension):
+        record(step.drawn, row, j, count)
+        least = min(least, effective_size(step.drawn.draws[j]))
+    step.acceptance[row], step.ess[row] = acceptance / step.chains, least
+    return least >= min(_LEAST_SHARE * count, _ENOUGH)
+
+
+@inlined
+def _derive(step: ChainStep, job: Job) -> None:
+    quantities, draws = step.quantities, step.drawn.draws
+    if quantities.count == quantities.dimension:
+        return
+    count = step.chains * step.walk.draws
+    for d in range(0, count, WIDTH):
+        for j in range(quantities.dimension):
+            value, lower = load(draws[j].values, d), quantities.lower[j]
+            store(quantities.positions[j], 0, value if lower == -math.inf else log(value - lower))
+        for index in range(quantities.dimension, quantities.count):
+            store(draws[index].values, d, derive(quantities, index))
+    for index in range(quantities.dimension, quantities.count):
+        record(step.drawn, job.row, index, count)

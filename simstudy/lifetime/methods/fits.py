@@ -1,0 +1,77 @@
+"""The step that fits a classical estimator, and the one that takes the AIC at the MLE."""
+
+from dataclasses import dataclass
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.newton import Point, copy, new_point
+from simstudy.kernels.structs import Floats, Matrix
+from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.quantities import Quantities, report
+from simstudy.lifetime.methods.solver import new_criterion
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import Job, Step
+from simstudy.lifetime.methods.workbench import FitterOf, Target, Workbench
+
+
+class FitStep(Step):
+    fitter: Fitter
+    quantities: Quantities
+    criterion: Criterion
+    guess: Estimate
+    result: Estimate
+    status: Floats
+    estimate: Matrix
+    se: Matrix
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Every other estimator starts from the MLE, whether or not that was asked for."""
+
+    target: Target
+    estimator: str = "mle"
+
+    def build(self, bench: Workbench) -> FitStep:
+        target, fitter = self.target, bench[FitterOf(self.target.model)]
+        is_first = self.estimator == "mle"
+        return FitStep(
+            run=routine(run_fit),
+            fitter=fitter,
+            quantities=bench[target],
+            criterion=new_criterion(self.estimator, target.model, fitter),
+            guess=new_estimate(target.dimension) if is_first else bench[Fit(target)].result,
+            result=new_estimate(target.dimension),
+            status=bench.blank(),
+            estimate=bench.blank(target.width),
+            se=bench.blank(target.width),
+        )
+
+
+def run_fit(step: FitStep, job: Job) -> None:
+    step.fitter.fit(step.fitter, step.criterion, step.guess, step.result)
+    step.status[job.row] = step.result.status
+    if step.result.status == Status.OK:
+        report(step.quantities, step.result, step.estimate[job.row], step.se[job.row])
+
+
+class AicStep(Step):
+    mle: FitStep
+    point: Point
+    aic: Floats
+
+
+@dataclass(frozen=True)
+class Aic:
+    target: Target
+
+    def build(self, bench: Workbench) -> AicStep:
+        mle, point = bench[Fit(self.target)], new_point(self.target.dimension)
+        return AicStep(run=routine(run_aic), mle=mle, point=point, aic=bench.blank())
+
+
+def run_aic(step: AicStep, job: Job) -> None:
+    fitter = step.mle.fitter
+    if step.mle.result.status == Status.OK:
+        copy(step.mle.result.position, step.point.position, fitter.dimension)
+        fitter.likelihood(fitter.sample, step.point)
+        step.aic[job.row] = 2 * (step.point.value + fitter.dimension)

@@ -1,0 +1,155 @@
+"""Wald and likelihood-ratio tests that some parameters have stated values."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simstudy.engine.study import P_VALUE, Extra
+from simstudy.kernels.cache import routine
+from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
+from simstudy.kernels.structs import Floats, Matrix, floats
+from simstudy.lifetime.methods.fits import Fit, FitStep
+from simstudy.lifetime.methods.method import Method, Results
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import Job, Step
+from simstudy.lifetime.methods.workbench import Need, Target, Workbench
+
+TESTS = {"wald": "Wald test", "lr": "Likelihood-ratio test"}
+_ATTEMPTS = 6
+
+
+@dataclass(frozen=True, kw_only=True)
+class HypothesisTest(Method):
+    test: str
+    hypothesis: Mapping[str, float]
+
+    @property
+    def estimator(self) -> str:
+        return "test"
+
+    @property
+    def needs(self) -> list[Need[Any]]:
+        return [Statistic(self.target, self.test, self.hypothesis)]
+
+    def results(self, bench: Workbench) -> Results:
+        from scipy.special import chdtrc
+
+        step = bench[self.needs[0]]
+        return Results(step.status, extras={P_VALUE: chdtrc(len(self.hypothesis), step.statistic)})
+
+    def settings(self) -> dict[str, Any]:
+        return {"test": self.test, "hypothesis": dict(self.hypothesis)}
+
+    def facts(self) -> dict[str, Any]:
+        null = ", ".join(f"{name} = {value:g}" for name, value in self.hypothesis.items())
+        freedom = f"{len(self.hypothesis)} degree{'s' * (len(self.hypothesis) > 1)} of freedom"
+        return {
+            "heading": f"{'LR' if self.test == 'lr' else 'Wald'} test, {null}",
+            "description": f"{TESTS[self.test]} of {null}, by chi-squared with {freedom}.",
+            "hypothesis": dict(self.hypothesis),
+            "parameters": [],
+        }
+
+    def extras(self) -> dict[str, Extra]:
+        return {P_VALUE: Extra("p-value of the test", ("estimator",))}
+
+    def why_no_interval(self, kind: str) -> str | None:
+        return f"does not go with {self.label}, which is a test"
+
+
+class StatisticStep(Step):
+    mle: FitStep
+    stated: Floats
+    """Each parameter's value under the hypothesis, or NaN if it is free."""
+    search: Search
+    scratch: Matrix
+    status: Floats
+    statistic: Floats
+
+
+@dataclass(frozen=True)
+class Statistic:
+    target: Target
+    test: str
+    hypothesis: Mapping[str, float]
+
+    def build(self, bench: Workbench) -> StatisticStep:
+        dimension, names = self.target.dimension, self.target.model.parameters
+        step = StatisticStep(
+            run=routine(run_wald if self.test == "wald" else run_likelihood_ratio),
+            mle=bench[Fit(self.target)],
+            stated=np.array([self.hypothesis.get(name, np.nan) for name in names]),
+            search=new_search(dimension, step_tolerance=1e-4),
+            scratch=floats(dimension + 1, dimension),
+            status=bench.blank(),
+            statistic=bench.blank(),
+        )
+        if self.test == "lr":
+            step.search.objective, step.search.context = routine(held_likelihood), step.address
+        return step
+
+
+def run_wald(step: StatisticStep, job: Job) -> None:
+    """(θ̂ - θ)ᵀ·V⁻¹·(θ̂ - θ) on the natural scale, by conditioning on one parameter at a time."""
+    mle, dimension, lower = step.mle.result, step.search.dimension, step.mle.quantities.lower
+    step.status[job.row] = mle.status
+    if mle.status != Status.OK:
+        return
+    covariance, gaps, statistic = step.scratch, step.scratch[dimension], 0.0
+    for j in range(dimension):
+        copy(mle.covariance[j], covariance[j], dimension)
+        value = step.mle.estimate[job.row][j]
+        gaps[j] = (value - step.stated[j]) / (value - lower[j] if lower[j] > -math.inf else 1.0)
+    for j in range(dimension):
+        if not math.isnan(step.stated[j]):
+            statistic += gaps[j] ** 2 / covariance[j][j]
+            for k in range(j + 1, dimension):
+                slope = covariance[k][j] / covariance[j][j]
+                gaps[k] -= slope * gaps[j]
+                for i in range(j + 1, dimension):
+                    covariance[k][i] -= slope * covariance[j][i]
+    step.statistic[job.row] = statistic
+
+
+def run_likelihood_ratio(step: StatisticStep, job: Job) -> None:
+    """Twice the fall of the log-likelihood. Under the hypothesis its maximum may be at an edge."""
+    mle, fitter, search = step.mle.result, step.mle.fitter, step.search
+    step.status[job.row], lower = mle.status, step.mle.quantities.lower
+    if mle.status != Status.OK:
+        return
+    copy(mle.position, search.best.position, search.dimension)
+    fitter.likelihood(fitter.sample, search.best)
+    least, held = search.best.value, math.inf
+    for attempt in range(-1, _ATTEMPTS):
+        if attempt >= 0:
+            fitter.find_start(fitter, attempt)
+        copy(mle.position if attempt < 0 else fitter.start, search.best.position, search.dimension)
+        copy(mle.unit, search.unit, search.dimension)
+        for j in range(search.dimension):
+            if not math.isnan(value := step.stated[j]):
+                search.best.position[j] = (
+                    math.log(value - lower[j]) if lower[j] > -math.inf else value
+                )
+        outcome = search.minimise(search)
+        if outcome == Outcome.CONVERGED or outcome == Outcome.FLAT:
+            held = min(held, search.best.value)
+        if outcome == Outcome.CONVERGED and not fitter.exhaustive:
+            break
+    if held < math.inf:
+        step.statistic[job.row] = 2 * max(held - least, 0.0)
+    else:
+        step.status[job.row] = Status.NOT_CONVERGED.value
+
+
+def held_likelihood(step: StatisticStep, point: Point) -> None:
+    """Minus the log-likelihood, with derivatives that keep the stated parameters where they are."""
+    fitter = step.mle.fitter
+    fitter.likelihood(fitter.sample, point)
+    for j in range(fitter.dimension):
+        if not math.isnan(step.stated[j]):
+            point.gradient[j] = 0.0
+            for k in range(fitter.dimension):
+                point.hessian[max(j, k)][min(j, k)] = j == k

@@ -1,0 +1,201 @@
+"""Loss functions, and the Bayes estimates that they give from a chain.
+
+Under every loss but `absolute` the estimate is g⁻¹(E g(θ)), where g is θ, exp(rate·θ) or θ^power.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.draws import Draws, count_below, quantile
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, spread, total, where
+from simstudy.kernels.structs import Floats, Matrix
+from simstudy.kernels.vector_math import expm1, log
+from simstudy.lifetime.methods.chain import Chain
+from simstudy.lifetime.methods.percentiles import DrawSet
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import Job, Step
+from simstudy.lifetime.methods.workbench import Workbench
+
+
+class Transform(NamedTuple):
+    """g(θ) is exp(rate·θ) if there is a rate, θ^power if there is a power, and else θ."""
+
+    rate: float = 0.0
+    power: float = 0.0
+
+    def blend(self, first: Floats, second: Floats, share: float) -> Floats:
+        """g⁻¹(share·g(first) + (1 - share)·g(second))."""
+        if self.power:
+            return np.exp(Transform(self.power).blend(np.log(first), np.log(second), share))
+        if not self.rate:
+            return share * first + (1 - share) * second
+        # Measured from the larger term, so that nothing overflows.
+        gap = self.rate * (first - second)
+        rest = np.log1p(np.where(gap > 0, 1 - share, share) * np.expm1(-np.abs(gap)))
+        return np.where(gap > 0, first, second) + rest / self.rate
+
+
+@dataclass(frozen=True)
+class LossKind:
+    heading: str
+    wording: str
+    estimate: str
+    transform: Callable[[float], Transform] | None
+    """From c. The median has none."""
+    takes_c: bool = False
+    needs_positive: bool = False
+
+
+LOSSES = {
+    "squared": LossKind("SE", "squared-error", "E θ", lambda c: Transform()),
+    "linex": LossKind(
+        "LINEX", "LINEX", "-log(E exp(-cθ))/c", lambda c: Transform(rate=-c), takes_c=True
+    ),
+    "entropy": LossKind(
+        "Entropy",
+        "general entropy",
+        "(E θ^-c)^(-1/c)",
+        lambda c: Transform(power=-c),
+        takes_c=True,
+        needs_positive=True,
+    ),
+    "precautionary": LossKind(
+        "Precautionary",
+        "precautionary",
+        "√(E θ²)",
+        lambda c: Transform(power=2.0),
+        needs_positive=True,
+    ),
+    "absolute": LossKind("Median", "absolute-error", "The posterior median", None),
+}
+
+
+@dataclass(frozen=True)
+class Loss:
+    name: str = "squared"
+    c: float = 0.0
+    balance: float = 0.0
+    """The weight of the MLE."""
+
+    @property
+    def transform(self) -> Transform | None:
+        make = LOSSES[self.name].transform
+        return make(self.c) if make else None
+
+    @property
+    def heading(self) -> str:
+        constants = [f"c = {_shown(self.c)}"] * bool(self.c)
+        constants += [f"w = {_shown(self.balance)}"] * bool(self.balance)
+        return ", ".join(["Balanced " * bool(self.balance) + LOSSES[self.name].heading, *constants])
+
+    def __str__(self) -> str:
+        words = f"{'balanced ' * bool(self.balance)}{LOSSES[self.name].wording} loss"
+        constants = [f"c = {_shown(self.c)}"] * bool(self.c)
+        constants += [f"weight {_shown(self.balance)} on the MLE"] * bool(self.balance)
+        return f"{words} with {' and '.join(constants)}" if constants else words
+
+    def identity(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value}
+
+
+def _shown(number: float) -> str:
+    return f"{number:.10g}".replace("-", "−")
+
+
+class ExpectationStep(Step):
+    drawn: DrawSet
+    lower: Floats
+    """Each quantity's bound."""
+    rate: float
+    power: float
+    estimate: Matrix
+    pareto_k: Matrix
+
+
+@dataclass(frozen=True)
+class Expectation:
+    """g⁻¹(E g(θ)) from a chain, and the Pareto tail index of g. From 1 up, E g is infinite."""
+
+    chain: Chain
+    transform: Transform
+
+    def build(self, bench: Workbench) -> ExpectationStep:
+        step = bench[self.chain]
+        return ExpectationStep(
+            run=routine(run_expectation),
+            drawn=step.drawn,
+            lower=step.quantities.lower,
+            rate=self.transform.rate,
+            power=self.transform.power,
+            estimate=bench.blank(step.drawn.width),
+            pareto_k=bench.blank(step.drawn.width),
+        )
+
+
+def run_expectation(step: ExpectationStep, job: Job) -> None:
+    if step.drawn.status[job.row] != Status.OK.value:
+        return
+    estimate, pareto_k = step.estimate[job.row], step.pareto_k[job.row]
+    for i in range(step.drawn.width):
+        draws = step.drawn.draws[i]
+        if step.rate or step.power:
+            estimate[i], pareto_k[i] = _transformed(draws, step.rate, step.power)
+        elif step.lower[i] >= 0:
+            estimate[i], pareto_k[i] = draws.mean, _log_excess(draws, _tail(draws, 1.0), 0.0, 1.0)
+        else:
+            centre = quantile(draws, 0.5)
+            upper = _log_excess(draws, _tail(draws, 1.0), centre, 1.0)
+            lower = _log_excess(draws, _tail(draws, -1.0), centre, -1.0)
+            estimate[i], pareto_k[i] = draws.mean, max(lower, upper)
+
+
+@inlined
+def _transformed(draws: Draws, rate: float, power: float) -> tuple[float, float]:
+    """The estimate, and Hill's index: the mean excess of log g over where its tail starts."""
+    side = math.copysign(1.0, rate + power)
+    start, values = _tail(draws, side), draws.values
+    if math.isnan(start) or (power and count_below(draws, 0.0)):
+        return math.nan, math.nan
+    # g is measured from that start too, and from the farthest draw if that overflows.
+    origin, log_mean, index = start, 0.0, 0.0
+    for attempt in range(2):
+        sums, excesses, counts = spread(0.0), spread(0.0), spread(0.0)
+        for i in range(0, draws.count, WIDTH):
+            value = load(values, i)
+            log_g = power * log(value * (1 / origin)) if power else rate * (value - origin)
+            beyond = (value - start) * side > 0.0
+            sums += where(value == value, expm1(log_g), 0.0)
+            excesses += where(beyond, log_g, 0.0)
+            counts += where(beyond, 1.0, 0.0)
+        log_mean = math.log1p(total(sums) / draws.count)
+        if attempt == 0:
+            index = total(excesses) / max(total(counts), 1.0)
+        if math.isfinite(log_mean) or attempt == 1:
+            break
+        origin = quantile(draws, (1 + side) / 2)
+    return origin * math.exp(log_mean / power) if power else origin + log_mean / rate, index
+
+
+@compiled
+def _tail(draws: Draws, side: float) -> float:
+    """Where the upper tail begins, or the lower one if `side` is negative."""
+    share = min(0.2, max(20.0, math.sqrt(draws.count)) / draws.count)
+    return quantile(draws, share if side < 0 else 1 - share)
+
+
+@compiled
+def _log_excess(draws: Draws, start: float, origin: float, side: float) -> float:
+    """Hill's index of the distance from `origin`. A product stands in for a sum of logs."""
+    products, counts = spread(1.0), spread(0.0)
+    for i in range(0, draws.count, WIDTH):
+        value = load(draws.values, i)
+        beyond = (value - start) * side > 0.0
+        products *= where(beyond, (value - origin) * (1 / (start - origin)), 1.0)
+        counts += where(beyond, 1.0, 0.0)
+    return total(log(products)) / max(total(counts), 1.0)
