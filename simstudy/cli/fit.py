@@ -6,19 +6,29 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from simstudy.errors import InputError
+from simstudy.publish.writers import FORMATS, format_names, targets
+
 _KEYS = """the model (`simstudy list` has the names):
   family=NAME           default: weibull; a list, or `all`, ranks them
-  plan=NAME             default: cpalt with a stress column, sspalt with tau=, else single
+  plan=NAME             default: cpalt with a stress column, csalt with law=, sspalt with tau=,
+                        ssalt with stress=[...] too, psalt with ramp=, else single
+  law=NAME use=STRESS   acts_on=time|hazard|PARAMETER  degrees=celsius|kelvin
+  causes=none           pool the causes in the file; shared=[NAME] lists what they have in common
   estimators=[mle,mps]  intervals=[wald,boot_p]  level=0.95  seed=1
-  derived.reliability=[100]  derived.hazard=[100]  derived.quantile=[0.1]
+  methods.LABEL={estimator:bayes,loss:linex,c:2}  methods.LABEL={test:lr,accel:1}
+  derived.reliability=[100]  derived.hazard=[100]  derived.quantile=[0.1]  derived.mean=true
   bootstrap.samples=N   bayes.draws=N  bayes.chains=N  bayes.prior.NAME={dist:gamma,shape:1,rate:1}
   censoring=NAME        with its factors: applied to a complete sample, or the file's own scheme
   group_size=K          each row is the first failure of a group of K
   arm=use|accelerated   fit that arm alone
 
-the file, where its headers leave a doubt:
-  time=, status=, stress=, count=, removed=    a column's name or number, or `none`
-  failure=VALUE         the status that means a failure
+the file, where it leaves a doubt:
+  time=, lower=, upper=, entry=, status=, cause=, stress=, ramp=, count=, removed=, at_risk=,
+  inspected=            a column's name or number, or `none`
+  ignore=[COLUMN,...]   columns to leave out without a warning
+  failure=VALUE         the status that means a failure; left=VALUE, one that came before the time
+  lower=previous        failures were found at inspections, one a row
   use=VALUE             the stress that is the use condition
   sheet=NAME  decimal=point|comma
 """
@@ -37,7 +47,15 @@ def main(argv: list[str]) -> int:
     add("--config", type=Path, metavar="FILE", help="read keys from this YAML file")
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--report", type=Path, metavar="FILE", help="also write an HTML page with plots")
+    add("--tables", metavar="PATH", help="also write the tables: to a folder, or to one file")
+    add("--format", default="", metavar=",".join(FORMATS), help="of the tables; default: all")
+    add("--figures", type=Path, metavar="FOLDER", help="also write the figures, as PDF and PNG")
     arguments = parser.parse_intermixed_args(argv)
+    formats = format_names(arguments.format.strip("[]"))
+    if formats and not arguments.tables:
+        raise InputError("--format chooses what --tables writes; add --tables PATH")
+    if arguments.tables:
+        targets(arguments.tables, formats)
     from simstudy.files.yamlfile import read_yaml
     from simstudy.grid import overrides
     from simstudy.realdata.api import fit_keys
@@ -54,7 +72,13 @@ def main(argv: list[str]) -> int:
         print(json.dumps(content, indent=2))
     else:
         print(result)
+    inputs = [Path(arguments.file), *filter(None, [arguments.config])]
+    if arguments.tables:
+        files = result.tables().save(arguments.tables, formats, inputs)
+        print(f"The tables are in {', '.join(map(str, files))}", file=sys.stderr)
+    if arguments.figures:
+        result.figures().save(arguments.figures)
+        print(f"The figures are in {arguments.figures}", file=sys.stderr)
     if arguments.report:
-        result.report(arguments.report)
-        print(f"The report is {arguments.report}", file=sys.stderr)
+        print(f"The report is {result.report().save(arguments.report, inputs)}", file=sys.stderr)
     return 0

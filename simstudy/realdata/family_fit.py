@@ -11,6 +11,7 @@ from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.fitting import Fitted
 from simstudy.lifetime.methods.status import Status
 from simstudy.realdata import convergence, goodness, propriety
+from simstudy.realdata.law_test import NoTest, law_test
 from simstudy.realdata.observed import Observed
 
 GOOD_R_HAT = 1.01
@@ -30,7 +31,7 @@ class FamilyFit:
             analysis, estimators=tuple(dict.fromkeys(["mle", *analysis.estimators]))
         )
         key = stream_key(seed, {})
-        self.fitted = Fitted(everything, observed.arms, observed.tau, observed.design, key)
+        self.fitted = Fitted(everything, observed.arms, observed.design, key)
         self._slots = {name: slot for slot, name in enumerate(everything.estimators)}
         dimension = len(analysis.model.parameters)
         self.mle = self.fitted.estimate[0, :dimension] if self.succeeded("mle") else None
@@ -53,6 +54,12 @@ class FamilyFit:
             **goodness.criteria(loglik, dimension, observed.failures + observed.censored),
             "arms": [{"arm": name, **row} for name, row in zip(observed.names, arms, strict=True)],
         }
+
+        self.tests = self._test_the_law(observed, loglik)
+        self.incidence: list[Row] = []
+        if self.mle is not None and len(analysis.model.causes) > 1:
+            rows = goodness.final_incidence(analysis.model, self.mle, observed)
+            self.incidence = [{"family": self.name, **row} for row in rows]
 
     def succeeded(self, estimator: str) -> bool:
         return estimator in self._slots and self.fitted.status[self._slots[estimator]] == Status.OK
@@ -85,6 +92,19 @@ class FamilyFit:
             for slot, (estimator, kind) in enumerate(self.analysis.intervals)
             for column, parameter in enumerate(self.analysis.quantities)
         ]
+
+    def _test_the_law(self, observed: Observed, loglik: float) -> list[Row]:
+        model = self.analysis.model
+        if model.plan_name != "csalt" or self.mle is None:
+            return []
+        try:
+            test = law_test(model, self.mle, loglik, observed.arms)
+        except NoTest as reason:
+            self.notes.append(f"The law is not tested: {reason}.")
+            return []
+        hypothesis = f"the {model.law.name} law, against a free level for each arm"
+        row = {"family": self.name, "test": "likelihood_ratio", "hypothesis": hypothesis}
+        return [row | test._asdict()]
 
     def _note_failures(self) -> None:
         for estimator, slot in self._slots.items():

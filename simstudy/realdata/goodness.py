@@ -1,7 +1,6 @@
 """Goodness of fit at the maximum-likelihood estimate."""
 
 import math
-from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -9,10 +8,10 @@ import numpy as np
 from simstudy.engine.study import StreamKey
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.fitting import redraw
-from simstudy.lifetime.model.curves import cumulative_hazard
+from simstudy.lifetime.model.curves import by_cause, cumulative_hazard
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.realdata.empirical import ProductLimit, product_limit
+from simstudy.realdata.empirical import Empirical, empirical, incidence
 from simstudy.realdata.observed import Observed
 
 EXACT_BELOW = 100
@@ -35,20 +34,17 @@ def by_arm(
 ) -> tuple[list[dict[str, Any]], int]:
     """`ARM_STATISTICS` for each arm, and how many of the bootstrap's `samples` refits failed."""
     rows: list[dict[str, Any]] = []
-    for arm, (limit, levels) in zip(
-        observed.arms, _levels(model, estimate, observed.arms, observed.tau), strict=True
-    ):
-        distance = _ks(limit, levels)
-        has_ties = bool((np.diff(arm.failures) == 0).any())
-        plain = (
-            math.nan if len(arm.withdrawal_times) else ks_p(distance, len(limit.times), has_ties)
-        )
+    for arm in observed.arms:
+        steps, levels = _levels(model, estimate, arm)
+        distance, plain = _ks(steps, levels), math.nan
+        if arm.counts.sum() == arm.units and not len(arm.entry_times):
+            plain = ks_p(distance, arm.units, has_ties=len(steps.times) < arm.units)
         rows.append({"ks": distance, "ks_p": plain, "ks_p_bootstrap": math.nan})
-        rows[-1] |= _quadratic(limit, levels)
+        rows[-1] |= _quadratic(steps, levels)
     if observed.design is None or not samples:
         return rows, 0
     distances = [
-        [_ks(*pair) for pair in _levels(model, refit, arms, observed.tau)]
+        [_ks(*_levels(model, refit, arm)) for arm in arms]
         for arms, refit in redraw(model, estimate, observed.design, key, range(samples))
         if np.isfinite(refit).all()
     ]
@@ -58,6 +54,38 @@ def by_arm(
                 1 + len(redrawn)
             )
     return rows, samples - len(distances)
+
+
+def fitted_incidence(model: Model, parameters: Floats, arm: Arm, times: Floats) -> Floats:
+    """The model's cumulative incidence from the first of the rising `times` to each, with a row a
+    cause. Within a step the failures are shared as the causes' H rise, so steps must be short."""
+    H = by_cause(model, parameters, np.maximum(times, times[-1] * 1e-12), arm.stress)[0]
+    H[:, times == 0] = 0
+    rises, total = np.diff(H), H.sum(axis=0)
+    shares = rises / np.maximum(rises.sum(axis=0), 1e-300)
+    return np.cumsum(np.c_[np.zeros(len(H)), -shares * np.diff(np.exp(total[0] - total))], axis=1)
+
+
+def incidence_grid(steps: Empirical, arm: Arm) -> Floats:
+    """Dense near the start, where a hazard may be infinite."""
+    grid = steps.start + (steps.end - steps.start) * np.linspace(0, 1, 2001) ** 2
+    return np.union1d(grid, [tau for tau in arm.stress.tau if steps.start < tau < steps.end])
+
+
+def final_incidence(model: Model, estimate: Floats, observed: Observed) -> list[dict[str, Any]]:
+    """Each cause's cumulative incidence at the end of each arm, in the data and by the model."""
+    rows = []
+    for name, arm in zip(observed.names, observed.arms, strict=True):
+        steps = empirical(arm)
+        seen = incidence(arm, steps, len(model.causes))[:, -1:].sum(axis=1)
+        fitted = fitted_incidence(model, estimate, arm, incidence_grid(steps, arm))[:, -1]
+        shown = zip([*model.causes, "unknown"], seen, [*fitted, math.nan], strict=True)
+        rows += [
+            {"arm": name, "cause": cause, "time": steps.end, "observed": data, "fitted": own}
+            for cause, data, own in shown
+            if data > 0 or own == own
+        ]
+    return rows
 
 
 def ks_p(distance: float, n: int, has_ties: bool = False) -> float:
@@ -81,33 +109,42 @@ def ks_p(distance: float, n: int, has_ties: bool = False) -> float:
     return min(1.0, max(0.0, 1 - float(below)))
 
 
-def _levels(
-    model: Model, parameters: Floats, arms: Sequence[Arm], tau: float
-) -> Iterator[tuple[ProductLimit, Floats]]:
-    """Each arm's product-limit estimate, with the model's H at its failures and at its end."""
-    for index, arm in enumerate(arms):
-        limit = product_limit(arm)
-        times = np.append(limit.times, limit.end)
-        yield limit, cumulative_hazard(model, parameters, times, index == 1, tau)
+def _levels(model: Model, parameters: Floats, arm: Arm) -> tuple[Empirical, Floats]:
+    """The arm's estimate, with the model's H at both ends of each step and at the arm's end."""
+    steps = empirical(arm)
+    times = np.concatenate([[steps.start], np.c_[steps.lower, steps.times].ravel(), [steps.end]])
+    levels = cumulative_hazard(model, parameters, np.where(times > 0, times, steps.end), arm.stress)
+    levels = np.where(times > 0, levels, 0)
+    return steps, levels[1:] - levels[0]
 
 
-def _ks(limit: ProductLimit, levels: Floats) -> float:
-    fitted, steps = -np.expm1(-levels), np.append(0.0, limit.cdf)
-    return float(max((fitted - steps).max(), (limit.cdf - fitted[:-1]).max(initial=0)))
+def _heights(steps: Empirical) -> Floats:
+    """The estimate at the times of `_levels`."""
+    return np.append(np.c_[steps.before, steps.cdf].ravel(), steps.cdf[-1:].sum())
 
 
-def _quadratic(limit: ProductLimit, levels: Floats) -> dict[str, float]:
+def _ks(steps: Empirical, levels: Floats) -> float:
+    return float(np.abs(_heights(steps) + np.expm1(-levels)).max())
+
+
+def _quadratic(steps: Empirical, levels: Floats) -> dict[str, float]:
     """n times the integral of the squared distance over dF, and over dF / F(1 - F), up to the
-    end of the data. Between failures the empirical function is a constant `step`."""
-    step, levels = np.append(0.0, limit.cdf), np.append(0.0, levels)
+    end of the data. Inside an interval, where the estimate is not known, it rises as F does."""
+    heights, levels = np.append(0.0, _heights(steps)), np.append(0.0, levels)
     fitted = -np.expm1(-levels)
-    if step[-1] == 1:
+    if heights[-1] == 1:
         fitted[-1] = 1.0
-    low, high = fitted[:-1], fitted[1:]
+    step, low, high = heights[::2], fitted[::2], fitted[1::2]
     with np.errstate(divide="ignore", invalid="ignore"):
         from_left = np.where(step > 0, step**2 * np.log(high / low), 0)
-        from_right = np.where(step < 1, (1 - step) ** 2 * np.diff(levels), 0)
+        from_right = np.where(step < 1, (1 - step) ** 2 * np.diff(levels)[::2], 0)
+    cvm = ((high - step) ** 3 - (low - step) ** 3).sum() / 3
+    ad = (from_left + from_right - (high - low)).sum()
+    wide = 1 + 2 * np.flatnonzero(fitted[2::2] > fitted[1:-1:2])
+    nodes, weights = np.polynomial.legendre.leggauss(20)
+    u, seen = (y[wide, None] + np.diff(y)[wide, None] * (1 + nodes) / 2 for y in (fitted, heights))
+    terms = (seen - u) ** 2 * np.diff(fitted)[wide, None] * weights / 2
     return {
-        "cvm": limit.units * float(((high - step) ** 3 - (low - step) ** 3).sum()) / 3,
-        "ad": limit.units * float((from_left + from_right - (high - low)).sum()),
+        "cvm": steps.units * float(cvm + terms.sum()),
+        "ad": steps.units * float(ad + (terms / np.maximum(u * (1 - u), 1e-300)).sum()),
     }

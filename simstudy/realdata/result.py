@@ -8,12 +8,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simstudy.lifetime.model.plans import Course
+from simstudy.lifetime.sampling.arms import MASKED, Arm
 from simstudy.realdata.family_fit import FamilyFit, Row
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.reading.records import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from simstudy.publish.documents import Figures, Page, Tables
 
 
 class Fit:
@@ -29,29 +33,17 @@ class Fit:
     ) -> None:
         self._reading, self._observed, self._families = reading, observed, families
         self._seed = seed
-        prefixes = [f"{one.name}: " * (len(families) > 1) for one in families]
-        own = list(zip(prefixes, families, strict=True))
         self.warnings = [_sentence(text) for text in reading.warnings]
-        self.warnings += [prefix + text for prefix, one in own for text in one.warnings]
-        self.notes = [*observed.notes, *notes]
-        self.notes += [prefix + text for prefix, one in own for text in one.notes]
+        self.warnings += _once({one.name: one.warnings for one in families})
+        self.notes = [*observed.notes, *notes, *_once({one.name: one.notes for one in families})]
 
     @property
     def data(self) -> Row:
         """How the data were read, with the failures and censored units in all and by arm."""
         observed, reading = self._observed, self._reading
+        causes = self._families[0].analysis.model.causes
         arms = [
-            {
-                "arm": name,
-                "failures": len(arm.failures),
-                "censored": int(arm.withdrawal_counts.sum()),
-                "censoring": censoring,
-            }
-            | (
-                {"failures_by_tau": int(np.sum(arm.failures <= observed.tau))}
-                if observed.tau
-                else {}
-            )
+            {"arm": name, **_counts(arm, causes), "censoring": censoring}
             for name, arm, censoring in zip(
                 observed.names, observed.arms, observed.censoring, strict=True
             )
@@ -81,34 +73,86 @@ class Fit:
     def ranking(self) -> "pd.DataFrame":
         return _frame(self._rows()["ranking"]).drop(columns="arms")
 
+    @property
+    def tests(self) -> "pd.DataFrame":
+        """Of the life–stress law, and of stated values."""
+        return _frame(self._rows()["tests"])
+
+    @property
+    def incidence(self) -> "pd.DataFrame":
+        """Each cause's cumulative incidence at the end of each arm."""
+        return _frame(self._rows()["incidence"])
+
     def to_dict(self) -> Row:
-        """What `--json` prints. A number that is missing or infinite is None."""
-        return _finite(self._content())
+        """What `--json` prints. A number that is missing or infinite is None, and an interval
+        names its infinite limits under `infinite`."""
+        content = self._content()
+        for row in content["intervals"]:
+            if sides := [side for side in ("lower", "upper") if math.isinf(row[side])]:
+                row["infinite"] = sides
+        return _finite(content)
 
-    def report(self, path: str | PathLike[str]) -> None:
-        """Write the tables and plots as one self-contained HTML page."""
+    def tables(self) -> "Tables":
+        """To show, or to `save` as Markdown, CSV, LaTeX, Word or Excel."""
+        from simstudy.publish.fit_tables import fit_tables
+
+        return fit_tables(self._content())
+
+    def figures(self) -> "Figures":
+        """To show, or to `save` as PDF, PNG or SVG."""
+        from simstudy.publish.fit_report import fit_figures
+
+        return fit_figures(self._content(), self._observed, self._families)
+
+    def report(self, path: str | PathLike[str] | None = None) -> "Page":
+        """The answer, tables and plots as one self-contained HTML page, written to any `path`."""
         from simstudy.publish.fit_report import fit_report
-        from simstudy.publish.output import save
 
-        page = fit_report(self._content(), self._observed, self._families[0])
-        save(Path(path), page.encode(errors="replace"), spare=[Path(self._reading.source)])
+        page = fit_report(self._content(), self.figures())
+        if path is not None:
+            page.save(path, spare=[Path(self._reading.source)])
+        return page
 
     def __repr__(self) -> str:
         from simstudy.realdata.wording import as_text
 
         return as_text(self._content())
 
+    def _repr_html_(self) -> str:
+        from simstudy.publish.fit_tables import fit_fragment
+
+        return fit_fragment(self._content())
+
     def _content(self) -> Row:
-        analysis = self._families[0].analysis
-        model = {
-            "family": self._families[0].name,
-            "plan": analysis.model.plan_name,
-            "tau": self._observed.tau or None,
+        messages = {"warnings": self.warnings, "notes": self.notes}
+        return {
+            "data": self.data,
+            "model": self._model(),
+            **self._rows(),
+            "fit": self.fit,
+            **messages,
+        }
+
+    def _model(self) -> Row:
+        analysis, observed = self._families[0].analysis, self._observed
+        model, tau = analysis.model, observed.tau
+        facts = {
+            "family": model.family.name,
+            "plan": model.plan_name,
+            "tau": (tau[0] if tau else None) if model.plan.is_preset else list(tau) or None,
             "level": analysis.level,
             "seed": self._seed,
         }
-        messages = {"warnings": self.warnings, "notes": self.notes}
-        return {"data": self.data, "model": model, **self._rows(), "fit": self.fit, **messages}
+        if not model.plan.is_preset:
+            is_stepped = model.plan.course == Course.STEPS
+            levels = list(observed.arms[0].stress.levels) if is_stepped else observed.levels
+            facts |= {"law": model.law.name, "acts_on": model.acts_on, "use": observed.use}
+            facts[model.plan.factors[0]] = levels
+        if model.law.is_thermal:
+            facts["degrees"] = model.degrees
+        if model.causes:
+            facts |= {"causes": list(model.causes), "shared": list(model.shared)}
+        return facts
 
     def _rows(self) -> dict[str, list[Row]]:
         families, best = self._families, self.fit["aic"]
@@ -116,12 +160,41 @@ class Fit:
             "estimates": [row for one in families for row in one.estimates()],
             "intervals": [row for one in families for row in one.intervals()],
             "diagnostics": [row for one in families for row in one.diagnostics],
+            "tests": [row for one in families for row in one.tests],
+            "incidence": [row for one in families for row in one.incidence],
             "ranking": [
                 {"rank": None if one.mle is None else rank, **one.statistics}
                 | {"delta_aic": one.statistics["aic"] - best}
                 for rank, one in enumerate(families, 1)
             ],
         }
+
+
+def _counts(arm: Arm, causes: Sequence[str]) -> Row:
+    found: Row = {"failures": arm.failed, "censored": arm.units - arm.failed}
+    if len(arm.spans):
+        found["in_intervals"] = int(arm.spans[:, 2].sum())
+    if len(arm.entry_times):
+        found["entered_late"] = int(arm.entry_counts.sum())
+    if tau := arm.stress.tau:
+        stages = np.searchsorted(tau, np.append(arm.failures, arm.spans[:, 1]))
+        counts = np.bincount(stages, np.append(arm.counts, arm.spans[:, 2]), len(tau) + 1)
+        found |= {"failures_by_tau": int(counts[0]), "by_stage": counts.astype(int).tolist()}
+    if causes and arm.causes is not None:
+        found["by_cause"] = {
+            c: int(arm.counts[arm.causes == k].sum()) for k, c in enumerate(causes)
+        }
+        found["masked"] = int(arm.counts[arm.causes == MASKED].sum())
+    return found
+
+
+def _once(by_family: dict[str, list[str]]) -> list[str]:
+    """Each sentence once, after the families that it is about unless that is all of them."""
+    found = []
+    for text in dict.fromkeys(text for texts in by_family.values() for text in texts):
+        names = [name for name, texts in by_family.items() if text in texts]
+        found.append(f"{', '.join(names)}: " * (len(names) < len(by_family)) + text)
+    return found
 
 
 def _frame(rows: list[Row]) -> "pd.DataFrame":

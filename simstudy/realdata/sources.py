@@ -39,6 +39,7 @@ def load(data: Any, arrays: Mapping[str, Any], sheet: str | None, decimal: Mark 
         named = [(name, data[name]) for name in data.dtype.names]
     else:
         named = [("time", data)]
+    named = [(name, values) for name, values in named if name not in arrays or len(named) == 1]
     return _from_columns([*named, *arrays.items()], decimal)
 
 

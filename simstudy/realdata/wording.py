@@ -7,12 +7,18 @@ from tabulate import tabulate
 
 from simstudy.errors import counted
 from simstudy.realdata.goodness import ARM_STATISTICS
+from simstudy.values import as_list
+
+MOST_ARMS = 12
+MEASURED = ("estimate", "se", "lower", "upper", "time")
+"""The columns whose size depends on the data's units."""
 
 Content = Mapping[str, Any]
 """As `Fit.to_dict` gives it."""
 
 
 class Section(NamedTuple):
+    name: str
     title: str
     labels: list[str]
     numbers: list[str]
@@ -39,14 +45,16 @@ def account(content: Content) -> list[tuple[str, str]]:
     if data["unused"]:
         facts.append(("Not used", ", ".join(map(repr, data["unused"]))))
     facts += [("Reading", note) for note in data["notes"]]
-    for arm in data["arms"]:
-        early = f" ({arm['failures_by_tau']:,} by tau)" if "failures_by_tau" in arm else ""
-        counts = f"{counted(arm['failures'], 'failure')}{early}, {arm['censored']:,} censored"
-        name = "Units" if arm["arm"] == "all" else arm["arm"].title()
-        facts.append((name, f"{counts}; censoring: {arm['censoring']}"))
-    step = f", tau = {model['tau']:g}" if model["tau"] else ""
+    for arm in data["arms"][:MOST_ARMS]:
+        name = {"all": "Units", "use": "Use", "accelerated": "Accelerated"}.get(arm["arm"])
+        facts.append((name or f"At {arm['arm']}", _of_arm(arm)))
+    if rest := data["arms"][MOST_ARMS:]:
+        failures, censored = (sum(arm[key] for arm in rest) for key in ("failures", "censored"))
+        facts.append(
+            ("Higher", f"{len(rest):,} more arms: {failures:,} failures, {censored:,} censored")
+        )
     best = " (the best by AIC)" * (len(content["ranking"]) > 1)
-    return [*facts, ("Model", f"family {model['family']}{best}, plan {model['plan']}{step}")]
+    return [*facts, ("Model", f"family {model['family']}{best}, {_of_model(model)}")]
 
 
 def sections(content: Content) -> list[Section]:
@@ -54,25 +62,58 @@ def sections(content: Content) -> list[Section]:
     family = ["family"] * (len(ranking) > 1)
     criteria = ["loglik", "aic", "aicc", "bic", "hqic", *["delta_aic"] * len(family)]
     arms = [{"family": row["family"], **arm} for row in ranking for arm in row["arms"]]
+    arm = ["arm"] * (len(content["data"]["arms"]) > 1)
     failed = ["status"] * any(row["status"] != "ok" for row in content["estimates"])
     found = [
         Section(
+            "estimates",
             "Estimates",
             [*family, "estimator", "parameter", *failed],
             ["estimate", "se"],
             content["estimates"],
         ),
         Section(
+            "intervals",
             f"{100 * level:g}% intervals",
             [*family, "estimator", "interval", "parameter"],
             ["lower", "upper"],
             content["intervals"],
         ),
         Section(
-            "Chains", [*family, "parameter"], ["r_hat", "ess", "acceptance"], content["diagnostics"]
+            "tests",
+            "Tests",
+            [*family, "test", "hypothesis"],
+            ["statistic", "df", "p_value"],
+            content["tests"],
         ),
-        Section("Ranking by AIC" if family else "Fit at the MLE", ["family"], criteria, ranking),
-        Section("Distance from the data at the MLE", [*family, "arm"], [*ARM_STATISTICS], arms),
+        Section(
+            "chains",
+            "Chains",
+            [*family, "parameter"],
+            ["r_hat", "ess", "acceptance"],
+            content["diagnostics"],
+        ),
+        Section(
+            "ranking",
+            "Ranking by AIC" if family else "Fit at the MLE",
+            ["family"],
+            criteria,
+            ranking,
+        ),
+        Section(
+            "distances",
+            "Distance from the data at the MLE",
+            [*family, "arm"],
+            [*ARM_STATISTICS],
+            arms,
+        ),
+        Section(
+            "incidence",
+            "Cumulative incidence at the end",
+            [*family, *arm, "cause"],
+            ["time", "observed", "fitted"],
+            content["incidence"],
+        ),
     ]
     return [section for section in found if section.rows]
 
@@ -87,7 +128,7 @@ def remarks(content: Content) -> list[str]:
 
 def as_text(content: Content) -> str:
     parts = [account_text(content)]
-    for title, labels, numbers, rows in sections(content):
+    for _, title, labels, numbers, rows in sections(content):
         cells = [
             [*(row[name] for name in labels), *(_number(name, row[name]) for name in numbers)]
             for row in rows
@@ -101,6 +142,42 @@ def as_text(content: Content) -> str:
 def _number(name: str, value: float) -> str:
     if value != value:
         return "-"
-    if name == "ess":
+    if name in ("ess", "df"):
         return f"{value:,.0f}"
-    return f"{value:.7g}" if name in ("estimate", "se", "lower", "upper") else f"{value:.4f}"
+    return f"{value:.7g}" if name in MEASURED else f"{value:.4f}"
+
+
+def _of_arm(arm: Mapping[str, Any]) -> str:
+    details = [
+        f"{count:,} {cause}" if not cause.isdigit() else f"{count:,} of cause {cause}"
+        for cause, count in arm.get("by_cause", {}).items()
+    ]
+    details += [f"{arm['masked']:,} masked"] if arm.get("masked") else []
+    details += [f"{arm['in_intervals']:,} in intervals"] if "in_intervals" in arm else []
+    if len(stages := arm.get("by_stage", ())) > 2:
+        details.append(f"by stage {_listed(stages)}")
+    elif stages:
+        details.append(f"{stages[0]:,} by tau")
+    failures = counted(arm["failures"], "failure") + f" ({', '.join(details)})" * bool(details)
+    late = f", {arm['entered_late']:,} entered late" if "entered_late" in arm else ""
+    return f"{failures}, {arm['censored']:,} censored{late}; censoring: {arm['censoring']}"
+
+
+def _of_model(model: Mapping[str, Any]) -> str:
+    parts = [f"plan {model['plan']}"]
+    if "law" in model:
+        parts += [f"law {model['law']} acting on {model['acts_on']}", f"use = {model['use']:g}"]
+    if "degrees" in model:
+        parts[-1] += f" (degrees {model['degrees']})"
+    if model["plan"] == "ssalt":
+        parts.append(f"stress = {_listed(model['stress'])}")
+    if model["tau"]:
+        parts.append(f"tau = {_listed(as_list(model['tau']))}")
+    if "causes" in model:
+        shared = f", which share {', '.join(model['shared'])}" * bool(model["shared"])
+        parts.append(f"causes {' and '.join(model['causes'])}{shared}")
+    return ", ".join(parts)
+
+
+def _listed(numbers: Sequence[float]) -> str:
+    return ",".join(f"{number:.10g}" for number in numbers)

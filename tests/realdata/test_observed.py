@@ -5,8 +5,8 @@ import pytest
 
 import simstudy
 from simstudy.errors import InputError, Problems
-from simstudy.lifetime.model.plans import PLANS
-from simstudy.lifetime.sampling.reading import read_design
+from simstudy.lifetime.sampling.arms import Arm
+from simstudy.lifetime.sampling.reading import read_arm
 from simstudy.realdata import schemes
 
 LIVES = np.arange(1.0, 13)
@@ -44,11 +44,11 @@ def test_a_scheme_stops_a_complete_sample_and_describes_a_censored_one(keys, fai
 def test_progressive_censoring_of_exponential_lives_has_the_exact_means():
     factors = {"n": 6, "m": 3, "removals": "2,0,1", "group_size": 2}
     factors["censoring"] = "progressive_first_failure"
-    (design,) = read_design(PLANS["single"], factors, Problems()).arms
+    design = read_arm(factors, Problems())
     rng = np.random.default_rng(2)
     draws = np.array(
         [
-            schemes.censor(np.sort(rng.exponential(size=12)), design, 0, rng).failures
+            schemes.censor(Arm(np.sort(rng.exponential(size=12))), design, rng).failures
             for _ in range(2000)
         ]
     )

@@ -10,13 +10,16 @@ from matplotlib.figure import Figure
 
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model import curves
+from simstudy.lifetime.model.plans import MAX_ARMS, Stress
+from simstudy.publish.figures.probability import MOST_POINTS, arm_name, plotting_positions
 from simstudy.publish.figures.style import COLOURS, GREY, WIDTH, Chart
+from simstudy.publish.life_test import family_name
 from simstudy.publish.text import join
-from simstudy.realdata.empirical import ProductLimit, product_limit
+from simstudy.realdata.empirical import Empirical, empirical
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.observed import Observed
+from simstudy.realdata.options import ARMS
 
-MOST_POINTS = 500
 _FITTED: dict[str, Any] = {"color": COLOURS[2], "linewidth": 1.3}
 _POINTS: dict[str, Any] = {"color": "black", "marker": "o", "linestyle": "", "markersize": 2.5}
 _BARS: dict[str, Any] = {"fill": True, "facecolor": "0.85", "edgecolor": GREY, "linewidth": 0.5}
@@ -25,56 +28,79 @@ _PANELS = "AABBCC\nDDEEFF\nGGGGGG"
 
 def arm_charts(observed: Observed, fit: FamilyFit) -> list[Chart]:
     charts = []
-    for index, (name, arm) in enumerate(zip(observed.names, observed.arms, strict=True)):
-        if not len(arm.failures):
+    for name, arm in zip(observed.names, observed.arms, strict=True):
+        if not arm.failed or len(observed.arms) > MAX_ARMS:
             continue
-        data = "The data" if name == "all" else f"The {name} arm"
-        source = ", by the product-limit estimate," * bool(len(arm.withdrawal_times))
-        model = "has no fitted model" if fit.mle is None else f"and the {fit.name} model at its MLE"
-        figure = _ArmFigure(product_limit(arm), fit, index == 1, observed.tau)
-        charts.append(Chart(f"arm-{name}", join(f"{data}{source} {model}."), figure.draw))
+        steps = empirical(arm)
+        words = arm_name(observed, fit, name)
+        data = f"The arm at {words[0].lower()}{words[1:]}"
+        if name in ("all", *ARMS):
+            data = "The data" if name == "all" else f"The {name} arm"
+        source = ", by the product-limit estimate," * (
+            arm.failed < arm.units or len(arm.entry_times) > 0
+        )
+        source = source if steps.is_timed else ", by Turnbull's estimate,"
+        model = f"and the {family_name(fit.name)} model at its MLE"
+        model = "has no fitted model" if fit.mle is None else model
+        given = f", both given survival to {steps.start:g}" * bool(steps.start)
+        figure = _ArmFigure(steps, fit, arm.stress)
+        charts.append(Chart(f"arm-{name}", join(f"{data}{source} {model}{given}."), figure.draw))
     return charts
 
 
 class _ArmFigure:
-    def __init__(self, limit: ProductLimit, fit: FamilyFit, accelerated: bool, tau: float) -> None:
-        self._limit, self._tau = limit, tau
+    def __init__(self, limit: Empirical, fit: FamilyFit, stress: Stress) -> None:
+        self._limit, self._tau = limit, [tau for tau in stress.tau if tau < limit.end]
         count = len(limit.times)
         self._shown = np.unique(np.linspace(0, count - 1, min(count, MOST_POINTS)).astype(int))
+        self._times, self._shares = plotting_positions(limit)
         bins = int(np.clip(np.sqrt(count) + 1, 2, 40))
-        self._edges = np.linspace(0, limit.end, bins + 1)
-        self._grid = np.linspace(0, limit.end, 401)[1:]
-        if tau and tau < limit.end:
-            self._grid = np.sort([*self._grid, tau, np.nextafter(tau, np.inf)])
+        self._edges = np.linspace(limit.start, limit.end, bins + 1)
+        grid = np.linspace(limit.start, limit.end, 401)[1:]
+        self._grid = np.sort([*grid, *self._tau, *np.nextafter(self._tau, np.inf)])
 
         def curve(function: Callable[..., Floats], at: Floats) -> Floats:
             if fit.mle is None:
                 return np.full(len(at), np.nan)
-            return function(fit.analysis.model, fit.mle, at, accelerated, tau)
+            return function(fit.analysis.model, fit.mle, at, stress)
 
-        self._level = partial(curve, curves.cumulative_hazard)
+        unseen = curve(curves.cumulative_hazard, np.array([limit.start])) if limit.start else 0
+        self._level = lambda times: curve(curves.cumulative_hazard, times) - unseen
         self._log_hazard = partial(curve, curves.log_hazard)
-        self._time = partial(curve, curves.time_at_level)
+        self._time = lambda levels: curve(curves.time_at_level, levels + unseen)
 
     def draw(self) -> Figure:
-        figure = Figure(figsize=(WIDTH, 5.0), layout="constrained")
-        panels = figure.subplot_mosaic(_PANELS, height_ratios=[1, 1, 0.3])
-        steps = (self._cdf, self._density, self._hazard, self._pp, self._qq, self._ttt, self._box)
-        for panel, step in zip(panels.values(), steps, strict=True):
+        """Intervals give only the distribution function, and late entries no whole sample."""
+        steps = {"A": self._cdf, "B": self._density, "C": self._hazard, "D": self._pp}
+        steps |= {"E": self._qq, "F": self._ttt, "G": self._box}
+        mosaic, heights = _PANELS, [1, 1, 0.3]
+        if not self._limit.is_timed or self._limit.start:
+            mosaic, heights = ("ABC\nDE.", [1, 1]) if self._limit.is_timed else ("ADE", [1])
+        figure = Figure(figsize=(WIDTH, 2.17 * sum(heights)), layout="constrained")
+        for name, panel in figure.subplot_mosaic(mosaic, height_ratios=heights).items():
             with np.errstate(all="ignore"):
-                step(panel)
-        for name in "ABCG":
-            panels[name].set(xlabel="Time", xlim=(0, 1.02 * self._limit.end))
-            if self._tau:
-                panels[name].axvline(self._tau, color=GREY, linestyle=":")
+                steps[name](panel)
+            if name in "ABCG":
+                panel.set(xlabel="Time", xlim=(self._limit.start, 1.02 * self._limit.end))
+                for tau in self._tau:
+                    panel.axvline(tau, color=GREY, linestyle=":")
         return figure
 
     def _cdf(self, panel: Axes) -> None:
+        """The line is broken inside an interval, where the data do not give it."""
         limit, shown = self._limit, self._shown
-        times, cdf = [0, *limit.times[shown], limit.end], [0, *limit.cdf[shown], limit.cdf[-1]]
-        panel.step(times, cdf, where="post", color="black", linewidth=0.8, label="Data")
+        lower, upper, after = limit.lower[shown], limit.times[shown], limit.cdf[shown]
+        before = np.append(0.0, after[:-1])
+        times = np.c_[lower, np.where(lower < upper, np.nan, lower), upper].ravel()
+        heights = [0, *np.c_[before, before, after].ravel(), limit.cdf[-1]]
+        panel.plot(
+            [limit.start, *times, limit.end], heights, color="black", linewidth=0.8, label="Data"
+        )
+        wide = lower < upper
+        sizes = {"height": (after - before)[wide], "width": (upper - lower)[wide]}
+        panel.bar(lower[wide], bottom=before[wide], align="edge", **sizes, **_BARS)
         panel.plot(self._grid, -np.expm1(-self._level(self._grid)), label="Model", **_FITTED)
-        panel.legend(loc="lower right")
+        panel.legend(loc="upper left" if limit.cdf[-1] < 0.95 else "lower right")
         panel.set(title="Distribution function", ylim=(0, None))
 
     def _density(self, panel: Axes) -> None:
@@ -89,13 +115,13 @@ class _ArmFigure:
         self._bars_and_curve(panel, "Hazard", heights, np.exp(self._log_hazard(self._grid)))
 
     def _pp(self, panel: Axes) -> None:
-        fitted = -np.expm1(-self._level(self._limit.times[self._shown]))
-        _against_diagonal(panel, fitted, self._positions())
+        fitted = -np.expm1(-self._level(self._times))
+        _against_diagonal(panel, fitted, self._shares)
         panel.set(title="P–P", xlabel="Model", ylabel="Data")
 
     def _qq(self, panel: Axes) -> None:
-        fitted = self._time(-np.log1p(-self._positions()))
-        _against_diagonal(panel, fitted, self._limit.times[self._shown])
+        fitted = self._time(-np.log1p(-self._shares))
+        _against_diagonal(panel, fitted, self._times)
         panel.set(title="Q–Q", xlabel="Model", ylabel="Data")
 
     def _ttt(self, panel: Axes) -> None:
@@ -134,23 +160,20 @@ class _ArmFigure:
         top = max(heights.max(), min(peak, 2 * heights.max()))
         panel.set(title=title, ylim=(0, 1.08 * top))
 
-    def _positions(self) -> Floats:
-        return ((self._limit.before + self._limit.cdf) / 2)[self._shown]
-
     def _cdf_at_edges(self) -> Floats:
         limit = self._limit
         return np.append(0.0, limit.cdf)[np.searchsorted(limit.times, self._edges, "right")]
 
     def _time_on_test(self, at: Floats) -> Floats:
         """The integral of the product-limit survival function."""
-        knots = np.concatenate([[0], self._limit.times, [self._limit.end]])
+        knots = np.concatenate([[self._limit.start], self._limit.times, [self._limit.end]])
         areas = np.diff(knots) * (1 - np.append(0.0, self._limit.cdf))
         return np.interp(at, knots, np.append(0.0, np.cumsum(areas)))
 
 
 def _against_diagonal(panel: Axes, x: Floats, y: Floats) -> None:
     both = np.append(x, y)
-    top = 1.05 * both[np.isfinite(both)].max()
+    top = 1.05 * both[np.isfinite(both)].max(initial=1e-300)
     panel.plot([0, top], [0, top], **_FITTED)
     panel.plot(x, y, **_POINTS)
     panel.set(xlim=(0, top), ylim=(0, top))

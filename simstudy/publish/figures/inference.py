@@ -12,6 +12,7 @@ from simstudy.realdata.family_fit import FamilyFit
 
 TRACE_POINTS = 500
 BINS = 40
+ACROSS = 4
 
 
 def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
@@ -22,8 +23,11 @@ def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
     cutoff = NormalDist().inv_cdf((1 + level) / 2) ** 2 / 2
 
     def draw() -> Figure:
-        figure, panels = panel_grid(1, len(parameters), 2.1, sharey=True)
-        for index, (panel, name) in enumerate(zip(panels[0], parameters, strict=True)):
+        rows = -(-len(parameters) // ACROSS)
+        figure, panels = panel_grid(rows, -(-len(parameters) // rows), 2.1 * rows, sharey=True)
+        for panel in panels.flat[len(parameters) :]:
+            panel.set_visible(False)
+        for index, (panel, name) in enumerate(zip(panels.flat, parameters, strict=False)):
             values, drops = fit.fitted.profile(index)
             near = drops < 3 * cutoff
             values, drops = np.append(values[near], estimate[index]), np.append(drops[near], 0)
@@ -31,16 +35,17 @@ def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
             panel.axhline(-cutoff, color=GREY, linestyle="--", linewidth=0.7)
             panel.plot(estimate[index], 0, "o", color=COLOURS[2])
             panel.set(xlabel=label(names.quantity(name)), ylim=(-2.5 * cutoff, 0.15 * cutoff))
-        panels[0, 0].set_ylabel("Log-likelihood less its maximum")
+        for panel in panels[:, 0]:
+            panel.set_ylabel("Log-likelihood less its maximum")
         return figure
 
     caption = f"Profile likelihoods. The dashed line cuts off the {percent(level)} interval."
     return Chart("profiles", join(caption), draw)
 
 
-def chain_chart(fit: FamilyFit, names: Names) -> Chart | None:
+def chain_charts(fit: FamilyFit, names: Names) -> list[Chart]:
     if not fit.succeeded("bayes"):
-        return None
+        return []
     parameters = list(fit.analysis.model.parameters)
 
     def draw() -> Figure:
@@ -64,4 +69,4 @@ def chain_chart(fit: FamilyFit, names: Names) -> Chart | None:
         panels[-1, 0].set_xlabel("Draw after burn-in")
         return figure
 
-    return Chart("chains", join("Each chain's trace, thinned, and its posterior density."), draw)
+    return [Chart("chains", join("Each chain's trace, thinned, and its posterior density."), draw)]

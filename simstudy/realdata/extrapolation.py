@@ -1,0 +1,51 @@
+"""Life at a constant stress, by a fitted model, with its error."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Course, Stress
+from simstudy.realdata.likelihood import Likelihood, parameters_at
+from simstudy.realdata.observed import Observed
+
+_STEP = 1e-3
+"""Of a numerical derivative, in standard errors."""
+
+
+class Extrapolation:
+    def __init__(self, model: Model, estimate: Floats, observed: Observed) -> None:
+        self._fitted, self._estimate, self._observed = model, estimate, observed
+        self._model = model
+        if model.plan.course == Course.RAMP:
+            self._model = replace(model, plan_name="csalt", own_law=model.law)
+
+    def level(self, times: Floats, stress: float) -> Floats:
+        """The cumulative hazard."""
+        return cumulative_hazard(self._model, self._estimate, times, self._held_at(stress))
+
+    def quantile(self, share: float, stresses: Floats, parameters: Floats | None = None) -> Floats:
+        parameters = self._estimate if parameters is None else parameters
+        level = -np.log1p(-share)
+        held = map(self._held_at, stresses)
+        return np.array([time_at_level(self._model, parameters, level, one)[0] for one in held])
+
+    def log_error(self, share: float, stresses: Floats) -> Floats:
+        """The standard error of the quantile's logarithm, by the delta method."""
+        model = self._fitted
+        centre = model.position(self._estimate)
+        root = np.linalg.cholesky(Likelihood(model, self._observed.arms)(centre).hessian)
+
+        def log_life(position: Floats) -> Floats:
+            return np.log(self.quantile(share, stresses, parameters_at(model, position)))
+
+        steps = _STEP * np.linalg.inv(root)
+        slopes = [(log_life(centre + step) - log_life(centre - step)) / 2 / _STEP for step in steps]
+        return np.sqrt(np.square(slopes).sum(axis=0))
+
+    def _held_at(self, stress: float) -> Stress:
+        """Under steps, a test whose every stage has this stress."""
+        tau = self._observed.tau
+        return Stress((float(stress),) * (len(tau) + 1), tau, self._observed.use)

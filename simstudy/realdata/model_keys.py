@@ -1,0 +1,94 @@
+"""The keys of the model that a file settles: its plan, its causes and its degrees."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy import values
+from simstudy.errors import Problems, counted
+from simstudy.kernels.newton import MAX_DIMENSION
+from simstudy.lifetime.model.laws import DEGREES, LAWS
+from simstudy.lifetime.sampling.arms import MASKED
+from simstudy.realdata.options import Options
+from simstudy.realdata.reading.records import Records
+
+MOST_CAUSES_UNASKED = MAX_DIMENSION // 3
+COLDEST_KELVIN = 200
+"""A use stress below this was hardly meant in kelvin."""
+
+
+class Settled(NamedTuple):
+    keys: dict[str, Any]
+    records: Records
+    warnings: list[str]
+
+
+def settle(records: Records, options: Options, problems: Problems) -> Settled:
+    keys = {**options.keys, "plan": options.plan or ("cpalt" if records.arms else "single")}
+    records, warnings = _with_causes(records, options, problems)
+    keys["causes"] = records.causes.names if records.causes else None
+    law = LAWS.get(str(keys.get("law")))
+    if law and law.is_thermal and "degrees" not in keys:
+        keys["degrees"], doubts = _degrees(records, options, problems)
+        warnings += doubts
+    return Settled(keys, records, warnings)
+
+
+def _with_causes(
+    records: Records, options: Options, problems: Problems
+) -> tuple[Records, list[str]]:
+    causes, given = records.causes, options.keys.get("causes")
+    if causes is None:
+        return records, []
+    is_asked, pooled = (
+        given is not None or "cause" in options.layout.columns,
+        replace(records, causes=None),
+    )
+    named = causes.codes != MASKED
+    untimed = named & (records.lower < records.upper)
+    if not (named & ~untimed).any():
+        why = "a cause is used only where its failure was timed, and none was"
+        if is_asked:
+            problems.add(f"{why}; give causes=none")
+        return pooled, [f"the causes are pooled, as {why}. Give causes=none to say so"]
+    if len(causes.names) > MOST_CAUSES_UNASKED and not is_asked:
+        count = len(causes.names)
+        return pooled, [f"the {count} causes are pooled. Give causes={count}, or causes=none"]
+    if isinstance(given, list):
+        names, found = list(map(str, given)), [name.casefold() for name in causes.names]
+        numbered = [str(k + 1) for k in range(len(names))]
+        wanted = numbered if found == numbered != sorted(names) else [n.casefold() for n in names]
+        if sorted(wanted) != sorted(found):
+            problems.add(f"causes lists {', '.join(names)}, but the data have {', '.join(found)}")
+            return records, []
+        positions = np.array([*map(wanted.index, found), MASKED])
+        records = replace(
+            records, causes=causes._replace(names=names, codes=positions[causes.codes])
+        )
+    elif given is not None and str(given) != str(len(causes.names)):
+        problems.add(
+            f"causes = {given}, but the data have {counted(len(causes.names), 'cause')}: "
+            f"{', '.join(causes.names)}; give that number, their names or causes=none"
+        )
+    lost = counted(int(records.count[untimed].sum()), "failure")
+    warning = f"the cause of {lost} in intervals is not used: each counts as a failure of any cause"
+    return records, [warning] * bool(untimed.any())
+
+
+def _degrees(records: Records, options: Options, problems: Problems) -> tuple[str, list[str]]:
+    use = values.number(options.keys.get("use"), "use", Problems())
+    if records.degrees == "fahrenheit":
+        problems.add("the stresses seem to be in Fahrenheit; convert them to Celsius or kelvin")
+    if records.degrees == "kelvin" and use is not None and use < COLDEST_KELVIN:
+        problems.add(
+            f"the stresses are in kelvin, but use = {use:g} seems not to be; give "
+            f"use={use + DEGREES['celsius']:g}, or else degrees=kelvin"
+        )
+    if records.degrees == "kelvin":
+        return "kelvin", []
+    doubt = (
+        "the temperatures are taken in Celsius, but they look like kelvin. Give degrees=kelvin or "
+        "degrees=celsius"
+    )
+    return "celsius", [doubt] * (use is not None and use >= DEGREES["celsius"] - 0.15)
