@@ -4,7 +4,6 @@ import argparse
 import json
 import sys
 from pathlib import Path
-from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.publish.writers import FORMATS, format_names, targets
@@ -56,13 +55,12 @@ def main(argv: list[str]) -> int:
         raise InputError("--format chooses what --tables writes; add --tables PATH")
     if arguments.tables:
         targets(arguments.tables, formats)
-    from simstudy.files.yamlfile import read_yaml
     from simstudy.grid import overrides
-    from simstudy.realdata.api import fit_keys
+    from simstudy.realdata.api import fit_keys, read_config
     from simstudy.realdata.options import VERBATIM
     from simstudy.realdata.wording import account_text, remarks
 
-    keys: dict[str, Any] = read_yaml(arguments.config) if arguments.config else {}
+    keys = read_config(arguments.config)
     for word in arguments.words:
         overrides.apply(keys, overrides.parse(word, VERBATIM))
     result = fit_keys(arguments.file, keys)

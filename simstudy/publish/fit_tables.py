@@ -98,7 +98,7 @@ def verdict(content: Content) -> str:
             f"Of {len(others) + 1} families it has the lowest AIC, {doubt if close else lead}."
         )
     for test in content["tests"]:
-        if test["family"] == model["family"] and test["test"] == "likelihood_ratio":
+        if test["family"] == model["family"] and test["hypothesis"].startswith("the "):
             says = "reject" if test["p_value"] < DOUBTFUL_P else "do not reject"
             sentences.append(f"The data {says} the law ({_p(test['p_value'])}).")
     chances = [arm["ks_p_bootstrap"] for arm in best["arms"] if arm["ks_p_bootstrap"] >= 0]
@@ -120,13 +120,14 @@ def _answer(content: Content, names: Names) -> Table | None:
     if not rows:
         return None
     estimator = rows[0]["estimator"]
+    family = model["methods"].get(estimator, {}).get("family", model["family"])
     limits: dict[str, dict[str, Mapping[str, Any]]] = {}
     for row in content["intervals"]:
         if (row["family"], row["estimator"]) == (model["family"], estimator):
             limits.setdefault(row["interval"], {})[row["parameter"]] = row
     columns = [((), join("Estimate")), ((), join("SE"))]
     for kind, found in limits.items():
-        level = next(iter(found.values())).get("level", model["level"])
+        level = next(iter(found.values()))["level"]
         heading = join(f"{percent(level)} {names.method('', kind)}")
         columns += [(heading, join("Lower")), (heading, join("Upper"))]
 
@@ -143,9 +144,7 @@ def _answer(content: Content, names: Names) -> Table | None:
     ]
     degrees = {"celsius": " °C", "kelvin": " K"}.get(model.get("degrees", ""), "")
     at_use = f", at the use stress of {model['use']:g}{degrees}" if "use" in model else ""
-    caption = join(
-        f"The {family_name(model['family'])} fit by ", names.method_text(estimator), f"{at_use}."
-    )
+    caption = join(f"The {family_name(family)} fit by ", names.method_text(estimator), f"{at_use}.")
     heads = tuple(column if limits else column[1:] for column in columns)
     return Table("answer", caption, (join("Quantity"),), heads, tuple(body))
 
@@ -157,6 +156,8 @@ def _table(section: Section, names: Names) -> Table:
     def label(name: str, value: object) -> Text:
         if name == "family":
             return join((words := family_name(value))[:1].upper() + words[1:])
+        if isinstance(value, float):
+            return join(percent(value))
         if name in ("estimator", "interval", "parameter"):
             return names.level(name, value)
         return join(str(value).replace("_", " ") if name in ("test", "status") else str(value))

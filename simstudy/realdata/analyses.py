@@ -1,59 +1,82 @@
 """An analysis for each family that `fit` is given."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
 from simstudy import values
 from simstudy.errors import Problems, unknown
-from simstudy.lifetime.methods.analysis import Analysis, read_analysis
+from simstudy.lifetime.methods.analysis import Analysis, check_memory, read_analysis
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.plans import MAX_STEPS, Course
+from simstudy.lifetime.model.reading import read_model
+from simstudy.lifetime.sampling.arms import traits_of
+from simstudy.realdata.observed import Observed
 
-CHAINS, MAX_CHAINS = 4, 64
+CHAINS = 4
 MOST_TESTED = MAX_STEPS + 1
 
 
 def read_analyses(given: Mapping[str, Any], problems: Problems) -> list[Analysis]:
-    keys = {"estimators": ["mle"], **given}
+    keys = dict(given) if given.get("methods") else {"estimators": ["mle"], **given}
     named = keys.get("family", "weibull")
     families = list(FAMILIES) if named == "all" else values.as_list(named) or [None]
-    bayes = keys.get("bayes")
-    chains, priors = CHAINS, None
-    if isinstance(bayes, Mapping):
-        bayes = dict(bayes)
-        chains = (
-            values.whole_number(
-                bayes.pop("chains", CHAINS), "bayes.chains", problems, 1, MAX_CHAINS
-            )
-            or 1
-        )
-        if len(families) > 1 and isinstance(bayes.get("prior"), Mapping):
-            priors = bayes.pop("prior")
     found: dict[str, Analysis] = {}
+    spare: list[set[str]] = []
     for family in families:
-        analysis = read_analysis(keys | {"family": family, "bayes": bayes}, problems)
-        if analysis and priors and bayes is not None:
-            # Each family takes the priors of the parameters that it has.
-            own = {name: priors[name] for name in analysis.model.parameters if name in priors}
-            settings = {"family": family, "bayes": bayes | {"prior": own}}
-            analysis = read_analysis(keys | settings, problems)
-        if analysis:
-            analysis = replace(analysis, bayes=replace(analysis.bayes, chains=chains))
+        own = keys | {"family": family}
+        if len(families) > 1 and (model := read_model(own, problems)):
+            spare.append(set())
+            own = _with_priors_of(own, model.parameters, spare[-1])
+        if analysis := read_analysis(own, problems, CHAINS):
             name = analysis.model.family.name
-            if found.setdefault(name, analysis) != analysis:
+            if found.setdefault(name, analysis).model != analysis.model:
                 problems.add(f"two families are called {name!r}; give each its own name")
     known = {name: None for one in found.values() for name in one.model.parameters}
-    for name in (priors or {}).keys() - known.keys():
+    for name in sorted(set.intersection(*spare) if spare else ()):
         problems.add(f"bayes.prior: {unknown('parameter', name, known)}")
     return list(found.values())
 
 
-def at_tested_stresses(analysis: Analysis, levels: Sequence[float], use: float) -> Analysis:
-    """With each derived quantity at those of `levels` that are constant stresses too."""
-    model = analysis.model
-    if model.plan.course == Course.RAMP or len(levels) > MOST_TESTED:
-        return analysis
-    tested = [level for level in levels if level != use or not model.plan.is_preset]
+def suited(
+    analysis: Analysis, observed: Observed, factors: Mapping[str, Any], problems: Problems
+) -> Analysis:
+    """With each derived quantity at the tested stresses too, and checked against the sample."""
+    model, tested = analysis.model, _tested(analysis, observed.levels, observed.use)
     more = (item.at_stress(model, level) for level in tested for item in analysis.derived)
-    return replace(analysis, derived=tuple(dict.fromkeys([*analysis.derived, *more])))
+    analysis = analysis.with_derived(tuple(dict.fromkeys([*analysis.derived, *more])))
+    analysis.refuse(traits_of(observed.arms), problems)
+    check_memory(analysis, problems)
+    for method in analysis.methods.values():
+        method.check(factors, problems)
+    for item in analysis.derived:
+        for name in set(item.factors) - factors.keys():
+            known = [*model.parameters, *factors]
+            problems.add(f"derived.formulas.{item.label}: {unknown('name', name, known)}")
+    return analysis
+
+
+def _tested(analysis: Analysis, levels: Sequence[float], use: float) -> list[float]:
+    plan = analysis.model.plan
+    if plan.course == Course.RAMP or len(levels) > MOST_TESTED:
+        return []
+    return [level for level in levels if level != use or not plan.is_preset]
+
+
+def _with_priors_of(
+    keys: dict[str, Any], names: Collection[str], spare: set[str]
+) -> dict[str, Any]:
+    """Each family takes the priors of the parameters that it has. The others go into `spare`."""
+
+    def trimmed(section: Any) -> Any:
+        if not isinstance(section, Mapping) or "family" in section:
+            return section
+        found = dict(section)
+        if isinstance(priors := section.get("prior"), Mapping):
+            spare.update(name for name in priors if name not in names)
+            found["prior"] = {name: prior for name, prior in priors.items() if name in names}
+        return found | ({"bayes": trimmed(section["bayes"])} if "bayes" in section else {})
+
+    methods = keys.get("methods")
+    if isinstance(methods, Mapping):
+        methods = {label: trimmed(entry) for label, entry in methods.items()}
+    return keys | {"bayes": trimmed(keys.get("bayes")), "methods": methods}

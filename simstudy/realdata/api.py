@@ -1,26 +1,28 @@
 """`simstudy.fit`."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from os import PathLike
+from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
-from simstudy.lifetime.methods.estimators import why_undefined
-from simstudy.lifetime.sampling.arms import traits_of
+from simstudy.lifetime.methods.analysis import MAX_MEMORY, Analysis
+from simstudy.lifetime.methods.classical import SAMPLES
 from simstudy.lifetime.sampling.schemes import MAX_UNITS
-from simstudy.realdata.analyses import MOST_TESTED, at_tested_stresses, read_analyses
+from simstudy.realdata.analyses import MOST_TESTED, read_analyses, suited
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.model_keys import settle
 from simstudy.realdata.observed import Observed, observe
 from simstudy.realdata.options import Options, is_profile, read_options
+from simstudy.realdata.posterior import prior_notes
 from simstudy.realdata.reading.layout import ROLES
 from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.result import Fit
 from simstudy.realdata.sources import load
-from simstudy.values import merged, plain
+from simstudy.values import merged, number, plain
 
 KS_POINTS = 5_000_000
 """Redrawn times that the bootstrap KS p-value may cost when it was not asked for."""
@@ -37,7 +39,7 @@ def fit(data: Any = None, /, config: str | PathLike[str] | None = None, **keys: 
     """
     arrays = {role: keys.pop(role) for role in ROLES if _is_array(keys.get(role))}
     data = keys.pop("data", None) if data is None else data
-    settings = merged(read_yaml(config) if config else {}, plain(keys))
+    settings = merged(read_config(config), plain(keys))
     if "stress" in arrays:
         profile = settings | {"stress": plain(arrays["stress"][: MOST_TESTED + 1])}
         if is_profile(profile):
@@ -47,6 +49,16 @@ def fit(data: Any = None, /, config: str | PathLike[str] | None = None, **keys: 
     if data is None:
         raise InputError("fit needs data: a path, a DataFrame or an array of times")
     return fit_keys(data, settings, arrays)
+
+
+def read_config(path: str | PathLike[str] | None) -> dict[str, Any]:
+    """The keys in a YAML file. An estimator's `source` may lie beside it."""
+    keys = read_yaml(path) if path else {}
+    if path and keys.get("methods"):
+        from simstudy.lifetime.study import locate
+
+        keys["methods"] = locate(keys["methods"], [Path(path).parent, Path()])
+    return keys
 
 
 def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | None = None) -> Fit:
@@ -63,21 +75,20 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
     analyses = read_analyses(keys, problems)
     problems.raise_if_any("the fit")
     observed = observe(records, analyses[0].model, options, problems)
-    for name in analyses[0].estimators if observed else ():
-        if observed and (
-            reason := why_undefined(name, analyses[0].model, traits_of(observed.arms))
-        ):
-            problems.add(f"estimator {name} {reason}")
-    if observed and analyses[0].bootstrapped and (obstacle := _obstacle(observed)):
-        problems.add(f"a bootstrap redraws the test, but {obstacle}")
     problems.raise_if_any(table.name)
     assert observed is not None
+    factors = _numeric_factors(options, observed)
+    analyses = [suited(analysis, observed, factors, problems) for analysis in analyses]
+    if analyses[0].bootstrapped and (obstacle := _obstacle(observed)):
+        problems.add(f"a bootstrap redraws the test, but {obstacle}")
+    _check_all_families(analyses, problems)
+    problems.raise_if_any(table.name)
 
-    samples, notes = _ks_samples(observed, options, analyses[0].bootstrap_samples)
+    samples, notes = _ks_samples(observed, options)
     if analyses[0].derived and len(observed.levels) > MOST_TESTED:
         notes.append(f"With over {MOST_TESTED} stresses, derived quantities come at use alone.")
-    analyses = [at_tested_stresses(one, observed.levels, observed.use) for one in analyses]
-    fits = [FamilyFit(analysis, observed, options.seed, samples) for analysis in analyses]
+    notes += prior_notes(analyses)
+    fits = [FamilyFit(one, observed, factors, options.seed, samples) for one in analyses]
     fits.sort(key=lambda one: math.inf if one.mle is None else one.statistics["aic"])
     reading = replace(reading, warnings=reading.warnings + warnings)
     return Fit(reading, observed, fits, notes, options.seed)
@@ -85,6 +96,26 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
 
 def _is_array(value: object) -> bool:
     return hasattr(value, "__len__") and not isinstance(value, str)
+
+
+def _numeric_factors(options: Options, observed: Observed) -> dict[str, Any]:
+    """What the formulas of priors and derived quantities may name."""
+    numbers = {name: number(value, name, Problems()) for name, value in options.factors.items()}
+    own = {"n": observed.arms[0].units} if len(observed.arms) == 1 else {}
+    return own | {name: value for name, value in numbers.items() if value is not None}
+
+
+def _check_all_families(analyses: Sequence[Analysis], problems: Problems) -> None:
+    """Each family's draws are kept, for its plots."""
+    chains = [
+        method.chain for one in analyses for method in one.bayes_methods if not method.approximation
+    ]
+    memory = sum(chain.memory for i, chain in enumerate(chains) if chain not in chains[:i])
+    if len(analyses) > 1 and memory > MAX_MEMORY:
+        problems.add(
+            f"the chains of all {len(analyses)} families would take {memory / 1e9:,.1f} GB, and "
+            f"the limit is {MAX_MEMORY / 1e9:g} GB; fit fewer, or lower bayes.chains or bayes.draws"
+        )
 
 
 def _obstacle(observed: Observed) -> str | None:
@@ -95,9 +126,10 @@ def _obstacle(observed: Observed) -> str | None:
     return None
 
 
-def _ks_samples(observed: Observed, options: Options, samples: int) -> tuple[int, list[str]]:
-    obstacle = _obstacle(observed)
+def _ks_samples(observed: Observed, options: Options) -> tuple[int, list[str]]:
+    given = (options.keys.get("bootstrap") or {}).get("samples")
+    obstacle, samples = _obstacle(observed), SAMPLES if given is None else int(float(given))
     points = samples * observed.design.capacity if observed.design else 0
-    if not obstacle and points > KS_POINTS and not options.has_bootstrap_samples:
+    if not obstacle and points > KS_POINTS and given is None:
         obstacle = "on data this large it is computed only if bootstrap.samples is given"
     return (0, [f"There is no bootstrap KS p-value: {obstacle}."]) if obstacle else (samples, [])

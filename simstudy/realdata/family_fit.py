@@ -1,21 +1,19 @@
-"""One family fitted to the data: its estimates, goodness of fit and warnings."""
+"""One family fitted to the data: its estimates, tests, goodness of fit and warnings."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-import numpy as np
-
 from simstudy.engine.keys import stream_key
+from simstudy.errors import counted
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.fitting import Fitted
+from simstudy.lifetime.methods.hypotheses import HypothesisTest
 from simstudy.lifetime.methods.status import Status
-from simstudy.realdata import convergence, goodness, propriety
+from simstudy.realdata import goodness
 from simstudy.realdata.law_test import NoTest, law_test
 from simstudy.realdata.observed import Observed
-
-GOOD_R_HAT = 1.01
-GOOD_EFFECTIVE_SIZE = 400
+from simstudy.realdata.posterior import Posteriors
 
 Row = dict[str, Any]
 
@@ -23,125 +21,140 @@ Row = dict[str, Any]
 class FamilyFit:
     """The MLE is found whether or not it was asked for, as goodness of fit is judged there."""
 
-    def __init__(self, analysis: Analysis, observed: Observed, seed: int, ks_samples: int) -> None:
-        self.analysis, self.name = analysis, analysis.model.family.name
-        self.warnings: list[str] = []
-        self.notes = analysis.notes()
-        everything = replace(
-            analysis, estimators=tuple(dict.fromkeys(["mle", *analysis.estimators]))
+    def __init__(
+        self,
+        analysis: Analysis,
+        observed: Observed,
+        factors: Mapping[str, Any],
+        seed: int,
+        ks_samples: int,
+    ) -> None:
+        model, everything = analysis.model, analysis.with_mle()
+        self.analysis, self.name = analysis, model.family.name
+        self.fitted = Fitted(
+            everything, observed.arms, observed.design, stream_key(seed, {}), factors
         )
-        key = stream_key(seed, {})
-        self.fitted = Fitted(everything, observed.arms, observed.design, key)
-        self._slots = {name: slot for slot, name in enumerate(everything.estimators)}
-        dimension = len(analysis.model.parameters)
-        self.mle = self.fitted.estimate[0, :dimension] if self.succeeded("mle") else None
-        self._note_failures()
-        self.diagnostics = self._diagnose() if "bayes" in analysis.estimators else []
+        self._slots = {label: slot for slot, label in enumerate(everything.estimators)}
+        dimension = len(model.parameters)
+        self.mle = (
+            self.fitted.estimate[0, :dimension] if self.fitted.status[0] == Status.OK else None
+        )
+        self.posteriors = Posteriors(self.fitted, factors)
+        self.warnings = [*self._failures(), *self.posteriors.warnings]
+        self.notes = [*self.posteriors.notes, *self._open_limits()]
 
         loglik = math.nan if self.mle is None else self.fitted.log_likelihood(self.mle)
         arms = [dict.fromkeys(goodness.ARM_STATISTICS, math.nan)] * len(observed.arms)
+        self.incidence: list[Row] = []
         if self.mle is not None:
             key = stream_key(seed, {"purpose": "goodness of fit"})
-            arms, failed = goodness.by_arm(analysis.model, self.mle, observed, ks_samples, key)
+            arms, failed = goodness.by_arm(model, self.mle, observed, ks_samples, key)
             if failed:
                 self.notes.append(
                     f"{failed:,} of the {ks_samples:,} refits for the bootstrap KS p-value "
                     "failed, and are left out."
                 )
+            if len(model.causes) > 1:
+                self.incidence = goodness.final_incidence(model, self.mle, observed)
         self.statistics: Row = {
             "family": self.name,
             "parameters": dimension,
             **goodness.criteria(loglik, dimension, observed.failures + observed.censored),
             "arms": [{"arm": name, **row} for name, row in zip(observed.names, arms, strict=True)],
         }
-
-        self.tests = self._test_the_law(observed, loglik)
-        self.incidence: list[Row] = []
-        if self.mle is not None and len(analysis.model.causes) > 1:
-            rows = goodness.final_incidence(analysis.model, self.mle, observed)
-            self.incidence = [{"family": self.name, **row} for row in rows]
-
-    def succeeded(self, estimator: str) -> bool:
-        return estimator in self._slots and self.fitted.status[self._slots[estimator]] == Status.OK
+        self.tests = [*self._test_the_law(observed, loglik), *self._stated_tests()]
 
     def estimates(self) -> list[Row]:
-        fitted = self.fitted
+        """Beside tests alone, those of the MLE."""
+        fitted, methods = self.fitted, self.analysis.methods
+        labels = [label for label, one in methods.items() if not isinstance(one, HypothesisTest)]
         return [
             {
-                "family": self.name,
-                "estimator": estimator,
+                "estimator": label,
                 "parameter": parameter,
-                "estimate": float(fitted.estimate[self._slots[estimator], column]),
-                "se": float(fitted.se[self._slots[estimator], column]),
-                "status": fitted.status[self._slots[estimator]].word,
+                "estimate": float(fitted.estimate[self._slots[label], column]),
+                "se": float(fitted.se[self._slots[label], column]),
+                "status": fitted.status[self._slots[label]].word,
             }
-            for estimator in self.analysis.estimators
-            for column, parameter in enumerate(self.analysis.quantities)
+            for label in labels or ["mle"]
+            for parameter, column in self._columns(label).items()
         ]
 
     def intervals(self) -> list[Row]:
         return [
             {
-                "family": self.name,
-                "estimator": estimator,
+                "estimator": label,
                 "interval": kind,
                 "parameter": parameter,
                 "lower": float(self.fitted.lower[slot, column]),
                 "upper": float(self.fitted.upper[slot, column]),
+                "level": self.analysis.methods[label].level,
             }
-            for slot, (estimator, kind) in enumerate(self.analysis.intervals)
-            for column, parameter in enumerate(self.analysis.quantities)
+            for slot, (label, kind) in enumerate(self.fitted.analysis.intervals)
+            for parameter, column in self._columns(label).items()
         ]
 
-    def _test_the_law(self, observed: Observed, loglik: float) -> list[Row]:
+    def _columns(self, label: str) -> dict[str, int]:
+        """The quantities that a method gives, and their places in the results."""
+        analysis = self.fitted.analysis
+        names = analysis.facts(label).get("parameters", analysis.quantities)
+        return {name: analysis.quantities.index(name) for name in names}
+
+    def _test_the_law(self, observed: Observed, loglik: float) -> Iterator[Row]:
         model = self.analysis.model
         if model.plan_name != "csalt" or self.mle is None:
-            return []
+            return
         try:
             test = law_test(model, self.mle, loglik, observed.arms)
         except NoTest as reason:
             self.notes.append(f"The law is not tested: {reason}.")
-            return []
+            return
+        if idle := sum(not arm.failed for arm in observed.arms):
+            self.notes.append(
+                f"The test of the law counts {counted(idle, 'arm')} with no failure among its "
+                "degrees of freedom, which makes it lenient."
+            )
         hypothesis = f"the {model.law.name} law, against a free level for each arm"
-        row = {"family": self.name, "test": "likelihood_ratio", "hypothesis": hypothesis}
-        return [row | test._asdict()]
+        yield {
+            "label": "law",
+            "test": "likelihood_ratio",
+            "hypothesis": hypothesis,
+            **test._asdict(),
+        }
 
-    def _note_failures(self) -> None:
-        for estimator, slot in self._slots.items():
+    def _stated_tests(self) -> Iterator[Row]:
+        for label, method in self.analysis.methods.items():
+            if isinstance(method, HypothesisTest):
+                from scipy.special import chdtri
+
+                p_value, df = float(self.fitted.p_value[self._slots[label]]), len(method.hypothesis)
+                yield {
+                    "label": label,
+                    "test": "likelihood_ratio" if method.test == "lr" else method.test,
+                    "hypothesis": ", ".join(f"{k} = {x:g}" for k, x in method.hypothesis.items()),
+                    "statistic": float(chdtri(df, p_value)) if p_value > 0 else math.nan,
+                    "df": df,
+                    "p_value": p_value,
+                }
+
+    def _failures(self) -> Iterator[str]:
+        for label, slot in self._slots.items():
             status, failed = self.fitted.status[slot], self.fitted.failed_refits[slot]
+            method, message = self.fitted.analysis.methods[label], self.fitted.message[slot]
             if status != Status.OK:
-                self.warnings.append(f"{estimator} has no estimate: {status.explanation}.")
-            if failed > 0 and estimator in self.analysis.bootstrapped:
-                self.warnings.append(
-                    f"{failed:,.0f} of the {self.analysis.bootstrap_samples:,} bootstrap refits of "
-                    f"{estimator} failed, and are left out."
+                lacks = "result" if isinstance(method, HypothesisTest) else "estimate"
+                detail = f" ({message})" * bool(message)
+                yield f"{label} has no {lacks}: {status.explanation}{detail}."
+            if failed > 0 and method.refits:
+                yield (
+                    f"{failed:,.0f} of the {method.refits:,} bootstrap refits of {label} failed, "
+                    "and are left out."
                 )
 
-    def _diagnose(self) -> list[Row]:
-        for limit in propriety.improper(self.fitted):
-            self.warnings.append(
-                f"The posterior is improper: under the reciprocal prior it has no finite integral "
-                f"as {limit}. The bayes results mean nothing; use a proper prior."
-            )
-        if not self.succeeded("bayes"):
-            return []
-        rows: list[Row] = [
-            {
-                "family": self.name,
-                "parameter": parameter,
-                "r_hat": convergence.r_hat(chains),
-                "ess": convergence.effective_size(chains),
-                "acceptance": self.fitted.acceptance,
-            }
-            for parameter, chains in zip(
-                self.analysis.quantities, self.fitted.chains(), strict=True
-            )
-        ]
-        r_hat, size = (np.array([row[name] for row in rows]) for name in ("r_hat", "ess"))
-        if not (r_hat.max() <= GOOD_R_HAT and size.min() >= GOOD_EFFECTIVE_SIZE):
-            self.warnings.append(
-                f"The chains are poor: R-hat is up to {r_hat.max():.3f} (at most {GOOD_R_HAT} is "
-                f"good) and the effective sample size down to {size.min():,.0f} (at least "
-                f"{GOOD_EFFECTIVE_SIZE} is good). Raise bayes.draws."
-            )
-        return rows
+    def _open_limits(self) -> Iterator[str]:
+        for row in self.intervals():
+            for side in ("lower", "upper"):
+                if math.isinf(row[side]):
+                    why = ": the likelihood never falls that far" * (row["interval"] == "profile")
+                    name = f"{side} {row['interval']} limit of {row['parameter']}"
+                    yield f"The {name} is infinite{why}."

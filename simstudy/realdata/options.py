@@ -40,10 +40,6 @@ class Options:
     seed: int
     factors: dict[str, Any]
 
-    @property
-    def has_bootstrap_samples(self) -> bool:
-        return "samples" in (self.keys.get("bootstrap") or {})
-
 
 def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     keys = {key: value for key, value in given.items() if value is not None}

@@ -1,7 +1,7 @@
 """What `fit` returns."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -66,7 +66,7 @@ class Fit:
 
     @property
     def diagnostics(self) -> "pd.DataFrame":
-        """R-hat and the effective sample size of the chains of `bayes`."""
+        """R-hat and the effective sample size of each set of chains."""
         return _frame(self._rows()["diagnostics"])
 
     @property
@@ -152,16 +152,21 @@ class Fit:
             facts["degrees"] = model.degrees
         if model.causes:
             facts |= {"causes": list(model.causes), "shared": list(model.shared)}
-        return facts
+        described = {label: analysis.facts(label) for label in analysis.estimators}
+        return facts | {"methods": {label: own for label, own in described.items() if own}}
 
     def _rows(self) -> dict[str, list[Row]]:
         families, best = self._families, self.fit["aic"]
+
+        def of_all(rows: Callable[[FamilyFit], list[Row]]) -> list[Row]:
+            return [{"family": one.name, **row} for one in families for row in rows(one)]
+
         return {
-            "estimates": [row for one in families for row in one.estimates()],
-            "intervals": [row for one in families for row in one.intervals()],
-            "diagnostics": [row for one in families for row in one.diagnostics],
-            "tests": [row for one in families for row in one.tests],
-            "incidence": [row for one in families for row in one.incidence],
+            "estimates": of_all(FamilyFit.estimates),
+            "intervals": of_all(FamilyFit.intervals),
+            "diagnostics": of_all(lambda one: one.posteriors.rows),
+            "tests": of_all(lambda one: one.tests),
+            "incidence": of_all(lambda one: one.incidence),
             "ranking": [
                 {"rank": None if one.mle is None else rank, **one.statistics}
                 | {"delta_aic": one.statistics["aic"] - best}

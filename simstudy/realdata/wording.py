@@ -53,17 +53,23 @@ def account(content: Content) -> list[tuple[str, str]]:
         facts.append(
             ("Higher", f"{len(rest):,} more arms: {failures:,} failures, {censored:,} censored")
         )
+    for label, own in model["methods"].items():
+        if "hypothesis" not in own and (words := own.get("heading") or own.get("family")):
+            facts.append(("Method", f"{label}: {words}"))
     best = " (the best by AIC)" * (len(content["ranking"]) > 1)
     return [*facts, ("Model", f"family {model['family']}{best}, {_of_model(model)}")]
 
 
 def sections(content: Content) -> list[Section]:
-    ranking, level = content["ranking"], content["model"]["level"]
+    ranking = content["ranking"]
     family = ["family"] * (len(ranking) > 1)
     criteria = ["loglik", "aic", "aicc", "bic", "hqic", *["delta_aic"] * len(family)]
     arms = [{"family": row["family"], **arm} for row in ranking for arm in row["arms"]]
     arm = ["arm"] * (len(content["data"]["arms"]) > 1)
     failed = ["status"] * any(row["status"] != "ok" for row in content["estimates"])
+    levels = {row["level"] for row in content["intervals"]}
+    own_level = ["level"] * (len(levels) > 1)
+    chains = ["estimator"] * (len({row["estimator"] for row in content["diagnostics"]}) > 1)
     found = [
         Section(
             "estimates",
@@ -74,22 +80,22 @@ def sections(content: Content) -> list[Section]:
         ),
         Section(
             "intervals",
-            f"{100 * level:g}% intervals",
-            [*family, "estimator", "interval", "parameter"],
+            f"{100 * min(levels):g}% intervals" if len(levels) == 1 else "Intervals",
+            [*family, "estimator", "interval", *own_level, "parameter"],
             ["lower", "upper"],
             content["intervals"],
         ),
         Section(
             "tests",
             "Tests",
-            [*family, "test", "hypothesis"],
+            [*family, "label", "test", "hypothesis"],
             ["statistic", "df", "p_value"],
             content["tests"],
         ),
         Section(
             "chains",
             "Chains",
-            [*family, "parameter"],
+            [*family, *chains, "parameter"],
             ["r_hat", "ess", "acceptance"],
             content["diagnostics"],
         ),
@@ -142,6 +148,8 @@ def as_text(content: Content) -> str:
 def _number(name: str, value: float) -> str:
     if value != value:
         return "-"
+    if name == "p_value":
+        return f"{value:.4g}"
     if name in ("ess", "df"):
         return f"{value:,.0f}"
     return f"{value:.7g}" if name in MEASURED else f"{value:.4f}"

@@ -5,6 +5,7 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.figure import Figure
 
+from simstudy.lifetime.methods.bayes import BayesMethod
 from simstudy.publish.figures.style import COLOURS, GREY, Chart, label, panel_grid, series
 from simstudy.publish.names import Names
 from simstudy.publish.text import join, percent
@@ -44,15 +45,17 @@ def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
 
 
 def chain_charts(fit: FamilyFit, names: Names) -> list[Chart]:
-    if not fit.succeeded("bayes"):
-        return []
-    parameters = list(fit.analysis.model.parameters)
+    return [_chain_chart(fit, method, names) for method in fit.posteriors.chains]
+
+
+def _chain_chart(fit: FamilyFit, method: BayesMethod, names: Names) -> Chart:
+    parameters = fit.analysis.names(method.target)[: len(method.model.parameters)]
 
     def draw() -> Figure:
         rows = len(parameters)
         figure, panels = panel_grid(rows, 2, 0.4 + 1.25 * rows, width_ratios=[2, 1])
         for (trace, density), name, chains in zip(
-            panels, parameters, fit.fitted.chains(), strict=False
+            panels, parameters, fit.fitted.chains(method.label), strict=False
         ):
             shown = np.arange(0, chains.shape[1], chains.shape[1] // TRACE_POINTS + 1)
             span = tuple(np.quantile(chains, [0.001, 0.995]))
@@ -69,4 +72,7 @@ def chain_charts(fit: FamilyFit, names: Names) -> list[Chart]:
         panels[-1, 0].set_xlabel("Draw after burn-in")
         return figure
 
-    return [Chart("chains", join("Each chain's trace, thinned, and its posterior density."), draw)]
+    caption = join("Each chain's trace, thinned, and its posterior density")
+    if len(fit.posteriors.chains) == 1:
+        return Chart("chains", join(caption, "."), draw)
+    return Chart(f"chains-{method.label}", join(caption, f", under {method.label}."), draw)
