@@ -13,6 +13,9 @@ _LAST_EAGER_XARRAY = (2026, 9)
 
 
 def hide_dask() -> None:
+    # An xarray that is loaded already has noted that Dask is there.
+    if "xarray" in sys.modules:
+        return
     if tuple(map(int, version("xarray").split(".")[:2])) > _LAST_EAGER_XARRAY:
         return
     for name in _NAMES:

@@ -1,4 +1,4 @@
-"""Ctrl-C and SIGTERM."""
+"""Ctrl-C, SIGTERM, and the Ctrl-Break of Windows."""
 
 import os
 import signal
@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 GRACE_SECONDS = 5
+_SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
 class Stopped(KeyboardInterrupt):
@@ -17,7 +18,7 @@ class Stopped(KeyboardInterrupt):
 
 @contextmanager
 def stoppable(farewell: str) -> Iterator[None]:
-    """Either signal raises `Stopped`, and ends the process soon even if that is swallowed.
+    """Each signal raises `Stopped`, and ends the process soon even if that is swallowed.
 
     Compilers, finalisers and a user's bare `except` all can swallow it. An abrupt end is safe, as
     every file appears whole and workers follow their parent.
@@ -38,7 +39,8 @@ def stoppable(farewell: str) -> Iterator[None]:
             timers[0].start()
             raise Stopped(128 + number)
 
-    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
+    before = {number: signal.signal(number, stop) for number in numbers}
     try:
         yield
     except Exception:

@@ -20,6 +20,7 @@ log = logging.getLogger("simstudy")
 
 OUTPUTS = ("results.nc", "summary.nc", "summary.csv", "messages.csv")
 """All are rebuilt from the shards."""
+_NOT_EVERYWHERE = '<>:"|?*'
 
 
 class RunFolder:
@@ -77,8 +78,12 @@ class RunFolder:
                 probe.touch()
                 probe.unlink()
         except OSError as error:
+            signs = sorted(
+                set(_NOT_EVERYWHERE) & set(str(self.path).removeprefix(self.path.anchor))
+            )
+            hint = f" (Windows and its disks allow no {' '.join(signs)} in a name)" * bool(signs)
             raise InputError(
-                f"cannot write to out={self.path}: {error.strerror}; choose another folder"
+                f"cannot write to out={self.path}: {error.strerror}{hint}; choose another folder"
             ) from None
 
     def adopt(self, plan: Plan) -> Plan:

@@ -58,7 +58,7 @@ def open_dataset(path: Path, cache: bool = True) -> "xr.Dataset":
     from xarray.backends.store import StoreBackendEntrypoint
 
     whole = path.resolve()
-    manager = CachingFileManager(_read_unchanged, whole, _stamp(whole))
+    manager: Any = CachingFileManager(_read_unchanged, whole, _stamp(whole))
     disk.readers[manager] = whole
     store = NetCDF4DataStore(manager, mode="r")
     dataset = xr.open_dataset(store, engine=StoreBackendEntrypoint, cache=cache)

@@ -65,6 +65,7 @@ class Encoded(NamedTuple):
 def encode(
     span: Span, block: Block, contents: Contents, seconds: float, attrs: Mapping[str, Any]
 ) -> Encoded:
+    """It empties `block` as it goes, so that the numbers are never in memory three times."""
     stored = {name: v for name, v in contents.variables.items() if all(v.shape)}
     # The classic format, built in memory, is quicker than HDF5, takes no locks, and leaves the
     # writing to Python, whose errors name their cause.
@@ -88,7 +89,7 @@ def encode(
         file.createVariable(name, variable.dtype, ("replicate", *variable.dims))
     file.set_auto_maskandscale(False)
     for name in stored:
-        file[name][:] = block[name]
+        file[name][:] = block.pop(name)
     content = bytes(file.close())
     stem = f"{span.fingerprint}_{contents.kind}-{span.start:09d}-{span.stop:09d}"
     digest = hashlib.sha256(stem.encode())

@@ -34,6 +34,7 @@ class Store:
         found = sorted(shards.listed(folder), key=lambda shard: bool(shard.kind))
         released = plan.released_shards() if found and not found[0].kind else {}
         for shard in found:
+            methods: Collection[str]
             scenario, methods = released.get(shard.fingerprint, (shard.fingerprint, ()))
             if shard.kind and scenario in plan.ids:
                 methods = self._methods_of(shard)

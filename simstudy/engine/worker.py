@@ -130,7 +130,7 @@ class _Task:
         start, size = span.start, self._chunk
         while start < span.stop and not (blocks and self._is_over()):
             stop, began = min(span.stop, start + size), time.monotonic()
-            blocks.append(study.simulate(factors, key, start, stop))
+            blocks.append(dict(study.simulate(factors, key, start, stop)))
             affordable = (stop - start) * CHUNK_SECONDS / max(time.monotonic() - began, 1e-6)
             self._watch(labels, blocks[-1])
             start, size = stop, max(1, int(min(affordable, GROWTH * size)))
@@ -158,4 +158,5 @@ def _joined(blocks: list[Block]) -> Block:
         return blocks[0]
     if any(MESSAGE in block for block in blocks):
         blocks = [{MESSAGE: np.full(b["status"].shape, "", object)} | b for b in blocks]
-    return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
+    # Each variable's chunks are freed as it is joined.
+    return {name: np.concatenate([b.pop(name) for b in blocks]) for name in list(blocks[0])}

@@ -98,7 +98,8 @@ class _Progress:
     """The bar appears with the first work, after any kernels have been compiled."""
 
     def __init__(self, name: str, is_shown: bool) -> None:
-        self._name, self._is_shown = name, is_shown
+        # A program without a console, on Windows, has no stderr.
+        self._name, self._is_shown = name, is_shown and sys.stderr is not None
         self._bar: tqdm | None = None
 
     def __enter__(self) -> "_Progress":
@@ -118,7 +119,7 @@ class _Progress:
             bar_format=_BAR,
             smoothing=0,
             miniters=1,
-            mininterval=0.1 if sys.stderr.isatty() else LOG_SECONDS,
+            mininterval=0.1 if self._is_shown and sys.stderr.isatty() else LOG_SECONDS,
             disable=not self._is_shown,
         )
 

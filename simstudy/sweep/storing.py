@@ -49,7 +49,7 @@ def _digest(block: Block) -> str:
 
 
 def _padded(block: Block, plan: Plan) -> Block:
-    whole = {
+    whole: Block = {
         name: np.full((plan.replicates, *variable.shape), variable.absent, variable.dtype)
         for name, variable in variables(plan.layout).items()
     }

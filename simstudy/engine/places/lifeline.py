@@ -8,7 +8,9 @@ import time
 
 def attach(parent: int) -> None:
     # Ctrl-C reaches every process of the terminal, and the parent alone should act on it.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    for name in ("SIGINT", "SIGBREAK"):
+        if hasattr(signal, name):
+            signal.signal(getattr(signal, name), signal.SIG_IGN)
     threading.Thread(target=_exit_after, args=(parent,), daemon=True).start()
 
 
