@@ -46,6 +46,10 @@ def shards(folder):
     return sorted((folder / "shards").glob("*.nc"))
 
 
+def contents(folder):
+    return {path.name: path.read_bytes() for path in shards(folder)}
+
+
 def results(folder):
     return xr.load_dataset(folder / "results.nc")
 

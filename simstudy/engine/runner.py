@@ -42,7 +42,7 @@ class Runner:
         self._pickled = pickle.dumps(order.study)
         self._digest = hashlib.sha256(self._pickled).hexdigest()
         self._backlog = Backlog()
-        self._deadline = math.inf
+        self._deadline = self._longest = math.inf
         self._prepared: set[tuple[str, ...]] = set()
         self._losses: Counter[tuple[str, int]] = Counter()
         self._unproven = frozenset(order.plan.methods)
@@ -61,7 +61,8 @@ class Runner:
         It returns each such method once.
         """
         self.prepare(spans)
-        self._deadline = time.monotonic() + seconds
+        # A call may wait behind another, and each may take twice as long as it is meant to.
+        self._deadline, self._longest = time.monotonic() + seconds, max(0.05, seconds / 8)
         self._backlog.add(spans)
         while self.has_calls:
             self._pool.drain(self)
@@ -78,8 +79,7 @@ class Runner:
         return self._backlog.seconds_left()
 
     def next_call(self, workers: int, longest: float = LONGEST) -> Call | None:
-        longest = min(longest, max(0.05, self._deadline - time.monotonic()))
-        task = self._backlog.take(workers, longest) if self.has_calls else None
+        task = self._backlog.take(workers, min(longest, self._longest)) if self.has_calls else None
         if task is None:
             return None
         plan = self._order.plan

@@ -21,7 +21,7 @@ _BAR = (
     "{desc}: {percentage:3.0f}%|{bar}| {n:,}/{total:,} replicates, {elapsed} gone, {remaining} left"
 )
 LOG_SECONDS = 30
-GRACE_SECONDS = 8.0
+GRACE_SECONDS = 5.0
 """A run in which a method only raises errors goes on this long, so a short one still finishes."""
 
 
@@ -53,11 +53,11 @@ def compute(
             broken = breakdown.confirm(suspects, goal, runner) if suspects else []
             if broken and goal.missing():
                 report = breakdown.describe(broken, folder, "so far")
+                has_others = len(broken) < len(order.plan.methods)
+                if has_others or not strict:
+                    log.warning("\n" * progress + report)
                 if strict:
-                    is_all = len(broken) == len(order.plan.methods)
-                    _finish_or_stop(goal, runner, report, GRACE_SECONDS / (8 if is_all else 1))
-                else:
-                    log.warning(report)
+                    _finish_or_stop(goal, runner, report, GRACE_SECONDS if has_others else 1.0)
             gaps = missing(folder, goal)
     return goal
 

@@ -70,7 +70,7 @@ def changed(old: Plan, plan: Plan) -> list[str]:
 
 def _earlier(old: Plan, study: Study) -> list[Study]:
     """The study that wrote the folder, as far as this release and the user's files can make it."""
-    config = yaml.safe_load(old.config) | {"cluster": {"engine": "local"}}
+    config = yaml.safe_load(old.config) | {"out": ".", "cluster": {"engine": "local"}}
     try:
         return [make_request(Composed(config, "the stored config", "", is_stored=True)).study]
     except InputError:

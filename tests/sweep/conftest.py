@@ -1,6 +1,9 @@
+from collections import Counter
+
 import pytest
 
 import simstudy
+from simstudy.lifetime.study import LifeTest
 from tests.commands import results
 
 # While a file `hold` exists the later scenarios wait, so a fault always meets an unfinished run.
@@ -21,6 +24,10 @@ def generate(rng, mu, n):
 
 def mean(data):
     return {"estimate": data.mean(), "z": (data.mean() - 1, data.mean() + 1)}
+
+def first(data, rng):
+    pick = data[rng.integers(2)]
+    return {"estimate": pick, "z": (pick - 2, pick + 2)}
 """
 GRID = """
 study: {source: toy.py}
@@ -30,6 +37,7 @@ parameters: [mu]
 estimators: [mean]
 intervals: [z]
 """
+BOTH = "grid.estimators=[first,mean]"
 
 
 def write_toy(folder):
@@ -49,4 +57,24 @@ def toy(tmp_path, monkeypatch):
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     simstudy.run(write_toy(folder), out=folder / "run", jobs=1).close()
+    return results(folder / "run")
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """Counts the replicates of a life test that each group of methods is asked for together."""
+    counts, simulate = Counter(), LifeTest.simulate
+
+    def counting(self, factors, key, start, stop):
+        counts[self.layout.estimators] += stop - start
+        return simulate(self, factors, key, start, stop)
+
+    monkeypatch.setattr(LifeTest, "simulate", counting)
+    return counts
+
+
+@pytest.fixture(scope="session")
+def undisturbed_both(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("both")
+    simstudy.run(write_toy(folder), BOTH, out=folder / "run", jobs=1).close()
     return results(folder / "run")

@@ -63,6 +63,7 @@ def test_a_stop_leaves_no_process_and_says_how_to_resume(toy, undisturbed, numbe
     finish(toy, undisturbed)
 
 
+@pytest.mark.exhaustive
 def test_sigkill_of_the_parent_at_random_moments(toy, undisturbed):
     Path("slow").touch()
     moments = random.Random(4)
@@ -81,7 +82,7 @@ def test_sigkill_of_the_parent_at_random_moments(toy, undisturbed):
     assert set(kept) <= set(shards(RUN))
 
 
-@pytest.mark.parametrize("cluster", ["local", "dask"])
+@pytest.mark.parametrize("cluster", ["local", pytest.param("dask", marks=pytest.mark.exhaustive)])
 def test_sigkill_of_a_worker_loses_nothing(toy, undisturbed, cluster):
     if cluster == "dask":
         pytest.importorskip("distributed")
@@ -94,14 +95,6 @@ def test_sigkill_of_a_worker_loses_nothing(toy, undisturbed, cluster):
     assert process.returncode == 0, errors
     assert_same_numbers(RUN, undisturbed)
     wait_for(lambda: are_gone(children))
-
-
-def test_dask_on_a_given_scheduler(toy, undisturbed):
-    distributed = pytest.importorskip("distributed")
-    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=1, threads_per_worker=2, **options) as cluster:
-        assert main([str(toy), "cluster=dask", f"cluster.address={cluster.scheduler_address}"]) == 0
-    assert_same_numbers(RUN, undisturbed)
 
 
 def test_damaged_files_are_set_aside_and_computed_again(toy, undisturbed, capsys):

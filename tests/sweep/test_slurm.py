@@ -1,6 +1,7 @@
 """A real one-node SLURM, in a network namespace of its own that has only loopback."""
 
 import os
+import re
 import shutil
 import socket
 import subprocess
@@ -10,8 +11,10 @@ from pathlib import Path
 import psutil
 import pytest
 
+import simstudy
 from simstudy.cli.main import main
-from tests.commands import SIMSTUDY, assert_same_numbers, shards, wait_for
+from tests.commands import SIMSTUDY, assert_same_numbers, contents, results, shards, wait_for
+from tests.sweep.conftest import BOTH
 
 TOOLS = ("slurmctld", "slurmd", "sbatch", "munged", "unshare", "nsenter", "ip")
 CONFIG = """ClusterName=test
@@ -142,3 +145,60 @@ def test_without_slurm_nothing_is_written(toy, capsys, monkeypatch):
     assert main([str(toy), "cluster=slurm"]) == 2
     assert "sbatch" in capsys.readouterr().err
     assert not Path("runs").exists()
+
+
+def until_done(inside):
+    wait_for(lambda: not inside("squeue", "-h").strip())
+
+
+@pytest.mark.exhaustive
+def test_what_the_user_typed_beats_the_sites_variables(toy, inside):
+    site = ["SBATCH_ACCOUNT=site", "SBATCH_PARTITION=nowhere", "SBATCH_TIMELIMIT=5", "SBATCH_REQUEUE=1"]
+    site += ["SBATCH_MEM_PER_CPU=100M", "SBATCH_ARRAY_INX=7"]
+    typed = ["account=mine", "partition=debug", "time=0:20:00", "memory=1G"]
+    typed = [f"cluster.{key}" for key in (*typed, "options=[--hold,--no-requeue]")]
+    assert "Submitted" in inside("env", *site, *SIMSTUDY, toy, "cluster=slurm", *typed)
+    jobs = inside("squeue", "-h", "-r", "-O", "account,partition,timelimit,minmemory,requeue")
+    assert [line.split() for line in jobs.splitlines()] == [["mine", "debug", "20:00", "1G", "0"]] * 4
+
+
+@pytest.mark.exhaustive
+def test_logs_are_kept_under_any_path_and_an_added_method_runs_alone(toy, undisturbed_both, inside):
+    for name in ("20%trim %j %%", "back\\slash %a"):
+        out = Path(name)
+        assert main([str(toy), f"out={out}", "jobs=1"]) == 0
+        stored = contents(out)
+        said = inside(*SIMSTUDY, toy, BOTH, f"out={out}", "cluster=slurm", "cluster.tasks=1")
+        assert "Computing only first" in said
+        until_done(inside)
+        logs = sorted(out.glob("slurm/*/*.log"))
+        assert len(logs) == 2
+        assert "Assembled" in logs[0].read_text()
+        assert stored.items() < contents(out).items()
+        with simstudy.open_run(out) as dataset:
+            assert (dataset["estimate"].values == undisturbed_both["estimate"].values).all()
+
+
+@pytest.mark.exhaustive
+def test_a_requeued_task_is_not_submitted_twice(toy, inside):
+    command = [*SIMSTUDY, toy, "cluster=slurm", "cluster.tasks=1"]
+    Path("hold").touch()
+    job = re.search(r"Submitted job (\d+)", inside(*command))[1]
+    wait_for(lambda: list(Path().glob("worker-*")))
+    inside("scontrol", "requeue", job)
+    assert "nothing was submitted" in inside(*command)
+    assert len(inside("squeue", "-h", "-r").splitlines()) == 2
+
+
+@pytest.mark.exhaustive
+def test_jobs_use_the_files_as_they_were_submitted(toy, inside):
+    source = Path("toy.py").read_text()
+    Path("toy.py").write_text(source + "\ndef mean(data):\n    return float(open('shift.txt').read())")
+    toy.write_text(toy.read_text().replace("[z]", "[]").replace("}", ", files: [shift.txt]}", 1))
+    Path("shift.txt").write_text("7")
+    said = inside(*SIMSTUDY, toy, "cluster=slurm", "cluster.tasks=1", "cluster.options=[--hold]")
+    Path("shift.txt").write_text("99")
+    Path("toy.py").write_text(source)
+    inside("scontrol", "release", ",".join(re.findall(r"[Jj]ob (\d+)", said)))
+    until_done(inside)
+    assert (results(Path("runs/toy"))["estimate"] == 7).all()
