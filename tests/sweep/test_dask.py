@@ -1,4 +1,4 @@
-"""A real scheduler and real workers, on loopback. Nothing that befalls them may hang the command."""
+"""A real scheduler and real workers, on loopback. Nothing that befalls them may hang a run."""
 
 import os
 import subprocess
@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 from simstudy.cli.main import main
+from simstudy.engine import worker
 from tests.commands import assert_same_numbers, contents, results, shards, wait_for
 from tests.sweep.conftest import BOTH
 
@@ -32,7 +33,12 @@ class Cluster:
         self.keys = ["cluster=dask", f"cluster.address={self.address}"]
 
     def add_worker(self, *options, before=""):
-        options = ["--host=127.0.0.1", "--no-dashboard", "--dashboard-address=127.0.0.1:0", *options]
+        options = [
+            "--host=127.0.0.1",
+            "--no-dashboard",
+            "--dashboard-address=127.0.0.1:0",
+            *options,
+        ]
         self._start("worker", self.address, "--nthreads=1", *options, before=before)
 
     def _start(self, kind, *words, before):
@@ -65,19 +71,14 @@ def when_held(act):
     threading.Thread(target=watch, daemon=True).start()
 
 
-def test_one_worker_does_all_the_work_and_adds_a_method(toy, undisturbed_both, cluster):
-    append(
-        f"\nreal = generate\ndef generate(rng, mu, n):\n    assert os.getpid() != {os.getpid()} or "
-        "not (HERE / 'remote').exists() or not (HERE / 'runs').exists()\n    return real(rng, mu, n)"
-    )
-    Path("remote").touch()
+def test_one_worker_does_all_the_work_and_adds_a_method(toy, undisturbed_both, cluster, monkeypatch):
     cluster.add_worker("--no-nanny")
+    monkeypatch.setattr(worker, "_Task", None)
     assert main([str(toy), *cluster.keys]) == 0
     stored = contents(RUN)
-    (RUN.parent).rename("first")
-    assert main([str(toy), BOTH, "out=first/toy", *cluster.keys]) == 0
-    assert stored.items() < contents(Path("first/toy")).items()
-    assert_same_numbers(Path("first/toy"), undisturbed_both)
+    assert main([str(toy), BOTH, *cluster.keys]) == 0
+    assert stored.items() < contents(RUN).items()
+    assert_same_numbers(RUN, undisturbed_both)
 
 
 def test_a_worker_with_threads_is_told_of_at_once(toy, undisturbed, cluster, capsys):
@@ -94,7 +95,9 @@ def test_a_worker_without_simstudy_is_named(toy, cluster, capsys):
 
 
 def test_a_study_that_kills_its_workers_ends_the_run(toy, cluster, capsys):
-    append("\ndef mean(data):\n    if (HERE / 'runs').exists():\n        os._exit(3)\n    return 0.0")
+    append(
+        "\ndef mean(data):\n    if (HERE / 'runs').exists():\n        os._exit(3)\n    return 0.0"
+    )
     toy.write_text(toy.read_text().replace("[z]", "[]"))
     cluster.add_worker("--no-nanny")
     assert main([str(toy), *cluster.keys, "cluster.timeout=5"]) == 1

@@ -16,7 +16,7 @@ from tests.commands import contents, results, shards
 
 RELEASED = Path(__file__).parent / "formats" / "v1"
 NUMBERS = ("estimate", "se", "status", "lower", "upper", "n_failures", "duration", "failed_refits")
-ADDED = "grid.estimators=[mle,mps,cvm,bayes]"
+ADDED = "grid.estimators=[mle,boot_p,cvm,bayes]"
 
 
 @pytest.fixture
@@ -45,22 +45,22 @@ def test_repeating_its_command_computes_nothing(folder, computed):
 
 def test_it_gains_a_method_and_then_replicates(folder, computed, tmp_path):
     assert_has_the_released_numbers(run(folder, ADDED))
-    assert computed == {("mps",): 12}
+    assert computed == {("boot_p",): 12}
     grown = run(folder, replicates=9)
-    assert computed == {("mps",): 12, ("mle", "mps", "cvm", "bayes"): 6}
+    assert computed == {("boot_p",): 12, ("mle", "boot_p", "cvm", "bayes"): 6}
     assert_has_the_released_numbers(grown)
     assert main(["clean", str(folder)]) == 0
     assert contents(RELEASED).items() <= contents(folder).items()
     fresh = run(folder, out=tmp_path / "fresh")
-    for where in ({"estimator": "mps"}, {"replicate": [6, 7, 8]}):
+    for where in ({"estimator": "boot_p"}, {"replicate": [6, 7, 8]}):
         xr.testing.assert_equal(grown["estimate"].sel(where), fresh["estimate"].sel(where))
 
 
 def test_a_method_added_in_its_config_file_is_computed_alone(folder, computed):
     config = folder / "config.yaml"
-    config.write_text(config.read_text().replace("[mle, cvm,", "[mps, mle, cvm,"))
+    config.write_text(config.read_text().replace("[mle, cvm,", "[boot_p, mle, cvm,"))
     assert_has_the_released_numbers(run(folder))
-    assert computed == {("mps",): 12}
+    assert computed == {("boot_p",): 12}
 
 
 def test_a_changed_method_leaves_the_others_and_can_be_changed_back(folder, computed):
@@ -76,7 +76,7 @@ def test_a_half_finished_one_resumes(folder, computed):
         assert (part["status"] == -1).sum() == 18
     resumed, old = run(folder, ADDED).sel(estimator=["mle", "cvm"]), results(RELEASED)
     np.testing.assert_allclose(resumed["estimate"], old["estimate"][:, :, :2], rtol=1e-6)
-    assert computed == {("mps",): 6, ("mle", "mps", "cvm", "bayes"): 6}
+    assert computed == {("boot_p",): 6, ("mle", "boot_p", "cvm", "bayes"): 6}
 
 
 def test_its_shards_count_in_another_folder(tmp_path, computed):

@@ -153,13 +153,20 @@ def until_done(inside):
 
 @pytest.mark.exhaustive
 def test_what_the_user_typed_beats_the_sites_variables(toy, inside):
-    site = ["SBATCH_ACCOUNT=site", "SBATCH_PARTITION=nowhere", "SBATCH_TIMELIMIT=5", "SBATCH_REQUEUE=1"]
+    site = [
+        "SBATCH_ACCOUNT=site",
+        "SBATCH_PARTITION=nowhere",
+        "SBATCH_TIMELIMIT=5",
+        "SBATCH_REQUEUE=1",
+    ]
     site += ["SBATCH_MEM_PER_CPU=100M", "SBATCH_ARRAY_INX=7"]
     typed = ["account=mine", "partition=debug", "time=0:20:00", "memory=1G"]
     typed = [f"cluster.{key}" for key in (*typed, "options=[--hold,--no-requeue]")]
     assert "Submitted" in inside("env", *site, *SIMSTUDY, toy, "cluster=slurm", *typed)
     jobs = inside("squeue", "-h", "-r", "-O", "account,partition,timelimit,minmemory,requeue")
-    assert [line.split() for line in jobs.splitlines()] == [["mine", "debug", "20:00", "1G", "0"]] * 4
+    assert [line.split() for line in jobs.splitlines()] == [
+        ["mine", "debug", "20:00", "1G", "0"]
+    ] * 4
 
 
 @pytest.mark.exhaustive
@@ -191,14 +198,19 @@ def test_a_requeued_task_is_not_submitted_twice(toy, inside):
 
 
 @pytest.mark.exhaustive
-def test_jobs_use_the_files_as_they_were_submitted(toy, inside):
-    source = Path("toy.py").read_text()
-    Path("toy.py").write_text(source + "\ndef mean(data):\n    return float(open('shift.txt').read())")
-    toy.write_text(toy.read_text().replace("[z]", "[]").replace("}", ", files: [shift.txt]}", 1))
-    Path("shift.txt").write_text("7")
-    said = inside(*SIMSTUDY, toy, "cluster=slurm", "cluster.tasks=1", "cluster.options=[--hold]")
-    Path("shift.txt").write_text("99")
-    Path("toy.py").write_text(source)
+def test_a_file_edited_while_the_jobs_wait_never_reaches_the_results(toy, inside):
+    source, run = Path("toy.py"), Path("runs/toy")
+    source.write_text(source.read_text() + "\ndef mean(data): return float(open('7.txt').read())")
+    toy.write_text(toy.read_text().replace("[z]", "[]").replace("}", ", files: [7.txt]}", 1))
+    Path("7.txt").write_text("7")
+    command = [*SIMSTUDY, toy, "cluster=slurm", "cluster.tasks=1"]
+    said = inside(*command, "cluster.options=[--hold]")
+    Path("7.txt").write_text("99")
     inside("scontrol", "release", ",".join(re.findall(r"[Jj]ob (\d+)", said)))
     until_done(inside)
-    assert (results(Path("runs/toy"))["estimate"] == 7).all()
+    assert "7.txt, of study.files, has changed" in next(run.glob("slurm/*/task-0.log")).read_text()
+    assert not shards(run)
+    Path("7.txt").write_text("7")
+    inside(*command)
+    until_done(inside)
+    assert (results(run)["estimate"] == 7).all()
