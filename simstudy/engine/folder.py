@@ -8,7 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from simstudy.engine import disk, shards
+from simstudy.engine import disk, keys, shards
 from simstudy.engine.disk import checksum, explained, write_whole
 from simstudy.engine.plan import Plan
 from simstudy.engine.spans import subtract
@@ -113,7 +113,7 @@ class RunFolder:
         present = [self.path / name for name in OUTPUTS if (self.path / name).exists()]
         sums = {path.name: checksum(path) for path in present}
         disk.sync_folder(self.shards)
-        receipt = {"plan": plan.digest, "checksums": sums, "facts": facts}
+        receipt = keys.signed({"plan": plan.digest, "checksums": sums, "facts": facts})
         write_whole(self._receipt, json.dumps(receipt, indent=1).encode() + b"\n")
         disk.sync_folder(self.path)
 
@@ -121,12 +121,14 @@ class RunFolder:
         """The facts given to `seal`, if the outputs, or `only` one, are as they were then."""
         try:
             receipt = json.loads(self._receipt.read_bytes())
+            if plan.format_version > 1:
+                keys.verified(receipt)
             sums = receipt["checksums"]
             if receipt["plan"] == plan.digest and all(
                 checksum(self.path / name) == sums[name] for name in ([only.name] if only else sums)
             ):
                 return receipt["facts"]
-        except (OSError, ValueError, KeyError, TypeError):
+        except (OSError, ValueError, KeyError, TypeError, AttributeError):
             pass
         return None
 

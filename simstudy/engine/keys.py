@@ -33,6 +33,20 @@ def released_fingerprint(identity: Mapping[str, Any], seed: int, factors: Factor
     return digest([identity, seed, dict(factors)])[:LENGTH]
 
 
+def signed(data: Mapping[str, Any]) -> dict[str, Any]:
+    """With a checksum, as a damaged digit would still be valid JSON."""
+    plain = json.loads(json.dumps(data))
+    return plain | {"checksum": digest(plain)}
+
+
+def verified(data: Mapping[str, Any]) -> dict[str, Any]:
+    """What was given to `signed`."""
+    plain = {key: value for key, value in data.items() if key != "checksum"}
+    if data.get("checksum") != digest(plain):
+        raise ValueError("the checksum fails")
+    return plain
+
+
 def digest(data: object) -> str:
     """SHA-256 of JSON data, whatever the order of its mappings."""
     text = json.dumps(data, sort_keys=True, separators=(",", ":"))

@@ -125,16 +125,18 @@ class Plan:
 
     def to_json(self) -> str:
         fields = {name: getattr(self, name) for name in self.__dataclass_fields__}
-        return json.dumps(fields | {"layout": self.layout.to_data()}) + "\n"
+        return json.dumps(keys.signed(fields | {"layout": self.layout.to_data()})) + "\n"
 
     @classmethod
     def from_json(cls, text: str, source: object) -> "Plan":
         fields = json.loads(text)
         refuse_newer(fields["format_version"], source)
-        fields["layout"] = layout = Layout.from_data(fields["layout"])
         if fields["format_version"] == 1:
             # Its scenarios' fingerprints cover the methods.
-            fields["methods"] = {label: label for label in layout.estimators}
+            fields["methods"] = {label: label for label in fields["layout"]["estimators"]}
+        else:
+            fields = keys.verified(fields)
+        fields["layout"] = Layout.from_data(fields["layout"])
         fields["released"] = [Released(*one) for one in fields.get("released", ())]
         fields["scenarios"] = [Scenario(*scenario) for scenario in fields["scenarios"]]
         fields["precision"] = fields["precision"] and Precision(*fields["precision"])

@@ -75,11 +75,11 @@ def execute(request: Request, progress: bool = True, strict: bool = False) -> It
                 return
         else:
             goal = compute(folder, order, pool, progress=progress, strict=strict)
-        finished = finish(folder, goal)
-        error = finished.error(folder)
-        if error and not strict:
-            log.warning(error)
-        yield Result(folder, finished, error=error)
+        with finish(folder, goal) as finished:
+            error = finished.error(folder)
+            if error and not strict:
+                log.warning(error)
+            yield Result(folder, finished, error=error)
 
 
 def _pool(request: Request) -> Pool:

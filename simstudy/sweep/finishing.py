@@ -1,5 +1,7 @@
 """Turns a complete store into the run's result files."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 
 from simstudy.engine import netcdf
@@ -27,22 +29,27 @@ class Finished:
         return SimstudyError(f"{breakdown.describe(broken, folder)}\n{kept}") if broken else None
 
 
-def finish(folder: RunFolder, goal: Goal) -> Finished:
-    """`goal` must be met. Files that are there and sound are left alone."""
-    plan = goal.plan
+@contextmanager
+def finish(folder: RunFolder, goal: Goal) -> Iterator[Finished]:
+    """`goal` must be met. No other command withdraws the files while the caller reads them."""
     with folder.lock("plan"):
         latest = folder.stored_plan()
-        if latest is None or latest.digest != plan.digest:
+        if latest is None or latest.digest != goal.plan.digest:
             raise SimstudyError(
                 f"another command has changed the config of {folder.path}. This one's shards are "
                 "all there, and repeating it assembles them."
             )
-        if facts := folder.sealed(plan):
+        if facts := folder.sealed(goal.plan):
             failures = [Failure(**failure) for failure in facts["failures"]]
-            return Finished(facts["counts"], facts["unmet"], failures)
-        folder.clear_for_outputs()
-        finished = Finished(goal.counts, goal.unmet, assemble(folder, goal.store, goal.counts))
-        with netcdf.open_dataset(folder.results, cache=False) as dataset:
-            write_summary(dataset, folder.path)
-        folder.seal(plan, asdict(finished))
-        return finished
+            yield Finished(facts["counts"], facts["unmet"], failures)
+        else:
+            yield _write(folder, goal)
+
+
+def _write(folder: RunFolder, goal: Goal) -> Finished:
+    folder.clear_for_outputs()
+    finished = Finished(goal.counts, goal.unmet, assemble(folder, goal.store, goal.counts))
+    with netcdf.open_dataset(folder.results, cache=False) as dataset:
+        write_summary(dataset, folder.path)
+    folder.seal(goal.plan, asdict(finished))
+    return finished

@@ -38,5 +38,6 @@ def run_assembly(submission: Submission) -> None:
 
 
 def _assemble(folder: RunFolder, goal: Goal) -> None:
-    if error := finish(folder, goal).error(folder):
-        raise error
+    with finish(folder, goal) as finished:
+        if error := finished.error(folder):
+            raise error

@@ -37,7 +37,8 @@ def store_blocks(out: Path, plan: Plan, blocks: Sequence[Block]) -> Finished:
         for id_ in {plan.ids[gap.fingerprint] for gap in missing(folder, goal)}:
             span, block = plan.first(id_, plan.replicates), _padded(blocks[id_], plan)
             goal.store.add(shards.encode(span, block, contents, 0.0, {}))
-        return finish(folder, goal)
+        with finish(folder, goal) as finished:
+            return finished
 
 
 def _digest(block: Block) -> str:

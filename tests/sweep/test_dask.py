@@ -1,6 +1,5 @@
 """A real scheduler and real workers, on loopback. Nothing that befalls them may hang a run."""
 
-import os
 import subprocess
 import sys
 import threading
@@ -71,7 +70,9 @@ def when_held(act):
     threading.Thread(target=watch, daemon=True).start()
 
 
-def test_one_worker_does_all_the_work_and_adds_a_method(toy, undisturbed_both, cluster, monkeypatch):
+def test_one_worker_does_all_the_work_and_adds_a_method(
+    toy, undisturbed_both, cluster, monkeypatch
+):
     cluster.add_worker("--no-nanny")
     monkeypatch.setattr(worker, "_Task", None)
     assert main([str(toy), *cluster.keys]) == 0

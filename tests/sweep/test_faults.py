@@ -116,6 +116,19 @@ def test_damaged_files_are_set_aside_and_computed_again(toy, undisturbed, capsys
     assert not (RUN / ".results.nc.abc.tmp").exists()
 
 
+@pytest.mark.parametrize("name", ["plan.json", "assembled.json"])
+def test_a_damaged_digit_in_a_record_is_not_believed(toy, undisturbed, capsys, name):
+    finish(toy, undisturbed)
+    said, record = capsys.readouterr().out, RUN / name
+    sound = record.read_text()
+    record.write_text(sound.replace(" 100,", " 101,"))
+    assert record.read_text() != sound
+    main(["status", str(RUN)])
+    assert "101" not in capsys.readouterr().out.replace(str(toy.parent), "")
+    finish(toy, undisturbed)
+    assert capsys.readouterr().out == said
+
+
 def test_two_commands_on_one_folder_compute_it_once(toy, undisturbed):
     first, _ = start_held(toy)
     second = start(toy, "jobs=2")

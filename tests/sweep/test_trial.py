@@ -107,12 +107,14 @@ class Trial:
     def words(self):
         """Each command asks for a little more, and for some of the methods."""
         self._replicates += 2
-        methods = self._random.choice([BOTH, BOTH, "grid.estimators=[first]", "grid.estimators=[mean]"])
+        methods = self._random.choice(
+            [BOTH, BOTH, "grid.estimators=[first]", "grid.estimators=[mean]"]
+        )
         return [str(self._toy), f"out={RUN}", "jobs=1", f"replicates={self._replicates}", methods]
 
     def kill(self):
         locks = [without_flock] * self._random.randrange(2)
-        return status(fork(self.words(), dying_at(self._random.randrange(30)), *locks)) == KILLED
+        return status(fork(self.words(), dying_at(self._random.randrange(24)), *locks)) == KILLED
 
     def requeue(self):
         """A frozen task is killed, and runs again after the folder has moved on."""

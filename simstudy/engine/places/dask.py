@@ -4,12 +4,13 @@ Each call is tied to one worker, and this side watches that the worker is still 
 itself, Dask would try a call that kills its worker on one after another, and then wait for more.
 """
 
+import itertools
 import logging
 import os
 import pickle
 import time
 from concurrent import futures
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 from simstudy import optional
@@ -21,6 +22,7 @@ from simstudy.errors import InputError, SimstudyError, counted
 log = logging.getLogger("simstudy")
 
 WATCH_SECONDS = 0.5
+ANSWER_SECONDS = 5
 _RESUMABLE = "The finished shards are intact, and the same command resumes."
 
 
@@ -116,13 +118,7 @@ class DaskPool:
         return True
 
     def _workers(self) -> list[str]:
-        self._require_scheduler()
-        try:
-            threads: dict[str, int] = self._client.sync(
-                self._client.scheduler.ncores_running, callback_timeout=self._timeout
-            )
-        except OSError as error:
-            raise self._scheduler_gone() from error
+        threads = self._threads()
         if sum(threads.values()) > len(threads) and not self._has_warned:
             self._has_warned = True
             log.warning(
@@ -132,6 +128,21 @@ class DaskPool:
                 "--nthreads 1"
             )
         return list(threads)
+
+    def _threads(self) -> dict[str, int]:
+        """Of each worker that takes tasks. One that has paused for lack of memory is left out."""
+        deadline = time.monotonic() + self._timeout
+        for attempt in itertools.count():
+            self._require_scheduler()
+            with suppress(OSError):
+                ask = self._client.scheduler.ncores_running
+                return self._client.sync(ask, callback_timeout=ANSWER_SECONDS)
+            if time.monotonic() > deadline:
+                break
+            if attempt == 1:
+                log.warning(f"Waiting up to {self._timeout:g} seconds for the Dask scheduler.")
+            time.sleep(WATCH_SECONDS)
+        raise self._scheduler_gone()
 
     def _await_workers(self) -> list[str]:
         log.warning(f"Waiting up to {self._timeout:g} seconds for a Dask worker.")
@@ -164,7 +175,9 @@ class DaskPool:
             )
         )
         if self._address:
-            log.info(f"Connecting to the Dask scheduler at {target}.")
+            log.info(
+                f"Connecting to the Dask scheduler at {target}, for up to {self._timeout:g} s."
+            )
         try:
             client = self._distributed.Client(target, timeout=self._timeout, set_as_default=False)
         except (OSError, ValueError) as error:

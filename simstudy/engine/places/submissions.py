@@ -118,7 +118,7 @@ def pending(folder: RunFolder) -> Pending:
     records = {one: one.record() for one in (Submission(path.parent) for path in paths)}
     clusters = {cluster for record in records.values() for cluster in record["clusters"]}
     # One cluster may have been asked both as the local one and by its name.
-    queue = {(q.name, q.job.number, q.task): q for c in sorted(clusters) for q in slurm.queue(c)}
+    queue = {(q.name, q.job.number, q.task): q for c in sorted(clusters) for q in _queue(c, folder)}
     found = Pending()
     for submission, record in records.items():
         # The user's options may have renamed the jobs.
@@ -180,6 +180,18 @@ def submit(folder: RunFolder, order: Order, gaps: list[Span], options: SlurmOpti
     return "\n".join([*lines, f"To follow it: simstudy status {shlex.quote(str(folder.path))}"])
 
 
+def _queue(cluster: str, folder: RunFolder) -> list[Queued]:
+    try:
+        return slurm.queue(cluster)
+    except SimstudyError as error:
+        if not cluster:
+            raise
+        raise SimstudyError(
+            f"{error}\nEarlier jobs of this run went to the cluster {cluster}. If none of them is "
+            f"left, move {folder.path / 'slurm'} away."
+        ) from None
+
+
 def _settled(folder: RunFolder) -> Pending:
     deadline, queued = time.monotonic() + ENDING_SECONDS, pending(folder)
     if any(task.is_ending for task in queued.tasks):
@@ -214,10 +226,11 @@ def _submit_assembly(submission: Submission, assembly: Job, after: list[JobId]) 
         # A job cannot wait for one on another cluster.
         job = assembly.submit([one for one in after if one.cluster == after[-1].cluster])
     except SimstudyError as error:
-        return (
-            f"The job that would assemble the results was not taken ({error}). The tasks run all "
-            "the same, and the last to finish assembles them. So does this command, after that."
-        )
+        refusal = f"The job that would assemble the results was not taken ({error})."
+        if submission.shares():
+            return f"{refusal} The tasks run all the same, and the last to finish assembles them."
+        shutil.rmtree(submission.path, ignore_errors=True)
+        return f"{refusal} Once the tasks have ended, this command assembles them."
     with suppress(SimstudyError):
         submission.note(assembly=job, clusters=[job.cluster])
     return f"Job {_named(job)} will assemble the results."
