@@ -116,7 +116,7 @@ class BayesMethod(Method):
         }
 
     def why_no_interval(self, kind: str) -> str | None:
-        if self.approximation and "bayes" in INTERVALS[kind].estimators:
+        if self.approximation and not why_misfit(kind, "bayes", self.label):
             return f"needs a chain, but {self.label} has the approximation {self.approximation}"
         return why_misfit(kind, "bayes", self.label)
 

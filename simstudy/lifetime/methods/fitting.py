@@ -1,6 +1,7 @@
 """Runs an analysis on simulated samples, or on an observed one."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.bayes import DIAGNOSTICS, BayesMethod
 from simstudy.lifetime.methods.fits import Fit
 from simstudy.lifetime.methods.profile import Profile, trace_profile
+from simstudy.lifetime.methods.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_replicates, run_steps
+from simstudy.lifetime.methods.views import ArmView, SampleView, Seen
 from simstudy.lifetime.methods.workbench import FitterOf, Target, Workbench
 from simstudy.lifetime.model.curves import Values
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Course, Stress
 from simstudy.lifetime.sampling.arms import Arm, pack, unpack
 from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.schemes import Design
@@ -37,6 +41,17 @@ def simulate(
     job, rig = bench.job(analysis.needs()), new_rig(analysis.model, design, bench.stream)
     failures, durations = np.empty((2, len(replicates)))
     routine(run_replicates)(job, rig, truth, replicates.start, len(replicates), failures, durations)
+
+    def samples() -> Iterator[Seen]:
+        size = 1 + POINTS_AT_ONCE // len(bench.sample.time)
+        for start in range(0, len(replicates), size):
+            part = replicates[start : start + size]
+            again = Workbench(bench.sample, design, factors, key, part)
+            job = again.job([Snapshots()])
+            routine(run_replicates)(job, rig, truth, part.start, len(part), *floats(2, len(part)))
+            yield from seen_in(again, design.stresses, bool(design.step_after))
+
+    bench.samples, bench.has_ended = samples, np.isfinite(durations).tolist()
     return {**analysis.results(bench), "n_failures": failures, "duration": durations}
 
 
@@ -63,9 +78,10 @@ class Fitted:
         if any(method.needs_single_rows for method in analysis.methods.values()):
             arms = [arm.by_unit() for arm in arms]
         sample = pack(analysis.model, arms)
-        self._bench = Workbench(sample, design, factors or {}, key, exhaustive=True)
-        routine(run_steps)(self._bench.job([Fit(analysis.target), *analysis.needs()]))
-        self._results = {name: rows[0] for name, rows in analysis.results(self._bench).items()}
+        self.bench = Workbench(sample, design, factors or {}, key, exhaustive=True)
+        self.bench.samples = lambda: [_seen(analysis.model, arms)]
+        routine(run_steps)(self.bench.job([Fit(analysis.target), *analysis.needs()]))
+        self._results = {name: rows[0] for name, rows in analysis.results(self.bench).items()}
         results, count = self._results, len(analysis.methods)
         self.status = [Status(code) for code in results["status"]]
         self.estimate, self.se = results["estimate"], results["se"]
@@ -79,14 +95,14 @@ class Fitted:
         model = model or self.analysis.model
         point = new_point(len(model.parameters))
         point.position[:] = model.position(parameters)
-        self._bench[FitterOf(model)].likelihood(self._bench.sample, point)
+        self.bench[FitterOf(model)].likelihood(self.bench.sample, point)
         return -point.value
 
     def chains(self, label: str = "bayes") -> Floats:
         """The draws of a successful method with a chain, as (its quantity, chain, draw)."""
         method = self.analysis.methods[label]
         assert isinstance(method, BayesMethod)
-        count, drawn = method.chains * method.draws, self._bench[method.chain].drawn
+        count, drawn = method.chains * method.draws, self.bench[method.chain].drawn
         return np.reshape(
             [one.values[:count] for one in drawn.draws], (-1, method.chains, method.draws)
         )
@@ -99,13 +115,20 @@ class Fitted:
     def profile(self, index: int, reach: float = 4.0, points: int = 40) -> tuple[Floats, Floats]:
         """Values of quantity `index` out to `reach` standard errors on each side of a successful
         MLE, and how far the profile log-likelihood at each lies below its maximum."""
-        step = self._bench[Profile(self.analysis.target, self.analysis.level)]
+        step = self.bench[Profile(self.analysis.target, self.analysis.level)]
         values, drops = floats(2, 2, points)
         for side, stride in enumerate((-reach / points, reach / points)):
             routine(trace_profile)(step, index, stride, points, values[side], drops[side])
         found = np.isfinite(drops)
         order = np.argsort(values[found])
         return values[found][order], drops[found][order]
+
+
+def _seen(model: Model, arms: Sequence[Arm]) -> Seen:
+    if model.plan.is_preset and model.plan.course == Course.CONSTANT:
+        pairs = zip(arms, model.plan.levels, strict=True)
+        arms = [replace(arm, stress=Stress((level,))) for arm, level in pairs]
+    return Seen(SampleView([ArmView.of(arm) for arm in arms]), lambda: arms)
 
 
 def redraw(

@@ -64,6 +64,8 @@ class StatisticStep(Step):
     mle: FitStep
     stated: Floats
     """Each parameter's value under the hypothesis, or NaN if it is free."""
+    held: Floats
+    """The same as a position."""
     search: Search
     scratch: Matrix
     status: Floats
@@ -78,10 +80,12 @@ class Statistic:
 
     def build(self, bench: Workbench) -> StatisticStep:
         dimension, names = self.target.dimension, self.target.model.parameters
+        stated = np.array([self.hypothesis.get(name, np.nan) for name in names])
         step = StatisticStep(
             run=routine(run_wald if self.test == "wald" else run_likelihood_ratio),
             mle=bench[Fit(self.target)],
-            stated=np.array([self.hypothesis.get(name, np.nan) for name in names]),
+            stated=stated,
+            held=self.target.model.position(stated),
             search=new_search(dimension, step_tolerance=1e-4),
             scratch=floats(dimension + 1, dimension),
             status=bench.blank(),
@@ -117,7 +121,7 @@ def run_wald(step: StatisticStep, job: Job) -> None:
 def run_likelihood_ratio(step: StatisticStep, job: Job) -> None:
     """Twice the fall of the log-likelihood. Under the hypothesis its maximum may be at an edge."""
     mle, fitter, search = step.mle.result, step.mle.fitter, step.search
-    step.status[job.row], lower = mle.status, step.mle.quantities.lower
+    step.status[job.row] = mle.status
     if mle.status != Status.OK:
         return
     copy(mle.position, search.best.position, search.dimension)
@@ -129,10 +133,8 @@ def run_likelihood_ratio(step: StatisticStep, job: Job) -> None:
         copy(mle.position if attempt < 0 else fitter.start, search.best.position, search.dimension)
         copy(mle.unit, search.unit, search.dimension)
         for j in range(search.dimension):
-            if not math.isnan(value := step.stated[j]):
-                search.best.position[j] = (
-                    math.log(value - lower[j]) if lower[j] > -math.inf else value
-                )
+            if not math.isnan(step.held[j]):
+                search.best.position[j] = step.held[j]
         outcome = search.minimise(search)
         if outcome == Outcome.CONVERGED or outcome == Outcome.FLAT:
             held = min(held, search.best.value)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.methods.bca import Bca
 from simstudy.lifetime.methods.bootstrap import Refits, Refitted
 from simstudy.lifetime.methods.estimators import CLASSICAL
 from simstudy.lifetime.methods.percentiles import Percentiles
@@ -103,6 +104,9 @@ INTERVALS = {
         _boot_basic,
         is_bootstrap=True,
     ),
+    "boot_bca": Interval(
+        tuple(CLASSICAL), "Bias-corrected and accelerated percentiles", Bca, is_bootstrap=True
+    ),
     "credible": Interval(
         ("bayes",), "The equal-tailed posterior interval", Percentiles, is_default=True
     ),
@@ -115,6 +119,6 @@ INTERVALS = {
 
 
 def why_misfit(kind: str, estimator: str, label: str) -> str | None:
-    takers = INTERVALS[kind].estimators
+    takers = INTERVALS[kind].estimators if kind in INTERVALS else ()
     shown = label if label == estimator else f"{label}, which is {estimator}"
     return None if estimator in takers else f"goes with {', '.join(takers)}, not {shown}"

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from simstudy import values
@@ -48,7 +49,8 @@ _LABEL = re.compile(r"[^\W\d][\w-]{0,39}")
 _CHAIN_KEYS = ("draws", "burn_in", "sampler", "chains")
 _SECTIONS = {"bayes": ("prior", *_CHAIN_KEYS), "bootstrap": ("samples",)}
 _BAYES_KEYS = (*_SECTIONS["bayes"], "loss", "c", "balance", "approximation")
-_ALL_KEYS = ("estimator", "family", "level", "samples", *_BAYES_KEYS, "source", "function", "test")
+_OWN_KEYS = ("source", "function", "files")
+_ALL_KEYS = ("estimator", "family", "level", "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
 
 
 class Setting(NamedTuple):
@@ -98,9 +100,10 @@ class Reader:
         if not named:
             self._problems.add(f"estimators must name at least one of {', '.join(self._known)}")
         labels = dict.fromkeys(filter(None, (self._resolve(name, "") for name in named)))
-        read = {label: self._method(label) for label in [*labels, *self._entries, "mle", "bayes"]}
-        self.factors_read = frozenset().union(*(m.factors_read for m in read.values() if m))
-        return self._with_intervals([method for label in labels if (method := read[label])])
+        read = {label: self._method(label) for label in {**labels, **self._entries, **ESTIMATORS}}
+        valid = {label: method for label, method in read.items() if method}
+        self.factors_read = frozenset().union(*(method.factors_read for method in valid.values()))
+        return self._with_intervals([valid[label] for label in labels if label in valid], valid)
 
     @property
     def _known(self) -> list[str]:
@@ -225,6 +228,8 @@ class Reader:
             return self._bayes(spec, common)
         if spec.kind == "test":
             return self._test(spec, common)
+        if spec.kind == "own":
+            return self._own(spec, common)
         self._refuse_others(label, spec, ("level", "samples"), f"the estimator {spec.kind}")
         samples = self._whole(spec, "samples", 2, MAX_DRAWS) or SAMPLES
         return ClassicalMethod(**common, name=spec.kind, samples=samples)
@@ -295,6 +300,23 @@ class Reader:
         stated = {name: value for name in parameters if (value := hypothesis.get(name)) is not None}
         return HypothesisTest(**common, test=test, hypothesis=stated) if test and stated else None
 
+    def _own(self, spec: Spec, common: dict[str, Any]) -> Method | None:
+        # Reading a user's code takes imports that other grids do without.
+        from simstudy.custom.estimator import load_estimator
+        from simstudy.lifetime.methods.own import OwnMethod
+
+        label, found = common["label"], Problems()
+        self._refuse_others(label, spec, ("level", *_OWN_KEYS), "a Python estimator")
+        given = {name: setting.value for name, setting in spec.settings.items()}
+        if not isinstance(source := given.get("source"), str):
+            self._problems.add(f"methods.{label}.source must name a Python file")
+            return None
+        name, files = str(given.get("function", label)), values.as_list(given.get("files"))
+        function = load_estimator(Path(source), name, found, files=files)
+        for message in found:
+            self._problems.add(f"methods.{label}: {message}")
+        return function and OwnMethod(**common, function=function, source=source)
+
     def _refuse_others(self, label: str, spec: Spec, own: tuple[str, ...], kind: str) -> None:
         usable = ("estimator", "family", *own)
         for name in spec.given(label):
@@ -315,25 +337,17 @@ class Reader:
         self._problems.add(f"{given.key}: {unknown(name, given.value, registry)}")
         return None
 
-    def _with_intervals(self, methods: list[Method]) -> list[Method]:
+    def _with_intervals(self, methods: list[Method], every: Mapping[str, Method]) -> list[Method]:
         """A list goes to every method that can take it. A mapping may name some that do not run."""
         config, asked = self._config.get("intervals"), {}
         if isinstance(config, Mapping):
             for name, given in config.items():
-                label, kinds = self._resolve(name, "intervals: "), self._kinds(given)
-                method = self._method(label) if label else None
-                for kind in kinds if method else ():
-                    if method and (reason := method.why_no_interval(kind)):
-                        self._problems.add(f"interval {kind} {reason}")
-                asked[label] = kinds
+                if (label := self._resolve(name, "intervals: ")) in every:
+                    asked[label] = self._kinds(given, [every[label]])
         else:
             defaults = [name for name, interval in INTERVALS.items() if interval.is_default]
-            kinds = self._kinds(defaults if config is None else config)
+            kinds = defaults if config is None else self._kinds(config, methods)
             asked = {method.label: kinds for method in methods}
-            for kind in kinds if config is not None else ():
-                reasons = [method.why_no_interval(kind) for method in methods]
-                if reasons and all(reasons):
-                    self._problems.add(f"interval {kind} {reasons[0]}")
         return [
             replace(
                 method,
@@ -344,9 +358,16 @@ class Reader:
             for method in methods
         ]
 
-    def _kinds(self, config: object) -> list[str]:
-        names = dict.fromkeys(map(str, values.as_list(config)))
-        return [name for name in names if choose(name, "interval", INTERVALS, self._problems)]
+    def _kinds(self, config: object, methods: list[Method]) -> list[str]:
+        """Each must suit one of the methods. A Python estimator can have a kind of its own."""
+        kinds = []
+        for kind in dict.fromkeys(map(str, values.as_list(config))):
+            reasons = [method.why_no_interval(kind) for method in methods]
+            if not all(reasons):
+                kinds.append(kind)
+            elif reasons and choose(kind, "interval", INTERVALS, self._problems):
+                self._problems.add(f"interval {kind} {reasons[0]}")
+        return kinds
 
 
 def built_in(name: object) -> str | None:

@@ -1,6 +1,6 @@
 """Turns what methods need into compiled steps. Equal needs are met once, and so are shared."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
@@ -32,9 +32,10 @@ class Workbench:
     `design` is what a bootstrap redraws. An exhaustive bench is for data that are fitted once.
     """
 
-    visit: Callable[[], Iterator[int]]
-    """Puts each replicate in `sample` again, in turn, for code that is not compiled. It yields
-    the replicate's status before any fit."""
+    samples: Callable[[], Iterable[Any]]
+    """Gives each replicate's sample as a `views.Seen`, for code that is not compiled."""
+    has_ended: Sequence[bool] = (True,)
+    """Whether each replicate's test came to an end."""
 
     def __init__(
         self,
