@@ -40,7 +40,7 @@ def one_screen(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     """What ran, what it found, what failed, and how to see more."""
     frame, where = read_summary(folder.path), shlex.quote(str(folder.path))
     with netcdf.open_dataset(folder.results, cache=False) as results:
-        found, warnings = verdict(results, frame), wrapped(poor_mixing(results))
+        found, warnings = verdict(results, frame), _warnings_in_brief(poor_mixing(results))
     commands = [
         f"All the numbers:   simstudy {where} --full",
         f"For a manuscript:  simstudy tables {where} --figures",
@@ -92,6 +92,13 @@ def _failures_in_brief(folder: RunFolder, plan: Plan, finished: Finished) -> lis
     causes = first_few([f"{f.estimator} {f.count:,} ({f.cause})" for f in found], 4)
     message = [textwrap.shorten(f"{f.estimator}: {f.message}", 200) for f in found[:1] if f.message]
     return [wrapped([f"{total}; {causes}", *message]), _replay(folder, found)]
+
+
+def _warnings_in_brief(warnings: list[str]) -> str:
+    if len(warnings) < 2:
+        return wrapped(warnings)
+    first = [warning.partition(". ")[0].removesuffix(".") + "." for warning in warnings[:2]]
+    return wrapped([*first, f"--full gives all {len(warnings)} warnings whole."])
 
 
 def _failed_fits(plan: Plan, found: list[Failure], replicates: int) -> str:

@@ -1,7 +1,9 @@
 """A paragraph on the simulation's methods, to paste into a paper."""
 
 import json
-from collections.abc import Mapping
+import math
+import re
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 from simstudy.measures.replicates import split_label
@@ -13,6 +15,7 @@ from simstudy.publish.text import Text, formula, in_words, join, listed, percent
 from simstudy.values import as_list
 
 MOST_LEVELS = 12
+_PRIORS = re.compile(r"(?<=with the )(?:independent priors|prior) .* ~ .*")
 
 _ESTIMATORS = {
     "mle": "maximum likelihood",
@@ -63,7 +66,11 @@ def factor_levels(run: Run) -> list[tuple[Text, Text]]:
     scenarios, names = run.replicates.scenarios, run.names
     described = []
     for axis in [*run.axes, *((name,) for name in design.constants(scenarios, run.factors))]:
-        texts = [names.levels(axis, x) for x in dict.fromkeys(design.levels(scenarios, axis))]
+        levels: list[Any] = list(dict.fromkeys(design.levels(scenarios, axis)))
+        if run.grid.get("exclude") and scenarios[axis[0]].dtype.kind in "iuf":
+            # With scenarios left out, the order in which values first appear is not the grid's.
+            levels.sort(key=lambda level: level[0] if level[0] != "" else math.inf)
+        texts = [names.levels(axis, level) for level in levels]
         if len(texts) > MOST_LEVELS:
             texts = [*texts[:3], join("…"), join(texts[-1], f" ({len(texts):,} values)")]
         described.append((names.headings(axis), listed(texts)))
@@ -145,7 +152,7 @@ def _settings(run: Run) -> list[str | Text]:
     """Each method in its own words. Methods that have none are described from the grid."""
     source, stated = run.replicates, run.settings.stated
     described = [name for name in source.estimators if stated(name, "description")]
-    sentences: list[str | Text] = [_description(run, name) for name in described]
+    sentences: list[str | Text] = list(_descriptions(run, described))
     pairs = [*((name, name) for name in source.estimators), *map(split_label, source.intervals)]
     used = {kind for name, kind in pairs if name not in described}
     bootstrap, bayes = (run.grid.get(key) or {} for key in ("bootstrap", "bayes"))
@@ -166,10 +173,23 @@ def _settings(run: Run) -> list[str | Text]:
     return sentences
 
 
-def _description(run: Run, estimator: str) -> Text:
-    words, heading = str(run.settings.stated(estimator, "description")), run.names.method(estimator)
-    words = words.strip().removesuffix(".")
-    return with_settings(f"{words}." if words.startswith(heading) else f"{heading}: {words}.")
+def _descriptions(run: Run, estimators: list[str]) -> Iterator[Text]:
+    """In the tables' symbols, and with priors that several methods share stated once."""
+    first_with: dict[str, str] = {}
+    for estimator in estimators:
+        heading = run.names.method(estimator)
+        words = str(run.settings.stated(estimator, "description")).strip().removesuffix(".")
+        if priors := _PRIORS.search(words):
+            first = first_with.setdefault(priors[0], heading)
+            words = words if first == heading else words.replace(priors[0], f"priors of {first}")
+        words = re.sub(r"^(The|An?|Maximum|Minimum) ", lambda start: start[0].lower(), words)
+        parts = re.split(
+            r"(\w+)(?= ~ )", words if words.startswith(heading) else f"{heading}: {words}"
+        )
+        yield join(
+            *(run.names.quantity(p) if i % 2 else with_settings(p) for i, p in enumerate(parts)),
+            ".",
+        )
 
 
 def _prior(prior: Mapping[str, Any]) -> str:

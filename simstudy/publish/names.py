@@ -220,7 +220,7 @@ def symbol(name: str) -> Text:
 
 
 def _distinct_headings(methods: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    """With a method's own level. Methods that would have one heading get their labels too."""
+    """With a method's own level or family. Those that would be alike get their labels too."""
     headings = {
         name: str(facts["heading"]) for name, facts in methods.items() if "heading" in facts
     }
@@ -228,6 +228,10 @@ def _distinct_headings(methods: Mapping[str, Mapping[str, Any]]) -> dict[str, st
         heading = headings.get(name, METHOD_LABELS.get(name, name))
         if facts.get("level") and "%" not in heading:
             headings[name] = f"{heading} ({percent(facts['level'])})"
+        if family := FAMILIES.get(str(facts.get("family"))):
+            heading = headings.get(name, heading)
+            if family.description.lower() not in heading.lower() and family.name not in heading:
+                headings[name] = f"{heading} ({family.description})"
     count = Counter(headings.values())
     count.update(METHOD_LABELS.get(name, name) for name in methods if name not in headings)
     return {

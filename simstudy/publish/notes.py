@@ -134,15 +134,23 @@ def legend(part: pd.DataFrame, layout: TableLayout, level: float | None) -> list
     return sentences
 
 
-def concerning(part: pd.DataFrame, whole: pd.DataFrame, run_notes: Iterable[str]) -> list[str]:
-    """The run's notes, but for one about a factor's value, such as a scheme, that `part` lacks."""
+def concerning(
+    part: pd.DataFrame, whole: pd.DataFrame, run_notes: Iterable[str], methods: Iterable[str]
+) -> list[str]:
+    """The run's notes, but for one about a factor's value, such as a scheme, or about some of the
+    `methods`, that `part` lacks."""
 
-    def named(frame: pd.DataFrame, note: str) -> bool:
+    def values(frame: pd.DataFrame) -> set[str]:
         columns = (frame[name].unique() for name in factor_names(whole))
-        words = {value for column in columns for value in column if isinstance(value, str)}
-        return not words.isdisjoint(re.findall(r"\w+", note))
+        return {value for column in columns for value in column if isinstance(value, str)}
 
-    return [note for note in run_notes if named(part, note) or not named(whole, note)]
+    subjects = [(values(part), values(whole)), (set(part["estimator"].unique()), set(methods))]
+
+    def applies(note: str) -> bool:
+        words = set(re.findall(r"\w+", note))
+        return all(words & shown or not words & every for shown, every in subjects)
+
+    return list(filter(applies, run_notes))
 
 
 def span(counts: pd.Series) -> str:

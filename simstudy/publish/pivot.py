@@ -222,6 +222,6 @@ def _notes(
         *map(with_settings, context.own_levels(_with_intervals(part))),
         *notes.legend(part, layout, context.stated_level(_with_intervals(part))),
         *map(with_settings, context.told_truth()),
-        *notes.concerning(part, failures, context.notes),
+        *notes.concerning(part, failures, context.notes, context.settings.methods),
     ]
     return tuple(join(sentence) for sentence in sentences if sentence)

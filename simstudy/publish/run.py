@@ -3,7 +3,6 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -135,7 +134,7 @@ class Run:
             return [
                 table
                 for one in chosen
-                for table in pivot(self.summary, replace(one, **options), self._context_of(one))
+                for table in pivot(self._summary_for(one), replace(one, **options), self.context)
             ]
 
         if layouts:
@@ -159,18 +158,18 @@ class Run:
             tables.append(interval_table(intervals, self.context))
         return tables + ([power_table(self.power, self.context)] if self.power else [])
 
-    def _context_of(self, layout: TableLayout) -> Context:
+    def _summary_for(self, layout: TableLayout) -> pd.DataFrame:
         """A table of AIC's choices names the families, and not the methods that fit them."""
-        if layout.measures != (AIC_PICKED,) or self.life_test is None:
-            return self.context
-        families = {
-            name: family_name(self.settings.stated(name, "family") or self.grid["family"])
-            + " (true)" * (not self.settings.stated(name, "family"))
-            for name in self.replicates.estimators
-        }
-        names = copy(self.names)
-        names.symbols = names.symbols | {k: v[:1].upper() + v[1:] for k, v in families.items()}
-        return replace(self.context, names=names)
+        if layout.measures != (AIC_PICKED,) or self.life_test is None or layout.where:
+            return self.summary
+
+        def family(estimator: str) -> str:
+            other = self.settings.stated(estimator, "family")
+            name = family_name(other) if other else f"{family_name(self.grid['family'])} (true)"
+            return name[:1].upper() + name[1:]
+
+        rows = self.summary[self.summary["measure"] == AIC_PICKED]
+        return rows.assign(estimator=rows["estimator"].map(family))
 
     def _for_the_rest(self) -> list[TableLayout]:
         """Default tables for parameters that an override has added and no adapting table shows."""

@@ -48,8 +48,8 @@ def test_another_familys_parameters_get_their_own_table_and_no_na(run):
     found = named(run)
     shown = [cell for table in found.values() for row in table.rows for cell in row.cells]
     assert not any(np.isnan(cell.value) for cell in shown if isinstance(cell, Number))
-    assert cells(found["estimates"])["2", "20", "λ", "wrong Bias"] == ()
-    mean = cells(found["unjudged"])["2", "20", "shape (Lomax)", "wrong Mean"]
+    assert cells(found["estimates"])["2", "20", "λ", "wrong (Lomax) Bias"] == ()
+    mean = cells(found["unjudged"])["2", "20", "shape (Lomax)", "wrong (Lomax) Mean"]
     assert mean.value == pytest.approx(run.dataset["estimate"].values[0, :, 2, 2].mean())
 
 
@@ -64,7 +64,7 @@ def test_differences_from_the_reference_have_their_paired_error(run):
 def test_without_a_reference_a_difference_is_from_the_first_method():
     table = tables(labelled_study(), measures="mse_diff")[0]
     assert "The reference method is MLE" in notes(table)
-    assert table.flat_header()[3:] == [f"{LINEX} MSE diff.", "wrong MSE diff."]
+    assert table.flat_header()[3:] == [f"{LINEX} MSE diff.", "wrong (Lomax) MSE diff."]
 
 
 @pytest.mark.parametrize(
@@ -108,4 +108,25 @@ def test_an_output_stands_beside_the_rates_at_several_levels():
     assert [(plain(row.labels[-1]), bool(row.cells[1])) for row in table.rows[:2]] == [
         ("5%", True),
         ("1%", False),
+    ]
+
+
+def test_aics_choices_are_headed_by_the_families():
+    dataset = labelled_study()
+    aic = np.random.default_rng(3).normal(size=(2, *dataset["status"].shape))
+    aic[..., :2] = np.nan
+    dims = dataset["status"].dims
+    table = named(Run(dataset.assign(aic=(dims, aic[0]), aic_of_grid=(dims, aic[1]))))["families"]
+    picked = cells(table)["2", "20", "Lomax Picked by AIC"].value
+    assert picked == (aic[0, 0, :, 2] < aic[1, 0, :, 2]).mean()
+    assert "Weibull (true) Picked by AIC" in table.flat_header()
+    assert f"{LINEX} was told the truth" in notes(table)
+
+
+def test_a_warning_about_one_method_stands_under_its_tables_only():
+    dataset = labelled_study().assign_attrs(notes='["wrong mixed poorly."]')
+    found = named(Run(dataset))
+    assert ["mixed poorly" in notes(found[name]) for name in ("estimates", "intervals")] == [
+        True,
+        False,
     ]

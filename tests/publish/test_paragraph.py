@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from simstudy.lifetime.model.laws import LAWS
@@ -97,6 +99,17 @@ def test_each_method_is_stated_with_its_loss_and_prior():
     text = paragraph(labelled_study())
     assert "LINEX, c = -2 (90%): the Bayes estimate under LINEX loss, with a gamma prior." in text
     assert "was told the truth" in text
+
+
+def test_shared_priors_are_stated_once_in_the_tables_symbols():
+    words = "The Bayes estimate under {} loss, with the independent priors lam ~ gamma(shape 2)."
+    methods = {
+        "mle": {"description": words.format("LINEX")},
+        "mps": {"description": words.format("entropy")},
+    }
+    text = paragraph(exponential_study(5).assign_attrs(methods=json.dumps(methods)))
+    assert "LINEX loss, with the independent priors λ ~ gamma(shape 2). MPS: the Bayes" in text
+    assert "entropy loss, with the priors of MLE." in text
 
 
 @pytest.mark.parametrize(

@@ -74,7 +74,7 @@ def fit(table: Table) -> Fitted:
     upright down to 8 points, and then on its side down to 7. Only then is it cut into panels."""
     wrapped, stacked = _wrap_headings(table), _wrap_headings(errors_below(table))
     tight = replace(stacked, stub=tuple(_SHORTER.get(text, text) for text in table.stub))
-    forms = [(form, size) for form in (table, wrapped, stacked) for size in (9, 8)]
+    forms = [(table, 9), (wrapped, 9), (wrapped, 8), (stacked, 9), (stacked, 8)]
     forms += [(tight, 8), (tight, 7)]
     measured = [(size, [Panel(form, _widths(form, size))]) for form, size in forms]
     upright = [Fitted(size, whole) for size, whole in measured]
