@@ -19,6 +19,7 @@ COMMANDS = {
     "report": "a run as one HTML page",
     "compare": "which printed values a run reproduces",
     "clean": "remove a run's superseded and damaged shards",
+    "import": "make a run folder of another program's results",
     "fit": "fit real data",
 }
 _UNLISTED = ("run", "job")

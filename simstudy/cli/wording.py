@@ -60,6 +60,21 @@ def one_screen(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     return "\n\n".join(parts)
 
 
+def after_import(folder: RunFolder, plan: Plan, finished: Finished) -> str:
+    frame, where = (
+        read_summary(folder.path, first=terminal.MOST_ROWS),
+        shlex.quote(str(folder.path)),
+    )
+    parts = [
+        "\n".join(_opening(plan, finished)),
+        terminal.render(frame, plan.attrs(complete=True), len(finished.counts)),
+        _failed_fits(plan, finished.failures, sum(finished.counts)),
+        f"All the measures are in {folder.path / 'summary.csv'}\n"
+        f"For a manuscript: simstudy tables {where}, or simstudy report {where}",
+    ]
+    return "\n\n".join(filter(None, parts))
+
+
 def _opening(plan: Plan, finished: Finished) -> list[str]:
     return [heading(plan, finished.counts), *_precision(plan, finished.unmet), *plan.notes]
 
@@ -67,7 +82,8 @@ def _opening(plan: Plan, finished: Finished) -> list[str]:
 def heading(plan: Plan, counts: list[int]) -> str:
     low, high = min(counts), max(counts)
     each = f"{low:,} to {high:,} replicates" if low < high else counted(high, "replicate")
-    return f"{plan.name}: {counted(len(counts), 'scenario')}, {each} each, seed {plan.seed}"
+    seed = "" if plan.is_imported else f", seed {plan.seed}"
+    return f"{plan.name}: {counted(len(counts), 'scenario')}, {each} each{seed}"
 
 
 def failures(folder: RunFolder, plan: Plan, found: list[Failure], replicates: int) -> str:

@@ -44,6 +44,7 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._modules: dict[str, ModuleType] = {}
         self._roots = [path.parent, Path.cwd()]
         self._is_thorough, self._is_closed = False, False
+        importlib.invalidate_caches()
         self._gather(MAIN, path)
         self.released_digest = digest({name: one.text for name, one in self._sources.items()})
         """What format 1 knew it by: the modules in its own folder and the working one."""

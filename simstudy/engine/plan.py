@@ -12,6 +12,8 @@ from simstudy.engine.study import Factors, Layout
 from simstudy.errors import InputError
 
 FORMAT_VERSION = 2
+NO_SEED = -1
+"""That of another program's results."""
 
 
 class Scenario(NamedTuple):
@@ -67,6 +69,10 @@ class Plan:
         parts = self.scenarios, self.methods, self.released, self.layout.to_data(), self.notes
         return keys.digest([self.config, *parts])
 
+    @property
+    def is_imported(self) -> bool:
+        return self.seed == NO_SEED
+
     @cached_property
     def all_methods(self) -> tuple[str, ...]:
         return tuple(sorted(self.methods.values()))
@@ -110,7 +116,7 @@ class Plan:
         return {
             "format_version": self.format_version,
             "name": self.name,
-            "seed": str(self.seed),
+            **({} if self.is_imported else {"seed": str(self.seed)}),
             "config": self.config,
             "versions": json.dumps(self.versions),
             "factors": json.dumps(self.factor_names),

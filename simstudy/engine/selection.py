@@ -13,7 +13,7 @@ from xarray.indexes import Index
 
 def with_factor_index(dataset: xr.Dataset) -> xr.Dataset:
     names = json.loads(dataset.attrs["factors"])
-    indexed = dataset.set_xindex(names, FactorIndex)
+    indexed = dataset.set_xindex(names, FactorIndex) if names else dataset.copy()
     indexed.set_close(dataset.close)
     return indexed
 

@@ -14,7 +14,7 @@ from simstudy.engine import keys
 from simstudy.engine.plan import Plan, Precision, Scenario
 from simstudy.engine.study import Factors, Study
 from simstudy.engine.variables import variables
-from simstudy.errors import Problems, unknown
+from simstudy.errors import InputError, Problems, unknown
 from simstudy.files.yamlfile import dump_yaml
 from simstudy.grid import formulas, table_layouts
 from simstudy.grid.arms import check_designs
@@ -63,6 +63,11 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     problems = Problems()
     config = dict(composed.config)
     grid = config["grid"] = dict(config["grid"])
+    if "imported" in grid:
+        raise InputError(
+            f"{composed.subject} describes imported results, which simstudy cannot compute again. "
+            "`simstudy tables` and `simstudy report` read them."
+        )
     kind = import_module(
         "simstudy.custom.reading" if "study" in grid else "simstudy.lifetime.study"
     )

@@ -117,7 +117,8 @@ def rank_intervals(summary: pd.DataFrame, settings: Settings) -> pd.DataFrame:
     )
     variances = rows.groupby([*keys, "scenario"])["mcse"].sum() ** 2
     table["mcse"] = np.sqrt(variances.groupby(keys).sum()) / table["cells"]
-    table["length"] = summary[summary["measure"] == "length"].groupby(keys)["value"].mean()
+    lengths = summary[summary["measure"] == "length"].groupby(keys)["value"].mean()
+    table["length"] = lengths.reindex(table.index)
     table = table.sort_values("distance", kind="stable").reset_index()
     table.insert(2, "rank", np.arange(1, len(table) + 1))
     return table

@@ -35,7 +35,9 @@ def report(run: Run, folder: Path, progress: bool = True) -> str:
         ranking=run.rankings(),
         charts=charts(run),
         failures=failures,
-        replay=example and shlex.join(["simstudy", "replay", str(folder), *example]),
+        replay=example
+        and "imported" not in run.grid
+        and shlex.join(["simstudy", "replay", str(folder), *example]),
         methods=methods_paragraph(run),
         command=attrs.get("command", ""),
         config=attrs.get("config", ""),

@@ -4,8 +4,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 
 import simstudy
+from simstudy.measures.power import rank_tests
 
 SOURCE = """
 import random, warnings
@@ -112,6 +114,14 @@ def test_an_edit_to_an_imported_file_never_mixes_old_with_new():
         ("~grid.factors.n", "missing factor 'n'"),
         ("grid.factors.sd=1", "factor 'sd'"),
         ("grid.study.source=nowhere.py", "nowhere.py: no such file"),
+        ("+grid.intervals={mean:[wald]}", "no 'se', so that interval can never be computed"),
+        ("+grid.intervals=[t]", r"mean\(\) returns no 't'"),
+        ("~grid.parameters", "parameters must list"),
+        ("+grid.outputs=[mse]", "'mse' is taken"),
+        ("+grid.outputs=[n]", "the factor 'n' has the name of a variable"),
+        ("+grid.alpha=5", "alpha must be a number above 0 and below 1"),
+        ("+grid.reference=meen", "reference: unknown estimator"),
+        ("+grid.hypothesis={effect:0}", "hypothesis: unknown key 'effect'"),
         ("grid.family=weibull", "unknown key 'family'"),
     ],
 )
@@ -128,3 +138,33 @@ def test_a_source_that_does_not_load_is_named(text, message):
     Path("own.py").write_text(text)
     with pytest.raises(simstudy.InputError, match=message):
         run()
+
+
+def test_wald_limits_follow_from_the_standard_error_and_the_level():
+    dataset = run("grid.estimators=[mean,fussy]", "+grid.intervals=[wald]", "+grid.level=0.9")
+    assert dataset["interval"].values.tolist() == ["fussy.wald"]
+    assert "mean() returns no 'wald' and no 'se'" in dataset.attrs["notes"]
+    estimate = dataset["estimate"].sel(estimator="fussy")
+    np.testing.assert_allclose(dataset["upper"][:, :, 0], estimate + stats.norm.ppf(0.95))
+
+
+def test_size_and_power_are_those_of_the_noncentral_t():
+    words = "grid.factors.df=1e6", "grid.factors.shift=[0,1]"
+    dataset = run(*words, grid="shift_tests", replicates=3000)
+    rows = simstudy.summarize(dataset).query("estimator == 'student'")
+    rejection = rows.query("measure == 'rejection' and parameter == 'alpha=0.05'")
+    limit, centres = stats.t.isf(0.025, 18), np.sqrt(5) * np.array([0, 1])
+    exact = stats.nct.sf(limit, 18, centres) + stats.nct.sf(limit, 18, -centres)
+    assert (abs(rejection["value"] - exact) < 4 * rejection["mcse"]).all()
+    mean = rows.query("measure == 'statistic'")
+    assert (abs(mean["value"] - stats.nct.mean(18, centres)) < 4 * mean["mcse"]).all()
+    assert dataset["statistic"].dims == ("scenario", "replicate", "estimator")
+    table = rank_tests(dataset).table.query("alpha == 0.01")
+    assert table["estimator"].tolist() == ["student", "rank_sum", "normal"]
+    assert table["rank"].tolist() == [1, 2, 0]
+
+
+def test_a_changed_truth_changes_the_summary():
+    for truth in (1, 2):
+        Path("own.py").write_text(f"{SOURCE}\ndef truth():\n    return {truth}")
+        assert run()["truth"].item() == truth

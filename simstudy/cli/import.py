@@ -1,0 +1,45 @@
+"""`simstudy import`: a run folder from another program's results."""
+
+import argparse
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+_KEYS = """the columns (one that is called as its key need not be named):
+  estimate=COL  se=COL  lower=COL upper=COL  p_value=COL
+  estimator=COL  parameter=COL  replicate=COL  factors=[COL,...]
+  truth=NUMBER-OR-COL
+
+the run:
+  out=DIR               default: runs/ and the file's name
+  level=0.95            of the intervals. Without lower= and upper=, they are Wald's, from se=
+  alpha=0.05  reference=ESTIMATOR  hypothesis={NAME:VALUE}  title=TEXT    as in a grid
+
+the file:
+  sheet=NAME  decimal=point|comma
+"""
+
+
+def main(argv: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        prog="simstudy import",
+        description="Make a run folder of a CSV, TSV or xlsx file that has one fit a row.",
+        epilog=_KEYS,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("file", type=Path, metavar="FILE")
+    parser.add_argument("words", nargs="*", metavar="key=value")
+    arguments = parser.parse_intermixed_args(argv)
+    from simstudy.cli.wording import after_import
+    from simstudy.grid import overrides
+    from simstudy.sweep.importing import VERBATIM, import_results
+
+    keys: dict[str, Any] = {}
+    for word in arguments.words:
+        overrides.apply(keys, overrides.parse(word, VERBATIM))
+    result = import_results(arguments.file, keys, shlex.join(["simstudy", "import", *argv]))
+    for remark in result.remarks:
+        print(f"{arguments.file}: {remark}", file=sys.stderr)
+    print(after_import(result.folder, result.plan, result.finished))
+    return 0

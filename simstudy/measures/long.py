@@ -1,0 +1,206 @@
+"""Another program's results, one fit a row, in the layout of ours."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from simstudy.engine.study import NOT_RUN, P_VALUE, Block, Extra, Layout
+from simstudy.engine.variables import variables
+from simstudy.errors import InputError, counted, first_few
+from simstudy.measures.averages import Floats
+from simstudy.measures.columns import NUMERIC, Columns, read_columns
+from simstudy.measures.places import Places, place_rows
+from simstudy.measures.sheet import FrameSheet, Sheet
+
+STATUSES = ("ok", "missing", "not_finite")
+OK, MISSING, NOT_FINITE = range(len(STATUSES))
+
+
+@dataclass(frozen=True)
+class Results:
+    layout: Layout
+    scenarios: list[dict[str, Any]]
+    truth: Floats
+    """(scenario, parameter)"""
+    arrays: Block
+    """The variables of a block, with the scenarios as a first axis."""
+    notes: list[str]
+
+
+def from_frame(frame: pd.DataFrame, keys: Mapping[str, Any]) -> xr.Dataset:
+    if frame.empty or {"measure", "mcse"} <= set(frame.columns):
+        state = "is empty" if frame.empty else "is a summary already"
+        raise InputError(f"summarize takes a DataFrame with one fit a row, and this one {state}")
+    sheet = FrameSheet(frame)
+    columns = read_columns(sheet, keys, guess_factors=True)
+    results = arrange(sheet, columns)
+    layout, known, factors = (
+        results.layout,
+        variables(results.layout),
+        pd.DataFrame(results.scenarios),
+    )
+    data = {
+        name: (("scenario", "replicate", *known[name].dims), values)
+        for name, values in results.arrays.items()
+    }
+    coords = {
+        dim: list(getattr(layout, f"{dim}s")) for dim in ("estimator", "interval", "parameter")
+    }
+    return xr.Dataset(
+        {**data, "truth": (("scenario", "parameter"), results.truth)},
+        {**coords, **{name: ("scenario", factors[name].to_numpy()) for name in factors}},
+        {"level": columns.level, "methods": json.dumps(layout.methods)},
+    )
+
+
+def arrange(sheet: Sheet, columns: Columns) -> Results:
+    """A fit that the sheet lacks, in a replicate that it should have, is a failed one."""
+    notes: list[str] = []
+    places = place_rows(sheet, columns, notes)
+    sizes = (
+        len(places.scenarios),
+        places.counts.max(),
+        len(places.estimators),
+        len(places.parameters),
+    )
+    cells = {}
+    for role, values in _numbers(sheet, columns).items():
+        cells[role] = np.full(sizes, np.nan)
+        cells[role][places[:4]] = values
+    has_row = np.zeros(sizes, bool)
+    has_row[places[:4]] = True
+    is_usable = np.isfinite(cells.get("estimate", np.nan)) | ~np.isnan(cells.get(P_VALUE, np.nan))
+    status = np.where(is_usable.any(axis=3), OK, np.where(has_row.any(axis=3), NOT_FINITE, MISSING))
+    status[np.arange(sizes[1]) >= places.counts[:, None]] = NOT_RUN
+    if missing := int(np.count_nonzero(status == MISSING)):
+        notes.append(f"The table lacks {counted(missing, 'fit')}, which count as failed.")
+
+    parameters = places.parameters if "estimate" in cells else []
+    arrays: Block = {"status": status.astype(np.int8)}
+    methods: dict[str, dict[str, Any]] = {name: {} for name in places.estimators}
+    intervals: list[str] = []
+    if parameters:
+        arrays |= {role: cells[role] for role in ("estimate", "se") if role in cells}
+        intervals = _add_limits(arrays, cells, places.estimators, columns.level, notes)
+        is_given = np.isfinite(cells["estimate"]).any(axis=(0, 1, 3)) | (status != OK).all(
+            axis=(0, 1)
+        )
+        for own, rows, given in zip(
+            methods.values(), has_row.any(axis=(0, 1)), is_given, strict=True
+        ):
+            own["parameters"] = [
+                name for name, row in zip(parameters, rows, strict=True) if row & given
+            ]
+    _add_tests(arrays, cells, methods, places.parameters, notes)
+    extras = {P_VALUE: Extra("p-value", ("estimator",))} if P_VALUE in arrays else {}
+    layout = Layout(tuple(methods), tuple(parameters), tuple(intervals), STATUSES, extras, methods)
+    truth = _truth(sheet, columns, places)[:, : len(parameters)]
+    if parameters and np.isnan(truth).all():
+        notes.append("No true value was given, so there is no bias, MSE or coverage.")
+    return Results(layout, places.scenarios, truth, arrays, notes)
+
+
+def _numbers(sheet: Sheet, columns: Columns) -> dict[str, Floats]:
+    named = columns.named
+    found = {role: sheet.numbers(named[role]) for role in NUMERIC if role in named}
+
+    def refuse(role: str, is_wrong: NDArray[np.bool_], what: str) -> None:
+        for row in np.flatnonzero(is_wrong)[:1]:
+            value = f"{named[role]} {found[role][row]:g}"
+            raise InputError(f"{sheet.name}: {sheet.row(row)}: {value} is {what}")
+
+    if "se" in found:
+        refuse("se", found["se"] < 0, "negative, and so no standard error")
+    if "lower" in found:
+        refuse("lower", found["lower"] > found["upper"], f"above {named['upper']}")
+    if P_VALUE in found:
+        refuse(P_VALUE, (found[P_VALUE] < 0) | (found[P_VALUE] > 1), "not from 0 to 1")
+    return found
+
+
+def _truth(sheet: Sheet, columns: Columns, places: Places) -> Floats:
+    truth = np.full((len(places.scenarios), len(places.parameters)), columns.truth)
+    if column := columns.named.get("truth"):
+        values = sheet.numbers(column)
+        rows = np.flatnonzero(~np.isnan(values))
+        where = places.scenario[rows], places.parameter[rows]
+        first = np.full(truth.shape, len(values))
+        np.minimum.at(first, where, rows)
+        for k in np.flatnonzero(values[rows] != values[first[where]])[:1]:
+            row, earlier = rows[k], first[where][k]
+            raise InputError(
+                f"{sheet.name}: {column} is {values[row]:.12g} in {sheet.row(row)} but "
+                f"{values[earlier]:.12g} in {sheet.row(earlier)}, for one scenario and "
+                "parameter. If it is part of the design, list it in factors= too"
+            )
+        truth[where] = values[rows]
+    return truth
+
+
+def _add_limits(
+    arrays: Block, cells: Block, estimators: list[str], level: float, notes: list[str]
+) -> list[str]:
+    """The table's own limits, or else Wald's. Returns the intervals' labels."""
+    if "lower" in cells:
+        kind, lower, upper = "ci", cells["lower"], cells["upper"]
+        notes.append(f"The intervals' nominal level is taken to be {level:g}.")
+    elif "se" in cells:
+        margin = NormalDist().inv_cdf((1 + level) / 2) * cells["se"]
+        with np.errstate(invalid="ignore"):
+            kind, lower, upper = "wald", cells["estimate"] - margin, cells["estimate"] + margin
+    else:
+        return []
+    has_any = ~(np.isnan(lower) | np.isnan(upper)).all(axis=(0, 1, 3))
+    arrays["lower"], arrays["upper"] = lower[:, :, has_any], upper[:, :, has_any]
+    return [f"{name}.{kind}" for name, has in zip(estimators, has_any, strict=True) if has]
+
+
+def _add_tests(
+    arrays: Block,
+    cells: Block,
+    methods: dict[str, dict[str, Any]],
+    parameters: list[str],
+    notes: list[str],
+) -> None:
+    """The table's own p-values, or else those of Wald's test of 0, whose power rsimsum reports."""
+    from scipy.special import ndtr
+
+    if P_VALUE in cells:
+        p = cells[P_VALUE]
+    elif "se" in cells and len(parameters) == 1:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            p = 2 * ndtr(-np.abs(cells["estimate"] / cells["se"]))
+        notes.append(f"The p-values are those of a two-sided Wald test of {parameters[0]} = 0.")
+        for own, tested in zip(methods.values(), ~np.isnan(p).all(axis=(0, 1, 3)), strict=True):
+            own |= {"hypothesis": {parameters[0]: 0}} if tested else {}
+    else:
+        return
+    least = np.fmin.reduce(p, axis=3)
+    is_tested = ~np.isnan(p).all(axis=(0, 1))
+    if is_tested.sum(axis=1).max() < 2 or np.array_equal(
+        least, np.fmax.reduce(p, axis=3), equal_nan=True
+    ):
+        arrays[P_VALUE] = least
+        return
+    # A method has one p-value, so each of its parameters' tests becomes a method.
+    owners, tested = np.nonzero(is_tested)
+    estimators = list(methods)
+    labels = [f"{estimators[e]}: {parameters[k]}" for e, k in zip(owners, tested, strict=True)]
+    notes.append(
+        f"Each parameter's p-value is a test of its own, against 0: {first_few(labels, 3)}."
+    )
+    for label, k in zip(labels, tested, strict=True):
+        methods[label] = {"parameters": [], "hypothesis": {parameters[k]: 0}}
+    arrays[P_VALUE] = np.concatenate([np.full_like(least, np.nan), p[:, :, owners, tested]], axis=2)
+    arrays["status"] = np.concatenate([arrays["status"], arrays["status"][:, :, owners]], axis=2)
+    for name in arrays.keys() & {"estimate", "se"}:
+        arrays[name] = np.pad(
+            arrays[name], [(0, 0), (0, 0), (0, len(labels)), (0, 0)], constant_values=np.nan
+        )

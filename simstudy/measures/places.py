@@ -1,0 +1,184 @@
+"""Where each row of a table of fits goes: its scenario, replicate, estimator and parameter."""
+
+import re
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from simstudy.errors import InputError, first_few
+from simstudy.measures.columns import NUMERIC, Columns
+from simstudy.measures.definitions import MEASURES
+from simstudy.measures.ranking import scenarios_named
+from simstudy.measures.rows import LABELS, NUMBERS
+from simstudy.measures.sheet import Sheet
+
+MAX_SCENARIOS, MAX_LABELS = 100_000, 1000
+MOST_CELLS_A_ROW, CELLS_ANYWAY = 5, 1_000_000
+"""Past these the table is no design with some gaps, but one whose columns have been mistaken."""
+
+_UNNAMED = {"estimator": "method", "parameter": "theta"}
+_TAKEN = {*NUMERIC, *LABELS, *NUMBERS, "scenario", "replicate", "status", "truth", "message"}
+
+Index = NDArray[np.intp]
+
+
+class Places(NamedTuple):
+    scenario: Index
+    replicate: Index
+    estimator: Index
+    parameter: Index
+    scenarios: list[dict[str, Any]]
+    counts: Index
+    """Of each scenario's replicates, with those that no row has."""
+    estimators: list[str]
+    parameters: list[str]
+
+
+def place_rows(sheet: Sheet, columns: Columns, notes: list[str]) -> Places:
+    scenario, scenarios = _scenarios(sheet, columns, notes)
+    estimator, estimators = _labels(sheet, columns, "estimator")
+    parameter, parameters = _labels(sheet, columns, "parameter")
+    method = (scenario * len(estimators) + estimator) * len(parameters) + parameter
+    if column := columns.named.get("replicate"):
+        replicate, counts = _numbered(sheet, column, scenario, notes)
+    else:
+        replicate = pd.Series(method).groupby(method).cumcount().to_numpy()
+        counts = pd.Series(replicate).groupby(scenario).max().to_numpy() + 1
+        notes.append("With no replicate column, each method's rows are paired in their order.")
+    _refuse_duplicates(sheet, columns, method * int(counts.max()) + replicate)
+    places = Places(
+        scenario, replicate, estimator, parameter, scenarios, counts, estimators, parameters
+    )
+    _refuse_mistaken_columns(sheet, columns, places)
+    return places
+
+
+def _labels(sheet: Sheet, columns: Columns, role: str) -> tuple[Index, list[str]]:
+    if (column := columns.named.get(role)) is None:
+        return np.zeros(len(sheet), np.intp), [_UNNAMED[role]]
+    codes, labels = sheet.levels(column, as_text=True)
+    _refuse_gap(sheet, column, codes, labels)
+    if len(labels) > MAX_LABELS:
+        raise InputError(
+            f"{sheet.name}: {role}={column} has {len(labels):,} values, past the limit of "
+            f"{MAX_LABELS:,}"
+        )
+    return codes, labels
+
+
+def _scenarios(
+    sheet: Sheet, columns: Columns, notes: list[str]
+) -> tuple[Index, list[dict[str, Any]]]:
+    """Numbers in ascending order, words as they appear, and the first factor outermost."""
+    scenario, factors = np.zeros(len(sheet), np.intp), {}
+    for column in columns.factors:
+        codes, levels = sheet.levels(column)
+        ranks = np.arange(len(levels))
+        if not any(isinstance(level, str) for level in levels):
+            ranks = np.argsort(np.argsort([np.inf if x is None else x for x in levels]))
+        scenario = np.unique(scenario * len(levels) + ranks[codes], return_inverse=True)[1]
+        # As netCDF and the summary can hold it.
+        name = re.sub(r"[^\w.]+", "_", column).strip("_.")[:100] or "factor"
+        while name in _TAKEN or name in MEASURES or name in factors:
+            name += "_"
+        if name != column:
+            notes.append(f"The factor {column!r} is called {name} here.")
+        factors[name] = codes, levels
+    firsts = np.unique(scenario, return_index=True)[1]
+    if len(firsts) > MAX_SCENARIOS:
+        raise InputError(
+            f"{sheet.name}: the factors {first_few(columns.factors)} make {len(firsts):,} "
+            f"scenarios, past the limit of {MAX_SCENARIOS:,}"
+        )
+    rows = ({name: x[codes[row]] for name, (codes, x) in factors.items()} for row in firsts)
+    return scenario, [{name: x for name, x in row.items() if x is not None} for row in rows]
+
+
+def _numbered(sheet: Sheet, column: str, scenario: Index, notes: list[str]) -> tuple[Index, Index]:
+    """Each row's replicate, and each scenario's count. A number that is skipped is a replicate."""
+    codes, levels = sheet.levels(column)
+    _refuse_gap(sheet, column, codes, levels)
+    is_whole = all(isinstance(level, int) and abs(level) < 2**62 for level in levels)
+    ids = pd.Series(np.array(levels)[codes] if is_whole else codes)
+    groups = ids.groupby(scenario)
+    low, high, distinct = (
+        found.to_numpy() for found in (groups.min(), groups.max(), groups.nunique())
+    )
+    restarts = len(low) == 1 or 2 * distinct.sum() >= 3 * len(levels)
+    if is_whole and not restarts and (2 * distinct > high - low + 1).all():
+        return ids.to_numpy() - low[scenario], high - low + 1
+    if not restarts:
+        return groups.rank(method="dense").to_numpy(np.intp) - 1, distinct
+    first = 1 if 1 < low.min() <= len(levels) / 10 + 1 else low.min()
+    if is_whole and 2 * len(levels) > high.max() - first + 1:
+        replicate = ids.to_numpy() - first
+    else:
+        replicate = np.unique(ids, return_inverse=True)[1]
+    counts = pd.Series(replicate).groupby(scenario).max().to_numpy() + 1
+    # A scenario that stops at a round number, well short of the rest, was planned so.
+    is_short = (counts % 10 == 0) & (counts <= 0.8 * counts.max())
+    if is_short.any():
+        notes.append(
+            f"In {scenarios_named(np.flatnonzero(is_short).tolist())}, {column} stops at a round "
+            "number below the others, which is taken as planned and not as failures."
+        )
+    return replicate, np.where(is_short, counts, counts.max())
+
+
+def _refuse_mistaken_columns(sheet: Sheet, columns: Columns, places: Places) -> None:
+    scenarios, most = len(places.scenarios), int(places.counts.max())
+    estimators, parameters = len(places.estimators), len(places.parameters)
+    sample = places.scenario * most + places.replicate
+    samples = len(pd.unique(sample))
+    if scenarios > 10 and samples < 2 * scenarios:
+        raise InputError(
+            f"{sheet.name}: the factors {first_few(columns.factors)} leave {scenarios:,} scenarios "
+            "with hardly any replicates. List only the design's columns in factors="
+        )
+    has_rivals = len(pd.unique(places.scenario * estimators + places.estimator)) > scenarios
+    if has_rivals and len(pd.unique(sample * estimators + places.estimator)) == samples > 2:
+        raise InputError(
+            f"{sheet.name}: no two estimators share a value of {columns.named['replicate']}, so it "
+            "does not number the data sets. Give the column that does as replicate="
+        )
+    if scenarios * most * estimators * parameters > max(
+        CELLS_ANYWAY, MOST_CELLS_A_ROW * len(sheet)
+    ):
+        raise InputError(
+            f"{sheet.name}: {scenarios:,} scenarios of up to {most:,} replicates, for "
+            f"{estimators:,} estimators and {parameters:,} parameters, are far more than its "
+            f"{len(sheet):,} rows. Check the columns given as factors= and replicate="
+        )
+
+
+def _refuse_gap(sheet: Sheet, column: str, codes: Index, levels: list[Any]) -> None:
+    if None in levels:
+        row = sheet.row(int(np.argmax(codes == levels.index(None))))
+        raise InputError(f"{sheet.name}: {row} has no {column}")
+
+
+def _refuse_duplicates(sheet: Sheet, columns: Columns, key: Index) -> None:
+    repeats = np.flatnonzero(pd.Series(key).duplicated())
+    if not len(repeats):
+        return
+    second = int(repeats[0])
+    first = int(np.argmax(key == key[second]))
+    differing = []
+    for column in (*columns.unused[:20], *filter(None, [columns.named.get("truth")])):
+        if sheet.header.count(column) == 1:
+            codes, levels = sheet.levels(column, as_text=True)
+            differing += [column] * bool(
+                codes[first] != codes[second] and 2 * len(levels) <= len(key)
+            )
+    more = f", and {len(repeats) - 1:,} more rows are duplicates" * (len(repeats) > 1)
+    advice = (
+        f"They differ in {first_few(differing)}: give that as factors=, estimator= or parameter="
+        if differing
+        else "Remove one of them"
+    )
+    raise InputError(
+        f"{sheet.name}: {sheet.row(second)} is a duplicate of {sheet.row(first)}, with the same "
+        f"factors, replicate, estimator and parameter{more}. {advice}"
+    )

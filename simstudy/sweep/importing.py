@@ -1,0 +1,95 @@
+"""Makes a run folder of a file of another program's results."""
+
+import platform
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from simstudy import values
+from simstudy.engine.folder import RunFolder
+from simstudy.engine.plan import NO_SEED, Plan, Scenario
+from simstudy.errors import InputError, Problems, first_few, unknown
+from simstudy.files.bulk import read_bulk
+from simstudy.files.table import read_table
+from simstudy.files.yamlfile import dump_yaml
+from simstudy.measures import columns, settings
+from simstudy.measures.columns import read_columns
+from simstudy.measures.long import Results, arrange
+from simstudy.measures.sheet import FileSheet
+from simstudy.sweep.finishing import Finished
+from simstudy.sweep.storing import store_blocks
+from simstudy.version import __version__
+
+VERBATIM = (*columns.NUMERIC, *columns.LABELLING, "truth", "out", "title", "reference", "sheet")
+"""Keys whose values on the command line are text, whatever they look like."""
+_OF_THE_GRID = ("title", *settings.KEYS)
+_KEYS = (*columns.KEYS, *_OF_THE_GRID, "out", "sheet", "decimal")
+
+
+class Imported(NamedTuple):
+    folder: RunFolder
+    plan: Plan
+    finished: Finished
+    remarks: list[str]
+    """What was skipped or inferred in reading the file."""
+
+
+def import_results(path: Path, keys: Mapping[str, Any], command: str = "") -> Imported:
+    problems = Problems()
+    for key in keys.keys() - set(_KEYS):
+        problems.add(unknown("key", key, _KEYS))
+    if keys.get("decimal") not in (None, "point", "comma"):
+        problems.add(f"decimal must be point or comma, not {keys['decimal']!r}")
+    problems.raise_if_any("simstudy import")
+    folder = RunFolder(Path(str(keys.get("out") or f"runs/{path.stem}")).expanduser())
+    _refuse_to_replace(folder, path)
+
+    results, level, remarks = _read(path, keys)
+    grid = {key: keys[key] for key in _OF_THE_GRID if key in keys}
+    settings.check(grid, results.layout, results.scenarios, problems)
+    problems.raise_if_any(str(path))
+    origin = {"file": path.name, **{key: keys[key] for key in columns.KEYS if key in keys}}
+    truths = results.truth.tolist()
+    plan = Plan(
+        name=path.stem,
+        seed=NO_SEED,
+        replicates=results.arrays["status"].shape[1],
+        precision=None,
+        level=level,
+        layout=results.layout,
+        scenarios=[Scenario("", *pair) for pair in zip(results.scenarios, truths, strict=True)],
+        notes=[f"The replicates were imported from {path.name}.", *results.notes],
+        config=dump_yaml({"name": path.stem, "grid": {"imported": origin, **grid}}),
+        command=command,
+        versions={"simstudy": __version__, "python": platform.python_version()},
+    )
+    blocks = [{name: x[k] for name, x in results.arrays.items()} for k in range(len(truths))]
+    return Imported(folder, plan, store_blocks(folder.path, plan, blocks), remarks)
+
+
+def _read(path: Path, keys: Mapping[str, Any]) -> tuple[Results, float, list[str]]:
+    own = {key: keys[key] for key in columns.KEYS if key in keys}
+    named = [*own.values(), *values.as_list(own.get("factors"))]
+    is_known, decimal = {*columns.KEYS, *map(str, named)}.__contains__, keys.get("decimal")
+    labels = [own.get(role, role) for role in columns.LABELLING] + values.as_list(
+        own.get("factors")
+    )
+    table = None if "sheet" in keys else read_bulk(path, list(map(str, labels)), is_known, decimal)
+    if table is None:
+        table = read_table(path, is_known=is_known, sheet=keys.get("sheet"), decimal=decimal)
+    sheet = FileSheet(table)
+    found = read_columns(sheet, own)
+    results = arrange(sheet, found)
+    unused = f"not used: {first_few(found.unused)}; a column of the design belongs in factors=[...]"
+    return results, found.level, [*table.notes, *[unused] * bool(found.unused)]
+
+
+def _refuse_to_replace(folder: RunFolder, path: Path) -> None:
+    if path.resolve().parent == folder.path.resolve() and path.name in (
+        "summary.csv",
+        "messages.csv",
+    ):
+        raise InputError(f"out={folder.path} would overwrite {path}; choose another folder")
+    plan = folder.stored_plan()
+    if plan and not plan.is_imported:
+        raise InputError(f"out={folder.path} holds a simulated run; choose another folder")
