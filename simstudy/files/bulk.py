@@ -78,7 +78,6 @@ def _parse(path: Path, head: Table, mark: Mark, **options: Any) -> pd.DataFrame:
             skipinitialspace=True,
             keep_default_na=False,
             decimal="," if mark == "comma" else ".",
-            float_precision="round_trip",
             encoding="cp1252" if is_western else "utf-8",
             compression=None,
             **options,
