@@ -19,7 +19,7 @@ from simstudy.custom.bytecode import mentions, words_in
 from simstudy.custom.libraries import is_always_a_library, is_own
 from simstudy.errors import InputError
 
-GLOBAL_GENERATORS = {"numpy": np.random.mtrand._rand, "python": random._inst}  # type: ignore[attr-defined]
+GLOBAL_GENERATORS = {"numpy": np.random.mtrand._rand, "python": random._inst}
 """Each replicate seeds them, so their state is no part of a function."""
 
 _ATOMS = (type(None), bool, int, float, complex, str, bytes, type(...))
@@ -169,7 +169,7 @@ def _refuse_own_imports(function: FunctionType, imports: set[str]) -> None:
         places = (
             [f"{one}/__init__.py" for one in spec.submodule_search_locations or ()] if spec else []
         )
-        if not top or (spec and any(is_own(top, file) for file in places or [spec.origin])):
+        if not top or (spec and any(is_own(top, file) for file in places or [str(spec.origin)])):
             raise InputError(
                 f"{function.__name__}() imports your module {top or 'of its own package'} in its "
                 "body, where a change to it would go unnoticed. Import it outside the function"

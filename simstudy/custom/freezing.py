@@ -34,7 +34,7 @@ def freeze(functions: Mapping[str, Callable[..., Any]]) -> Frozen:
     )
 
 
-class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, obj: Any) -> Any:
         for name, generator in GLOBAL_GENERATORS.items():
             if obj is generator:

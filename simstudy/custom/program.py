@@ -56,7 +56,7 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
         self._is_closed = True
 
     def __getstate__(self) -> dict[str, Any]:
-        state = super().__getstate__() | {"_modules": {}}
+        state: dict[str, Any] = super().__getstate__() | {"_modules": {}}
         state.pop("reach", None)
         return state
 

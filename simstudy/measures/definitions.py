@@ -161,7 +161,8 @@ def _share_of_ones(values: Floats) -> Result:
 def _of_intervals(
     name: str, label: str, description: str, compute: Callable[[Intervals], Result], **options: Any
 ) -> Measure:
-    return Measure(name, label, description, compute, (Intervals,), **{"best": None, **options})
+    best = options.pop("best", None)
+    return Measure(name, label, description, compute, (Intervals,), best, **options)
 
 
 def _difference(name: str, label: str, of: type, term: Callable[[Any], Floats]) -> Measure:

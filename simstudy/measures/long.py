@@ -93,7 +93,7 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
             axis=(0, 1)
         )
         for own, rows, given in zip(
-            methods.values(), has_row.any(axis=(0, 1)), is_given, strict=True
+            methods.values(), np.asarray(has_row.any(axis=(0, 1))), is_given, strict=True
         ):
             own["parameters"] = [
                 name for name, row in zip(parameters, rows, strict=True) if row & given
@@ -178,7 +178,9 @@ def _add_tests(
         with np.errstate(invalid="ignore", divide="ignore"):
             p = 2 * ndtr(-np.abs(cells["estimate"] / cells["se"]))
         notes.append(f"The p-values are those of a two-sided Wald test of {parameters[0]} = 0.")
-        for own, tested in zip(methods.values(), ~np.isnan(p).all(axis=(0, 1, 3)), strict=True):
+        for own, tested in zip(
+            methods.values(), np.ravel(~np.isnan(p).all(axis=(0, 1, 3))), strict=True
+        ):
             own |= {"hypothesis": {parameters[0]: 0}} if tested else {}
     else:
         return

@@ -54,8 +54,8 @@ def rank_tests(dataset: xr.Dataset) -> PowerRanking | None:
         rejects = source.rejections(batch)
         hits[batch], used[batch] = count(rejects == 1), count(~np.isnan(rejects))
     groups = defaultdict(list)
-    for name, hypothesis in nulls.hypotheses.items():
-        groups[_in_words(hypothesis)].append(source.estimators.index(name))
+    for name, stated in nulls.hypotheses.items():
+        groups[_in_words(stated)].append(source.estimators.index(name))
 
     notes, parts = list(nulls.notes), []
     for level, alpha in enumerate(source.settings.alphas):

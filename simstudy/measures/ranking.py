@@ -162,10 +162,10 @@ def _field(source: Replicates, notes: list[str]) -> tuple[NDArray[np.intp], Flag
             notes.append(f"{name} is not ranked, as what it estimates has no true value.")
         else:
             notes.append(f"{name} is not ranked, as it estimates other parameters than the rest.")
-    shared = judged[rivals].all(axis=0)
+    shared = np.asarray(judged[rivals].all(axis=0))
     if lost := [p for p, out in zip(source.parameters, known & ~shared, strict=True) if out]:
         notes.append(f"The ranking leaves out {first_few(lost)}, which not every method estimates.")
-    return rivals, np.asarray(shared)
+    return rivals, shared
 
 
 def _compare(error: Floats) -> _Scenario | None:
@@ -177,7 +177,7 @@ def _compare(error: Floats) -> _Scenario | None:
     if not estimable.all():
         error, usable = error[:, estimable], usable[:, estimable]
     present = np.ones(len(error), bool)
-    while (count(common := usable[present].all(axis=0)) < 2).any():
+    while (count(common := np.asarray(usable[present].all(axis=0))) < 2).any():
         present[np.where(present, count(usable).min(axis=1), np.inf).argmin()] = False
     if not present.any():
         return None
@@ -222,7 +222,7 @@ def _order_within(one: _Scenario) -> tuple[NDArray[np.int64], Floats]:
 def _overall(mse: Floats, covariance: Floats, notes: list[str]) -> pd.DataFrame:
     """`mse` is (estimator, cell). `covariance` is of the sums over the cells that have ratios."""
     mean_rank = pd.DataFrame(mse).rank().mean(axis=1).to_numpy()
-    has_ratios = ((mse > 0) & np.isfinite(mse)).all(axis=0)
+    has_ratios = np.asarray(((mse > 0) & np.isfinite(mse)).all(axis=0))
     if cells := has_ratios.sum():
         score, covariance = np.log(mse[:, has_ratios]).mean(axis=1), covariance / cells**2
         (ranks, z), best = order(score, covariance), score.argmin()

@@ -80,7 +80,7 @@ class Replicates:
         none = np.zeros(len(self.estimators), bool)
         if not self.has(name):
             return none
-        return self._ever(lambda batch: ~np.isnan(self.extra(name, batch)).all(axis=(0, 2)), none)
+        return self._ever(lambda part: count(~np.isnan(self.extra(name, part))).sum(0) > 0, none)
 
     @cached_property
     def tested(self) -> Flags:

@@ -114,7 +114,7 @@ class Rows:
             rival = self._rival_interval(method) is not None
             for cell, parameter in enumerate(source.parameters):
                 if owner is None or source.estimated[owner, cell]:
-                    shared = rival and source.estimated[self._reference, cell]
+                    shared = rival and bool(source.estimated[self._reference, cell])
                     for measure in self._measures(Intervals, shared, centre=owner is not None):
                         self._add(
                             (Intervals, method), cell, measure, *split_label(label), parameter
@@ -190,7 +190,8 @@ class Rows:
             chunk, centres = slice(start, start + step), {}
             reference = Estimates(*(array[chunk] for array in points[self._reference or 0]))
             for method, arrays in enumerate(points):
-                cells = Estimates(*(array[chunk] for array in arrays), reference=reference)
+                cells = Estimates(*(array[chunk] for array in arrays))
+                cells.reference = reference
                 cells.loss = source.settings.stated(source.estimators[method], "loss")
                 if method == self._reference:
                     cells.moments = reference.moments

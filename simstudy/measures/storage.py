@@ -32,7 +32,7 @@ def write_summary(dataset: xr.Dataset, folder: Path) -> None:
     """Summarise a run into its folder, in batches. Each file appears whole or not at all."""
     source = Replicates(dataset)
     rows = Rows(source)
-    frame, where = _labels(source, rows.labels, dataset.attrs)
+    frame, (method, parameter, measure) = _labels(source, rows.labels, dataset.attrs)
     scenarios, labels = _lines(source.scenarios), _lines(pd.DataFrame(rows.labels))
     (header,) = _lines(pd.DataFrame([[*source.scenarios, *LABELS, *NUMBERS]]))
     with (
@@ -51,7 +51,7 @@ def write_summary(dataset: xr.Dataset, folder: Path) -> None:
             numbers = rows.numbers(batch)
             for column, name in enumerate(NUMBERS):
                 values = np.full((len(numbers), *file[name].shape[1:]), file[name]._FillValue)
-                values[:, *where] = numbers[:, :, column]
+                values[:, method, parameter, measure] = numbers[:, :, column]
                 file[name][batch] = values
             text.write(_as_csv(scenarios[batch], labels, numbers))
 
@@ -77,7 +77,9 @@ def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
     factors = [str(name) for name in dataset.coords if dataset[name].dims == ("scenario",)]
     factors.sort(key=lambda name: dataset[name].attrs.get("column", 0))
     scenarios = pd.DataFrame({name: dataset[name].values for name in factors})
-    numbers = np.stack([dataset[name].values[:, *where] for name in NUMBERS], axis=-1)
+    numbers = np.stack(
+        [dataset[name].values[:, where[0], where[1], where[2]] for name in NUMBERS], axis=-1
+    )
     return long_table(scenarios, labels, numbers)
 
 
