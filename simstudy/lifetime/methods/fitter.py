@@ -13,6 +13,8 @@ from simstudy.lifetime.sampling.sample import Sample
 
 class Estimate(Struct):
     status: int
+    value: float
+    """Of the criterion."""
     position: Floats
     unit: Floats
     """A natural step in each coordinate of the position."""

@@ -127,7 +127,7 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
         same = abs(value - lowest) < _SAME_VALUE + 1e-10 * abs(value)
         confirmed = same and status == out.status
         if (value < lowest and not same) or (same and status < out.status):
-            lowest, out.status = value, status
+            lowest, out.value, out.status = value, value, status
             _keep(fitter, criterion, out)
         settled = out.status == Status.OK or (confirmed and attempt > 1)
         # Kinks part local optima, so the first one found is often not the lowest.
