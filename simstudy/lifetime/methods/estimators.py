@@ -28,6 +28,7 @@ from simstudy.lifetime.sampling.schemes import Traits
 # Closer failures count as tied. Their spacing would be mostly rounding error, and its log differs
 # from the log density by a constant.
 _TIE = 1e-8
+_SQUARES = "a * (F - b)^2"
 
 
 def weigh_mps(fitter: Fitter) -> None:
@@ -145,6 +146,11 @@ class Classical:
     has_information: bool = False
     needs_complete: bool = False
 
+    @property
+    def is_squares(self) -> bool:
+        """Whether it is least squares on F, which can settle on one cluster of a small sample."""
+        return self.term == _SQUARES
+
 
 CLASSICAL = {
     "mle": Classical(1, "Maximum likelihood", has_information=True),
@@ -156,9 +162,9 @@ CLASSICAL = {
         over_spacings,
         has_information=True,
     ),
-    "ols": Classical(3, "Least squares", "a * (F - b)^2", weigh_ols),
-    "wls": Classical(4, "Weighted least squares", "a * (F - b)^2", weigh_wls),
-    "cvm": Classical(5, "Cramér–von Mises", "a * (F - b)^2", weigh_cvm),
+    "ols": Classical(3, "Least squares", _SQUARES, weigh_ols),
+    "wls": Classical(4, "Weighted least squares", _SQUARES, weigh_wls),
+    "cvm": Classical(5, "Cramér–von Mises", _SQUARES, weigh_cvm),
     "ad": Classical(
         6, "Anderson–Darling", "-a * log(F) - b * log(S)", weigh_ad, needs_complete=True
     ),

@@ -32,6 +32,7 @@ class Criterion(Struct):
     """Whether `objective` is the model's own loop, which takes the sample and not the fitter."""
     has_information: bool
     has_kinks: bool
+    is_squares: bool
     averages_arms: bool
     """Whether each arm enters by its mean term, through `Fitter.shares`."""
 
@@ -51,6 +52,12 @@ class Fitter(Struct):
     needs: Needs
     exhaustive: bool
     """Whether to try every start even after one has converged."""
+    one_optimum: bool
+    axis_range: Floats
+    ridges: Matrix
+    """The inverse Hessian of the criterion at the best optimum so far."""
+    moves: Matrix
+    """The parameter and the step of each start along a ridge."""
     likelihood: Callable[[Points, Point], None]
     hazard: Callable[[Points, Floats, Matrix], None]
     cause_hazard: Callable[[Points, Floats, Matrix], None]

@@ -1,29 +1,154 @@
-"""The log-likelihood of one sample at many positions, as a chain needs it."""
+"""The log-likelihood of one sample at many positions, as a chain needs it.
 
+A chain sums one smooth function of log t over the same points thousands of times. So each set of
+like points is replaced by its Gauss rule, with the fewest nodes that match the exact sum at probes
+around the posterior. Where no rule does, the exact sum is used.
+"""
+
+import math
 from collections.abc import Callable
 
-from simstudy.kernels.jit import inlined
-from simstudy.kernels.structs import Floats, Matrix, Struct
+from simstudy.kernels.cache import routine
+from simstudy.kernels.gauss import recurrence, solve_rule
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import padded
+from simstudy.kernels.newton import MAX_DIMENSION, copy
+from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.points import Points, kernel
+from simstudy.lifetime.model.points import Points, kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
+
+TOLERANCE = 1e-3
+"""The most by which a rule's log-likelihood may be off at a probe."""
+_ORDERS = (6, 8, 10, 13, 17, 24)
+_MOST = _ORDERS[-1]
+# Where the log-likelihood has fallen further, the error may grow tenfold with each 10 more.
+_NORMAL_FALL = 8.0
+_FARTHEST_FALL = 40.0
+_LEAST_SAVING = 0.8
+# A set's row: these, and then its Jacobi matrix.
+_ORDER, _WEIGHT, _STRESS, _CAUSE, _DIAGONAL = range(5)
+_BESIDE = _DIAGONAL + _MOST
 
 
 class Scorer(Struct):
     sample: Sample
     kernel: Callable[[Points, Matrix, int, Floats], None]
+    choose: Callable[["Scorer", Matrix, int], None]
+    points: Points
+    """The sample, or `rule` in its place."""
+    rule: Points
+    sets: Matrix
+    work: Matrix
+    checks: Matrix
 
 
 def new_scorer(model: Model, sample: Sample) -> Scorer:
-    return Scorer(sample=sample, kernel=kernel("score", model, sample))
+    rule = points_like(sample, len(sample.time) + _MOST)
+    rule.opened, rule.closed = sample.opened, sample.closed
+    return Scorer(
+        sample=sample,
+        kernel=kernel("score", model, sample),
+        choose=routine(choose_points),
+        points=sample,
+        rule=rule,
+        sets=floats(sample.arms * (sample.steps + 1) * (sample.causes + 3), _BESIDE + _MOST),
+        work=floats(3, max(len(sample.time), padded(_MOST))),
+        checks=floats(2, padded(2 * MAX_DIMENSION + 1)),
+    )
 
 
 @inlined
 def begin_scoring(scorer: Scorer, probes: Matrix, count: int) -> None:
-    """Call this before each chain, with positions that surround where it will go."""
+    """Call this before a chain, with positions that surround where it will go, and the mode last.
+
+    Without any, the sum is exact.
+    """
+    scorer.choose(scorer, probes, count)
 
 
 @inlined
 def score(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> None:
     """`positions` has a row a coordinate of the model's position, and room for whole lanes."""
-    scorer.kernel(scorer.sample, positions, count, scores)
+    scorer.kernel(scorer.points, positions, count, scores)
+
+
+def choose_points(scorer: Scorer, probes: Matrix, count: int) -> None:
+    sample, exact, found = scorer.sample, scorer.checks[0], scorer.checks[1]
+    scorer.points = sample
+    if count == 0 or _LEAST_SAVING * sample.size < _ORDERS[0]:
+        return
+    scorer.kernel(sample, probes, count, exact)
+    sets = _gather(scorer)
+    for order in _ORDERS:
+        if not _build(scorer, sets, order):
+            return
+        scorer.kernel(scorer.rule, probes, count, found)
+        is_close = math.isfinite(exact[count - 1])
+        for d in range(count):
+            fall = min(max(exact[count - 1] - exact[d], _NORMAL_FALL), _FARTHEST_FALL)
+            allowed = TOLERANCE * 10 ** ((fall - _NORMAL_FALL) / 10)
+            is_far = max(exact[d], found[d]) < exact[count - 1] - _FARTHEST_FALL
+            is_close &= is_far or abs(found[d] - exact[d]) < allowed
+        if is_close:
+            scorer.points = scorer.rule
+            return
+
+
+@inlined
+def _gather(scorer: Scorer) -> int:
+    """Find each set's Jacobi matrix, and return how many sets there are.
+
+    A set is an arm's or stage's failures of one cause, or its withdrawals, or its entries.
+    """
+    sample, work, count = scorer.sample, scorer.work, 0
+    withdrawals = sample.causes + 1
+    for arm in range(sample.arms):
+        for stage in range(sample.steps + 1):
+            stress = float(stage) if sample.steps else sample.levels[arm]
+            for kind in range(1 - sample.has_masked, sample.causes + 3):
+                # The causes come after the masked failures, which most samples cannot have.
+                cause, size, mass = kind - 1 if kind else sample.causes, 0, 0.0
+                for i in range(sample.first[arm], sample.first[arm + 1]):
+                    weight = sample.failed[i] * (sample.cause[i] == cause)
+                    if kind >= withdrawals:
+                        weight = sample.exits[i] - sample.failed[i]
+                        weight = weight if kind == withdrawals else -weight
+                    if weight > 0 and sample.stress[i] == stress:
+                        work[0][size], work[1][size] = sample.log_time[i], weight
+                        size, mass = size + 1, mass + weight
+                if size:
+                    for i in range(size):
+                        work[1][i] *= 1 / mass
+                    row, count = scorer.sets[count], count + 1
+                    most = min(size, _MOST)
+                    row[_ORDER] = recurrence(work, size, row[_DIAGONAL:], row[_BESIDE:], most)
+                    row[_WEIGHT], row[_STRESS] = -mass if kind > withdrawals else mass, stress
+                    row[_CAUSE] = cause if kind < withdrawals else -1
+    return count
+
+
+@compiled
+def _build(scorer: Scorer, sets: int, order: int) -> bool:
+    """Put the rule of this order in `rule`, unless it would save too little."""
+    rule, size = scorer.rule, 0
+    for index in range(sets):
+        size += min(int(scorer.sets[index][_ORDER]), order)
+    if size > _LEAST_SAVING * scorer.sample.size:
+        return False
+    rule.size = 0
+    for index in range(sets):
+        row, start = scorer.sets[index], rule.size
+        count = min(int(row[_ORDER]), order)
+        copy(row[_DIAGONAL:], rule.log_time[start:], count)
+        copy(row[_BESIDE:], scorer.work[0], count)
+        solve_rule(rule.log_time[start:], scorer.work[0], rule.exits[start:], count)
+        for i in range(start, start + count):
+            rule.time[i], rule.stress[i] = math.exp(rule.log_time[i]), row[_STRESS]
+            rule.exits[i] *= row[_WEIGHT]
+            rule.failed[i], rule.cause[i] = (
+                rule.exits[i] * (row[_CAUSE] >= 0),
+                max(row[_CAUSE], 0.0),
+            )
+        rule.size += count
+    return True

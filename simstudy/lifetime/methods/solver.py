@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import WIDTH, padded
+from simstudy.kernels.lanes import WIDTH, load, padded, spread, total
 from simstudy.kernels.newton import (
     Outcome,
     copy,
@@ -17,19 +17,27 @@ from simstudy.kernels.newton import (
     refactorise,
 )
 from simstudy.kernels.simplex import new_simplex, polish
-from simstudy.kernels.structs import address_of, floats
+from simstudy.kernels.structs import Floats, address_of, floats
 from simstudy.lifetime.methods.estimators import CLASSICAL
 from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter
 from simstudy.lifetime.methods.objectives import over_quantiles, over_spacings, share_arms
 from simstudy.lifetime.methods.screening import new_needs, screen
 from simstudy.lifetime.methods.start import add_start, plot_size
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import HAZARD, TIME, Course
 from simstudy.lifetime.model.points import kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
 
 _ATTEMPTS = 12
-_RIDGE_STEPS = (-2.0, 2.0, -5.0, 5.0)
+_RIDGE_STEPS = (-0.8, 0.8, -2.0, 2.0, -5.0, 5.0)
+# A parameter is loose if its standard error is this many units. Distances go by the MLE's.
+_LOOSE, _LOOSE_FOR_DISTANCES = 0.75, 0.5
+# A least-squares fit is poor if it leaves this share of the plotting positions' spread.
+_POOR = 0.06
+# An acceleration by e to this power, between two tested stresses, is the edge of a slope's range.
+_LARGEST_GAP = 100.0
 _SAME_VALUE = 1e-5
 # A search that stalls this many units from its start was running off to infinity.
 _FAR = 8.0
@@ -51,6 +59,10 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         lower=np.array([bounds.lower for bounds in model.parameters.values()]),
         needs=new_needs(model, sample),
         exhaustive=exhaustive,
+        one_optimum=has_one_optimum(model),
+        axis_range=_axis_range(model, sample),
+        ridges=floats(dimension, dimension),
+        moves=floats(2, len(_RIDGE_STEPS) * dimension),
         likelihood=kernel("likelihood", model, sample),
         hazard=kernel("hazard", model, sample),
         fit=routine(fit),
@@ -67,10 +79,33 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
     return fitter
 
 
+def has_one_optimum(model: Model) -> bool:
+    """Whether the likelihood is known to have at most one, however loose its parameters are."""
+    is_plain = model.acts_on in (TIME, HAZARD) and model.law.variable == "x"
+    is_constant = model.plan.course == Course.CONSTANT and len(model.causes) < 2
+    return model.family.one_optimum and is_plain and is_constant
+
+
+def searches_further(name: str, model: Model) -> bool:
+    """Whether a simulation's fit may go on past its first optimum."""
+    return name in CLASSICAL and (CLASSICAL[name].is_squares or not has_one_optimum(model))
+
+
+def _axis_range(model: Model, sample: Sample) -> Floats:
+    """For a built-in law's slopes, how far apart the tested stresses lie on its axis. Else 0."""
+    slopes = {
+        names.get("slope") for names in model.by_cause if LAWS.get(model.law.name) == model.law
+    }
+    width = np.ptp(sample.levels) * (model.plan.course != Course.RAMP)
+    return np.array([width * (name in slopes) for name in model.parameters])
+
+
 def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
     """The criterion of the estimator `name`. It adds to `fitter` what only this one needs."""
     estimator, sample = CLASSICAL[name], fitter.sample
-    criterion = Criterion(has_information=estimator.has_information)
+    criterion = Criterion(
+        has_information=estimator.has_information, is_squares=estimator.is_squares
+    )
     if estimator.weigh is None:
         criterion.objective, criterion.is_likelihood = kernel("likelihood", model, sample), True
         return criterion
@@ -103,7 +138,8 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
 def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) -> None:
     """Start from `guess` if it succeeded, and then from the data until an optimum is found.
 
-    The lowest value wins. So a local optimum is no answer if a ridge to infinity goes lower.
+    Where there is a sign of another, go on along its ridges. The lowest value wins, so a local
+    optimum is no answer if a ridge to the edge of the parameters' range goes lower.
     """
     out.status = screen(fitter.sample, fitter.needs)
     if out.status != Status.OK:
@@ -113,40 +149,84 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
     search.context = address_of(fitter.sample) if criterion.is_likelihood else address_of(fitter)
     if not criterion.is_likelihood:
         criterion.weigh(fitter)
-    lowest, out.status = math.inf, Status.NOT_CONVERGED.value
-    along_ridges = len(_RIDGE_STEPS) * dimension * fitter.exhaustive
-    for attempt in range(-1 if guess.status == Status.OK else 0, _ATTEMPTS + along_ridges):
+    out.value, out.status = math.inf, Status.NOT_CONVERGED.value
+    attempt, stop, had_optimum = -1 if guess.status == Status.OK else 0, _ATTEMPTS, False
+    # Kinks part local optima, so the first one found is often not the lowest.
+    is_thorough = fitter.exhaustive or criterion.has_kinks
+    while attempt < stop:
         if attempt < 0:
             copy(guess.position, fitter.start, dimension)
             copy(guess.unit, search.unit, dimension)
         elif attempt < _ATTEMPTS:
             fitter.find_start(fitter, attempt)
         elif not _start_on_ridge(fitter, out, attempt - _ATTEMPTS):
+            attempt += 1
             continue
         status, value = _descend(fitter, criterion)
-        same = abs(value - lowest) < _SAME_VALUE + 1e-10 * abs(value)
+        had_optimum |= status == Status.OK
+        same = abs(value - out.value) < _SAME_VALUE + 1e-10 * abs(value)
         confirmed = same and status == out.status
-        if (value < lowest and not same) or (same and status < out.status):
-            lowest, out.value, out.status = value, value, status
+        if (value < out.value and not same) or (same and status < out.status):
+            out.value, out.status = value, status
             _keep(fitter, criterion, out)
         settled = out.status == Status.OK or (confirmed and attempt > 1)
-        # Kinks part local optima, so the first one found is often not the lowest.
-        if settled and not (fitter.exhaustive or criterion.has_kinks):
-            return
+        if attempt == _ATTEMPTS - 1 or (attempt < _ATTEMPTS and settled and not is_thorough):
+            attempt, stop = _ATTEMPTS - 1, _ATTEMPTS + _ridge_starts(fitter, guess, out)
+        attempt += 1
+    if had_optimum and out.status == Status.NO_FINITE_OPTIMUM:
+        out.status = Status.AT_EDGE.value
+
+
+@inlined
+def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
+    """Choose the further starts, and return how many there are.
+
+    The signs of another optimum are a poor fit, which earns short steps in every parameter, and a
+    loose parameter, which earns long steps along the loosest. Data fitted once get them all.
+    """
+    criterion, dimension, count = fitter.criterion, fitter.dimension, 0
+    if best.status != Status.OK:
+        return 0
+    judge, loose = (best, _LOOSE) if criterion.has_information else (guess, _LOOSE_FOR_DISTANCES)
+    is_loose, loosest, ridges = judge.status != Status.OK, 0, fitter.ridges
+    for j in range(dimension):
+        is_loose |= judge.covariance[j][j] > (loose * judge.unit[j]) ** 2
+        if ridges[j][j] * best.unit[loosest] ** 2 > ridges[loosest][loosest] * best.unit[j] ** 2:
+            loosest = j
+    is_poor = criterion.is_squares and best.value > _POOR * _spread_of_targets(fitter)
+    for j in range(dimension):
+        goes_near = is_poor or (fitter.exhaustive and (is_loose or criterion.is_squares))
+        goes_far = is_loose and (fitter.exhaustive or (j == loosest and not fitter.one_optimum))
+        for step in _RIDGE_STEPS:
+            if goes_far if abs(step) > 1 else goes_near:
+                fitter.moves[0][count], fitter.moves[1][count] = j, step
+                count += 1
+    return count
+
+
+@inlined
+def _spread_of_targets(fitter: Fitter) -> float:
+    """What a least-squares criterion would be if F were flat."""
+    weight, first, second = spread(0.0), spread(0.0), spread(0.0)
+    for i in range(0, fitter.sample.size, WIDTH):
+        a, b = load(fitter.weights, i), load(fitter.targets, i)
+        weight, first, second = weight + a, first + a * b, second + a * b * b
+    return total(second) - total(first) ** 2 / total(weight)
 
 
 @inlined
 def _start_on_ridge(fitter: Fitter, best: Estimate, index: int) -> bool:
-    """Move a poorly determined parameter far, and the others as the covariance ties them to it.
+    """Move one parameter, and the others as the criterion's curvature ties them to it.
 
     A second optimum often lies along such a ridge, where scattered starts rarely land.
     """
-    j, step = index // len(_RIDGE_STEPS), _RIDGE_STEPS[index % len(_RIDGE_STEPS)]
-    variance = best.covariance[j][j]
-    if not (best.status == Status.OK and variance > best.unit[j] ** 2):
+    j, step = int(fitter.moves[0][index]), fitter.moves[1][index]
+    variance = fitter.ridges[j][j]
+    if best.status != Status.OK or not variance > 0:
         return False
     for k in range(fitter.dimension):
-        fitter.start[k] = best.position[k] + step * best.unit[j] * best.covariance[j][k] / variance
+        fitter.start[k] = best.position[k] + step * best.unit[j] * fitter.ridges[j][k] / variance
+        fitter.search.unit[k] = best.unit[k]
     return True
 
 
@@ -171,14 +251,15 @@ def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
         for j in range(fitter.dimension):
             far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
         return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
-    if criterion.has_information:
-        invert_hessian(search, fitter.covariance)
+    invert_hessian(search, fitter.covariance)
     for j in range(fitter.dimension):
         limit = _FLAT * search.unit[j] + abs(position[j])
         if criterion.has_information and fitter.covariance[j][j] > limit**2:
             return Status.NO_FINITE_OPTIMUM.value
         if fitter.lower[j] > -math.inf and abs(position[j]) > _LARGEST_LOG:
             status = Status.OUT_OF_RANGE.value
+        if abs(position[j]) * fitter.axis_range[j] > _LARGEST_GAP:
+            return Status.AT_EDGE.value
     for arm in range(fitter.sample.arms * criterion.averages_arms):
         if fitter.shares[arm] != 1:
             _unweighted_covariance(fitter)
@@ -212,6 +293,7 @@ def _keep(fitter: Fitter, criterion: Criterion, out: Estimate) -> None:
     for j in range(fitter.dimension):
         out.position[j], out.unit[j] = fitter.search.best.position[j], fitter.search.unit[j]
         for k in range(fitter.dimension):
+            fitter.ridges[j][k] = fitter.covariance[j][k]
             out.covariance[j][k] = (
                 fitter.covariance[j][k] if criterion.has_information else math.nan
             )

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 FORMS = ("cumulative_hazard", "cdf", "survival")
@@ -30,6 +30,8 @@ class Family:
     """Which of `FORMS` the formula gives."""
     quantile: str | None = None
     """The time by which the share `p` has failed, where the user has given it."""
+    one_optimum: bool = False
+    """Whether its likelihood at constant stress has never been seen to have two."""
 
     def identity(self) -> dict[str, object]:
         """What decides the numbers."""
@@ -41,8 +43,10 @@ def _positive(*names: str) -> dict[str, Range]:
     return dict.fromkeys(names, POSITIVE)
 
 
+_SEVERAL_OPTIMA = ("nadarajah_haghighi", "lomax", "exponentiated_weibull")
+
 FAMILIES = {
-    family.name: family
+    family.name: replace(family, one_optimum=family.name not in _SEVERAL_OPTIMA)
     for family in [
         Family("phld", _positive("a", "b"), "log((1 + exp(a * t^b)) / 2)", "Power half-logistic"),
         Family("chen", _positive("lam", "xi"), "lam * (exp(t^xi) - 1)", "Chen"),
