@@ -87,9 +87,13 @@ def _design(run: Run) -> Text:
     replicates = notes.span(run.summary.groupby("scenario")["replicates"].max())
     scope = f"each of {count:,} scenarios" if count > 1 else "one scenario"
     levels = listed((join(name, " = ", values) for name, values in factor_levels(run)), "; ")
+    if "imported" in run.grid:
+        start = f"We analysed the results of {replicates}"
+    else:
+        subject = run.life_test.summary() if run.life_test else "the data"
+        start = f"We simulated {subject}, with {replicates} independent"
     return join(
-        f"We simulated {run.life_test.summary() if run.life_test else 'the data'}, ",
-        f"with {replicates} independent replicates of {scope}",
+        f"{start} replicates of {scope}",
         levels and join(": ", levels),
         ".",
     )
@@ -225,4 +229,7 @@ def _software(run: Run) -> str:
     attrs = run.dataset.attrs
     version = json.loads(attrs.get("versions", "{}")).get("simstudy", "")
     seed = f" and the seed {attrs['seed']}" if "seed" in attrs else ""
-    return f"The computations used {f'simstudy {version}'.strip()}{seed}."
+    start = (
+        "The results were summarised with" if "imported" in run.grid else "The computations used"
+    )
+    return f"{start} {f'simstudy {version}'.strip()}{seed}."

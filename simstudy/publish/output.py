@@ -1,6 +1,6 @@
 """Writes a finished file where the user asked for it."""
 
-import sys
+import shutil
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TypeVar
@@ -35,12 +35,22 @@ def save(path: Path, content: bytes, spare: Iterable[Path] = ()) -> None:
 
 
 def with_progress(figures: Sequence[_Figure], shown: bool = True) -> Iterable[_Figure]:
-    """A bar appears in a terminal or a notebook."""
+    """A bar on standard error, once the drawing has taken a while."""
     from tqdm import tqdm
 
-    watched = sys.stderr is not None and (sys.stderr.isatty() or "ipykernel" in sys.modules)
-    hidden = not (shown and watched)
-    return tqdm(figures, "Drawing", unit="figure", delay=PATIENCE, leave=False, disable=hidden)
+    # tqdm's own measure of a terminal that states no size is 0, which hides the bar.
+    columns, lines = shutil.get_terminal_size()
+    size = {"ncols": min(columns - 1, 80), "nrows": lines}
+    return tqdm(
+        figures,
+        "Drawing",
+        unit="figure",
+        delay=PATIENCE,
+        mininterval=1,
+        leave=False,
+        disable=not shown,
+        **size,
+    )
 
 
 def run_files(folder: Path) -> list[Path]:

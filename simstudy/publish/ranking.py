@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from simstudy.errors import counted
 from simstudy.measures.power import FALSE_ALARM, PowerRanking
 from simstudy.measures.ranking import Z_LIMIT, Ranking
 from simstudy.publish import design
@@ -139,8 +140,8 @@ def _overall(ranking: Ranking, context: Context) -> Table:
     )
     note = (
         "Relative MSE is the geometric mean of the ratio to the first estimator's MSE over "
-        f"{ranking.cells:,} pairs of a scenario and a parameter, and MCSE is its Monte Carlo "
-        "standard error. The mean rank and the times lowest are over the same pairs. "
+        f"{counted(ranking.cells, 'pair')} of a scenario and a parameter, and MCSE is its Monte "
+        "Carlo standard error. The mean rank and the times lowest are over the same pairs. "
         f"A paired difference of less than {Z_LIMIT} standard errors is within Monte Carlo error."
     )
     caption = join("Ranking of the estimators by mean squared error over all scenarios.")

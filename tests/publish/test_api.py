@@ -1,12 +1,9 @@
 import html
-import io
-import sys
 
 import pytest
 
 import simstudy
 from simstudy.errors import InputError
-from simstudy.publish.output import with_progress
 from tests.measures.synthetic import exponential_study
 from tests.publish.hostile import CAPTION
 from tests.publish.studies import power_study
@@ -65,11 +62,10 @@ def test_a_mistake_is_named(results, call, message, tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.mark.parametrize("is_terminal", [True, False])
-def test_progress_is_for_a_terminal_and_not_for_a_log(is_terminal, monkeypatch):
-    monkeypatch.setattr("sys.stderr", stream := io.StringIO())
-    monkeypatch.setattr(stream, "isatty", lambda: is_terminal)
-    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+@pytest.mark.parametrize("shown", [True, False])
+def test_drawing_shows_its_progress_unless_told_not_to(
+    results, shown, monkeypatch, capsys, tmp_path
+):
     monkeypatch.setattr("simstudy.publish.output.PATIENCE", 0)
-    assert list(with_progress("ab")) == ["a", "b"]
-    assert ("0/2" in stream.getvalue()) == is_terminal
+    simstudy.figures(results.isel(parameter=[0]))["bias"].save(tmp_path, "svg", progress=shown)
+    assert ("0/1" in capsys.readouterr().err) == shown

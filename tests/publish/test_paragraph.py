@@ -101,6 +101,12 @@ def test_each_method_is_stated_with_its_loss_and_prior():
     assert "was told the truth" in text
 
 
+def test_imported_results_are_not_said_to_be_simulated_here():
+    text = paragraph(exponential_study(5, grid={"imported": {"file": "r.csv"}}))
+    assert text.startswith("We analysed the results of 5 replicates of each of 4 scenarios")
+    assert "summarised with simstudy" in text
+
+
 def test_shared_priors_are_stated_once_in_the_tables_symbols():
     words = "The Bayes estimate under {} loss, with the independent priors lam ~ gamma(shape 2)."
     methods = {
