@@ -10,7 +10,8 @@ def main(argv: list[str]) -> int:
     parser = argparse.ArgumentParser(
         prog="simstudy clean",
         description="Remove the shards of earlier configs (another seed, prior or formula, or "
-        "scenarios and methods that the grid no longer has), damaged shards and stray temporary files.",
+        "scenarios and methods that the grid no longer has), damaged shards and stray "
+        "temporary files.",
     )
     parser.add_argument("run", type=Path, metavar="RUN", help="the run's folder")
     parser.add_argument("--dry-run", action="store_true", help="only say what would go")

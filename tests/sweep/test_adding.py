@@ -10,6 +10,7 @@ import pytest
 
 import simstudy
 from simstudy.cli.main import main
+from simstudy.engine.shards import Shard
 from simstudy.engine.store import Store
 from tests.commands import (
     LIFE_TEST,
@@ -94,6 +95,33 @@ def test_until_the_added_method_is_there_the_others_can_be_read(fresh, tmp_path,
     said = capsys.readouterr().out
     assert "Those of mle, bayes are the stored numbers, bit for bit" in said
     assert "no shard with this replicate of cvm" in said
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("cluster", ["local", "dask"])
+def test_methods_of_every_kind_join_a_run_one_at_a_time(tmp_path, cluster):
+    if cluster == "dask":
+        pytest.importorskip("distributed")
+    source = tmp_path / "mine.py"
+    source.write_text(
+        "def own(sample, rng):\n    return {'a': sample.arms[0].failures[0] + rng.random()}"
+    )
+    methods = {
+        "linex": {"estimator": "bayes", "loss": "linex", "c": 2},
+        "wrong": {"estimator": "mle", "family": "weibull"},
+        "own": {"source": str(source), "function": "own"},
+        "lindley": {"estimator": "bayes", "approximation": "lindley"},
+    }
+    grid = LIFE_TEST | {"methods": methods, "replicates": 8, "derived": {"quantile": 0.5}}
+    labels = LIFE_TEST["estimators"]
+    run(tmp_path / "grown", grid=grid)
+    for label in methods:
+        labels, before = [label, *labels], contents(tmp_path / "grown")
+        run(tmp_path / "grown", grid=grid | {"estimators": labels}, cluster=cluster)
+        for name in contents(tmp_path / "grown").keys() - before.keys():
+            assert Shard.at(tmp_path / "grown/shards" / name).contents().methods.keys() == {label}
+    fresh = run(tmp_path / "fresh", grid=grid | {"estimators": labels})
+    assert_same_numbers(tmp_path / "grown", results(fresh))
 
 
 def test_a_run_to_a_precision_ends_as_a_fresh_one_does(toy):

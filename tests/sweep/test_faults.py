@@ -6,6 +6,7 @@ import shutil
 import signal
 import subprocess
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -61,6 +62,22 @@ def test_a_stop_leaves_no_process_and_says_how_to_resume(toy, undisturbed, numbe
     wait_for(lambda: are_gone(children))
     assert not (RUN / "results.nc").exists()
     finish(toy, undisturbed)
+
+
+@pytest.mark.exhaustive
+def test_ctrl_c_while_the_workers_start_shows_no_traceback(toy):
+    def has_young_worker():
+        with suppress(psutil.Error):
+            children = psutil.Process(process.pid).children()
+            return any("popen_loky" in " ".join(child.cmdline()) for child in children)
+
+    Path("hold").touch()
+    process = start(toy, "jobs=2")
+    wait_for(has_young_worker)
+    time.sleep(0.05)
+    os.killpg(process.pid, signal.SIGINT)
+    assert "Traceback" not in process.communicate(timeout=60)[1]
+    assert process.returncode == 130
 
 
 @pytest.mark.exhaustive

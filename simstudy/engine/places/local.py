@@ -70,12 +70,13 @@ class LocalPool:
                 yield delayed(work)(call)
 
         backend = parallel_config("loky", initializer=lifeline.attach, initargs=(os.getpid(),))
-        with backend, warnings.catch_warnings():
+        options = {"batch_size": 1, "return_as": "generator_unordered", "max_nbytes": None}
+        with backend, warnings.catch_warnings(), Parallel(workers, **options) as parallel:
             # joblib warns of the tasks that an interruption leaves unread.
             warnings.filterwarnings("ignore", module="joblib")
-            options = {"batch_size": 1, "return_as": "generator_unordered", "max_nbytes": None}
             try:
-                outcomes = Parallel(workers, **options)(calls())
+                with lifeline.shielded():
+                    outcomes = parallel(calls())
                 for outcome in outcomes:
                     runner.accept(outcome)
             except BrokenExecutor:
