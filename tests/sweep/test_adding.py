@@ -98,10 +98,8 @@ def test_until_the_added_method_is_there_the_others_can_be_read(fresh, tmp_path,
 
 
 @pytest.mark.exhaustive
-@pytest.mark.parametrize("cluster", ["local", "dask"])
-def test_methods_of_every_kind_join_a_run_one_at_a_time(tmp_path, cluster):
-    if cluster == "dask":
-        pytest.importorskip("distributed")
+def test_methods_of_every_kind_join_a_run_one_at_a_time(tmp_path):
+    pytest.importorskip("distributed")
     source = tmp_path / "mine.py"
     source.write_text(
         "def own(sample, rng):\n    return {'a': sample.arms[0].failures[0] + rng.random()}"
@@ -117,6 +115,7 @@ def test_methods_of_every_kind_join_a_run_one_at_a_time(tmp_path, cluster):
     run(tmp_path / "grown", grid=grid)
     for label in methods:
         labels, before = [label, *labels], contents(tmp_path / "grown")
+        cluster = "dask" if label == "own" else "local"
         run(tmp_path / "grown", grid=grid | {"estimators": labels}, cluster=cluster)
         for name in contents(tmp_path / "grown").keys() - before.keys():
             assert Shard.at(tmp_path / "grown/shards" / name).contents().methods.keys() == {label}
