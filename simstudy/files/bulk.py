@@ -35,7 +35,7 @@ def read_bulk(
         return None
     cells = [cell for k in range(len(head.header)) for cell in head.cells(k, slice(50))]
     mark = decimal or (shown_mark(cells) if head.delimiter != "," else None) or "point"
-    text = [k for k, name in enumerate(head.header) if name in labels]
+    text = [k for k, name in enumerate(head.header) if name.casefold() in map(str.casefold, labels)]
     rest = [k for k in range(len(head.header)) if k not in text]
     try:
         dtype, gaps = dict.fromkeys(text, "category"), dict.fromkeys(rest, _GAPS)

@@ -35,8 +35,12 @@ def read_columns(sheet: Sheet, keys: Mapping[str, Any], guess_factors: bool = Fa
     truth = math.nan
     if "truth" in given and str(given["truth"]) not in header and _is_number(given["truth"]):
         truth = values.number(given.pop("truth"), "truth", problems) or 0.0
-    factors = list(dict.fromkeys(map(str, values.as_list(given.get("factors")))))
-    named = {role: str(given[role]) for role in (*NUMERIC, *LABELLING, "truth") if role in given}
+    factors = list(dict.fromkeys(_spelt(x, header) for x in values.as_list(given.get("factors"))))
+    named = {
+        role: _spelt(given[role], header)
+        for role in (*NUMERIC, *LABELLING, "truth")
+        if role in given
+    }
     for role in (*NUMERIC, *LABELLING, *["truth"] * math.isnan(truth)):
         if role in header and role not in (*named.values(), *named, *keys) and role not in factors:
             named[role] = role
@@ -64,6 +68,12 @@ def read_columns(sheet: Sheet, keys: Mapping[str, Any], guess_factors: bool = Fa
     if guess_factors and "factors" not in given:
         factors, unused = unused, []
     return Columns(named, factors, truth, level or 0.95, unused)
+
+
+def _spelt(name: object, header: list[str]) -> str:
+    """As the header has it, where only the case differs."""
+    alike = [one for one in header if one.casefold() == str(name).casefold()]
+    return alike[0] if len(alike) == 1 else str(name)
 
 
 def _is_number(value: Any) -> bool:

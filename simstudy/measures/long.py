@@ -89,15 +89,8 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
     if parameters:
         arrays |= {role: cells[role] for role in ("estimate", "se") if role in cells}
         intervals = _add_limits(arrays, cells, places.estimators, columns.level, notes)
-        is_given = np.isfinite(cells["estimate"]).any(axis=(0, 1, 3)) | (status != OK).all(
-            axis=(0, 1)
-        )
-        for own, rows, given in zip(
-            methods.values(), np.asarray(has_row.any(axis=(0, 1))), is_given, strict=True
-        ):
-            own["parameters"] = [
-                name for name, row in zip(parameters, rows, strict=True) if row & given
-            ]
+        for own, rows in zip(methods.values(), np.asarray(has_row.any(axis=(0, 1))), strict=True):
+            own["parameters"] = [name for name, row in zip(parameters, rows, strict=True) if row]
     _add_tests(arrays, cells, methods, places.parameters, notes)
     extras = {P_VALUE: Extra("p-value", ("estimator",))} if P_VALUE in arrays else {}
     layout = Layout(tuple(methods), tuple(parameters), tuple(intervals), STATUSES, extras, methods)
@@ -157,7 +150,7 @@ def _add_limits(
             kind, lower, upper = "wald", cells["estimate"] - margin, cells["estimate"] + margin
     else:
         return []
-    has_any = ~(np.isnan(lower) | np.isnan(upper)).all(axis=(0, 1, 3))
+    has_any = np.ravel(~(np.isnan(lower) | np.isnan(upper)).all(axis=(0, 1, 3)))
     arrays["lower"], arrays["upper"] = lower[:, :, has_any], upper[:, :, has_any]
     return [f"{name}.{kind}" for name, has in zip(estimators, has_any, strict=True) if has]
 

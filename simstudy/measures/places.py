@@ -1,6 +1,7 @@
 """Where each row of a table of fits goes: its scenario, replicate, estimator and parameter."""
 
 import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -65,6 +66,7 @@ def _labels(sheet: Sheet, columns: Columns, role: str) -> tuple[Index, list[str]
             f"{sheet.name}: {role}={column} has {len(labels):,} values, past the limit of "
             f"{MAX_LABELS:,}"
         )
+    _refuse_stray_spelling(sheet, column, codes, labels)
     return codes, labels
 
 
@@ -75,6 +77,7 @@ def _scenarios(
     scenario, factors = np.zeros(len(sheet), np.intp), {}
     for column in columns.factors:
         codes, levels = sheet.levels(column)
+        _refuse_stray_spelling(sheet, column, codes, levels)
         ranks = np.arange(len(levels))
         if not any(isinstance(level, str) for level in levels):
             ranks = np.argsort(np.argsort([np.inf if x is None else x for x in levels]))
@@ -157,6 +160,19 @@ def _refuse_gap(sheet: Sheet, column: str, codes: Index, levels: list[Any]) -> N
     if None in levels:
         row = sheet.row(int(np.argmax(codes == levels.index(None))))
         raise InputError(f"{sheet.name}: {row} has no {column}")
+
+
+def _refuse_stray_spelling(sheet: Sheet, column: str, codes: Index, levels: list[Any]) -> None:
+    """A few rows of `cc` among many of `CC` would count as a method, and as failures of `CC`."""
+    counts, usual = np.bincount(codes), dict[str, int]()
+    for code in np.argsort(-counts, kind="stable").tolist():
+        if isinstance(level := levels[code], str):
+            plain = unicodedata.normalize("NFKC", level).casefold().rstrip(". ")
+            if 2 * counts[code] < counts[other := usual.setdefault(plain, code)]:
+                raise InputError(
+                    f"{sheet.name}: {sheet.row(int(np.argmax(codes == code)))} has the {column} "
+                    f"{level!r}, which most rows write as {levels[other]!r}; spell them alike"
+                )
 
 
 def _refuse_duplicates(sheet: Sheet, columns: Columns, key: Index) -> None:

@@ -234,11 +234,14 @@ def _overall(mse: Floats, covariance: Floats, notes: list[str]) -> pd.DataFrame:
         relative = mcse = np.full(len(mse), np.nan)
         z = np.where(z == 0, 0.0, np.nan)
     if cells < len(has_ratios):
-        scope = f"The relative MSE, which sets the order, is over the other {cells:,}"
+        outcome = (
+            "The ranks count those too, but the relative MSE, which sets the order, does not."
+            if cells
+            else "So the mean rank sets the order."
+        )
         notes.append(
             f"An MSE that is 0 or missing gives no ratio, in {len(has_ratios) - cells:,} of the "
-            f"{len(has_ratios):,} pairs of a scenario and a parameter. "
-            f"{scope if cells else 'So the mean rank sets the order'}; the ranks count them all."
+            f"{len(has_ratios):,} pairs of a scenario and a parameter. {outcome}"
         )
     return pd.DataFrame(
         {

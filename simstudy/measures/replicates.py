@@ -57,13 +57,15 @@ class Replicates:
 
     @cached_property
     def estimated(self) -> Flags:
-        """(estimator, parameter). A method that does not say which parameters it estimates is
-        taken to estimate all but those that it leaves out of every successful fit."""
+        """(estimator, parameter): those that a method may estimate, but for any that it leaves out
+        of every successful fit."""
         shape = (len(self.estimators), len(self.parameters))
-        declared, found = np.zeros(shape, bool), np.zeros(shape, bool)
-        for row, name in enumerate(self.estimators):
-            if (own := self.settings.stated(name, "parameters")) is not None:
-                declared[row], found[row] = True, [one in own for one in self.parameters]
+        stated = [
+            self.settings.stated(name, "parameters", self.parameters) for name in self.estimators
+        ]
+        allowed = np.array([[p in own for p in self.parameters] for own in stated], bool).reshape(
+            shape
+        )
         succeeded = np.zeros((len(self.estimators), 1), bool)
 
         def look(batch: slice) -> Flags:
@@ -72,8 +74,8 @@ class Replicates:
             values = self._read("estimate", batch, ("estimator", "parameter", "replicate"))
             return np.asarray((~np.isnan(values) & ok[:, :, None]).any(axis=(0, 3)))
 
-        seen = self._ever(look, declared)
-        return np.where(declared, found, seen | ~succeeded)
+        seen = self._ever(look, ~allowed)
+        return allowed & (seen | ~succeeded)
 
     def gives(self, name: str) -> Flags:
         """Which estimators ever have a value of the variable `name`."""

@@ -149,8 +149,10 @@ def test_a_parameter_that_a_method_never_gives_is_no_failure_but_a_gap_is():
     assert set(summary.query("estimator == 'mle'")["parameter"]) == {"lam"}
     failed = summary.query("estimator == 'mps' and parameter == 'accel' and measure == 'failed'")
     assert failed["value"].tolist() == [1, 0, 0, 0]
-    declared = summarize(with_methods(dataset, mle={"parameters": ["accel"]}))
-    assert set(declared.query("estimator == 'mle'")["parameter"]) == {"accel"}
+    dataset["status"][:, :, 2] = 1
+    own = {"mle": {"parameters": ["lam", "accel"]}, "ols": {"parameters": ["accel"]}}
+    declared = summarize(with_methods(dataset, **own)).groupby("estimator")["parameter"].agg(set)
+    assert (declared["mle"], declared["ols"]) == ({"lam"}, {"accel"})
 
 
 def test_further_numbers_have_their_means_and_are_stored(tmp_path):

@@ -49,6 +49,7 @@ def test_the_order_of_rows_and_the_kind_of_file_change_nothing(fits, monkeypatch
         xr.testing.assert_equal(imported(shuffled, index=True, quoting=2, na_rep="NA"), expected)
         xr.testing.assert_equal(imported(fits, sep=";", decimal=",", na_rep="NA"), expected)
         xr.testing.assert_equal(imported(fits, sep="\t", na_rep=".a"), expected)
+    xr.testing.assert_equal(imported(fits.rename(columns={"b": "B", "rep": "Rep"})), expected)
     fits.to_excel("fits.xlsx", index=False)
     assert main(["import", "fits.xlsx", *WORDS]) == 0
     xr.testing.assert_allclose(simstudy.open_run("run"), expected, rtol=1e-14)
@@ -102,6 +103,7 @@ def test_tests_alone_can_be_imported(fits):
         ("b", "<0.1", [], "row 6: b '<0.1' is not a number"),
         ("se", -1, [], "row 6: se -1 is negative"),
         ("method", "", [], "row 6 has no method"),
+        ("method", "OLS", [], "row 6 has the method 'OLS', which most rows write as 'ols'"),
         ("se", 0.5, ["truth=se"], "0.5 in row 6 but 0.3 in row 2"),
         ("rep", 3, ["factors=[]"], "They differ in n"),
         ("rep", 3, ["estimate=beta"], "unknown column 'beta'"),
