@@ -4,10 +4,12 @@ import math
 from dataclasses import dataclass
 
 from simstudy.kernels.cache import routine
+from simstudy.kernels.jit import inlined
 from simstudy.kernels.newton import Outcome, Search, new_search
 from simstudy.lifetime.methods.fits import Fit
 from simstudy.lifetime.methods.fitter import Estimate
 from simstudy.lifetime.methods.posterior import (
+    Marginal,
     Posterior,
     coordinate_of,
     minus_log_posterior,
@@ -52,7 +54,8 @@ def run_mode(step: ModeStep, job: Job) -> None:
         return
     if status == Status.NOT_IDENTIFIED:
         return
-    for attempt in range(-1 if status == Status.OK else 0, _ATTEMPTS):
+    flat = False
+    for attempt in range(-1 if status == Status.OK else 0, _ATTEMPTS + 1):
         start, unit = step.mle.position, step.mle.unit
         if attempt >= 0:
             fitter.find_start(fitter, attempt)
@@ -60,10 +63,20 @@ def run_mode(step: ModeStep, job: Job) -> None:
         for j in range(search.dimension):
             prior = step.posterior.priors[j]
             search.best.position[j] = coordinate_of(prior, start[j], unit[j])
+            if attempt == _ATTEMPTS:
+                search.best.position[j] = _centre(prior)
             search.unit[j] = unit[j] if prior.lower == -math.inf else 1.0
         outcome = search.minimise(search)
         if outcome == Outcome.CONVERGED:
             step.status = Status.OK.value
             return
-        flat = outcome == Outcome.FLAT
+        flat = outcome == Outcome.FLAT or (flat and attempt == _ATTEMPTS)
         step.status = Status.NO_FINITE_OPTIMUM.value if flat else Status.NOT_CONVERGED.value
+
+
+@inlined
+def _centre(prior: Marginal) -> float:
+    """A coordinate near the prior's own mode, which is the last start to be tried."""
+    if prior.lower == -math.inf:
+        return prior.mean
+    return math.log((prior.power + 1) / prior.rate) if prior.rate else prior.meanlog

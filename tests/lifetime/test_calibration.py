@@ -1,0 +1,131 @@
+"""The samplers on hard posteriors: simulation-based calibration, and quadrature.
+
+With parameters drawn from the prior, the true value's rank among the posterior's draws is uniform
+(Talts and others, 2018), whatever the model.
+"""
+
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.structs import floats
+from simstudy.lifetime.methods.chain import SAMPLER_NAMES
+from simstudy.lifetime.methods.fitting import Fitted
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import run_replicates
+from simstudy.lifetime.methods.workbench import Workbench
+from simstudy.lifetime.sampling.arms import Arm
+from simstudy.lifetime.sampling.draw import new_rig, room_for
+from tests.lifetime import plain
+
+MIXTURE = SAMPLER_NAMES.index("mixture")
+SHARES = [0.025, 0.1, 0.5, 0.9, 0.975]
+EW = "exponentiated_weibull"
+# The model, its other factors, and the sdlog of each parameter's lognormal prior about 1.
+CASES = {
+    "ridge": ({"family": EW}, {}, [2, 1, 2]),
+    "step": ({"family": EW, "plan": "sspalt"}, {"tau": 1}, [1, 0.7, 0.7, 1]),
+    "causes": ({"family": "weibull", "causes": 2}, {"masked": 0.3}, [0.7, 1, 0.7, 1]),
+}
+
+
+def calibrate(case, n, replicates, seed=0):
+    """Each replicate's status and sampler, and for each parameter its rank and coverage."""
+    model, factors, spreads = CASES[case]
+    names = plain.study(**model).analysis.model.parameters
+    pairs = zip(names, spreads, strict=True)
+    prior = {name: {"dist": "lognormal", "meanlog": 0, "sdlog": sd} for name, sd in pairs}
+    bayes = {"prior": prior, "draws": 1000, "burn_in": 200}
+    life_test = plain.study(
+        **model, estimators=["bayes"], intervals=["credible", "hpd"], bayes=bayes
+    )
+    analysis, design = life_test.analysis, life_test.scenarios.design({"n": n, **factors})
+    bench = Workbench(room_for(analysis.model, design), design, {}, (seed, n))
+    job, rig = bench.job(analysis.needs()), new_rig(analysis.model, design, bench.stream)
+    draws, rows = bench[analysis.methods["bayes"].chain].drawn.draws, []
+    logs = np.random.default_rng([seed, n]).normal(0, spreads, (replicates, len(spreads)))
+    for replicate, position in enumerate(logs):
+        routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
+        block, truth = analysis.results(bench), np.exp(position)
+        ranks = [np.mean(one.values[:1000] < x) for one, x in zip(draws, truth, strict=True)]
+        covered = (block["lower"][0] < truth) & (truth < block["upper"][0])
+        rows.append((block["status"][0, 0], block["sampler"][0], ranks, covered))
+    return map(np.array, zip(*rows, strict=True))
+
+
+def assert_calibrated(case, n, replicates):
+    status, sampler, ranks, covered = calibrate(case, n, replicates)
+    # Leaving out samples for what they hold, such as no failure after the step, keeps ranks uniform.
+    is_usable = ~np.isin(status, [Status.NO_FAILURES, Status.NOT_IDENTIFIED, Status.OUT_OF_RANGE])
+    used = status == Status.OK
+    assert used.sum() > max(0.99 * is_usable.sum(), replicates / 2)
+    assert (sampler[used] == MIXTURE).any()
+    for column in ranks[used].T:
+        assert stats.kstest(column, "uniform").pvalue > 1e-3
+    error = np.sqrt(0.95 * 0.05 / used.sum())
+    np.testing.assert_allclose(covered[used].mean(axis=0), 0.95, rtol=0, atol=3.5 * error)
+
+
+def test_ranks_are_uniform_along_a_curved_ridge():
+    assert_calibrated("ridge", 30, 300)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("n", [30, 100])
+@pytest.mark.parametrize("case", CASES)
+def test_ranks_are_uniform_and_intervals_cover(case, n):
+    assert_calibrated(case, n, 2000)
+
+
+def ridge_nodes(times):
+    """Log power, log shape and the weight of each node of a quadrature of the exponentiated
+    Weibull's posterior, under the default priors.
+
+    The likelihood is a gamma kernel in `power`, so that axis has its nodes at gamma quantiles.
+    In place of `scale` goes log (t / scale)^shape at the largest time, which keeps the ridge in view.
+    """
+    n, log_shape = len(times), np.sinh(np.linspace(-2.4, 4.4, 400))[:, None]
+    shape, top = np.exp(log_shape), np.linspace(-6, 4.5, 300)
+    below = -np.geomspace(6 + 5 * shape[:, 0], 6, 100, axis=1)[:, :-1]
+    top = np.hstack([below, np.broadcast_to(top, (len(shape), len(top)))])
+    log_x = top[..., None] + shape[..., None] * np.log(times / times.max())
+    x = np.exp(np.maximum(log_x, -30))
+    log_ratio = np.log(x / -np.expm1(-x))
+    log_F = np.where(x > 1, np.log1p(-np.exp(-x)), log_x - log_ratio)
+    log_sum, log_scale = np.log(-log_F.sum(axis=2)), np.log(times.max()) - top / shape
+    logs = (log_ratio - x).sum(axis=2) - n * log_sum + (n - 1) * log_shape
+    logs += np.log(np.gradient(top, axis=1) * np.gradient(log_shape, axis=0))
+    log_power = np.log(stats.gamma.ppf(np.arange(0.5, 10) / 10, n))[:, None, None] - log_sum
+    logs = logs - (log_power**2 + log_shape**2 + log_scale**2) / 200
+    return log_power, np.broadcast_to(log_shape, logs.shape), special.softmax(logs)
+
+
+@pytest.mark.parametrize(("n", "seed"), [(30, 3), (100, 0)])
+def test_a_ridge_under_vague_priors_agrees_with_quadrature(n, seed):
+    times = stats.exponweib.rvs(2, 0.8, scale=5, size=n, random_state=seed)
+    bayes = {"draws": 2000, "chains": 16}
+    fitted = Fitted(plain.study(EW, estimators=["bayes"], bayes=bayes).analysis, [Arm(times)])
+    assert fitted.diagnostics()["sampler"] == MIXTURE
+    *nodes, weights = ridge_nodes(times)
+    for at, chains in zip(nodes, np.log(fitted.chains()), strict=False):
+        limits = np.quantile(at, SHARES, weights=weights, method="inverted_cdf")
+        exact = [weights[at < x].sum() + weights[at == x].sum() / 2 for x in limits]
+        below = (chains[..., None] < limits).mean(axis=1)
+        error = below.std(axis=0, ddof=1) / np.sqrt(len(below))
+        assert (np.abs(below.mean(axis=0) - exact) < 4 * error).all()
+
+
+def test_a_bell_shaped_posterior_keeps_the_fast_sampler():
+    life_test = plain.study("phld", "cpalt", ["bayes"], bayes={"draws": 2000, "burn_in": 200})
+    block = plain.simulate(life_test, {"a": 1.2, "b": 1.5, "accel": 2, "n": 50}, 200)
+    assert (block["sampler"] == MIXTURE).mean() < 0.02
+
+
+def test_a_chain_that_no_sampler_can_mend_is_a_failure():
+    """As `scale` and `shape` grow together the likelihood levels out, so the mass has no end."""
+    bayes = {"prior": dict.fromkeys(["shape", "scale"], {"dist": "reciprocal"}), "draws": 1000}
+    times = stats.lomax.ppf(np.arange(1, 21) / 21, 1.5)
+    fitted = Fitted(plain.study("lomax", estimators=["bayes"], bayes=bayes).analysis, [Arm(times)])
+    assert fitted.status == [Status.CHAIN_FAILED]
+    assert np.isnan([fitted.estimate, fitted.lower]).all()
