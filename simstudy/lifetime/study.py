@@ -14,8 +14,10 @@ from simstudy.errors import InputError, Problems
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
+from simstudy.lifetime.methods.estimators import CLASSICAL
 from simstudy.lifetime.methods.quantities import true_quantities, why_no_value
 from simstudy.lifetime.methods.released import released_identity
+from simstudy.lifetime.methods.solver import searches_further
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.sampling.arms import as_columns
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
@@ -102,9 +104,11 @@ class LifeTest:
         return None if self.scenarios.identity() else released_identity(self.analysis)
 
     def released_caveat(self, estimator: str) -> str | None:
-        if estimator != "bayes":
-            return None
-        return "Its chains now go on with another sampler where they mix poorly."
+        if estimator == "bayes":
+            return "Its chains now follow a bent or ridged posterior better."
+        if searches_further(estimator if estimator in CLASSICAL else "mle", self.analysis.model):
+            return "Its fits now search on for a better optimum where a sample shows signs of one."
+        return None
 
     def only(self, estimators: Collection[str]) -> "LifeTest":
         return replace(self, analysis=self.analysis.only(estimators))

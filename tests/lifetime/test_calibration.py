@@ -56,7 +56,7 @@ def calibrate(case, n, replicates, seed=0):
 
 def assert_calibrated(case, n, replicates):
     status, sampler, ranks, covered = calibrate(case, n, replicates)
-    # Leaving out samples for what they hold, such as no failure after the step, keeps ranks uniform.
+    # Leaving out samples for what they hold, such as an empty stage, keeps the ranks uniform.
     is_usable = ~np.isin(status, [Status.NO_FAILURES, Status.NOT_IDENTIFIED, Status.OUT_OF_RANGE])
     used = status == Status.OK
     assert used.sum() > max(0.99 * is_usable.sum(), replicates / 2)
@@ -83,7 +83,7 @@ def ridge_nodes(times):
     Weibull's posterior, under the default priors.
 
     The likelihood is a gamma kernel in `power`, so that axis has its nodes at gamma quantiles.
-    In place of `scale` goes log (t / scale)^shape at the largest time, which keeps the ridge in view.
+    In place of `scale` goes log (t / scale)^shape at the largest time, to keep to the ridge.
     """
     n, log_shape = len(times), np.sinh(np.linspace(-2.4, 4.4, 400))[:, None]
     shape, top = np.exp(log_shape), np.linspace(-6, 4.5, 300)
@@ -116,15 +116,34 @@ def test_a_ridge_under_vague_priors_agrees_with_quadrature(n, seed):
         assert (np.abs(below.mean(axis=0) - exact) < 4 * error).all()
 
 
-def test_a_bell_shaped_posterior_keeps_the_fast_sampler():
-    life_test = plain.study("phld", "cpalt", ["bayes"], bayes={"draws": 2000, "burn_in": 200})
-    block = plain.simulate(life_test, {"a": 1.2, "b": 1.5, "accel": 2, "n": 50}, 200)
-    assert (block["sampler"] == MIXTURE).mean() < 0.02
+@pytest.mark.parametrize("accel", [1.1, 3])
+def test_a_bell_keeps_the_fast_sampler_even_where_its_prior_cuts_it(accel):
+    above_1 = {"accel": {"dist": "gamma", "shape": 1, "rate": 1, "shift": 1}}
+    bayes = {"prior": above_1, "draws": 2000, "burn_in": 200}
+    life_test = plain.study("phld", "cpalt", ["bayes"], bayes=bayes)
+    block = plain.simulate(life_test, {"a": 1.2, "b": 1.5, "accel": accel, "n": 100}, 200)
+    assert (block["sampler"] == MIXTURE).mean() < 0.05
+
+
+def test_a_posterior_cut_by_its_prior_agrees_with_quadrature():
+    """Under 1/rate, accel has the density accel^(n - 1) / (Σuse + accel·Σaccelerated)^(2n)."""
+    use, accelerated = np.random.default_rng(0).exponential(size=(2, 40))
+    prior = {"rate": {"dist": "reciprocal"}, "accel": {"dist": "reciprocal", "lower": 1}}
+    bayes = {"prior": prior, "draws": 2000, "chains": 30}
+    analysis = plain.study("exponential", "cpalt", ["bayes"], bayes=bayes).analysis
+    fitted, accel = Fitted(analysis, [Arm(use), Arm(accelerated)]), np.arange(1.0005, 10, 0.001)
+    exposure = use.sum() + accel * accelerated.sum()
+    weights = special.softmax(39 * np.log(accel) - 80 * np.log(exposure))
+    error = fitted.chains().mean(axis=2).std(axis=1, ddof=1) / np.sqrt(30)
+    assert fitted.diagnostics()["sampler"] != MIXTURE
+    assert (
+        np.abs(fitted.estimate[0] - [weights @ (80 / exposure), weights @ accel]) < 4 * error
+    ).all()
 
 
 def test_a_chain_that_no_sampler_can_mend_is_a_failure():
     """As `scale` and `shape` grow together the likelihood levels out, so the mass has no end."""
-    bayes = {"prior": dict.fromkeys(["shape", "scale"], {"dist": "reciprocal"}), "draws": 1000}
+    bayes = {"prior": {name: {"dist": "reciprocal"} for name in ("shape", "scale")}, "draws": 1000}
     times = stats.lomax.ppf(np.arange(1, 21) / 21, 1.5)
     fitted = Fitted(plain.study("lomax", estimators=["bayes"], bayes=bayes).analysis, [Arm(times)])
     assert fitted.status == [Status.CHAIN_FAILED]

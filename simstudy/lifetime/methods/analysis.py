@@ -125,16 +125,20 @@ class Analysis:
         return facts
 
     def notes(self) -> list[str]:
+        """One sentence for each default prior, with the labels where not all methods have it."""
         takers: dict[tuple[str, str], list[str]] = {}
         for method in self.bayes_methods:
             for name, prior in zip(self.names(method.target), method.priors, strict=False):
                 if prior.is_default:
                     takers.setdefault((name, str(prior)), []).append(method.label)
+        alike: dict[tuple[str, str], list[str]] = {}
+        for (name, text), labels in takers.items():
+            under = f" under {', '.join(labels)}" * (len(labels) < len(self.bayes_methods))
+            alike.setdefault((under, text), []).append(name)
         return [
-            f"{name} has the default prior"
-            + f" under {', '.join(labels)}" * (len(labels) < len(self.bayes_methods))
-            + f", {prior}."
-            for (name, prior), labels in takers.items()
+            f"{', '.join(names)} {'each have' if names[1:] else 'has'} the default prior{under}, "
+            f"{text}."
+            for (under, text), names in alike.items()
         ]
 
     def refuse(self, traits: Traits, problems: Problems) -> None:

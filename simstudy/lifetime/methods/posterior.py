@@ -57,7 +57,7 @@ class Batch(Struct):
 
     posterior: Posterior
     scorer: Scorer
-    locate: Callable[["Batch", int], None]
+    locate: Callable[["Batch", int, int, int], None]
     coordinates: Matrix
     parameters: Matrix
     positions: Matrix
@@ -103,7 +103,7 @@ def minus_log_posterior(posterior: Posterior, point: Point) -> None:
     """The objective whose minimum is the mode."""
     inner, slopes = posterior.point, posterior.slopes
     for j in range(posterior.dimension):
-        inner.position[j], slopes[j], posterior.bends[j] = _position(
+        inner.position[j], slopes[j], posterior.bends[j] = position_at(
             posterior.priors[j], point.position[j]
         )
     posterior.fitter.likelihood(posterior.fitter.sample, inner)
@@ -178,24 +178,24 @@ def coordinate_of(prior: Marginal, position: float, unit: float) -> float:
 @inlined
 def surround(batch: Batch, count: int) -> None:
     """Say that the coming draws lie among the first `count` coordinates of the batch."""
-    batch.locate(batch, count)
+    batch.locate(batch, 0, batch.posterior.dimension, count)
     begin_scoring(batch.scorer, batch.positions, count)
 
 
 @inlined
 def score_batch(batch: Batch, count: int) -> None:
-    batch.locate(batch, count)
+    batch.locate(batch, 0, batch.posterior.dimension, count)
     score(batch.scorer, batch.positions, count, batch.scores)
     for d in range(0, count, WIDTH):
         store(batch.scores, d, load(batch.scores, d) + load(batch.log_prior, d))
 
 
-def locate(batch: Batch, count: int) -> None:
-    """Fill in the parameters, positions and log prior from the coordinates."""
+def locate(batch: Batch, first: int, stop: int, count: int) -> None:
+    """Fill in this range of the parameters and positions, and their log prior."""
     sums = batch.log_prior
     for d in range(0, count, WIDTH):
         store(sums, d, 0.0)
-    for j in range(batch.posterior.dimension):
+    for j in range(first, stop):
         prior = batch.posterior.priors[j]
         floor, lower, upper, shift = prior.floor, prior.lower, prior.upper, prior.shift
         coordinates, parameters = batch.coordinates[j], batch.parameters[j]
@@ -225,8 +225,8 @@ def locate(batch: Batch, count: int) -> None:
             store(sums, d, density)
 
 
-@inlined
-def _position(prior: Marginal, coordinate: float) -> tuple[float, float, float]:
+@compiled
+def position_at(prior: Marginal, coordinate: float) -> tuple[float, float, float]:
     """The model's position, and its first two derivatives in the coordinate."""
     if prior.floor == prior.lower and prior.upper == math.inf:
         return coordinate, 1.0, 0.0

@@ -113,10 +113,13 @@ class Prior:
         return DISTRIBUTIONS[self.dist].coefficients(self.settings)
 
     def __str__(self) -> str:
-        shown = {
-            n: x.text if isinstance(x, Formula) else f"{x:g}" for n, x in self.settings.items()
-        }
-        return f"{self.dist}({', '.join(f'{name} {text}' for name, text in shown.items())})"
+        usual = DISTRIBUTIONS[self.dist].optional
+        shown = [
+            f"{name} {x.text if isinstance(x, Formula) else format(x, 'g')}"
+            for name, x in self.settings.items()
+            if x != usual.get(name)
+        ]
+        return f"{self.dist}({', '.join(shown)})" if shown else self.dist
 
     def identity(self) -> dict[str, object]:
         return {"dist": self.dist, **self.settings, **{n: f.text for n, f in self.formulas.items()}}

@@ -9,11 +9,11 @@ import numpy as np
 from simstudy.kernels.draws import Draws
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, total, where
-from simstudy.kernels.newton import Search, copy
+from simstudy.kernels.newton import Search, copy, invert_hessian
 from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.kernels.vector_math import exp, log
-from simstudy.lifetime.methods.posterior import BATCH, Batch, score_batch, surround
+from simstudy.lifetime.methods.posterior import BATCH, Batch, position_at, score_batch, surround
 
 FREEDOM = 4
 """Of the t distributions that propose draws."""
@@ -21,7 +21,10 @@ _PROBE = 2.0
 _REACH = 4.0
 _BEST_ACCEPTANCE = 0.44
 _LEAST_EFFICIENCY = 0.3
-_HEAVIEST = 10.0
+_HEAVIEST = 16.0
+# A bend is straightened if it leaves a straight line by this many standard deviations, three out.
+_LEAST_BEND = 0.6
+_STRAIGHT = -1
 
 
 class Walk(Struct):
@@ -54,6 +57,9 @@ class Walk(Struct):
     spare: Floats
     chosen: Ints
     scales: Matrix
+    bent: int
+    """The coordinate whose bend the others follow, if any."""
+    covariance: Matrix
 
 
 def new_walk(
@@ -72,6 +78,7 @@ def new_walk(
         spare=floats(BATCH),
         chosen=np.zeros(BATCH, np.int64),
         scales=floats(2, mode.dimension),
+        covariance=floats(mode.dimension, mode.dimension),
     )
 
 
@@ -83,6 +90,7 @@ def independence(walk: Walk) -> bool:
     weight, and that is how the chain is judged.
     """
     dimension, length = walk.mode.dimension, walk.burn_in + walk.draws
+    _find_bend(walk)
     # The chain starts at the mode, which is the last of the probes.
     begin(walk, _fit_scales(walk), walk.burn_in, 1)
     for j in range(dimension):
@@ -92,7 +100,7 @@ def independence(walk: Walk) -> bool:
         _propose(walk, count)
         advance(walk, count)
     even = walk.weights**2 >= _LEAST_EFFICIENCY * length * walk.squares
-    return even and walk.heaviest * length < max(_HEAVIEST, math.sqrt(length) / 4) * walk.weights
+    return even and walk.heaviest * length < max(_HEAVIEST, math.sqrt(length) / 3) * walk.weights
 
 
 def componentwise(walk: Walk) -> bool:
@@ -124,7 +132,7 @@ def componentwise(walk: Walk) -> bool:
                     widths[j] *= math.exp((accept - _BEST_ACCEPTANCE) / math.sqrt(start + d + 10))
                 else:
                     accepted += accept
-        batch.locate(batch, count)
+        batch.locate(batch, 0, dimension, count)
         for j in range(dimension):
             kept = walk.kept[j].values
             for d in range(max(walk.burn_in - start, 0), count):
@@ -203,6 +211,36 @@ def fill_t(walk: Walk, count: int) -> None:
 
 
 @inlined
+def _find_bend(walk: Walk) -> None:
+    """A prior that cuts a parameter's range, as accel > 1 does, bends the posterior near the cut:
+    the others move in line with the model's position, and not with this coordinate."""
+    mode, most = walk.mode, _LEAST_BEND
+    invert_hessian(mode, walk.covariance)
+    walk.bent = _STRAIGHT
+    for j in range(mode.dimension):
+        _, slope, bend = position_at(walk.batch.posterior.priors[j], mode.best.position[j])
+        variance = walk.covariance[j][j]
+        tie = math.sqrt(abs(mode.best.hessian[j][j] - 1 / variance))
+        stray = abs(bend / slope) * 3**2 * variance / 2 * tie
+        if stray > most:
+            walk.bent, most = j, stray
+
+
+@inlined
+def _follow_bend(walk: Walk, count: int) -> None:
+    """A shear, which changes no density."""
+    batch, bent, ties = walk.batch, walk.bent, walk.covariance[walk.bent]
+    centre = walk.mode.best.position[bent]
+    position, slope, _ = position_at(batch.posterior.priors[bent], centre)
+    batch.locate(batch, bent, bent + 1, count)
+    for j in range(walk.mode.dimension):
+        tie, row = ties[j] / ties[bent], batch.coordinates[j]
+        for d in range(0, count * (j != bent), WIDTH):
+            in_line = (load(batch.positions[bent], d) - position) * (1 / slope) + centre
+            store(row, d, load(row, d) + tie * (in_line - load(batch.coordinates[bent], d)))
+
+
+@inlined
 def _fit_scales(walk: Walk) -> float:
     """Match a normal's fall at a probe on each half axis. Returns the mode's own weight."""
     dimension, scales, scores = walk.mode.dimension, walk.scales, walk.batch.scores
@@ -268,6 +306,8 @@ def _place(walk: Walk, count: int) -> None:
         row, centre = coordinates[j], walk.mode.best.position[j]
         for d in range(0, count, WIDTH):
             store(row, d, load(row, d) + centre)
+    if walk.bent != _STRAIGHT:
+        _follow_bend(walk, count)
 
 
 SAMPLERS = {"independence": independence, "componentwise": componentwise}
