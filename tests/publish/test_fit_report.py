@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import pytest
 
 import simstudy
@@ -20,8 +22,32 @@ def test_the_report_has_every_plot_and_the_files_text_stays_text(tmp_path):
     assert (page["scripts"], page["requests"], page["overflow"]) == (0, 0, 0)
     assert SCRIPT in page["text"]
     assert "product-limit" in page["text"]
-    assert len(page["widths"]) == 4
+    assert len(page["widths"]) == 5
     assert all(page["widths"])
+
+
+def test_the_answer_and_the_ranking_lead_and_the_prior_is_stated_once():
+    keys = {"estimators": ["mle", "bayes"], "bayes": {"draws": 500}, "bootstrap": {"samples": 9}}
+    result = simstudy.fit("steel", family=["weibull", "phld"], **keys)
+    assert [chart.name for chart in result.figures()][:2] == ["families", "probability"]
+    assert len(result.figures()["families"].figure().axes) == 1
+    page = result._repr_html_()
+    landmarks = ["has the lowest AIC", "Weibull fit by MLE", "Ranking by AIC", "column &#39;time"]
+    assert sorted(landmarks, key=page.index) == landmarks
+    assert page.count("default prior") == 1
+
+
+def test_tables_and_figures_are_written_as_a_runs_are(tmp_path, capsys):
+    data = str(Path(__file__).parents[1] / "realdata/cases/three_temperatures.csv")
+    flags = [f"--tables={tmp_path}/tables", f"--figures={tmp_path}/figures"]
+    assert main(["fit", data, "law=arrhenius", "use=100", "bootstrap.samples=9", *flags]) == 0
+    suffixes = {path.suffix for path in (tmp_path / "tables").iterdir()}
+    assert suffixes == {".md", ".csv", ".tex", ".docx", ".xlsx"}
+    assert "use stress of 100 °C" in (tmp_path / "tables/tables.md").read_text(encoding="utf-8")
+    figures = {path.name for path in (tmp_path / "figures").iterdir()}
+    assert {"probability.pdf", "life-stress.png", "captions.txt"} <= figures
+    assert main(["fit", data, f"--tables={data}"]) == 2
+    assert "is an input" in capsys.readouterr().err
 
 
 def test_a_failed_fit_still_has_a_report_and_the_data_are_never_overwritten(tmp_path):

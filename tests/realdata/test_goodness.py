@@ -1,8 +1,10 @@
 import numpy as np
 import pytest
-from scipy import integrate, stats
+from scipy import integrate, optimize, stats
 
 import simstudy
+from simstudy.lifetime.sampling.arms import Arm
+from simstudy.realdata.empirical import empirical, incidence
 from simstudy.realdata.goodness import ks_p
 
 
@@ -50,6 +52,56 @@ def test_censored_data_are_measured_from_the_product_limit_estimate():
     assert ours["cvm"] == pytest.approx(integral(lambda u: 1))
     assert ours["ad"] == pytest.approx(integral(lambda u: 1 / (u * (1 - u))))
     assert np.isnan(ours["ks_p"])
+
+
+@pytest.mark.parametrize("entries", [[0] * 9, [0, 0, 1, 0, 2.5, 0, 3.5, 1, 0]])
+def test_turnbulls_estimate_maximises_the_likelihood(entries):
+    lower = np.array([0, 1, 2, 3, 3, 4, 5, 6, 2.0])
+    upper = np.array([2, 3, 5, 3, 6, np.inf, 7, np.inf, 2.0])
+    timed, gone, entries = lower == upper, np.isinf(upper), np.array(entries, float)
+    spans = np.c_[lower, upper, np.ones(9)][~timed & ~gone]
+    late = {"entry_times": entries[entries > 0], "entry_counts": np.ones((entries > 0).sum())}
+    steps = empirical(Arm(lower[timed], lower[gone], np.ones(2), spans=spans, **late))
+    grid = np.arange(0.25, 8, 0.25)
+    covers = (grid > lower[:, None]) & (grid <= upper[:, None])
+    covers[timed] = grid == lower[timed, None]
+
+    def loss(mass):
+        return np.log((grid > entries[:, None]) @ mass).sum() - np.log(covers @ mass).sum()
+
+    best = optimize.minimize(loss, np.ones(len(grid)), bounds=[(1e-12, None)] * len(grid))
+    ours = np.zeros(len(grid))
+    ours[np.searchsorted(grid, [*steps.times, 7.75])] = np.diff([0, *steps.cdf, 1])
+    assert loss(ours) == pytest.approx(best.fun, abs=1e-4)
+
+
+def test_inspected_data_are_measured_at_their_inspections():
+    result = simstudy.fit(
+        lower=[0, 100, 200, 400], upper=[100, 200, 400, None], count=[2, 5, 9, 14]
+    )
+    model, (ours,) = fitted(result), result.fit["arms"]
+    ends, seen = model.cdf([0, 100, 200, 400]), np.array([0, 2, 7, 16]) / 30
+    squared = integrate.quad(
+        lambda u: (np.interp(u, ends, seen) - u) ** 2, 0, ends[-1], points=ends
+    )
+    assert (ours["ks"], ours["cvm"]) == pytest.approx((abs(ends - seen).max(), 30 * squared[0]))
+
+
+def test_units_are_at_risk_only_after_they_enter():
+    result = simstudy.fit([4, 6, 7, 9, 10], entry=[1, 2, 4, 6.5, 3], status=[True] * 4 + [False])
+    model, (ours,) = fitted(result), result.fit["arms"]
+    after = 1 - np.cumprod([2 / 3, 2 / 3, 2 / 3, 1 / 2])
+    given = 1 - model.sf([4, 6, 7, 9, 10]) / model.sf(1)
+    assert ours["ks"] == pytest.approx(
+        max(abs(given - [0, *after]).max(), abs(given[:4] - after).max())
+    )
+
+
+def test_the_incidence_of_each_cause_is_aalen_and_johansens():
+    arm = Arm(np.array([1, 3, 3, 5.0]), np.array([2.0]), np.ones(1), causes=np.array([0, 1, 0, -1]))
+    third = 4 / 5 / 3
+    expected = [[0.2, 0.2 + third, 0.2 + third], [0, third, third], [0, 0, third]]
+    np.testing.assert_allclose(incidence(arm, empirical(arm), 2), expected)
 
 
 @pytest.mark.parametrize("n", [1, 2, 11, 99, 400])

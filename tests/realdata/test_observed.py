@@ -5,8 +5,11 @@ import pytest
 
 import simstudy
 from simstudy.errors import InputError, Problems
+from simstudy.lifetime.methods.fitting import redraw
+from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.lifetime.sampling.reading import read_arm
+from simstudy.lifetime.sampling.reading import read_arm, read_design
 from simstudy.realdata import schemes
 
 LIVES = np.arange(1.0, 13)
@@ -39,6 +42,63 @@ def test_a_scheme_stops_a_complete_sample_and_describes_a_censored_one(keys, fai
     for found in (applied, written, only_failures):
         assert parts(found.arms[0]) == expected
         assert found.design == applied.design
+
+
+_PROGRESSIVE = {"m": 6, "removals": "2,0,1,0,1,2"}
+GENERAL = [
+    {"censoring": "progressive_hybrid2", **_PROGRESSIVE, "t_min": 1.0},
+    {"censoring": "generalized_progressive_hybrid1", **_PROGRESSIVE, "m_min": 4, "t_max": 0.8},
+    {"censoring": "generalized_progressive_hybrid2", **_PROGRESSIVE, "t_min": 0.9, "t_max": 1.1},
+    {
+        "censoring": "unified_progressive_hybrid",
+        **_PROGRESSIVE,
+        "m_min": 5,
+        "t_min": 0.8,
+        "t_max": 0.9,
+    },
+    {"censoring": "adaptive_progressive", **_PROGRESSIVE, "t_max": 0.5},
+    {"censoring": "improved_adaptive_progressive", **_PROGRESSIVE, "t_adapt": 0.5, "t_max": 0.9},
+    {"censoring": "general_progressive", "m": 6, "unseen": 2, "removals": "3,0,1,2"},
+    {"censoring": "progressive", "m": 6, "removals": "binomial", "removal_p": 0.3},
+    {"censoring": "hybrid1", "m": 6, "t_max": 0.6, "group_size": 2},
+    {"censoring": "progressive_type1", "inspections": [0.5, 0.8, 1.2], "withdrawn": 0.3},
+    {"censoring": "interval", "inspections": [0.5, 0.8, 1.2], "withdrawn": [0.3, 0.2]},
+]
+
+
+def ending(arm):
+    return arm.failed, max([*arm.failures, *arm.withdrawal_times]), arm.withdrawal_times.sum()
+
+
+@pytest.mark.parametrize("keys", GENERAL, ids=lambda keys: keys["censoring"])
+def test_a_scheme_acts_on_data_as_it_does_in_a_simulation(keys):
+    model, rng = Model(FAMILIES["weibull"], "single"), np.random.default_rng(4)
+    design = read_design(model, {"n": 12, **keys}, Problems())
+    (own,), size = design.arms, keys.get("group_size", 1)
+    drawn = [arms[0] for arms, _ in redraw(model, [2, 1], design, (1, 2), range(400))]
+    acted = [schemes.censor(Arm(np.sort(rng.weibull(2, 12 * size))), own, rng) for _ in drawn]
+    ours, theirs = (np.array([ending(arm) for arm in arms]) for arms in (acted, drawn))
+    error = np.sqrt((ours.var(axis=0) + theirs.var(axis=0)) / 400)
+    assert (abs(ours.mean(axis=0) - theirs.mean(axis=0)) <= 4 * error).all()
+    for arm in drawn[:8]:
+        leaving = (
+            arm.withdrawal_counts - (size - 1) * np.isin(arm.withdrawal_times, arm.failures)
+        ) / size
+        rows = [*arm.spans, *((t, t, 1) for t in arm.failures)]
+        rows += [(t, np.inf, n) for t, n in zip(arm.withdrawal_times, leaving, strict=True)]
+        found = observed(
+            dict(zip(("lower", "upper", "count"), np.transpose(rows), strict=True)), **keys
+        )
+        assert (parts(found.arms[0]), found.design) == (parts(arm), design)
+
+
+def test_inspections_are_recognised_and_the_bootstrap_redraws_them():
+    data = {"lower": [0, 1, 1, 2, 4], "upper": [1, np.inf, 2, 4, np.inf], "count": [2, 2, 3, 1, 2]}
+    (design,) = observed(data).design.arms
+    assert (design.n, design.inspections, design.withdrawn) == (10, (1, 2, 4), (0.25, 0, 1))
+    assert observed(data, censoring="interval").design.arms == (design,)
+    with pytest.raises(InputError, match="not those of inspections that all units share"):
+        simstudy.fit(lower=[0, 1, 2, 2.5], upper=[2, 3, 4, 6], intervals="boot_p")
 
 
 def test_progressive_censoring_of_exponential_lives_has_the_exact_means():

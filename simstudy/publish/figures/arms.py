@@ -100,7 +100,7 @@ class _ArmFigure:
         sizes = {"height": (after - before)[wide], "width": (upper - lower)[wide]}
         panel.bar(lower[wide], bottom=before[wide], align="edge", **sizes, **_BARS)
         panel.plot(self._grid, -np.expm1(-self._level(self._grid)), label="Model", **_FITTED)
-        panel.legend(loc="upper left" if limit.cdf[-1] < 0.95 else "lower right")
+        panel.legend(loc="best", handlelength=1.2)
         panel.set(title="Distribution function", ylim=(0, None))
 
     def _density(self, panel: Axes) -> None:

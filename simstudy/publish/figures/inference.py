@@ -6,7 +6,15 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from simstudy.lifetime.methods.bayes import BayesMethod
-from simstudy.publish.figures.style import COLOURS, GREY, Chart, label, panel_grid, series
+from simstudy.publish.figures.style import (
+    COLOURS,
+    GREY,
+    Chart,
+    label,
+    log_scale,
+    panel_grid,
+    series,
+)
 from simstudy.publish.names import Names
 from simstudy.publish.text import join, percent
 from simstudy.realdata.family_fit import FamilyFit
@@ -14,6 +22,7 @@ from simstudy.realdata.family_fit import FamilyFit
 TRACE_POINTS = 500
 BINS = 40
 ACROSS = 4
+LOG_FROM = 50
 
 
 def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
@@ -36,6 +45,8 @@ def profile_chart(fit: FamilyFit, names: Names) -> Chart | None:
             panel.axhline(-cutoff, color=GREY, linestyle="--", linewidth=0.7)
             panel.plot(estimate[index], 0, "o", color=COLOURS[2])
             panel.set(xlabel=label(names.quantity(name)), ylim=(-2.5 * cutoff, 0.15 * cutoff))
+            if values.max() > LOG_FROM * values.min() > 0:
+                log_scale(panel, "x")
         for panel in panels[:, 0]:
             panel.set_ylabel("Log-likelihood less its maximum")
         return figure

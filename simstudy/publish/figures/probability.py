@@ -54,6 +54,8 @@ def probability_chart(observed: Observed, fit: FamilyFit) -> Chart | None:
             if sheet.has_key or index in (0, len(observed.arms) - 1):
                 marker = {} if arm.failed else {"marker": ""}
                 words = arm_name(observed, fit, name) + ", no failure" * (not arm.failed)
+                if not (fit.analysis.model.plan.is_preset or sheet.shows_use):
+                    words += " (use)" * (arm.stress.levels == (observed.use,))
                 keys.append((style | {"linestyle": "-"} | marker, words))
         if len(keys) == 1:
             keys = [(sheet.arm_style(0), "Data"), ({"color": COLOURS[2]}, "Model")]

@@ -1,0 +1,65 @@
+"""Files that are easily misread. The expected Weibull fits are an independent implementation's."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+import simstudy
+from simstudy.cli.main import main
+
+CASES = Path(__file__).parent / "cases"
+QUICK = {"bootstrap": {"samples": 2}}
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "expected"),
+    [
+        ("age_beside_tenure.csv", {"time": "tenure"}, [1.283596, 519.1063]),
+        ("count_named_n.csv", {}, [1.15013, 2681.768]),
+        ("doubled_tab.txt", {}, [1.15013, 2681.768]),
+        ("events_and_suspensions.csv", {}, [1.547357, 2383.299]),
+        ("life_table.csv", {}, [1.615182, 1440.24]),
+        ("mode_says_suspended.csv", {"causes": "none"}, [1.676635, 804.748]),
+        ("tabs_and_spaces.txt", {}, [1.824159, 674.5432]),
+        ("number_in_header.csv", {}, [3.30832, 675.0748, 23.79172]),
+        ("thousands_points.xlsx", {}, [1.2905, 1436.0]),
+        ("entry_and_exit.csv", {"status": "flag", "failure": 1}, [1.27705, 541.9223]),
+        ("inspected.csv", {}, [1.637793, 469.9106]),
+    ],
+)
+def test_the_right_fit_without_an_alarm(name, keys, expected):
+    result = simstudy.fit(CASES / name, **keys, **QUICK)
+    assert list(result.estimates["estimate"])[: len(expected)] == pytest.approx(expected, rel=1e-4)
+    assert not result.warnings
+
+
+@pytest.mark.parametrize(
+    ("name", "words", "expected"),
+    [
+        ("total_row.csv", "Row 8 is left out", [2.826186, 1134.453]),
+        ("mode_says_suspended.csv", "cause=Mode", [1.676635, 804.748]),
+        ("three_temperatures.csv", "plan=csalt stress=temp law=arrhenius use=", None),
+    ],
+)
+def test_a_warning_reaches_the_json(name, words, expected, capsys):
+    assert main(["fit", str(CASES / name), "bootstrap.samples=2", "--json"]) == 0
+    content = json.loads(capsys.readouterr().out)
+    (warning,) = content["warnings"]
+    assert words in warning
+    found = [row["estimate"] for row in content["estimates"]]
+    assert expected is None or found == pytest.approx(expected, rel=1e-4)
+
+
+def test_two_columns_that_could_be_the_time_are_refused(capsys):
+    assert main(["fit", str(CASES / "age_beside_tenure.csv")]) == 2
+    assert "time=age or time=tenure" in capsys.readouterr().err
+
+
+def test_a_limit_that_the_likelihood_never_reaches_shows_as_infinite():
+    keys = {"family": "gompertz", "intervals": "profile", "derived": {"quantile": 0.5}}
+    result = simstudy.fit(CASES / "some_never_fail.csv", **keys, **QUICK)
+    assert result.intervals["upper"].iloc[-1] == float("inf")
+    assert result.to_dict()["intervals"][-1]["infinite"] == ["upper"]
+    assert "upper profile limit of quantile(0.5) is infinite" in str(result)
+    assert "∞" in result._repr_html_()
