@@ -9,7 +9,7 @@ from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.files.numbers import Mark, is_number
 from simstudy.lifetime.methods.analysis import KEYS as ANALYSIS_KEYS
-from simstudy.lifetime.model.plans import MAX_ARMS, PLANS, Course, Plan
+from simstudy.lifetime.model.plans import MAX_ARMS, MAX_STEPS, PLANS, Course, Plan
 from simstudy.lifetime.sampling.reading import design_factors
 from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.lifetime.vectors import read_vector, vector_text
@@ -106,7 +106,8 @@ def _plan_name(keys: Mapping[str, Any]) -> Any:
         return "single" if keys["plan"] == "none" else keys["plan"]
     has_law = any(keys.get(key) is not None for key in ("law", "acts_on", "degrees"))
     if steps := size("tau") or size("step_after"):
-        return "ssalt" if has_law or steps > 1 or size("stress") == 2 else "sspalt"
+        has_stages = 1 < size("stress") <= (MAX_STEPS + 1 if "use" in keys else 2)
+        return "ssalt" if has_law or steps > 1 or has_stages else "sspalt"
     if keys.get("ramp") not in (None, "none"):
         return "psalt"
     return "csalt" if has_law else "single" if keys.get("arm") else None

@@ -103,7 +103,7 @@ def _check_roles(table: Table, roles: Roles, layout: Layout) -> None:
 
     if layout.failure or layout.left:
         need("status", f"{'failure' if layout.failure else 'left'}= needs a status column")
-    if layout.use is not None and layout.arms == Arms.ONE:
+    if layout.use is not None and layout.arms in (Arms.ONE, Arms.STEPS):
         raise InputError("use= applies only to a plan with stresses, such as plan=cpalt or csalt")
     if layout.arms == Arms.TWO or (layout.arms == Arms.ANY and layout.use is not None):
         why = "a two-arm plan needs a column that tells the use condition from the accelerated one"
