@@ -8,8 +8,9 @@ from itertools import islice
 
 from simstudy.errors import InputError
 from simstudy.files.aligned import PHRASE, WORD, aligned_rows, cells_of
-from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_value
-from simstudy.files.pasted import columns_differ, is_list_line, looks_like_columns, split_list
+from simstudy.files.blocks import columns_differ
+from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_heading, is_value
+from simstudy.files.pasted import is_list_line, looks_like_columns, split_list
 
 NumberedRow = tuple[int, list[str]]
 
@@ -170,7 +171,7 @@ def _names_columns(names: list[str], below: list[list[str]], is_known: IsKnown) 
     if any(cell.endswith(",") for row in below for cell in row):
         return False
     worded = any(not is_value(cell) for cell in below[-1])
-    if worded or looks_like_columns(below) or columns_differ(below):
+    if worded or looks_like_columns(below) or columns_differ(below) or all(map(is_heading, names)):
         return True
     if len(names) == 2 and is_known(names[0]) and is_value(names[1]):
         return True

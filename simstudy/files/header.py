@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 
+from simstudy.files.blocks import is_headed_by_numbers
 from simstudy.files.numbers import is_number
 
 SAMPLE_ROWS = 200
@@ -22,8 +23,13 @@ _UNIT = re.compile(
 )
 
 
+_IN_WORDS = re.compile(r"hours|cycles|minutes|seconds|days|miles|stunden|zyklen", re.I)
+
+
 def find_header(rows: Sequence[Row], is_known: IsKnown) -> int | None:
     """The index of the header among a table's first non-empty rows, or None if it has none."""
+    if is_headed_by_numbers(rows):
+        return 0
     body = rows[len(rows) // 2 :]
     numeric = _numeric_columns(body)
     width = Counter(map(_filled, body)).most_common(1)[0][0]
@@ -44,7 +50,13 @@ def find_header(rows: Sequence[Row], is_known: IsKnown) -> int | None:
             continue
         is_under = best == index - 1 and best_score[1] >= width
         names = sum(is_known(cell) and not _UNIT.fullmatch(cell) for cell in row if cell)
-        if is_under and names <= best_score[0] // 2 and is_units(row, rows[index + 1 :]):
+        may_be_units = best_score[0] or any(map(_UNIT.fullmatch, row))
+        if (
+            is_under
+            and may_be_units
+            and names <= best_score[0] // 2
+            and is_units(row, rows[index + 1 :])
+        ):
             continue
         score = (known, min(_filled(row), width))
         tied = score == best_score and numeric and not data_since and not any(map(is_value, cells))
@@ -60,9 +72,18 @@ def is_units(row: Row, below: Sequence[Row]) -> bool:
         return False
     if any(other[i : i + 1] == [cell] for other in below for i, cell in filled.items()):
         return False
-    return all(map(_UNIT.fullmatch, filled.values())) or any(
-        _UNIT.fullmatch(filled[i]) for i in _numeric_columns(below) if i in filled
+    if all(map(_UNIT.fullmatch, filled.values())):
+        return True
+    above_numbers = [filled[i] for i in _numeric_columns(below) if i in filled]
+    return sum(map(_is_word, above_numbers)) > 1 or any(
+        _UNIT.fullmatch(cell) or (_is_word(cell) and _IN_WORDS.search(cell))
+        for cell in above_numbers
     )
+
+
+def is_heading(cell: str) -> bool:
+    """Whether it is a number, perhaps with a unit, as the stress above a column of times is."""
+    return re.fullmatch(r"\d[\d.]*\s?[°º]?[^\W\d]{0,3}", cell) is not None
 
 
 def is_missing(cell: str) -> bool:
@@ -93,6 +114,8 @@ def _is_damaged_data(row: Row, numeric_cells: Row, repeats: Counter[tuple[int, s
     if any(repeats[i, cell] > 1 for i, cell in enumerate(row)):
         return True
     filled = [cell for cell in numeric_cells if cell]
+    if len(filled) > 1 and all(map(is_heading, filled)):
+        return False
     return bool(filled) and all(
         is_missing(cell) or re.fullmatch(r"[<>~≈]?\s*[\d.,]+\S{0,3}", cell) for cell in filled
     )

@@ -3,10 +3,7 @@
 import re
 from collections.abc import Sequence
 
-import numpy as np
-
 from simstudy.files.header import is_value
-from simstudy.files.numbers import parse_numbers
 
 _GROUPED_BY_SPACES = re.compile(r"[1-9]\d{0,2}(\s\d{3})*([.,]\d+)?\+?")
 _BRACKETS = re.compile(r"^(\w+\s*(=|<-)\s*)?(c\(|[\[{(])|[\]})]\.?$")
@@ -52,23 +49,6 @@ def looks_like_columns(rows: Sequence[Sequence[str]]) -> bool:
         # These may be the two halves of 1,5, whose tenths repeat as codes do.
         return small[1] or (counting and len(rows) > 4) or (codes[1] and len(set(columns[1])) < 3)
     return counting or any(small) or (len(rows) > 4 and any(codes) and not all(codes))
-
-
-def columns_differ(rows: Sequence[Sequence[str]]) -> bool:
-    """Whether a block of numbers has columns of unlike sizes, which a wrapped list has only if it
-    is sorted."""
-    if len(rows) < 3 or len(rows[0]) < 2 or any(len(row) != len(rows[0]) for row in rows):
-        return False
-    flat = parse_numbers([cell.rstrip("+") for row in rows for cell in row], "point", None).values
-    block = flat.reshape(len(rows), -1)
-    if np.isnan(flat).any() or any((np.diff(block.ravel(way)) >= 0).all() for way in ("C", "F")):
-        return False
-    # The share of the ranks' variance that lies between columns, as in Kruskal and Wallis's test.
-    ranks = (
-        np.searchsorted(np.sort(flat), block) + np.searchsorted(np.sort(flat), block, "right")
-    ) / 2
-    share, freedom = ranks.mean(axis=0).var() / ranks.var(), block.shape[1] - 1
-    return bool(share > 0.7 or (flat.size - 1) * share > freedom + 7 * np.sqrt(2 * freedom))
 
 
 def _one_number_a_line(lines: Sequence[str]) -> bool:

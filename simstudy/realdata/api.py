@@ -121,7 +121,8 @@ def _check_all_families(analyses: Sequence[Analysis], problems: Problems) -> Non
 def _obstacle(observed: Observed) -> str | None:
     if observed.design is None:
         return observed.why_no_design
-    if observed.design.capacity > MAX_UNITS:
+    counted = (arm.n for arm in observed.design.arms if arm.inspections)
+    if max([observed.design.capacity, *counted]) > MAX_UNITS:
         return f"it has more than the limit of {MAX_UNITS:,} units"
     return None
 

@@ -61,6 +61,9 @@ def units(records):
         "miles,Remarks,qty|120,,2|340,leak,1|340,still running,3|610,,4|800,Not failed,20",
         "miles,mode,qty|120,seal,2|340,seal,1|340,none,3|610,seal,4|800,none,20",
         "time,failed,censored,count|120,1,0,2|340,1,0,1|340,0,1,3|610,1,0,4|800,0,1,20",
+        "cycles,Runout,count|120,,2|340,,1|340,x,3|610,,4|800,x,20",
+        "time,condition,n|120,failed,2|340,failed,1|340,working,3|610,failed,4|800,working,20",
+        "Dauer,event,count|Betriebsstunden,Code,|120,1,2|340,1,1|340,0,3|610,1,4|800,0,20",
         "time,count|120,2|340,1|>340,3|610,4|800+,20",
         "Laufzeit,status,count|in hours,F/S,pcs.|120,F,2|340,F,1|340,S,3|610,F,4|800,S,20",
         "time,status,count|kilocycles,1=failed,|120,1,2|340,1,1|340,0,3|610,1,4|800,0,20",
@@ -135,6 +138,18 @@ def test_inspections_may_give_one_time_a_row(read):
     assert units(batches) == {(4, inf): 39, (0, 10): 4, (10, inf): 49}
 
 
+def test_a_life_table_may_count_those_who_are_left_or_name_its_intervals(read):
+    left = read("month,failed,surviving|1,3,97|2,5,92|3,4,88")[0]
+    assert units(left) == {(1, 1): 3, (2, 2): 5, (3, 3): 4, (3, inf): 88}
+    actuarial = read("Interval,Entering,Deaths,Withdrawn|0-1,100,5,2|1-2,93,8,85")[0]
+    assert units(actuarial) == {(0, 1): 5, (1, inf): 2, (1, 2): 8, (2, inf): 85}
+
+
+def test_beside_the_time_since_entry_the_exit_is_the_time(read):
+    records, reading = read("entry,age,time,event|70,82,12,1|65,90,25,0|80,81,1,1")
+    assert (records.time.tolist(), reading.warnings) == ([82, 90, 81], [])
+
+
 @pytest.mark.parametrize("header", ["entry,exit", "Age at entry,time", "start,stop", "tl,x"])
 def test_entry_times(read, header):
     records, reading = read(f"{header},event|0,5,1|3,8,0|6,9,1|7,7,0")
@@ -178,6 +193,7 @@ def test_stress_levels_are_numbers_in_rising_order(read):
         "unit,time|A,10|B,25|C,40|,75",
         "time,note|10,|25,|40,|75,total hours",
         "time,count|10,1|25,1|40,1|Total,3",
+        "time,failures,suspensions|10,1,0|25,2,3|40,1,5|All,4,8",
     ],
 )
 def test_a_row_of_totals_is_no_unit(read, text):
@@ -204,6 +220,10 @@ def test_a_value_that_reads_like_a_total_stays_a_unit(read):
         ("hours,miles|5,60.5|8,30|9,120", "time=miles"),
         ("time,status,note|5,failed,|8,failed,still running|9,censored,", "status=note"),
         ("time,stress,volts|5,1,10|6,1,20|7,2,10|8,2,20", "a second stress"),
+        ("time,item|10,1|20,1|30,0", "status=item"),
+        ("time,outcome|10,crack|20,ok|30,leak", "status=outcome"),
+        ("time,n_failed,n_total|10,1,20|20,3,20|30,8,20", "inspected=n_total"),
+        ("lower,upper,truntime|0,1,12|1,2,12|2,3,11", "right truncation"),
         ("10|25|40|17|92", "the sum of the others"),
         ("410 3.5|655 2.5|820 4.1|120 6.3|205 1.2|340 7.7", "2 columns of unlike sizes"),
     ],
@@ -259,6 +279,15 @@ def test_a_plain_column_raises_no_alarm(read, header, cells, status):
         ("time,at risk,failures|5,10,2|8,9,1", "row 2: 10 are at risk and 2 leave, yet 9"),
         ("time,mode|5,crack|8,suspended|9,suspnded", "'suspnded' .from row 4., which may be"),
         ("time count removed|5 1 0|6 2|7 1 3|8 1 1", "row 3 has 2 of 3 cells"),
+        ("S,N|300,120000|280,450000|250,1900000", "time=S or time=N"),
+        ("30kV,32kV|7.7,0.27|17,0.4|20,0.69", "which of '30kV', '32kV' holds the times"),
+        ("150 170 200|900 420 110|1400 610 190|2000 800 260", "which of '150', '170', '200'"),
+        ("2023,2024|410,120|655,205|820,340", "which of '2023', '2024'"),
+        ("month,failed,survived|1,3,997|2,5,800|3,4,650", "removed=survived.*at_risk=survived"),
+        (
+            "time,mode|5,crack|8,suspended|9,removed early",
+            "'removed early' .from row 4., which may",
+        ),
         ("time;event|5;1;2|8;0;3", "row 2 has 3 cells"),
     ],
 )

@@ -11,7 +11,7 @@ from simstudy.files.header import is_missing, is_value
 from simstudy.files.numbers import parse_numbers
 from simstudy.files.table import Table
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.names import Name
+from simstudy.realdata.reading.names import Name, header_words
 from simstudy.realdata.reading.notation import is_time
 
 SAMPLE = 2000
@@ -40,7 +40,11 @@ class Column:
     @property
     def word(self) -> str:
         """As a user would name it after `time=`."""
-        return self.header if self._is_named and self.header.isidentifier() else str(self.index + 1)
+        if self._is_named and (self.header.isidentifier() or self.header.isdecimal()):
+            return self.header
+        word = "_".join(header_words(self.header, singular=False))
+        is_unique = sum(Name(header).key == self.name.key for header in self.table.header) == 1
+        return word if is_unique and word.isidentifier() and word != "none" else str(self.index + 1)
 
     @cached_property
     def cells(self) -> list[str]:
@@ -134,6 +138,8 @@ class Column:
         named = self.name.is_label or self.name.is_stamp
         if self.name.key in ("no", "nr") and len(self.values) < len(self.cells):
             named = False  # Numbers that repeat may be counts.
+        if self.is_flag and len(self.cells) > 2:
+            return False
         return named or self.is_index or self.is_serial or self.is_date
 
     def groups_like(self, other: "Column") -> bool:

@@ -37,6 +37,8 @@ def unlisted_exits(
 ) -> Counts:
     """In a life table, the units that leave after each row without being counted in it."""
     at_risk = read_counts(column, "at_risk", problems)
+    if column.name.of_survivors:
+        at_risk += leaving  # These are counted after the row's failures.
     order = np.lexsort((-at_risk, time, arm))
     following = np.zeros_like(at_risk)
     following[order[:-1]] = np.where(np.diff(arm[order]) == 0, at_risk[order[1:]], 0)

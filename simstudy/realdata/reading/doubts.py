@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from simstudy.files.blocks import columns_differ
 from simstudy.files.header import is_missing
-from simstudy.files.pasted import columns_differ
 from simstudy.files.table import Table
 from simstudy.realdata.reading.column import SAMPLE, Column
 from simstudy.realdata.reading.layout import PREVIOUS, Layout

@@ -45,7 +45,8 @@ _NAMES = {
         "level, group, treatment",
     ),
     "count": _names(
-        "count, frequency, freq, quantity, qty, number in state, number of unit, no of unit, "
+        "count, frequency, freq, quantity, qty, number in state, number in group, "
+        "number of unit, no of unit, "
         "n unit, num unit, unit count, number of item, anzahl, haufigkeit, cantidad, effectif",
         "",
         "n, number, num",
@@ -73,6 +74,7 @@ _QUANTITIES = listed(
     "current, amp, ampere, force, torque, speed, rpm, mpa, psi, ksi, strain, amplitude, vibration, "
     "dose, power, pstress, temperatur, spannung, temperatura"
 )
+_SPANS = listed("seconds, days, weeks, months, years, miles")
 _LABELS = listed(
     "id, index, idx, no, nr, num, number, serial, sn, sno, seq, seqno, row, obs, unit, item, part, "
     "specimen, sample, subject, patient, pid, name, label, tag, barcode, unnamed, rowname, key, "
@@ -87,7 +89,9 @@ _RESULTS = listed(
 )
 _NUMBER_OF = listed("n, no, nr, num, number, count, qty, quantity, freq, frequency")
 _OF_UNITS = HEADER_FILLERS | _NUMBER_OF | listed("of, item, still")
-_FAILURES = listed("failure, failed, fail, failing, event, death, dead, died, observed, d, f")
+_FAILURES = listed(
+    "failure, failed, fail, failing, event, death, dead, died, observed, d, f, return"
+)
 _SUSPENSIONS = listed(
     "suspension, suspended, susp, censored, censor, cens, censoring, survivor, survived, "
     "surviving, unfailed, running, runout, lost, c, s"
@@ -114,7 +118,8 @@ class Name:
         if self._set & names.word:
             return LIKELY
         weak = self.key in names.weak or (role == "stress" and self._set & _QUANTITIES)
-        return PERHAPS if weak else None
+        spans = _SPANS.intersection(header_words(self.text, singular=False))
+        return PERHAPS if weak or (role == "time" and spans) else None
 
     def has(self, words: str) -> bool:
         return bool(self._set & listed(words))
@@ -167,8 +172,15 @@ class Name:
         return self._is_only(_WITHDRAWALS)
 
     @property
+    def of_survivors(self) -> bool:
+        """These may be the units that leave then, or all that are left."""
+        return self._is_only(
+            listed("survivor, survived, surviving, unfailed, running, remaining, alive")
+        )
+
+    @property
     def of_risk(self) -> bool:
-        return self.key in ("nrisk", "atrisk") or (
+        return self.key in ("nrisk", "atrisk", "entering") or (
             len(self.words) > 1 and self._is_only(listed("at, risk, entering, on, test, set"))
         )
 

@@ -29,7 +29,11 @@ class Written(NamedTuple):
 
 
 def is_time(cell: str) -> bool:
-    return is_value(cell.lstrip("<>≤≥= ")) or bool(_RANGE.fullmatch(cell)) or "day" in cell
+    return (
+        is_value(cell.lstrip("<>≤≥= "))
+        or bool(_RANGE.fullmatch(cell))
+        or bool(re.match(r"\d+ days?\b", cell))
+    )
 
 
 def read_times(table: Table, column: int) -> Written:

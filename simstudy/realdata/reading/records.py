@@ -179,7 +179,7 @@ class _Reader:
         roles, status = self._roles, self._roles.get("status")
         if "cause" not in roles:
             modes = times.status.modes if times.status and not self._layout.failure else []
-            is_open = not self._pools and "cause" not in self._layout.columns
+            is_open = not self._pools and not {"cause", "status"} & self._layout.columns.keys()
             if status and is_open and len(modes) > 1 and status.name.rank("cause") is not None:
                 self.warnings.append(
                     f"the modes of failure in {status} are pooled. Give cause={status.word} to fit "

@@ -14,6 +14,8 @@ from simstudy.realdata.reading.names import LIKELY, PERHAPS, SURE, Name
 
 Roles = dict[str, Column]
 
+LARGE_COUNT = 100
+"""A column named N whose least value is this large may as well hold cycles."""
 _UNLIKELY_TIMES = words.listed("age, year, month, week, day, x, y, value")
 
 
@@ -26,6 +28,7 @@ def assign_roles(columns: Sequence[Column], layout: Layout) -> Roles:
     casting.by_content()
     casting.time_by_content()
     casting.weak_counts()
+    casting.exits()
     return {role: casting.roles[role] for role in ROLES if role in casting.roles}
 
 
@@ -49,13 +52,13 @@ def find_column(columns: Sequence[Column], key: str, name: object) -> Column:
 
 def could_be_time(column: Column) -> bool:
     """By its content, and by a name that claims nothing else."""
-    claimed = any(column.name.rank(role) is not None for role in ("stress", "count", "removed"))
-    if claimed or not column.is_numeric or column.is_plain or column.name.is_result:
+    name, is_small = column.name, column.finite.min(initial=np.inf) < LARGE_COUNT
+    counts = is_small and any(name.rank(role) is not None for role in ("count", "removed"))
+    if counts or name.rank("stress") is not None or column.is_plain or name.is_result:
         return False
-    varied = (
-        len(column.values) > min(10, len(column.cells) // 2) and not column.values <= words.CODES
-    )
-    return varied and bool((column.finite >= 0).all())
+    varied = len(column.values) > min(10, len(column.cells) // 2)
+    is_coded = column.values <= words.CODES
+    return column.holds_times and varied and not is_coded and bool((column.finite >= 0).all())
 
 
 class _Casting:
@@ -81,12 +84,18 @@ class _Casting:
         suspensions = [one for one in whole if one.name.of_suspensions]
         withdrawals = [one for one in whole if one.name.of_withdrawals]
         others = set(self._columns) - {*failures, *suspensions, *withdrawals}
-        if not any(one.holds_times and not one.is_index for one in others):
+        if not any(
+            one.holds_times and (one.name.rank("time") is not None or not one.is_index)
+            for one in others
+        ):
             return
         if not any(one.name.rank("count") == SURE for one in whole) and self._wants("status"):
             beside = suspensions + withdrawals
             self._take("count", [one for one in failures if self._is_tally(one, beside)])
         counted = "count" in self.roles and self.roles["count"].name.of_failures
+        if counted:
+            self._survivors([one for one in whole if one.name.of_survivors], self.roles["count"])
+        suspensions = [one for one in suspensions if one in self._free()]
         self._take("removed", [one for one in suspensions if counted or _counts_many(one)])
         if counted and "at_risk" not in self.roles:
             batches = [one for one in whole if one.name.has("inspected, examined")]
@@ -127,6 +136,8 @@ class _Casting:
                 found = [one for one in self._free() if self._fits(one, role, rank)]
                 if role == "stress":
                     found = [one for one in found if len(one.values) > 1] or found[:1]
+                if role == "status":
+                    found = [one for one in found if _is_coded(one)] or found
                 if role == "status" and len(found) > 1 and _agree(found):
                     found = [max(found, key=_is_plain_to_read)]
                 self._take(role, found)
@@ -192,9 +203,35 @@ class _Casting:
         count = self.roles.get("count")
         if count and count.name.of_failures and "at_risk" not in self.roles:
             self._take("at_risk", [one for one in found if self._runs_down(one, count)])
+        found = [one for one in found if one.finite.min() < LARGE_COUNT]
         steps = [np.diff(one.numbers) for one in found]
         ordered = [len(s) > 2 and ((s > 0).all() or (s < 0).all()) for s in steps]
         self._take("count", [one for one, known in zip(found, ordered, strict=True) if not known])
+
+    def exits(self) -> None:
+        """An entry must precede the time. Where that is the time since entry, the exit is it."""
+        entry, time = self.roles.get("entry"), self.roles.get("time")
+        if not (entry and time):
+            return
+        total = entry.numbers + time.numbers
+        exits = [one for one in self._free() if np.allclose(one.numbers, total, 1e-6, 0)]
+        if exits and entry.finite.any() and "time" not in self._layout.columns:
+            self.roles["time"] = exits[0]
+        elif "entry" not in self._layout.columns and not _mostly_before(entry, time):
+            del self.roles["entry"]
+
+    def _survivors(self, found: Sequence[Column], failures: Column) -> None:
+        """A count of survivors that falls by at least the failures may be of all that are left."""
+        for one in found if self._wants("at_risk") and self._wants("removed") else ():
+            gone = -np.diff(one.numbers) - np.nan_to_num(failures.numbers[1:])
+            if len(gone) > 1 and (gone == 0).all():
+                self.roles["at_risk"] = one
+            elif len(gone) > 1 and (gone >= 0).all():
+                raise InputError(
+                    f"{self._source}: {one} has two readings. If it counts the survivors that left "
+                    f"at that time, give removed={one.word}. If it counts all that were still "
+                    f"running, give at_risk={one.word}"
+                )
 
     def _free(self) -> list[Column]:
         taken = [*self.roles.values(), *self._ignored]
@@ -227,11 +264,11 @@ class _Casting:
             return column.holds_times and (rank == SURE or not other)
         if role == "status":
             # "Event date" and "Type" need values that bear them out.
-            coded = all(value in words.CODES | words.FATES for value in column.values)
-            return rank == SURE or coded or name.key.endswith("status")
+            return rank == SURE or _is_coded(column) or name.key.endswith("status")
         if role == "stress":
             is_wanted = arms in (Arms.TWO, Arms.LEVELS) or self._layout.use is not None
-            return arms not in (Arms.STEPS, Arms.RAMPS) and (rank != PERHAPS or is_wanted)
+            is_open = arms not in (Arms.STEPS, Arms.RAMPS) and not _is_a_status(column)
+            return is_open and (rank != PERHAPS or is_wanted)
         if role == "cause":
             return rank == SURE or bool(self._layout.causes)
         if role == "ramp":
@@ -343,6 +380,10 @@ def _agree(statuses: Sequence[Column]) -> bool:
 def _is_plain_to_read(status: Column) -> bool:
     heads = words.HEADS_FAILURES | words.HEADS_CENSORED
     return status.values <= words.FATES or status.name.key in heads
+
+
+def _is_coded(column: Column) -> bool:
+    return column.values <= words.CODES | words.FATES or column.values == {words.MARK}
 
 
 def _is_a_status(column: Column) -> bool:

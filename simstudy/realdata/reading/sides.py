@@ -13,7 +13,7 @@ from simstudy.realdata.reading.names import Name
 def stacked(columns: Sequence[Column]) -> Table | None:
     """A table of time, status and count, if the columns are those of the two kinds and no more."""
     table = columns[0].table
-    filled = [one for one in columns if one.filled and not (one.is_index or one.name.is_label)]
+    filled = [one for one in columns if one.filled and not _only_numbers_rows(one)]
     found = {_part(one.name): one for one in filled}
     sides = [side for side in ("failed", "censored") if (side, False) in found]
     if len(sides) < 2 or None in found or len(found) < len(filled):
@@ -21,6 +21,10 @@ def stacked(columns: Sequence[Column]) -> Table | None:
     times = [found[side, False] for side in sides]
     if not all(one.is_numeric and not one.is_flag for one in times):
         return None
+    if any(map(_only_numbers_rows, columns)) and all(
+        one.finite.min() < 10 and one.is_whole for one in times
+    ):
+        return None  # These may be the counts in each of several periods.
     time, status, count, lines = [], [], [], []
     for side, column in zip(sides, times, strict=True):
         cells = _raw(column)
@@ -40,6 +44,10 @@ def stacked(columns: Sequence[Column]) -> Table | None:
         notes=[*table.notes, f"{note}; they are read as one column with a status"],
         units=(),
     )
+
+
+def _only_numbers_rows(column: Column) -> bool:
+    return (column.is_index or column.name.is_label) and column.name.rank("time") is None
 
 
 def _raw(column: Column) -> list[str]:

@@ -92,6 +92,9 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
         return worded
     if stated := _legend(f"{column.header} {units[column.index] if units else ''}", values):
         return stated
+    is_ticked = (len(values) == 1 and values <= {"1", words.MARK} | words.TRUE) or column.is_date
+    if "" in levels.found and is_ticked and marks_failures is not None:
+        return {value: Fate(bool(value) != marks_failures) for value in levels.found}
     if values <= words.TRUE | words.FALSE:
         if marks_failures is None and not column.name.has("not, non, no"):
             marks_failures = "cens" not in column.header.casefold()
@@ -141,10 +144,11 @@ def _among_modes(levels: Levels, worded: Fates, layout: Layout) -> Fates | None:
         return None
     running |= {value for value in values if len(value) > 1 and value in words.CENSORED}
     for value in values - running - worded.keys():
-        if len(value) > 4 and nearest(value, running | {"suspended", "censored"}):
+        is_misspelt = len(value) > 4 and nearest(value, running | {"suspended", "censored"})
+        if is_misspelt or words.LEAVING.intersection(value.split()):
             raise levels.error(
-                f"{column} has {levels.listed([value])}, which may be a misspelt word for a "
-                "survivor; correct it, or list the failures' values as failure=[A,B]"
+                f"{column} has {levels.listed([value])}, which may be a word for a survivor; "
+                "correct it, or list the failures' values as failure=[A,B]"
             )
     return {value: Fate(value in running) for value in values}
 

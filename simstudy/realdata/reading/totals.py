@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from simstudy.files.header import is_missing
+from simstudy.files.header import is_missing, is_value
 from simstudy.files.numbers import parse_numbers
 from simstudy.files.table import Table
 
@@ -29,7 +29,7 @@ def without_totals(table: Table) -> tuple[Table, list[str]]:
         if isinstance(column, list) and _HINT.search("\n".join(column)):
             found |= _labelled(table, index)
     last = len(table) - 1
-    if not found and _lacks_labels(table, last) and _sums_up(table, last, 0, least=3):
+    if not found and last > 2 and _is_a_bare_total(table, last):
         found[last] = "it holds the sum or mean of the rows above"
     if not found or len(found) == len(table):
         return table, []
@@ -60,6 +60,18 @@ def _labelled(table: Table, column: int) -> dict[int, str]:
     if found and found[-1] >= foot:
         found += [i for i in range(foot, len(cells)) if cells.count(cells[i]) == 1]
     return {i: f"{cells[i]!r} is no unit" for i in found}
+
+
+def _is_a_bare_total(table: Table, row: int) -> bool:
+    first, *others = (table.cells(j, slice(row, None))[0] for j in range(len(table.header)))
+    if not is_value(first) and any(others) and is_value(table.cells(0, slice(1))[0]):
+        sums = (
+            parse_numbers(table.cells(j), "point", None).values
+            for j, cell in enumerate(others, 1)
+            if cell
+        )
+        return all(np.isclose(np.nansum(values[:-1]), values[-1], 1e-4, 0) for values in sums)
+    return _lacks_labels(table, row) and _sums_up(table, row, 0, least=3)
 
 
 def _lacks_labels(table: Table, row: int) -> bool:

@@ -38,13 +38,18 @@ class Unused:
     def readings(self) -> list[str]:
         """Those that its name bears out if there are any, and else all that its content allows."""
         column, name = self._column, self._name
-        if self._is_settled() or len(set(column.cells)) < 2 > len(column.values):
+        if self._is_settled():
             return []
+        if len(set(column.cells)) < 2 and len(column.values) < 2:
+            is_batch = name.has("n, number, total, unit, tested, size") and "count" in self._roles
+            return list(self._count()) if is_batch else []
         if self._contradicts_the_status():
             return [f"it tells which units were still running, give status={self._word}"]
         if self._is_worked_out() or (column.is_plain and not self._is_named("stress")):
             return []
         is_aside = len(column.filled) == 1 < len(column.filled[0]) and not column.is_numeric
+        if name.is_label and column.is_flag:
+            return list(self._status())
         if name.is_note or is_aside:
             return list(self._status()) if any(map(_is_a_fate, column.values)) else []
         found = {role: list(test()) for role, test in self._tests.items()}
@@ -106,6 +111,10 @@ class Unused:
             total = np.nan_to_num(roles["count"].numbers) + np.nan_to_num(roles["removed"].numbers)
             if (column.numbers == total).all():
                 return True
+        if "entry" in roles and np.allclose(
+            column.numbers, self._time.numbers - roles["entry"].numbers
+        ):
+            return True
         with np.errstate(all="ignore"):
             ratio = column.numbers / self._time.numbers
         is_multiple = len(self._time.values) > 2 and np.allclose(ratio, ratio[0], 2e-3, 0)
@@ -119,7 +128,11 @@ class Unused:
         is_pair = len(set(column.cells)) == 2 and column.finite.max(initial=0) < 10
         if self._is_named("cause") and any(map(is_missing, column.cells)):
             yield f"it is empty for a unit that did not fail, give status={self._word}"
-        elif is_pair or column.values <= words.CODES | {"3"} or any(map(_is_a_fate, column.values)):
+        elif (
+            is_pair
+            or column.values <= words.CODES | {"3"}
+            or any(len(v) > 1 and (v in words.FATES or _is_a_fate(v)) for v in column.values)
+        ):
             yield f"it marks censored units, give status={self._word} failure=VALUE"
 
     def _may_count(self) -> bool:
@@ -170,7 +183,8 @@ class Unused:
         before, after = (column.numbers <= time.numbers), (column.numbers >= time.numbers)
         # Small whole numbers are below most times, whatever they mean.
         is_small = column.is_whole and column.finite.max() < time.finite.min()
-        if name.key == "tr" or (name.has("right") and name.has("truncation, truncated")):
+        is_cut = name.has("truncation, truncated, trunc, truntime")
+        if name.key == "tr" or (is_cut and (name.has("right") or after[known].all())):
             yield "it is a time of right truncation, the fit is biased, as that is not supported"
         elif name.end in ("upper", "stop") or after[known].all():
             if self._is_open("upper"):
@@ -215,9 +229,10 @@ class Unused:
         modes = {v for v in column.values if not (words.is_censored(v) or v in words.NO_CAUSE)}
         if not self._is_open("cause") or self._layout.causes is False or len(modes) < 2:
             return
-        if self._is_named("cause") or (
-            _is_grouping(column) and not self._repeats("status", "stress")
-        ):
+        is_coded = _is_grouping(column) and (
+            not column.is_numeric or (column.is_whole and column.finite.max() < 10)
+        )
+        if self._is_named("cause") or (is_coded and not self._repeats("status", "stress")):
             yield f"it holds the causes of failure, which are pooled now, give cause={self._word}"
 
     def _measure(self) -> list[str]:
@@ -231,7 +246,7 @@ class Unused:
 
 def _is_grouping(column: Column) -> bool:
     distinct, rows = len(column.values), len(column.cells)
-    return 1 < distinct <= min(MOST_LEVELS, max(2, (rows + 1) // 2)) and distinct < rows
+    return 1 < distinct <= min(MOST_LEVELS, max(2, 3 * rows // 4)) and distinct < rows
 
 
 def _is_a_fate(value: str) -> bool:

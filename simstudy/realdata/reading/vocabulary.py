@@ -23,6 +23,8 @@ INTERVAL = listed("i, ic, interval, interval censored, interval censor, interval
 FATES = FAILED | CENSORED | LEFT | INTERVAL
 NO_CAUSE = listed("0, none, no, nil")
 """What a column of causes holds for a unit that did not fail."""
+LEAVING = listed("removed, withdrawn, lost, stopped, ended, terminated, retired, censor, ok")
+"""Among modes of failure, a phrase with one of these may or may not be one."""
 MASKED = listed("unknown, masked, undetermined, unidentified, not known, unclear, unk")
 TRUE = listed("true, t, yes, y, wahr, ja, vrai, oui, verdadero")
 FALSE = listed("false, f, no, n, falsch, nein, faux, non, falso")
@@ -36,6 +38,7 @@ HEADER_FILLERS = listed("is, was, has, unit, right, flag, indicator, occurred")
 USE = listed("use, used, usage, normal, usual, nominal, design, standard, control, low, field")
 ACCELERATED = listed("accelerated, accel, acc, high, elevated, stressed, overstress")
 
+MARK = "x"
 CODES = TRUE | FALSE | {"-1", "0", "1", "2"}
 
 _RUNNING = re.compile(
