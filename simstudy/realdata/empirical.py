@@ -72,8 +72,10 @@ def incidence(arm: Arm, estimate: Empirical, causes: int) -> Floats:
 
 def _failures(arm: Arm) -> tuple[Floats, Floats, Floats]:
     """The ends and counts of the distinct times and spans, in order."""
-    times, position = np.unique(arm.failures, return_inverse=True)
-    counts = np.bincount(position, arm.counts, len(times))
+    times, counts = arm.failures, arm.counts
+    if not (times[1:] > times[:-1]).all():
+        times, position = np.unique(times, return_inverse=True)
+        counts = np.bincount(position, counts, len(times))
     if not len(arm.spans):
         return times, times, counts
     spans, position = np.unique(arm.spans[:, :2], axis=0, return_inverse=True)
@@ -101,7 +103,9 @@ def _at_risk(arm: Arm, times: Floats, counts: Floats) -> Floats:
     """Units that withdraw at the time of a failure were at risk of it, and those that enter then
     were not."""
 
-    def before(events: Floats, sizes: Floats) -> Floats:
+    def before(events: Floats, sizes: Floats) -> Floats | float:
+        if not len(events):
+            return 0.0
         order = np.argsort(events)
         return np.append(0.0, np.cumsum(sizes[order]))[np.searchsorted(events[order], times)]
 

@@ -98,7 +98,12 @@ class FamilyFit:
         """The quantities that a method gives, and their places in the results."""
         analysis = self.fitted.analysis
         names = analysis.facts(label).get("parameters", analysis.quantities)
-        return {name: analysis.quantities.index(name) for name in names}
+        columns = {name: analysis.quantities.index(name) for name in names}
+        given = ~np.isnan(self.fitted.estimate[self._slots[label]])
+        # A user's function shows only by its result which of them it estimates.
+        if analysis.methods[label].estimator == "own" and given.any():
+            return {name: column for name, column in columns.items() if given[column]}
+        return columns
 
     def _test_the_law(self, observed: Observed, loglik: float) -> Iterator[Row]:
         model = self.analysis.model

@@ -112,7 +112,7 @@ def ks_p(distance: float, n: int, has_ties: bool = False) -> float:
 def _levels(model: Model, parameters: Floats, arm: Arm) -> tuple[Empirical, Floats]:
     """The arm's estimate, with the model's H at both ends of each step and at the arm's end."""
     steps = empirical(arm)
-    times = np.concatenate([[steps.start], np.c_[steps.lower, steps.times].ravel(), [steps.end]])
+    times = _woven(steps.start, steps.lower, steps.times, steps.end)
     levels = cumulative_hazard(model, parameters, np.where(times > 0, times, steps.end), arm.stress)
     levels = np.where(times > 0, levels, 0)
     return steps, levels[1:] - levels[0]
@@ -120,7 +120,13 @@ def _levels(model: Model, parameters: Floats, arm: Arm) -> tuple[Empirical, Floa
 
 def _heights(steps: Empirical) -> Floats:
     """The estimate at the times of `_levels`."""
-    return np.append(np.c_[steps.before, steps.cdf].ravel(), steps.cdf[-1:].sum())
+    return _woven(0, steps.before, steps.cdf, steps.cdf[-1] if len(steps.cdf) else 0)[1:]
+
+
+def _woven(first: float, odd: Floats, even: Floats, last: float) -> Floats:
+    found = np.empty(2 * len(odd) + 2)
+    found[0], found[1:-1:2], found[2:-1:2], found[-1] = first, odd, even, last
+    return found
 
 
 def _ks(steps: Empirical, levels: Floats) -> float:

@@ -44,7 +44,7 @@ def read_times(table: Table, column: int) -> Written:
     joined = "\n".join(cells)
     if (":" in joined or "day" in joined) and (hours := _hours(cells)) is not None:
         return Written(hours, hours.copy(), "durations, taken in hours")
-    if not re.search(r"[+<>≤≥\])]|\d ?([-–—]|to) ?\d", joined):
+    if not any(sign in joined for sign in "+<>≤≥])-–—t"):
         values = table.numbers(column)
         return Written(values, values.copy(), "")
     firsts, seconds, marks = zip(*map(_parts, cells), strict=True)

@@ -19,14 +19,16 @@ _BESIDE = re.compile(
     r"|count|n|range|all|overall|\d\d%)[.:]?",
     re.I,
 )
-_HINT = re.compile(r"total|sum|gesamt|somme|σ|mean|av[eg]|medi|mittelw|moyenne|mt[tb]f", re.I)
+_HINTS = ("total", "sum", "gesamt", "somme", "σ", "mean", "av", "medi", "mittelw", "moyenne", "mt")
+"""Every label holds one of these, and they are quick to look for in a long column."""
 
 
 def without_totals(table: Table) -> tuple[Table, list[str]]:
     """The other rows, and a warning for each that was left out."""
     found: dict[int, str] = {}
     for index, column in enumerate(table.columns):
-        if isinstance(column, list) and _HINT.search("\n".join(column)):
+        text = "\n".join(column).lower() if isinstance(column, list) else ""
+        if any(hint in text for hint in _HINTS):
             found |= _labelled(table, index)
     last = len(table) - 1
     if not found and last > 2 and _is_a_bare_total(table, last):
