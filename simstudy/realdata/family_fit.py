@@ -4,6 +4,8 @@ import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from simstudy.engine.keys import stream_key
 from simstudy.errors import counted
 from simstudy.lifetime.methods.analysis import Analysis
