@@ -8,6 +8,7 @@ from simstudy.version import __version__
 
 if TYPE_CHECKING:
     from simstudy.measures.summary import summarize
+    from simstudy.planning.api import design
     from simstudy.publish.api import figures, report, tables
     from simstudy.realdata.api import fit
     from simstudy.sweep.api import run
@@ -17,6 +18,7 @@ __all__ = [
     "InputError",
     "SimstudyError",
     "__version__",
+    "design",
     "figures",
     "fit",
     "open_run",
@@ -28,6 +30,7 @@ __all__ = [
 
 # Imported on first use, so that `--help` and a worker's start do not wait for them.
 _HOMES = {
+    "design": "simstudy.planning.api",
     "figures": "simstudy.publish.api",
     "fit": "simstudy.realdata.api",
     "open_run": "simstudy.sweep.reading",

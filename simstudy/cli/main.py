@@ -21,6 +21,7 @@ COMMANDS = {
     "clean": "remove a run's superseded and damaged shards",
     "import": "make a run folder of another program's results",
     "fit": "fit real data",
+    "design": "plan a life test: its precision, and the best step time, allocation or size",
 }
 _UNLISTED = ("run", "job")
 _RESUMABLE = "The finished shards are kept, and the same command resumes."

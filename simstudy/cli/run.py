@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.cli.main import COMMANDS
-from simstudy.errors import InputError, SimstudyError, unknown
+from simstudy.cli.sources import add_source_options, read_source
+from simstudy.errors import SimstudyError
 from simstudy.version import __version__
 
 if TYPE_CHECKING:
@@ -79,18 +80,7 @@ def _parser() -> argparse.ArgumentParser:
     ending("--brief", action="store_true", help="end with one screen, as in a terminal")
     add("-c", "--cfg", choices=["job"], help="check and print the config, and run nothing")
     add("-m", "--multirun", action="store_true", help="a run for each value, as in seed=1,2,3")
-    add(
-        "-cd",
-        "--config-dir",
-        "-cp",
-        "--config-path",
-        type=Path,
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="look for grid/ and cluster/ here before conf/",
-    )
-    add("-cn", "--config-name", metavar="NAME", help="a whole config in that DIR")
+    add_source_options(parser)
     # Hydra's flag. The config is always printed resolved.
     add("--resolve", action="store_true", help=argparse.SUPPRESS)
     return parser
@@ -98,7 +88,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _requests(arguments: argparse.Namespace) -> list["Request"]:
     """All are checked before the first one runs."""
-    source, words = _source(arguments)
+    source, words = read_source(arguments, COMMANDS)
     from simstudy.grid import overrides
     from simstudy.grid.composition import VERBATIM, compose
     from simstudy.grid.planning import make_request
@@ -124,28 +114,3 @@ def _folder_name(varying: list[str], parent: Path) -> str:
     words = [word.lstrip("+") for word in varying]
     name = ",".join(word for word in words if word != f"grid={parent.name}")
     return re.sub(r"[^\w.,=\[\]+-]", "_", name)
-
-
-def _source(arguments: argparse.Namespace) -> tuple[Path | None, list[str]]:
-    """The file or folder that gives the study in place of +grid=NAME, and the other words."""
-    from simstudy.grid.library import Library
-
-    words, library = list(arguments.words), Library(arguments.config_dir)
-    if words and not words[0].startswith(("+", "~")):
-        first = words[0]
-        if "=" not in first and library.find(f"grid/{first}") and not Path(first).exists():
-            return None, [f"+grid={first}", *words[1:]]
-        if re.match(r"[\w.]+=", first) is None and Path(first).exists():
-            return Path(first), words[1:]
-        if first.isidentifier():
-            raise InputError(unknown("command", first, [*COMMANDS, *library.options("grid")]))
-        if "=" not in first:
-            raise InputError(f"{first}: there is no such grid file or run folder")
-    has_grid = any(word.lstrip("+").startswith("grid=") for word in words)
-    name = arguments.config_name or "config"
-    saved = library.find(name.removesuffix(".yaml"))
-    if saved and saved.parent in arguments.config_dir and not has_grid:
-        return saved, words
-    if name.removesuffix(".yaml") != "config":
-        raise InputError(f"--config-name {name} needs a --config-dir that has it, and no +grid=")
-    return None, words

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from os import PathLike
-from pathlib import Path
 from typing import Any
 
 import xarray as xr
@@ -11,10 +10,8 @@ from simstudy.custom.notebook import with_names
 from simstudy.custom.snapshot import write_frozen
 from simstudy.engine.folder import RunFolder
 from simstudy.errors import InputError
-from simstudy.grid.composition import VERBATIM, Source, compose
-from simstudy.grid.library import Library
-from simstudy.grid.overrides import from_keyword, parse
 from simstudy.grid.planning import make_request
+from simstudy.grid.sources import compose_call
 from simstudy.sweep.execution import execute
 from simstudy.sweep.reading import open_run
 
@@ -51,16 +48,7 @@ def run(
         grid = {key: keys.pop(key) for key in list(keys) if key not in _RUN_KEYS}
     if isinstance(grid, Mapping):
         grid, frozen = with_names(grid)
-    folders = [Path(config_dir)] if config_dir else []
-    words = [parse(word, VERBATIM) for word in overrides]
-    words += [from_keyword(key, value) for key, value in keys.items() if value is not None]
-    source: Source = grid if isinstance(grid, Mapping) else Path(grid)
-    if isinstance(grid, str):
-        name = grid.removeprefix("+").removeprefix("grid=")
-        if Library(folders).find(f"grid/{name}") or not Path(grid).exists():
-            source = None
-            words.insert(0, from_keyword("grid", name)._replace(word=f"+grid={name}"))
-    request = make_request(compose(source, words, folders), frozen)
+    request = make_request(compose_call(grid, overrides, config_dir, keys), frozen)
     if getattr(request.placement.cluster, "dry_run", False):
         raise InputError("cluster.dry_run prints scripts, so it is for the command line")
     if frozen:

@@ -1,0 +1,133 @@
+"""Sets the large-sample figures beside those of simulated tests, run by the engine."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from tempfile import TemporaryDirectory
+from typing import Any
+
+import numpy as np
+
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.reading import MODEL_KEYS
+from simstudy.measures.summary import summarize
+from simstudy.planning.forecast import DETERMINANT, TRACE
+from simstudy.planning.goal import Goal
+from simstudy.planning.grids import identity, runnable
+from simstudy.planning.solving import Row
+from simstudy.sweep.api import run
+
+_RESAMPLES, _MOST_RESAMPLED = 200, 20_000
+_SIGNIFICANT = 2
+_TOO_MANY_FAILED, _TOO_WIDE = 0.01, 1.2
+
+
+def check(
+    rows: Sequence[Row], goal: Goal, model: Model, grid: Mapping[str, Any], **keys: Any
+) -> None:
+    """Gives each design a `check`. `keys` are those of `run`; without `out`, nothing is kept."""
+    designs = [one for row in rows for one in (row, row.get("optimum")) if one]
+    plain = {key: grid[key] for key in (*MODEL_KEYS, "derived", "level") if key in grid}
+    plain |= {"estimators": ["mle"], "intervals": ["wald"]}
+    # Designs that differ in nothing that a sample depends on are one scenario.
+    own = [identity(runnable(plain, model, [one["factors"]])["factors"]) for one in designs]
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(own))}
+    plain = runnable(plain, model, [one["factors"] for one in designs])
+    with TemporaryDirectory() as out, run(plain, name="check", **{"out": out} | keys) as results:
+        summary = summarize(results)
+        for one, number in zip(designs, map(numbers.__getitem__, own), strict=True):
+            estimates = results["estimate"].isel(scenario=number, estimator=0)
+            one["check"] = _measures(summary[summary["scenario"] == number], [*one["se"]])
+            values = estimates.transpose("replicate", "parameter").to_numpy()
+            _add_criterion(one, goal.criterion, values, len(model.parameters))
+    for row in rows:
+        if "optimum" in row:
+            _compare(row, len(model.parameters) if goal.criterion == DETERMINANT else 1)
+
+
+def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
+    best = row.get("optimum")
+    for name, one in {"given": row, "best": best}.items():
+        if one is None or (one is not row and one["factors"] == row["factors"]):
+            continue
+        found = one["check"]
+        if found["failed"] > _TOO_MANY_FAILED:
+            yield (
+                f"The fit failed in {found['failed']:.1%} of the {name} design's simulated tests, "
+                "which its spread and coverage leave out."
+            )
+        watched = [goal.criterion] if goal.criterion in one["se"] else one["se"]
+        ratios = {x: found["sd"][x] / one["se"][x] for x in watched if one["se"][x] > 0}
+        wide = [x for x, ratio in ratios.items() if ratio > _TOO_WIDE]
+        if wide and found["replicates"] >= 100:
+            worst = max(wide, key=ratios.__getitem__)
+            yield (
+                f"Under the {name} design, the real spread of {worst} is {ratios[worst]:.3g} times "
+                "its large-sample standard error."
+            )
+    if best and goal.target:
+        spread, error = (x["sd"][goal.criterion] for x in (best["check"], best["check"]["mcse"]))
+        if spread - _SIGNIFICANT * error > best["target"]:
+            yield (
+                f"In simulated tests the spread of {goal.criterion} is {spread:.4g}, above the "
+                f"target of {best['target']:.4g}, so more units are needed."
+            )
+    elif best and row["efficiency"] <= 1 and best["factors"] != row["factors"]:
+        ratio, error = row["check"]["efficiency"], row["check"]["mcse"]["efficiency"]
+        if not ratio + _SIGNIFICANT * error < 1:
+            doubt = ", as far as these replicates can tell" * (not ratio - _SIGNIFICANT * error > 1)
+            yield (
+                f"The optimum is no better than the given design at this n{doubt}: its simulated "
+                f"criterion is {ratio:.3g} ± {error:.2g} times the given one's, against "
+                f"{row['efficiency']:.3g} in large samples."
+            )
+
+
+def _measures(summary: Any, names: Sequence[str]) -> Row:
+    def column(measure: str, field: str) -> dict[str, float]:
+        chosen = summary[summary["measure"] == measure].drop_duplicates("parameter")
+        found = dict(zip(chosen["parameter"], chosen[field].tolist(), strict=True))
+        return {name: found.get(name, math.nan) for name in names}
+
+    def fields(field: str) -> Row:
+        single = {"failed": "failed", "failures": "n_failures", "duration": "duration"}
+        by_name = {"sd": "emp_se", "bias": "bias", "coverage": "coverage"}
+        found: Row = {key: column(measure, field) for key, measure in by_name.items()}
+        return found | {key: column(measure, field)[names[0]] for key, measure in single.items()}
+
+    return {
+        "replicates": int(summary["replicates"].max()),
+        **fields("value"),
+        "mcse": fields("mcse"),
+    }
+
+
+def _add_criterion(design: Row, criterion: str, estimates: Floats, dimension: int) -> None:
+    """That of the estimates' own covariance matrix, with its error by the bootstrap."""
+    is_joint = criterion in (DETERMINANT, TRACE)
+    chosen = estimates[:, range(dimension) if is_joint else [[*design["se"]].index(criterion)]]
+    chosen = chosen[np.isfinite(chosen).all(axis=1)]
+
+    def measure(sample: Floats) -> float:
+        matrix = np.atleast_2d(np.cov(sample.T))
+        return float(np.linalg.det(matrix) if criterion == DETERMINANT else matrix.trace())
+
+    value = error = math.nan
+    if len(chosen) > dimension + 1:
+        rng, size = np.random.default_rng(0), min(len(chosen), _MOST_RESAMPLED)
+        with np.errstate(all="ignore"):
+            again = [
+                measure(chosen[rng.integers(len(chosen), size=size)]) for _ in range(_RESAMPLES)
+            ]
+            value, error = measure(chosen), float(np.std(again)) * math.sqrt(size / len(chosen))
+    design["check"]["criterion"], design["check"]["mcse"]["criterion"] = value, error
+
+
+def _compare(row: Row, root: int) -> None:
+    given, best = row["check"], row["optimum"]["check"]
+    ratio = error = math.nan
+    if given["criterion"] > 0 and best["criterion"] > 0:
+        ratio = (best["criterion"] / given["criterion"]) ** (1 / root)
+        shares = (one["mcse"]["criterion"] / one["criterion"] for one in (given, best))
+        error = ratio * math.hypot(*shares) / root * (row["factors"] != row["optimum"]["factors"])
+    given["efficiency"], given["mcse"]["efficiency"] = ratio, error

@@ -1,0 +1,138 @@
+"""What a design can be expected to give at some planning values, in large samples."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.methods.derived import Derived
+from simstudy.lifetime.methods.quantities import QuantityRow, new_quantities
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.sampling.schemes import Design
+from simstudy.planning.expected.duration import expected_duration
+from simstudy.planning.expected.exposure import is_exact
+from simstudy.planning.expected.integrator import Integrator
+from simstudy.planning.expected.simulated import Batches, simulate
+
+DETERMINANT, TRACE = "D", "A"
+_SINGULAR = 1e-12
+_FAILURES_TO_SEARCH, _FAILURES_TO_REPORT = 40_000, 1_000_000
+"""How many a simulation draws, at the most."""
+
+
+def is_simulated(design: Design) -> bool:
+    return bool(design.step_after) or not all(map(is_exact, design.arms))
+
+
+class Forecaster:
+    """A model at one scenario's planning values. `like` is any design of that scenario."""
+
+    def __init__(
+        self,
+        model: Model,
+        derived: Sequence[Derived],
+        factors: Mapping[str, Any],
+        like: Design,
+        seed: int = 1,
+    ) -> None:
+        self.model, self.masked, self._seed = model, like.masked, seed
+        self.parameters = np.array([factors[name] for name in model.parameters], float)
+        self.names = [*model.parameters, *(item.label for item in derived)]
+        self.values, self.gradients = _linearised(model, derived, factors, self.parameters)
+        self.integrator = Integrator(model, self.parameters, like)
+        self._points = like.capacity
+
+    def __call__(self, design: Design, is_final: bool = False) -> "Forecast":
+        if not is_simulated(design):
+            matrix, failures, found = self.integrator.information(design)
+            return Forecast(
+                self, matrix, failures, lambda: expected_duration(self.integrator, design, found)
+            )
+        # The count must not change from one design to the next, unless they differ greatly.
+        points = self._points * 4 ** round(math.log(design.capacity / self._points, 4))
+        tests = math.ceil((_FAILURES_TO_REPORT if is_final else _FAILURES_TO_SEARCH) / (points + 8))
+        batches = simulate(self.model, self.parameters, design, self._seed, tests)
+        matrix, counts, duration = (rows.mean(axis=0) for rows in batches[:3])
+        return Forecast(self, matrix, counts.tolist(), lambda: float(duration), batches)
+
+
+class Forecast:
+    def __init__(
+        self,
+        source: Forecaster,
+        information: Floats,
+        failures: list[float],
+        duration: Callable[[], float],
+        batches: Batches | None = None,
+    ) -> None:
+        """`information` is on the position, and `failures` are those of each arm or stage."""
+        self.source, self.information, self.failures = source, information, failures
+        self.batches, self._duration = batches, duration
+        self._scale = np.sqrt(np.abs(information.diagonal()))
+        self.is_identified = False
+        if self._scale.min() > 0 and self._scale.max() < math.inf:
+            self._sizes, self._axes = np.linalg.eigh(self._scaled(self._scale))
+            self.is_identified = self._sizes[0] > _SINGULAR
+
+    @cached_property
+    def duration(self) -> float:
+        return self._duration()
+
+    @cached_property
+    def variances(self) -> Floats:
+        """Of the parameters and then the derived quantities, by the delta method."""
+        return (self.source.gradients / self._scale @ self._axes) ** 2 @ (1 / self._sizes)
+
+    def log_criterion(self, criterion: str) -> float:
+        """A determinant may be beyond a double where its logarithm is not."""
+        if not self.is_identified:
+            return math.inf
+        p = len(self._scale)
+        if criterion == DETERMINANT:
+            slopes = self.source.gradients.diagonal() / self._scale
+            return float((2 * np.log(slopes) - np.log(self._sizes)).sum())
+        chosen = slice(p) if criterion == TRACE else self.source.names.index(criterion)
+        variance = self.variances[chosen].sum()
+        return math.log(variance) if variance > 0 else math.nan
+
+    def unidentified(self) -> list[str]:
+        """The parameters that can move without a change in the data."""
+        scaled = self._scaled(np.where(self._scale > 0, self._scale, 1))
+        sizes, axes = np.linalg.eigh(scaled)
+        weights = np.abs(axes[:, sizes <= _SINGULAR]).max(axis=1, initial=0)
+        return [name for name, x in zip(self.source.names, weights, strict=False) if x > 1e-3]
+
+    def without_each_batch(self) -> list["Forecast"]:
+        """For a jackknife. Empty where the forecast is exact."""
+        if self.batches is None:
+            return []
+        with np.errstate(invalid="ignore"):
+            means = [(rows.sum(axis=0) - rows) / (len(rows) - 1) for rows in self.batches[:3]]
+        return [
+            Forecast(self.source, matrix, failures.tolist(), duration.item)
+            for matrix, failures, duration in zip(*means, strict=True)
+        ]
+
+    def _scaled(self, scale: Floats) -> Floats:
+        return self.information / scale / scale[:, None]
+
+
+def _linearised(
+    model: Model, derived: Sequence[Derived], factors: Mapping[str, Any], parameters: Floats
+) -> tuple[Floats, Floats]:
+    """Each quantity's value, and its gradient in the position."""
+    quantities, position = new_quantities(model, derived, factors), model.position(parameters)
+    lower = quantities.lower[: len(position)]
+    values = list(parameters)
+    gradients = list(np.diag(np.where(lower > -math.inf, parameters - lower, 1)))
+    quantities.positions[:] = position[:, None]
+    for item in quantities.derived:
+        item.kernel(quantities.positions, item.inputs, quantities.rows)
+        rows = quantities.rows[:, 0]
+        values.append(rows[QuantityRow.VALUE])
+        with np.errstate(invalid="ignore"):
+            gradients.append(rows[QuantityRow.SLOPE] * rows[QuantityRow.GRADIENT :][: len(lower)])
+    return np.array(values), np.array(gradients)

@@ -1,0 +1,34 @@
+"""Designs as a grid that can be run."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from simstudy.engine.study import Factors
+from simstudy.files.yamlfile import dump_yaml
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.scenario import DESIGN_FACTORS
+
+_OF_THE_OLD_FACTORS = ("optimize", "computed", "exclude", "tables")
+
+
+def runnable(grid: Mapping[str, Any], model: Model, scenarios: Sequence[Factors]) -> dict[str, Any]:
+    """The grid with just these scenarios, in this order and each once."""
+    rest = {key: value for key, value in grid.items() if key not in _OF_THE_OLD_FACTORS}
+    # A factor that only fed `computed` would now be refused as unused.
+    readers = {key: rest.get(key) for key in ("derived", "bayes", "methods", "hypothesis")}
+    used = {*model.parameters, *DESIGN_FACTORS, *re.findall(r"\w+", dump_yaml(readers))}
+    kept = [{name: x for name, x in one.items() if name in used} for one in scenarios]
+    kept = list({identity(one): one for one in kept}.values())
+    common = {name: x for name, x in kept[0].items() if all(one.get(name) == x for one in kept)}
+    varying = [{name: x for name, x in one.items() if name not in common} for one in kept]
+    if len(kept) == 1:
+        return rest | {"factors": common}
+    label = "design"
+    while label in used:
+        label += "_"
+    return rest | {"factors": common | {label: varying} if all(varying) else {label: kept}}
+
+
+def identity(factors: Factors) -> frozenset[tuple[str, Any]]:
+    return frozenset(factors.items())

@@ -1,0 +1,55 @@
+"""One design to evaluate and improve, with the scenarios that share it."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+from simstudy.engine.study import Factors
+from simstudy.errors import InputError
+from simstudy.lifetime.methods.derived import Derived
+from simstudy.lifetime.scenario import Scenarios
+from simstudy.planning.forecast import Forecaster
+from simstudy.planning.goal import Goal
+from simstudy.planning.search.given import Given
+from simstudy.planning.search.space import Space
+
+
+@dataclass(frozen=True)
+class Problem:
+    """It holds no compiled code, so it can go to another process."""
+
+    scenarios: Scenarios
+    derived: Sequence[Derived]
+    goal: Goal
+    computed: Mapping[str, Any]
+    seed: int
+    members: Mapping[int, Factors]
+    """By their numbers. There are several only if the design is to be robust."""
+
+    def forecaster(self, factors: Factors) -> Forecaster:
+        like = self.scenarios.design(factors)
+        return Forecaster(self.scenarios.model, self.derived, factors, like, self.seed)
+
+    def space(self, forecasters: Sequence[Forecaster]) -> Space:
+        first = next(iter(self.members.values()))
+        given = Given(self.goal, self.scenarios, first, self.computed)
+        return Space(given, self.scenarios, forecasters)
+
+    def target(self, forecaster: Forecaster) -> float:
+        """The standard error that is asked for."""
+        assert self.goal.target is not None
+        (kind, amount), name = self.goal.target, self.goal.criterion
+        size = abs(forecaster.values[forecaster.names.index(name)]) if kind != "se" else 1
+        if not 0 < size < math.inf:
+            raise InputError(f"optimize.target.relative_se has no meaning, as {name} is {size:g}")
+        return float(amount * size)
+
+
+def split(whole: Problem) -> list[Problem]:
+    """A robust design serves the scenarios that differ only in their planning values."""
+    groups: dict[object, dict[int, Factors]] = {}
+    for number, factors in whole.members.items():
+        key = replace(whole.scenarios.design(factors), masked=0) if whole.goal.robust else number
+        groups.setdefault(key, {})[number] = factors
+    return [replace(whole, members=members) for members in groups.values()]

@@ -1,0 +1,197 @@
+"""The global search. Where there are few enough designs, it tries them all.
+
+Otherwise it scatters designs over the whole space, and descends from each that beats its
+neighbours. A descent is nested: each count is moved with all that follows it optimised afresh, so
+it can follow a limit or a ridge that no single setting could.
+"""
+
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from itertools import islice
+
+import numpy as np
+
+from simstudy.planning.search.lattice import Counts, Lattice
+from simstudy.planning.search.polishing import finish, polish
+from simstudy.planning.search.scoring import Score, Scorer, best_of
+from simstudy.planning.search.space import Choice
+
+MOST_REMOVALS, MOST_OTHERS = 25_000, 1500
+"""The designs that are tried one by one. Sizes are kinder to a descent than removals are."""
+_SLOWER_IF_NOISY = 20
+_MOST_PAIRS = 1500
+_RIVALS = 6
+
+
+class Search:
+    """`held` are the indices of counts that stay as they are in the choice that it starts from."""
+
+    def __init__(self, scorer: Scorer, held: Iterable[int] = ()) -> None:
+        self._scorer, self._space, self._score = scorer, scorer.space, scorer.score
+        wholes, held = self._space.wholes, set(held)
+        self._free = [i for i, whole in enumerate(wholes) if whole.is_free and i not in held]
+        self._removals = [i for i in self._free if wholes[i].name == "removals"]
+        self._nested = [i for i in self._free if i not in self._removals]
+        self.tried_all = 0
+        """How many designs there are, if the last search tried every one."""
+
+    def everywhere(self, start: Choice) -> Score:
+        given, self.tried_all = self._score(start), 0
+        if not self._space.dimension and (choices := self._all(given.choice)) is not None:
+            self.tried_all = len(choices)
+            return best_of(map(self._score, choices), given)
+        ends = [self._descend(score, self._nested) for score in self._starts(given)]
+        ends.sort(key=lambda score: score.rank)
+        distinct = list({end.choice.counts: end for end in reversed(ends)}.values())[::-1]
+        rivals = sorted(distinct, key=lambda score: score.rank)[: 3 if self._removals else 1]
+        return finish(self._scorer, best_of(map(self._explore, rivals), given))
+
+    def nearby(self, start: Choice) -> Score:
+        return self._descend(self._score(start), self._nested)
+
+    @cached_property
+    def _rng(self) -> np.random.Generator:
+        return np.random.default_rng(0)
+
+    def _all(self, start: Choice) -> list[Choice] | None:
+        most = MOST_REMOVALS if self._removals else MOST_OTHERS
+        most //= _SLOWER_IF_NOISY if self._scorer.is_noisy else 1
+        choices = [start]
+        for index in self._free:
+            lattices = [self._space.lattice(choice, index) for choice in choices]
+            if sum(lattice.size(most) for lattice in lattices if lattice) > most:
+                return None
+            choices = [
+                choice.with_counts(index, point)
+                for choice, lattice in zip(choices, lattices, strict=True)
+                for point in (lattice.points() if lattice else ())
+            ]
+        return choices
+
+    def _starts(self, given: Score) -> list[Score]:
+        size = self._space.dimension + len(self._free)
+        count = min(96 * size, 800) // (3 if self._scorer.is_noisy else 1)
+        order = self._rng.permuted(np.tile(np.arange(count), (self._space.dimension, 1)), axis=1)
+        uniforms = (order.T + 0.5) / count
+        choices = [self._scattered(given.choice, row, k % 3) for k, row in enumerate(uniforms)]
+        for index in self._free:
+            lattice = self._space.lattice(given.choice, index)
+            choices += (
+                [given.choice.with_counts(index, x) for x in lattice.corners()] if lattice else []
+            )
+        scores = {score.choice: score for score in map(self._score, choices) if score.is_valid}
+        ranked = sorted([given, *scores.values()], key=lambda score: score.rank)
+        most = (
+            2
+            if self._scorer.is_noisy or len(self._nested) > 1
+            else 4
+            if self._free
+            else 4 + 2 * size
+        )
+        return list(islice(_summits(ranked, 1 + size), most))
+
+    def _scattered(self, like: Choice, uniforms: np.ndarray, kind: int) -> Choice:
+        choice = Choice(self._space.spread(uniforms, kind).shares, like.counts)
+        for index in self._free:
+            if lattice := self._space.lattice(choice, index):
+                choice = choice.with_counts(index, lattice.random(self._rng))
+        return choice
+
+    def _descend(self, start: Score, nested: list[int]) -> Score:
+        """Steps double while they gain, and halve when they do not."""
+        if not nested:
+            return self._alternate(start)
+        best, size = self._descend(start, nested[1:]), 1
+        while size:
+            better = self._first_gain(best, nested, [size])
+            best, size = (better, 2 * size) if better else (best, size // 2)
+        return best
+
+    def _first_gain(self, best: Score, nested: list[int], sizes: Iterable[int]) -> Score | None:
+        for choice in self._moves(best.choice, nested[0], sizes):
+            if (score := self._descend(self._score(choice), nested[1:])).beats(best):
+                return score
+        return None
+
+    def _alternate(self, best: Score) -> Score:
+        """Removals have too many moves to optimise the times after each."""
+        best = polish(self._scorer, best)
+        while (moved := self._shift_removals(best)) is not best:
+            best = polish(self._scorer, moved)
+        return best
+
+    def _shift_removals(self, best: Score, is_wide: bool = False) -> Score:
+        for index in self._removals:
+            lattice = self._space.lattice(best.choice, index)
+            for size in reversed(_ladder(lattice, 2 if is_wide else 4)):
+                moves = self._moves(best.choice, index, [size], near=not is_wide)
+                best = best_of(map(self._score, moves), best)
+        return best
+
+    def _explore(self, best: Score) -> Score:
+        """Every length of move, as rounding and limits leave small hollows to be caught in."""
+        while True:
+            start = best
+            for depth, index in enumerate(self._nested):
+                ladder = _ladder(self._space.lattice(best.choice, index), 2)
+                sizes = sorted({*range(1, 7), *ladder}) if not self._space.dimension else ladder
+                if better := self._first_gain(best, self._nested[depth:], sizes):
+                    best = self._descend(better, self._nested)
+            best = self._shift_removals(best, is_wide=True)
+            for index in self._removals if best is start else ():
+                best = self._jump(best, index)
+            if best is start:
+                return best
+            best = self._alternate(best)
+
+    def _jump(self, best: Score, index: int) -> Score:
+        """What single moves miss: two at once, or one with the times optimised after it."""
+        if self._space.dimension:
+            sizes = _ladder(self._space.lattice(best.choice, index), 4)
+            scores = [
+                *map(self._score, dict.fromkeys(self._moves(best.choice, index, sizes, True)))
+            ]
+            rivals = sorted(scores, key=lambda score: score.loss)[: 3 * _RIVALS]
+            return best_of((polish(self._scorer, score) for score in rivals), best)
+        firsts = list(dict.fromkeys(self._moves(best.choice, index, (1, 2, 3), near=True)))
+        pairs = list({two: 0 for one in firsts for two in self._moves(one, index, (1, 2), True)})
+        most = (
+            _MOST_PAIRS
+            * (4 if best.limits else 1)
+            // (_SLOWER_IF_NOISY if self._scorer.is_noisy else 1)
+        )
+        chosen = self._rng.permutation(len(pairs))[:most]
+        return best_of((self._score(pairs[k]) for k in chosen), best)
+
+    def _moves(
+        self, choice: Choice, index: int, sizes: Iterable[int], near: bool = False
+    ) -> Iterator[Choice]:
+        lattice = self._space.lattice(choice, index)
+        if lattice is not None:
+            point = lattice.nearest(choice.counts[index])
+            moved = (end for size in sizes for end in lattice.moves(point, size, near))
+            yield from (choice.with_counts(index, end) for end in dict.fromkeys(moved))
+
+
+def _ladder(lattice: Lattice | None, ratio: int) -> list[int]:
+    """Lengths of moves, from 1 to the longest."""
+    reach = lattice.reach if lattice else 0
+    return [*(ratio**k for k in range(32) if ratio**k < reach), reach][: 33 * bool(reach)]
+
+
+def _summits(ranked: list[Score], neighbours: int) -> Iterator[Score]:
+    """Of scores from the best down, those that beat their nearest neighbours."""
+    places = np.array([[*score.choice.shares, *_places(score.choice.counts)] for score in ranked])
+    places /= np.ptp(places, axis=0) + 1e-300
+    for k, score in enumerate(ranked):
+        nearest = np.argsort(((places - places[k]) ** 2).sum(axis=1), kind="stable")
+        if nearest[: neighbours + 1].min() == k:
+            yield score
+
+
+def _places(counts: tuple[Counts, ...]) -> Iterator[float]:
+    """A count by its size, and several by their centre."""
+    for entries in counts:
+        total = sum(entries) or 1
+        is_one = len(entries) == 1
+        yield np.log(total) if is_one else np.linspace(0, 1, len(entries)) @ entries / total

@@ -1,0 +1,121 @@
+"""The local search over the continuous settings, with the counts held."""
+
+import math
+import warnings
+from collections.abc import Callable
+
+import numpy as np
+
+from simstudy.kernels.structs import Floats
+from simstudy.planning.search.scoring import LEEWAY, Score, Scorer, best_of
+from simstudy.planning.search.space import Choice
+
+_STRETCH = 10.0
+"""The optimiser's first step is the gradient, which in plain shares would cross the whole range."""
+_WORST = 1e4
+
+
+def polish(scorer: Scorer, start: Score, tolerance: float = 1e-9) -> Score:
+    """The nearest optimum, or else the design that comes nearest to the limits."""
+    if not (start.choice.shares and start.is_valid):
+        return start
+    if start.violation:
+        start = _minimax(scorer, start, lambda s: [-x.slack for x in s.limits], False, tolerance)
+    if start.violation:
+        return start
+    return _minimax(scorer, start, lambda score: score.losses, True, tolerance)
+
+
+def finish(scorer: Scorer, best: Score) -> Score:
+    """To the last digits, and also where the criterion has a kink, as at an inspection."""
+    from scipy.optimize import minimize
+
+    best, size = polish(scorer, best, 1e-15), len(best.choice.shares)
+    if not size or best.violation:
+        return best
+
+    def loss(shares: Floats) -> float:
+        nonlocal best
+        score = _at(scorer, best, shares)
+        best = best_of([score], best)
+        return _WORST if score.violation else score.loss
+
+    start = np.array(best.choice.shares)
+    simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -0.01, 0.01))])
+    options = {"initial_simplex": simplex, "maxfev": 100 * size, "adaptive": size > 2}
+    options |= {"xatol": 1e-3 if scorer.is_noisy else 1e-8, "fatol": _WORST}
+    minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options)
+    for k in range(size):
+        # An optimum that is on a bound should be exactly there.
+        shares = np.array(best.choice.shares)
+        shares[k] = round(shares[k])
+        moved = _at(scorer, best, shares)
+        if not moved.violation and moved.loss <= best.loss + 1e-12:
+            best = moved
+    return best
+
+
+def _minimax(
+    scorer: Scorer,
+    start: Score,
+    losses: Callable[[Score], list[float]],
+    is_limited: bool,
+    tolerance: float,
+) -> Score:
+    """Make the largest of the `losses` least. Of several, it is one more variable above each."""
+    from scipy.optimize import minimize
+
+    size, count, best = len(start.choice.shares), len(losses(start)), start
+    step = 3e-3 if scorer.is_noisy else 2e-6
+    width = count + len(start.limits) * is_limited
+
+    def terms(shares: Floats) -> Floats:
+        """The losses, and then by how much each limit is passed."""
+        score = _at(scorer, start, shares)
+        if not score.is_valid:
+            return np.full(width, _WORST)
+        passed = [-x.slack - LEEWAY / 10 for x in score.limits] if is_limited else []
+        return np.array([*losses(score), *passed])
+
+    def slopes(z: Floats) -> Floats:
+        shares, columns = np.clip(z[:size] / _STRETCH, 0, 1), []
+        for k in range(size):
+            ends = [shares.copy(), shares.copy()]
+            ends[0][k], ends[1][k] = max(shares[k] - step, 0), min(shares[k] + step, 1)
+            low, high = (end if _at(scorer, start, end).is_valid else shares for end in ends)
+            columns.append((terms(high) - terms(low)) / (_STRETCH * (high[k] - low[k]) or math.inf))
+        return np.array(columns).T
+
+    def values(z: Floats) -> Floats:
+        nonlocal best
+        best = best_of([_at(scorer, start, z[:size] / _STRETCH)], best)
+        return terms(z[:size] / _STRETCH)
+
+    z, bounds = np.array(start.choice.shares) * _STRETCH, [(0.0, _STRETCH)] * size
+    if count == 1 and is_limited:
+        problem = {"fun": lambda z: values(z)[0], "jac": lambda z: slopes(z)[0].copy()}
+        room = {"fun": lambda z: -values(z)[1:], "jac": lambda z: -slopes(z)[1:]}
+    else:
+        # Some room under the limits is enough.
+        z, lowest = np.append(z, max(losses(start))), -_WORST if is_limited else -1e-3
+        bounds.append((lowest, _WORST))
+        is_loss = np.arange(width) < count
+        problem = {"fun": lambda z: z[-1], "jac": lambda _: np.eye(size + 1)[-1]}
+        room = {
+            "fun": lambda z: z[-1] * is_loss - values(z),
+            "jac": lambda z: np.column_stack([-slopes(z), is_loss]),
+        }
+    constraints = [{"type": "ineq", **room}] * (width > 1 or not is_limited)
+    options = {"ftol": 1e-5, "maxiter": 8} if scorer.is_noisy else {"ftol": tolerance}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        end = minimize(
+            x0=z, method="SLSQP", bounds=bounds, constraints=constraints, options=options, **problem
+        )
+    last = _at(scorer, start, end.x[:size] / _STRETCH)
+    return best if best.beats(last) else last
+
+
+def _at(scorer: Scorer, like: Score, shares: Floats) -> Score:
+    inside = np.clip(np.nan_to_num(shares), 0, 1)
+    return scorer.score(Choice(tuple(inside.tolist()), like.choice.counts))

@@ -1,0 +1,136 @@
+"""How good a choice is: its loss, and the room that it leaves under each limit."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from simstudy.lifetime.sampling.schemes import Design
+from simstudy.planning.forecast import DETERMINANT, Forecast, Forecaster, is_simulated
+from simstudy.planning.goal import Cost, Goal
+from simstudy.planning.search.space import Choice, Space
+
+LEEWAY = 1e-9
+"""A limit is met if it is missed by no larger a share."""
+_NO_GAIN = 1e-11
+_FAR = 1e3
+
+
+class Limit(NamedTuple):
+    name: str
+    amount: float
+    limit: float
+    place: int = 0
+    """The arm or stage of a limit on the failures."""
+
+    @property
+    def slack(self) -> float:
+        """The logarithm of the factor by which it is met."""
+        ratio = math.log(self.limit) - math.log(max(self.amount, 1e-300))
+        return max(-ratio if self.name == "failures" else ratio, -_FAR)
+
+
+def limits_of(goal: Goal, design: Design, forecast: Forecast) -> Iterator[Limit]:
+    if goal.duration:
+        yield Limit("duration", forecast.duration, goal.duration)
+    if goal.failures:
+        for place, count in enumerate(forecast.failures):
+            yield Limit("failures", count, goal.failures, place)
+    if goal.cost:
+        yield Limit("cost", cost_of(goal.cost, design, forecast), goal.cost.budget)
+
+
+def cost_of(cost: Cost, design: Design, forecast: Forecast) -> float:
+    time = cost.time and cost.time * forecast.duration
+    return cost.unit * units_of(design) + cost.failure * sum(forecast.failures) + time
+
+
+def units_of(design: Design) -> int:
+    return sum(arm.n * arm.group_size for arm in design.arms)
+
+
+def log_loss(forecast: Forecast, criterion: str) -> float:
+    """The log of the criterion, or of its p-th root for D, so that all fall as 1/n."""
+    root = len(forecast.information) if criterion == DETERMINANT else 1
+    return forecast.log_criterion(criterion) / root
+
+
+class Score:
+    def __init__(
+        self, scorer: "Scorer", choice: Choice, design: Design | None, is_final: bool = False
+    ) -> None:
+        self.choice, self.design, self._goal = choice, design, scorer.goal
+        self.forecasts = scorer.forecasts(design, is_final) if design else []
+        pairs = zip(self.forecasts, scorer.references, strict=False)
+        self.losses = [log_loss(one, self._goal.criterion) - best for one, best in pairs]
+        """The search makes the largest of them least."""
+        self.is_valid = bool(self.losses) and all(map(math.isfinite, self.losses))
+        self.loss = max(self.losses) if self.is_valid else math.inf
+        if self.is_valid and self._goal.robust == "average" and not self._goal.target:
+            self.loss = math.log(len(self.losses)) - np.logaddexp.reduce(np.negative(self.losses))
+            self.losses = [self.loss]
+
+    @cached_property
+    def limits(self) -> list[Limit]:
+        """They are found late, as the duration takes longer than the information."""
+        design = self.design
+        return [x for one in self.forecasts if design for x in limits_of(self._goal, design, one)]
+
+    @cached_property
+    def violation(self) -> float:
+        if not self.is_valid:
+            return math.inf
+        worst = max((-limit.slack for limit in self.limits), default=0.0)
+        return worst if worst > LEEWAY else 0.0
+
+    @property
+    def rank(self) -> tuple[float, float]:
+        return self.violation, self.loss
+
+    def beats(self, other: "Score") -> bool:
+        if not other.violation:
+            return self.loss < other.loss - _NO_GAIN and not self.violation
+        return self.violation < other.violation * (1 - _NO_GAIN)
+
+
+class Scorer:
+    """Scores the choices of a space at one or more sets of planning values.
+
+    `references` are the `log_loss` that each is measured from.
+    """
+
+    def __init__(
+        self,
+        goal: Goal,
+        space: Space,
+        forecasters: Sequence[Forecaster],
+        references: Sequence[float] = (0.0,),
+    ) -> None:
+        self.goal, self.space, self.forecasters = goal, space, forecasters
+        self.references = references
+        self.is_noisy = is_simulated(space.given.design)
+        self.score = lru_cache(maxsize=4096)(self._score)
+
+    def forecasts(self, design: Design, is_final: bool) -> list[Forecast]:
+        return [
+            one(
+                design if one.masked == design.masked else replace(design, masked=one.masked),
+                is_final,
+            )
+            for one in self.forecasters
+        ]
+
+    def _score(self, choice: Choice) -> Score:
+        drafted = self.space.draft(choice)
+        return Score(self, drafted.choice if drafted else choice, self.space.design(drafted))
+
+
+def best_of(scores: Iterator[Score] | Sequence[Score], best: Score) -> Score:
+    """Of equals, the earliest stands."""
+    for score in scores:
+        if score.beats(best):
+            best = score
+    return best

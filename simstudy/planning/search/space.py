@@ -1,0 +1,141 @@
+"""The designs that a goal allows around a given scenario."""
+
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simstudy.engine.study import Factors
+from simstudy.errors import InputError, Problems
+from simstudy.grid import formulas
+from simstudy.kernels.structs import Floats
+from simstudy.lifetime.sampling.schemes import Design
+from simstudy.lifetime.scenario import Scenarios
+from simstudy.planning.forecast import Forecaster
+from simstudy.planning.search.dials import dials_of
+from simstudy.planning.search.given import Draft, Given, packed, unpacked
+from simstudy.planning.search.lattice import Counts, Lattice
+from simstudy.planning.search.wholes import wholes_of
+
+MAX_ENTRIES = 30
+"""Of the continuous settings, in all."""
+
+
+class Choice(NamedTuple):
+    shares: tuple[float, ...]
+    """Those of the dials' entries, one dial after another."""
+    counts: tuple[Counts, ...]
+
+    def with_counts(self, index: int, counts: Counts) -> "Choice":
+        return Choice(self.shares, (*self.counts[:index], counts, *self.counts[index + 1 :]))
+
+
+class Drafted(NamedTuple):
+    choice: Choice
+    """With its counts made to fit each other."""
+    draft: Draft
+    settings: list[tuple[float, ...]]
+    """The dials' values."""
+    lattices: list[Lattice]
+
+
+class Space:
+    def __init__(
+        self, given: Given, scenarios: Scenarios, forecasters: Sequence[Forecaster]
+    ) -> None:
+        self.given, self._scenarios = given, scenarios
+        self.dials, self.wholes = list(dials_of(given, forecasters)), list(wholes_of(given))
+        self.dimension = sum(len(dial.given) for dial in self.dials)
+        if self.dimension > MAX_ENTRIES:
+            raise InputError(
+                f"optimize.vary has {self.dimension} times and stresses to choose, past the limit "
+                f"of {MAX_ENTRIES}"
+            )
+        self.start = self.choice_of([dial.given for dial in self.dials])
+
+    def choice_of(self, settings: Sequence[Sequence[float]]) -> Choice:
+        """With these values of the dials, or the nearest allowed, and the given counts."""
+        return self._choose(lambda i, draft: self.dials[i].shares(settings[i], draft))
+
+    def spread(self, uniforms: Floats, kind: int) -> Choice:
+        parts = np.split(uniforms, np.cumsum([len(dial.given) for dial in self.dials], dtype=int))
+        return self._choose(lambda i, draft: self.dials[i].spread(parts[i], kind, draft))
+
+    def draft(self, choice: Choice, digits: int = 0, upto: int | None = None) -> Drafted | None:
+        """None if the counts cannot fit. With `upto`, it stops at the lattice of that setting."""
+        draft, start, settings = dict(self.given.draft), 0, []
+        for dial in self.dials:
+            found = dial.values(choice.shares[start : start + len(dial.given)], draft)
+            settings.append(tuple(float(f"{x:.{digits}g}") for x in found) if digits else found)
+            dial.slot.write(draft, settings[-1])
+            start += len(found)
+        counts, lattices = list(choice.counts), []
+        for index, whole in enumerate(self.wholes):
+            if not self._recompute(draft) or (lattice := whole.lattice(draft)).is_empty:
+                return None
+            lattices.append(lattice)
+            if index == upto:
+                break
+            counts[index] = lattice.nearest(counts[index] if whole.is_free else whole.given)
+            whole.write(draft, counts[index])
+        if upto is None and not self._recompute(draft):
+            return None
+        return Drafted(Choice(choice.shares, tuple(counts)), draft, settings, lattices)
+
+    def lattice(self, choice: Choice, index: int) -> Lattice | None:
+        drafted = self.draft(choice, upto=index)
+        return drafted.lattices[index] if drafted else None
+
+    def design(self, drafted: Drafted | None) -> Design | None:
+        """None if its factors do not go together."""
+        with suppress(InputError):
+            return self._scenarios.design(drafted.draft) if drafted else None
+        return None
+
+    def settings(self, drafted: Drafted) -> dict[str, tuple[float, ...]]:
+        """The values of all that varies."""
+        pairs = zip(self.wholes, drafted.choice.counts, strict=True)
+        labels = [dial.slot.label for dial in self.dials]
+        found = dict(zip(labels, drafted.settings, strict=True))
+        return found | {whole.label: counts for whole, counts in pairs if whole.is_free}
+
+    def holds(self, drafted: Drafted) -> bool:
+        """Whether its dials are within their bounds, which rounding may have crossed."""
+        return all(
+            low <= x <= high
+            for dial, found in zip(self.dials, drafted.settings, strict=True)
+            for low, x, high in zip(dial.lows, found, dial.highs, strict=True)
+        )
+
+    def why_invalid(self, choice: Choice) -> str | None:
+        drafted = self.draft(choice)
+        if drafted is None:
+            names = " and ".join(dict.fromkeys(whole.name for whole in self.wholes))
+            return f"no values of {names or 'the computed factors'} fit the other factors"
+        try:
+            self._scenarios.design(drafted.draft)
+        except InputError as error:
+            return str(error).removeprefix("the scenario").lstrip(": ")
+        return None
+
+    def factors(self, draft: Draft, own: Factors) -> dict[str, Any]:
+        """The factors `own`, of a scenario with the same design, with the changes of `draft`."""
+        old = self.given.draft
+        changed = {name: packed(value) for name, value in draft.items() if value != old.get(name)}
+        return {name: x for name, x in own.items() if name in draft or name not in old} | changed
+
+    def _choose(self, shares_of: Callable[[int, Draft], list[float]]) -> Choice:
+        draft, shares = dict(self.given.draft), []
+        for index, dial in enumerate(self.dials):
+            shares += (own := shares_of(index, draft))
+            dial.slot.write(draft, dial.values(own, draft))
+        return Choice(tuple(shares), tuple(whole.given for whole in self.wholes))
+
+    def _recompute(self, draft: Draft) -> bool:
+        if not (computed := self.given.computed):
+            return True
+        inputs = {name: packed(value) for name, value in draft.items() if name not in computed}
+        found = formulas.complete({"computed": computed}, [inputs], Problems())
+        draft |= {name: unpacked(name, one[name]) for one in found for name in computed}
+        return bool(found)

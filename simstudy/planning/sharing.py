@@ -1,0 +1,75 @@
+"""Shares the problems of a grid among the cores, once they are seen to be worth it."""
+
+import os
+import sys
+import time
+import warnings
+from collections.abc import Iterator, Sequence
+
+from simstudy.engine.places import lifeline
+from simstudy.engine.places.local import WORTH_WORKERS, usable_cores
+from simstudy.errors import InputError
+from simstudy.grid.scenarios import describe
+from simstudy.planning.problem import Problem
+from simstudy.planning.solving import Solution, solve
+
+_PATIENCE, _LOG_SECONDS = 0.5, 10
+
+
+def solve_all(
+    problems: Sequence[Problem], subject: str, jobs: int | None, progress: bool
+) -> list[Solution]:
+    from tqdm import tqdm
+
+    everyone = [factors for problem in problems for factors in problem.members.values()]
+    varying = {name for one in everyone for name in one if one[name] != everyone[0].get(name)}
+    bar = tqdm(
+        total=len(everyone),
+        desc="Planning",
+        unit="scenario",
+        delay=_PATIENCE,
+        mininterval=0.1 if sys.stderr is not None and sys.stderr.isatty() else _LOG_SECONDS,
+        disable=not progress or len(problems) == 1,
+    )
+    found = []
+    with bar:
+        for problem, answer in zip(problems, _answers(problems, jobs), strict=True):
+            if isinstance(answer, InputError):
+                number, factors = next(iter(problem.members.items()))
+                shown = describe({name: x for name, x in factors.items() if name in varying})
+                where = f"; in scenario {number} ({shown})" * (len(problems) > 1)
+                raise InputError(f"{subject}: {answer}{where}")
+            found.append(answer)
+            bar.update(len(problem.members))
+    return found
+
+
+def _answers(problems: Sequence[Problem], jobs: int | None) -> Iterator[Solution | InputError]:
+    """The first also loads the kernels, so the pace is judged by those after it."""
+    yield _answer(problems[0])
+    began = time.monotonic()
+    for done, problem in enumerate(problems[1:], 1):
+        yield _answer(problem)
+        rest = problems[done + 1 :]
+        is_long = (time.monotonic() - began) / done * len(rest) > 2 * WORTH_WORKERS
+        if is_long and (workers := min(jobs or usable_cores(), len(rest))) > 1:
+            yield from _in_processes(rest, workers)
+            return
+
+
+def _in_processes(problems: Sequence[Problem], workers: int) -> Iterator[Solution | InputError]:
+
+    from joblib import Parallel, delayed, parallel_config
+
+    backend = parallel_config("loky", initializer=lifeline.attach, initargs=(os.getpid(),))
+    with backend, warnings.catch_warnings():
+        # joblib warns of the tasks that an error or an interruption leaves unread.
+        warnings.filterwarnings("ignore", module="joblib")
+        yield from Parallel(workers, return_as="generator")(map(delayed(_answer), problems))
+
+
+def _answer(problem: Problem) -> Solution | InputError:
+    try:
+        return solve(problem)
+    except InputError as error:
+        return error

@@ -1,0 +1,194 @@
+"""What a plan says in words: its verdict, its warnings, and why a problem has no answer."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from simstudy.lifetime.sampling.schemes import Design, Rule
+from simstudy.lifetime.vectors import vector_text
+from simstudy.planning.forecast import DETERMINANT, TRACE, Forecast
+from simstudy.planning.goal import Goal
+from simstudy.planning.search.dials import Dial
+from simstudy.planning.search.scoring import LEEWAY, Limit, Score, Scorer
+from simstudy.planning.search.space import Drafted, Space
+
+FEW_FAILURES = 3
+_NO_GAIN = 0.005
+_AT_END = 1e-7
+
+
+def criterion_words(criterion: str) -> str:
+    kinds = {DETERMINANT: "determinant", TRACE: "trace"}
+    if criterion in kinds:
+        return f"the {kinds[criterion]} of the parameters' covariance matrix ({criterion})"
+    return f"the variance of {criterion}"
+
+
+def places(forecast: Forecast, design: Design) -> list[str]:
+    """The names of the arms or stages."""
+    kind = "stage" if design.stresses[0].tau else "arm"
+    endings = forecast.source.model.plan.endings or range(1, len(forecast.failures) + 1)
+    return [f"{kind} {ending}" for ending in endings]
+
+
+def verdict(goal: Goal, row: Mapping[str, Any]) -> str:
+    """One sentence on what the best design gains."""
+    best, ratio = row["optimum"], row["efficiency"]
+    name = "The robust design" if "robust_efficiency" in best else "The best design"
+    if goal.target:
+        return (
+            f"The smallest test that meets the target has {best['units']:,} units: the standard "
+            f"error of {goal.criterion} is then {best['se'][goal.criterion]:.4g}, against "
+            f"{best['target']:.4g}."
+        )
+    if best["factors"] == row["factors"]:
+        return f"The given design is already {name.lower()}."
+    if best["units"] != row["units"]:
+        change = math.sqrt(ratio) - 1
+        errors = "standard errors" if goal.criterion in (DETERMINANT, TRACE) else "a standard error"
+        return (
+            f"{name} has {best['units']:,} units in place of {row['units']:,}, and {errors} "
+            f"{_percent(abs(change))} {'larger' if change > 0 else 'smaller'}."
+        )
+    if abs(1 - ratio) < _NO_GAIN:
+        return f"{name} is within {_percent(_NO_GAIN)} of the given one in precision."
+    if ratio < 1:
+        return f"{name} gives the same precision with {_percent(1 - ratio)} fewer units."
+    why = "at these planning values" if "robust_efficiency" in best else "which is out of bounds"
+    why = "which breaks the limits" if row.get("limits_missed") else why
+    return f"{name} needs {_percent(ratio - 1)} more units to match the given one, {why}."
+
+
+def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
+    if missed := row.get("limits_missed"):
+        yield f"The given design breaks the limit on {' and on '.join(missed)}."
+    for name, one in {"given": row, "best": row.get("optimum")}.items():
+        if one is None or (one is not row and one["factors"] == row["factors"]):
+            continue
+        place, fewest = min(one["failures_by"].items(), key=lambda pair: pair[1])
+        if fewest < FEW_FAILURES:
+            where = f" in {place}" * (len(one["failures_by"]) > 1)
+            advice = "optimize.limits.failures asks for more" if one is not row else "try --check"
+            yield (
+                f"The {name} design expects only {fewest:.2g} failures{where}, so large-sample "
+                f"figures may mislead; {advice}."
+            )
+        if one["duration"] == math.inf:
+            yield (
+                f"The {name} design has no finite expected duration: it may wait for a unit that "
+                "lasts extremely long or never fails. A t_max would end it."
+            )
+
+
+def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
+    best = row.get("optimum", {})
+    for bound in best.get("on_bound", ()):
+        yield f"The optimum is on a bound: {bound}."
+    if reached := best.get("limits_reached"):
+        yield f"The limit on {' and on '.join(reached)} binds."
+    if best.get("designs_tried"):
+        yield f"All {best['designs_tried']:,} designs were tried, so none is better."
+    elif best and not best["is_proven"] and {"removals", "allocation", "m", "n"} & {*goal.vary}:
+        yield "This is the best found: there are too many designs to try every one."
+    if "mcse" in row or "mcse" in best:
+        yield (
+            "This design has no exact information, so it was simulated. Monte Carlo errors are in "
+            "brackets."
+        )
+
+
+def on_bounds(space: Space, drafted: Drafted) -> list[str]:
+    found, shares = [], iter(drafted.choice.shares)
+    for dial, values in zip(space.dials, drafted.settings, strict=True):
+        own = [next(shares) for _ in values]
+        found += filter(None, (_dial_end(dial, values, k, x) for k, x in enumerate(own)))
+    for whole, lattice, counts in zip(
+        space.wholes, drafted.lattices, drafted.choice.counts, strict=True
+    ):
+        # Most removals are 0 in any good design, which is no news.
+        is_told = whole.name != "removals" or "removals" in space.given.goal.bounds
+        for k, count in enumerate(counts if whole.is_free and is_told and lattice.reach else ()):
+            label = whole.label if len(counts) == 1 else f"entry {k + 1} of {whole.label}"
+            if count and count in (lattice.lows[k], lattice.highs[k]):
+                side = "lowest" if count == lattice.lows[k] else "highest"
+                found.append(f"{label} is at its {side}, {count:,}")
+    return found
+
+
+def why_useless(forecast: Forecast, criterion: str, design: Design) -> str | None:
+    """What keeps the given design from having standard errors."""
+    if not np.isfinite(forecast.information).all():
+        return (
+            "the expected information cannot be computed at these planning values: the lives or "
+            "their derivatives are too large or too small for a double"
+        )
+    if not forecast.is_identified:
+        if any(arm.rule == Rule.RELABEL for arm in design.arms):
+            return (
+                "the mean observed information is not positive definite, as the censoring "
+                "relabel_largest is informative, so there are no large-sample standard errors"
+            )
+        counts = zip(places(forecast, design), forecast.failures, strict=True)
+        empty = [place for place, count in counts if count < 1e-6]
+        why = f"no failure is expected in {' or '.join(empty)}"
+        why = why if empty else "other values give the same data"
+        return f"this design cannot identify {' and '.join(forecast.unidentified())}: {why}"
+    if not math.isfinite(forecast.log_criterion(criterion)):
+        return f"the criterion {criterion} has no finite variance above 0 at these planning values"
+    return None
+
+
+def why_no_design(scorer: Scorer, nearest: Score) -> str | None:
+    """Why the search's answer will not do."""
+    goal, space = scorer.goal, scorer.space
+    if not nearest.is_valid:
+        reason = space.why_invalid(nearest.choice) or "none identifies the parameters"
+        return f"no design within optimize.bounds will do: {reason}"
+    misses_target = goal.target and nearest.loss > 0
+    if not (nearest.violation or misses_target):
+        return None
+    drafted = space.draft(nearest.choice)
+    assert drafted is not None and nearest.design is not None
+    settings = space.settings(drafted)
+    text = ", ".join(f"{name}={_short(values)}" for name, values in settings.items())
+    names = places(nearest.forecasts[0], nearest.design)
+    binding = {x.name: x for x in sorted(nearest.limits, key=lambda x: -x.slack)}
+    parts = [_missed(x, names) for x in binding.values() if x.slack < -LEEWAY]
+    if misses_target:
+        parts.append(f"a standard error {math.exp(nearest.loss / 2):.4g} times optimize.target")
+        parts += [_missed(x, names) for x in binding.values() if -LEEWAY <= x.slack < 0.05]
+    what = "the target" if misses_target else "the limits"
+    what = "the target within the limits" if goal.target and nearest.limits else what
+    return f"no design meets {what}. The nearest, {text}, has {', and '.join(parts)}"
+
+
+def _missed(limit: Limit, names: list[str]) -> str:
+    amount, bound = f"{limit.amount:.5g}", f"{limit.limit:g}"
+    if limit.name == "failures":
+        where = f" in {names[limit.place]}" * (len(names) > 1)
+        return f"{amount} expected failures{where} against limits.failures = {bound}"
+    key = "cost.budget" if limit.name == "cost" else limit.name
+    return f"an expected {limit.name} of {amount} against limits.{key} = {bound}"
+
+
+def _dial_end(dial: Dial, values: tuple[float, ...], k: int, share: float) -> str | None:
+    label = dial.slot.label if len(values) == 1 else f"entry {k + 1} of {dial.slot.label}"
+    if dial.lows[k] == dial.highs[k]:
+        return None
+    for side, end in (("lowest", dial.lows[k]), ("highest", dial.highs[k])):
+        if math.isclose(values[k], end, rel_tol=1e-6, abs_tol=1e-9 * (not dial.is_time)):
+            return f"{label} is at its {side}, {values[k]:.5g}"
+    if share < _AT_END:
+        return f"{label} meets the one below it, so fewer would do as well"
+    return f"{label} is as high as the rest of the test allows" if share > 1 - _AT_END else None
+
+
+def _short(values: tuple[float, ...]) -> str:
+    return vector_text(float(f"{x:.5g}") if x % 1 else x for x in values)
+
+
+def _percent(share: float) -> str:
+    """Never rounded to all or nothing."""
+    return f"{share:.{0 if 0.095 <= share < 0.99 or share > 1.5 else 1 if share < 0.999 else 3}%}"
