@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -23,7 +24,12 @@ _TOO_MANY_FAILED, _TOO_WIDE = 0.01, 1.2
 
 
 def check(
-    rows: Sequence[Row], goal: Goal, model: Model, grid: Mapping[str, Any], **keys: Any
+    rows: Sequence[Row],
+    goal: Goal,
+    model: Model,
+    grid: Mapping[str, Any],
+    out: Path | None = None,
+    **keys: Any,
 ) -> None:
     """Gives each design a `check`. `keys` are those of `run`; without `out`, nothing is kept."""
     designs = [one for row in rows for one in (row, row.get("optimum")) if one]
@@ -33,7 +39,10 @@ def check(
     own = [identity(runnable(plain, model, [one["factors"]])["factors"]) for one in designs]
     numbers = {key: number for number, key in enumerate(dict.fromkeys(own))}
     plain = runnable(plain, model, [one["factors"] for one in designs])
-    with TemporaryDirectory() as out, run(plain, name="check", **{"out": out} | keys) as results:
+    with (
+        TemporaryDirectory() as spare,
+        run(plain, name="check", out=out or spare, **keys) as results,
+    ):
         summary = summarize(results)
         for one, number in zip(designs, map(numbers.__getitem__, own), strict=True):
             estimates = results["estimate"].isel(scenario=number, estimator=0)

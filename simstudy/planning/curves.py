@@ -126,8 +126,8 @@ class _Around:
 
         def with_entry(x: int) -> Counts:
             """The other entries share the rest as they did."""
-            pinned = ((*ends[:k], x, *ends[k + 1 :]) for ends in (lattice.lows, lattice.highs))
-            return Lattice(*pinned, lattice.total).nearest(counts)  # type: ignore[misc, arg-type]
+            lows, highs = ((*ends[:k], x, *ends[k + 1 :]) for ends in (lattice.lows, lattice.highs))
+            return Lattice(lows, highs, lattice.total).nearest(counts)
 
         values = np.union1d(_whole_numbers(low, high), counts[k])
         curve = self._curve(values, self._with_counts(index, map(with_entry, values.tolist())))

@@ -100,7 +100,8 @@ def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
 
 
 def on_bounds(space: Space, drafted: Drafted) -> list[str]:
-    found, shares = [], iter(drafted.choice.shares)
+    found: list[str] = []
+    shares = iter(drafted.choice.shares)
     for dial, values in zip(space.dials, drafted.settings, strict=True):
         own = [next(shares) for _ in values]
         found += filter(None, (_dial_end(dial, values, k, x) for k, x in enumerate(own)))

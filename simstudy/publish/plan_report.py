@@ -46,7 +46,10 @@ def as_text(plan: Designs) -> str:
 def plan_report(plan: Designs, figures: Figures) -> Page:
     from simstudy.publish.page import render_page
 
-    content = _parts(plan) | {"charts": figures.charts, "figure_notes": figures.notes}
+    content: dict[str, Any] = _parts(plan) | {
+        "charts": figures.charts,
+        "figure_notes": figures.notes,
+    }
     return Page(render_page("plan.html", title_of(plan), **content))
 
 

@@ -69,7 +69,7 @@ def is_exact(arm: ArmDesign) -> bool:
         return arm.n * window * (arm.n - arm.m + 1) ** 2 / 2 <= MOST_WORK
     if arm.n < 1000 or not (any(arm.removals[:-1]) or any(arm.withdrawn[:-1])):
         return True
-    lanes = min(window, np.count_nonzero(arm.removals)) if arm.t_adapt < math.inf else 1
+    lanes = min(window, sum(map(bool, arm.removals))) if arm.t_adapt < math.inf else 1
     return arm.n * window * lanes * max(1, len(arm.inspections)) <= MOST_WORK / 4
 
 
@@ -153,7 +153,7 @@ def _inspected(arm: ArmDesign, levels: Sequence[float]) -> Exposure:
         whole = _undisturbed(arm.n, 1, levels[-1], speed=1.0)
         return Exposure([whole.on_test[0]._replace(is_timed=is_timed)], whole.running)
     found, start = Exposure([], []), 0.0
-    chances = np.zeros(arm.n + 1)
+    chances: np.ndarray = np.zeros(arm.n + 1)
     chances[-1] = 1
     for stop, share in zip(levels, arm.withdrawn, strict=True):
         units = int(np.flatnonzero(chances > 1e-20).max(initial=0))

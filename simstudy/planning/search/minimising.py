@@ -194,4 +194,4 @@ def _places(counts: tuple[Counts, ...]) -> Iterator[float]:
     for entries in counts:
         total = sum(entries) or 1
         is_one = len(entries) == 1
-        yield np.log(total) if is_one else np.linspace(0, 1, len(entries)) @ entries / total
+        yield float(np.log(total) if is_one else np.linspace(0, 1, len(entries)) @ entries / total)

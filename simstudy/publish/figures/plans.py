@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -80,7 +81,7 @@ def _draw_profiles(profiles: Sequence[Profile], names: Names) -> Figure:
 def _draw_profile(panel: Axes, profile: Profile) -> None:
     x, y = profile.values, profile.ratios
     is_count = x.dtype.kind == "i"
-    dots = {"marker": "." if is_count and len(x) <= 40 else "", "markersize": 3}
+    dots: dict[str, Any] = {"marker": "." if is_count and len(x) <= 40 else "", "markersize": 3}
     panel.plot(x, y, color="0.75", **dots)
     panel.plot(x, np.where(profile.is_allowed, y, math.nan), color="black", **dots)
     known = np.append(y[~np.isnan(y)], 1)
@@ -90,10 +91,10 @@ def _draw_profile(panel: Axes, profile: Profile) -> None:
     elif profile.given is not None and x[0] <= profile.given <= x[-1]:
         height = float(np.interp(profile.given, x, y))
         panel.axvline(profile.given, color=GREY, linewidth=0.5, linestyle=":")
-        panel.plot(profile.given, height, **series(_GIVEN) | {"markersize": 5})
+        panel.plot(profile.given, height, **series(_GIVEN))
         high = max(high, height) if height < 3 * RISE else high
     if profile.best is not None:
-        panel.plot(profile.best, 1, **series(_BEST) | {"markersize": 5}, clip_on=False)
+        panel.plot(profile.best, 1, **series(_BEST), clip_on=False)
     margin = 0.06 * max(high - low, 0.05)
     panel.set_ylim(low - margin, max(high, low + 0.05) + margin)
     if profile.is_wide:
