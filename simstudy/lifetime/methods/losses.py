@@ -144,10 +144,16 @@ def run_expectation(step: ExpectationStep, job: Job) -> None:
     estimate, pareto_k = step.estimate[job.row], step.pareto_k[job.row]
     for i in range(step.drawn.width):
         draws = step.drawn.draws[i]
-        if step.rate or step.power:
-            estimate[i], pareto_k[i] = _transformed(draws, step.rate, step.power)
-        elif step.lower[i] >= 0:
-            estimate[i], pareto_k[i] = draws.mean, _log_excess(draws, _tail(draws, 1.0), 0.0, 1.0)
+        if step.rate:
+            start = _tail(draws, step.rate)
+            estimate[i] = _transformed(draws, start, step.rate, 0.0)
+            pareto_k[i] = _excess(draws, start, step.rate)
+        elif step.power or step.lower[i] >= 0:
+            power = step.power or 1.0
+            if step.lower[i] >= 0 or count_below(draws, 0.0) == 0:
+                start = _tail(draws, power)
+                estimate[i] = _power_mean(draws, start, power)
+                pareto_k[i] = power * _log_excess(draws, start, 0.0, math.copysign(1.0, power))
         else:
             centre = quantile(draws, 0.5)
             upper = _log_excess(draws, _tail(draws, 1.0), centre, 1.0)
@@ -156,30 +162,46 @@ def run_expectation(step: ExpectationStep, job: Job) -> None:
 
 
 @inlined
-def _transformed(draws: Draws, rate: float, power: float) -> tuple[float, float]:
-    """The estimate, and Hill's index: the mean excess of log g over where its tail starts."""
-    side = math.copysign(1.0, rate + power)
-    start, values = _tail(draws, side), draws.values
-    if math.isnan(start) or (power and count_below(draws, 0.0)):
-        return math.nan, math.nan
-    # g is measured from that start too, and from the farthest draw if that overflows.
-    origin, log_mean, index = start, 0.0, 0.0
+def _power_mean(draws: Draws, start: float, power: float) -> float:
+    """The usual powers need no logs."""
+    if power == 1:
+        return draws.mean
+    if power == 2:
+        return math.hypot(draws.mean, draws.sd * math.sqrt(1 - 1 / draws.count))
+    if power != -1:
+        return _transformed(draws, start, 0.0, power)
+    sums = spread(0.0)
+    for i in range(0, draws.count, WIDTH):
+        value = load(draws.values, i)
+        sums += where(value == value, 1.0 / value, 0.0)
+    return math.nan if math.isnan(start) else draws.count / total(sums)
+
+
+@compiled
+def _transformed(draws: Draws, origin: float, rate: float, power: float) -> float:
+    """g is measured from its value at `origin`, and if that overflows from its largest."""
     for attempt in range(2):
-        sums, excesses, counts = spread(0.0), spread(0.0), spread(0.0)
+        sums = spread(0.0)
         for i in range(0, draws.count, WIDTH):
-            value = load(values, i)
+            value = load(draws.values, i)
             log_g = power * log(value * (1 / origin)) if power else rate * (value - origin)
-            beyond = (value - start) * side > 0.0
             sums += where(value == value, expm1(log_g), 0.0)
-            excesses += where(beyond, log_g, 0.0)
-            counts += where(beyond, 1.0, 0.0)
         log_mean = math.log1p(total(sums) / draws.count)
-        if attempt == 0:
-            index = total(excesses) / max(total(counts), 1.0)
-        if math.isfinite(log_mean) or attempt == 1:
+        if math.isfinite(log_mean) or attempt:
             break
-        origin = quantile(draws, (1 + side) / 2)
-    return origin * math.exp(log_mean / power) if power else origin + log_mean / rate, index
+        origin = quantile(draws, 1.0 if rate + power > 0 else 0.0)
+    return origin * math.exp(log_mean / power) if power else origin + log_mean / rate
+
+
+@inlined
+def _excess(draws: Draws, start: float, rate: float) -> float:
+    """Hill's index of exp(rate·θ): the mean excess of its log over where its tail starts."""
+    sums, counts = spread(0.0), spread(0.0)
+    for i in range(0, draws.count, WIDTH):
+        excess = rate * (load(draws.values, i) - start)
+        sums += where(excess > 0.0, excess, 0.0)
+        counts += where(excess > 0.0, 1.0, 0.0)
+    return math.nan if math.isnan(start) else total(sums) / max(total(counts), 1.0)
 
 
 @compiled

@@ -19,6 +19,7 @@ FREEDOM = 4
 """Of the t distributions that propose draws."""
 _PROBE = 2.0
 _REACH = 4.0
+_SHELF = 6.0
 _BEST_ACCEPTANCE = 0.44
 _LEAST_EFFICIENCY = 0.3
 _HEAVIEST = 16.0
@@ -242,19 +243,27 @@ def _follow_bend(walk: Walk, count: int) -> None:
 
 @inlined
 def _fit_scales(walk: Walk) -> float:
-    """Match a normal's fall at a probe on each half axis. Returns the mode's own weight."""
+    """Match a normal's fall at a probe on each half axis. Returns the mode's own weight.
+
+    Toward a cut the density ends in a long shelf, so there a farther probe may widen the scale.
+    """
     dimension, scales, scores = walk.mode.dimension, walk.scales, walk.batch.scores
     count = 2 * dimension + 1
     _probe(walk, _REACH)
     surround(walk.batch, count)
-    _probe(walk, _PROBE)
-    score_batch(walk.batch, count)
+    for j in range(dimension):
+        scales[0][j] = scales[1][j] = 0.5
+    for distance in (_SHELF, _PROBE):
+        if distance == _PROBE or walk.bent != _STRAIGHT:
+            _probe(walk, distance)
+            score_batch(walk.batch, count)
+            for d in range(2 * dimension):
+                fall = scores[2 * dimension] - scores[d]
+                scale = 3.0 if fall <= 0 else distance / math.sqrt(2 * fall)
+                if scale > scales[d % 2][d // 2]:
+                    scales[d % 2][d // 2] = min(scale, 3.0)
     weight = scores[2 * dimension]
     for j in range(dimension):
-        for side in range(2):
-            fall = scores[2 * dimension] - scores[2 * j + side]
-            scale = 3.0 if fall <= 0 else _PROBE / math.sqrt(2 * fall)
-            scales[side][j] = min(scale, 3.0) if scale > 0.5 else 0.5
         weight += math.log(scales[1][j])
     return weight
 
