@@ -1,14 +1,15 @@
 """Whether a run's Markov chains are good enough for their results to be believed."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import xarray as xr
 from numpy.typing import NDArray
 
 from simstudy.errors import counted, first_few
-from simstudy.measures.replicates import BATCH_VALUES
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 LEAST_EFFECTIVE_SIZE = 100
 HEAVY_TAIL = 0.7
@@ -21,7 +22,7 @@ def diagnostic_name(name: str, label: str) -> str:
     return name if label == "bayes" else f"{name}_{label}"
 
 
-def poor_mixing(dataset: xr.Dataset) -> list[str]:
+def poor_mixing(dataset: "xr.Dataset") -> list[str]:
     """Warnings that name the scenarios with many poor chains, or many heavy tails."""
     labels = (
         dataset.variables["estimator"].values.ravel() if "estimator" in dataset.variables else ()
@@ -51,8 +52,11 @@ def poor_mixing(dataset: xr.Dataset) -> list[str]:
     ] + tails
 
 
-def _often(dataset: xr.Dataset, name: str, is_bad: Callable[[Any], Any]) -> NDArray[np.bool_]:
+def _often(dataset: "xr.Dataset", name: str, is_bad: Callable[[Any], Any]) -> NDArray[np.bool_]:
     """Whether too many replicates are bad, for each scenario and along any further axis."""
+    # The life test names its diagnostics from here, and does without xarray.
+    from simstudy.measures.replicates import BATCH_VALUES
+
     if name not in dataset.variables:
         return np.zeros(0, bool)
     variable, parts = dataset.variables[name], []
@@ -63,5 +67,5 @@ def _often(dataset: xr.Dataset, name: str, is_bad: Callable[[Any], Any]) -> NDAr
     return np.concatenate(parts)
 
 
-def _scenarios(dataset: xr.Dataset, chosen: NDArray[np.bool_]) -> list[Any]:
+def _scenarios(dataset: "xr.Dataset", chosen: NDArray[np.bool_]) -> list[Any]:
     return dataset.variables["scenario"].values[chosen].tolist()
