@@ -16,6 +16,7 @@ from simstudy.publish.text import (
     join,
     listed,
     percent,
+    plain,
     tupled,
     vector,
     with_settings,
@@ -96,6 +97,10 @@ class Names:
             self.symbols.pop(name if name in symbols else self.split(name)[0], None)
         self._values = SCHEME_LABELS | self.symbols
         self._headings = _distinct_headings(methods or {})
+        for name, heading in self._headings.items():
+            for tested in (methods or {})[name].get("hypothesis") or ():
+                heading = heading.replace(f" {tested} = ", f" {plain(self.quantity(tested))} = ")
+            self._headings[name] = heading
 
     def quantity(self, name: str) -> Text:
         """A factor or a parameter. An arm's or a cause's ending becomes a subscript."""

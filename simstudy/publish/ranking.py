@@ -139,9 +139,9 @@ def _overall(ranking: Ranking, context: Context) -> Table:
         (above, join("Verdict")),
     )
     note = (
-        "Relative MSE is the geometric mean of the ratio to the first estimator's MSE over "
-        f"{counted(ranking.cells, 'pair')} of a scenario and a parameter, and MCSE is its Monte "
-        "Carlo standard error. The mean rank and the times lowest are over the same pairs. "
+        f"The comparison is over {counted(ranking.cells, 'pair')} of a scenario and a parameter. "
+        "Relative MSE is the geometric mean of the ratio to the first estimator's MSE, and MCSE is "
+        "its Monte Carlo standard error. "
         f"A paired difference of less than {Z_LIMIT} standard errors is within Monte Carlo error."
     )
     caption = join("Ranking of the estimators by mean squared error over all scenarios.")

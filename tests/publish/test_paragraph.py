@@ -152,6 +152,11 @@ def test_vectors_are_set_with_exponents(typed, printed):
     assert plain(vector(typed)) == printed
 
 
+def test_a_tests_heading_has_the_symbol_of_what_it_tests():
+    methods = {"lr": {"heading": "LR test, accel = 1", "hypothesis": {"accel": 1}}}
+    assert Names({"accel": "delta"}, methods=methods).method("lr") == "LR test, δ = 1"
+
+
 def test_outside_a_life_test_a_product_is_no_vector():
     assert plain(Names({}, life_test=False).level("design", "2*3")) == "2*3"
 
