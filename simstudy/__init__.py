@@ -1,5 +1,6 @@
 """Fast, resumable Monte Carlo simulation studies."""
 
+import os
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -27,6 +28,10 @@ __all__ = [
     "summarize",
     "tables",
 ]
+
+# Some cluster file systems cannot lock, and simstudy never writes a file that is being read.
+# HDF5 heeds this only if it has not been loaded yet.
+os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 # Imported on first use, so that `--help` and a worker's start do not wait for them.
 _HOMES = {

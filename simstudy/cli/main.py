@@ -1,5 +1,6 @@
 """Picks the command, and turns errors and signals into messages and exit statuses."""
 
+import errno
 import gc
 import io
 import logging
@@ -40,8 +41,6 @@ def main(argv: list[str]) -> int:
     command, words = "run", argv
     if argv and argv[0] in (*COMMANDS, *_UNLISTED):
         command, words = argv[0], argv[1:]
-    # Some cluster file systems cannot lock, and simstudy never writes a file that is being read.
-    os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")
@@ -65,9 +64,17 @@ def main(argv: list[str]) -> int:
         advice = f" Try fewer jobs. {_RESUMABLE}" * (command in _UNLISTED)
         print(f"simstudy: ran out of memory{cause}.{advice}", file=sys.stderr)
         return 1
-    except BrokenPipeError:
+    except OSError as error:
+        if not _is_closed_pipe(error):
+            raise
         # As in `simstudy list | head`. Python would complain again when it flushes at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     finally:
         log.removeHandler(handler)
+
+
+def _is_closed_pipe(error: OSError) -> bool:
+    """Windows calls it an invalid argument."""
+    is_windows_way = sys.platform == "win32" and error.errno == errno.EINVAL and not error.filename
+    return is_windows_way or isinstance(error, BrokenPipeError)

@@ -13,13 +13,10 @@ from contextlib import chdir, contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from netCDF4 import Dataset
+
 from simstudy.engine import disk
 from simstudy.errors import SimstudyError
-
-# No file is written while it is read. HDF5 heeds this only if it has not been loaded yet.
-os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
-
-from netCDF4 import Dataset
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -39,6 +36,9 @@ def read(path: Path) -> Dataset:
 @contextmanager
 def create(path: Path) -> Iterator[Dataset]:
     named = _by_name(path, "w")
+    if named is None:
+        # If Python cannot write there either, say why before filling the memory.
+        path.write_bytes(b"\0")
     file = Dataset("memory", "w", memory=1) if named is None else named
     try:
         yield file

@@ -1,7 +1,6 @@
 """Takes stock of a run folder, and changes nothing."""
 
 import time
-from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -36,26 +35,33 @@ def survey(folder: RunFolder, plan: Plan) -> Survey:
     store, tally = folder.store(plan), Tally(plan.layout)
     goal = Goal(store)
     gaps = goal.missing()
-    # By scenario and methods: the seconds spent, and the replicates that they gave.
-    work: dict[tuple[str, tuple[str, ...]], list[float]] = defaultdict(lambda: [0.0, 0])
-    shards = 0
+    shards, spent = 0, 0.0
     for id_, span in enumerate(goal.spans()):
         shards += len(store.intact(span))
         for part, block, seconds in store.read(span, ["status", MESSAGE]):
             tally.add(id_, part.start, block)
-            work[part.fingerprint, part.methods][0] += seconds
-            work[part.fingerprint, part.methods][1] += part.size
-    spent = sum(seconds for seconds, _ in work.values())
-    # Only replicates with every method tell what the missing ones will cost.
-    costs = {name: s / size for (name, held), (s, size) in work.items() if held == plan.all_methods}
-    left = None
-    if costs:
-        usual = sum(costs.values()) / len(costs)
-        left = sum(gap.size * costs.get(gap.fingerprint, usual) for gap in gaps)
-    assembled = folder.sealed(plan) is not None
+            spent += seconds
+    left, assembled = _seconds_left(goal, gaps), folder.sealed(plan) is not None
     return Survey(
         goal.counts, gaps, shards, len(store.damaged), tally.failures(), spent, left, assembled
     )
+
+
+def _seconds_left(goal: Goal, gaps: list[Span]) -> float | None:
+    """Each gap is judged by what the same methods took in its scenario, or else in the others."""
+    left = 0.0
+    for methods in {gap.methods for gap in gaps}:
+        costs = {}
+        for span in goal.spans():
+            parts = goal.store.read(span._replace(methods=methods), [])
+            done = [(seconds, part.size) for part, _, seconds in parts if part.methods == methods]
+            if done:
+                costs[span.fingerprint] = sum(s for s, _ in done) / sum(size for _, size in done)
+        if not costs:
+            return None
+        usual = sum(costs.values()) / len(costs)
+        left += sum(g.size * costs.get(g.fingerprint, usual) for g in gaps if g.methods == methods)
+    return left
 
 
 def leftovers(folder: RunFolder, plan: Plan) -> dict[str, list[Path]]:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from simstudy.engine import shards
+from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import Plan, Scenario
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
@@ -11,6 +12,7 @@ from simstudy.engine.study import MESSAGE, Extra, Layout
 from simstudy.engine.variables import variables
 from simstudy.errors import SimstudyError
 from simstudy.sweep.storing import store_blocks
+from simstudy.sweep.survey import survey
 from tests.commands import results
 
 SCENARIO = "0" * 20
@@ -89,6 +91,16 @@ def test_ranges_of_different_methods_need_not_line_up(tmp_path):
         (0, 1, ["b"]),
         (3, 4, ["a"]),
     ]
+
+
+def test_the_time_left_for_an_added_method_is_judged_by_that_method(tmp_path):
+    folder, whole = RunFolder(tmp_path), plan(layout("ab"))
+    folder.create()
+    put(folder.shards, layout("a"), 0, 4)
+    assert survey(folder, whole).seconds_left is None
+    put(folder.shards, layout("b"), 0, 1)
+    found = survey(folder, whole)
+    assert (found.seconds_spent, found.seconds_left) == (2, 3)
 
 
 def test_results_from_elsewhere_make_a_run_and_replace_earlier_ones(tmp_path):

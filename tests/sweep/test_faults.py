@@ -49,7 +49,7 @@ def finish(toy, undisturbed):
 
 @pytest.mark.parametrize(
     ("number", "send"),
-    [(signal.SIGINT, "killpg"), (signal.SIGTERM, "kill")],
+    [(signal.SIGINT, "killpg"), pytest.param(signal.SIGTERM, "kill", marks=pytest.mark.exhaustive)],
     ids=["ctrl-c", "term"],
 )
 def test_a_stop_leaves_no_process_and_says_how_to_resume(toy, undisturbed, number, send):

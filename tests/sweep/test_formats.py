@@ -1,4 +1,7 @@
-"""Run folders of every released format version must open whole. Never regenerate one."""
+"""Run folders of every format version must open whole.
+
+`formats/make.py` makes that of the current version. Never make a released one again.
+"""
 
 import json
 import shutil
@@ -17,7 +20,7 @@ from tests.commands import results
 FORMATS = Path(__file__).parent / "formats"
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION))
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def folder(request, tmp_path):
     return shutil.copytree(FORMATS / f"v{request.param}", tmp_path / "run")
 
@@ -42,7 +45,21 @@ def test_the_commands_read_it(folder, capsys):
 
 def test_its_config_still_gives_its_numbers(folder, tmp_path):
     simstudy.run(folder, out=tmp_path / "again", jobs=1).close()
-    xr.testing.assert_allclose(results(tmp_path / "again"), results(folder), rtol=1e-6)
+    stored, again = results(folder), results(tmp_path / "again")
+    if stored.attrs["format_version"] == 1:
+        # The chains have changed since.
+        where = {"estimator": ["mle", "cvm"], "interval": ["mle.wald", "mle.boot_p"]}
+        stored, again = stored.sel(where).drop_vars(["acceptance", "ess"]), again.sel(where)
+    xr.testing.assert_allclose(again[list(stored.data_vars)], stored, rtol=1e-6)
+
+
+def test_it_extends_by_just_what_is_new(folder, computed):
+    stored = results(folder)
+    with simstudy.run(
+        folder, "grid.estimators=[mle,cvm,bayes,boot_p]", replicates=7, jobs=1
+    ) as grown:
+        np.testing.assert_array_equal(grown["estimate"][:, :6, :3], stored["estimate"])
+    assert computed == {("boot_p",): 12, ("mle", "cvm", "bayes", "boot_p"): 2}
 
 
 def test_a_newer_format_is_refused_and_left_alone(folder, capsys):

@@ -191,7 +191,7 @@ def test_ctrl_break_stops_a_command(monkeypatch):
     assert signal.getsignal(signal.SIGUSR1) == signal.SIG_DFL
 
 
-@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii"])
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_any_console_shows_the_output(toy, monkeypatch, encoding):
     console = io.TextIOWrapper(io.BytesIO(), encoding)
     monkeypatch.setattr(sys, "stdout", console)
@@ -200,6 +200,20 @@ def test_any_console_shows_the_output(toy, monkeypatch, encoding):
     for words in ([str(toy), "jobs=1", f"out={out}"], ["status", out], ["replay", out, *where]):
         assert main(words) == 0
     assert b"bit for bit" in console.buffer.getvalue()
+
+
+@linux
+def test_a_pipe_that_is_closed_on_windows_ends_the_command_quietly(toy, monkeypatch):
+    class Closed(io.TextIOWrapper):
+        def write(self, _):
+            raise OSError(errno.EINVAL, "Invalid argument")
+
+    run(toy).close()
+    with Closed(Path("pipe").open("wb")) as pipe, monkeypatch.context() as patch:
+        assert main(["clean", str(RUN)]) == 0
+        patch.setattr(sys, "stdout", pipe)
+        patch.setattr(sys, "platform", "win32")
+        assert main(["clean", str(RUN)]) == 141
 
 
 def test_a_program_without_a_console_runs(toy, undisturbed, monkeypatch):

@@ -114,6 +114,7 @@ class Killed(BaseException):
     pass
 
 
+@pytest.mark.exhaustive
 def test_a_kill_before_any_change_to_the_folder_leaves_it_whole(tmp_path, monkeypatch):
     """Every rename and removal goes through `disk._insist`."""
     change = disk._insist
