@@ -31,7 +31,8 @@ def toy(toy):
     return [str(toy), "jobs=1"]
 
 
-def test_it_fails_the_command_and_the_others_are_kept(toy, undisturbed, capsys):
+def test_it_fails_the_command_and_the_others_are_kept(toy, undisturbed, capsys, monkeypatch):
+    monkeypatch.setattr(computing, "GRACE_SECONDS", 600)
     for _ in range(2):
         assert main([*toy, "grid.estimators=[mean,broken]"]) == 1
         said = capsys.readouterr().err
