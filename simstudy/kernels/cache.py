@@ -8,6 +8,7 @@ again.
 
 import atexit
 import ctypes
+import gc
 import getpass
 import hashlib
 import importlib.util
@@ -18,19 +19,19 @@ import sys
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache
 from importlib.metadata import version
 from itertools import chain
 from pathlib import Path
-from typing import Any, get_type_hints
+from typing import Any, NamedTuple, cast, get_type_hints
 
 import llvmlite.binding as llvm
 import numba
 from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
-from simstudy.kernels.jit import OPTIONS
+from simstudy.kernels.jit import OPTIONS, RoutineCompiler
 from simstudy.kernels.sources import sources_digest
 from simstudy.kernels.structs import c_types, c_values, numba_type
 from simstudy.locking import locked
@@ -38,6 +39,7 @@ from simstudy.locking import locked
 _SEAL = "seal"
 _loaded: dict[str, "Routine"] = {}
 _loading = threading.RLock()
+_looking: list[dict[str, "Job"]] = []
 
 
 class Routine:
@@ -48,7 +50,7 @@ class Routine:
         signature = tuple(map(numba_type, self._arguments)), numba_type(result)
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
-            self.compiled = CFunc(function, signature, locals={}, options=dict(OPTIONS))
+            self.compiled = CFunc(function, signature, {}, dict(OPTIONS), RoutineCompiler)
             self.compiled.enable_caching()
             _load_without_compiler(self.compiled)
             self.compiled.compile()
@@ -72,10 +74,41 @@ def _load_without_compiler(function: CFunc) -> None:
         function._cache.load_overload = function._cache._load_overload
 
 
+class _Absent:
+    """Stands in for a routine while `missing` looks."""
+
+    address = 0
+
+    def __call__(self, *values: Any) -> None:
+        pass
+
+
+class Job(NamedTuple):
+    """A routine to compile."""
+
+    build: Callable[[], object]
+    home: tuple[str, str] | None
+    """Its module and name, if it is not generated."""
+
+
+def missing(assemble: Callable[[], object]) -> list[Job]:
+    """The routines that `assemble` asks for and the cache lacks. None of them is compiled.
+
+    `assemble` must only put things together: a routine that it calls may do nothing.
+    """
+    with _loading:
+        _looking.append({})
+        try:
+            assemble()
+        finally:
+            jobs = _looking.pop()
+    return list(jobs.values())
+
+
 def routine(function: Callable[..., Any]) -> Routine:
     """A fully annotated function of the package, compiled."""
-    module = function.__module__
-    return _obtain(function.__name__, module + sources_digest(module), lambda _folder: function)
+    module, name = function.__module__, function.__name__
+    return _obtain(name, module + sources_digest(module), lambda _folder: function, (module, name))
 
 
 def generated(name: str, recipe: str, write: Callable[[], str], *modules: str) -> Routine:
@@ -99,12 +132,25 @@ def generated(name: str, recipe: str, write: Callable[[], str], *modules: str) -
     return _obtain(name, recipe + "".join(map(sources_digest, modules)), import_function)
 
 
-def _obtain(name: str, recipe: str, find: Callable[[Path], Callable[..., Any]]) -> Routine:
+def _obtain(
+    name: str,
+    recipe: str,
+    find: Callable[[Path], Callable[..., Any]],
+    home: tuple[str, str] | None = None,
+) -> Routine:
     key = f"{name}_{_digest(recipe.encode())}"
     with _loading:
-        if key not in _loaded:
-            _loaded[key] = _from_any_root(key, find)
+        if key in _loaded:
+            return _loaded[key]
+        if _looking and not any(_has_seal(root / _environment() / key) for root in _roots()):
+            _looking[-1][key] = Job(lambda: _obtain(name, recipe, find), home)
+            return cast(Routine, _Absent())
+        _loaded[key] = _from_any_root(key, find)
         return _loaded[key]
+
+
+def _has_seal(folder: Path) -> bool:
+    return os.path.exists(folder / _SEAL)  # noqa: PTH110, as Path.exists raises without permission
 
 
 def _from_any_root(key: str, find: Callable[[Path], Callable[..., Any]]) -> Routine:
@@ -122,17 +168,29 @@ def _load_or_build(folder: Path, find: Callable[[Path], Callable[..., Any]]) -> 
     with locked(folder.with_suffix(".lock"), "another process that is compiling kernels"):
         sealed = _is_sealed(folder)
         if not sealed:
-            _announce()
+            announce()
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir()
-        loaded = Routine(find(folder), folder)
+        with _seldom_collected():
+            loaded = Routine(find(folder), folder)
         if not (sealed and loaded.compiled.cache_hits):
             (folder / _SEAL).write_bytes(_checksum(folder))
         return loaded
 
 
+@contextmanager
+def _seldom_collected() -> Iterator[None]:
+    """The compiler makes so many objects that looking for cycles would take a tenth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(max(thresholds[0], 100_000), *thresholds[1:])
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 @cache
-def _announce() -> None:
+def announce() -> None:
     logging.getLogger("simstudy").info("Compiling kernels. Later runs find them in the cache.")
 
 

@@ -48,7 +48,7 @@ def recurrence(work: Matrix, size: int, diagonal: Floats, beside: Floats, most: 
 
 @compiled
 def solve_rule(nodes: Floats, beside: Floats, weights: Floats, order: int) -> None:
-    """Turn a Jacobi matrix's diagonal into the nodes, by the implicit QL method, and give weights."""
+    """Turn a Jacobi matrix's diagonal into the nodes by the implicit QL method, with weights."""
     for i in range(order):
         weights[i] = i == 0
     beside[order - 1] = 0.0
