@@ -76,7 +76,6 @@ class _RoutineLibrary(JITCodeLibrary):
         options = llvm.create_pipeline_tuning_options(speed_level=2)
         options.loop_vectorization = options.slp_vectorization = False
         options.loop_interleaving = False
-        options.loop_unrolling = bool(int(__import__("os").environ.get("UNROLL", 0)))
         builder = llvm.create_pass_builder(self._codegen._tm, options)
         builder.getModulePassManager().run(self._final_module, builder)
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from enum import IntEnum
 
-from simstudy.kernels.cache import routine
+from simstudy.kernels.cache import Routine, generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 
@@ -68,7 +68,7 @@ def new_search(dimension: int, step_tolerance: float, gain_tolerance: float = 1e
         trial=new_point(dimension),
         step=floats(dimension),
         factor=floats(dimension, dimension),
-        minimise=routine(minimise),
+        minimise=_minimiser(dimension),
     )
 
 
@@ -82,28 +82,38 @@ def jet_rows(dimension: int) -> int:
     return (dimension + 1) * (dimension + 2) // 2
 
 
-def minimise(search: Search) -> int:
+def _minimiser(dimension: int) -> Routine:
+    """`descend` with its dimension fixed, so that the compiler unrolls its loops."""
+    source = (
+        "from simstudy.kernels.newton import Search, descend\n\n"
+        f"def minimise(search: Search) -> int:\n    return descend(search, {dimension})\n"
+    )
+    return generated("minimise", source, lambda: source, __name__)
+
+
+@inlined
+def descend(search: Search, dimension: int) -> int:
     """Newton steps within a trust radius. The last, tiny step is taken without evaluating."""
-    if not _evaluate(search, search.best):
+    if not _evaluate(search, dimension, search.best):
         return Outcome.UNDEFINED.value
     radius, ending = _FIRST_RADIUS, Outcome.STALLED.value
     for _ in range(search.iterations):
         best, trial = search.best, search.trial
-        length, damped = _choose_step(search, radius)
+        length, damped = _choose_step(search, dimension, radius)
         gain = 0.0
-        for j in range(search.dimension):
+        for j in range(dimension):
             gain -= best.gradient[j] * search.step[j]
             trial.position[j] = best.position[j] + search.step[j]
         noise = _ROUNDING * abs(best.value)
         nearly_there = not damped and gain < search.gain_tolerance + noise
         if nearly_there and length < search.step_tolerance:
-            copy(trial.position, best.position, search.dimension)
+            copy(trial.position, best.position, dimension)
             return Outcome.CONVERGED.value
         if gain < _NO_GAIN + noise and (length > _LONG_STEP or length == 0):
             return Outcome.FLAT.value
         # So close to the optimum, rounding can hide a true improvement.
         allowed = search.gain_tolerance + noise if nearly_there else -1e-4 * gain
-        finite = _evaluate(search, trial)
+        finite = _evaluate(search, dimension, trial)
         if not finite and length < _LONG_STEP:
             ending = Outcome.OVERFLOWED.value
         if finite and trial.value <= best.value + allowed:
@@ -119,7 +129,7 @@ def minimise(search: Search) -> int:
 @compiled
 def refactorise(search: Search) -> bool:
     """Factor the Hessian of `best` anew. False if it is not positive definite."""
-    return _factorise(search, 0.0)
+    return _factorise(search, search.dimension, 0.0)
 
 
 @compiled
@@ -138,43 +148,43 @@ def copy(source: Floats, target: Floats, count: int) -> None:
 
 
 @inlined
-def _evaluate(search: Search, point: Point) -> bool:
+def _evaluate(search: Search, dimension: int, point: Point) -> bool:
     search.evaluations += 1
     search.objective(search.context, point)
     check = point.value
-    for j in range(search.dimension):
+    for j in range(dimension):
         check += point.gradient[j] + point.hessian[j][j]
     return math.isfinite(check)
 
 
 @inlined
-def _choose_step(search: Search, radius: float) -> tuple[float, bool]:
+def _choose_step(search: Search, dimension: int, radius: float) -> tuple[float, bool]:
     """Raise the damping until the step goes downhill and fits the radius. Returns its length."""
     point, unit, step = search.best, search.unit, search.step
     damping = 0.0
     while damping < math.inf:
-        if _factorise(search, damping):
-            for j in range(search.dimension):
+        if _factorise(search, dimension, damping):
+            for j in range(dimension):
                 step[j] = -point.gradient[j]
-            _solve(search.factor, step, search.dimension)
+            _solve(search.factor, step, dimension)
             length = 0.0
-            for j in range(search.dimension):
+            for j in range(dimension):
                 length = max(length, abs(step[j]) / unit[j])
             if length <= radius:
                 return length, damping > 0
         if damping == 0:
             damping = 1e-200
-            for j in range(search.dimension):
+            for j in range(dimension):
                 damping += abs(point.gradient[j]) * unit[j] / (1024 * radius)
         damping *= 4
     return math.nan, True
 
 
 @inlined
-def _factorise(search: Search, damping: float) -> bool:
+def _factorise(search: Search, dimension: int, damping: float) -> bool:
     """Factor the damped Hessian. False if it is not positive definite beyond rounding."""
     hessian, factor, scaled = search.best.hessian, search.factor, search.step
-    for j in range(search.dimension):
+    for j in range(dimension):
         diagonal = hessian[j][j]
         if damping > 0:
             diagonal += damping / search.unit[j] ** 2

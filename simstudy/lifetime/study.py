@@ -11,6 +11,7 @@ import numpy as np
 from simstudy import arithmetic, values
 from simstudy.engine.study import Block, Extra, Factors, Layout, StreamKey
 from simstudy.errors import InputError, Problems
+from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
@@ -118,8 +119,12 @@ class LifeTest:
 
     def prepare(self) -> None:
         position = floats(len(self.analysis.model.parameters))
-        for design in self.scenarios.specimens():
-            fitting.simulate(self.analysis, design, position, {}, (0, 0), range(0))
+
+        def assemble() -> None:
+            for design in self.scenarios.specimens():
+                fitting.simulate(self.analysis, design, position, {}, (0, 0), range(0))
+
+        fill_cache(assemble)
 
     def simulate(self, factors: Factors, key: StreamKey, start: int, stop: int) -> Block:
         design = self.scenarios.design(factors)

@@ -188,15 +188,27 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
     if best.status != Status.OK:
         return 0
     judge, loose = (best, _LOOSE) if criterion.has_information else (guess, _LOOSE_FOR_DISTANCES)
-    is_loose, loosest, ridges = judge.status != Status.OK, 0, fitter.ridges
+    is_loose = judge.status != Status.OK
     for j in range(dimension):
         is_loose |= judge.covariance[j][j] > (loose * judge.unit[j]) ** 2
+    is_loose &= fitter.exhaustive or not fitter.one_optimum
+    is_poor = criterion.is_squares and (
+        fitter.exhaustive or best.value > _POOR * _spread_of_targets(fitter)
+    )
+    if not (is_loose or is_poor):
+        return 0
+    search, ridges, loosest = fitter.search, fitter.ridges, 0
+    copy(best.position, search.best.position, dimension)
+    copy(best.unit, search.unit, dimension)
+    if search.minimise(search) != Outcome.CONVERGED:
+        return 0
+    invert_hessian(search, ridges)
+    for j in range(dimension):
         if ridges[j][j] * best.unit[loosest] ** 2 > ridges[loosest][loosest] * best.unit[j] ** 2:
             loosest = j
-    is_poor = criterion.is_squares and best.value > _POOR * _spread_of_targets(fitter)
     for j in range(dimension):
-        goes_near = is_poor or (fitter.exhaustive and (is_loose or criterion.is_squares))
-        goes_far = is_loose and (fitter.exhaustive or (j == loosest and not fitter.one_optimum))
+        goes_near = is_poor or fitter.exhaustive
+        goes_far = is_loose and (fitter.exhaustive or j == loosest)
         for step in _RIDGE_STEPS:
             if goes_far if abs(step) > 1 else goes_near:
                 fitter.moves[0][count], fitter.moves[1][count] = j, step
@@ -251,7 +263,8 @@ def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
         for j in range(fitter.dimension):
             far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
         return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
-    invert_hessian(search, fitter.covariance)
+    if criterion.has_information:
+        invert_hessian(search, fitter.covariance)
     for j in range(fitter.dimension):
         limit = _FLAT * search.unit[j] + abs(position[j])
         if criterion.has_information and fitter.covariance[j][j] > limit**2:
@@ -293,7 +306,6 @@ def _keep(fitter: Fitter, criterion: Criterion, out: Estimate) -> None:
     for j in range(fitter.dimension):
         out.position[j], out.unit[j] = fitter.search.best.position[j], fitter.search.unit[j]
         for k in range(fitter.dimension):
-            fitter.ridges[j][k] = fitter.covariance[j][k]
             out.covariance[j][k] = (
                 fitter.covariance[j][k] if criterion.has_information else math.nan
             )

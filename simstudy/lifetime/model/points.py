@@ -126,4 +126,5 @@ def place(points: Points, times: Floats, arms: Any = 0) -> None:
 
 
 def _columns(capacity: int) -> dict[str, Floats]:
-    return dict(zip(_COLUMNS, floats(len(_COLUMNS), padded(max(capacity, 1))), strict=True))
+    """Each has room to store whole lanes from any point."""
+    return dict(zip(_COLUMNS, floats(len(_COLUMNS), padded(capacity) + WIDTH), strict=True))

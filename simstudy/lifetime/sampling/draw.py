@@ -177,12 +177,16 @@ def _room(arm: ArmDesign) -> int:
 
 
 def _new_arm(arm: ArmDesign, stress: float, marks: Floats) -> ArmRig:
-    removals = floats(arm.m if arm.rule == Rule.ORDERED else 0)
-    removals[arm.unseen : arm.unseen + len(arm.removals)] = arm.removals
+    m = arm.m * (arm.rule == Rule.ORDERED)
+    leaving = np.full(padded(m + 1), float(arm.group_size))
+    early = np.array(arm.removals[:-1])
+    leaving[arm.unseen : arm.unseen + len(early)] *= 1 + early
     arrays = {name: np.array(getattr(arm, name), float) for name in ("inspections", "withdrawn")}
-    fields = vars(arm) | arrays | {"removals": removals, "removal_p": arm.removal_p or 0.0}
+    fields = vars(arm) | arrays | {"removal_p": arm.removal_p or 0.0}
     rig = ArmRig(
-        **{name: value for name, value in fields.items() if name != "rule"},
+        **{name: value for name, value in fields.items() if name not in ("rule", "removals")},
+        leaving=leaving,
+        on_test=arm.n * arm.group_size - (np.cumsum(leaving) - leaving),
         generate=routine(getattr(rules, arm.rule.value)),
         inspection_count=len(arm.inspections),
         stress=stress,

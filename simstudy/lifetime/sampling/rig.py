@@ -3,6 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from simstudy.kernels.jit import inlined
+from simstudy.kernels.lanes import WIDTH, store
 from simstudy.kernels.random import Stream
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct
 from simstudy.lifetime.model.points import Points
@@ -28,8 +29,9 @@ class ArmRig(Struct):
     group_size: int
     censored: float
     unseen: int
-    removals: Floats
-    """At each of the first m failures."""
+    leaving: Floats
+    on_test: Floats
+    """If the test runs on past failure m: the units that leave at each, and those before it."""
     removal_p: float
     inspection_count: int
     inspections: Floats
@@ -72,10 +74,11 @@ class Rig(Struct):
 @inlined
 def append(sample: Sample, arm: ArmRig, count: int, failed: float) -> None:
     """Add `count` points of one unit each, whose levels are written separately."""
-    start, stress = sample.size, arm.stress
-    flags, exits, stresses = sample.failed[start:], sample.exits[start:], sample.stress[start:]
-    for i in range(count):
-        flags[i], exits[i], stresses[i] = failed, 1.0, stress
+    start = sample.size
+    for i in range(start, start + count, WIDTH):
+        store(sample.failed, i, failed)
+        store(sample.exits, i, 1.0)
+        store(sample.stress, i, arm.stress)
     sample.size = start + count
 
 

@@ -8,6 +8,8 @@ on these *levels* alone, in order and without sorting. The model's inverse turns
 import math
 
 from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, store
+from simstudy.kernels.newton import copy
 from simstudy.kernels.random import fill_exponential, fill_uniform
 from simstudy.lifetime.sampling.rig import (
     FIRST_INSPECTION,
@@ -33,27 +35,33 @@ def in_order(rig: Rig, arm: ArmRig, sample: Sample) -> int:
     level_max = arm.marks[T_MAX] if arm.t_max < math.inf else math.inf
     level_adapt = arm.marks[T_ADAPT] if arm.t_adapt < math.inf else math.inf
     most, start = arm.n if arm.t_min > 0 else m, sample.size
-    gaps, removals, levels, exits = rig.gaps, arm.removals, sample.level[start:], rig.spare
+    gaps, levels, exits = rig.gaps, sample.level[start:], sample.exits[start:]
     if arm.is_binomial:
         arm.plan_removals(rig, arm)
     fill_exponential(rig.stream, gaps, most)
-    level, units, count = 0.0, float(arm.n * size), 0
+    append(sample, arm, most, 1.0)
+    # Up to the first fixed time the test goes to plan, so no failure need wait for the last.
+    for i in range(0, m, WIDTH):
+        store(levels, i, load(gaps, i) / load(arm.on_test, i))
+        store(exits, i, load(arm.leaving, i))
+    level, count, planned = 0.0, 0, min(level_adapt, level_max)
+    while count < m and level + levels[count] <= planned:
+        levels[count] = level = level + levels[count]
+        count += 1
+    units = arm.on_test[count]
     while count < most and units > 0:
         following = level + gaps[count] / units
         running = following <= level_max and (count < m or following <= level_min)
         if not (count < m_min or running):
             break
-        leaving = size * (
-            1.0 + (removals[count] if count < m - 1 and following <= level_adapt else 0.0)
-        )
-        row = max(count - unseen, 0)
-        levels[row], exits[row] = following, leaving
-        level, units, count = following, units - leaving, count + 1
+        exits[count] = arm.leaving[count] if count < m and following <= level_adapt else size
+        levels[count] = level = following
+        units, count = units - exits[count], count + 1
     timed = count - unseen
-    append(sample, arm, timed, 1.0)
-    for row in range(timed):
-        sample.exits[start + row] = exits[row]
+    sample.size = start + timed
     if unseen:
+        copy(levels[unseen:], levels, timed)
+        copy(exits[unseen:], exits, timed)
         add_span(sample, 0.0, math.nan, unseen, size)
     if count < m and (level < level_max or count == 0):
         withdraw(rig, arm, sample, arm.t_max, level_max, units)
@@ -69,13 +77,16 @@ def binomial_removals(rig: Rig, arm: ArmRig) -> None:
 
     That is the sequence of binomials, as each unit then waits a geometric number of failures.
     """
-    rate, last = -math.log1p(-arm.removal_p), arm.m - 1
+    rate, last, size = -math.log1p(-arm.removal_p), arm.m - 1, arm.group_size
     for i in range(arm.m):
-        arm.removals[i] = 0.0
+        arm.leaving[i] = size
     fill_exponential(rig.stream, rig.gaps, arm.n - arm.m)
     for i in range(arm.n - arm.m):
         wait = rig.gaps[i] / rate + arm.unseen
-        arm.removals[int(wait) if 0 <= wait < last else last] += 1
+        if 0 <= wait < last:
+            arm.leaving[int(wait)] += size
+    for i in range(arm.m):
+        arm.on_test[i + 1] = arm.on_test[i] - arm.leaving[i]
 
 
 def at_random(rig: Rig, arm: ArmRig, sample: Sample) -> int:
