@@ -85,3 +85,20 @@ def test_a_read_only_install_and_home_fall_back_to_a_temporary_folder(tmp_path):
     assert [run(frozen / "cache", *prefix, **places) for _ in range(2)] == [BUILT, LOADED]
     assert list(scratch.rglob("seal"))
     assert not list(frozen.rglob("seal"))
+
+
+@pytest.mark.parametrize("python", ["sys.executable", "'/no/such/python'"])
+def test_the_cache_is_filled_by_several_processes_or_else_by_one(tmp_path, python):
+    program = f"""
+import sys
+from simstudy.kernels import cache, filling, lanes, newton
+filling._JOBS_EACH, filling._cores, sys.executable = 1, lambda: 2, {python}
+def assemble():
+    return [cache.routine(f) for f in (lanes.padded, newton.jet_rows)]
+assert len(cache.missing(assemble)) == 2
+filling.fill_cache(assemble)
+print(len(cache.missing(assemble)), *(r(3) for r in assemble()))
+"""
+    environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert done.stdout.split() == [b"0", b"16", b"10"], done.stderr

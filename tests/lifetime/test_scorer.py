@@ -1,0 +1,46 @@
+"""The Gauss rule that stands in for a sample, against the exact sum."""
+
+import numpy as np
+import pytest
+
+from simstudy.kernels.cache import routine
+from simstudy.kernels.structs import floats
+from simstudy.lifetime.methods.fitting import Fitted, redraw
+from simstudy.lifetime.methods.scorer import TOLERANCE, choose_points, new_scorer
+from simstudy.lifetime.sampling.arms import pack
+from tests.lifetime import plain
+from tests.lifetime.test_general import STEPS, TWO
+
+PHLD = {"a": 1.2, "b": 1.5, "accel": 2}
+
+
+def scores(scorer, points, positions):
+    found = floats(positions.shape[1])
+    scorer.kernel(points, positions, len(found), found)
+    return found
+
+
+@pytest.mark.parametrize(
+    ("grid", "factors"),
+    [
+        (("phld", "cpalt"), {**PHLD, "n": 200}),
+        (("phld", "cpalt"), {**PHLD, "n": 300, "censoring": "random", "censored": 0.4}),
+        (("weibull", "ssalt"), {**TWO, **STEPS, "masked": 0.2, "n": 2000}),
+    ],
+)
+def test_the_rule_is_small_and_holds_over_the_posterior(grid, factors):
+    study = plain.study(*grid, **({"causes": 2} if "masked" in factors else {}))
+    model, truth = study.analysis.model, study.scenarios.parameters(factors)
+    arms, estimate = next(redraw(model, truth, study.scenarios.design(factors), (1, 2), range(1)))
+    sample, mode, size = pack(model, arms), model.position(estimate), len(truth)
+    sd = Fitted(study.analysis, arms).se[0] / np.where(mode == estimate, 1, estimate)
+    scorer, probes, draws = new_scorer(model, sample), floats(size, 32), floats(size, 256)
+    probes[:] = mode[:, None]
+    probes[:, : 2 * size] += np.hstack([np.diag(4 * sd), np.diag(-4 * sd)])
+    draws[:] = mode[:, None] + sd[:, None] * np.random.default_rng(1).normal(size=draws.shape)
+    routine(choose_points)(scorer, probes, 2 * size + 1)
+    exact, found = scores(scorer, sample, draws), scores(scorer, scorer.rule, draws)
+    assert 0 < scorer.rule.size < sample.size / 5
+    assert exact[0] != found[0]
+    assert np.abs(exact - found)[exact > exact.max() - 8].max() < TOLERANCE
+    np.testing.assert_allclose(scorer.rule.exits[: scorer.rule.size].sum(), sample.exits.sum())
