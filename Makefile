@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test test-all lint tables bench install
+.PHONY: run test test-all test-oldest test-arm lint tables bench install
 
 # A first look: the main study at a few hundred replicates.
 run: $(READY)
@@ -11,9 +11,17 @@ run: $(READY)
 test: $(READY)
 	$(BIN)/python -m pytest -n 2
 
-# Adds every family under every plan.
+# Adds the slow tests: every family under every plan, calibration, faults and clusters.
 test-all: $(READY)
 	$(BIN)/python -m pytest -n 2 -m ""
+
+# A short test on the lowest versions that pyproject.toml allows.
+test-oldest:
+	PYTHON=$(PYTHON) .ci/oldest
+
+# The kernel and reference tests on 64-bit ARM, emulated. It needs Debian and qemu-user-static.
+test-arm: $(READY)
+	.ci/arm
 
 lint: $(READY)
 	$(BIN)/ruff check .

@@ -33,7 +33,7 @@ from platformdirs import user_cache_path
 
 from simstudy.kernels.jit import OPTIONS, RoutineCompiler
 from simstudy.kernels.sources import sources_digest
-from simstudy.kernels.structs import c_types, c_values, numba_type
+from simstudy.kernels.structs import c_types, c_values, kind_of, numba_type
 from simstudy.locking import locked
 
 _SEAL = "seal"
@@ -46,8 +46,9 @@ class Routine:
     """A compiled function with a C calling convention. Python and struct fields can call it."""
 
     def __init__(self, function: Callable[..., Any], folder: Path) -> None:
-        *self._arguments, result = get_type_hints(function).values()
-        signature = tuple(map(numba_type, self._arguments)), numba_type(result)
+        *arguments, result = get_type_hints(function).values()
+        self._kinds = list(map(kind_of, arguments))
+        signature = tuple(map(numba_type, arguments)), numba_type(result)
         elsewhere, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder)
         try:
             self.compiled = CFunc(function, signature, {}, dict(OPTIONS), RoutineCompiler)
@@ -57,11 +58,11 @@ class Routine:
         finally:
             numba.config.CACHE_DIR = elsewhere
         self.address: int = self.compiled.address
-        prototype = ctypes.CFUNCTYPE(*chain(*map(c_types, [result, *self._arguments])))
+        prototype = ctypes.CFUNCTYPE(*chain(*map(c_types, [result, *arguments])))
         self._call = prototype(self.address)
 
     def __call__(self, *values: Any) -> Any:
-        return self._call(*chain(*map(c_values, values, self._arguments)))
+        return self._call(*chain(*map(c_values, values, self._kinds)))
 
 
 def _load_without_compiler(function: CFunc) -> None:

@@ -149,11 +149,44 @@ class CentredSigmoid(Sigmoid):
 class Log1mexp(_BelowZero):
     routine = "log1mexp"
 
+    @classmethod
+    def eval(cls, x: Expr) -> Expr | None:
+        return LogExtreme(*x.args) if isinstance(x, Exp) else None
+
     def slope(self, *arguments: Expr) -> Expr:
         return InverseExpm1(*arguments)
 
     def undo(self, value: Expr) -> Expr:
         return -Log1mexp(-value)
+
+
+class LogExtreme(_BelowZero):
+    """log(1 - exp(-exp(u))), which goes on as u where exp(u) has underflowed."""
+
+    routine = "log_extreme"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return ExtremeRatio(*arguments)
+
+    def undo(self, value: Expr) -> Expr:
+        return InverseLogExtreme(value)
+
+
+class ExtremeRatio(_AboveZero):
+    routine = "extreme_ratio"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return self * (1 - Exp(*arguments) - self)
+
+    def log_size(self) -> Expr:
+        return self.args[0] - Exp(*self.args) - LogExtreme(*self.args)
+
+
+class InverseLogExtreme(Primitive):
+    routine = "inverse_log_extreme"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return 1 / ExtremeRatio(self)
 
 
 class InverseExpm1(_AboveZero):

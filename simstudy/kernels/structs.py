@@ -5,6 +5,7 @@ nothing and counts no references. The Python object keeps its arrays alive. Noth
 """
 
 import ctypes
+import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -46,36 +47,46 @@ class Struct:
         _CLASSES[cls.__name__] = cls
 
     def __init__(self, **fields: Any) -> None:
-        memory = np.zeros(2 * len(_fields(type(self).__name__)), np.int64)
-        vars(self).update(_memory=memory, _held={}, address=memory.ctypes.data)
-        for name, value in fields.items():
-            setattr(self, name, value)
+        memory = memoryview(bytearray(2 * _WORD * len(_fields(type(self).__name__))))
+        vars(self).update(
+            _words=memory.cast("q"), _doubles=memory.cast("d"), address=_start(memory)
+        )
+        self._fill(fields)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        slot, annotation = _fields(type(self).__name__)[name]
-        memory, held = vars(self)["_memory"], vars(self)["_held"]
-        if annotation in (int, bool):
-            memory[slot] = value
-        elif annotation is float:
-            memory.view(np.float64)[slot] = value
-        elif get_origin(annotation) is Sequence:
-            addresses = np.array([item.address for item in value], np.int64)
-            memory[slot], held[name, "addresses"] = addresses.ctypes.data, addresses
-        else:
-            for word, content in enumerate(c_values(value, annotation), start=slot):
-                memory[word] = content
-        held[name] = value
+        self._fill({name: value})
 
     def __reduce__(self) -> str:
         raise TypeError("a struct holds addresses, which mean nothing in another process")
 
+    def _fill(self, values: dict[str, Any]) -> None:
+        """Numbers live in the record alone, where compiled code may change them."""
+        fields, held = _fields(type(self).__name__), vars(self)
+        words = held["_words"]
+        for name, value in values.items():
+            slot, _, kind = fields[name]
+            if kind is float:
+                held["_doubles"][slot] = value
+            elif kind is int or kind is bool:
+                words[slot] = int(value)
+            elif kind is Sequence:
+                addresses = np.array([item.address for item in value], np.int64)
+                words[slot], held[name], held[f"_{name}_addresses"] = (
+                    _start(addresses),
+                    value,
+                    addresses,
+                )
+            else:
+                words[slot], *width = c_values(value, kind)
+                words[slot + 1], held[name] = sum(width), value
+
     def _read(self, name: str) -> Any:
-        slot, annotation = _fields(type(self).__name__)[name]
-        if annotation in (int, bool):
-            return annotation(vars(self)["_memory"][slot])
-        if annotation is float:
-            return float(vars(self)["_memory"].view(np.float64)[slot])
-        return vars(self)["_held"][name]
+        slot, _, kind = _fields(type(self).__name__).get(name, (0, None, None))
+        if kind is int or kind is bool:
+            return kind(vars(self)["_words"][slot])
+        if kind is float:
+            return vars(self)["_doubles"][slot]
+        raise AttributeError(f"{type(self).__name__} has no {name}")
 
 
 # Assigned here, so that type checkers still report a misspelt field.
@@ -84,22 +95,34 @@ setattr(Struct, "__getattr__", Struct._read)  # noqa: B010
 
 def floats(*shape: int) -> Any:
     """Zeros that start on a cache line, so that no vector load straddles two."""
-    count = int(np.prod(shape)) if len(shape) > 1 else shape[0]
+    count = math.prod(shape)
     buffer = np.zeros(count + _CACHE_LINE // _WORD)
-    start = -buffer.ctypes.data % _CACHE_LINE // _WORD
+    start = -_start(buffer) % _CACHE_LINE // _WORD
     return buffer[start : start + count].reshape(shape)
 
 
-def c_values(value: Any, annotation: Any) -> tuple[Any, ...]:
+def kind_of(annotation: Any) -> Any:
+    """What `c_values` goes by: a class, or an array's element type and dimensions."""
+    arrays = {
+        Floats: (np.float64, 1),
+        Ints: (np.int64, 1),
+        Words: (np.uint64, 1),
+        Matrix: (np.float64, 2),
+    }
+    if get_origin(annotation) in (Sequence, Callable):
+        return get_origin(annotation)
+    return arrays.get(annotation, annotation)
+
+
+def c_values(value: Any, kind: Any) -> tuple[Any, ...]:
     """What stands for `value` in a C call or a field. A matrix is its address and its width."""
-    if annotation in (int, bool, float):
-        return (annotation(value),)
-    if not isinstance(value, np.ndarray):
+    if kind is int or kind is bool or kind is float:
+        return (kind(value),)
+    if type(kind) is not tuple:
         return (value.address,)
-    wanted = {Ints: np.int64, Words: np.uint64}.get(annotation, np.float64)
-    if value.dtype != wanted or not value.flags.c_contiguous:
-        raise TypeError(f"compiled code needs a contiguous array of {wanted.__name__}")
-    return (value.ctypes.data, value.shape[1]) if annotation == Matrix else (value.ctypes.data,)
+    if value.dtype != kind[0] or not value.flags.c_contiguous:
+        raise TypeError(f"compiled code needs a contiguous array of {kind[0].__name__}")
+    return (_start(value), value.shape[1]) if kind[1] == 2 else (_start(value),)
 
 
 def c_types(annotation: Any) -> list[Any]:
@@ -150,12 +173,20 @@ def stack_of_ints(_typing: Any) -> Any:
     return types.CPointer(types.int64)(), generate
 
 
+def _start(array: Any) -> int:
+    """Its address. NumPy's own way takes several times as long, and a run asks very often."""
+    try:
+        return ctypes.addressof(ctypes.c_char.from_buffer(array))
+    except (TypeError, ValueError):  # It is read-only, or empty.
+        return array.ctypes.data
+
+
 @cache
-def _fields(struct: str) -> dict[str, tuple[int, Any]]:
-    """Each field's first word and annotation. Every field has two words, as a matrix needs."""
+def _fields(struct: str) -> dict[str, tuple[int, Any, Any]]:
+    """Each field's first word, annotation and kind. Each has two words, as a matrix needs."""
     hints = get_type_hints(_CLASSES[struct])
     names = [name for name in hints if name not in Struct.__annotations__]
-    return {name: (2 * position, hints[name]) for position, name in enumerate(names)}
+    return {name: (2 * k, hints[name], kind_of(hints[name])) for k, name in enumerate(names)}
 
 
 class _StructType(types.Type):
@@ -200,7 +231,7 @@ class _FieldTyping(AttributeTemplate):
 
 
 def _locate(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> tuple[Any, Any]:
-    slot, annotation = _fields(struct.name)[name]
+    slot, annotation, _ = _fields(struct.name)[name]
     field = numba_type(annotation)
     place = builder.gep(pointer, [ir.IntType(64)(slot * _WORD)])
     return builder.bitcast(place, context.get_value_type(field).as_pointer()), field

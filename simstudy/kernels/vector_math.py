@@ -32,6 +32,8 @@ _SQRT_2 = math.sqrt(2)
 _SMALLEST_NORMAL = 2.0**-1022
 _LARGEST_REDUCIBLE = 2.0**1020
 _ERFCX_PIVOT = 3.75
+# Below this, exp(u) is lost beside 1.
+_NEGLIGIBLE = -40.0
 
 
 def _fitted(function: Callable[[Any, Any], Any], low: float, high: float, terms: int) -> Any:
@@ -180,6 +182,23 @@ def log1mexp(x: Lanes) -> Lanes:
 def inverse_expm1(x: Lanes) -> Lanes:
     """1 / (exp(x) - 1), without overflow."""
     return exp(-x) * (1.0 / -expm1(-x))
+
+
+@inlined
+def log_extreme(u: Lanes) -> Lanes:
+    """log(1 - exp(-exp(u)))."""
+    return where(u < _NEGLIGIBLE, u, log1mexp(exp(u)))
+
+
+@inlined
+def extreme_ratio(u: Lanes) -> Lanes:
+    """The slope of `log_extreme`: x / (exp(x) - 1) at x = exp(u)."""
+    return where(u < _NEGLIGIBLE, 1.0, exp(u) * inverse_expm1(exp(u)))
+
+
+@inlined
+def inverse_log_extreme(value: Lanes) -> Lanes:
+    return where(value < _NEGLIGIBLE, value, log(-log1mexp(-value)))
 
 
 @inlined

@@ -91,3 +91,15 @@ def test_a_formula_that_is_no_distribution_is_refused_with_the_reason(formula, r
 def test_a_malformed_family_is_refused(family, message):
     with pytest.raises(InputError, match=message):
         plain.study(family)
+
+
+def test_an_exponentiated_family_holds_where_its_inner_exponential_underflows():
+    model, times = plain.study("exponentiated_weibull").analysis.model, np.array([0.1, 0.5, 0.9])
+    # In this limit F is t^(power * shape), here t^2.
+    parameters, exact = [2e-6, 1e6, 1], -np.log1p(-(times**2))
+    np.testing.assert_allclose(curves.cumulative_hazard(model, parameters, times), exact)
+    np.testing.assert_allclose(curves.time_at_level(model, parameters, exact), times)
+    hazard = 2 * times / (1 - times**2)
+    np.testing.assert_allclose(
+        curves.log_hazard(model, parameters, times), np.log(hazard), atol=1e-8
+    )

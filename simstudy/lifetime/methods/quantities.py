@@ -16,7 +16,6 @@ from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.methods.derived import Derived
 from simstudy.lifetime.methods.fitter import Estimate
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.points import compiled_form
 
 
 class QuantityRow(IntEnum):
@@ -120,7 +119,7 @@ def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Qu
 
         return getattr(quantity_loops, details[0])(model, *details[1:])
 
-    recipe = repr((compiled_form(model), list(model.parameters) * bool(item.formula), details))
+    recipe = repr((model.recipe, list(model.parameters) * bool(item.formula), details))
     kernel = generated("quantity", recipe, write, "simstudy.lifetime.methods.quantity_loops")
     return Quantity(kernel=kernel, inputs=np.array(inputs, float))
 

@@ -72,6 +72,14 @@ class Model:
             facts |= {"causes": list(self.causes), "shared": list(self.shared)}
         return facts
 
+    @cached_property
+    def recipe(self) -> str:
+        """The identity less the labels and axes, which no kernel sees."""
+        law, is_ramp = self.law, self.plan.course == Course.RAMP
+        alike = replace(law, name=law.variable + law.ramp_age * is_ramp, is_thermal=False)
+        causes = tuple(map(str, range(len(self.causes))))
+        return repr(replace(self, own_law=alike, causes=causes).identity())
+
     def with_family(self, family: Family) -> "Model":
         """The same test under another family, which shares those of `shared` that it has."""
         kept = [name for name in self.shared if name in {*family.parameters, *self.law.parameters}]

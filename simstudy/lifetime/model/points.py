@@ -1,6 +1,5 @@
 """The points at which compiled code evaluates a model, and the kernels that do it."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -72,16 +71,8 @@ def kernel(name: str, model: Model, points: Points) -> Routine:
 
         return getattr(loops, name)(model, points.steps, *kinds)
 
-    recipe = repr((compiled_form(model), points.steps, kinds))
+    recipe = repr((model.recipe, points.steps, kinds))
     return generated(name, recipe, write, "simstudy.lifetime.model.loops")
-
-
-def compiled_form(model: Model) -> dict[str, Any]:
-    """The model's identity less the labels and axes, which no kernel sees."""
-    law = model.law
-    alike = replace(law, name=law.ramp_age * (model.plan_name == "psalt"), is_thermal=False)
-    causes = tuple(map(str, range(len(model.causes))))
-    return replace(model, own_law=alike, causes=causes).identity()
 
 
 @inlined

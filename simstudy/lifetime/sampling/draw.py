@@ -12,7 +12,7 @@ from simstudy.kernels.random import Stream, fill_uniform
 from simstudy.kernels.structs import Floats, floats
 from simstudy.kernels.vector_math import exp
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.points import Points, kernel, pad, place, points_like, stress_at
+from simstudy.lifetime.model.points import Points, kernel, pad, place, point_fields, stress_at
 from simstudy.lifetime.sampling import rules
 from simstudy.lifetime.sampling.rig import ArmRig, Rig
 from simstudy.lifetime.sampling.sample import Sample, new_sample
@@ -26,31 +26,30 @@ def room_for(model: Model, design: Design) -> Sample:
 
 
 def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
-    # The marks have steps of their own, as the rig may fill any sample of the design.
-    plan = new_sample(model, design.stresses, 0)
     times = [(arm.t_min, arm.t_max, arm.t_adapt, *arm.inspections) for arm in design.arms]
     times[-1] += design.stresses[0].tau
     starts = np.cumsum([0, *map(len, times)])
-    marks, flat = points_like(plan, starts[-1]), np.concatenate(times)
+    # The marks have steps of their own, as the rig may fill any sample of the design.
+    marks, flat = Points(**point_fields(model, design.stresses, starts[-1])), np.concatenate(times)
     is_set = (flat > 0) & (flat < math.inf)
     place(marks, np.where(is_set, flat, 1), np.repeat(np.arange(len(times)), np.diff(starts)))
     levels = floats(jet_rows(len(model.parameters)), len(marks.time))
-    if not is_set[: len(flat) - plan.steps].any() and design.arms[0].rule != Rule.RELABEL:
+    if not is_set[: len(flat) - marks.steps].any() and design.arms[0].rule != Rule.RELABEL:
         marks.size = 0
     room = max(_room(arm) for arm in design.arms)
     pins = sum(len(arm.inspections) + 1 for arm in design.arms)
     rig = Rig(
         arms=[
-            _new_arm(arm, 0.0 if plan.steps else plan.levels[index], levels[0, starts[index] :])
+            _new_arm(arm, 0.0 if marks.steps else marks.levels[index], levels[0, starts[index] :])
             for index, arm in enumerate(design.arms)
         ],
         stream=stream,
-        hazard=kernel("hazard", model, plan),
-        inverse=kernel("inverse", model, plan),
+        hazard=kernel("hazard", model, marks),
+        inverse=kernel("inverse", model, marks),
         run_arms=routine(run_arms),
         marks=marks,
         mark_levels=levels,
-        step_levels=levels[0, len(flat) - plan.steps :],
+        step_levels=levels[0, len(flat) - marks.steps :],
         step_after=np.array(design.step_after, np.int64),
         moves_at_failures=bool(design.step_after),
         masked=design.masked,
@@ -64,7 +63,7 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
     if design.traits.spans:
         rig.close_spans = routine(close_spans)
     if len(model.causes) > 1:
-        rig.curves = kernel("curves", model, plan)
+        rig.curves = kernel("curves", model, marks)
         rig.hazards = floats(2 + 2 * len(model.causes), padded(design.capacity))
     return rig
 

@@ -51,5 +51,6 @@ def new_sample(
         given_use=stresses[0].use,
     )
     sample.at_risk = floats(len(sample.time))
-    sample.opened, sample.closed = points_like(sample, spans), points_like(sample, spans)
+    sample.closed = points_like(sample, spans)
+    sample.opened = points_like(sample, spans) if spans else sample.closed
     return sample
