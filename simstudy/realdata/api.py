@@ -26,6 +26,8 @@ from simstudy.values import merged, number, plain
 
 KS_POINTS = 5_000_000
 """Redrawn times that the bootstrap KS p-value may cost when it was not asked for."""
+ARM_POINTS = 200
+"""What each further arm costs, in such times."""
 
 
 def fit(data: Any = None, /, config: str | PathLike[str] | None = None, **keys: Any) -> Fit:
@@ -131,6 +133,7 @@ def _ks_samples(observed: Observed, options: Options) -> tuple[int, list[str]]:
     given = (options.keys.get("bootstrap") or {}).get("samples")
     obstacle, samples = _obstacle(observed), SAMPLES if given is None else int(float(given))
     points = samples * observed.design.capacity if observed.design else 0
+    points += samples * ARM_POINTS * max(len(observed.arms) - 2, 0)
     if not obstacle and points > KS_POINTS and given is None:
         obstacle = "on data this large it is computed only if bootstrap.samples is given"
     return (0, [f"There is no bootstrap KS p-value: {obstacle}."]) if obstacle else (samples, [])

@@ -1,5 +1,6 @@
 """Life at a constant stress, by a fitted model, with its error."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,6 +9,7 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course, Stress
+from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.likelihood import Likelihood, parameters_at
 from simstudy.realdata.observed import Observed
 
@@ -44,6 +46,36 @@ class Extrapolation:
         steps = _STEP * np.linalg.inv(root)
         slopes = [(log_life(centre + step) - log_life(centre - step)) / 2 / _STEP for step in steps]
         return np.sqrt(np.square(slopes).sum(axis=0))
+
+    def carried_to_use(self) -> Arm:
+        """All arms as one, with each time moved to that of the same cumulative hazard at use."""
+        arms, use = self._observed.arms, self._held_at(self._observed.use)
+
+        def moved(times_of: Callable[[Arm], Floats]) -> Floats:
+            times = [times_of(arm) for arm in arms]
+            levels = np.concatenate(
+                [
+                    cumulative_hazard(
+                        self._fitted, self._estimate, np.where(t > 0, t, 1), arm.stress
+                    )
+                    for t, arm in zip(times, arms, strict=True)
+                ]
+            )
+            return time_at_level(self._model, self._estimate, levels, use) * (
+                np.concatenate(times) > 0
+            )
+
+        ends = moved(lambda arm: arm.spans[:, :2].ravel()).reshape(-1, 2)
+        return Arm(
+            moved(lambda arm: arm.failures),
+            moved(lambda arm: arm.withdrawal_times),
+            np.concatenate([arm.withdrawal_counts for arm in arms]),
+            np.concatenate([arm.counts for arm in arms]),
+            entry_times=moved(lambda arm: arm.entry_times),
+            entry_counts=np.concatenate([arm.entry_counts for arm in arms]),
+            spans=np.c_[ends, np.concatenate([arm.spans[:, 2] for arm in arms])],
+            stress=use,
+        )
 
     def _held_at(self, stress: float) -> Stress:
         """Under steps, a test whose every stage has this stress."""

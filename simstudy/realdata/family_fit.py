@@ -12,8 +12,9 @@ from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.fitting import Fitted
 from simstudy.lifetime.methods.hypotheses import HypothesisTest
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.laws import LAWS
 from simstudy.realdata import goodness
-from simstudy.realdata.law_test import NoTest, law_test
+from simstudy.realdata.law_test import ENOUGH_FAILURES, NoTest, law_test
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.posterior import Posteriors
 
@@ -121,7 +122,10 @@ class FamilyFit:
                 f"The test of the law counts {counted(idle, 'arm')} with no failure among its "
                 "degrees of freedom, which makes it lenient."
             )
-        hypothesis = f"the {model.law.name} law, against a free level for each arm"
+        if observed.failures < ENOUGH_FAILURES * (len(observed.arms) - idle):
+            self.notes.append("With so few failures an arm, the test of the law rejects too often.")
+        name = model.law.name if model.law.name in LAWS else "given"
+        hypothesis = f"the {name} law, against a free level for each arm"
         yield {
             "label": "law",
             "test": "likelihood_ratio",

@@ -16,6 +16,9 @@ from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.likelihood import Jet, Likelihood
 
 MAX_ARMS = 100
+LEAST_FAILURES = 2
+ENOUGH_FAILURES = 5
+"""On average in the arms that have any. With fewer, chi-squared is a poor guide."""
 _FLAT = 1e-7
 
 
@@ -36,6 +39,9 @@ def law_test(model: Model, estimate: Floats, loglik: float, arms: Sequence[Arm])
 
     if len(arms) > MAX_ARMS:
         raise NoTest(f"there are more than {MAX_ARMS} stresses")
+    failed = [arm.failed for arm in arms if arm.failed]
+    if sum(failed) < LEAST_FAILURES * len(failed):
+        raise NoTest(f"there are fewer than {LEAST_FAILURES} failures for each stress")
     free = _FreeLevels(model, estimate, arms)
     with np.errstate(all="ignore"):
         found = minimize(

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.errors import first_few
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.bayes import BayesMethod
 from simstudy.lifetime.methods.chain import SAMPLER_NAMES
@@ -53,9 +54,9 @@ class Posteriors:
         pairs = zip(self._fitted.analysis.quantities, indices, strict=False)
         if heavy := [name for name, index in pairs if index > HEAVY_TAIL]:
             self.warnings.append(
-                f"The posterior expectation that {method.label} takes of {', '.join(heavy)} may be "
-                f"infinite: the Pareto tail index is above {HEAVY_TAIL}, so a few draws decide the "
-                "estimate. Choose another loss, such as absolute, or give firmer priors."
+                f"A few draws decide the {method.label} estimate of {first_few(heavy, 4)}: the "
+                f"Pareto tail index is above {HEAVY_TAIL}, and the posterior expectation may be "
+                "infinite. Choose another loss, such as absolute, or give firmer priors."
             )
 
     def _diagnose(self, method: BayesMethod) -> None:

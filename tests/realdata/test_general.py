@@ -165,6 +165,17 @@ def test_derived_quantities_and_the_band_come_at_use_and_at_each_stress():
     assert errors * lives == pytest.approx(result.estimates["se"][3:], rel=1e-4)
 
 
+def test_many_stresses_are_carried_to_use_and_too_sparse_to_test_the_law():
+    rng = np.random.default_rng(2)
+    volts = np.linspace(20, 50, 30)
+    times = rng.weibull(2, 30) * 1e4 * (volts / 20) ** -4
+    result = fit(times, stress=volts, law="inverse_power", use=15)
+    best = result._families[0]
+    carried = Extrapolation(best.analysis.model, best.mle, result._observed).carried_to_use()
+    assert carried.failures == pytest.approx(times * (volts / 15) ** estimates(result)["slope"])
+    assert result.tests.empty and "fewer than 2 failures for each stress" in result.notes[-1]
+
+
 def test_the_degrees_are_stated_and_may_come_from_the_header():
     frame = pd.read_csv(HOT)
     celsius = fit(frame, law="arrhenius", use=100)

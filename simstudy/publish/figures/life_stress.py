@@ -59,8 +59,8 @@ def life_stress_chart(observed: Observed, fit: FamilyFit) -> Chart | None:
 
     caption = (
         f"Life against a constant stress, by the fitted law. The band is the pointwise "
-        f"{percent(level)} interval of the time by which {percent(banded)} have failed, from the "
-        "normal law of its logarithm. It takes the family and the law as right."
+        f"{percent(level)} interval of the time by which {percent(banded)} have failed, by the "
+        "delta method on its logarithm. It takes the family and the law as right."
     )
     return Chart("life-stress", join(caption), draw)
 

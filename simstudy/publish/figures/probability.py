@@ -27,6 +27,9 @@ _PERCENTS = (1e-4, 1e-3, 0.01, 0.1, 1, 10, 50, 90, 99, 99.9, 5, 30, 70, 0.3, 2, 
 """The ticks, of which each is set only if there is room beside the earlier ones."""
 
 
+_CARRIED = " The stresses are many, so each time is carried to the use stress by the best model."
+
+
 class Paper(NamedTuple):
     name: str
     height: Callable[[Floats], Floats]
@@ -41,33 +44,33 @@ _PAPERS = {
 
 
 def probability_chart(observed: Observed, fit: FamilyFit) -> Chart | None:
-    if not observed.failures:
+    if not observed.failures or (fit.mle is None and _is_crowded(observed)):
         return None
 
     def draw() -> Figure:
         sheet, keys = _Sheet(observed, fit), []
-        for index, (name, arm) in enumerate(zip(observed.names, observed.arms, strict=True)):
+        for index, (name, arm) in enumerate(sheet.arms.items()):
             style = sheet.arm_style(index)
-            sheet.points(index, style)
-            colour = COLOURS[2] if len(observed.arms) == 1 else style["color"]
-            sheet.line(fit, arm, color=colour)
-            if sheet.has_key or index in (0, len(observed.arms) - 1):
-                marker = {} if arm.failed else {"marker": ""}
-                words = arm_name(observed, fit, name) + ", no failure" * (not arm.failed)
-                if not (fit.analysis.model.plan.is_preset or sheet.shows_use):
-                    words += " (use)" * (arm.stress.levels == (observed.use,))
-                keys.append((style | {"linestyle": "-"} | marker, words))
-        if len(keys) == 1:
-            keys = [(sheet.arm_style(0), "Data"), ({"color": COLOURS[2]}, "Model")]
+            sheet.points(name, style)
+            if len(sheet.arms) == 1:
+                keys.append((style, "Data"))
+                style, name = {"color": COLOURS[2]}, "Model"
+            else:
+                style |= {"linestyle": "-"} | ({} if arm.failed else {"marker": ""})
+                name = arm_name(observed, fit, name) + ", no failure" * (not arm.failed)
+                is_use = not sheet.shows_use and arm.stress.levels == (observed.use,)
+                name += " (use)" * (is_use and not fit.analysis.model.plan.is_preset)
+            if not _is_crowded(observed):
+                sheet.line(fit, arm, color=style["color"])
+                keys.append((style, name))
         if sheet.shows_use:
             sheet.line(fit, None, color="black", linestyle="--")
             keys.append(({"color": "black", "linestyle": "--"}, _use_name(observed, fit)))
         return sheet.finish(keys)
 
     model = f" and the {family_name(fit.name)} model at its MLE" * (fit.mle is not None)
-    return Chart(
-        "probability", join(f"{_data(observed)}{model}, on {_paper(fit).name} paper."), draw
-    )
+    caption = f"{_data(observed)}{model}, on {_paper(fit).name} paper."
+    return Chart("probability", join(caption, _CARRIED * _is_crowded(observed)), draw)
 
 
 def rivals_chart(observed: Observed, families: Sequence[FamilyFit]) -> Chart | None:
@@ -78,27 +81,23 @@ def rivals_chart(observed: Observed, families: Sequence[FamilyFit]) -> Chart | N
 
     def draw() -> Figure:
         sheet, keys = _Sheet(observed, rivals[0]), []
-        # Beside many arms, the lines of several families could not be followed.
-        arms = observed.arms if sheet.has_key else [observed.arms[0], observed.arms[-1]]
+        arms = [] if _is_crowded(observed) else observed.arms
         for index, fit in enumerate(rivals):
             style = {key: series(index)[key] for key in ("color", "linestyle")}
             for arm in [*arms, *[None] * sheet.shows_use]:
                 sheet.line(fit, arm, **style)
             keys.append((style, f"{family_name(fit.name)}, AIC {fit.statistics['aic']:.1f}"))
-        for index, name in enumerate(observed.names):
-            style = sheet.arm_style(index) | {"color": GREY, "markeredgecolor": "0.25"}
-            style["markerfacecolor"] = "0.8"
-            sheet.points(index, style)
-            if sheet.has_key and len(arms) > 1 and observed.arms[index].failed:
+        for index, (name, own) in enumerate(sheet.arms.items()):
+            style = sheet.arm_style(index) | {"markerfacecolor": "0.8", "markeredgecolor": "0.25"}
+            sheet.points(name, style)
+            if len(arms) > 1 and own.failed:
                 keys.append((style, arm_name(observed, rivals[0], name)))
         return sheet.finish(keys)
 
-    which = f"the best {len(rivals)} of the " * (len(fitted) > len(rivals)) or "the "
-    at_use = " The lines furthest from the data are at use." * _shows_use(observed, rivals[0])
-    paper = _paper(rivals[0]).name
-    return Chart(
-        "families", join(f"{_data(observed)} and {which}families, on {paper} paper.{at_use}"), draw
-    )
+    which = f"the best {len(rivals)} of the " if len(fitted) > len(rivals) else "the "
+    caption = f"{_data(observed)} and {which}families, on {_paper(rivals[0]).name} paper."
+    at_use = " The lines that run apart from the data are at use." * _shows_use(observed, rivals[0])
+    return Chart("families", join(caption, _CARRIED if _is_crowded(observed) else at_use), draw)
 
 
 def arm_name(observed: Observed, fit: FamilyFit, name: str) -> str:
@@ -135,11 +134,15 @@ def _data(observed: Observed) -> str:
     return "The data" + ", by the product-limit estimate," * bool(observed.censored)
 
 
+def _is_crowded(observed: Observed) -> bool:
+    return len(observed.arms) > len(COLOURS)
+
+
 def _shows_use(observed: Observed, fit: FamilyFit) -> bool:
     is_tested = (
         fit.analysis.model.plan.course == Course.CONSTANT and observed.use in observed.levels
     )
-    return fit.mle is not None and not is_tested
+    return fit.mle is not None and (_is_crowded(observed) or not is_tested)
 
 
 def _use_name(observed: Observed, fit: FamilyFit) -> str:
@@ -152,14 +155,16 @@ class _Sheet:
 
     def __init__(self, observed: Observed, best: FamilyFit) -> None:
         self._observed, self._best, self._height = observed, best, _paper(best).height
-        self.shows_use, self.has_key = (
-            _shows_use(observed, best),
-            len(observed.arms) <= len(COLOURS),
-        )
+        self.shows_use = _shows_use(observed, best)
+        self.arms = dict(zip(observed.names, observed.arms, strict=True))
+        if best.mle is not None and _is_crowded(observed):
+            self.arms = {
+                "all": Extrapolation(best.analysis.model, best.mle, observed).carried_to_use()
+            }
         self._figure = Figure(figsize=(WIDTH, 3.9), layout="constrained")
         self._panel: Axes = self._figure.subplots()
-        self._points = [self._positions(arm) for arm in observed.arms]
-        times, levels = np.concatenate(self._points, axis=1)
+        self._points = {name: self._positions(arm) for name, arm in self.arms.items()}
+        times, levels = np.concatenate(list(self._points.values()), axis=1)
         self._levels = np.array(
             [levels.min(initial=0.05) / 2, max(levels.max(initial=0) * 1.5, 0.2)]
         )
@@ -176,15 +181,12 @@ class _Sheet:
         )
 
     def arm_style(self, index: int) -> dict[str, Any]:
-        if self.has_key:
-            return series(
-                index + self.shows_use * (len(self._points) in range(2, len(COLOURS)))
-            ) | {"linestyle": ""}
-        shade = str(0.75 * (1 - index / (len(self._points) - 1)))
-        return {"color": shade, "marker": "o", "linestyle": ""}
+        """Black is left to the line at use, if there are colours enough."""
+        spares_black = self.shows_use and 1 < len(self.arms) < len(COLOURS)
+        return series(index + spares_black) | {"linestyle": ""}
 
-    def points(self, index: int, style: dict[str, Any]) -> None:
-        times, levels = self._points[index]
+    def points(self, name: str, style: dict[str, Any]) -> None:
+        times, levels = self._points[name]
         self._panel.plot(times, self._height(levels), zorder=3, **style)
 
     def line(self, fit: FamilyFit, arm: Arm | None, **style: Any) -> None:
@@ -226,5 +228,11 @@ class _Sheet:
         times, shares = plotting_positions(steps)
         unseen = 0.0
         if steps.start and fit.mle is not None:
-            unseen = cumulative_hazard(fit.analysis.model, fit.mle, steps.start, arm.stress)[0]
+            model, start = fit.analysis.model, np.array([steps.start])
+            if _is_crowded(self._observed):
+                (unseen,) = Extrapolation(model, fit.mle, self._observed).level(
+                    start, arm.stress.use
+                )
+            else:
+                (unseen,) = cumulative_hazard(model, fit.mle, start, arm.stress)
         return times, unseen - np.log1p(-shares)
