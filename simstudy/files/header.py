@@ -68,7 +68,9 @@ def find_header(rows: Sequence[Row], is_known: IsKnown) -> int | None:
 def is_units(row: Row, below: Sequence[Row]) -> bool:
     """Whether the row under a header holds units of measure, and so no data."""
     filled = {i: cell for i, cell in enumerate(row) if not is_missing(cell)}
-    if not filled or any(map(is_value, row)):
+    if not filled:
+        return sum(map(bool, row)) > 1 and not "".join(row).strip("-–—")
+    if any(map(is_value, row)):
         return False
     if any(other[i : i + 1] == [cell] for other in below for i, cell in filled.items()):
         return False

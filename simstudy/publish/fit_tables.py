@@ -125,7 +125,7 @@ def _answer(content: Content, names: Names) -> Table | None:
     for row in content["intervals"]:
         if (row["family"], row["estimator"]) == (model["family"], estimator):
             limits.setdefault(row["interval"], {})[row["parameter"]] = row
-    columns = [((), join("Estimate")), ((), join("SE"))]
+    columns: list[tuple[Text, ...]] = [((), join("Estimate")), ((), join("SE"))]
     for kind, found in limits.items():
         level = next(iter(found.values()))["level"]
         heading = join(f"{percent(level)} {names.method('', kind)}")

@@ -43,8 +43,8 @@ def fit(data: Any = None, /, config: str | PathLike[str] | None = None, **keys: 
     data = keys.pop("data", None) if data is None else data
     settings = merged(read_config(config), plain(keys))
     if "stress" in arrays:
-        profile = settings | {"stress": plain(arrays["stress"][: MOST_TESTED + 1])}
-        if is_profile(profile):
+        settings["stress"] = [0] * min(len(arrays["stress"]), MOST_TESTED + 1)
+        if is_profile(settings):
             settings["stress"] = plain(arrays.pop("stress"))
     if data is None and arrays.keys() & {"time", "lower", "upper"}:
         data = {}

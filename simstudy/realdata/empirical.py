@@ -75,7 +75,7 @@ def _failures(arm: Arm) -> tuple[Floats, Floats, Floats]:
     times, counts = arm.failures, arm.counts
     if not (times[1:] > times[:-1]).all():
         times, position = np.unique(times, return_inverse=True)
-        counts = np.bincount(position, counts, len(times))
+        counts = np.bincount(position, counts, len(times)).astype(float)
     if not len(arm.spans):
         return times, times, counts
     spans, position = np.unique(arm.spans[:, :2], axis=0, return_inverse=True)

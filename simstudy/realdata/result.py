@@ -136,7 +136,7 @@ class Fit:
     def _model(self) -> Row:
         analysis, observed = self._families[0].analysis, self._observed
         model, tau = analysis.model, observed.tau
-        facts = {
+        facts: Row = {
             "family": model.family.name,
             "plan": model.plan_name,
             "tau": (tau[0] if tau else None) if model.plan.is_preset else list(tau) or None,

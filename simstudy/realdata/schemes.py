@@ -75,7 +75,7 @@ def recognise(arm: Arm, group_size: int) -> tuple[ArmDesign, str] | None:
         return None
     if len(arm.spans) and not len(arm.failures):
         design = inspections_of(arm, Rule.COUNTED) if group_size == 1 else None
-        return design and (design, f"interval with {len(design.inspections)} inspections")
+        return (design, f"interval with {len(design.inspections)} inspections") if design else None
     if len(arm.spans):
         if (arm.spans[:, :2] != [0, arm.failures[0]]).any():
             return None
@@ -192,7 +192,7 @@ def _failed_by_visit(arm: Arm, visits: Floats) -> Floats:
     found = np.searchsorted(visits, np.append(arm.failures, arm.spans[:, 1]))
     if (found == len(visits)).any():
         raise Mismatch(f"it stops at {visits[-1]:g}, and a failure comes later")
-    return np.bincount(found, np.append(arm.counts, arm.spans[:, 2]), len(visits))
+    return np.bincount(found, np.append(arm.counts, arm.spans[:, 2]), len(visits)).astype(float)
 
 
 def _with_inspections(arm: Arm, design: ArmDesign) -> Arm:

@@ -37,6 +37,7 @@ def test_the_answer_and_the_ranking_lead_and_the_prior_is_stated_once():
     assert page.count("default prior") == 1
 
 
+@pytest.mark.exhaustive
 def test_tables_and_figures_are_written_as_a_runs_are(tmp_path, capsys):
     data = str(Path(__file__).parents[1] / "realdata/cases/three_temperatures.csv")
     flags = [f"--tables={tmp_path}/tables", f"--figures={tmp_path}/figures"]

@@ -65,12 +65,15 @@ def weibull_loglik(times, failed, log_shape, log_scales):
             -89.93040,
             marks=slow,
         ),
-        ("device_g", {}, [0.6709927, 449.4689, 4.337282, 340.3842], -148.5264),
-        (
+        pytest.param(
+            "device_g", {}, [0.6709927, 449.4689, 4.337282, 340.3842], -148.5264, marks=slow
+        ),
+        pytest.param(
             "armature_bars",
             {"causes": ["early", "degradation"]},
             [0.6353692, 1170.183, 5.602007, 344.2966],
             -287.0662,
+            marks=slow,
         ),
         pytest.param(
             "solar_lighting",
@@ -186,6 +189,7 @@ def test_the_degrees_are_stated_and_may_come_from_the_header():
     assert "degrees celsius" in str(celsius) and "degrees kelvin" in str(kelvin)
 
 
+@slow
 def test_a_masked_failure_adds_the_hazards_of_all_causes():
     times = np.array([3, 5, 6, 8, 9, 11, 12, 14, 15, 16.0])
     cause = np.array(["a", "b", "", "a", "b", "b", "unknown", "a", "b", "a"])

@@ -12,6 +12,7 @@ from simstudy.cli.main import main
 LIVES = np.array([0.4, 0.9, 1.3, 2.2, 2.9, 4.1, 5.5, 8.0])
 
 
+@pytest.mark.exhaustive
 def test_losses_and_approximations_on_the_exponential_gamma_posterior():
     methods = {
         "linex": {"estimator": "bayes", "loss": "linex", "c": 2},

@@ -88,7 +88,9 @@ def _data(panel: Axes, observed: Observed, fit: FamilyFit) -> None:
             points += [(x, time) for time in times[:: len(times) // MOST_POINTS + 1]]
     for (name, points), marker in zip(kinds.items(), "ov^", strict=True):
         if points:
-            face = {"markerfacecolor": "white", "markersize": 5} if marker == "^" else {}
+            face: dict[str, Any] = (
+                {"markerfacecolor": "white", "markersize": 5} if marker == "^" else {}
+            )
             panel.plot(*np.transpose(points), marker=marker, label=name, **_MARK | face)
 
 

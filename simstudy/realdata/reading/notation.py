@@ -73,8 +73,13 @@ def are_open(table: Table, column: int, values: Floats) -> NDArray[np.bool_]:
     if found.any() and isinstance(table.columns[column], list):
         cells = table.cells(column)
         rows = np.flatnonzero(found)
-        found[rows] = [is_missing(cells[i]) or bool(_INFINITE.fullmatch(cells[i])) for i in rows]
+        found[rows] = [_is_open(cells[i]) for i in rows]
     return found
+
+
+def _is_open(cell: str) -> bool:
+    is_error = cell.startswith("#") and cell.upper() != "#N/A"
+    return (is_missing(cell) and not is_error) or bool(_INFINITE.fullmatch(cell))
 
 
 def _parts(cell: str) -> tuple[str, str, str]:
