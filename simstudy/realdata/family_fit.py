@@ -152,7 +152,7 @@ class FamilyFit:
         for label, slot in self._slots.items():
             status, failed = self.fitted.status[slot], self.fitted.failed_refits[slot]
             method, message = self.fitted.analysis.methods[label], self.fitted.message[slot]
-            if status != Status.OK:
+            if status != Status.OK and label not in self.posteriors.improper:
                 lacks = "result" if isinstance(method, HypothesisTest) else "estimate"
                 detail = f" ({message})" * bool(message)
                 yield f"{label} has no {lacks}: {status.explanation}{detail}."

@@ -26,6 +26,7 @@ class Posteriors:
         self.warnings: list[str] = []
         self.notes: list[str] = []
         self.rows: list[dict[str, Any]] = []
+        self.improper: list[str] = []
         self.chains: list[BayesMethod] = []
         analysis = fitted.analysis
         methods = analysis.bayes_methods
@@ -43,10 +44,11 @@ class Posteriors:
 
     def _check_the_prior(self, methods: Sequence[BayesMethod]) -> None:
         if limits := propriety.improper(self._fitted, methods[0], self._factors):
+            self.improper += [method.label for method in methods]
             self.warnings.append(
                 "The posterior is improper: under the reciprocal prior it has no finite integral "
-                f"as {', or as '.join(limits)}. The {', '.join(m.label for m in methods)} results "
-                "mean nothing; use a proper prior."
+                f"as {', or as '.join(limits)}. No result of {', '.join(m.label for m in methods)} "
+                "means anything; use a proper prior."
             )
 
     def _check_the_tails(self, method: BayesMethod) -> None:
