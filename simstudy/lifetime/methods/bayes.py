@@ -103,8 +103,9 @@ class BayesMethod(Method):
         words = f"The Bayes estimate under {self.loss}, by {way}, with the {kind} {priors}."
         facts: dict[str, Any] = {"description": words}
         parts = [APPROXIMATIONS[self.approximation]] if self.approximation else []
-        if self.loss != Loss():
-            facts["loss"], parts = self.loss.identity(), [*parts, self.loss.heading]
+        parts += [self.loss.heading] * (self.loss != Loss())
+        if self.label != self.estimator:
+            facts["loss"] = self.loss.identity()
         return facts | ({"heading": ", ".join(parts)} if parts else {})
 
     def extras(self) -> dict[str, Extra]:

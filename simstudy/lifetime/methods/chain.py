@@ -17,7 +17,6 @@ from simstudy.lifetime.methods.mode import Mode, ModeStep
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.posterior import new_batch
 from simstudy.lifetime.methods.quantities import Quantities, derive
-from simstudy.lifetime.methods.ridges import held_posterior
 from simstudy.lifetime.methods.samplers import SAMPLERS, Walk, new_walk
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
@@ -66,8 +65,6 @@ class Chain:
         drawn = new_draw_set(bench, target.width, self.chains * self.draws)
         batch = new_batch(target.model, mode.posterior)
         walk = new_walk(batch, mode.search, bench.stream, drawn.draws, self.draws, self.burn_in)
-        mixture = new_mixture(walk)
-        mixture.search.objective, mixture.search.context = routine(held_posterior), mixture.address
         return ChainStep(
             run=routine(run_chain),
             mode=mode,
@@ -76,7 +73,7 @@ class Chain:
             walk=walk,
             first_sampler=SAMPLER_NAMES.index(self.sampler),
             sample=routine(SAMPLERS[self.sampler]),
-            mixture=mixture,
+            mixture=new_mixture(walk),
             sample_by_mixture=routine(mixture_chain),
             drawn=drawn,
             sampler=bench.blank(),

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, sqrt, store, total
-from simstudy.kernels.newton import Search, new_search
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.methods.posterior import BATCH
 from simstudy.lifetime.methods.samplers import FREEDOM, Walk
@@ -39,9 +38,6 @@ class Mixture(Struct):
     """How far that component heeds each point: a t distribution discounts distant ones."""
     gaps: Matrix
     sums: Matrix
-    search: Search
-    held: int
-    """The coordinate that the search leaves where it is."""
     track: Matrix
 
 
@@ -65,7 +61,6 @@ def new_mixture(walk: Walk) -> Mixture:
         pull=floats(size),
         gaps=floats(dimension, WIDTH),
         sums=floats(dimension + 1, dimension + 1),
-        search=new_search(dimension, step_tolerance=0.01, gain_tolerance=0.01),
         track=floats(2, dimension),
     )
 

@@ -7,7 +7,7 @@ profile. Random draws would seldom find the far end of a thin, curved ridge, but
 import math
 
 from simstudy.kernels.jit import inlined
-from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian
+from simstudy.kernels.newton import Outcome, copy, invert_hessian
 from simstudy.lifetime.methods.components import (
     MOST_COMPONENTS,
     Mixture,
@@ -32,28 +32,20 @@ def follow_ridges(mixture: Mixture) -> None:
     """Start the mixture anew, with a component at the mode and others along each profile."""
     mode, first = mixture.walk.mode, mixture.components[0]
     copy(mode.best.position, first.centre, mode.dimension)
-    copy(mode.unit, mixture.search.unit, mode.dimension)
+    copy(mode.unit, mixture.walk.search.unit, mode.dimension)
     invert_hessian(mode, first.scatter)
     mixture.count, first.share = 1, factorise(first, mode.dimension)
-    mixture.search.iterations = _ITERATIONS
+    mixture.walk.search.iterations = _ITERATIONS
     for turn in range(2 * mode.dimension):
-        mixture.held = turn // 2
+        mixture.walk.held = turn // 2
         _follow(mixture, 1.0 if turn % 2 else -1.0)
     share_out(mixture)
-
-
-def held_posterior(mixture: Mixture, point: Point) -> None:
-    mode, held = mixture.walk.mode, mixture.held
-    mode.objective(mode.context, point)
-    point.gradient[held] = 0.0
-    for k in range(mode.dimension):
-        point.hessian[max(held, k)][min(held, k)] = held == k
 
 
 @inlined
 def _follow(mixture: Mixture, side: float) -> None:
     """Each stride goes on in the direction of the last, and grows while the ridge is straight."""
-    mode, search, held = mixture.walk.mode, mixture.search, mixture.held
+    mode, search, held = mixture.walk.mode, mixture.walk.search, mixture.walk.held
     first, here, stride = mixture.components[0], mixture.track[0], mixture.track[1]
     for j in range(mode.dimension):
         here[j] = first.centre[j]
@@ -85,11 +77,11 @@ def _follow(mixture: Mixture, side: float) -> None:
 @inlined
 def _lay(mixture: Mixture, depth: float) -> float:
     """A component as wide as the ridge and about as long as the stride. Returns its mass."""
-    dimension, here, stride = mixture.search.dimension, mixture.track[0], mixture.track[1]
+    dimension, here, stride = mixture.walk.search.dimension, mixture.track[0], mixture.track[1]
     new = mixture.components[mixture.count]
     copy(here, new.centre, dimension)
-    invert_hessian(mixture.search, new.scatter)
-    new.scatter[mixture.held][mixture.held] = 0.0
+    invert_hessian(mixture.walk.search, new.scatter)
+    new.scatter[mixture.walk.held][mixture.walk.held] = 0.0
     for j in range(dimension):
         for k in range(j + 1):
             new.scatter[j][k] += stride[j] * stride[k] / 3

@@ -6,10 +6,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from simstudy.kernels.cache import routine
 from simstudy.kernels.draws import Draws
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, total, where
-from simstudy.kernels.newton import Search, copy, invert_hessian
+from simstudy.kernels.newton import Point, Search, copy, invert_hessian, new_search
 from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.kernels.vector_math import exp, log
@@ -20,6 +21,9 @@ FREEDOM = 4
 _PROBE = 2.0
 _REACH = 4.0
 _SHELF = 6.0
+# A normal log density falls by 8 at `_REACH`.
+_EARLY_FALL = 10.0
+_CLIMBS = 4
 _BEST_ACCEPTANCE = 0.44
 _LEAST_EFFICIENCY = 0.3
 _HEAVIEST = 16.0
@@ -33,6 +37,9 @@ class Walk(Struct):
 
     batch: Batch
     mode: Search
+    search: Search
+    held: int
+    """The coordinate that `search` leaves where it is, as it seeks a ridge."""
     stream: Stream
     draws: int
     kept: Sequence[Draws]
@@ -66,9 +73,10 @@ class Walk(Struct):
 def new_walk(
     batch: Batch, mode: Search, stream: Stream, kept: Sequence[Draws], draws: int, burn_in: int
 ) -> Walk:
-    return Walk(
+    walk = Walk(
         batch=batch,
         mode=mode,
+        search=new_search(mode.dimension, step_tolerance=0.01, gain_tolerance=0.01),
         stream=stream,
         draws=draws,
         kept=kept,
@@ -81,19 +89,31 @@ def new_walk(
         scales=floats(2, mode.dimension),
         covariance=floats(mode.dimension, mode.dimension),
     )
+    walk.search.objective, walk.search.context = routine(held_posterior), walk.address
+    return walk
+
+
+def held_posterior(walk: Walk, point: Point) -> None:
+    mode, held = walk.mode, walk.held
+    mode.objective(mode.context, point)
+    point.gradient[held] = 0.0
+    for k in range(mode.dimension):
+        point.hessian[max(held, k)][min(held, k)] = held == k
 
 
 def independence(walk: Walk) -> bool:
     """Proposes from a split t distribution (Geweke, 1989) at the mode, a batch at a time.
 
     Its axes come from the Hessian, and each half axis has a scale of its own to follow any skew.
-    Where the posterior bends away from them, some proposals get far more than their share of the
-    weight, and that is how the chain is judged.
+    Where the posterior bends away from them, some points get far more than their share of the
+    weight. The chain is judged by that, on its ridges beforehand and on its proposals afterwards.
     """
     dimension, length = walk.mode.dimension, walk.burn_in + walk.draws
     _find_bend(walk)
-    # The chain starts at the mode, which is the last of the probes.
     begin(walk, _fit_scales(walk), walk.burn_in, 1)
+    if _misses_a_ridge(walk):
+        return False
+    # The chain starts at the mode, which is the last of the probes.
     for j in range(dimension):
         walk.current[j] = walk.batch.parameters[j][2 * dimension]
     for start in range(0, length, BATCH):
@@ -266,6 +286,32 @@ def _fit_scales(walk: Walk) -> float:
     for j in range(dimension):
         weight += math.log(scales[1][j])
     return weight
+
+
+@inlined
+def _misses_a_ridge(walk: Walk) -> bool:
+    """Where the density drops early along an axis, climb sideways, and weigh the point reached.
+
+    Proposals so seldom land on a thin ridge that their own weights may not show it.
+    """
+    dimension, search, scores = walk.mode.dimension, walk.search, walk.batch.scores
+    _probe(walk, _REACH)
+    score_batch(walk.batch, 2 * dimension + 1)
+    copy(walk.mode.unit, search.unit, dimension)
+    search.iterations = _CLIMBS
+    for d in range(2 * dimension):
+        fall = scores[2 * dimension] - scores[d]
+        if fall > _EARLY_FALL:
+            for j in range(dimension):
+                search.best.position[j] = walk.batch.coordinates[j][d]
+            walk.held = d // 2
+            search.minimise(search)
+            depth = search.best.value - walk.mode.best.value
+            square = (_REACH / walk.scales[d % 2][d // 2]) ** 2 + 2 * (fall - depth)
+            weight = math.exp(-depth) * (1 + square / FREEDOM) ** ((FREEDOM + dimension) / 2)
+            if depth < _EARLY_FALL and weight > _HEAVIEST:
+                return True
+    return False
 
 
 @compiled
