@@ -20,6 +20,7 @@ from simstudy.lifetime.sampling.draw import new_rig, room_for
 from tests.lifetime import plain
 
 MIXTURE = SAMPLER_NAMES.index("mixture")
+DRAWS = 2000
 SHARES = [0.025, 0.1, 0.5, 0.9, 0.975]
 EW = "exponentiated_weibull"
 # The model, its other factors, and the sdlog of each parameter's lognormal prior about 1.
@@ -36,7 +37,7 @@ def calibrate(case, n, replicates, seed=0):
     names = plain.study(**model).analysis.model.parameters
     pairs = zip(names, spreads, strict=True)
     prior = {name: {"dist": "lognormal", "meanlog": 0, "sdlog": sd} for name, sd in pairs}
-    bayes = {"prior": prior, "draws": 1000, "burn_in": 200}
+    bayes = {"prior": prior, "draws": DRAWS, "burn_in": 200}
     life_test = plain.study(
         **model, estimators=["bayes"], intervals=["credible", "hpd"], bayes=bayes
     )
@@ -48,7 +49,7 @@ def calibrate(case, n, replicates, seed=0):
     for replicate, position in enumerate(logs):
         routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
         block, truth = analysis.results(bench), np.exp(position)
-        ranks = [np.mean(one.values[:1000] < x) for one, x in zip(draws, truth, strict=True)]
+        ranks = [np.mean(one.values[:DRAWS] < x) for one, x in zip(draws, truth, strict=True)]
         covered = (block["lower"][0] < truth) & (truth < block["upper"][0])
         rows.append((block["status"][0, 0], block["sampler"][0], ranks, covered))
     return map(np.array, zip(*rows, strict=True))

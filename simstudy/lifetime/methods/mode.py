@@ -71,6 +71,7 @@ def run_mode(step: ModeStep, job: Job) -> None:
             step.status = Status.OK.value
             return
         flat = outcome == Outcome.FLAT or (flat and attempt == _ATTEMPTS)
+    if status != Status.OUT_OF_RANGE:
         step.status = Status.NO_FINITE_OPTIMUM.value if flat else Status.NOT_CONVERGED.value
 
 
