@@ -102,7 +102,7 @@ def ridge_nodes(times):
     return log_power, np.broadcast_to(log_shape, logs.shape), special.softmax(logs)
 
 
-@pytest.mark.parametrize(("n", "seed"), [(30, 3), (100, 0)])
+@pytest.mark.parametrize(("n", "seed"), [(30, 0), (30, 4), (100, 0)])
 def test_a_ridge_under_vague_priors_agrees_with_quadrature(n, seed):
     times = stats.exponweib.rvs(2, 0.8, scale=5, size=n, random_state=seed)
     bayes = {"draws": 2000, "chains": 16}
