@@ -68,7 +68,7 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
             keys["out"] = placement.out
         checking.check(found.designs, goal, found.model, grid, progress=progress, **keys)
         for row in found.designs:
-            row["warnings"] += checking.warnings_of(goal, row)
+            row["warnings"][:0] = checking.warnings_of(goal, row)
     return found
 
 

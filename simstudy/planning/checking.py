@@ -16,10 +16,11 @@ from simstudy.planning.forecast import DETERMINANT, TRACE
 from simstudy.planning.goal import Goal
 from simstudy.planning.grids import identity, runnable
 from simstudy.planning.solving import Row
+from simstudy.planning.wording import distinct_designs
 from simstudy.sweep.api import run
 
 _RESAMPLES, _MOST_RESAMPLED = 200, 20_000
-_SIGNIFICANT = 2
+_SIGNIFICANT, _ENOUGH = 2, 100
 _TOO_MANY_FAILED, _TOO_WIDE = 0.01, 1.2
 
 
@@ -55,41 +56,35 @@ def check(
 
 
 def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
+    """They hold no numbers, so that the scenarios of a grid can share them."""
     best = row.get("optimum")
-    for name, one in {"given": row, "best": best}.items():
-        if one is None or (one is not row and one["factors"] == row["factors"]):
-            continue
-        found = one["check"]
-        if found["failed"] > _TOO_MANY_FAILED:
-            yield (
-                f"The fit failed in {found['failed']:.1%} of the {name} design's simulated tests, "
-                "which its spread and coverage leave out."
-            )
-        watched = [goal.criterion] if goal.criterion in one["se"] else one["se"]
-        ratios = {x: found["sd"][x] / one["se"][x] for x in watched if one["se"][x] > 0}
-        wide = [x for x, ratio in ratios.items() if ratio > _TOO_WIDE]
-        if wide and found["replicates"] >= 100:
-            worst = max(wide, key=ratios.__getitem__)
-            yield (
-                f"Under the {name} design, the real spread of {worst} is {ratios[worst]:.3g} times "
-                "its large-sample standard error."
-            )
     if best and goal.target:
         spread, error = (x["sd"][goal.criterion] for x in (best["check"], best["check"]["mcse"]))
         if spread - _SIGNIFICANT * error > best["target"]:
-            yield (
-                f"In simulated tests the spread of {goal.criterion} is {spread:.4g}, above the "
-                f"target of {best['target']:.4g}, so more units are needed."
-            )
+            yield f"The real spread of {goal.criterion} misses the target, so it needs more units."
     elif best and row["efficiency"] <= 1 and best["factors"] != row["factors"]:
         ratio, error = row["check"]["efficiency"], row["check"]["mcse"]["efficiency"]
         if not ratio + _SIGNIFICANT * error < 1:
-            doubt = ", as far as these replicates can tell" * (not ratio - _SIGNIFICANT * error > 1)
-            yield (
-                f"The optimum is no better than the given design at this n{doubt}: its simulated "
-                f"criterion is {ratio:.3g} ± {error:.2g} times the given one's, against "
-                f"{row['efficiency']:.3g} in large samples."
-            )
+            is_clear = ratio - _SIGNIFICANT * error > 1
+            doubt = ", as far as these replicates can tell" * (not is_clear)
+            yield f"The optimum is no better than the given design at this n{doubt}."
+    failing, wide = [], []
+    for name, one in distinct_designs(row).items():
+        found = one["check"]
+        watched = [goal.criterion] if goal.criterion in one["se"] else one["se"]
+        failing += [name] * (found["failed"] > _TOO_MANY_FAILED)
+        is_wide = any(found["sd"][x] > _TOO_WIDE * one["se"][x] for x in watched)
+        wide += [name] * (is_wide and found["replicates"] >= _ENOUGH)
+    if failing:
+        yield (
+            f"Under the {' and the '.join(failing)} design, more than {_TOO_MANY_FAILED:.0%} of "
+            "the fits failed. The spread and the coverage leave them out."
+        )
+    if wide:
+        yield (
+            f"Under the {' and the '.join(wide)} design, the real spread is more than "
+            f"{_TOO_WIDE - 1:.0%} above the large-sample standard error."
+        )
 
 
 def _measures(summary: Any, names: Sequence[str]) -> Row:

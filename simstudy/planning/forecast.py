@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,12 +13,13 @@ from simstudy.lifetime.methods.quantities import QuantityRow, new_quantities
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.planning.expected.duration import expected_duration
-from simstudy.planning.expected.exposure import is_exact
+from simstudy.planning.expected.exposure import Exposure, is_exact
 from simstudy.planning.expected.integrator import Integrator
 from simstudy.planning.expected.simulated import Batches, simulate
 
 DETERMINANT, TRACE = "D", "A"
 _SINGULAR = 1e-12
+_LARGE = 1000
 _FAILURES_TO_SEARCH, _FAILURES_TO_REPORT = 40_000, 1_000_000
 """How many a simulation draws, at the most."""
 
@@ -48,15 +49,19 @@ class Forecaster:
     def __call__(self, design: Design, is_final: bool = False) -> "Forecast":
         if not is_simulated(design):
             matrix, failures, found = self.integrator.information(design)
-            return Forecast(
-                self, matrix, failures, lambda: expected_duration(self.integrator, design, found)
-            )
+            # A search holds thousands of forecasts, so a large test's Y is found again if needed.
+            kept = found if design.capacity <= _LARGE else None
+            return Forecast(self, matrix, failures, partial(self._duration, design, kept))
         # The count must not change from one design to the next, unless they differ greatly.
         points = self._points * 4 ** round(math.log(design.capacity / self._points, 4))
         tests = math.ceil((_FAILURES_TO_REPORT if is_final else _FAILURES_TO_SEARCH) / (points + 8))
         batches = simulate(self.model, self.parameters, design, self._seed, tests)
         matrix, counts, duration = (rows.mean(axis=0) for rows in batches[:3])
         return Forecast(self, matrix, counts.tolist(), lambda: float(duration), batches)
+
+    def _duration(self, design: Design, found: list[Exposure] | None) -> float:
+        found = found or self.integrator.information(design)[2]
+        return expected_duration(self.integrator, design, found)
 
 
 class Forecast:

@@ -4,7 +4,7 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from simstudy.engine.places import lifeline
 from simstudy.engine.places.local import WORTH_WORKERS, usable_cores
@@ -23,24 +23,26 @@ def solve_all(
 
     everyone = [factors for problem in problems for factors in problem.members.values()]
     varying = {name for one in everyone for name in one if one[name] != everyone[0].get(name)}
+    is_alone = len(problems) == 1
     bar = tqdm(
-        total=len(everyone),
-        desc="Planning",
-        unit="scenario",
-        delay=_PATIENCE,
+        total=None if is_alone else len(everyone),
+        desc="Searching" if is_alone else "Planning",
+        unit=" designs" if is_alone else " scenarios",
+        delay=_PATIENCE * (4 if is_alone else 1),
         mininterval=0.1 if sys.stderr is not None and sys.stderr.isatty() else _LOG_SECONDS,
-        disable=not progress or len(problems) == 1,
+        disable=not progress,
     )
     found = []
     with bar:
-        for problem, answer in zip(problems, _answers(problems, jobs), strict=True):
+        answers = [_answer(problems[0], bar.update)] if is_alone else _answers(problems, jobs)
+        for problem, answer in zip(problems, answers, strict=True):
             if isinstance(answer, InputError):
                 number, factors = next(iter(problem.members.items()))
                 shown = describe({name: x for name, x in factors.items() if name in varying})
-                where = f"; in scenario {number} ({shown})" * (len(problems) > 1)
+                where = f"; in scenario {number} ({shown})" * (not is_alone)
                 raise InputError(f"{subject}: {answer}{where}")
             found.append(answer)
-            bar.update(len(problem.members))
+            bar.update(0 if is_alone else len(problem.members))
     return found
 
 
@@ -68,8 +70,10 @@ def _in_processes(problems: Sequence[Problem], workers: int) -> Iterator[Solutio
         yield from Parallel(workers, return_as="generator")(map(delayed(_answer), problems))
 
 
-def _answer(problem: Problem) -> Solution | InputError:
+def _answer(
+    problem: Problem, on_design: Callable[[], object] | None = None
+) -> Solution | InputError:
     try:
-        return solve(problem)
+        return solve(problem, on_design)
     except InputError as error:
         return error

@@ -1,7 +1,7 @@
 """Solves a `Problem`: a row for each of its scenarios, with the given design and the best."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -24,7 +24,7 @@ from simstudy.planning.search.scoring import (
     log_loss,
     units_of,
 )
-from simstudy.planning.search.smallest import smallest
+from simstudy.planning.search.smallest import enlarged, smallest
 from simstudy.planning.search.space import Choice, Drafted, Space
 
 Row = dict[str, Any]
@@ -37,7 +37,7 @@ class Solution(NamedTuple):
     choice: Choice | None = None
 
 
-def solve(problem: Problem) -> Solution:
+def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> Solution:
     goal, forecasters = problem.goal, [*map(problem.forecaster, problem.members.values())]
     rows, given = [], []
     for (number, factors), forecaster in zip(problem.members.items(), forecasters, strict=True):
@@ -49,9 +49,16 @@ def solve(problem: Problem) -> Solution:
     if not goal.vary:
         return Solution(rows)
     space = problem.space(forecasters)
+    space.on_design = on_design or space.on_design
     scorer = Scorer(goal, space, forecasters, _references(problem, space, forecasters))
     search = Search(scorer)
     best = smallest(scorer) if goal.target else search.everywhere(space.start)
+    if scorer.is_noisy and not wording.why_no_design(scorer, best):
+        # The longer simulation may find that a limit or the target is missed after all.
+        scorer = scorer.final()
+        best = scorer.score(best.choice)
+        best = Search(scorer).nearby(best.choice) if best.violation and not goal.target else best
+        best = enlarged(scorer, best) if goal.target else best
     if reason := wording.why_no_design(scorer, best):
         raise InputError(reason)
     drafted, best = _rounded(scorer, best)
@@ -87,12 +94,12 @@ def _references(problem: Problem, space: Space, forecasters: Sequence[Forecaster
         best = Search(scorer).everywhere(space.start)
         if reason := wording.why_no_design(scorer, best):
             raise InputError(reason)
-        found.append(Score(scorer, best.choice, best.design, is_final=True).loss)
+        found.append(scorer.final().score(best.choice).loss)
     return found
 
 
 def _rounded(scorer: Scorer, best: Score) -> tuple[Drafted, Score]:
-    """What is reported is the design with the digits that are printed, simulated at length."""
+    """What is reported is the design with the digits that are printed."""
     space = scorer.space
     for digits in (3, 4, *_DIGITS) if scorer.is_noisy else _DIGITS:
         drafted = space.draft(best.choice, digits)
@@ -101,7 +108,7 @@ def _rounded(scorer: Scorer, best: Score) -> tuple[Drafted, Score]:
         if drafted and not score.violation and score.loss <= allowed and space.holds(drafted):
             break
     assert drafted is not None
-    return drafted, Score(scorer, best.choice, score.design, is_final=True)
+    return drafted, score
 
 
 def _described(goal: Goal, factors: Factors, design: Design, forecast: Forecast) -> Row:

@@ -61,19 +61,22 @@ def verdict(goal: Goal, row: Mapping[str, Any]) -> str:
     return f"{name} needs {_percent(ratio - 1)} more units to match the given one, {why}."
 
 
+def distinct_designs(row: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
+    best = row.get("optimum", row)
+    return {"given": row} | ({"best": best} if best["factors"] != row["factors"] else {})
+
+
 def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
     if missed := row.get("limits_missed"):
         yield f"The given design breaks the limit on {' and on '.join(missed)}."
-    for name, one in {"given": row, "best": row.get("optimum")}.items():
-        if one is None or (one is not row and one["factors"] == row["factors"]):
-            continue
+    for name, one in distinct_designs(row).items():
         place, fewest = min(one["failures_by"].items(), key=lambda pair: pair[1])
-        if fewest < FEW_FAILURES:
+        if fewest < FEW_FAILURES - 1e-6:
             where = f" in {place}" * (len(one["failures_by"]) > 1)
-            advice = "optimize.limits.failures asks for more" if one is not row else "try --check"
+            advice = "; optimize.limits.failures asks for more" * (one is not row)
             yield (
-                f"The {name} design expects only {fewest:.2g} failures{where}, so large-sample "
-                f"figures may mislead; {advice}."
+                f"The {name} design expects fewer than {FEW_FAILURES} failures{where}, so "
+                f"large-sample figures may mislead{advice}."
             )
         if one["duration"] == math.inf:
             yield (

@@ -72,7 +72,7 @@ def _parts(plan: Designs) -> dict[str, Any]:
                 "table": sheet.comparison(group[0]) if is_apart else sheet.designs(),
                 "verdict": _verdict(plan, group),
                 "warnings": _gathered(group, "warnings"),
-                "notes": _gathered(group, "notes"),
+                "notes": " ".join(_gathered(group, "notes")),
             }
             for group in groups
         ],
@@ -128,7 +128,7 @@ def _verdict(plan: Designs, rows: Sequence[Design]) -> str:
     )
 
 
-def _gathered(rows: Sequence[Design], key: str, most: int = 12) -> list[str]:
+def _gathered(rows: Sequence[Design], key: str, most: int = 20) -> list[str]:
     """Each sentence once, with the scenarios that it is about."""
     found: dict[str, list[int]] = {}
     for row in rows:
@@ -138,7 +138,7 @@ def _gathered(rows: Sequence[Design], key: str, most: int = 12) -> list[str]:
         sentence
         if len(ids) == len(rows)
         else f"Scenario{'s' * (len(ids) > 1)} {first_few(ids)}: {sentence}"
-        for sentence, ids in sorted(found.items(), key=lambda pair: -len(pair[1]))
+        for sentence, ids in found.items()
     ]
     rest = f"--json has {counted(len(sentences) - most, 'more remark')} of this kind."
     return sentences[:most] + [rest] * (len(sentences) > most)

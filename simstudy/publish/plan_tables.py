@@ -12,7 +12,7 @@ from simstudy.planning.wording import criterion_words
 from simstudy.publish.documents import Tables
 from simstudy.publish.names import Names, TypedNames
 from simstudy.publish.table import Cell, Number, Row, Table
-from simstudy.publish.text import LONG_RUN, Text, join, percent
+from simstudy.publish.text import LONG_RUN, Span, Text, join, percent
 
 Design = Mapping[str, Any]
 SIGNIFICANT = 4
@@ -75,7 +75,7 @@ class Sheet:
         ]
         what = "The given design beside the best." if "optimum" in row else "The given design."
         caption = join(self.scenario(row), "." * bool(self.axes)) or join(what)
-        columns = tuple((join(kind),) for kind in self._kinds)
+        columns = _headings(*self._kinds)
         return Table(f"design-{row['scenario']}", caption, ((), ()), columns, tuple(rows))
 
     def designs(self, rows: Sequence[Design] = ()) -> Table:
@@ -109,30 +109,44 @@ class Sheet:
             for name in row["se"]
             for kind, one in zip(self._kinds, _pair(row), strict=True)
         ]
-        level = percent(self._plan.given_grid.get("level", 0.95))
-        headings = ["Real spread", "Coverage", "Failed fits"]
-        return [
-            Table(
-                "check",
-                join(
-                    f"The MLE in {rows[0]['check']['replicates']:,} simulated tests of each design."
-                ),
-                (*self._stub, join("Quantity"), join("Design")),
-                tuple((join(heading),) for heading in ["Large-sample SE", *headings]),
-                tuple(body),
-                (
-                    join(
-                        "The spread is the estimates' standard deviation, and the coverage is that "
-                        f"of {level} Wald intervals."
-                    ),
-                    _BRACKETS,
-                ),
-            )
-        ]
+        level, count = self._plan.given_grid.get("level", 0.95), rows[0]["check"]["replicates"]
+        note = (
+            "The spread is the estimates' standard deviation, and the coverage is that of "
+            f"{percent(float(level))} Wald intervals."
+        )
+        measures = Table(
+            "check",
+            join(f"The MLE in {count:,} simulated tests of each design."),
+            (*self._stub, join("Quantity"), join("Design")),
+            _headings("Large-sample SE", "Real spread", "Coverage", "Failed fits"),
+            tuple(body),
+            (join(note), _BRACKETS),
+        )
+        return [measures, self._gains(rows)] if self._goal.vary else [measures]
+
+    def _gains(self, rows: Sequence[Design]) -> Table:
+        def cells(row: Design) -> tuple[Cell, ...]:
+            found, error = row["check"]["efficiency"], row["check"]["mcse"]["efficiency"]
+            return Number(row["efficiency"], 3), Number(found, 3, error)
+
+        return Table(
+            "gain",
+            join("The optimum's criterion over the given design's. Below 1 is better."),
+            (*self._stub, join("Criterion")),
+            _headings("Large-sample", "Simulated"),
+            tuple(Row((*self._labels(row), self._criterion), cells(row)) for row in rows),
+        )
+
+    @property
+    def _criterion(self) -> Text:
+        name, root = self._goal.criterion, len(self._plan.model.parameters)
+        if name in (DETERMINANT, TRACE):
+            return join(name, (Span(f"1/{root}", "sup"),) * (name == DETERMINANT and root > 1))
+        return join("Variance of ", self.names.quantity(name))
 
     @property
     def _stub(self) -> list[Text]:
-        return [self.names.heading(name) for name in self.axes]
+        return [*[join("Scenario")] * bool(self.axes), *map(self.names.heading, self.axes)]
 
     @property
     def _held(self) -> dict[str, Any]:
@@ -140,7 +154,8 @@ class Sheet:
         return {name: x for name, x in constants if name not in self.settings}
 
     def _labels(self, row: Design) -> list[Text]:
-        return [self.names.level(name, row["factors"].get(name, "")) for name in self.axes]
+        levels = (self.names.level(name, row["factors"].get(name, "")) for name in self.axes)
+        return [*[join(str(row["scenario"]))] * bool(self.axes), *levels]
 
     def _efficiency_notes(self) -> Iterator[Text]:
         if self._goal.vary:
@@ -155,7 +170,14 @@ class Sheet:
     def _lines(self, rows: Sequence[Design], is_full: bool) -> Iterator[_Line]:
         first, names, criterion = rows[0], self.names, self._goal.criterion
         for name in self.settings:
-            yield _Line("Setting", names.quantity(name), self._setting(name))
+            count = max(len(parse_vector(_setting_of(one, name)) or ()) for one in _pair(first))
+            if is_full and count > 1 and without_arm(name) != "removals":
+                for k in range(count):
+                    yield _Line(
+                        "Setting", join(names.quantity(name), f" {k + 1}"), self._setting(name, k)
+                    )
+            else:
+                yield _Line("Setting", names.quantity(name), self._setting(name))
         for name in first["se"]:
             yield _Line("Standard error", names.quantity(name), _numbers("se", name))
         if is_full and criterion in (DETERMINANT, TRACE):
@@ -173,17 +195,29 @@ class Sheet:
         if "cost" in first:
             yield _Line("Expected", join("cost"), _numbers("cost"))
 
-    def _setting(self, name: str) -> Callable[[Sequence[Design]], list[Cell]]:
-        def cell(factors: Mapping[str, Any]) -> Cell:
-            value = factors.get(name, factors.get(without_arm(name), ""))
+    def _setting(self, name: str, k: int | None = None) -> Callable[[Sequence[Design]], list[Cell]]:
+        """The whole of it, or its entry `k`."""
+
+        def cell(design: Design) -> Cell:
+            value = _setting_of(design, name)
             entries = [f"{x:.5g}" if x % 1 else str(x) for x in parse_vector(value) or ()]
-            if len(entries) == 1:
-                return Number(float(entries[0]), _places([float(entries[0])], 5, trim=True))
+            if len(entries) == 1 or (entries and k is not None):
+                number = float(entries[min(k or 0, len(entries) - 1)])
+                return Number(number, _places([number], 5, trim=True))
             runs = [(x, len(list(equal))) for x, equal in groupby(entries)]
             text = ",".join(f"{x}*{n}" if n >= LONG_RUN else ",".join([x] * n) for x, n in runs)
             return self.names.level(name, text or value)
 
-        return lambda designs: [cell(one["factors"]) for one in designs]
+        return lambda designs: list(map(cell, designs))
+
+
+def _setting_of(design: Design, name: str) -> Any:
+    """The given design may have one factor for all arms, where the best has one for each."""
+    return design["factors"].get(name, design["factors"].get(without_arm(name), ""))
+
+
+def _headings(*words: str) -> tuple[tuple[Text, ...], ...]:
+    return tuple((join(one),) for one in words)
 
 
 def _pair(row: Design) -> list[Design]:
@@ -219,10 +253,10 @@ def _robust_efficiencies(designs: Sequence[Design]) -> list[Cell]:
 
 def _checked(design: Design, name: str) -> tuple[Cell, ...]:
     found, errors = design["check"], design["check"]["mcse"]
-    places = _places([design["se"][name]])
+    se, spread = design["se"][name], found["sd"][name]
     return (
-        Number(design["se"][name], places),
-        Number(found["sd"][name], places, errors["sd"][name]),
+        Number(se, _places([se])),
+        Number(spread, _places([max(se, spread)]), errors["sd"][name]),
         Number(found["coverage"][name], 3, errors["coverage"][name]),
         Number(found["failed"], 3),
     )

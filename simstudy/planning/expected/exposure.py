@@ -197,7 +197,7 @@ def _run(chain: Chain, first: int = 0, exposure: float | None = None) -> Floats:
         chain.chances, chain.has_end = _binomial(chain.units, exposure), True
         chain.ended, chain.steps = np.zeros(chain.mass.shape), len(chain.chances)
     chain.on_test, chain.running = means = np.zeros((2, chain.steps))
-    return means[:, : min(_routines()[0](chain), chain.units)]
+    return means[:, : min(_routines()[0](chain), chain.units)].copy()
 
 
 def _binomial(units: int, exposure: float) -> Floats:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations, pairwise
+from operator import le
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Lattice(NamedTuple):
     @property
     def is_empty(self) -> bool:
         fits = self.total is None or sum(self.lows) <= self.total <= sum(self.highs)
-        return not fits or any(map(int.__gt__, self.lows, self.highs))
+        return not fits or not all(map(le, self.lows, self.highs))
 
     @property
     def reach(self) -> int:
@@ -43,7 +44,7 @@ class Lattice(NamedTuple):
         for bars in combinations(range(places), len(self.lows) - 1):
             gaps = pairwise((-1, *bars, places))
             point = tuple(low + b - a - 1 for low, (a, b) in zip(self.lows, gaps, strict=True))
-            if self._holds(point):
+            if self.holds(point):
                 yield point
 
     def nearest(self, wanted: Sequence[float]) -> Counts:
@@ -52,7 +53,7 @@ class Lattice(NamedTuple):
             return (min(max(round(wanted[0]), self.lows[0]), self.highs[0]),)
         count = len(self.lows)
         is_whole = len(wanted) == count and isinstance(wanted[0], int)
-        if is_whole and sum(wanted) == self.total and self._holds(wanted):
+        if is_whole and sum(wanted) == self.total and self.holds(wanted):
             return tuple(wanted)  # type: ignore[arg-type]
         places = np.rint(np.linspace(0, count - 1, len(wanted))).astype(int)
         shares = np.bincount(places, wanted, count) + 1e-9
@@ -66,9 +67,14 @@ class Lattice(NamedTuple):
         if self.total is None:
             low, high = np.log([self.lows[0], self.highs[0] + 1])
             return self.nearest([math.exp(rng.uniform(low, high)) - 0.5])
-        # Where there are many entries, the best points have few that are not 0.
         count = len(self.lows)
-        return self.nearest(rng.dirichlet(np.full(count, min(1, 2 / count))).tolist())
+        shares = rng.exponential(size=count)
+        if count > 3:
+            # The best points then use few entries, and often the first or the last.
+            is_used = np.isin(np.arange(count), rng.integers(count, size=rng.integers(1, 3)))
+            is_used[[0, -1]] |= rng.random(2) < (0.3, 0.6)
+            shares *= is_used
+        return self.nearest(shares.tolist())
 
     def corners(self) -> Iterator[Counts]:
         """All that is free in one entry."""
@@ -101,5 +107,5 @@ class Lattice(NamedTuple):
         last = len(self.lows) - 1
         return sorted({round(last * k / (_PLACES - 1)) for k in range(_PLACES)})
 
-    def _holds(self, point: Sequence[float]) -> bool:
-        return all(a <= x <= b for a, x, b in zip(self.lows, point, self.highs, strict=True))
+    def holds(self, point: Sequence[float]) -> bool:
+        return all(map(le, self.lows, point)) and all(map(le, point, self.highs))

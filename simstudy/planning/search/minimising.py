@@ -5,6 +5,7 @@ neighbours. A descent is nested: each count is moved with all that follows it op
 it can follow a limit or a ridge that no single setting could.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import islice
@@ -19,8 +20,10 @@ from simstudy.planning.search.space import Choice
 MOST_REMOVALS, MOST_OTHERS = 25_000, 1500
 """The designs that are tried one by one. Sizes are kinder to a descent than removals are."""
 _SLOWER_IF_NOISY = 20
-_MOST_PAIRS = 1500
-_RIVALS = 6
+_PAIRS, _RIVALS, _TURNS = 25, 18, 3
+_DOUBT = 1e-3
+"""Two moves are tried together even if they seem to miss a limit by this share."""
+_MOST_TO_EXPLORE = 4000
 
 
 class Search:
@@ -40,10 +43,10 @@ class Search:
         if not self._space.dimension and (choices := self._all(given.choice)) is not None:
             self.tried_all = len(choices)
             return best_of(map(self._score, choices), given)
-        ends = [self._descend(score, self._nested) for score in self._starts(given)]
-        ends.sort(key=lambda score: score.rank)
-        distinct = list({end.choice.counts: end for end in reversed(ends)}.values())[::-1]
-        rivals = sorted(distinct, key=lambda score: score.rank)[: 3 if self._removals else 1]
+        ends = _leading(map(self._take_turns, self._starts(given)), 2 if self._nested else 3)
+        if self._nested:
+            ends = [self._descend(end, self._nested) for end in ends]
+        rivals = _leading(ends, 3 if self._removals else 1)
         return finish(self._scorer, best_of(map(self._explore, rivals), given))
 
     def nearby(self, start: Choice) -> Score:
@@ -81,13 +84,7 @@ class Search:
             )
         scores = {score.choice: score for score in map(self._score, choices) if score.is_valid}
         ranked = sorted([given, *scores.values()], key=lambda score: score.rank)
-        most = (
-            2
-            if self._scorer.is_noisy or len(self._nested) > 1
-            else 4
-            if self._free
-            else 4 + 2 * size
-        )
+        most = 2 if self._scorer.is_noisy else 5 if self._free else min(3 + 2 * size, 10)
         return list(islice(_summits(ranked, 1 + size), most))
 
     def _scattered(self, like: Choice, uniforms: np.ndarray, kind: int) -> Choice:
@@ -96,6 +93,19 @@ class Search:
             if lattice := self._space.lattice(choice, index):
                 choice = choice.with_counts(index, lattice.random(self._rng))
         return choice
+
+    def _take_turns(self, best: Score) -> Score:
+        """A cheap descent, of one setting at a time."""
+        for _ in range(_TURNS if self._nested else 1):
+            start = best = self._alternate(best)
+            for index in self._nested:
+                size = 1
+                while size:
+                    moved = best_of(map(self._score, self._moves(best.choice, index, [size])), best)
+                    best, size = moved, size // 2 if moved is best else 2 * size
+            if best is start:
+                break
+        return best
 
     def _descend(self, start: Score, nested: list[int]) -> Score:
         """Steps double while they gain, and halve when they do not."""
@@ -130,19 +140,22 @@ class Search:
 
     def _explore(self, best: Score) -> Score:
         """Every length of move, as rounding and limits leave small hollows to be caught in."""
-        while True:
+        last = self._score.cache_info().misses + _MOST_TO_EXPLORE
+        while self._score.cache_info().misses < last:
             start = best
             for depth, index in enumerate(self._nested):
-                ladder = _ladder(self._space.lattice(best.choice, index), 2)
-                sizes = sorted({*range(1, 7), *ladder}) if not self._space.dimension else ladder
+                is_quick = not self._space.dimension
+                ladder = _ladder(self._space.lattice(best.choice, index), 2 if is_quick else 4)
+                sizes = sorted({*range(1, 7 if is_quick else 3), *ladder})
                 if better := self._first_gain(best, self._nested[depth:], sizes):
                     best = self._descend(better, self._nested)
             best = self._shift_removals(best, is_wide=True)
             for index in self._removals if best is start else ():
                 best = self._jump(best, index)
             if best is start:
-                return best
+                break
             best = self._alternate(best)
+        return best
 
     def _jump(self, best: Score, index: int) -> Score:
         """What single moves miss: two at once, or one with the times optimised after it."""
@@ -151,17 +164,31 @@ class Search:
             scores = [
                 *map(self._score, dict.fromkeys(self._moves(best.choice, index, sizes, True)))
             ]
-            rivals = sorted(scores, key=lambda score: score.loss)[: 3 * _RIVALS]
+            rivals = sorted(scores, key=lambda score: score.loss)[:_RIVALS]
             return best_of((polish(self._scorer, score) for score in rivals), best)
-        firsts = list(dict.fromkeys(self._moves(best.choice, index, (1, 2, 3), near=True)))
-        pairs = list({two: 0 for one in firsts for two in self._moves(one, index, (1, 2), True)})
-        most = (
-            _MOST_PAIRS
-            * (4 if best.limits else 1)
-            // (_SLOWER_IF_NOISY if self._scorer.is_noisy else 1)
-        )
-        chosen = self._rng.permutation(len(pairs))[:most]
-        return best_of((self._score(pairs[k]) for k in chosen), best)
+        lattice = self._space.lattice(best.choice, index)
+        moves = self._moves(best.choice, index, {3, *_ladder(lattice, 2)}, near=True)
+        singles = [score for score in map(self._score, moves) if score.is_valid]
+        if lattice is None or not singles or not best.is_valid:
+            return best
+        # Two moves change the loss and each limit by about the sum of what each does alone.
+        effects = np.array([[s.loss, *(x.slack for x in s.limits)] for s in (best, *singles)])
+        points = np.array([score.choice.counts[index] for score in (best, *singles)])
+        first, second = np.add(np.triu_indices(len(singles), 1), 1)
+        guesses = effects[first] + effects[second] - effects[0]
+        lengths = np.abs(points - points[0]).sum(axis=1) // 2
+        found: list[Counts] = []
+        for longest in (2, 4, 16, math.inf):
+            is_likely = (guesses[:, 1:] > -_DOUBT).all(axis=1)
+            likely = np.flatnonzero(
+                is_likely & (np.maximum(lengths[first], lengths[second]) <= longest)
+            )
+            order = likely[np.argsort(guesses[likely, 0], kind="stable")]
+            pairs = (
+                tuple((points[first[k]] + points[second[k]] - points[0]).tolist()) for k in order
+            )
+            found += islice((x for x in pairs if lattice.holds(x) and x not in found), _PAIRS)
+        return best_of((self._score(best.choice.with_counts(index, x)) for x in found), best)
 
     def _moves(
         self, choice: Choice, index: int, sizes: Iterable[int], near: bool = False
@@ -171,6 +198,14 @@ class Search:
             point = lattice.nearest(choice.counts[index])
             moved = (end for size in sizes for end in lattice.moves(point, size, near))
             yield from (choice.with_counts(index, end) for end in dict.fromkeys(moved))
+
+
+def _leading(scores: Iterable[Score], most: int) -> list[Score]:
+    """The best few that differ in their counts."""
+    found: dict[tuple[Counts, ...], Score] = {}
+    for score in sorted(scores, key=lambda score: score.rank):
+        found.setdefault(score.choice.counts, score)
+    return list(found.values())[:most]
 
 
 def _ladder(lattice: Lattice | None, ratio: int) -> list[int]:

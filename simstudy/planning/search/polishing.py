@@ -13,9 +13,10 @@ from simstudy.planning.search.space import Choice
 _STRETCH = 10.0
 """The optimiser's first step is the gradient, which in plain shares would cross the whole range."""
 _WORST = 1e4
+_FINEST = 1e-14
 
 
-def polish(scorer: Scorer, start: Score, tolerance: float = 1e-9) -> Score:
+def polish(scorer: Scorer, start: Score, tolerance: float = 1e-8) -> Score:
     """The nearest optimum, or else the design that comes nearest to the limits."""
     if not (start.choice.shares and start.is_valid):
         return start
@@ -30,7 +31,7 @@ def finish(scorer: Scorer, best: Score) -> Score:
     """To the last digits, and also where the criterion has a kink, as at an inspection."""
     from scipy.optimize import minimize
 
-    best, size = polish(scorer, best, 1e-15), len(best.choice.shares)
+    best, size = polish(scorer, best, _FINEST), len(best.choice.shares)
     if not size or best.violation:
         return best
 
@@ -66,7 +67,9 @@ def _minimax(
     from scipy.optimize import minimize
 
     size, count, best = len(start.choice.shares), len(losses(start)), start
-    step = 3e-3 if scorer.is_noisy else 2e-6
+    # One-sided differences do for all but the last digits.
+    is_central = scorer.is_noisy or tolerance <= _FINEST
+    step = 3e-3 if scorer.is_noisy else 2e-6 if is_central else 1e-7
     width = count + len(start.limits) * is_limited
 
     def terms(shares: Floats) -> Floats:
@@ -81,7 +84,8 @@ def _minimax(
         shares, columns = np.clip(z[:size] / _STRETCH, 0, 1), []
         for k in range(size):
             ends = [shares.copy(), shares.copy()]
-            ends[0][k], ends[1][k] = max(shares[k] - step, 0), min(shares[k] + step, 1)
+            ends[1][k] = min(shares[k] + step, 1)
+            ends[0][k] = max(shares[k] - step * (is_central or ends[1][k] == 1), 0)
             low, high = (end if _at(scorer, start, end).is_valid else shares for end in ends)
             columns.append((terms(high) - terms(low)) / (_STRETCH * (high[k] - low[k]) or math.inf))
         return np.array(columns).T
@@ -106,7 +110,11 @@ def _minimax(
             "jac": lambda z: np.column_stack([-slopes(z), is_loss]),
         }
     constraints = [{"type": "ineq", **room}] * (width > 1 or not is_limited)
-    options = {"ftol": 1e-5, "maxiter": 8} if scorer.is_noisy else {"ftol": tolerance}
+    options = (
+        {"ftol": 1e-5, "maxiter": 8}
+        if scorer.is_noisy
+        else {"ftol": tolerance, "maxiter": 20 + 4 * size}
+    )
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Values in x were outside bounds")
         end = minimize(

@@ -1,7 +1,7 @@
 """How good a choice is: its loss, and the room that it leaves under each limit."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -59,11 +59,9 @@ def log_loss(forecast: Forecast, criterion: str) -> float:
 
 
 class Score:
-    def __init__(
-        self, scorer: "Scorer", choice: Choice, design: Design | None, is_final: bool = False
-    ) -> None:
+    def __init__(self, scorer: "Scorer", choice: Choice, design: Design | None) -> None:
         self.choice, self.design, self._goal = choice, design, scorer.goal
-        self.forecasts = scorer.forecasts(design, is_final) if design else []
+        self.forecasts = scorer.forecasts(design) if design else []
         pairs = zip(self.forecasts, scorer.references, strict=False)
         self.losses = [log_loss(one, self._goal.criterion) - best for one, best in pairs]
         """The search makes the largest of them least."""
@@ -108,27 +106,29 @@ class Scorer:
         space: Space,
         forecasters: Sequence[Forecaster],
         references: Sequence[float] = (0.0,),
+        is_final: bool = False,
     ) -> None:
         self.goal, self.space, self.forecasters = goal, space, forecasters
-        self.references = references
+        self.references, self._is_final = references, is_final
         self.is_noisy = is_simulated(space.given.design)
         self.score = lru_cache(maxsize=4096)(self._score)
 
-    def forecasts(self, design: Design, is_final: bool) -> list[Forecast]:
-        return [
-            one(
-                design if one.masked == design.masked else replace(design, masked=one.masked),
-                is_final,
-            )
-            for one in self.forecasters
-        ]
+    def final(self) -> "Scorer":
+        """The same, but what it has to simulate, it simulates at length."""
+        return Scorer(self.goal, self.space, self.forecasters, self.references, is_final=True)
+
+    def forecasts(self, design: Design) -> list[Forecast]:
+        def own(masked: float) -> Design:
+            return design if masked == design.masked else replace(design, masked=masked)
+
+        return [one(own(one.masked), self._is_final) for one in self.forecasters]
 
     def _score(self, choice: Choice) -> Score:
         drafted = self.space.draft(choice)
         return Score(self, drafted.choice if drafted else choice, self.space.design(drafted))
 
 
-def best_of(scores: Iterator[Score] | Sequence[Score], best: Score) -> Score:
+def best_of(scores: Iterable[Score], best: Score) -> Score:
     """Of equals, the earliest stands."""
     for score in scores:
         if score.beats(best):

@@ -31,6 +31,16 @@ def smallest(scorer: Scorer) -> Score:
     return finish(scorer, limited[size])
 
 
+def enlarged(scorer: Scorer, best: Score) -> Score:
+    """With the few more units that it needs, if it just misses."""
+    for _ in range(_TEETH):
+        if _meets(best) or not best.is_valid:
+            break
+        size = math.ceil(best.choice.counts[_SIZE][0] * math.exp(min(_shortfall(best), 1)))
+        best = scorer.score(best.choice.with_counts(_SIZE, (size,)))
+    return best
+
+
 def _meets(score: Score) -> bool:
     return _shortfall(score) <= 0
 

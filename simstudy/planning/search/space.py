@@ -2,6 +2,8 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,6 +46,8 @@ class Space:
     def __init__(
         self, given: Given, scenarios: Scenarios, forecasters: Sequence[Forecaster]
     ) -> None:
+        self.on_design: Callable[[], object] = lambda: None
+        """Called for each design that is made, to show progress."""
         self.given, self._scenarios = given, scenarios
         self.dials, self.wholes = list(dials_of(given, forecasters)), list(wholes_of(given))
         self.dimension = sum(len(dial.given) for dial in self.dials)
@@ -52,6 +56,7 @@ class Space:
                 f"optimize.vary has {self.dimension} times and stresses to choose, past the limit "
                 f"of {MAX_ENTRIES}"
             )
+        self._read = lru_cache(maxsize=1)(self._read_afresh)
         self.start = self.choice_of([dial.given for dial in self.dials])
 
     def choice_of(self, settings: Sequence[Sequence[float]]) -> Choice:
@@ -89,9 +94,21 @@ class Space:
 
     def design(self, drafted: Drafted | None) -> Design | None:
         """None if its factors do not go together."""
-        with suppress(InputError):
-            return self._scenarios.design(drafted.draft) if drafted else None
-        return None
+        self.on_design()
+        if drafted is None:
+            return None
+        # Removals are the slowest factor to read, and their lattice has already checked them.
+        pairs = zip(self.wholes, drafted.choice.counts, strict=True)
+        removals = [(whole, counts) for whole, counts in pairs if whole.name == "removals"]
+        design = self._read(
+            *(drafted.draft | {whole.label: "last" for whole, _ in removals}).items()
+        )
+        if design is None or not removals:
+            return design
+        arms = list(design.arms)
+        for whole, counts in removals:
+            arms[whole.arm] = replace(arms[whole.arm], removals=counts)
+        return replace(design, arms=tuple(arms))
 
     def settings(self, drafted: Drafted) -> dict[str, tuple[float, ...]]:
         """The values of all that varies."""
@@ -124,6 +141,11 @@ class Space:
         old = self.given.draft
         changed = {name: packed(value) for name, value in draft.items() if value != old.get(name)}
         return {name: x for name, x in own.items() if name in draft or name not in old} | changed
+
+    def _read_afresh(self, *factors: tuple[str, Any]) -> Design | None:
+        with suppress(InputError):
+            return self._scenarios.design(dict(factors))
+        return None
 
     def _choose(self, shares_of: Callable[[int, Draft], list[float]]) -> Choice:
         draft, shares = dict(self.given.draft), []

@@ -28,6 +28,8 @@ class Whole:
     write: Writer
     is_free: bool = True
     """If not, it only keeps in proportion to the others."""
+    arm: int = 0
+    """Whose removals they are."""
 
 
 def wholes_of(given: Given) -> Iterator[Whole]:
@@ -172,4 +174,6 @@ def _removals(given: Given) -> Iterator[Whole]:
         key = given.slot("removals", arm).key
         key += given.ending(arm) * (key == "removals" and len(given.arms) > 1)
         counts = given.design.arms[arm].removals or (1,)
-        yield Whole("removals", key, counts, partial(lattice, arm), partial(write, key), is_free)
+        yield Whole(
+            "removals", key, counts, partial(lattice, arm), partial(write, key), is_free, arm
+        )

@@ -63,6 +63,8 @@ def _charts(plan: Designs, sheet: Sheet, row: Design) -> Iterator[Chart]:
         if goal.target
         else "Each design's efficiency against the best one for the true values"
     )
+    if goal.duration or goal.failures or goal.cost:
+        meaning += ". A design can pass 100% by breaking a limit there" * (not goal.target)
     caption = join(f"If one planning value is off by up to 20%. {meaning}.", where)
     draw = partial(_draw_sensitivities, problem, number, choice, sheet.names)
     yield Chart(f"sensitivity{ending}", caption, draw)
@@ -112,7 +114,8 @@ def _draw_sensitivities(problem: Problem, number: int, choice: Choice, names: Na
         panel.plot(ERRORS, one.best, **series(_BEST))
         panel.set_xlabel(label(join("True ", names.quantity(one.parameter), " against planned")))
         panel.set_xticks(ERRORS, [f"{x:+.0%}".replace("-", "−") if x else "0" for x in ERRORS])
-        panel.yaxis.set_major_formatter(PercentFormatter(1))
+        panel.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        panel.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10], min_n_ticks=3))
     low, high = panels[0].get_ylim()
     panels[0].set_ylim(min(low, 0.95), high)
     legend(figure, ["Best design", "Given design"], [_BEST, _GIVEN])
@@ -141,4 +144,4 @@ def _axis_name(profile: Profile, names: Names) -> Text:
     if profile.name == "removals":
         arm = profile.label.removeprefix("removals").replace("_", ", arm ")
         return join(f"Failure at which all are withdrawn{arm}")
-    return join(names.quantity(profile.label), f", entry{place}" * bool(place))
+    return join(names.quantity(profile.label), place)
