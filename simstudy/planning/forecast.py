@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.derived import Derived
-from simstudy.lifetime.methods.quantities import QuantityRow, new_quantities
+from simstudy.lifetime.methods.quantities import QuantityRow, new_quantities, parameter
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.planning.expected.duration import expected_duration
@@ -42,7 +42,9 @@ class Forecaster:
         self.model, self.masked, self._seed = model, like.masked, seed
         self.parameters = np.array([factors[name] for name in model.parameters], float)
         self.names = [*model.parameters, *(item.label for item in derived)]
-        self.values, self.gradients = _linearised(model, derived, factors, self.parameters)
+        self.linearised = partial(_linearised, model, derived, factors)
+        self.values, self.gradients = self.linearised(model.position(self.parameters))
+        self.values[: len(self.parameters)] = self.parameters
         self.integrator = Integrator(model, self.parameters, like)
         self._points = like.capacity
 
@@ -57,7 +59,7 @@ class Forecaster:
         tests = math.ceil((_FAILURES_TO_REPORT if is_final else _FAILURES_TO_SEARCH) / (points + 8))
         batches = simulate(self.model, self.parameters, design, self._seed, tests)
         matrix, counts, duration = (rows.mean(axis=0) for rows in batches[:3])
-        return Forecast(self, matrix, counts.tolist(), lambda: float(duration), batches)
+        return Forecast(self, matrix, counts.tolist(), duration.item, batches, batches.limit)
 
     def _duration(self, design: Design, found: list[Exposure] | None) -> float:
         found = found or self.integrator.information(design)[2]
@@ -72,10 +74,15 @@ class Forecast:
         failures: list[float],
         duration: Callable[[], float],
         batches: Batches | None = None,
+        limit: Floats | None = None,
     ) -> None:
         """`information` is on the position, and `failures` are those of each arm or stage."""
         self.source, self.information, self.failures = source, information, failures
         self.batches, self._duration = batches, duration
+        self.values, self.gradients = source.values, source.gradients
+        """Of each quantity, where the MLE tends to."""
+        if limit is not None:
+            self.values, self.gradients = source.linearised(limit)
         self._scale = np.sqrt(np.abs(information.diagonal()))
         self.is_identified = False
         if self._scale.min() > 0 and self._scale.max() < math.inf:
@@ -89,7 +96,7 @@ class Forecast:
     @cached_property
     def variances(self) -> Floats:
         """Of the parameters and then the derived quantities, by the delta method."""
-        return (self.source.gradients / self._scale @ self._axes) ** 2 @ (1 / self._sizes)
+        return (self.gradients / self._scale @ self._axes) ** 2 @ (1 / self._sizes)
 
     def log_criterion(self, criterion: str) -> float:
         """A determinant may be beyond a double where its logarithm is not."""
@@ -97,7 +104,7 @@ class Forecast:
             return math.inf
         p = len(self._scale)
         if criterion == DETERMINANT:
-            slopes = self.source.gradients.diagonal() / self._scale
+            slopes = self.gradients.diagonal() / self._scale
             return float((2 * np.log(slopes) - np.log(self._sizes)).sum())
         chosen = slice(p) if criterion == TRACE else self.source.names.index(criterion)
         variance = self.variances[chosen].sum()
@@ -117,7 +124,9 @@ class Forecast:
         with np.errstate(invalid="ignore"):
             means = [(rows.sum(axis=0) - rows) / (len(rows) - 1) for rows in self.batches[:3]]
         return [
-            Forecast(self.source, matrix, failures.tolist(), duration.item)
+            Forecast(
+                self.source, matrix, failures.tolist(), duration.item, None, self.batches.limit
+            )
             for matrix, failures, duration in zip(*means, strict=True)
         ]
 
@@ -126,18 +135,17 @@ class Forecast:
 
 
 def _linearised(
-    model: Model, derived: Sequence[Derived], factors: Mapping[str, Any], parameters: Floats
+    model: Model, derived: Sequence[Derived], factors: Mapping[str, Any], position: Floats
 ) -> tuple[Floats, Floats]:
     """Each quantity's value, and its gradient in the position."""
-    quantities, position = new_quantities(model, derived, factors), model.position(parameters)
-    lower = quantities.lower[: len(position)]
-    values = list(parameters)
-    gradients = list(np.diag(np.where(lower > -math.inf, parameters - lower, 1)))
+    quantities = new_quantities(model, derived, factors)
+    own, slopes = zip(*(parameter(quantities, *pair) for pair in enumerate(position)), strict=True)
+    values, gradients = list(own), list(np.diag(slopes))
     quantities.positions[:] = position[:, None]
     for item in quantities.derived:
         item.kernel(quantities.positions, item.inputs, quantities.rows)
         rows = quantities.rows[:, 0]
         values.append(rows[QuantityRow.VALUE])
         with np.errstate(invalid="ignore"):
-            gradients.append(rows[QuantityRow.SLOPE] * rows[QuantityRow.GRADIENT :][: len(lower)])
+            gradients.append(rows[QuantityRow.SLOPE] * rows[QuantityRow.GRADIENT :][: len(own)])
     return np.array(values), np.array(gradients)

@@ -44,6 +44,11 @@ class Goal:
     robust: str | None = None
 
     @property
+    def factors(self) -> set[str]:
+        """Those that hold what varies, without their arms' endings."""
+        return {"n" if name == "allocation" else name for name in self.vary}
+
+    @property
     def limits_time(self) -> bool:
         return bool(self.duration or (self.cost and (self.cost.time or self.cost.failure)))
 

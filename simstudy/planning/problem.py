@@ -9,6 +9,7 @@ from simstudy.engine.study import Factors
 from simstudy.errors import InputError
 from simstudy.lifetime.methods.derived import Derived
 from simstudy.lifetime.scenario import Scenarios
+from simstudy.lifetime.vectors import without_arm
 from simstudy.planning.forecast import Forecaster
 from simstudy.planning.goal import Goal
 from simstudy.planning.search.given import Given
@@ -34,6 +35,15 @@ class Problem:
     def space(self, forecasters: Sequence[Forecaster]) -> Space:
         first = next(iter(self.members.values()))
         given = Given(self.goal, self.scenarios, first, self.computed)
+        model = self.scenarios.model
+        read = {name: item.label for item in self.derived for name in item.factors}
+        for name, reader in (read | {name: name for name in model.parameters}).items():
+            is_own = name in model.parameters
+            if name in given.computed or (without_arm(name) in self.goal.factors and not is_own):
+                raise InputError(
+                    f"the true value of {reader} depends on what optimize.vary changes, so designs "
+                    "cannot be compared; give it a value of its own"
+                )
         return Space(given, self.scenarios, forecasters)
 
     def target(self, forecaster: Forecaster) -> float:

@@ -71,7 +71,8 @@ def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> So
     for row, before, after, reference in zip(
         rows, given, best.forecasts, scorer.references, strict=True
     ):
-        factors = space.factors(drafted.draft, row["factors"])
+        is_same = best.design == space.given.design
+        factors = row["factors"] if is_same else space.factors(drafted.draft, row["factors"])
         loss = log_loss(after, goal.criterion)
         row["optimum"] = _described(goal, factors, best.design, after) | facts
         row["efficiency"] = math.exp(loss - log_loss(before, goal.criterion))
@@ -130,6 +131,8 @@ def _described(goal: Goal, factors: Factors, design: Design, forecast: Forecast)
         with np.errstate(invalid="ignore"):
             row["mcse"] = _named(names, (parts.std(axis=0) * math.sqrt(len(parts) - 1)).tolist())
         row["simulated_tests"] = forecast.batches.tests
+        if forecast.batches.limit is not None:
+            row["tends_to"] = dict(zip(names, forecast.values.tolist(), strict=True))
     return row
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.lifetime.sampling.schemes import Design, Rule
+from simstudy.lifetime.sampling.schemes import Design
 from simstudy.lifetime.vectors import vector_text
 from simstudy.planning.forecast import DETERMINANT, TRACE, Forecast
 from simstudy.planning.goal import Goal
@@ -69,6 +69,12 @@ def distinct_designs(row: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
 def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
     if missed := row.get("limits_missed"):
         yield f"The given design breaks the limit on {' and on '.join(missed)}."
+    if "tends_to" in row:
+        found = ", ".join(f"{name} = {x:.3g}" for name, x in row["tends_to"].items())
+        yield (
+            f"Under the given design the MLE is biased: it tends to {found}. The standard errors "
+            "are those that a fit would report there."
+        )
     for name, one in distinct_designs(row).items():
         place, fewest = min(one["failures_by"].items(), key=lambda pair: pair[1])
         if fewest < FEW_FAILURES - 1e-6:
@@ -87,11 +93,13 @@ def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
 
 def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
     best = row.get("optimum", {})
-    for bound in best.get("on_bound", ()):
-        yield f"The optimum is on a bound: {bound}."
+    if bounds := best.get("on_bound"):
+        yield f"The optimum is on a bound: {'; '.join(bounds[:6])}{'; ...' * (len(bounds) > 6)}."
     if reached := best.get("limits_reached"):
         yield f"The limit on {' and on '.join(reached)} binds."
-    if best.get("designs_tried"):
+    if best.get("designs_tried") == 1:
+        yield "There is no other design to choose."
+    elif best.get("designs_tried"):
         yield f"All {best['designs_tried']:,} designs were tried, so none is better."
     elif best and not best["is_proven"] and {"removals", "allocation", "m", "n"} & {*goal.vary}:
         yield "This is the best found: there are too many designs to try every one."
@@ -123,17 +131,18 @@ def on_bounds(space: Space, drafted: Drafted) -> list[str]:
 
 def why_useless(forecast: Forecast, criterion: str, design: Design) -> str | None:
     """What keeps the given design from having standard errors."""
+    limit = forecast.batches.limit if forecast.batches else None
+    if limit is not None and not (np.isfinite(limit).all() and forecast.is_identified):
+        return (
+            "the censoring relabel_largest is informative, and here the MLE tends to no finite "
+            "value, so it has no large-sample standard errors"
+        )
     if not np.isfinite(forecast.information).all():
         return (
             "the expected information cannot be computed at these planning values: the lives or "
             "their derivatives are too large or too small for a double"
         )
     if not forecast.is_identified:
-        if any(arm.rule == Rule.RELABEL for arm in design.arms):
-            return (
-                "the mean observed information is not positive definite, as the censoring "
-                "relabel_largest is informative, so there are no large-sample standard errors"
-            )
         counts = zip(places(forecast, design), forecast.failures, strict=True)
         empty = [place for place, count in counts if count < 1e-6]
         why = f"no failure is expected in {' or '.join(empty)}"

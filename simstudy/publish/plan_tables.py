@@ -50,7 +50,7 @@ class Sheet:
         )
         self.axes = [x for x in factors if any(r["factors"].get(x) != first.get(x) for r in rows)]
         self.constants = {name: first[name] for name in factors if name not in self.axes}
-        varied = {"n" if name == "allocation" else name for name in plan.goal.vary}
+        varied = plan.goal.factors
         self.settings = [
             *{
                 name: 0

@@ -161,6 +161,7 @@ def test_an_endless_test_has_no_duration_in_json():
             "vary=[n] criterion=scale target.se=1 limits.cost={unit:1,budget:200}",
             "limits.cost.budget = 200",
         ),
+        ("vary=[n] bounds.n=[5,1e9]", "past the limit of 1,000,000"),
         ("robust=best", "choose from minimax, average"),
     ],
 )
@@ -175,3 +176,8 @@ def test_a_design_that_identifies_nothing_is_refused(command):
         "cannot identify accel: no failure is expected in stage 2; in scenario 1 (tau=40)" in error
     )
     assert "only a life test" in command(grid={"study": {"source": "own.py"}}, status=2)
+
+
+def test_a_true_value_may_not_follow_what_varies(command):
+    words = ("~grid.factors.scale", "grid.computed.scale=2*tau")
+    assert "the true value of scale depends on" in command(*words, status=2)

@@ -59,30 +59,27 @@ def forecast_of(grid, factors):
     return Forecaster(study.analysis.model, (), factors, design)(design, is_final=True), design
 
 
-def observed(source, design, count):
-    """For each sample: its information on the natural scale, its failures and its duration."""
-    model, stream = source.model, new_stream()
+def observed(forecast, design, count):
+    """For each sample: its information, its score, its failures and its duration."""
+    model, stream = forecast.source.model, new_stream()
     stream.state[:] = np.random.default_rng(7).integers(1, 2**63, 4)
     sample, rig = room_for(model, design), new_rig(model, design, stream)
-    point, likelihood = new_point(len(source.parameters)), kernel("likelihood", model, sample)
-    point.position[:] = model.position(source.parameters)
-    is_logarithm = [bounds.lower > -math.inf for bounds in model.parameters.values()]
-    hessians, gradients, rest = [], [], []
+    truth = model.position(forecast.source.parameters)
+    point, likelihood = new_point(len(truth)), kernel("likelihood", model, sample)
+    point.position[:] = model.position(forecast.values)
+    rows, lower = [], np.tril_indices(len(truth))
     for _ in range(count):
-        rig.draw(rig, point.position, sample)
+        rig.draw(rig, truth, sample)
         likelihood(sample, point)
-        hessians.append(point.hessian.copy())
-        gradients.append(point.gradient.copy())
-        rest.append((rig.failures, rig.duration))
-    matrices = np.array(hessians) - np.array(gradients)[:, None] * np.diag(is_logarithm)
-    return np.hstack([matrices[:, *np.tril_indices(len(is_logarithm))], rest])
+        rows.append([*point.hessian[lower], *point.gradient, rig.failures, rig.duration])
+    return np.array(rows)
 
 
 def assert_agrees(grid, factors, count=3000):
     forecast, design = forecast_of(grid, factors)
-    rows = observed(forecast.source, design, count)
-    lower = forecast.information[np.tril_indices(len(forecast.information))]
-    expected = np.array([*lower, sum(forecast.failures), forecast.duration])
+    rows, size = observed(forecast, design, count), len(forecast.information)
+    lower = forecast.information[np.tril_indices(size)]
+    expected = np.array([*lower, *np.zeros(size), sum(forecast.failures), forecast.duration])
     share = count / forecast.batches.tests if forecast.batches else 0
     error = rows.std(axis=0) * math.sqrt((1 + share) / count)
     # What is the same in every sample drawn may still differ in a rare one.

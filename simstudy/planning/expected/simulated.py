@@ -5,6 +5,7 @@ Every design is run on the same random numbers, so that a search sees no noise b
 
 import math
 from collections.abc import Callable
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -32,36 +33,50 @@ class Batches(NamedTuple):
     failures: Floats
     duration: Floats
     tests: int
+    limit: Floats | None = None
+    """The position to which the MLE tends, if censoring biases it. The information is there."""
 
 
 class Trials(Struct):
     rig: Rig
     sample: Sample
+    truth: Floats
     slopes: Slopes
     is_observed: bool
     """Whether to add up the observed information. The failures' squared scores have the same mean
     with far less noise, but only where every failure is timed and censoring tells nothing."""
     likelihood: Callable[[Points, Point], None]
     point: Point
-    is_logarithm: Floats
+    value: float
+    gradient: Floats
+    """The sums of minus the log-likelihood, and of its gradient."""
 
 
 def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests: int) -> Batches:
     sample, dimension = room_for(model, design), len(parameters)
+    is_biased = any(arm.rule == Rule.RELABEL and arm.censored for arm in design.arms)
     trials = Trials(
         rig=new_rig(model, design, new_stream(divmod(seed, 2**64))),
         sample=sample,
+        truth=model.position(parameters),
         slopes=new_slopes(model, sample, design.masked, len(sample.time)),
-        is_observed=design.traits.spans or any(arm.rule == Rule.RELABEL for arm in design.arms),
+        is_observed=design.traits.spans or is_biased,
         point=new_point(dimension),
-        is_logarithm=np.array([r.lower > -math.inf for r in model.parameters.values()], float),
     )
-    trials.point.position[:] = model.position(parameters)
     if trials.is_observed:
         trials.likelihood = kernel("likelihood", model, sample)
-    size, run = math.ceil(tests / BATCHES), routine(run_trials)
+    size = math.ceil(tests / BATCHES)
+    if not is_biased:
+        return _batches(trials, trials.truth, size)
+    limit = _limit_of_mle(trials, size)
+    return _batches(trials, limit, size)._replace(limit=limit)
+
+
+def _batches(trials: Trials, position: Floats, size: int) -> Batches:
+    dimension, sample, run = len(position), trials.sample, routine(run_trials)
+    trials.point.position[:], trials.value, trials.gradient = position, 0.0, np.zeros(dimension)
     lower = np.zeros((BATCHES, dimension, dimension))
-    failures = np.zeros((BATCHES, max(len(design.arms), sample.steps + 1)))
+    failures = np.zeros((BATCHES, max(sample.arms, sample.steps + 1)))
     durations = np.array(
         [run(trials, k * size, size, lower[k].ravel(), failures[k]) for k in range(BATCHES)]
     )
@@ -69,17 +84,46 @@ def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests:
     return Batches(information / size, failures / size, durations / size, size * BATCHES)
 
 
+def _limit_of_mle(trials: Trials, size: int) -> Floats:
+    """The MLE of all the tests together, or NaN."""
+    from scipy.optimize import minimize
+
+    dimension = len(trials.truth)
+    curvatures = np.abs(_batches(trials, trials.truth, size).information.mean(0).diagonal())
+    if not 0 < curvatures.min() <= curvatures.max() < math.inf:
+        return np.full(dimension, math.nan)
+    unit = curvatures**-0.5
+
+    @lru_cache(maxsize=2)
+    def jet(*steps: float) -> tuple[float, Floats, Floats]:
+        found = _batches(trials, trials.truth + unit * steps, size)
+        hessian = found.information.mean(axis=0) * np.outer(unit, unit)
+        if not np.isfinite(trials.value + hessian).all():
+            return math.inf, np.zeros(dimension), np.eye(dimension)
+        return trials.value / found.tests, unit * trials.gradient / found.tests, hessian
+
+    end = minimize(
+        lambda z: jet(*z)[:2],
+        np.zeros(dimension),
+        method="trust-exact",
+        jac=True,
+        hess=lambda z: jet(*z)[2],
+        options={"gtol": 1e-4, "initial_trust_radius": 4, "maxiter": 50},
+    )
+    return trials.truth + unit * (end.x if end.success else math.nan)
+
+
 def run_trials(trials: Trials, start: int, count: int, matrix: Floats, failures: Floats) -> float:
     """Adds to the information's lower triangle and the failures. Returns the total duration."""
     rig, sample, slopes, duration = trials.rig, trials.sample, trials.slopes, 0.0
     for replicate in range(start, start + count):
         seek(rig.stream, replicate, 0)
-        rig.draw(rig, trials.point.position, sample)
+        rig.draw(rig, trials.truth, sample)
         duration += rig.duration
         if trials.is_observed:
             _add_observed(trials, matrix)
         else:
-            slopes.evaluate(sample, trials.point.position, slopes.rows)
+            slopes.evaluate(sample, trials.truth, slopes.rows)
         for arm in range(sample.arms):
             for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
                 failures[int(sample.stress[i]) if sample.steps else arm] += 1
@@ -93,10 +137,10 @@ def run_trials(trials: Trials, start: int, count: int, matrix: Floats, failures:
 
 @inlined
 def _add_observed(trials: Trials, matrix: Floats) -> None:
-    """The curvature on the parameters' natural scale, in the units of the position."""
     point, p = trials.point, trials.slopes.dimension
     trials.likelihood(trials.sample, point)
+    trials.value += point.value
     for j in range(p):
-        matrix[j * p + j] -= trials.is_logarithm[j] * point.gradient[j]
+        trials.gradient[j] += point.gradient[j]
         for k in range(j + 1):
             matrix[j * p + k] += point.hessian[j][k]

@@ -47,7 +47,7 @@ class Given:
         self.plan, self.design = self.model.plan, scenarios.design(factors)
         self.arms = range(len(self.design.arms))
         self.draft: Draft = {name: unpacked(name, value) for name, value in factors.items()}
-        self.computed = _following(computed, {*goal.vary} | {*"n" * ("allocation" in goal.vary)})
+        self.computed = _following(computed, goal.factors)
         self._schemes = [scheme for scheme in schemes_of(self.plan, factors) if scheme]
         for name in goal.vary:
             if lack := self._why_lacking(name):

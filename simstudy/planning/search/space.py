@@ -22,6 +22,11 @@ from simstudy.planning.search.wholes import wholes_of
 
 MAX_ENTRIES = 30
 """Of the continuous settings, in all."""
+_NO_ROOM = {
+    "allocation": "no sizes of the arms within them add up to the total",
+    "m": "m cannot be above n",
+    "removals": "no removals within them add up to n - m",
+}
 
 
 class Choice(NamedTuple):
@@ -128,8 +133,10 @@ class Space:
     def why_invalid(self, choice: Choice) -> str | None:
         drafted = self.draft(choice)
         if drafted is None:
-            names = " and ".join(dict.fromkeys(whole.name for whole in self.wholes))
-            return f"no values of {names or 'the computed factors'} fit the other factors"
+            fitted = (self.lattice(choice, index) for index in range(len(self.wholes)))
+            first = next((w for w, x in zip(self.wholes, fitted, strict=True) if not x), None)
+            reason = _NO_ROOM.get(first.name if first else "")
+            return reason or "the computed factors have no values there"
         try:
             self._scenarios.design(drafted.draft)
         except InputError as error:

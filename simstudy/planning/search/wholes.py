@@ -67,6 +67,8 @@ def _size(given: Given) -> Whole:
     most = goal.cost.budget / goal.cost.unit + 1 if goal.cost and goal.cost.unit else math.inf
     why = "more units are always more precise; a target or a budget would also do"
     ((low, high),) = given.bounds("n", 1, why * (not goal.target and most == math.inf))
+    if MAX_SAMPLE_SIZE < high < math.inf:
+        raise InputError(f"optimize.bounds.n is past the limit of {MAX_SAMPLE_SIZE:,}")
     fewest = tuple(_fewest_units(given, arm) for arm in given.arms)
     low = max(math.ceil(low), max(fewest) if is_each else sum(fewest))
     high = min(high, MAX_SAMPLE_SIZE, math.inf if goal.target else max(low, most))
