@@ -201,7 +201,7 @@ def _take_body(
     cells: list[str] = []
     lines, problems = [], Problems()
     for line, row in rows:
-        if len(row) != width or not row[0].strip() or len(cells) > MAX_CELLS:
+        if len(row) != width or not row[0].strip():
             if not "".join(row).strip():
                 continue
             if "".join(row[width:]).strip():

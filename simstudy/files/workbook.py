@@ -37,7 +37,7 @@ def read_sheet(
             warnings.simplefilter("ignore")
             book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True)
             rows, notes = _choose_sheet(book.worksheets, name, sheet)
-            return _of_one_width(rows), notes
+            return _of_one_width(rows, name), notes
     except InputError:
         raise
     except Exception as error:  # A damaged file fails in zipfile, zlib, the XML parser or openpyxl.
@@ -96,10 +96,11 @@ def _rows(sheet: Any, name: str) -> NumberedRows:
     return rows
 
 
-def _of_one_width(rows: NumberedRows) -> Iterator[tuple[int, list[str]]]:
+def _of_one_width(rows: NumberedRows, name: str) -> Iterator[tuple[int, list[str]]]:
     """Without the empty columns between the table and a note far to its right."""
     filled = Counter(i for _, row in rows for i, cell in enumerate(row) if cell)
     width = max((i + 1 for i, count in filled.items() if 2 * count > len(rows)), default=0)
     kept = sorted({*range(width), *filled})
-    for number, row in rows:
-        yield number, [row[i] if i < len(row) else "" for i in kept]
+    if len(rows) * len(kept) > MAX_CELLS:
+        raise too_many_cells(name)
+    return ((number, [row[i] if i < len(row) else "" for i in kept]) for number, row in rows)

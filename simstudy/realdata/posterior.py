@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from simstudy.errors import first_few
+from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.bayes import BayesMethod
 from simstudy.lifetime.methods.chain import SAMPLER_NAMES
@@ -16,6 +17,8 @@ from simstudy.realdata import convergence, propriety
 
 GOOD_R_HAT = 1.01
 GOOD_EFFECTIVE_SIZE = 400
+MOST_DRAWS = 1_000_000
+"""More are thinned for the diagnostics, whose ranks and spectra take many copies of them."""
 
 
 class Posteriors:
@@ -41,6 +44,12 @@ class Posteriors:
             if all(method.chain != other.chain for other in self.chains):
                 self.chains.append(method)
                 self._diagnose(method)
+
+    def draws(self, method: BayesMethod) -> list[Floats]:
+        """For each quantity a view of (chain, draw), thinned to `MOST_DRAWS`."""
+        count, drawn = method.chains * method.draws, self._fitted.bench[method.chain].drawn
+        step = -(-count // MOST_DRAWS)
+        return [one.values[:count].reshape(method.chains, -1)[:, ::step] for one in drawn.draws]
 
     def _check_the_prior(self, methods: Sequence[BayesMethod]) -> None:
         if limits := propriety.improper(self._fitted, methods[0], self._factors):
@@ -74,7 +83,7 @@ class Posteriors:
                 "acceptance": float(facts["acceptance"]),
                 "sampler": sampler,
             }
-            for name, chains in zip(names, fitted.chains(label), strict=True)
+            for name, chains in zip(names, self.draws(method), strict=True)
             if not np.isnan(chains).any()
         ]
         self.rows += rows

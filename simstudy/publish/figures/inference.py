@@ -66,13 +66,19 @@ def _chain_chart(fit: FamilyFit, method: BayesMethod, names: Names) -> Chart:
         rows = len(parameters)
         figure, panels = panel_grid(rows, 2, 0.4 + 1.25 * rows, width_ratios=[2, 1])
         for (trace, density), name, chains in zip(
-            panels, parameters, fit.fitted.chains(method.label), strict=False
+            panels, parameters, fit.posteriors.draws(method), strict=False
         ):
             shown = np.arange(0, chains.shape[1], chains.shape[1] // TRACE_POINTS + 1)
             span = tuple(np.quantile(chains, [0.001, 0.995]))
             for index, chain in enumerate(chains):
                 style = {key: series(index)[key] for key in ("color", "linestyle")}
-                trace.plot(shown, chain[shown], color=style["color"], linewidth=0.3, alpha=0.7)
+                trace.plot(
+                    shown * (method.draws / len(chain)),
+                    chain[shown],
+                    color=style["color"],
+                    linewidth=0.3,
+                    alpha=0.7,
+                )
                 counts, edges = np.histogram(chain, BINS, span)
                 heights = counts / len(chain) / np.diff(edges)
                 density.plot((edges[:-1] + edges[1:]) / 2, heights, **style)

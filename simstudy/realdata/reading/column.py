@@ -80,15 +80,15 @@ class Column:
                 found = distinct
         return {words.plain(cell) for cell in found} - {""}
 
-    @property
+    @cached_property
     def is_numeric(self) -> bool:
         return 2 * sum(map(is_value, self.filled)) >= len(self.filled) > 0
 
-    @property
+    @cached_property
     def holds_times(self) -> bool:
         return 2 * sum(map(is_time, self.filled)) >= len(self.filled) > 0
 
-    @property
+    @cached_property
     def is_whole(self) -> bool:
         """Whether it holds nothing but numbers that could count units."""
         found = self.finite
@@ -98,7 +98,7 @@ class Column:
     def is_flag(self) -> bool:
         return self.values <= {"0", "1"} or self.values <= words.TRUE | words.FALSE
 
-    @property
+    @cached_property
     def is_date(self) -> bool:
         if not self.is_numeric:
             return 2 * sum(bool(_DATE.fullmatch(c)) for c in self.filled) > len(self.filled)
