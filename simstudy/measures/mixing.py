@@ -39,9 +39,10 @@ def poor_mixing(dataset: "xr.Dataset") -> list[str]:
             ids = _scenarios(dataset, heavy.any(axis=1))
             tails.append(
                 f"WARNING: the posterior expectation that {label} takes of {first_few(names)} may "
-                f"be infinite in {counted(len(ids), 'scenario')} ({first_few(ids)}). There, over "
-                f"{TOLERATED_SHARE:.0%} of the chains have a Pareto tail index above {HEAVY_TAIL}, "
-                "so a few draws decide the estimate. Choose a milder loss, or give firmer priors."
+                f"be infinite or unreliable in {counted(len(ids), 'scenario')} ({first_few(ids)}). "
+                f"There, over {TOLERATED_SHARE:.0%} of the chains have a Pareto tail index above "
+                f"{HEAVY_TAIL}, so a few draws decide the estimate. Choose a milder loss, or give "
+                "firmer priors."
             )
     return [
         f"WARNING: {', '.join(names)} mixed poorly in {counted(len(ids), 'scenario')} "
@@ -67,5 +68,5 @@ def _often(dataset: "xr.Dataset", name: str, is_bad: Callable[[Any], Any]) -> ND
     return np.concatenate(parts)
 
 
-def _scenarios(dataset: "xr.Dataset", chosen: NDArray[np.bool_]) -> list[Any]:
+def _scenarios(dataset: "xr.Dataset", chosen: Any) -> list[Any]:
     return dataset.variables["scenario"].values[chosen].tolist()

@@ -200,4 +200,44 @@ def test_poor_chains_and_heavy_tails_are_told_by_method_and_scenario():
     )
     slow, heavy = poor_mixing(results)
     assert "x mixed poorly in 1 scenario (7)" in slow
-    assert "x takes of b may be infinite in 1 scenario (8)" in heavy
+    assert "x takes of b may be infinite or unreliable in 1 scenario (8)" in heavy
+
+
+COUNTER = """
+def count(sample, model):
+    seen = sum(len(arm.failures) + arm.intervals[:, 2].sum() for arm in sample.arms)
+    left = sum(arm.n - arm.withdrawn_counts.sum() for arm in sample.arms)
+    assert seen == left and model.loglik(**dict.fromkeys(model.parameters, 1.0)) < 0
+    return {model.parameters[0]: seen}
+"""
+STRESSED = {"rate": 1, "slope": 1, "use": 0, "stress": "0.5,1"}
+INSPECTED = {"censoring": "interval", "inspections": "0.2,0.5,1", "withdrawn": 0.1}
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize(
+    ("model", "factors"),
+    [
+        ({"plan": "csalt"}, {**STRESSED, **INSPECTED}),
+        ({"plan": "ssalt"}, {**STRESSED, "step_after": 150, "censoring": "type2", "m": 350}),
+        ({"causes": 2}, {"rate_1": 1, "rate_2": 2, "masked": 0.2}),
+    ],
+)
+def test_every_kind_of_method_agrees_on_a_large_general_sample(model, factors, tmp_path):
+    (tmp_path / "mine.py").write_text(COUNTER)
+    methods = {name: {**BAYES, "approximation": name} for name in ("lindley", "tierney_kadane")}
+    methods |= {"count": {"source": str(tmp_path / "mine.py")}}
+    life_test = plain.study(
+        "exponential",
+        **model,
+        estimators=["mle", "bayes", *methods],
+        methods=methods,
+        intervals=["profile", "boot_bca", "credible"],
+        derived={"mean": True},
+    )
+    block = plain.simulate(life_test, {**factors, "n": 400}, 3)
+    assert (block["status"] == 0).all()
+    np.testing.assert_array_equal(block["estimate"][:, 4, 0], block["n_failures"])
+    se, limits = block["se"][:, :1], np.array([block["lower"], block["upper"]])
+    assert (np.abs(block["estimate"][:, 2:4] - block["estimate"][:, 1:2]) < 0.1 * se).all()
+    assert (np.abs(limits - limits[:, :, :1]) < 0.5 * se).all()

@@ -17,9 +17,10 @@ from simstudy.lifetime.methods.mode import Mode, ModeStep
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.posterior import new_batch
 from simstudy.lifetime.methods.quantities import Quantities, derive
-from simstudy.lifetime.methods.samplers import SAMPLERS, Walk, new_walk
+from simstudy.lifetime.methods.samplers import SAMPLERS
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
+from simstudy.lifetime.methods.walk import Walk, new_walk
 from simstudy.lifetime.methods.workbench import Workbench
 
 SAMPLER_NAMES = (*SAMPLERS, "mixture")

@@ -23,7 +23,7 @@ from simstudy.lifetime.methods.components import (
 )
 from simstudy.lifetime.methods.posterior import BATCH, surround
 from simstudy.lifetime.methods.ridges import follow_ridges
-from simstudy.lifetime.methods.samplers import advance, begin, fill_t, weigh
+from simstudy.lifetime.methods.walk import advance, begin, fill_t, weigh
 
 _NEW_IN_A_ROUND = 3
 _ROUNDS = 25

@@ -3,7 +3,7 @@
 from typing import Any
 
 from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.reading import ESTIMATORS
+from simstudy.lifetime.methods.labels import ESTIMATORS
 
 
 def released_identity(analysis: Analysis) -> dict[str, Any] | None:

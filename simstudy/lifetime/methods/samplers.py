@@ -2,22 +2,15 @@
 and says whether its chain can be trusted."""
 
 import math
-from collections.abc import Sequence
 
-import numpy as np
-
-from simstudy.kernels.cache import routine
-from simstudy.kernels.draws import Draws
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, total, where
-from simstudy.kernels.newton import Point, Search, copy, invert_hessian, new_search
-from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
-from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
-from simstudy.kernels.vector_math import exp, log
-from simstudy.lifetime.methods.posterior import BATCH, Batch, position_at, score_batch, surround
+from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, where
+from simstudy.kernels.newton import copy, invert_hessian
+from simstudy.kernels.random import fill_exponential, fill_normal_pairs
+from simstudy.kernels.vector_math import log
+from simstudy.lifetime.methods.posterior import BATCH, position_at, score_batch, surround
+from simstudy.lifetime.methods.walk import FREEDOM, Walk, advance, begin, fill_t
 
-FREEDOM = 4
-"""Of the t distributions that propose draws."""
 _PROBE = 2.0
 _REACH = 4.0
 _SHELF = 6.0
@@ -30,75 +23,6 @@ _HEAVIEST = 16.0
 # A bend is straightened if it leaves a straight line by this many standard deviations, three out.
 _LEAST_BEND = 0.6
 _STRAIGHT = -1
-
-
-class Walk(Struct):
-    """A chain in the making."""
-
-    batch: Batch
-    mode: Search
-    search: Search
-    held: int
-    """The coordinate that `search` leaves where it is, as it seeks a ridge."""
-    stream: Stream
-    draws: int
-    kept: Sequence[Draws]
-    """Each parameter's draws, chain after chain."""
-    offset: int
-    """Where this chain's begin."""
-    burn_in: int
-    thinning: int
-    steps: int
-    """Taken so far, less those of the burn-in."""
-    acceptance: float
-    current: Floats
-    weight: float
-    """The log of the posterior over the proposal's density, at `current`."""
-    reference: float
-    weights: float
-    squares: float
-    heaviest: float
-    """The sum, sum of squares and largest of the proposals' weights, over exp(reference)."""
-    lifts: Floats
-    """Minus the log of the proposal's density at each point of the batch."""
-    luck: Floats
-    spare: Floats
-    chosen: Ints
-    scales: Matrix
-    bent: int
-    """The coordinate whose bend the others follow, if any."""
-    covariance: Matrix
-
-
-def new_walk(
-    batch: Batch, mode: Search, stream: Stream, kept: Sequence[Draws], draws: int, burn_in: int
-) -> Walk:
-    walk = Walk(
-        batch=batch,
-        mode=mode,
-        search=new_search(mode.dimension, step_tolerance=0.01, gain_tolerance=0.01),
-        stream=stream,
-        draws=draws,
-        kept=kept,
-        burn_in=burn_in,
-        current=floats(mode.dimension),
-        lifts=floats(BATCH),
-        luck=floats(BATCH),
-        spare=floats(BATCH),
-        chosen=np.zeros(BATCH, np.int64),
-        scales=floats(2, mode.dimension),
-        covariance=floats(mode.dimension, mode.dimension),
-    )
-    walk.search.objective, walk.search.context = routine(held_posterior), walk.address
-    return walk
-
-
-def held_posterior(walk: Walk, point: Point) -> None:
-    mode, held = walk.mode, walk.held
-    mode.objective(mode.context, point)
-    point.gradient[held] = 0.0
-    for k in range(mode.dimension):
-        point.hessian[max(held, k)][min(held, k)] = held == k
 
 
 def independence(walk: Walk) -> bool:
@@ -160,75 +84,6 @@ def componentwise(walk: Walk) -> bool:
                 kept[walk.offset + start + d - walk.burn_in] = batch.parameters[j][d]
     walk.acceptance = accepted / (walk.draws * dimension)
     return True
-
-
-@inlined
-def begin(walk: Walk, weight: float, burn_in: int, thinning: int) -> None:
-    """Start an independence chain at a point of this weight, which the caller puts in `current`."""
-    walk.weight = walk.reference = weight
-    walk.steps, walk.thinning = -burn_in, thinning
-    walk.acceptance = walk.weights = walk.squares = walk.heaviest = 0.0
-
-
-@compiled
-def weigh(walk: Walk, count: int) -> None:
-    """Turn `lifts` into the log weights of the batch, with minus infinity where there is none."""
-    score_batch(walk.batch, count)
-    scores, lifts, reference = walk.batch.scores, walk.lifts, walk.reference
-    for d in range(count, padded(count)):
-        lifts[d] = math.nan
-    sums, squares, heaviest = spread(0.0), spread(0.0), spread(walk.heaviest)
-    for d in range(0, count, WIDTH):
-        proposed = load(scores, d) + load(lifts, d)
-        proposed = where(proposed < math.inf, proposed, -math.inf)
-        store(lifts, d, proposed)
-        weight = exp(where(proposed < reference - 50.0, -50.0, proposed - reference))
-        sums, squares = sums + weight, squares + weight * weight
-        heaviest = where(weight > heaviest, weight, heaviest)
-    walk.weights += total(sums)
-    walk.squares += total(squares)
-    store(walk.spare, 0, heaviest)
-    for lane in range(WIDTH):
-        walk.heaviest = max(walk.heaviest, walk.spare[lane])
-
-
-@compiled
-def advance(walk: Walk, count: int) -> None:
-    """Accept or reject each proposal of the batch in turn, and keep the draws that are due."""
-    weigh(walk, count)
-    fill_exponential(walk.stream, walk.luck, count)
-    proposed, luck, chosen, thinning = walk.lifts, walk.luck, walk.chosen, walk.thinning
-    weight, state = walk.weight, BATCH
-    for d in range(count):
-        accept = proposed[d] + luck[d] > weight
-        weight, state = (proposed[d], d) if accept else (weight, state)
-        chosen[d] = state
-    accepted = 0
-    for d in range(max(-walk.steps, 0), count):
-        accepted += chosen[d] == d
-    walk.acceptance += accepted / (walk.draws * thinning)
-    done = max(walk.steps + thinning - 1, 0) // thinning
-    first = done * thinning - walk.steps
-    for j in range(walk.mode.dimension):
-        proposals, kept = walk.batch.parameters[j], walk.kept[j].values[walk.offset + done :]
-        proposals[BATCH] = walk.current[j]
-        for k in range((count - first + thinning - 1) // thinning):
-            kept[k] = proposals[chosen[first + k * thinning]]
-        walk.current[j] = proposals[state]
-    walk.weight, walk.steps = weight, walk.steps + count
-
-
-@compiled
-def fill_t(walk: Walk, count: int) -> None:
-    """Put standard normals in the batch, and in `spare` the factors that make them t's."""
-    coordinates, stretch = walk.batch.coordinates, walk.spare
-    for j in range(0, walk.mode.dimension, 2):
-        fill_normal_pairs(walk.stream, coordinates[j], coordinates[j + 1], count)
-    fill_uniform(walk.stream, stretch, count)
-    fill_uniform(walk.stream, walk.luck, count)
-    for d in range(0, count, WIDTH):
-        # -2·log of a product of two uniforms is chi-squared with 4 degrees of freedom.
-        store(stretch, d, sqrt(FREEDOM / (-2.0 * log(load(stretch, d) * load(walk.luck, d)))))
 
 
 @inlined
