@@ -9,10 +9,23 @@ from contextlib import contextmanager, nullcontext
 from llvmlite.binding import get_host_cpu_name
 from tabulate import tabulate
 
-from benchmarks import baselines, commands, races
+from benchmarks import baselines, commands, general, methods, planning, races, release
 
-ON_ONE_CORE = {"fits": races.five_fits, "refits": races.refits, "posterior": races.posterior}
-PARTS = ON_ONE_CORE | {"start": commands.start, "study": commands.study}
+ON_ONE_CORE = {
+    "release": release.throughput,
+    "fits": races.five_fits,
+    "refits": races.refits,
+    "posterior": races.posterior,
+    "general": general.races,
+    "growth": general.growth,
+    "methods": methods.shared_work,
+    "information": planning.information,
+}
+PARTS = ON_ONE_CORE | {
+    "start": release.start,
+    "designs": planning.searches,
+    "study": commands.study,
+}
 
 
 def main() -> int:

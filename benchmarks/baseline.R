@@ -3,6 +3,7 @@
 
 arguments <- commandArgs(trailingOnly = TRUE)
 samples <- lapply(split(read.csv(arguments[2]), ~replicate), function(s) {
+  if (is.null(s$exits)) return(as.list(s))
   arms <- split(s, factor(s$stress, c("use", "accelerated")))
   list(t1 = arms[[1]]$time, t2 = arms[[2]]$time, w1 = arms[[1]]$exits, w2 = arms[[2]]$exits)
 })
@@ -93,6 +94,56 @@ chain <- function(s, draws = 2000, burn_in = 200) {
     kept[, d] <- x
   }
   c(t(exp(kept[, -seq_len(burn_in)]) + c(0, 0, 1)))
+}
+
+# Weibull and Arrhenius by survreg's own fitting routine, with no formula to parse.
+by_survreg <- function(s, y) {
+  x <- cbind(1, 11604.518 * (1 / 323.15 - 1 / (s$stress + 273.15)))
+  fit <- survival::survreg.fit(x, y, s$count, NULL, NULL, survreg_control, extreme)
+  errors <- sqrt(diag(fit$var))
+  c(exp(-fit$coefficients[3]), exp(fit$coefficients[1]), -fit$coefficients[2])
+}
+
+three_levels <- function(s) by_survreg(s, cbind(log(s$time), s$status == "failed"))
+
+inspected <- function(s) {
+  kind <- ifelse(s$lower == 0, 2, ifelse(is.finite(s$upper), 3, 0))
+  by_survreg(s, cbind(log(ifelse(kind == 2, s$upper, s$lower)), ifelse(kind == 3, log(s$upper), 1), kind))
+}
+
+with_errors <- function(start, loglik, n) {
+  fit <- optim(start, loglik, method = "BFGS", hessian = TRUE, control = list(fnscale = -n, reltol = 1e-10))
+  errors <- sqrt(diag(solve(-fit$hessian)))
+  fit$par
+}
+
+three_steps <- function(s) {
+  stress <- c(0.5, 1, 2)
+  spent <- cbind(pmin(s$time, 3), pmin(pmax(s$time - 3, 0), 2), pmax(s$time - 5, 0))
+  failed <- s$status == "failed"
+  sum_stress <- sum(stress[1 + (s$time > 3) + (s$time > 5)][failed])
+  x <- with_errors(c(0, log(mean(s$time)), 0), function(x) {
+    z <- log(spent %*% exp(x[3] * stress)) - x[2]
+    shape <- exp(x[1])
+    sum(failed) * (x[1] - x[2]) + x[3] * sum_stress + (shape - 1) * sum(z[failed]) - sum(s$count * exp(shape * z))
+  }, sum(failed))
+  c(exp(x[1:2]), x[3])
+}
+
+two_causes <- function(s) {
+  log_t <- log(s$time)
+  of <- lapply(1:2, function(cause) which(s$cause == cause))
+  one <- function(x, own) {
+    z <- exp(x[1]) * (log_t - x[2])
+    length(own) * x[1] + sum(z[own]) - sum(s$count * exp(z))
+  }
+  start <- c(0, mean(log_t))
+  exp(with_errors(c(start, start), function(x) one(x[1:2], of[[1]]) + one(x[3:4], of[[2]]), length(log_t)))
+}
+
+if (arguments[1] %in% c("three_levels", "inspected")) {
+  survreg_control <- survival::survreg.control()
+  extreme <- survival::survreg.distributions$extreme
 }
 
 set.seed(1)

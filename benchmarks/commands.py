@@ -10,21 +10,15 @@ from benchmarks.races import Row
 _GRID = "+grid=phld_cpalt"
 
 
-def start() -> Iterator[Row]:
-    """The time to first results: phld_cpalt at 10 replicates."""
-    with TemporaryDirectory() as name:
-        folder = Path(name)
-        for state in ("cold", "warm"):
-            words = _GRID, "replicates=10", f"out={state}"
-            yield _row(f"{state} cache", command(*words, folder=folder, cache=folder / "cache"))
-        yield _row("--help", command("--help", folder=folder))
-
-
 def study() -> Iterator[Row]:
     """phld_cpalt in full."""
     with TemporaryDirectory() as name:
         folder = Path(name)
         command(_GRID, "replicates=2", "out=warm", folder=folder)
+        yield _row("--help", command("--help", folder=folder))
+        yield _row(
+            "a tenth of the replicates", command(_GRID, "replicates=1000", "out=few", folder=folder)
+        )
         one, two = (command(_GRID, f"jobs={n}", f"out=on{n}", folder=folder) for n in (1, 2))
         yield _row("one core", one)
         yield _row(f"two cores, {one.seconds / two.seconds:.2f} times as fast", two)

@@ -39,20 +39,31 @@ def run(grid: Mapping[str, Any], replicates: int, keep: int) -> tuple[float, xr.
             return seconds / replicates, results.isel(scenario=0, replicate=slice(keep)).load()
 
 
-def samples(grid: Mapping[str, Any], count: int) -> pd.DataFrame:
-    """The samples of the first replicates: each failure, and the units that exit at it."""
+def rows(grid: Mapping[str, Any], count: int) -> pd.DataFrame:
+    """The samples of the first replicates, as a data file would hold them."""
     study, factors = build_study(grid, Problems()), grid["factors"]
     assert study is not None
     key = stream_key(SEED, factors)
-    rows = pd.concat(
+    return pd.concat(
         pd.DataFrame(study.sample(factors, key, k)).assign(replicate=k) for k in range(count)
     )
-    return rows.groupby(["replicate", "stress", "time"], as_index=False).agg(exits=("count", "sum"))
 
 
-def command(*words: str, folder: Path, cache: Path | None = None) -> Usage:
-    """Run `python -m simstudy` in a new process."""
+def samples(grid: Mapping[str, Any], count: int) -> pd.DataFrame:
+    """The same, as each failure with the units that exit at it."""
+    by_time = rows(grid, count).groupby(["replicate", "stress", "time"], as_index=False)
+    return by_time.agg(exits=("count", "sum"))
+
+
+def command(
+    *words: str, folder: Path, cache: Path | None = None, package: Path | None = None
+) -> Usage:
+    """Run `python -m simstudy` in a new process, with the simstudy that lies in `package`."""
     environment = os.environ | ({"SIMSTUDY_CACHE": str(cache)} if cache else {})
+    if cache:
+        environment["XDG_CACHE_HOME"] = str(cache)
+    if package:
+        environment["PYTHONPATH"] = str(package)
     log = folder / "log.txt"
     start, most = time.perf_counter(), 0
     with log.open("wb") as output:

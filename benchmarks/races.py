@@ -17,46 +17,52 @@ _TRUTH = {"a": 1.2, "b": 1.5, "accel": 2}
 _GAMMA = {"dist": "gamma", "shape": 1, "rate": 1}
 # R's BFGS stops at a relative gain of 1e-8, which leaves a fifth of this in the worst sample.
 _SAME_ESTIMATE = 0.005
+FIVE_FITS = {(20, 15): 500_000, (50, 40): 300_000, (200, 150): 100_000}
+"""The replicates at each pair of sizes."""
+REFITS: dict[str, Any] = {
+    "family": "power_hazard",
+    "plan": "cpalt",
+    "factors": {"delta": 1.5, "rho": 2.5, "accel": 2, "n": 60, "m": 30, "group_size": 2}
+    | {"removals": "first", "censoring": "progressive_first_failure"},
+    "estimators": ["mle"],
+    "intervals": ["boot_p", "boot_t"],
+    "bootstrap": {"samples": 1000},
+}
 
 
 class Disagreement(Exception):
     """The two sides did not do the same work, so their ratio means nothing."""
 
 
+def five_fits_grid(n_use: int, n_accel: int) -> dict[str, Any]:
+    factors = _TRUTH | {"n_use": n_use, "n_accel": n_accel}
+    return _PHLD | {"factors": factors, "estimators": ["mle", "ols", "wls", "cvm", "ad"]}
+
+
 def five_fits() -> Iterator[Row]:
     """PHLD cpalt: a sample and its fits by mle, ols, wls, cvm and ad."""
-    for n_use, n_accel, replicates in ((20, 15, 500_000), (50, 40, 300_000), (200, 150, 100_000)):
-        factors = _TRUTH | {"n_use": n_use, "n_accel": n_accel}
-        grid = _PHLD | {"factors": factors, "estimators": ["mle", "ols", "wls", "cvm", "ad"]}
+    for (n_use, n_accel), replicates in FIVE_FITS.items():
+        grid = five_fits_grid(n_use, n_accel)
         samples = product.samples(grid, count := 300)
         seconds, results = product.run(grid, replicates, count)
         ours = results["estimate"].to_numpy().reshape(count, -1)
         yield {
             "sizes": f"({n_use}, {n_accel})",
-            "simstudy": _duration(seconds),
-            "limit": _duration(five_fits_limit(factors)),
-            **_beside("SciPy", baselines.five_fits_in_scipy(samples), seconds, ours),
-            **_beside("R", baselines.in_r("five_fits", samples), seconds, ours),
+            "simstudy": duration(seconds),
+            "limit": duration(five_fits_limit(grid["factors"])),
+            **beside("SciPy", baselines.five_fits_in_scipy(samples), seconds, ours),
+            **beside("R", baselines.in_r("five_fits", samples), seconds, ours),
         }
 
 
 def refits() -> Iterator[Row]:
     """Power hazard, first-failure censoring: a bootstrap sample, its MLE and standard errors."""
-    design = {"n": 60, "m": 30, "group_size": 2, "removals": "first"}
-    grid: dict[str, Any] = {
-        "family": "power_hazard",
-        "plan": "cpalt",
-        "factors": {"delta": 1.5, "rho": 2.5, "accel": 2, **design}
-        | {"censoring": "progressive_first_failure"},
-        "estimators": ["mle"],
-        "intervals": ["boot_p", "boot_t"],
-        "bootstrap": {"samples": 1000},
-    }
+    grid = REFITS
     seconds, results = product.run(grid, count := 2000, count)
     seconds /= grid["bootstrap"]["samples"]
     theirs = baselines.in_r("refit", product.samples(grid, count))
     ours = results["estimate"].to_numpy()[:, 0]
-    yield {"m": "(30, 30)", "simstudy": _duration(seconds), **_beside("R", theirs, seconds, ours)}
+    yield {"m": "(30, 30)", "simstudy": duration(seconds), **beside("R", theirs, seconds, ours)}
 
 
 def posterior() -> Iterator[Row]:
@@ -83,18 +89,18 @@ def posterior() -> Iterator[Row]:
     yield row
 
 
-def _beside(name: str, theirs: Timing | None, seconds: float, ours: Floats) -> Row:
+def beside(name: str, theirs: Timing | None, seconds: float, ours: Floats) -> Row:
     if theirs is None:
         return {}
     gaps = np.abs(theirs.results / ours - 1)
     if not gaps.max() < _SAME_ESTIMATE:
         raise Disagreement(f"an estimate differs from {name}'s by {gaps.max():.1%}")
     return {
-        name: _duration(theirs.seconds),
+        name: duration(theirs.seconds),
         f"times {name}": f"{theirs.seconds / seconds:,.0f}",
         f"gap to {name}: median, largest": f"{np.median(gaps):.0e}, {gaps.max():.0e}",
     }
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     return f"{seconds * 1e6:,.{1 if seconds < 1e-4 else 0}f} µs"
