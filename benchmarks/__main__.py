@@ -9,7 +9,7 @@ from contextlib import contextmanager, nullcontext
 from llvmlite.binding import get_host_cpu_name
 from tabulate import tabulate
 
-from benchmarks import baselines, commands, general, methods, planning, races, release
+from benchmarks import baselines, commands, general, methods, optima, planning, races, release
 
 ON_ONE_CORE = {
     "release": release.throughput,
@@ -25,6 +25,7 @@ PARTS = ON_ONE_CORE | {
     "start": release.start,
     "designs": planning.searches,
     "study": commands.study,
+    "optima": optima.differences,
 }
 
 
