@@ -143,15 +143,21 @@ def _obtain(
     with _loading:
         if key in _loaded:
             return _loaded[key]
-        if _looking and not any(_has_seal(root / _environment() / key) for root in _roots()):
+        if _looking and not _is_stored(key):
             _looking[-1][key] = Job(lambda: _obtain(name, recipe, find), home)
             return cast(Routine, _Absent())
         _loaded[key] = _from_any_root(key, find)
         return _loaded[key]
 
 
-def _has_seal(folder: Path) -> bool:
-    return os.path.exists(folder / _SEAL)  # noqa: PTH110, as Path.exists raises without permission
+def _is_stored(key: str) -> bool:
+    """Whether the first place that can be written has it."""
+    for root in _roots():
+        with suppress(OSError):
+            (folder := root / _environment()).mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return (folder / key / _SEAL).exists()
+    return False
 
 
 def _from_any_root(key: str, find: Callable[[Path], Callable[..., Any]]) -> Routine:
