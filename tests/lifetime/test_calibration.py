@@ -117,12 +117,12 @@ def test_a_ridge_under_vague_priors_agrees_with_quadrature(n, seed):
         assert (np.abs(below.mean(axis=0) - exact) < 4 * error).all()
 
 
-@pytest.mark.parametrize("accel", [1.1, 3])
-def test_a_bell_keeps_the_fast_sampler_even_where_its_prior_cuts_it(accel):
+@pytest.mark.parametrize(("a", "accel", "n"), [(1.2, 1.1, 100), (1.2, 3, 100), (0.5, 3, 20)])
+def test_a_bell_keeps_the_fast_sampler_even_where_its_prior_cuts_it(a, accel, n):
     above_1 = {"accel": {"dist": "gamma", "shape": 1, "rate": 1, "shift": 1}}
     bayes = {"prior": above_1, "draws": 2000, "burn_in": 200}
     life_test = plain.study("phld", "cpalt", ["bayes"], bayes=bayes)
-    block = plain.simulate(life_test, {"a": 1.2, "b": 1.5, "accel": accel, "n": 100}, 200)
+    block = plain.simulate(life_test, {"a": a, "b": 1.5, "accel": accel, "n": n}, 200)
     assert (block["sampler"] == MIXTURE).mean() < 0.05
 
 
@@ -149,3 +149,9 @@ def test_a_chain_that_no_sampler_can_mend_is_a_failure():
     fitted = Fitted(plain.study("lomax", estimators=["bayes"], bayes=bayes).analysis, [Arm(times)])
     assert fitted.status == [Status.CHAIN_FAILED]
     assert np.isnan([fitted.estimate, fitted.lower]).all()
+
+
+def test_a_thin_ridge_is_noticed_though_few_proposals_land_on_it():
+    life_test = plain.study(EW, estimators=["bayes"], bayes={"draws": 200, "burn_in": 0})
+    block = plain.simulate(life_test, {"power": 2, "shape": 0.8, "scale": 5, "n": 200}, 20)
+    assert (block["sampler"] == MIXTURE).mean() > 0.9

@@ -37,7 +37,7 @@ def follow_ridges(mixture: Mixture) -> None:
     mixture.count, first.share = 1, factorise(first, mode.dimension)
     mixture.walk.search.iterations = _ITERATIONS
     for turn in range(2 * mode.dimension):
-        mixture.walk.held = turn // 2
+        mixture.walk.held, mixture.walk.held_stop = turn // 2, turn // 2 + 1
         _follow(mixture, 1.0 if turn % 2 else -1.0)
     share_out(mixture)
 

@@ -154,12 +154,13 @@ def _misses_a_ridge(walk: Walk) -> bool:
     score_batch(walk.batch, 2 * dimension + 1)
     copy(walk.mode.unit, search.unit, dimension)
     search.iterations = _CLIMBS
-    for d in range(2 * dimension):
+    # Only the earlier coordinates follow along an axis, so only they may climb.
+    for d in range(2, 2 * dimension):
         fall = scores[2 * dimension] - scores[d]
         if fall > _EARLY_FALL:
             for j in range(dimension):
                 search.best.position[j] = walk.batch.coordinates[j][d]
-            walk.held = d // 2
+            walk.held, walk.held_stop = d // 2, dimension
             search.minimise(search)
             depth = search.best.value - walk.mode.best.value
             square = (_REACH / walk.scales[d % 2][d // 2]) ** 2 + 2 * (fall - depth)

@@ -24,7 +24,8 @@ class Walk(Struct):
     mode: Search
     search: Search
     held: int
-    """The coordinate that `search` leaves where it is, as it seeks a ridge."""
+    held_stop: int
+    """The range of coordinates that `search` leaves where they are, as it seeks a ridge."""
     stream: Stream
     draws: int
     kept: Sequence[Draws]
@@ -79,11 +80,12 @@ def new_walk(
 
 
 def held_posterior(walk: Walk, point: Point) -> None:
-    mode, held = walk.mode, walk.held
+    mode = walk.mode
     mode.objective(mode.context, point)
-    point.gradient[held] = 0.0
-    for k in range(mode.dimension):
-        point.hessian[max(held, k)][min(held, k)] = held == k
+    for j in range(walk.held, walk.held_stop):
+        point.gradient[j] = 0.0
+        for k in range(mode.dimension):
+            point.hessian[max(j, k)][min(j, k)] = j == k
 
 
 @inlined
