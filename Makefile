@@ -13,7 +13,7 @@ test: $(READY)
 
 # Adds the slow tests: every family under every plan, calibration, faults and clusters.
 test-all: $(READY)
-	$(BIN)/python -m pytest -n 2 -m ""
+	$(BIN)/python -m pytest -n 2 -m "" $(PYTEST_ARGS)
 
 # A short test on the lowest versions that pyproject.toml allows.
 test-oldest:

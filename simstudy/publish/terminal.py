@@ -13,15 +13,19 @@ import xarray as xr
 from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout
 from simstudy.measures.definitions import AIC_PICKED
 from simstudy.measures.settings import Settings
+from simstudy.publish import design
 from simstudy.publish.context import Context
 from simstudy.publish.names import TypedNames
 from simstudy.publish.pivot import pivot
+from simstudy.publish.selecting import select
 from simstudy.publish.table import Cell, Number, Table, column_widths, panels
 from simstudy.publish.text import join, plain
 
 MOST_ROWS = 200
 ROWS_OF_A_PREVIEW = 30
 GAP = 2
+_NARROWEST = (12, 6)
+"""The least that a column takes, with its error and without."""
 
 
 def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
@@ -66,11 +70,14 @@ def as_text(table: Table) -> str:
 def _fitting(frame: pd.DataFrame, layout: TableLayout, context: Context) -> list[Table]:
     """The fullest form that fits: with errors, without them, or else a table for each measure."""
     layout = replace(layout, split=())
-    for layouts in (
+    forms = [
         [replace(layout, mcse=True)],
         [layout],
         [replace(layout, measures=(name,)) for name in layout.measures],
-    ):
+    ]
+    # Laying a table out is slow, so pass over the forms that plainly have too many columns.
+    columns = design.count(select(frame, layout, None), ("estimator", "interval", "measure"))
+    for layouts in forms[sum(columns * width > room() for width in _NARROWEST) :]:
         tables = [table for one in layouts for table in pivot(frame, one, context)]
         if all(sum(column_widths(table, _width, GAP)) <= room() + GAP for table in tables):
             break
