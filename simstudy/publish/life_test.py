@@ -7,8 +7,9 @@ from typing import Any
 import pandas as pd
 
 from simstudy import values
-from simstudy.lifetime.model import plans
+from simstudy.lifetime.model import laws, plans
 from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.publish.names import SCHEME_LABELS, Names
 from simstudy.publish.text import Span, Text, formula, join, listed
 
@@ -162,9 +163,7 @@ class LifeTest:
 
     def _law(self, names: Names) -> list[Text]:
         own = isinstance(self.law, Mapping)
-        name, factor = (
-            ("law", self.law.get("factor")) if own else LAWS.get(self.law, (self.law, ""))
-        )
+        name, factor = ("law", self.law.get("factor")) if own else _law_words(self.law)
         equation = _formula(f"A(s) = {factor}", names, [*self.law_parameters, "use"])
         law = join(f"Acceleration followed the {name} ", factor and equation)
         if not own and "T(" in factor:
@@ -196,6 +195,11 @@ class LifeTest:
         )
 
 
+def _law_words(name: str) -> tuple[str, str]:
+    known = laws.LAWS.get(name)
+    return LAWS.get(name, (f"{name} law", known.description if known else ""))
+
+
 def life_test_of(grid: Mapping[str, Any]) -> LifeTest | None:
     return LifeTest(grid) if grid.get("family") and "study" not in grid else None
 
@@ -220,7 +224,7 @@ def _censoring(scenarios: pd.DataFrame, names: Names) -> list[Text]:
     given = words_of(scenarios, names, "censoring")
     schemes = dict.fromkeys(scheme for vector in given for scheme in vector.split(","))
     sentences = []
-    for scheme in filter(RULES.__contains__, schemes):
+    for scheme in filter(SCHEMES.__contains__, schemes):
         name = SCHEME_LABELS.get(scheme, scheme)
         short = f" ({names.value(scheme)})" * (names.value(scheme) != name)
         start = (
@@ -228,7 +232,7 @@ def _censoring(scenarios: pd.DataFrame, names: Names) -> list[Text]:
             if scheme == "complete"
             else f"Under {name} censoring{short}"
         )
-        rule = RULES[scheme]
+        rule = RULES.get(scheme) or f"ran by this rule. {SCHEMES[scheme].description}"
         if "{withdrawn}" in rule and not words_of(scenarios, names, "withdrawn"):
             rule = rule.replace(_INSPECTED, "and stopped at the last inspection")
         sentences.append(_filled(f"{start}, a test ", rule, names))

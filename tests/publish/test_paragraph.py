@@ -36,11 +36,10 @@ def test_the_methods_paragraph_states_the_runs_own_design():
 
 def test_every_plan_and_scheme_has_its_wording_and_each_of_its_factors_a_meaning():
     assert set(life_test.PLANS) >= set(PLANS)
-    assert set(life_test.LAWS) >= set(LAWS)
-    assert set(life_test.RULES) >= set(SCHEMES)
+    assert all(life_test._law_words(name)[1] for name in LAWS)
     for name, scheme in SCHEMES.items():
         assert {*scheme.factors, *scheme.optional} <= set(glossary.MEANINGS)
-        assert all(
+        assert name not in life_test.RULES or all(
             f"{{{factor}}}" in life_test.RULES[name]
             for factor in set(scheme.factors) - {"inspections"}
         )

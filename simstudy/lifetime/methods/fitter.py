@@ -53,6 +53,8 @@ class Fitter(Struct):
     exhaustive: bool
     """Whether to try every start even after one has converged."""
     one_optimum: bool
+    loose: float
+    """The standard error, in units, from which a likelihood may have another optimum."""
     axis_range: Floats
     ridges: Matrix
     """The inverse Hessian of the criterion at the best optimum so far."""

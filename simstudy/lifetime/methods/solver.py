@@ -32,8 +32,9 @@ from simstudy.lifetime.sampling.sample import Sample
 
 _ATTEMPTS = 12
 _RIDGE_STEPS = (-0.8, 0.8, -2.0, 2.0, -5.0, 5.0)
-# A parameter is loose if its standard error is this many units. Distances go by the MLE's.
-_LOOSE, _LOOSE_FOR_DISTANCES = 0.75, 0.5
+# A parameter is loose if its standard error is this many units. Distances go by the MLE's. A step
+# alone gives the likelihood a second optimum only where the sample says very little.
+_LOOSE, _LOOSE_FOR_DISTANCES, _LOOSE_UNDER_STEPS = 0.75, 0.5, 1.2
 # A least-squares fit is poor if it leaves this share of the plotting positions' spread.
 _POOR = 0.06
 # An acceleration by e to this power, between two tested stresses, is the edge of a slope's range.
@@ -60,6 +61,9 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         needs=new_needs(model, sample),
         exhaustive=exhaustive,
         one_optimum=has_one_optimum(model),
+        loose=_LOOSE_UNDER_STEPS
+        if sample.steps and _is_regular(model) and not exhaustive
+        else _LOOSE,
         axis_range=_axis_range(model, sample),
         ridges=floats(dimension, dimension),
         moves=floats(2, len(_RIDGE_STEPS) * dimension),
@@ -81,9 +85,12 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
 
 def has_one_optimum(model: Model) -> bool:
     """Whether the likelihood is known to have at most one, however loose its parameters are."""
+    return _is_regular(model) and model.plan.course == Course.CONSTANT
+
+
+def _is_regular(model: Model) -> bool:
     is_plain = model.acts_on in (TIME, HAZARD) and model.law.variable == "x"
-    is_constant = model.plan.course == Course.CONSTANT and len(model.causes) < 2
-    return model.family.one_optimum and is_plain and is_constant
+    return model.family.one_optimum and is_plain and len(model.causes) < 2
 
 
 def searches_further(name: str, model: Model) -> bool:
@@ -187,7 +194,9 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
     criterion, dimension, count = fitter.criterion, fitter.dimension, 0
     if best.status != Status.OK:
         return 0
-    judge, loose = (best, _LOOSE) if criterion.has_information else (guess, _LOOSE_FOR_DISTANCES)
+    judge, loose = (
+        (best, fitter.loose) if criterion.has_information else (guess, _LOOSE_FOR_DISTANCES)
+    )
     is_loose = judge.status != Status.OK
     for j in range(dimension):
         is_loose |= judge.covariance[j][j] > (loose * judge.unit[j]) ** 2
