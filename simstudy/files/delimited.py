@@ -20,7 +20,7 @@ _COMMENT = re.compile(r"^# .*$", re.M)
 
 
 def text_rows(
-    text: str, name: str, is_known: IsKnown, notes: list[str]
+    text: str, name: str, is_known: IsKnown, notes: list[str], has_columns: bool = False
 ) -> tuple[Iterator[NumberedRow], str]:
     """The rows with their line numbers, and the delimiter, which is "" for a bare list."""
     if "sep=" in text[:10] or "```" in text or "---" in text:
@@ -35,12 +35,13 @@ def text_rows(
         except InputError:
             # Quotes are only well formed under the right delimiter.
             sample = list(islice(_non_empty(_split(text.replace('"', ""), delimiter, name)), 50))
-        if sample and _is_table(sample, delimiter, is_known):
+        is_split = has_columns and 2 * sum(len(row) > 1 for row in sample) > len(sample)
+        if sample and (is_split or _is_table(sample, delimiter, is_known)):
             lined_up = delimiter == "\t" and _tabs_only_align(sample, is_known)
             if lined_up and (rows := _aligned(text, name, is_known, is_sure=True)):
                 return rows, " "
             return _split(text, delimiter, name), delimiter
-    if (" " in text or "\t" in text) and (rows := _aligned(text, name, is_known)):
+    if (" " in text or "\t" in text) and (rows := _aligned(text, name, is_known, has_columns)):
         return rows, " "
     return _list_rows(text), ""
 

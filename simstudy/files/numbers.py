@@ -54,6 +54,8 @@ def parse_numbers(cells: Sequence[str], decimal: Mark | None, usual: Mark | None
     if decimal is None:
         marked = "," in joined or (usual == "comma" and "." in joined)
         decimal = _decimal_mark(cells, usual) if marked else "point"
+        if decimal == "point" and "." in joined and "," not in joined:
+            _refuse_stray_points(cells)
     values = _convert(cells, joined, decimal)
     values[~np.isfinite(values)] = np.nan
     telling = re.search(r"[.,]\d" if decimal == "comma" else r",\d|\d[ '’]\d", joined)
@@ -114,6 +116,17 @@ def _decimal_mark(cells: Sequence[str], usual: Mark | None) -> Mark:
     if not dotted and usual == "point":
         return "point"
     raise AmbiguousNumberError(cells.index(open_cells[0]))
+
+
+def _refuse_stray_points(cells: Sequence[str]) -> None:
+    """Among 980 and 2250, and no other fraction, 1.500 may have been typed for 1500."""
+    sample = cells[:: len(cells) // _SAMPLE + 1]
+    if not all(_EITHER_WAY.fullmatch(cell) for cell in sample if "." in cell):
+        return
+    dotted = [cell for cell in sample if "." in cell]
+    whole = {float(cell) for cell in sample if cell.isdecimal()}
+    if dotted and len(whole) > 1 and 20 * max(map(float, dotted)) < min(whole):
+        raise AmbiguousNumberError(cells.index(dotted[0]))
 
 
 def _looks_grouped(open_cells: list[str], whole: list[str]) -> bool:

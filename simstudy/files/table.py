@@ -109,6 +109,7 @@ def read_table(
     is_known: IsKnown = lambda name: False,
     sheet: str | None = None,
     decimal: Mark | None = None,
+    has_columns: bool = False,
 ) -> Table:
     """Read a CSV, TSV or xlsx file, or a bare list of numbers, which gives one column.
 
@@ -118,7 +119,8 @@ def read_table(
     header raises `InputError`.
 
     `is_known` says whether a name is one of the expected columns, which helps to tell the header
-    from a title. `sheet` picks a workbook's sheet, and `decimal` fixes the decimal mark.
+    from a title. `sheet` picks a workbook's sheet, and `decimal` fixes the decimal mark. With
+    `has_columns`, rows of nothing but numbers are a table, and no list that was wrapped.
 
         table = read_table("printed.csv")
         values = table.numbers(table.header.index("value"))
@@ -135,7 +137,7 @@ def read_table(
         text, notes = decode(data, name), [*filter(None, [encoding_guess(data)])]
         if sum(map(text.count, "\n\t,;")) > MAX_CELLS:
             raise too_many_cells(name)
-        rows, delimiter = text_rows(text, name, is_known, notes)
+        rows, delimiter = text_rows(text, name, is_known, notes, has_columns)
     header, units, rows = _take_header(rows, name, delimiter, is_known, notes, b'\n"' in data)
     columns, lines = _take_body(rows, len(header), name)
     return Table(name, tuple(header), columns, lines, notes, decimal, delimiter, tuple(units))

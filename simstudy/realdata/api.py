@@ -70,7 +70,8 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
         read_analyses({**options.keys, "plan": options.plan or "cpalt"}, problems)
     problems.raise_if_any("the fit")
 
-    table = load(data, arrays, options.sheet, options.decimal)
+    has_columns = options.layout.numbers_a_later_column
+    table = load(data, arrays, options.sheet, options.decimal, has_columns)
     records, reading = read_records(table, options.layout)
     keys, records, warnings = settle(records, options, problems)
     problems.raise_if_any(table.name)

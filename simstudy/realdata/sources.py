@@ -14,7 +14,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.files.numbers import Mark
 from simstudy.files.table import Column, Table, read_table
 from simstudy.files.workbook import cell_text
-from simstudy.realdata.reading.names import is_known
+from simstudy.realdata.reading.names import SURE, Name, is_known
 
 DATASETS = Path(__file__).parent / "datasets"
 
@@ -24,17 +24,26 @@ def dataset_names() -> list[str]:
     return sorted(path.stem for path in DATASETS.glob("*.csv"))
 
 
-def load(data: Any, arrays: Mapping[str, Any], sheet: str | None, decimal: Mark | None) -> Table:
+def load(
+    data: Any,
+    arrays: Mapping[str, Any],
+    sheet: str | None,
+    decimal: Mark | None,
+    has_columns: bool = False,
+) -> Table:
     """The table of `data`. `arrays` are further columns, by role, beside an array of times."""
     if isinstance(data, str | PathLike):
         if arrays:
             raise InputError(f"with a file, {next(iter(arrays))}= names one of its columns")
-        return _from_file(Path(data), sheet, decimal)
+        return _from_file(Path(data), sheet, decimal, has_columns)
     if sheet is not None:
         raise InputError("sheet= applies only to an xlsx file")
     if isinstance(data, Mapping) or hasattr(data, "columns"):
         names = data if isinstance(data, Mapping) else data.columns
         named = [(str(name), data[name]) for name in names]
+        named += [level for level in _index_levels(data) if level[0] not in dict(named)]
+    elif Name(str(getattr(data, "name", ""))).rank("count") == SURE and _index_levels(data):
+        named = [*_index_levels(data), (data.name, data)]
     elif isinstance(data, np.ndarray) and data.dtype.names:
         named = [(name, data[name]) for name in data.dtype.names]
     else:
@@ -43,7 +52,13 @@ def load(data: Any, arrays: Mapping[str, Any], sheet: str | None, decimal: Mark 
     return _from_columns([*named, *arrays.items()], decimal)
 
 
-def _from_file(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
+def _index_levels(data: Any) -> list[tuple[str, Any]]:
+    """The named levels of a pandas index, where `groupby` and `value_counts` leave columns."""
+    names = getattr(getattr(data, "index", None), "names", ())
+    return [(str(name), data.index.get_level_values(i)) for i, name in enumerate(names) if name]
+
+
+def _from_file(path: Path, sheet: str | None, decimal: Mark | None, has_columns: bool) -> Table:
     name, packaged = str(path), DATASETS / f"{path.name.removesuffix('.csv')}.csv"
     notes = []
     try:
@@ -57,7 +72,9 @@ def _from_file(path: Path, sheet: str | None, decimal: Mark | None) -> Table:
         path, name = packaged, packaged.stem
     elif absent and not path.suffix and not path.is_dir():
         raise InputError(f"no such file, and {unknown('data set', name, dataset_names())}")
-    table = read_table(path, is_known=is_known, sheet=sheet, decimal=decimal)
+    table = read_table(
+        path, is_known=is_known, sheet=sheet, decimal=decimal, has_columns=has_columns
+    )
     return replace(table, name=name, notes=notes + table.notes)
 
 

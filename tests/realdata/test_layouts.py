@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
+import simstudy
 from simstudy.errors import InputError
 from simstudy.realdata.reading.layout import ROLES, Arms, Layout
 from simstudy.realdata.reading.records import read_records
@@ -203,6 +204,48 @@ def test_a_row_of_totals_is_no_unit(read, text):
     assert reading.warnings and all("is left out" in text for text in reading.warnings)
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "hours,cumulative failures,lost|120,2,0|340,3,3|610,7,0|800,7,20",
+        "hours,cumulative failures,lost|800,7,20|610,7,0|340,3,3|120,2,0",
+    ],
+)
+def test_a_running_total_gives_each_row_what_it_adds(read, text):
+    assert units(read(text, count="cumulative_failures", removed="lost")[0]) == RIGHT
+
+
+@pytest.mark.parametrize(
+    ("text", "keys"),
+    [
+        ("hours,date failed|5,2024-01-05|8,NA|9,2024-02-01", {"status": "date_failed"}),
+        ("hours,mark|5,|8,*|9,", {"status": "mark", "failure": ["empty"]}),
+        ("Durée;État|5;défaillant|8;suspendu|9;défaillant", {}),
+    ],
+)
+def test_a_status_may_be_a_date_a_gap_or_in_another_language(read, text, keys):
+    assert read(text, **keys)[0].failed.tolist() == [True, False, True]
+
+
+def test_a_named_index_is_a_column(read):
+    counts = pd.Series([5, 8, 5], name="hours").value_counts()
+    assert units(read(counts)[0]) == {(5, 5): 2, (8, 8): 1}
+    frame = pd.DataFrame({"hours": [5, 8], "status": ["F", "S"]}).set_index("status")
+    assert units(read(frame)[0]) == {(5, 5): 1, (8, inf): 1}
+
+
+@pytest.mark.parametrize("gap", [" ", ",", "\t"])
+def test_numbered_columns_make_a_table_of_bare_numbers(tmp_path, gap):
+    (tmp_path / "bare.txt").write_text(f"120{gap}3\n340{gap}5\n610{gap}4\n")
+    assert simstudy.fit(tmp_path / "bare.txt", time=1, count=2).to_dict()["data"]["failures"] == 12
+
+
+def test_points_that_may_group_thousands_are_refused(read):
+    with pytest.raises(InputError, match=r"row 2: 1\.500 may be 1\.500 or 1500"):
+        read("hours|1.500|2250|980|3.100")
+    assert read("hours|1.500|100|100|3.100")[0].time[0] == 1.5
+
+
 def test_a_value_that_reads_like_a_total_stays_a_unit(read):
     assert len(read("time,damage,who|10,partial,Al|25,total,Max|41,total,Max")[0].time) == 3
 
@@ -225,7 +268,23 @@ def test_a_value_that_reads_like_a_total_stays_a_unit(read):
         ("time,outcome|10,crack|20,ok|30,leak", "status=outcome"),
         ("time,n_failed,n_total|10,1,20|20,3,20|30,8,20", "inspected=n_total"),
         ("lower,upper,truntime|0,1,12|1,2,12|2,3,11", "right truncation"),
-        ("10|25|40|17|92", "the sum of the others"),
+        ("10|25|40|17|92", "the sum of those above"),
+        ("hours|10|25|40|17||23", "the mean of those above"),
+        ("hours,batch|50,3|80,1|90,12|95,1", "count=batch"),
+        ("hours,run|50,1|80,2|90,1|95,1|99,3", "count=run"),
+        ("hours,lot|50,12|80,5|90,31|95,8", "count=lot"),
+        ("hours,batch|50,85|80,85|9,125|5,125", "stress=batch"),
+        ("hours,run|500,30|800,30|90,36|50,36", "stress=run"),
+        ("hours,run|50,85C|80,85C|9,105C|5,125C", "stress=run"),
+        ("hours,lot|50,normal|80,normal|9,high|5,high", "stress=lot"),
+        ("hours,k|50,2000|80,2000|9,2050|5,2050", "stress=k"),
+        ("hours,k|50,2003|80,1961|90,2041|95,1987", "count=k"),
+        ("hours,k|2100,1951|2300,1964|2250,1987|2700,2011", "entry=k"),
+        ("hours,k|1001,1012|1040,1077|1090,1101|1130,1188", "upper=k"),
+        ("hours,Cum. failures|50,2|80,3|90,7", "count=cum_failures"),
+        ("hours,failure date|50,2024-01-05|80,|90,2024-02-01", "status=failure_date"),
+        ("hours,mode|50,A|80,|90,B|95,A", "status=mode"),
+        ("hours,deaths,lost,withdrawn|50,2,0,1|80,3,2,0|90,1,4,5", "add it to 'lost'"),
         ("410 3.5|655 2.5|820 4.1|120 6.3|205 1.2|340 7.7", "2 columns of unlike sizes"),
     ],
 )
@@ -250,6 +309,11 @@ def test_what_may_change_the_answer_is_named_with_the_words_that_use_it(read, te
         ("Time stamp", "08:15 09:00 08:15 17:30"),
         ("Operator", "Ann Bo Ann Bo"),
         ("Lot", "1 1 2 2"),
+        ("Lot", "2 1 1 2"),
+        ("Batch", "2301 2417 2301 2417"),
+        ("Run", "3 7 8 12"),
+        ("Built", "1998 2015 1998 2004"),
+        ("k", "2019 2021 2019 2020"),
         ("Comments", "ok retest ok retest"),
         ("Median rank", "0.16 0.39 0.61 0.84"),
         ("days", "5 10 15 25"),

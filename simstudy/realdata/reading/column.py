@@ -102,9 +102,11 @@ class Column:
     def is_date(self) -> bool:
         if not self.is_numeric:
             return 2 * sum(bool(_DATE.fullmatch(c)) for c in self.filled) > len(self.filled)
-        # Years, days written as 20240131, and seconds since 1970.
-        spans = ((1950, 2050), (19500101, 20501231), (9e8, 2.5e9))
         low, high = self.finite.min(initial=np.inf), self.finite.max(initial=0)
+        # Days written as 20240131, and seconds since 1970.
+        spans = [(19500101, 20501231), (9e8, 2.5e9)]
+        if self.name.of_years or self.name.is_stamp or high - low <= len(self.values) + 2:
+            spans.append((1950, 2050))
         return self.is_whole and any(first <= low and high <= last for first, last in spans)
 
     @cached_property
@@ -130,11 +132,12 @@ class Column:
         found = self.finite
         if not self.is_whole or len(set(found)) < max(len(self.cells), 3):
             return False
-        return bool(found.min() >= 1000 and found.max() < 1.2 * found.min())
+        least = 1000 if (np.diff(found) > 0).all() else 10_000
+        return bool(found.min() >= least and found.max() < 1.2 * found.min())
 
     @property
     def is_plain(self) -> bool:
-        """Whether it is an identifier or a date stamp, which says nothing of a unit's life."""
+        """Whether it looks like an identifier or a date stamp, and so like no time."""
         named = self.name.is_label or self.name.is_stamp
         if self.name.key in ("no", "nr") and len(self.values) < len(self.cells):
             named = False  # Numbers that repeat may be counts.

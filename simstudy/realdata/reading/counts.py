@@ -32,6 +32,21 @@ def read_counts(column: Column, role: str, problems: RowProblems) -> Counts:
     return np.where(good, values, 0).astype(np.int64)
 
 
+def increments(
+    column: Column, so_far: Counts, time: Floats, arm: NDArray[np.intp], problems: RowProblems
+) -> Counts:
+    """Each row's own failures, from a running total within each arm."""
+    order = np.lexsort((so_far, time, arm))
+    before = np.zeros_like(so_far)
+    before[order[1:]] = np.where(np.diff(arm[order]) == 0, so_far[order[:-1]], 0)
+    problems.add(
+        so_far < before,
+        f"{column} falls, which a running total cannot; give stress=COLUMN if the table has "
+        "several groups",
+    )
+    return so_far - before
+
+
 def unlisted_exits(
     column: Column, time: Floats, leaving: Counts, arm: NDArray[np.intp], problems: RowProblems
 ) -> Counts:

@@ -62,12 +62,23 @@ def _of_guesses(roles: Roles, layout: Layout, is_crowded: bool) -> Iterator[str]
             f"then, give lower={PREVIOUS}, or else lower=none"
         )
     if time and len(time.table) == len(time.cells) > 4 and "time" not in layout.columns:
-        *above, last = time.numbers
-        if len(set(above)) > 2 and np.isclose(last, sum(above), 1e-6, 0):
-            yield (
-                f"row {time.table.lines[-1]} is fitted as a unit, though its time is the sum of "
-                f"the others. Delete it if it is their total, or else give time={time.word}"
-            )
+        yield from _of_the_foot(time)
+
+
+def _of_the_foot(time: Column) -> Iterator[str]:
+    """A sum or mean without a label. Only one that an empty row sets apart may be rounded."""
+    times, lines = time.numbers, time.table.lines
+    for row in range(max(4, len(times) - 3), len(times)):
+        above = times[:row]
+        is_apart = lines[row] - lines[row - 1] > 1 and (np.diff(lines[:row]) <= 1).all()
+        if len(set(above)) < 3 or (times[row] in above and not is_apart):
+            continue
+        for name, value in (("sum", above.sum()), ("mean", above.mean())):
+            if np.isclose(times[row], value, 5e-3 if is_apart else 1e-6, 0):
+                yield (
+                    f"row {lines[row]} is fitted as a unit, though its time is the {name} of those "
+                    f"above. Delete it if it is no unit, or else give time={time.word}"
+                )
 
 
 def _of_a_list(table: Table) -> Iterator[str]:

@@ -44,3 +44,7 @@ class Layout:
     ignore: Sequence[object] = ()
     causes: bool | None = None
     """Whether the user asked for competing causes, or to pool them. None leaves it to the file."""
+
+    @property
+    def numbers_a_later_column(self) -> bool:
+        return any(str(name).isdecimal() and str(name) != "1" for name in self.columns.values())

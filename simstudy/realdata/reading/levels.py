@@ -48,6 +48,8 @@ class Levels:
     def given(self, key: str, value: object) -> str:
         """The level that the user means by `key=value`."""
         wanted = canonical(str(value))
+        if wanted == "empty" and wanted not in self.found:
+            wanted = ""
         # YAML turns yes and no into true and false, and "30 kV" may be given as 30.
         alike = [
             level

@@ -82,6 +82,8 @@ _LABELS = listed(
     "operator, technician, tester, inspector, engineer, user, by, uuid, ref, reference, probe"
 )
 _STAMPS = listed("date, dt, timestamp, stamp, datetime, datum, fecha, logged, recorded, created")
+_YEARS = listed("year, yr, jahr, baujahr, annee, ano, anno, vintage, built, made, installed")
+_SO_FAR = listed("cumulative, cumulated, cum, cumul, accumulated")
 _NOTES = listed("note, comment, remark, description, memo, info, bemerkung, kommentar, notiz")
 _RESULTS = listed(
     "rank, cdf, probability, prob, percent, pct, survival, surv, reliability, unreliability, "
@@ -139,6 +141,17 @@ class Name:
     @property
     def is_stamp(self) -> bool:
         return bool(self._set & _STAMPS)
+
+    @property
+    def of_years(self) -> bool:
+        return bool(self._set & _YEARS)
+
+    @property
+    def is_cumulative(self) -> bool:
+        """Of the failures so far."""
+        rest = Name(" ".join(word for word in self.words if word not in _SO_FAR))
+        counts = rest.of_failures or rest.rank("count") is not None
+        return bool(self._set & _SO_FAR) and counts and "%" not in self.text
 
     @property
     def is_note(self) -> bool:

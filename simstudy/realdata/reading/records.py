@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from simstudy.errors import InputError, counted, first_few
 from simstudy.files.table import Table
 from simstudy.realdata.reading.column import columns_of
-from simstudy.realdata.reading.counts import Counts, read_counts, unlisted_exits
+from simstudy.realdata.reading.counts import Counts, increments, read_counts, unlisted_exits
 from simstudy.realdata.reading.doubts import doubts
 from simstudy.realdata.reading.groups import (
     Groups,
@@ -138,6 +138,10 @@ class _Reader:
         empty = (count + (0 if removed is None else removed) == 0) & ("inspected" not in roles)
         times = read_ends(roles, self._layout, arm, empty)
         self.meanings |= times.meanings
+        if "count" in roles and roles["count"].name.is_cumulative:
+            seen = np.where(np.isinf(times.upper), times.lower, times.upper)
+            count = increments(roles["count"], count, seen, arm, self._problems)
+            self.meanings["count"] = "a running total, so each row has what it adds"
         entry = np.zeros(rows)
         if "entry" in roles:
             entry, self.meanings["entry"] = read_entry(roles["entry"], times)

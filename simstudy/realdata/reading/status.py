@@ -92,7 +92,11 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
         return worded
     if stated := _legend(f"{column.header} {units[column.index] if units else ''}", values):
         return stated
-    is_ticked = (len(values) == 1 and values <= {"1", words.MARK} | words.TRUE) or column.is_date
+    if column.is_date and marks_failures is None and column.name.has(words.OF_A_FAILURE):
+        marks_failures = True
+    if column.is_date and marks_failures is not None and len(column.filled) < len(column.cells):
+        return {value: Fate(is_missing(value) == marks_failures) for value in levels.found}
+    is_ticked = len(values) == 1 and values <= {"1", "*", words.MARK} | words.TRUE
     if "" in levels.found and is_ticked and marks_failures is not None:
         return {value: Fate(bool(value) != marks_failures) for value in levels.found}
     if values <= words.TRUE | words.FALSE:
@@ -115,6 +119,8 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
             "failure=VALUE to take every other value as censored"
         )
     why, other = "", ", or status=none if it is no status"
+    if "" in levels.found and len(values) == 1:
+        other = f", or failure=empty if it is the empty cell{other}"
     if all(map(is_number, values)):
         why = ", and programs differ in their codes"
         if len(values) > 2:

@@ -8,6 +8,7 @@ from simstudy.files.header import is_missing
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.groups import csalt_words
+from simstudy.realdata.reading.labels import only_labels
 from simstudy.realdata.reading.layout import Arms, Layout
 from simstudy.realdata.reading.names import PERHAPS
 from simstudy.realdata.reading.roles import Roles, could_be_time
@@ -45,7 +46,14 @@ class Unused:
             return list(self._count()) if is_batch else []
         if self._contradicts_the_status():
             return [f"it tells which units were still running, give status={self._word}"]
-        if self._is_worked_out() or (column.is_plain and not self._is_named("stress")):
+        if name.is_cumulative and column.is_whole and not column.is_index:
+            told = f"it counts the failures so far, give count={self._word}"
+            return [told] * self._is_open("count")
+        if self._dates_the_failures():
+            return [f"it is empty for a unit that did not fail, give status={self._word}"]
+        if self._is_worked_out() or (
+            only_labels(column, self._time) and not self._is_named("stress")
+        ):
             return []
         is_aside = len(column.filled) == 1 < len(column.filled[0]) and not column.is_numeric
         if name.is_label and column.is_flag:
@@ -54,11 +62,15 @@ class Unused:
             return list(self._status()) if any(map(_is_a_fate, column.values)) else []
         found = {role: list(test()) for role, test in self._tests.items()}
         named = [text for role in found if self._is_named(role) for text in found[role]]
+        if self._is_named("cause") and any(map(is_missing, column.cells)):
+            named = list(dict.fromkeys(found["status"] + named))
         return named or [text for texts in found.values() for text in texts] or self._measure()
 
     def _is_named(self, role: str) -> bool:
         if role == "entry":
             return self._name.end is not None or self._name.rank(role) is not None
+        if role == "removed" and self._name.of_suspensions and not self._column.is_flag:
+            return role in self._roles
         return self._name.rank(role) is not None and not self._name.is_label
 
     def _is_open(self, role: str) -> bool:
@@ -86,6 +98,8 @@ class Unused:
             "upper": name.end is not None,
             "entry": self._is_named("entry"),
         }
+        if chosen.get("removed", "none") != "none" and (name.of_suspensions or name.of_withdrawals):
+            del chosen["removed"]
         return any(others[r] if r in others else name.rank(r) is not None for r in chosen)
 
     def _contradicts_the_status(self) -> bool:
@@ -97,6 +111,11 @@ class Unused:
             return any(map(words.says_running, column.values)) and "upper" not in self._roles
         marks = {words.plain(c) for c, runs in zip(status.cells, running, strict=True) if runs}
         return len(marks) > 1 or bool(marks & (words.FAILED - {"f"}))
+
+    def _dates_the_failures(self) -> bool:
+        column = self._column
+        has_gaps = column.is_date and len(column.filled) < len(column.cells)
+        return has_gaps and self._is_open("status") and self._name.has(words.OF_A_FAILURE)
 
     def _is_worked_out(self) -> bool:
         """Such as a median rank, the time in another unit, or the sum of two counts."""
@@ -158,7 +177,9 @@ class Unused:
             yield f"it counts a batch that was inspected only then, give inspected={self._word}"
 
     def _removed(self) -> Readings:
-        column = self._column
+        column, used = self._column, self._roles.get("removed")
+        if used and column.is_whole and (self._name.of_suspensions or self._name.of_withdrawals):
+            yield f"it counts more survivors that left then, add it to {used} in the file"
         if not (self._may_count() and self._is_open("removed")) or self._repeats("status"):
             return
         has_gaps = column.finite.min() == 0 or len(column.finite) < len(column.cells)
@@ -182,7 +203,9 @@ class Unused:
             return
         before, after = (column.numbers <= time.numbers), (column.numbers >= time.numbers)
         # Small whole numbers are below most times, whatever they mean.
-        is_small = column.is_whole and column.finite.max() < time.finite.min()
+        is_small = column.is_whole and column.finite.max() < min(
+            time.finite.min(), time.finite.max() / 5
+        )
         is_cut = name.has("truncation, truncated, trunc, truntime")
         if name.key == "tr" or (is_cut and (name.has("right") or after[known].all())):
             yield "it is a time of right truncation, the fit is biased, as that is not supported"

@@ -10,7 +10,8 @@ def listed(text: str) -> frozenset[str]:
 
 FAILED = listed(
     "f, fail, fails, failed, failure, event, dead, death, died, broken, broke, breakdown, "
-    "observed, exact, uncensored, not censored, complete, fractured, ausfall, ausgefallen"
+    "observed, exact, uncensored, not censored, complete, fractured, ausfall, ausgefallen, "
+    "défaillant, défaillance, panne, fallo, falla, falha, guasto"
 )
 CENSORED = listed(
     "c, s, r, +, rc, censored, censor, cens, right censored, right, suspended, suspension, susp, "
@@ -33,6 +34,7 @@ FALSE = listed("false, f, no, n, falsch, nein, faux, non, falso")
 # many data sets code a failure as 1 under those.
 HEADS_FAILURES = listed("event, failed, failure, fail, observed, dead, death, died, broken, e")
 HEADS_CENSORED = listed("censored, suspended, suspension, runout, survived, alive, running")
+OF_A_FAILURE = "failure, failed, fail, event, death, died, broke, ausfall, ausfalldatum"
 HEADER_FILLERS = listed("is, was, has, unit, right, flag, indicator, occurred")
 
 USE = listed("use, used, usage, normal, usual, nominal, design, standard, control, low, field")
@@ -47,7 +49,8 @@ _RUNNING = re.compile(
     r"|still (running|working|operating|operational|going|ok|good|functional|functioning|in|on)"
     r"|(not|never|didn.t) (yet )?(fail(ed)?|br(eak|oke|oken))|no (failure|fail|break|fracture)"
     r"|without (a )?failure|end of (the )?(test|study)|test (ended|stopped|terminated)"
-    r"|zensiert|durchl(ä|ae|a)ufer|kein ausfall|nicht ausgefallen|censur(é|ée|ado|ada))\b"
+    r"|zensiert|durchl(ä|ae|a)ufer|kein ausfall|nicht ausgefallen|censur(é|ée|ado|ada)"
+    r"|suspend(ue?|ido|ida))\b"
     r"|^(running|working|operating|operational|functioning|withdrawn)$"
 )
 
