@@ -44,12 +44,13 @@ def simulate(
 
     def samples() -> Iterator[Seen]:
         size = 1 + POINTS_AT_ONCE // len(bench.sample.time)
-        for start in range(0, len(replicates), size):
-            part = replicates[start : start + size]
-            again = Workbench(bench.sample, design, factors, key, part)
-            job = again.job([Snapshots()])
-            routine(run_replicates)(job, rig, truth, part.start, len(part), *floats(2, len(part)))
-            yield from seen_in(again, design.stresses, bool(design.step_after))
+        again = Workbench(bench.sample, design, factors, key, replicates[:size])
+        job, unused = again.job([Snapshots()]), floats(2, size)
+        kinds = bool(design.step_after), bench.sample.causes > 1
+        for start in replicates[::size]:
+            count = min(size, replicates.stop - start)
+            routine(run_replicates)(job, rig, truth, start, count, *unused)
+            yield from seen_in(again[Snapshots()], count, design.stresses, *kinds)
 
     bench.samples, bench.has_ended = samples, np.isfinite(durations).tolist()
     return {**analysis.results(bench), "n_failures": failures, "duration": durations}

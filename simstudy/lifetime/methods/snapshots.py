@@ -1,22 +1,23 @@
 """Hands simulated samples to Python. Compiled code copies many at once, so each costs little."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import copy
-from simstudy.kernels.structs import Floats, Matrix
+from simstudy.kernels.structs import Matrix
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.views import ArmView, SampleView, Seen
 from simstudy.lifetime.methods.workbench import Workbench
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.arms import MASKED, Arm
 
-POINTS_AT_ONCE = 100_000
+POINTS_AT_ONCE = 16_000
 
 
 class Tally(IntEnum):
@@ -96,15 +97,45 @@ def take_snapshot(step: SnapshotStep, job: Job) -> None:
         tally[Tally.UNITS.value] = units
 
 
-def seen_in(bench: Workbench, stresses: Sequence[Stress], steps_move: bool) -> Iterator[Seen]:
-    """The samples of a bench that has run with `Snapshots`."""
-    step = bench[Snapshots()]
-    tallies = step.tallies.astype(int).reshape(len(step.tallies), -1, _TALLIES).tolist()
-    pristine, users = (
-        _viewer(step, tallies, stresses, steps_move, bench.sample.causes) for _ in "ab"
-    )
+def seen_in(
+    step: SnapshotStep, rows: int, stresses: Sequence[Stress], steps_move: bool, has_causes: bool
+) -> Iterator[Seen]:
+    """The samples in the first rows. A sample's `arms` hold until the step is run again."""
+    tallies = step.tallies[:rows].astype(int)
+    widths = tallies.reshape(rows, -1, _TALLIES).sum(axis=1).max(axis=0)
+    spans = step.spans.reshape(len(step.spans), step.spans.shape[1] // 3, 3)
+    originals = [
+        step.failures[:rows, : widths[Tally.FAILURES]],
+        step.withdrawn[:rows, : widths[Tally.WITHDRAWALS]],
+        step.withdrawn_counts[:rows, : widths[Tally.WITHDRAWALS]],
+        step.causes[:rows, : widths[Tally.FAILURES] * has_causes].astype(np.int64),
+        spans[:rows, : widths[Tally.SPANS]],
+    ]
+    copies, counts = [array.copy() for array in originals], tallies.tolist()
+    none, no_spans, tau = np.empty(0), np.empty((0, 3)), step.tau.tolist()
+
+    def views(row: int, arrays: list[Any]) -> list[ArmView]:
+        failures, withdrawn, withdrawn_counts, causes, spans = arrays
+        found, tally, f, w, s = [], counts[row], 0, 0, 0
+        for arm, stress in enumerate(stresses):
+            failed, left, unseen, units, _ = tally[_TALLIES * arm : _TALLIES * (arm + 1)]
+            fields = (
+                failures[row, f : f + failed],
+                withdrawn[row, w : w + left] if left else none,
+                withdrawn_counts[row, w : w + left] if left else none,
+                units,
+                causes[row, f : f + failed] if has_causes else None,
+                spans[row, s : s + unseen] if unseen else no_spans,
+                none,
+                none,
+                Stress(stress.levels, tuple(tau[row]), stress.use) if steps_move else stress,
+            )
+            found.append(ArmView._make(fields))
+            f, w, s = f + failed, w + left, s + unseen
+        return found
 
     def arms(row: int) -> list[Arm]:
+        groups = counts[row][Tally.SPAN_GROUP :: _TALLIES]
         return [
             Arm(
                 view.failures,
@@ -112,47 +143,11 @@ def seen_in(bench: Workbench, stresses: Sequence[Stress], steps_move: bool) -> I
                 view.withdrawn_counts,
                 causes=view.causes,
                 spans=view.intervals,
-                span_group=tally[Tally.SPAN_GROUP],
+                span_group=group,
                 stress=view.stress,
             )
-            for view, tally in zip(pristine(row), tallies[row], strict=True)
+            for view, group in zip(views(row, originals), groups, strict=True)
         ]
 
-    for row in range(len(tallies)):
-        yield Seen(SampleView(users(row)), partial(arms, row))
-
-
-def _viewer(
-    step: SnapshotStep,
-    tallies: list[list[list[int]]],
-    stresses: Sequence[Stress],
-    steps_move: bool,
-    cause_count: int,
-) -> Callable[[int], list[ArmView]]:
-    """A function that slices a replicate's arms out of a copy of the snapshots."""
-    failures, withdrawn = step.failures.copy(), step.withdrawn.copy()
-    counts, tau = step.withdrawn_counts.copy(), step.tau.tolist()
-    causes = step.causes.astype(np.int64) if cause_count > 1 else None
-    spans = step.spans.reshape(len(tau), step.spans.shape[1] // 3, 3).copy()
-    none: Floats = np.empty(0)
-
-    def views(row: int) -> list[ArmView]:
-        found, f, w, s = [], 0, 0, 0
-        for (failed, left, unseen, units, _), stress in zip(tallies[row], stresses, strict=True):
-            found.append(
-                ArmView(
-                    failures[row, f : f + failed],
-                    withdrawn[row, w : w + left],
-                    counts[row, w : w + left],
-                    units,
-                    None if causes is None else causes[row, f : f + failed],
-                    spans[row, s : s + unseen],
-                    none,
-                    none,
-                    Stress(stress.levels, tuple(tau[row]), stress.use) if steps_move else stress,
-                )
-            )
-            f, w, s = f + failed, w + left, s + unseen
-        return found
-
-    return views
+    for row in range(rows):
+        yield Seen(SampleView(views(row, copies)), partial(arms, row))
