@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from simstudy.errors import InputError, Problems
-from simstudy.grid.composition import Composed
+from simstudy.grid.composition import DEFAULTS, Composed
 from simstudy.grid.planning import make_request
 from simstudy.grid.sources import compose_call
 from simstudy.lifetime.study import LifeTest
@@ -58,7 +58,8 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
         notes.append(
             "No two scenarios differ only in their planning values, so robust changes nothing."
         )
-    found = Designs(config["name"], config["grid"], solved, notes, _files(composed))
+    own = {key: config[key] for key, default in DEFAULTS.items() if config[key] != default}
+    found = Designs(config["name"], config["grid"] | own, solved, notes, _files(composed))
     if check:
         from simstudy.planning import checking
 

@@ -89,7 +89,8 @@ def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
 
 def _measures(summary: Any, names: Sequence[str]) -> Row:
     def column(measure: str, field: str) -> dict[str, float]:
-        chosen = summary[summary["measure"] == measure].drop_duplicates("parameter")
+        is_own = (summary["interval"] != "") == (measure == "coverage")
+        chosen = summary[is_own & (summary["measure"] == measure)]
         found = dict(zip(chosen["parameter"], chosen[field].tolist(), strict=True))
         return {name: found.get(name, math.nan) for name in names}
 

@@ -86,6 +86,9 @@ def test_the_check_warns_only_where_the_optimum_is_no_better(command):
     text = command("--check", "jobs=1", "grid.factors.n=8", "grid.factors.tau=6.4")
     assert "The optimum is no better than the given design at this n" in text
     assert "of the fits failed" in text
+    (row,) = json.loads(command(*words, "--json", "grid.factors.n=12"))["designs"]
+    assert row["check"]["failed"] > 0
+    assert row["check"]["criterion"] == pytest.approx(row["check"]["sd"]["scale"] ** 2)
 
 
 def test_the_table_comes_in_every_format(command, tmp_path):
@@ -112,11 +115,11 @@ def test_the_plotted_curves_are_those_of_other_designs_and_planning_values():
     assert np.nanmin(profile.ratios) == pytest.approx(1)
     (other,) = simstudy.design(GRID, f"grid.factors.tau={profile.values[9]}").designs
     assert profile.ratios[9] == pytest.approx(1 / other["efficiency"])
-    scale = list(curves.sensitivities(problem, 0, choice))[1]
+    shape = next(curves.sensitivities(problem, 0, choice))
     tau = row["optimum"]["factors"]["tau"]
-    (off,) = simstudy.design(GRID, f"grid.factors.tau={tau}", "grid.factors.scale=8").designs
-    assert (scale.best[0], scale.best[2]) == pytest.approx((off["efficiency"], 1))
-    assert scale.best[0] < 0.999
+    (off,) = simstudy.design(GRID, f"grid.factors.tau={tau}", "grid.factors.shape=1.2").designs
+    assert (shape.best[0], shape.best[2]) == pytest.approx((off["efficiency"], 1))
+    assert shape.given[2] == pytest.approx(row["efficiency"])
 
 
 @pytest.mark.exhaustive

@@ -255,3 +255,12 @@ def test_a_simulated_design_gives_its_monte_carlo_error():
     grid = EXPONENTIAL | {"plan": "sspalt", "factors": factors}
     again = [simstudy.design(grid, seed=seed).designs[0]["se"]["accel"] for seed in range(12)]
     assert 0.5 < np.std(again, ddof=1) / row["mcse"]["se"]["accel"] < 2
+
+
+@exhaustive
+def test_the_search_follows_the_ridge_on_which_the_step_comes_at_an_inspection():
+    factors = {"shape": 0.7, "scale": 10, "accel": 8, "n": 100, "censoring": "interval"}
+    # By differential evolution.
+    (known,) = rows(STEP, factors | {"tau": 13.906, "inspections": "0.7959,13.906,17.159"})
+    found = best(STEP, factors | {"tau": 4, "inspections": "2,5,8"}, vary=["tau", "inspections"])
+    assert found["criterion"] == pytest.approx(known["criterion"], rel=1e-4)

@@ -17,13 +17,14 @@ from simstudy.planning.search.polishing import finish, polish
 from simstudy.planning.search.scoring import Score, Scorer, best_of
 from simstudy.planning.search.space import Choice
 
-MOST_REMOVALS, MOST_OTHERS = 25_000, 1500
+MOST_REMOVALS, MOST_OTHERS = 25_000, 600
 """The designs that are tried one by one. Sizes are kinder to a descent than removals are."""
 _SLOWER_IF_NOISY = 20
 _PAIRS, _RIVALS, _TURNS = 25, 18, 3
 _DOUBT = 1e-3
 """Two moves are tried together even if they seem to miss a limit by this share."""
 _MOST_TO_EXPLORE = 4000
+_CLOSE = 0.01
 
 
 class Search:
@@ -46,8 +47,12 @@ class Search:
         ends = _leading(map(self._take_turns, self._starts(given)), 2 if self._nested else 3)
         if self._nested:
             ends = [self._descend(end, self._nested) for end in ends]
-        rivals = _leading(ends, 3 if self._removals else 1)
-        return finish(self._scorer, best_of(map(self._explore, rivals), given))
+        if self._free:
+            ends = [best_of(map(self._explore, _leading(ends, 3 if self._removals else 1)), given)]
+        # At a kink a descent stops short, so one that is a little behind may yet win.
+        close = [end for end in ends if end.loss <= ends[0].loss + _CLOSE] or [given]
+        first, *others = (finish(self._scorer, end) for end in close)
+        return best_of([*others, given], first)
 
     def nearby(self, start: Choice) -> Score:
         return self._descend(self._score(start), self._nested)
@@ -201,10 +206,10 @@ class Search:
 
 
 def _leading(scores: Iterable[Score], most: int) -> list[Score]:
-    """The best few that differ in their counts."""
-    found: dict[tuple[Counts, ...], Score] = {}
+    """The best few that differ in their counts, or without counts in their loss."""
+    found: dict[object, Score] = {}
     for score in sorted(scores, key=lambda score: score.rank):
-        found.setdefault(score.choice.counts, score)
+        found.setdefault(score.choice.counts or f"{score.loss:.5f}", score)
     return list(found.values())[:most]
 
 

@@ -14,6 +14,7 @@ _STRETCH = 10.0
 """The optimiser's first step is the gradient, which in plain shares would cross the whole range."""
 _WORST = 1e4
 _FINEST = 1e-14
+_MOST_RESTARTS = 8
 
 
 def polish(scorer: Scorer, start: Score, tolerance: float = 1e-8) -> Score:
@@ -41,11 +42,16 @@ def finish(scorer: Scorer, best: Score) -> Score:
         best = best_of([score], best)
         return _WORST if score.violation else score.loss
 
-    start = np.array(best.choice.shares)
-    simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -0.01, 0.01))])
-    options = {"initial_simplex": simplex, "maxfev": 100 * size, "adaptive": size > 2}
-    options |= {"xatol": 1e-3 if scorer.is_noisy else 1e-8, "fatol": _WORST}
-    minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=options)
+    options = {"maxfev": 100 * size, "adaptive": size > 2, "fatol": _WORST}
+    options["xatol"] = 1e-3 if scorer.is_noisy else 1e-8
+    # A simplex collapses on a ridge, and a fresh one goes further along it.
+    for _ in range(1 if scorer.is_noisy else _MOST_RESTARTS):
+        before, start = best.loss, np.array(best.choice.shares)
+        simplex = np.vstack([start, start + np.diag(np.where(start > 0.5, -0.01, 0.01))])
+        own = options | {"initial_simplex": simplex}
+        minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=own)
+        if best.loss > before - 1e-7:
+            break
     for k in range(size):
         # An optimum that is on a bound should be exactly there.
         shares = np.array(best.choice.shares)
