@@ -15,7 +15,7 @@ from simstudy.lifetime.sampling.schemes import Design
 from simstudy.planning.expected.duration import expected_duration
 from simstudy.planning.expected.exposure import Exposure, is_exact
 from simstudy.planning.expected.integrator import Integrator
-from simstudy.planning.expected.simulated import Batches, simulate
+from simstudy.planning.expected.simulated import Batches, is_biased, simulate
 
 DETERMINANT, TRACE = "D", "A"
 _SINGULAR = 1e-12
@@ -58,8 +58,9 @@ class Forecaster:
         points = self._points * 4 ** round(math.log(design.capacity / self._points, 4))
         tests = math.ceil((_FAILURES_TO_REPORT if is_final else _FAILURES_TO_SEARCH) / (points + 8))
         batches = simulate(self.model, self.parameters, design, self._seed, tests)
-        matrix, counts, duration = (rows.mean(axis=0) for rows in batches[:3])
-        return Forecast(self, matrix, counts.tolist(), duration.item, batches, batches.limit)
+        matrix, counts, duration, position = (rows.mean(axis=0) for rows in batches[:4])
+        limit = position if is_biased(design) else None
+        return Forecast(self, matrix, counts.tolist(), duration.item, batches, limit)
 
     def _duration(self, design: Design, found: list[Exposure] | None) -> float:
         found = found or self.integrator.information(design)[2]
@@ -79,6 +80,7 @@ class Forecast:
         """`information` is on the position, and `failures` are those of each arm or stage."""
         self.source, self.information, self.failures = source, information, failures
         self.batches, self._duration = batches, duration
+        self.is_biased = limit is not None
         self.values, self.gradients = source.values, source.gradients
         """Of each quantity, where the MLE tends to."""
         if limit is not None:
@@ -122,12 +124,12 @@ class Forecast:
         if self.batches is None:
             return []
         with np.errstate(invalid="ignore"):
-            means = [(rows.sum(axis=0) - rows) / (len(rows) - 1) for rows in self.batches[:3]]
+            means = [(rows.sum(axis=0) - rows) / (len(rows) - 1) for rows in self.batches[:4]]
         return [
             Forecast(
-                self.source, matrix, failures.tolist(), duration.item, None, self.batches.limit
+                self.source, matrix, [*counts], time.item, None, at if self.is_biased else None
             )
-            for matrix, failures, duration in zip(*means, strict=True)
+            for matrix, counts, time, at in zip(*means, strict=True)
         ]
 
     def _scaled(self, scale: Floats) -> Floats:

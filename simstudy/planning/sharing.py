@@ -27,7 +27,7 @@ def solve_all(
     bar = tqdm(
         total=None if is_alone else len(everyone),
         desc="Searching" if is_alone else "Planning",
-        unit=" designs" if is_alone else " scenarios",
+        unit=" designs" if is_alone else "scenario",
         delay=_PATIENCE * (4 if is_alone else 1),
         mininterval=0.1 if sys.stderr is not None and sys.stderr.isatty() else _LOG_SECONDS,
         disable=not progress,

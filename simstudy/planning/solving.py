@@ -66,7 +66,7 @@ def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> So
     facts = {
         "on_bound": wording.on_bounds(space, drafted),
         "designs_tried": search.tried_all or None,
-        "is_proven": bool(search.tried_all) or goal.vary == ("n",),
+        "is_proven": bool(search.tried_all) or bool(goal.target and len(goal.vary) == 1),
     }
     for row, before, after, reference in zip(
         rows, given, best.forecasts, scorer.references, strict=True
@@ -131,7 +131,7 @@ def _described(goal: Goal, factors: Factors, design: Design, forecast: Forecast)
         with np.errstate(invalid="ignore"):
             row["mcse"] = _named(names, (parts.std(axis=0) * math.sqrt(len(parts) - 1)).tolist())
         row["simulated_tests"] = forecast.batches.tests
-        if forecast.batches.limit is not None:
+        if forecast.is_biased:
             row["tends_to"] = dict(zip(names, forecast.values.tolist(), strict=True))
     return row
 

@@ -17,6 +17,7 @@ from simstudy.planning.search.space import Drafted, Space
 FEW_FAILURES = 3
 _NO_GAIN = 0.005
 _AT_END = 1e-7
+_COUNTS = {"removals", "allocation", "m", "n"}
 
 
 def criterion_words(criterion: str) -> str:
@@ -70,10 +71,9 @@ def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
     if missed := row.get("limits_missed"):
         yield f"The given design breaks the limit on {' and on '.join(missed)}."
     if "tends_to" in row:
-        found = ", ".join(f"{name} = {x:.3g}" for name, x in row["tends_to"].items())
         yield (
-            f"Under the given design the MLE is biased: it tends to {found}. The standard errors "
-            "are those that a fit would report there."
+            "The MLE is biased, and the standard errors are those that a fit would report at the "
+            "values that it tends to."
         )
     for name, one in distinct_designs(row).items():
         place, fewest = min(one["failures_by"].items(), key=lambda pair: pair[1])
@@ -101,7 +101,11 @@ def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
         yield "There is no other design to choose."
     elif best.get("designs_tried"):
         yield f"All {best['designs_tried']:,} designs were tried, so none is better."
-    elif best and not best["is_proven"] and {"removals", "allocation", "m", "n"} & {*goal.vary}:
+    elif (
+        best
+        and not best["is_proven"]
+        and {*goal.vary} & (_COUNTS - {"n"} if goal.target else _COUNTS)
+    ):
         yield "This is the best found: there are too many designs to try every one."
     if "mcse" in row or "mcse" in best:
         yield (
@@ -131,8 +135,7 @@ def on_bounds(space: Space, drafted: Drafted) -> list[str]:
 
 def why_useless(forecast: Forecast, criterion: str, design: Design) -> str | None:
     """What keeps the given design from having standard errors."""
-    limit = forecast.batches.limit if forecast.batches else None
-    if limit is not None and not (np.isfinite(limit).all() and forecast.is_identified):
+    if forecast.is_biased and not forecast.is_identified:
         return (
             "the censoring relabel_largest is informative, and here the MLE tends to no finite "
             "value, so it has no large-sample standard errors"

@@ -91,17 +91,19 @@ def _aim(plan: Designs) -> list[str]:
     goal = plan.goal
     if not goal.vary:
         return [f"The criterion is {criterion_words(goal.criterion)}."]
-    aim = f"minimise {criterion_words(goal.criterion)}"
+    aim = f"choose {in_words(goal.vary)} to minimise {criterion_words(goal.criterion)}"
     if goal.target:
         kind = "relative standard error" if goal.target.kind != "se" else "standard error"
         aim = f"find the smallest n at which {goal.criterion} has a {kind} of {goal.target.value:g}"
+        if others := [name for name in goal.vary if name != "n"]:
+            aim += f" under the best {in_words(others)}"
     limits = [
         goal.duration and f"an expected duration of at most {goal.duration:g}",
         goal.failures and f"at least {goal.failures:g} expected failures in each arm or stage",
         goal.cost and f"an expected cost of at most {goal.cost.budget:g}",
     ]
     within = f", with {words}" if (words := in_words(x for x in limits if x)) else ""
-    sentences = [f"Aim: choose {in_words(goal.vary)} to {aim}{within}."]
+    sentences = [f"Aim: {aim}{within}."]
     if goal.robust:
         how = "highest worst" if goal.robust == "minimax" else "highest mean"
         how = "meets the target at each" if goal.target else f"has the {how} efficiency over them"

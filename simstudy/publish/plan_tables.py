@@ -25,7 +25,7 @@ def plan_tables(plan: Designs) -> Tables:
 
 
 def title_of(plan: Designs) -> str:
-    return str(plan.given_grid.get("title") or f"Test plan: {plan.name}")
+    return str(plan.given_grid.get("title") or f"Test plan: {plan.name}".removesuffix(": study"))
 
 
 class _Line(NamedTuple):
@@ -83,7 +83,10 @@ class Sheet:
         lines = list(self._lines(rows, is_full=False))
         designs = [one for row in rows for one in _pair(row)]
         cells = zip(*(line.cells(designs) for line in lines), strict=True)
-        labels = [(*self._labels(row), join(kind)) for row in rows for kind in self._kinds]
+        has_kinds = bool(self._goal.vary or not self.axes)
+        labels = [
+            (*self._labels(row), *[join(kind)] * has_kinds) for row in rows for kind in self._kinds
+        ]
         notes = [
             join(f"The criterion is {criterion_words(self._goal.criterion)}."),
             *self._efficiency_notes(),
@@ -93,7 +96,7 @@ class Sheet:
         return Table(
             "designs",
             join("Large-sample standard errors, expected failures and expected duration."),
-            (*self._stub, join("Design")),
+            (*self._stub, *[join("Design")] * has_kinds),
             tuple((join(line.group), line.name) for line in lines),
             tuple(map(Row, labels, cells)),
             tuple(notes),
@@ -180,6 +183,8 @@ class Sheet:
                 yield _Line("Setting", names.quantity(name), self._setting(name))
         for name in first["se"]:
             yield _Line("Standard error", names.quantity(name), _numbers("se", name))
+        for name in first["se"] if any("tends_to" in row for row in rows) else ():
+            yield _Line("The MLE tends to", names.quantity(name), _numbers("tends_to", name))
         if is_full and criterion in (DETERMINANT, TRACE):
             yield _Line("Criterion", join(criterion), _numbers("criterion"))
         elif not is_full:

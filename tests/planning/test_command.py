@@ -184,3 +184,10 @@ def test_a_design_that_identifies_nothing_is_refused(command):
 def test_a_true_value_may_not_follow_what_varies(command):
     words = ("~grid.factors.scale", "grid.computed.scale=2*tau")
     assert "the true value of scale depends on" in command(*words, status=2)
+
+
+def test_an_optimum_that_starves_a_stage_is_warned_of_and_fails_its_check(command):
+    text = command("grid.optimize.criterion=scale", "--check", "replicates=20", "jobs=1")
+    assert "tau is as high as the rest of the test allows" in text
+    assert "The best design expects fewer than 3 failures in stage 2" in text
+    assert "The optimum is no better" in text

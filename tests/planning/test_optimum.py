@@ -199,7 +199,9 @@ def test_a_descent_follows_a_budget_between_units_and_time(monkeypatch):
     factors = {"shape": 1.5, "scale": 10, "n": 30, "censoring": "type1", "t_max": 5}
     limits = {"cost": {"unit": 10, "time": 40, "budget": 900}}
     found = best(SINGLE, factors, vary=["n", "t_max"], limits=limits)
-    each = rows(SINGLE, factors | {"n": list(range(48, 62))}, vary=["t_max"], limits=limits)
+    each = rows(
+        SINGLE, factors | {"n": [10, 25, *range(40, 52), 60, 75]}, vary=["t_max"], limits=limits
+    )
     assert found["criterion"] == pytest.approx(min(x["optimum"]["criterion"] for x in each), 1e-6)
     factors = {"shape": 1.5, "scale": 10, "n": 30, "censoring": "type2", "m": 10}
     descended = best(SINGLE, factors, vary=["n", "m"], limits=limits)
@@ -246,15 +248,24 @@ def test_a_robust_design_has_the_best_efficiencies_of_any(robust, summary):
 
 
 @exhaustive
-def test_a_simulated_design_gives_its_monte_carlo_error():
+def test_simulated_exponential_lives_have_the_errors_of_their_counts():
     factors = {"rate": 0.1, "accel": 3, "step_after": 10, "n": 40, "censoring": "type1", "t_max": 6}
     (row,) = rows(EXPONENTIAL | {"plan": "sspalt"}, factors)
     before, after = row["failures_by"].values()
     assert row["se"]["rate"] == pytest.approx(0.1 / math.sqrt(before))
     assert row["se"]["accel"] == pytest.approx(3 * math.sqrt(1 / before + 1 / after))
-    grid = EXPONENTIAL | {"plan": "sspalt", "factors": factors}
-    again = [simstudy.design(grid, seed=seed).designs[0]["se"]["accel"] for seed in range(12)]
-    assert 0.5 < np.std(again, ddof=1) / row["mcse"]["se"]["accel"] < 2
+
+
+@exhaustive
+@pytest.mark.parametrize(
+    "changes", [{"step_after": 10}, {"tau": 6, "censoring": "relabel_largest", "censored": 0.2}]
+)
+def test_a_monte_carlo_error_is_the_spread_between_seeds(changes):
+    grid = STEP | {"factors": {"shape": 1.5, "scale": 10, "accel": 3, "n": 40} | changes}
+    found = [simstudy.design(grid, seed=seed).designs[0] for seed in range(10)]
+    for name in found[0]["se"]:
+        spread = np.std([row["se"][name] for row in found], ddof=1)
+        assert 0.4 < spread / np.mean([row["mcse"]["se"][name] for row in found]) < 1.8
 
 
 @exhaustive

@@ -14,7 +14,7 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.newton import Point, new_point
 from simstudy.kernels.random import new_stream, seek
-from simstudy.kernels.structs import Floats, Struct
+from simstudy.kernels.structs import Floats, Struct, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel
 from simstudy.lifetime.sampling.draw import new_rig, room_for
@@ -32,9 +32,11 @@ class Batches(NamedTuple):
     information: Floats
     failures: Floats
     duration: Floats
+    position: Floats
+    """Where the information is taken: the truth, or where the MLE tends to if it `is_biased`."""
+    gradient: Floats
+    """Of minus the log-likelihood, where the information is the observed one."""
     tests: int
-    limit: Floats | None = None
-    """The position to which the MLE tends, if censoring biases it. The information is there."""
 
 
 class Trials(Struct):
@@ -52,36 +54,49 @@ class Trials(Struct):
     """The sums of minus the log-likelihood, and of its gradient."""
 
 
+def is_biased(design: Design) -> bool:
+    return any(arm.rule == Rule.RELABEL and arm.censored for arm in design.arms)
+
+
 def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests: int) -> Batches:
     sample, dimension = room_for(model, design), len(parameters)
-    is_biased = any(arm.rule == Rule.RELABEL and arm.censored for arm in design.arms)
     trials = Trials(
         rig=new_rig(model, design, new_stream(divmod(seed, 2**64))),
         sample=sample,
         truth=model.position(parameters),
         slopes=new_slopes(model, sample, design.masked, len(sample.time)),
-        is_observed=design.traits.spans or is_biased,
+        is_observed=design.traits.spans or is_biased(design),
         point=new_point(dimension),
     )
     if trials.is_observed:
         trials.likelihood = kernel("likelihood", model, sample)
     size = math.ceil(tests / BATCHES)
-    if not is_biased:
+    if not is_biased(design):
         return _batches(trials, trials.truth, size)
-    limit = _limit_of_mle(trials, size)
-    return _batches(trials, limit, size)._replace(limit=limit)
+    pooled = _batches(trials, _limit_of_mle(trials, size), size)
+    matrix = pooled.information.mean(axis=0)
+    if not np.isfinite(matrix).all():
+        return pooled
+    # A Newton step takes each batch to its own limit, whose error then shows in their spread.
+    steps = np.linalg.lstsq(matrix, pooled.gradient.T)[0].T
+    return _batches(trials, pooled.position - steps, size)
 
 
 def _batches(trials: Trials, position: Floats, size: int) -> Batches:
-    dimension, sample, run = len(position), trials.sample, routine(run_trials)
-    trials.point.position[:], trials.value, trials.gradient = position, 0.0, np.zeros(dimension)
-    lower = np.zeros((BATCHES, dimension, dimension))
-    failures = np.zeros((BATCHES, max(sample.arms, sample.steps + 1)))
-    durations = np.array(
-        [run(trials, k * size, size, lower[k].ravel(), failures[k]) for k in range(BATCHES)]
+    """`position` is one for all, or one for each."""
+    dimension, sample, run = len(trials.truth), trials.sample, routine(run_trials)
+    positions, gradients = (
+        np.broadcast_to(position, (BATCHES, dimension)),
+        floats(BATCHES, dimension),
     )
+    lower, durations = floats(BATCHES, dimension, dimension), floats(BATCHES)
+    failures, trials.value = floats(BATCHES, max(sample.arms, sample.steps + 1)), 0.0
+    for k in range(BATCHES):
+        trials.point.position[:], trials.gradient = positions[k], gradients[k]
+        durations[k] = run(trials, k * size, size, lower[k].ravel(), failures[k])
     information = lower + np.tril(lower, -1).transpose(0, 2, 1)
-    return Batches(information / size, failures / size, durations / size, size * BATCHES)
+    means = (information / size, failures / size, durations / size)
+    return Batches(*means, positions, gradients / size, size * BATCHES)
 
 
 def _limit_of_mle(trials: Trials, size: int) -> Floats:
@@ -100,7 +115,7 @@ def _limit_of_mle(trials: Trials, size: int) -> Floats:
         hessian = found.information.mean(axis=0) * np.outer(unit, unit)
         if not np.isfinite(trials.value + hessian).all():
             return math.inf, np.zeros(dimension), np.eye(dimension)
-        return trials.value / found.tests, unit * trials.gradient / found.tests, hessian
+        return trials.value / found.tests, unit * found.gradient.mean(axis=0), hessian
 
     end = minimize(
         lambda z: jet(*z)[:2],
