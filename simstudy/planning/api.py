@@ -63,7 +63,7 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
     if check:
         from simstudy.planning import checking
 
-        keys = {key: config[key] for key in ("replicates", "seed")} | {"jobs": placement.jobs}
+        keys: dict[str, Any] = {key: config[key] for key in ("replicates", "seed", "jobs")}
         # The grid's own run folder is not the place for other designs.
         if placement.out != Path("runs", config["name"]) and not composed.is_stored:
             keys["out"] = placement.out
