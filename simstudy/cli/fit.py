@@ -55,13 +55,14 @@ def main(argv: list[str]) -> int:
         raise InputError("--format chooses what --tables writes; add --tables PATH")
     if arguments.tables:
         targets(arguments.tables, formats)
-    from simstudy.grid import overrides
     from simstudy.realdata.api import fit_keys, read_config
     from simstudy.realdata.options import VERBATIM
     from simstudy.realdata.wording import account_text, remarks
 
     keys = read_config(arguments.config)
     for word in arguments.words:
+        from simstudy.grid import overrides
+
         overrides.apply(keys, overrides.parse(word, VERBATIM))
     result = fit_keys(arguments.file, keys)
     if arguments.json:

@@ -183,5 +183,7 @@ def _table(section: Section, names: Names) -> Table:
 
 def _number(name: str, value: float) -> Number:
     if name not in MEASURED or not 0 < abs(value) < math.inf:
-        return Number(value, 0 if name in ("ess", "df") else 4)
-    return Number(value, max(0, SIGNIFICANT - 1 - math.floor(math.log10(abs(value)))))
+        # Criteria are read by their differences, so a large one keeps its units digit.
+        return Number(value, 0 if name in ("ess", "df") else 4, significant=10)
+    places = max(0, SIGNIFICANT - 1 - math.floor(math.log10(abs(value))))
+    return Number(value, places, significant=SIGNIFICANT)

@@ -24,10 +24,12 @@ class Number:
     mark: str = ""
     """A sign that one of the table's notes explains."""
     bracketed: bool = False
+    significant: int = 3
+    """Digits before an exponent."""
 
     def plain(self) -> str:
         """In ASCII but for the mark, as a spreadsheet reads numbers."""
-        digits = _format(self.value, self.digits)
+        digits = _format(self.value, self.digits, self.significant)
         if self.bracketed:
             return f"({digits})"
         error = "" if self.error is None else f" ({_format(self.error, self.digits)})"
@@ -35,7 +37,7 @@ class Number:
 
     def typeset(self) -> Text:
         """With a real minus sign and powers of ten, and without the mark."""
-        digits = _typeset(self.value, self.digits)
+        digits = _typeset(self.value, self.digits, self.significant)
         if self.bracketed:
             return join("(", digits, ")")
         if self.error is None:
@@ -182,18 +184,18 @@ def panels(table: Table, widths: Sequence[float], room: float) -> list[Table]:
     ]
 
 
-def _format(value: float, digits: int) -> str:
+def _format(value: float, digits: int, significant: int = 3) -> str:
     if math.isnan(value):
         return "NA"
     if abs(value) >= SCIENTIFIC_FROM or digits > MOST_PLACES:
-        return f"{value:.2e}"
+        return f"{value:.{significant - 1}e}"
     return f"{value:z.{digits}f}"
 
 
-def _typeset(value: float, digits: int) -> Text:
+def _typeset(value: float, digits: int, significant: int = 3) -> Text:
     if math.isnan(value):
         return join(MISSING)
-    mantissa, _, exponent = _format(value, digits).partition("e")
+    mantissa, _, exponent = _format(value, digits, significant).partition("e")
     mantissa = mantissa.replace("-", "−").replace("inf", "∞")
     if not exponent:
         return join(mantissa)

@@ -13,7 +13,7 @@ from simstudy.lifetime.methods.analysis import MAX_MEMORY, Analysis
 from simstudy.lifetime.methods.classical import SAMPLES
 from simstudy.lifetime.sampling.schemes import MAX_UNITS
 from simstudy.realdata.analyses import MOST_TESTED, read_analyses, suited
-from simstudy.realdata.family_fit import FamilyFit
+from simstudy.realdata.family_fit import FamilyFit, prepare
 from simstudy.realdata.model_keys import settle
 from simstudy.realdata.observed import Observed, observe
 from simstudy.realdata.options import Options, is_profile, read_options
@@ -91,6 +91,8 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
     if analyses[0].derived and len(observed.levels) > MOST_TESTED:
         notes.append(f"With over {MOST_TESTED} stresses, derived quantities come at use alone.")
     notes += prior_notes(analyses)
+    if samples and observed.design:
+        prepare(analyses, observed.design)
     fits = [FamilyFit(one, observed, factors, options.seed, samples) for one in analyses]
     fits.sort(key=lambda one: math.inf if one.mle is None else one.statistics["aic"])
     reading = replace(reading, warnings=reading.warnings + warnings)

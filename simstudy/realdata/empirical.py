@@ -43,6 +43,9 @@ class Empirical(NamedTuple):
 def empirical(arm: Arm) -> Empirical:
     """Kaplan and Meier's estimate, or Turnbull's where failures lie in intervals."""
     lower, upper, counts = _failures(arm)
+    if len(upper) and not len(arm.withdrawal_times) + len(arm.entry_times) + len(arm.spans):
+        failed = counts.cumsum()
+        return Empirical(lower, upper, failed / failed[-1], float(upper[-1]), int(failed[-1]))
     end = float(max(upper.max(initial=0), arm.withdrawal_times.max(initial=0)))
     if _overlap(arm):
         start = _first_entry(arm)

@@ -1,24 +1,41 @@
 """One family fitted to the data: its estimates, tests, goodness of fit and warnings."""
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from simstudy.engine.keys import stream_key
 from simstudy.errors import counted
+from simstudy.kernels.cache import routine
+from simstudy.kernels.filling import fill_cache
+from simstudy.kernels.structs import floats
 from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.fitting import Fitted
+from simstudy.lifetime.methods.fitting import Fitted, simulate
 from simstudy.lifetime.methods.hypotheses import HypothesisTest
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.methods.steps import run_steps
 from simstudy.lifetime.model.laws import LAWS
+from simstudy.lifetime.sampling.schemes import Design
 from simstudy.realdata import goodness
 from simstudy.realdata.law_test import ENOUGH_FAILURES, NoTest, law_test
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.posterior import Posteriors
 
 Row = dict[str, Any]
+
+
+def prepare(analyses: Sequence[Analysis], design: Design) -> None:
+    """Compile, on several cores, what fitting the data and redrawing them need."""
+
+    def assemble() -> None:
+        routine(run_steps)
+        for analysis in analyses:
+            position = floats(len(analysis.model.parameters))
+            simulate(analysis.with_mle(), design, position, {}, (0, 0), range(0))
+
+    fill_cache(assemble)
 
 
 class FamilyFit:

@@ -6,10 +6,12 @@ from typing import Any
 import numpy as np
 
 from simstudy.engine.study import StreamKey
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.fitting import redraw
-from simstudy.lifetime.model.curves import by_cause, cumulative_hazard
+from simstudy.lifetime.model.curves import by_cause, points_at
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Stress
+from simstudy.lifetime.model.points import kernel, place
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.empirical import Empirical, empirical, incidence
 from simstudy.realdata.observed import Observed
@@ -35,7 +37,7 @@ def by_arm(
     """`ARM_STATISTICS` for each arm, and how many of the bootstrap's `samples` refits failed."""
     rows: list[dict[str, Any]] = []
     for arm in observed.arms:
-        steps, levels = _levels(model, estimate, arm)
+        steps, levels = _Ruler(model).levels(estimate, arm)
         distance, plain = _ks(steps, levels), math.nan
         if arm.counts.sum() == arm.units and not len(arm.entry_times):
             plain = ks_p(distance, arm.units, has_ties=len(steps.times) < arm.units)
@@ -43,8 +45,9 @@ def by_arm(
         rows[-1] |= _quadratic(steps, levels)
     if observed.design is None or not samples:
         return rows, 0
+    rulers = [_Ruler(model) for _ in observed.arms]
     distances = [
-        [_ks(*_levels(model, refit, arm)) for arm in arms]
+        [_ks(*ruler.levels(refit, arm)) for ruler, arm in zip(rulers, arms, strict=True)]
         for arms, refit in redraw(model, estimate, observed.design, key, range(samples))
         if np.isfinite(refit).all()
     ]
@@ -109,17 +112,31 @@ def ks_p(distance: float, n: int, has_ties: bool = False) -> float:
     return min(1.0, max(0.0, 1 - float(below)))
 
 
-def _levels(model: Model, parameters: Floats, arm: Arm) -> tuple[Empirical, Floats]:
-    """The arm's estimate, with the model's H at both ends of each step and at the arm's end."""
-    steps = empirical(arm)
-    times = _woven(steps.start, steps.lower, steps.times, steps.end)
-    levels = cumulative_hazard(model, parameters, np.where(times > 0, times, steps.end), arm.stress)
-    levels = np.where(times > 0, levels, 0)
-    return steps, levels[1:] - levels[0]
+class _Ruler:
+    """Measures one arm after another. It keeps its points, which cost more to make than to use."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self._room = model, 0
+        self._stress: Stress | None = None
+
+    def levels(self, parameters: Floats, arm: Arm) -> tuple[Empirical, Floats]:
+        """The arm's estimate, with the model's H at both ends of each step and at the arm's end."""
+        steps, model = empirical(arm), self._model
+        times = _woven(steps.start, steps.lower, steps.times, steps.end)
+        positive = np.where(times > 0, times, steps.end)
+        if len(times) > self._room or arm.stress != self._stress:
+            self._room, self._stress = len(times), arm.stress
+            self._points = points_at(model, positive, arm.stress)
+            self._curves = kernel("curves", model, self._points)
+            self._out = floats(2 + 2 * len(model.by_cause), len(self._points.time))
+        place(self._points, positive)
+        self._curves(self._points, model.position(parameters), self._out)
+        levels = np.where(times > 0, self._out[0, : len(times)], 0)
+        return steps, levels[1:] - levels[0]
 
 
 def _heights(steps: Empirical) -> Floats:
-    """The estimate at the times of `_levels`."""
+    """The estimate at the times of `_Ruler.levels`."""
     return _woven(0, steps.before, steps.cdf, steps.cdf[-1] if len(steps.cdf) else 0)[1:]
 
 

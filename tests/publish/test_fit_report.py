@@ -58,3 +58,9 @@ def test_a_failed_fit_still_has_a_report_and_the_data_are_never_overwritten(tmp_
     assert "no finite maximum" in (tmp_path / "report.html").read_text(encoding="utf-8")
     with pytest.raises(simstudy.InputError, match="is an input"):
         result.report(tmp_path / "data.txt")
+
+
+def test_a_large_estimate_keeps_five_digits(tmp_path):
+    times = [1.3e6, 2.1e6, 2.9e6, 3.4e6, 4.8e6, 6.2e6, 7.7e6, 9.5e6]
+    simstudy.fit(times, bootstrap={"samples": 20}).tables().save(tmp_path / "fit.csv")
+    assert "5.3585e+06" in (tmp_path / "fit.csv").read_text(encoding="utf-8")

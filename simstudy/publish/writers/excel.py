@@ -79,7 +79,8 @@ def _put(sheet: Any, row: int, column: int, content: Cell) -> Any:
 
 
 def _number_format(number: Number) -> str:
-    digits = "0.00E+00" if number.scientific else f"{0:.{number.digits}f}"
+    places = number.significant - 1 if number.scientific else number.digits
+    digits = f"{0:.{places}f}" + "E+00" * number.scientific
     if number.bracketed:
         return f'"("{digits}")"'
     return f'{digits}"{number.mark}"' if number.mark else digits
