@@ -16,6 +16,15 @@ def columns_differ(rows: Rows) -> bool:
     return block is not None and _differ(block)
 
 
+def may_be_a_table(rows: Rows) -> bool:
+    """Whether it is too narrow for a wrapped list, or starts with what could be headings."""
+    block = _unsorted(rows)
+    if block is None:
+        return False
+    is_round = block % 5 == 0
+    return bool(block.shape[1] < 3 or (is_round[0].all() and is_round[1:].mean() < 0.5))
+
+
 def is_headed_by_numbers(rows: Rows) -> bool:
     """Whether its first row holds stresses or years, each above a column of its own."""
     if not all(cell.isdecimal() for cell in rows[0]) or max(map(len, rows)) > len(rows[0]):

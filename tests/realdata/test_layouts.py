@@ -246,6 +246,29 @@ def test_points_that_may_group_thousands_are_refused(read):
     assert read("hours|1.500|100|100|3.100")[0].time[0] == 1.5
 
 
+@pytest.mark.parametrize(
+    ("labels", "foot"),
+    [
+        ("12345", "Gemiddelde,257"),
+        ("12345", ",1283|,256.6"),
+        ("12345", "Min,112|Max,405"),
+        ("ABCDE", "SD,115.3"),
+        ("ABCDE", "合计,1283"),
+    ],
+)
+def test_statistics_at_the_foot_are_no_units(read, labels, foot):
+    times = [112, 190, 245, 331, 405]
+    rows = [f"{label},{time}" for label, time in zip(labels, times, strict=True)]
+    records, reading = read("|".join(["unit,hours", *rows, foot]), time="hours")
+    assert records.time.tolist() == times
+    assert "row 7 is left out" in reading.warnings[0]
+
+
+def test_a_last_unit_with_an_odd_label_stays(read):
+    records, reading = read("unit,hours|1,112|2,190|3,245|4,331|5,405|spare,405")
+    assert (len(records.time), reading.warnings) == (6, [])
+
+
 def test_a_value_that_reads_like_a_total_stays_a_unit(read):
     assert len(read("time,damage,who|10,partial,Al|25,total,Max|41,total,Max")[0].time) == 3
 
@@ -270,6 +293,18 @@ def test_a_value_that_reads_like_a_total_stays_a_unit(read):
         ("lower,upper,truntime|0,1,12|1,2,12|2,3,11", "right truncation"),
         ("10|25|40|17|92", "the sum of those above"),
         ("hours|10|25|40|17||23", "the mean of those above"),
+        ("hours,side|50,left|80,right|90,left", "stress=side"),
+        ("hours,entry|50,1|80,2|90,3|95,4", "entry=entry"),
+        ("age,weight|50,12.1|80,12.4|190,11.9", "time=weight"),
+        ("hours,info|50,1|80,0|90,1", "status=info"),
+        ("hours,notes|50,3|80,1|90,12", "count=notes"),
+        ("hours,remark|50,|80,S|90,|95,S", "status=remark"),
+        ("hours,comment|50,|80,removed from test|90,", "status=comment"),
+        ("hours,comment|50,85 C|80,85 C|9,125 C|5,125 C", "stress=comment"),
+        ("hours,surv|50,3|60,0|70,12|80,5|90,7|95,1", "removed=surv"),
+        ("hours,k|150,50|160,49|170,48|180,47|190,46|295,45", "at_risk=k"),
+        ("time,unit|50,h|80,min|90,h", "in one unit"),
+        ("85 125|112 61|190 101|245 127|331 172|402 206", "If this is a table"),
         ("hours,batch|50,3|80,1|90,12|95,1", "count=batch"),
         ("hours,run|50,1|80,2|90,1|95,1|99,3", "count=run"),
         ("hours,lot|50,12|80,5|90,31|95,8", "count=lot"),

@@ -124,7 +124,8 @@ class Column:
         if not self.header and self.index == 0 and len(set(head)) == len(head) > 20:
             return len(self.table.header) > 1 and any(self.table.header)  # R's row names.
         is_shuffled = len(head) > 5 and (np.diff(np.sort(head)) == 1).all()
-        return bool(is_shuffled) and self.name.rank("count") is None
+        counts_down = (steps == -1).all() and head[-1] > 1  # As the units still on test do.
+        return bool(is_shuffled and not counts_down) and self.name.rank("count") is None
 
     @property
     def is_serial(self) -> bool:

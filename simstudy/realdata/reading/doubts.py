@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from simstudy.files.blocks import columns_differ
+from simstudy.files.blocks import columns_differ, may_be_a_table
 from simstudy.files.header import is_missing
 from simstudy.files.table import Table
 from simstudy.realdata.reading.column import SAMPLE, Column
@@ -86,8 +86,10 @@ def _of_a_list(table: Table) -> Iterator[str]:
     if table.delimiter or len(widths) < 5 or (widths[:-1] != widths[0]).any():
         return
     widths = widths[widths == widths[0]]
-    if columns_differ(np.reshape(table.cells(0, slice(widths.sum())), (-1, widths[0])).tolist()):
+    rows = np.reshape(table.cells(0, slice(widths.sum())), (-1, widths[0])).tolist()
+    if (differ := columns_differ(rows)) or may_be_a_table(rows):
         yield (
             f"all {len(table):,} numbers are read as one list of failure times, though they stand "
-            f"in {widths[0]} columns of unlike sizes. If this is a table, give it a header"
+            f"in {widths[0]} columns{' of unlike sizes' * differ}. If this is a table, give it a "
+            "header"
         )

@@ -19,7 +19,7 @@ def only_labels(column: Column, time: Column) -> bool:
     if column.is_index or (column.is_date and not column.is_numeric):
         return True
     if not column.is_numeric:
-        return not _names_stresses(column.values)
+        return not names_stresses(column.values)
     if column.is_date and (column.name.is_stamp or column.name.of_years):
         return True
     if not column.name.is_label and _bounds(column, time):
@@ -33,7 +33,7 @@ def only_labels(column: Column, time: Column) -> bool:
     return column.is_whole and not _are_round(levels) and _are_codes(column)
 
 
-def _names_stresses(values: set[str]) -> bool:
+def names_stresses(values: set[str]) -> bool:
     numbers, units = zip(*map(split_unit, values), strict=True)
     if all(numbers) and len(set(units)) == 1:
         return units[0] in _STRESS_UNITS and len(values) > 1

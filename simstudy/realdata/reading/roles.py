@@ -282,7 +282,7 @@ class _Casting:
             and not time.name.is_plural
             and "time" not in self._layout.columns
         ):
-            rivals = [one for one in self._free() if could_be_time(one)]
+            rivals = [one for one in self._free() if could_be_time(one) and _varies_as_lives(one)]
             if rivals:
                 raise self._ambiguous("time", [time, *rivals])
 
@@ -308,6 +308,8 @@ class _Casting:
     def _precedes_a_time(self, column: Column) -> bool:
         ends = [self.roles[role] for role in ("time", "upper") if role in self.roles]
         ends = ends or [one for one in self._free() if one is not column and one.is_numeric]
+        if column.is_index and len(column.cells) > 3 and column.finite.min() == 1:
+            return False  # An `entry` may be a row's number.
         return column.is_numeric and any(_mostly_before(column, end) for end in ends)
 
     def _enclose_the_times(self, first: Column, second: Column) -> bool:
@@ -362,6 +364,12 @@ def _mostly_before(first: Column, second: Column) -> bool:
         (first.numbers > second.numbers)[both].sum() <= max(1, both.sum() / 5)
         and ((first.numbers <= second.numbers)[both].any() or not both.any())
     )
+
+
+def _varies_as_lives(column: Column) -> bool:
+    """Unlike the weights or sizes of like units."""
+    found = column.finite
+    return len(found) == 0 or bool(found.max() > 1.2 * found.min())
 
 
 def _counts_many(column: Column) -> bool:

@@ -9,6 +9,7 @@ from simstudy.files.numbers import parse_numbers
 from simstudy.files.table import Table
 
 _FOOT = 12
+_LEAST_UNITS = 4
 _SURE = re.compile(
     r"(grand |sub ?-?|overall )?(totals?|sums?|summe|gesamt|somme|suma|totale|σ)\b.*|.* totals?"
     r"|(means?|average|avg|median|mittelwert|moyenne|media|promedio|mttf|mtbf)\b.*",
@@ -33,6 +34,7 @@ def without_totals(table: Table) -> tuple[Table, list[str]]:
     last = len(table) - 1
     if not found and last > 2 and _is_a_bare_total(table, last):
         found[last] = "it holds the sum or mean of the rows above"
+    found = _statistics_at_the_foot(table) | found
     if not found or len(found) == len(table):
         return table, []
     warnings = [f"row {table.lines[i]} is left out, as {found[i]}" for i in sorted(found)]
@@ -62,6 +64,39 @@ def _labelled(table: Table, column: int) -> dict[int, str]:
     if found and found[-1] >= foot:
         found += [i for i in range(foot, len(cells)) if cells.count(cells[i]) == 1]
     return {i: f"{cells[i]!r} is no unit" for i in found}
+
+
+def _statistics_at_the_foot(table: Table) -> dict[int, str]:
+    """Last rows that hold a statistic of the others, under a label in any language or none."""
+    labels = table.cells(0, slice(-_FOOT - _LEAST_UNITS, None))
+    if len(table.header) < 2 or len(labels) <= _LEAST_UNITS or is_value(labels[-1]):
+        return {}
+    units = len(labels)
+    is_numbered = is_value(labels[0])
+    while units > _LEAST_UNITS and (
+        not is_value(labels[units - 1]) if is_numbered else _BESIDE.fullmatch(labels[units - 1])
+    ):
+        units -= 1
+    if len(set(labels[:units])) < units or not _are_labels(labels[:units]):
+        return {}
+    first = len(table) - len(labels)
+    is_set_apart = units < len(labels)
+    units -= not is_set_apart
+    found = {}
+    for column in range(1, len(table.header)):
+        cells = table.cells(column)
+        for mark in ("point", "comma") if "," in "".join(cells[first:]) else ("point",):
+            values = parse_numbers(cells, mark, None).values
+            above = values[: first + units]
+            if np.isnan(above).any() or len(np.unique(above)) <= max(3, min(len(above) / 2, 50)):
+                continue
+            for row in range(first + units, len(table)):
+                statistics = [above.sum(), *[above.mean()] * is_set_apart]
+                if _BESIDE.fullmatch(labels[row - first]):
+                    statistics += [above.min(), above.max(), above.std(), above.std(ddof=1)]
+                if np.isclose(values[row], statistics, 2e-3 if is_set_apart else 1e-6, 0).any():
+                    found[row] = "it holds a statistic of the rows above"
+    return found
 
 
 def _is_a_bare_total(table: Table, row: int) -> bool:

@@ -8,9 +8,9 @@ from simstudy.files.header import is_missing
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.groups import csalt_words
-from simstudy.realdata.reading.labels import only_labels
+from simstudy.realdata.reading.labels import names_stresses, only_labels
 from simstudy.realdata.reading.layout import Arms, Layout
-from simstudy.realdata.reading.names import PERHAPS
+from simstudy.realdata.reading.names import PERHAPS, SURE
 from simstudy.realdata.reading.roles import Roles, could_be_time
 
 MOST_LEVELS = 10
@@ -51,15 +51,16 @@ class Unused:
             return [told] * self._is_open("count")
         if self._dates_the_failures():
             return [f"it is empty for a unit that did not fail, give status={self._word}"]
-        if self._is_worked_out() or (
-            only_labels(column, self._time) and not self._is_named("stress")
-        ):
+        if len(column.values) > 1 and column.values <= words.TIME_UNITS - {"s", "d"}:
+            return ["it is each time's unit, the fit is wrong; write all the times in one unit"]
+        is_claimed = self._is_named("stress") or name.rank("entry") == SURE
+        if self._is_worked_out() or (only_labels(column, self._time) and not is_claimed):
             return []
         is_aside = len(column.filled) == 1 < len(column.filled[0]) and not column.is_numeric
         if name.is_label and column.is_flag:
             return list(self._status())
-        if name.is_note or is_aside:
-            return list(self._status()) if any(map(_is_a_fate, column.values)) else []
+        if is_aside or (name.is_note and not self._holds_data()):
+            return list(self._status()) if self._remarks_on_fates() else []
         found = {role: list(test()) for role, test in self._tests.items()}
         named = [text for role in found if self._is_named(role) for text in found[role]]
         if self._is_named("cause") and any(map(is_missing, column.cells)):
@@ -112,6 +113,16 @@ class Unused:
         marks = {words.plain(c) for c, runs in zip(status.cells, running, strict=True) if runs}
         return len(marks) > 1 or bool(marks & (words.FAILED - {"f"}))
 
+    def _holds_data(self) -> bool:
+        """Though it is named as a note."""
+        column = self._column
+        is_full = len(column.filled) == len(column.cells)
+        return is_full and (column.is_numeric or names_stresses(column.values))
+
+    def _remarks_on_fates(self) -> bool:
+        values = self._column.values
+        return any(map(_is_a_fate, values)) or values <= words.CENSORED - {"ok", "good"}
+
     def _dates_the_failures(self) -> bool:
         column = self._column
         has_gaps = column.is_date and len(column.filled) < len(column.cells)
@@ -122,7 +133,8 @@ class Unused:
         column, roles = self._column, self._roles
         if not column.is_numeric:
             return False
-        if (self._name.is_result and not _is_grouping(column)) or self._name.has("95, 90"):
+        is_result = (self._name.is_result and not _is_grouping(column)) or self._name.has("95, 90")
+        if is_result and (not column.is_whole or self._moves_with_the_time()):
             return True
         if "at_risk" in roles and (not column.is_whole or self._name.has("entrance")):
             return not self._is_named("stress")
@@ -138,6 +150,12 @@ class Unused:
             ratio = column.numbers / self._time.numbers
         is_multiple = len(self._time.values) > 2 and np.allclose(ratio, ratio[0], 2e-3, 0)
         return bool(is_multiple and (ratio[0] == 1 or self._is_named("time")))
+
+    def _moves_with_the_time(self) -> bool:
+        """Mostly one way, as a rank or a percentage does even in a table of several groups."""
+        in_time = self._column.numbers[np.argsort(self._time.numbers, kind="stable")]
+        steps = (np.diff(values) for values in (in_time, self._column.numbers))
+        return any(min((s > 0).sum(), (s < 0).sum()) <= len(s) / 5 for s in steps)
 
     def _status(self) -> Readings:
         column, removed = self._column, self._roles.get("removed")
@@ -273,4 +291,5 @@ def _is_grouping(column: Column) -> bool:
 
 
 def _is_a_fate(value: str) -> bool:
-    return len(value) > 2 and (value in words.FAILED or words.says_running(value))
+    leaves = value.partition(" ")[0] in words.LEAVING - {"ok"}
+    return len(value) > 2 and (value in words.FAILED or words.says_running(value) or leaves)

@@ -40,6 +40,11 @@ HEADER_FILLERS = listed("is, was, has, unit, right, flag, indicator, occurred")
 USE = listed("use, used, usage, normal, usual, nominal, design, standard, control, low, field")
 ACCELERATED = listed("accelerated, accel, acc, high, elevated, stressed, overstress")
 
+TIME_UNITS = listed(
+    "s, sec, seconds, min, mins, minutes, h, hr, hrs, hour, hours, d, day, days, week, weeks, "
+    "month, months, year, years, cycles, kcycles, km, miles"
+)
+
 MARK = "x"
 CODES = TRUE | FALSE | {"-1", "0", "1", "2"}
 
@@ -48,7 +53,8 @@ _RUNNING = re.compile(
     r"|run ?outs?|unfailed|unbroken|intact|ongoing|in (service|operation)$"
     r"|still (running|working|operating|operational|going|ok|good|functional|functioning|in|on)"
     r"|(not|never|didn.t) (yet )?(fail(ed)?|br(eak|oke|oken))|no (failure|fail|break|fracture)"
-    r"|without (a )?failure|end of (the )?(test|study)|test (ended|stopped|terminated)"
+    r"|without (a )?failure|ok at (the )?end"
+    r"|end of (the )?(test|study)|test (ended|stopped|terminated)"
     r"|zensiert|durchl(ä|ae|a)ufer|kein ausfall|nicht ausgefallen|censur(é|ée|ado|ada)"
     r"|suspend(ue?|ido|ida))\b"
     r"|^(running|working|operating|operational|functioning|withdrawn)$"
@@ -76,6 +82,8 @@ def are_statuses(values: set[str]) -> bool:
     """Whether a column of these values is a status whatever its header."""
     censored = set(filter(is_censored, values))
     failed = values - censored
+    if values == {"left", "right"}:  # These are more often two sides of a machine.
+        return False
     return failed <= FATES and bool(censored) and bool(failed - {"l", "i"})
 
 
