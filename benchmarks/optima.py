@@ -9,8 +9,8 @@ from benchmarks.races import Row
 from simstudy.errors import Problems
 from simstudy.kernels.cache import routine
 from simstudy.kernels.structs import floats
-from simstudy.lifetime.methods.estimators import CLASSICAL, why_undefined
-from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL, why_undefined
+from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.steps import run_replicates
 from simstudy.lifetime.methods.workbench import Target, Workbench
 from simstudy.lifetime.model.curves import time_at_level

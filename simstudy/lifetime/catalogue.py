@@ -2,14 +2,14 @@
 
 import math
 
-from simstudy.lifetime.methods.approximations import APPROXIMATIONS
-from simstudy.lifetime.methods.derived import KINDS
-from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS
+from simstudy.lifetime.methods.bayes.losses import LOSSES
+from simstudy.lifetime.methods.bayes.priors import DISTRIBUTIONS
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.hypotheses import TESTS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import ESTIMATORS
-from simstudy.lifetime.methods.losses import LOSSES
-from simstudy.lifetime.methods.priors import DISTRIBUTIONS
+from simstudy.lifetime.methods.quantities.derived import KINDS
 from simstudy.lifetime.model.families import FAMILIES, Range
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS, Plan

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.derived import Derived
-from simstudy.lifetime.methods.quantities import QuantityRow, new_quantities, parameter
+from simstudy.lifetime.methods.quantities.derived import Derived
+from simstudy.lifetime.methods.quantities.evaluation import QuantityRow, new_quantities, parameter
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.planning.expected.duration import expected_duration

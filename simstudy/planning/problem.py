@@ -7,7 +7,7 @@ from typing import Any
 
 from simstudy.engine.study import Factors
 from simstudy.errors import InputError
-from simstudy.lifetime.methods.derived import Derived
+from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.scenario import Scenarios
 from simstudy.lifetime.vectors import without_arm
 from simstudy.planning.forecast import Forecaster

@@ -10,7 +10,7 @@ from typing import Any
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
 from simstudy.lifetime.methods.analysis import MAX_MEMORY, Analysis
-from simstudy.lifetime.methods.classical import SAMPLES
+from simstudy.lifetime.methods.classical.method import SAMPLES
 from simstudy.lifetime.sampling.schemes import MAX_UNITS
 from simstudy.realdata.analyses import MOST_TESTED, read_analyses, suited
 from simstudy.realdata.family_fit import FamilyFit, prepare

@@ -8,8 +8,8 @@ import numpy as np
 from simstudy.errors import first_few
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.bayes import BayesMethod
-from simstudy.lifetime.methods.chain import SAMPLER_NAMES
+from simstudy.lifetime.methods.bayes.chain import SAMPLER_NAMES
+from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.fitting import Fitted
 from simstudy.lifetime.methods.status import Status
 from simstudy.measures.mixing import HEAVY_TAIL

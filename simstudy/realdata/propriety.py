@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.lifetime.methods.bayes import BayesMethod
+from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.fitting import Fitted
 
 _NEAR, _FAR = 15.0, 25.0

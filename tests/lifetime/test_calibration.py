@@ -10,7 +10,7 @@ from scipy import special, stats
 
 from simstudy.kernels.cache import routine
 from simstudy.kernels.structs import floats
-from simstudy.lifetime.methods.chain import SAMPLER_NAMES
+from simstudy.lifetime.methods.bayes.chain import SAMPLER_NAMES
 from simstudy.lifetime.methods.fitting import Fitted
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_replicates

@@ -6,7 +6,7 @@ from scipy import integrate, stats
 
 from simstudy.errors import InputError
 from simstudy.lifetime.methods.fitting import redraw
-from simstudy.lifetime.methods.quantities import true_quantities
+from simstudy.lifetime.methods.quantities.evaluation import true_quantities
 from tests.lifetime import plain
 
 MOMENTS = {"mean": True, "sd": True, "entropy": True}

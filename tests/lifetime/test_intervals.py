@@ -5,9 +5,9 @@ import pytest
 from scipy import optimize, stats
 
 from simstudy.errors import Problems
-from simstudy.lifetime.methods.bca import Jackknife
-from simstudy.lifetime.methods.bootstrap import Refits
-from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.bootstrap.bca import Jackknife
+from simstudy.lifetime.methods.bootstrap.refits import Refits
+from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.lifetime.sampling.reading import read_design

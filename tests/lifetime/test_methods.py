@@ -8,7 +8,7 @@ import xarray as xr
 from scipy import stats
 
 from simstudy.errors import InputError
-from simstudy.lifetime.methods.chain import ChainStep
+from simstudy.lifetime.methods.bayes.chain import ChainStep
 from simstudy.lifetime.methods.workbench import Workbench
 from simstudy.lifetime.sampling.draw import room_for
 from simstudy.measures.mixing import poor_mixing

@@ -5,8 +5,8 @@ import pytest
 
 from simstudy.kernels.cache import routine
 from simstudy.kernels.structs import floats
+from simstudy.lifetime.methods.bayes.scorer import TOLERANCE, choose_points, new_scorer
 from simstudy.lifetime.methods.fitting import Fitted, redraw
-from simstudy.lifetime.methods.scorer import TOLERANCE, choose_points, new_scorer
 from simstudy.lifetime.sampling.arms import pack
 from tests.lifetime import plain
 from tests.lifetime.test_general import STEPS, TWO

@@ -10,13 +10,13 @@ import numpy as np
 from simstudy import values
 from simstudy.engine.study import MESSAGE, Block, Extra
 from simstudy.errors import Problems
-from simstudy.lifetime.methods.bayes import BayesMethod
-from simstudy.lifetime.methods.bootstrap import Refits
-from simstudy.lifetime.methods.chain import Chain
-from simstudy.lifetime.methods.classical import ClassicalMethod
-from simstudy.lifetime.methods.derived import Derived, read_derived
-from simstudy.lifetime.methods.fits import Aic
+from simstudy.lifetime.methods.bayes.chain import Chain
+from simstudy.lifetime.methods.bayes.method import BayesMethod
+from simstudy.lifetime.methods.bootstrap.refits import Refits
+from simstudy.lifetime.methods.classical.fits import Aic
+from simstudy.lifetime.methods.classical.method import ClassicalMethod
 from simstudy.lifetime.methods.method import Method
+from simstudy.lifetime.methods.quantities.derived import Derived, read_derived
 from simstudy.lifetime.methods.reading import Reader
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench, plan_parameters

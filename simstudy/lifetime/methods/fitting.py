@@ -11,13 +11,13 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import new_point
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.bayes import DIAGNOSTICS, BayesMethod
-from simstudy.lifetime.methods.fits import Fit
-from simstudy.lifetime.methods.profile import Profile, trace_profile
-from simstudy.lifetime.methods.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
+from simstudy.lifetime.methods.bayes.method import DIAGNOSTICS, BayesMethod
+from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.profile import Profile, trace_profile
+from simstudy.lifetime.methods.own.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
+from simstudy.lifetime.methods.own.views import ArmView, SampleView, Seen
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_replicates, run_steps
-from simstudy.lifetime.methods.views import ArmView, SampleView, Seen
 from simstudy.lifetime.methods.workbench import FitterOf, Target, Workbench
 from simstudy.lifetime.model.curves import Values
 from simstudy.lifetime.model.model import Model

@@ -11,7 +11,7 @@ from simstudy.engine.study import P_VALUE, Extra
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
 from simstudy.kernels.structs import Floats, Matrix, floats
-from simstudy.lifetime.methods.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step

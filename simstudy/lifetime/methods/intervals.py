@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.bca import Bca
-from simstudy.lifetime.methods.bootstrap import Refits, Refitted
-from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.bootstrap.bca import Bca
+from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL
+from simstudy.lifetime.methods.classical.profile import Profile
 from simstudy.lifetime.methods.percentiles import Percentiles
-from simstudy.lifetime.methods.profile import Profile
 from simstudy.lifetime.methods.workbench import Need
 
 Limits = tuple[Floats, Floats]

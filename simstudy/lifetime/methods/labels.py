@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 from simstudy import values
 from simstudy.errors import Problems, unknown
-from simstudy.lifetime.methods.classical import BOOTSTRAP_MEANS
-from simstudy.lifetime.methods.estimators import CLASSICAL
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL
+from simstudy.lifetime.methods.classical.method import BOOTSTRAP_MEANS
 from simstudy.lifetime.methods.method import Method
 from simstudy.lifetime.methods.workbench import plan_parameters
 from simstudy.lifetime.model.model import Model

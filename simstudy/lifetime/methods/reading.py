@@ -7,16 +7,16 @@ from typing import Any
 
 from simstudy import values
 from simstudy.errors import Problems, unknown
-from simstudy.lifetime.methods.approximations import APPROXIMATIONS
-from simstudy.lifetime.methods.bayes import BayesMethod
-from simstudy.lifetime.methods.classical import SAMPLES, ClassicalMethod
+from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS
+from simstudy.lifetime.methods.bayes.losses import LOSSES, Loss
+from simstudy.lifetime.methods.bayes.method import BayesMethod
+from simstudy.lifetime.methods.bayes.priors import read_prior
+from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
+from simstudy.lifetime.methods.classical.method import SAMPLES, ClassicalMethod
 from simstudy.lifetime.methods.hypotheses import TESTS, HypothesisTest
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import CHAIN_KEYS, ESTIMATORS, SECTIONS, Labels, Setting, Spec
-from simstudy.lifetime.methods.losses import LOSSES, Loss
 from simstudy.lifetime.methods.method import Method
-from simstudy.lifetime.methods.priors import read_prior
-from simstudy.lifetime.methods.samplers import SAMPLERS
 from simstudy.lifetime.methods.workbench import Target
 from simstudy.lifetime.model.reading import choose
 
@@ -141,7 +141,7 @@ class Reader:
     def _own(self, spec: Spec, common: dict[str, Any]) -> Method | None:
         # Reading a user's code takes imports that other grids do without.
         from simstudy.custom.estimator import load_estimator
-        from simstudy.lifetime.methods.own import OwnMethod
+        from simstudy.lifetime.methods.own.method import OwnMethod
 
         label, found = common["label"], Problems()
         self._refuse_others(label, spec, ("level", *_OWN_KEYS), "a Python estimator")

@@ -7,11 +7,11 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from simstudy.kernels.random import new_stream
-from simstudy.lifetime.methods.derived import Derived
-from simstudy.lifetime.methods.fitter import Fitter
-from simstudy.lifetime.methods.priors import Prior, weak_prior
-from simstudy.lifetime.methods.quantities import Quantities, new_quantities
-from simstudy.lifetime.methods.solver import new_fitter
+from simstudy.lifetime.methods.bayes.priors import Prior, weak_prior
+from simstudy.lifetime.methods.classical.fitter import Fitter
+from simstudy.lifetime.methods.classical.solver import new_fitter
+from simstudy.lifetime.methods.quantities.derived import Derived
+from simstudy.lifetime.methods.quantities.evaluation import Quantities, new_quantities
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.sample import Sample

@@ -23,9 +23,7 @@ from simstudy.lifetime.sampling.rig import (
     withdraw,
 )
 from simstudy.lifetime.sampling.sample import Sample
-
-# A share such as 0.57 of 100 units is a hair short of 57 in binary.
-_ROUNDING = 1e-9
+from simstudy.lifetime.sampling.schemes import ROUNDING
 
 
 def in_order(rig: Rig, arm: ArmRig, sample: Sample) -> int:
@@ -108,7 +106,7 @@ def relabelled(rig: Rig, arm: ArmRig, sample: Sample) -> int:
         while stop < arm.n and (stage == sample.steps or rig.gaps[stop] <= rig.step_levels[stage]):
             stop += 1
         for i in range(start, stop):
-            rig.spare[i] = i - start + 1 <= (stop - start) * (1 - arm.censored) + _ROUNDING
+            rig.spare[i] = i - start + 1 <= (stop - start) * (1 - arm.censored) + ROUNDING
         start = stop
     return _sort_out(rig, arm, sample)
 
@@ -122,7 +120,7 @@ def inspected(rig: Rig, arm: ArmRig, sample: Sample) -> int:
         while units > 0 and level + rig.gaps[count + k] / units <= limits[k]:
             levels[count] = level = level + rig.gaps[count + k] / units
             units, count = units - 1, count + 1
-        leaving[k] = math.floor(arm.withdrawn[k] * units + _ROUNDING)
+        leaving[k] = math.floor(arm.withdrawn[k] * units + ROUNDING)
         level, units = limits[k], units - leaving[k]
     append(sample, arm, count, 1.0)
     for k in range(arm.inspection_count):
@@ -141,7 +139,7 @@ def counted(rig: Rig, arm: ArmRig, sample: Sample) -> int:
             failures = _binomial(units, limits[k] - level, luck[k])
             if failures > 0:
                 add_span(sample, time, arm.inspections[k], failures, 1)
-            leaving = math.floor(arm.withdrawn[k] * (units - failures) + _ROUNDING)
+            leaving = math.floor(arm.withdrawn[k] * (units - failures) + ROUNDING)
             level, time, units = limits[k], arm.inspections[k], units - failures - leaving
             withdraw(rig, arm, sample, time, level, float(leaving))
     return 0

@@ -7,6 +7,8 @@ from enum import Enum
 from simstudy.lifetime.model.plans import Stress
 
 MAX_UNITS = 10_000_000
+ROUNDING = 1e-9
+"""Added before a share of units is rounded down, as 0.57 of 100 is a hair short of 57 in binary."""
 
 
 class Rule(Enum):

@@ -14,13 +14,12 @@ import numpy as np
 from simstudy.kernels.cache import Routine, routine
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.sampling.rig import FIRST_INSPECTION, T_ADAPT, T_MAX, T_MIN
-from simstudy.lifetime.sampling.schemes import ArmDesign, Rule
+from simstudy.lifetime.sampling.schemes import ROUNDING, ArmDesign, Rule
 from simstudy.planning.expected.chain import Chain, advance, binomial_means
 
 MOST_WORK = 2e9
 """A bound on a chain's operations, most of which it skips. Past it, simulation is quicker."""
 _ONE = np.ones(1)
-_WHOLE = 1e-9
 """As in the generators, a share of the survivors that is this close to a whole number is one."""
 
 
@@ -164,7 +163,7 @@ def _inspected(arm: ArmDesign, levels: Sequence[float]) -> Exposure:
         on_test, running = _run(chain, exposure=stop - start)
         found.on_test.append(Piece(start, stop, 1, on_test[:1], start, is_timed=is_timed))
         found.running.append(Piece(start, stop, units, running, start))
-        kept = left - np.floor(share * left + _WHOLE)
+        kept = left - np.floor(share * left + ROUNDING)
         chances, start = np.bincount(kept.astype(int), chain.ended[:, 0]), stop
     return found
 

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 from matplotlib.figure import Figure
 
-from simstudy.lifetime.methods.bayes import BayesMethod
+from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.publish.figures.style import (
     COLOURS,
     GREY,

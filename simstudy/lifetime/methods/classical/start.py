@@ -14,8 +14,8 @@ from simstudy.kernels.lanes import WIDTH, load, store, where
 from simstudy.kernels.newton import Outcome, Point, copy, new_search
 from simstudy.kernels.structs import Floats, floats
 from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.fitter import Fitter
-from simstudy.lifetime.methods.objectives import count_at_risk
+from simstudy.lifetime.methods.classical.fitter import Fitter
+from simstudy.lifetime.methods.classical.objectives import count_at_risk
 from simstudy.lifetime.model.curves import log_acceleration
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, dot, kernel, pad, points_like

@@ -14,12 +14,12 @@ from simstudy.kernels.draws import count_below, quantile
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import copy
 from simstudy.kernels.structs import Floats, Matrix, floats
-from simstudy.lifetime.methods.bootstrap import Refits, Refitted
-from simstudy.lifetime.methods.fits import Fit, FitStep
-from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
+from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.classical.solver import new_criterion, new_fitter
 from simstudy.lifetime.methods.percentiles import DrawSet, LimitsStep
-from simstudy.lifetime.methods.quantities import report
-from simstudy.lifetime.methods.solver import new_criterion, new_fitter
+from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Workbench

@@ -6,16 +6,16 @@ from dataclasses import dataclass
 from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.newton import Outcome, Search, new_search
-from simstudy.lifetime.methods.fits import Fit
-from simstudy.lifetime.methods.fitter import Estimate
-from simstudy.lifetime.methods.posterior import (
+from simstudy.lifetime.methods.bayes.posterior import (
     Marginal,
     Posterior,
     coordinate_of,
     minus_log_posterior,
     new_posterior,
 )
-from simstudy.lifetime.methods.priors import Prior
+from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fitter import Estimate
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Target, Workbench

@@ -21,18 +21,18 @@ from simstudy.kernels.newton import (
     refactorise,
 )
 from simstudy.kernels.structs import Floats, Matrix, floats
-from simstudy.lifetime.methods.fits import Fit, FitStep
-from simstudy.lifetime.methods.losses import Transform
-from simstudy.lifetime.methods.mode import Mode, ModeStep
-from simstudy.lifetime.methods.posterior import (
+from simstudy.lifetime.methods.bayes.losses import Transform
+from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
+from simstudy.lifetime.methods.bayes.posterior import (
     Posterior,
     change_coordinates,
     excess_at,
     log_prior,
     new_posterior,
 )
-from simstudy.lifetime.methods.priors import Prior
-from simstudy.lifetime.methods.quantities import Quantities, QuantityRow, evaluate
+from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.quantities.evaluation import Quantities, QuantityRow, evaluate
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Target, Workbench

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from simstudy.engine.study import Extra
-from simstudy.lifetime.methods.bootstrap import Refits, Refitted
-from simstudy.lifetime.methods.estimators import CLASSICAL, why_undefined
-from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL, why_undefined
+from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.intervals import INTERVALS, Given, why_misfit
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.workbench import Need, Workbench

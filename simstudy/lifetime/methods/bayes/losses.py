@@ -16,7 +16,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, total, where
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.kernels.vector_math import expm1, log
-from simstudy.lifetime.methods.chain import Chain
+from simstudy.lifetime.methods.bayes.chain import Chain
 from simstudy.lifetime.methods.percentiles import DrawSet
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step

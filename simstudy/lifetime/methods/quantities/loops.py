@@ -14,7 +14,7 @@ from simstudy.kernels.primitives import Exp
 from simstudy.kernels.program import Jet, pairs, text
 from simstudy.kernels.stable import log_of, stabilise
 from simstudy.kernels.writing import Block, module
-from simstudy.lifetime.methods.derived import KINDS, At, Kind
+from simstudy.lifetime.methods.quantities.derived import KINDS, At, Kind
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.symbolic import Formulas, T
 

@@ -14,9 +14,9 @@ from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point, new_point
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.kernels.vector_math import exp, log
-from simstudy.lifetime.methods.fitter import Fitter
-from simstudy.lifetime.methods.priors import Prior
-from simstudy.lifetime.methods.scorer import Scorer, begin_scoring, new_scorer, score
+from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.bayes.scorer import Scorer, begin_scoring, new_scorer, score
+from simstudy.lifetime.methods.classical.fitter import Fitter
 from simstudy.lifetime.model.model import Model
 
 BATCH = 256

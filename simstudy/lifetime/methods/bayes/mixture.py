@@ -13,7 +13,7 @@ from simstudy.kernels.lanes import WIDTH, load, spread, store, total
 from simstudy.kernels.newton import copy
 from simstudy.kernels.random import fill_uniform
 from simstudy.kernels.vector_math import exp, log
-from simstudy.lifetime.methods.components import (
+from simstudy.lifetime.methods.bayes.components import (
     MOST_COMPONENTS,
     Mixture,
     evaluate,
@@ -21,9 +21,9 @@ from simstudy.lifetime.methods.components import (
     nearest_to,
     refit,
 )
-from simstudy.lifetime.methods.posterior import BATCH, surround
-from simstudy.lifetime.methods.ridges import follow_ridges
-from simstudy.lifetime.methods.walk import advance, begin, fill_t, weigh
+from simstudy.lifetime.methods.bayes.posterior import BATCH, surround
+from simstudy.lifetime.methods.bayes.ridges import follow_ridges
+from simstudy.lifetime.methods.bayes.walk import advance, begin, fill_t, weigh
 
 _NEW_IN_A_ROUND = 3
 _ROUNDS = 25

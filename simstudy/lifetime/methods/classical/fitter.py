@@ -5,7 +5,7 @@ from collections.abc import Callable
 from simstudy.kernels.newton import Point, Search
 from simstudy.kernels.simplex import Simplex
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
-from simstudy.lifetime.methods.screening import Needs
+from simstudy.lifetime.methods.classical.screening import Needs
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.points import Points
 from simstudy.lifetime.sampling.sample import Sample

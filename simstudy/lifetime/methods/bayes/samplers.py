@@ -8,8 +8,8 @@ from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, whe
 from simstudy.kernels.newton import copy, invert_hessian
 from simstudy.kernels.random import fill_exponential, fill_normal_pairs
 from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.posterior import BATCH, position_at, score_batch, surround
-from simstudy.lifetime.methods.walk import FREEDOM, Walk, advance, begin, fill_t
+from simstudy.lifetime.methods.bayes.posterior import BATCH, position_at, score_batch, surround
+from simstudy.lifetime.methods.bayes.walk import FREEDOM, Walk, advance, begin, fill_t
 
 _PROBE = 2.0
 _REACH = 4.0

@@ -16,9 +16,9 @@ from simstudy.engine.study import MESSAGE, P_VALUE, Extra
 from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.method import Method, Results
-from simstudy.lifetime.methods.quantities import Quantities, QuantityRow
+from simstudy.lifetime.methods.own.views import ModelView
+from simstudy.lifetime.methods.quantities.evaluation import Quantities, QuantityRow
 from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.methods.views import ModelView
 from simstudy.lifetime.methods.workbench import Need, Workbench
 
 _STATUSES = np.array([Status.__members__.get(w.upper(), Status.ERROR) for w in outcomes.STATUSES])

@@ -10,7 +10,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point, copy
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.methods.fitter import Fitter
+from simstudy.lifetime.methods.classical.fitter import Fitter
 from simstudy.lifetime.model.points import dot
 from simstudy.lifetime.sampling.sample import Sample
 

@@ -18,11 +18,11 @@ from simstudy.kernels.newton import (
 )
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import Floats, address_of, floats
-from simstudy.lifetime.methods.estimators import CLASSICAL
-from simstudy.lifetime.methods.fitter import Criterion, Estimate, Fitter
-from simstudy.lifetime.methods.objectives import over_quantiles, over_spacings, share_arms
-from simstudy.lifetime.methods.screening import new_needs, screen
-from simstudy.lifetime.methods.start import add_start, plot_size
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL
+from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter
+from simstudy.lifetime.methods.classical.objectives import over_quantiles, over_spacings, share_arms
+from simstudy.lifetime.methods.classical.screening import new_needs, screen
+from simstudy.lifetime.methods.classical.start import add_start, plot_size
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
@@ -120,12 +120,14 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         raise ValueError(f"{name} needs a sample with each failure timed, and in a row of its own")
 
     def write_term() -> str:
-        from simstudy.lifetime.methods.term_loop import term
+        from simstudy.lifetime.methods.classical.term_loop import term
 
         return term(estimator.term, fitter.dimension)
 
     recipe = f"{estimator.term} in {fitter.dimension}"
-    criterion.term = generated("term", recipe, write_term, "simstudy.lifetime.methods.term_loop")
+    criterion.term = generated(
+        "term", recipe, write_term, "simstudy.lifetime.methods.classical.term_loop"
+    )
     criterion.weigh, criterion.objective = routine(estimator.weigh), routine(estimator.objective)
     if estimator.objective in (over_spacings, over_quantiles):
         fitter.other = points_like(sample, len(sample.time) * min(sample.causes, 2))

@@ -8,15 +8,15 @@ import numpy as np
 from simstudy.engine.study import Extra, Factors
 from simstudy.errors import Problems
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.approximations import APPROXIMATIONS, Lindley, TierneyKadane
-from simstudy.lifetime.methods.chain import SAMPLER_NAMES, Chain, Kept
-from simstudy.lifetime.methods.fits import Fit
+from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS, Lindley, TierneyKadane
+from simstudy.lifetime.methods.bayes.chain import SAMPLER_NAMES, Chain, Kept
+from simstudy.lifetime.methods.bayes.losses import LOSSES, Expectation, Loss, Transform
+from simstudy.lifetime.methods.bayes.mode import Mode
+from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.intervals import INTERVALS, why_misfit
-from simstudy.lifetime.methods.losses import LOSSES, Expectation, Loss, Transform
 from simstudy.lifetime.methods.method import Method, Results
-from simstudy.lifetime.methods.mode import Mode
 from simstudy.lifetime.methods.percentiles import Percentiles
-from simstudy.lifetime.methods.priors import Prior
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Workbench
 from simstudy.measures.mixing import diagnostic_name

@@ -13,8 +13,8 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, Lanes, load, store
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.lifetime.methods.derived import Derived
-from simstudy.lifetime.methods.fitter import Estimate
+from simstudy.lifetime.methods.classical.fitter import Estimate
+from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.model.model import Model
 
 
@@ -115,12 +115,12 @@ def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Qu
         details, inputs = ("of_formula", "missing", ("missing",), False), [math.nan] * 4
 
     def write() -> str:
-        from simstudy.lifetime.methods import quantity_loops
+        from simstudy.lifetime.methods.quantities import loops
 
-        return getattr(quantity_loops, details[0])(model, *details[1:])
+        return getattr(loops, details[0])(model, *details[1:])
 
     recipe = repr((model.recipe, list(model.parameters) * bool(item.formula), details))
-    kernel = generated("quantity", recipe, write, "simstudy.lifetime.methods.quantity_loops")
+    kernel = generated("quantity", recipe, write, "simstudy.lifetime.methods.quantities.loops")
     return Quantity(kernel=kernel, inputs=np.array(inputs, float))
 
 

@@ -13,8 +13,8 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point
 from simstudy.kernels.vector_math import log1p
-from simstudy.lifetime.methods.fitter import Fitter
-from simstudy.lifetime.methods.objectives import (
+from simstudy.lifetime.methods.classical.fitter import Fitter
+from simstudy.lifetime.methods.classical.objectives import (
     count_at_risk,
     over_hazards,
     over_quantiles,

@@ -13,7 +13,7 @@ from simstudy.kernels.newton import Point, Search, new_search
 from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.kernels.vector_math import exp, log
-from simstudy.lifetime.methods.posterior import BATCH, Batch, score_batch
+from simstudy.lifetime.methods.bayes.posterior import BATCH, Batch, score_batch
 
 FREEDOM = 4
 """Of the t distributions that propose draws."""

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, sqrt, store, total
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.lifetime.methods.posterior import BATCH
-from simstudy.lifetime.methods.walk import FREEDOM, Walk
+from simstudy.lifetime.methods.bayes.posterior import BATCH
+from simstudy.lifetime.methods.bayes.walk import FREEDOM, Walk
 
 MOST_COMPONENTS = 64
 # The share of the proposals that is spread evenly, so that no component is forgotten.

@@ -11,16 +11,16 @@ from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.random import seek
 from simstudy.kernels.structs import Floats
 from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.components import Mixture, new_mixture
-from simstudy.lifetime.methods.mixture import mixture_chain
-from simstudy.lifetime.methods.mode import Mode, ModeStep
+from simstudy.lifetime.methods.bayes.components import Mixture, new_mixture
+from simstudy.lifetime.methods.bayes.mixture import mixture_chain
+from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
+from simstudy.lifetime.methods.bayes.posterior import new_batch
+from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
+from simstudy.lifetime.methods.bayes.walk import Walk, new_walk
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
-from simstudy.lifetime.methods.posterior import new_batch
-from simstudy.lifetime.methods.quantities import Quantities, derive
-from simstudy.lifetime.methods.samplers import SAMPLERS
+from simstudy.lifetime.methods.quantities.evaluation import Quantities, derive
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
-from simstudy.lifetime.methods.walk import Walk, new_walk
 from simstudy.lifetime.methods.workbench import Workbench
 
 SAMPLER_NAMES = (*SAMPLERS, "mixture")

@@ -8,7 +8,7 @@ import math
 
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.newton import Outcome, copy, invert_hessian
-from simstudy.lifetime.methods.components import (
+from simstudy.lifetime.methods.bayes.components import (
     MOST_COMPONENTS,
     Mixture,
     factorise,

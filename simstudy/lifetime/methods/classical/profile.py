@@ -13,10 +13,15 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled
 from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.methods.fits import Fit
-from simstudy.lifetime.methods.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
 from simstudy.lifetime.methods.percentiles import LimitsStep
-from simstudy.lifetime.methods.quantities import Quantities, QuantityRow, evaluate, link_error
+from simstudy.lifetime.methods.quantities.evaluation import (
+    Quantities,
+    QuantityRow,
+    evaluate,
+    link_error,
+)
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job
 from simstudy.lifetime.methods.workbench import Target, Workbench

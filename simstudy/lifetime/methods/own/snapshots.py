@@ -11,8 +11,8 @@ import numpy as np
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import copy
 from simstudy.kernels.structs import Matrix
+from simstudy.lifetime.methods.own.views import ArmView, SampleView, Seen
 from simstudy.lifetime.methods.steps import Job, Step
-from simstudy.lifetime.methods.views import ArmView, SampleView, Seen
 from simstudy.lifetime.methods.workbench import Workbench
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.arms import MASKED, Arm

@@ -1,0 +1,1 @@
+"""Priors, posteriors, their samplers and approximations, and losses."""

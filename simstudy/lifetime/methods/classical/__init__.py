@@ -1,0 +1,1 @@
+"""Estimators that minimise a criterion: their terms, starts, search and profiles."""

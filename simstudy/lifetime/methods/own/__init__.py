@@ -1,0 +1,1 @@
+"""A user's estimator in Python, and what it sees."""
