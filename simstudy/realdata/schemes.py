@@ -8,10 +8,7 @@ import numpy as np
 from simstudy.kernels.structs import Floats, Ints
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.lifetime.sampling.reading import MAX_INSPECTIONS
-from simstudy.lifetime.sampling.schemes import ArmDesign, Rule
-
-# A share such as 0.57 of 100 units is a hair short of 57 in binary.
-_ROUNDING = 1e-9
+from simstudy.lifetime.sampling.schemes import ROUNDING, ArmDesign, Rule
 
 
 class Mismatch(Exception):
@@ -37,7 +34,7 @@ def censor(whole: Arm, design: ArmDesign, rng: np.random.Generator) -> Arm:
     else:
         stages = np.split(lives, np.searchsorted(lives, whole.stress.tau, "right"))
         share = 1 - design.censored
-        kept = [np.arange(1, len(s) + 1) <= len(s) * share + _ROUNDING for s in stages]
+        kept = [np.arange(1, len(s) + 1) <= len(s) * share + ROUNDING for s in stages]
         failed, ends = np.concatenate(kept), lives
     left = ends[~failed]
     return withdrawing(_only(whole, np.flatnonzero(failed)), left, np.ones(len(left)))
@@ -183,7 +180,7 @@ def _inspected_failures(lives: Floats, design: ArmDesign, rng: np.random.Generat
     on_test = np.arange(len(lives))
     for visit, share in zip(design.inspections, design.withdrawn, strict=True):
         survivors = np.flatnonzero(lives[on_test] > visit)
-        leaving = math.floor(share * len(survivors) + _ROUNDING)
+        leaving = math.floor(share * len(survivors) + ROUNDING)
         on_test = np.delete(on_test, rng.choice(survivors, leaving, replace=False))
     return on_test
 
@@ -201,7 +198,7 @@ def _with_inspections(arm: Arm, design: ArmDesign) -> Arm:
     for failures, share in zip(failed, design.withdrawn, strict=True):
         if failures > units:
             raise Mismatch(f"too few of its {design.n:,} units are left to fail")
-        leaving.append(math.floor(share * (units - failures) + _ROUNDING))
+        leaving.append(math.floor(share * (units - failures) + ROUNDING))
         units -= failures + leaving[-1]
     spans = np.column_stack([np.append(0, visits[:-1]), visits, failed])[failed > 0]
     is_counted = design.rule == Rule.COUNTED
