@@ -6,7 +6,10 @@ covariance of their scores, by the delta method, gives the much smaller error of
 """
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache, partial
+from itertools import combinations
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -56,7 +59,14 @@ def rank(dataset: xr.Dataset) -> Ranking | None:
     """The ranking, or None without two estimators that can be compared."""
     source = Replicates(dataset)
     notes: list[str] = []
-    rivals, shared = _field(source, notes)
+    rivals, shared, apart = _field(source, notes)
+    notes += [sentence for own in apart for sentence in _apart(source, *own)]
+    return _rank(source, rivals, shared, notes)
+
+
+def _rank(
+    source: Replicates, rivals: NDArray[np.intp], shared: Flags, notes: list[str]
+) -> Ranking | None:
     if len(rivals) < 2:
         return None
     names = np.array(source.estimators)[rivals]
@@ -64,12 +74,12 @@ def rank(dataset: xr.Dataset) -> Ranking | None:
     remarks: dict[str, list[Any]] = defaultdict(list)
     replicates = 0
     for batch in source.batches():
-        cells, run = source.estimates(batch), source.counts(batch)[:, rivals].max(axis=1)
-        shape = (len(run), len(source.estimators), len(source.parameters), cells.error.shape[1])
-        known = ~np.isnan(source.truth(batch))
-        for row, error in enumerate(cells.error.reshape(shape)):
-            one = _compare(error[np.ix_(rivals, np.flatnonzero(shared & known[row]))])
-            for remark in _remarks(one, names, run[row], (shared & known[row]).any()):
+        run, known = source.counts(batch)[:, rivals].max(axis=1), ~np.isnan(source.truth(batch))
+        read = lru_cache(1)(partial(_errors, source, batch))
+        for row, judged in enumerate(known & shared):
+            at = (row, *np.ix_(rivals, np.flatnonzero(judged)))
+            one = _compare(lambda k: read(k)[at], source.stretches())  # noqa: B023
+            for remark in _remarks(one, names, run[row], judged.any()):
                 remarks[remark].append(source.scenarios["scenario"].iloc[batch.start + row])
             if one is not None:
                 found[batch.start + row] = one
@@ -141,61 +151,99 @@ def scenarios_named(ids: list[Any]) -> str:
     return f"scenario {ids[0]}" if len(ids) == 1 else f"{len(ids):,} scenarios ({first_few(ids)})"
 
 
-def _field(source: Replicates, notes: list[str]) -> tuple[NDArray[np.intp], Flags]:
-    """The estimators to rank, and the parameters that all of those estimate."""
+def _field(
+    source: Replicates, notes: list[str]
+) -> tuple[NDArray[np.intp], Flags, list[tuple[Flags, Flags, Flags]]]:
+    """The estimators to rank, on the most parameters that any two share, and the arguments of
+    `_apart` for those that estimate fewer."""
     if not source.parameters:
-        return np.arange(0), np.zeros(0, bool)
+        return np.arange(0), np.zeros(0, bool), []
     succeeds = np.zeros(len(source.estimators), bool)
     for batch in source.batches():
         succeeds |= (count(source.status(batch) == 0) > 1).any(axis=0)
     known = ~np.isnan(source.truth(slice(0, len(source.scenarios)))).all(axis=0)
     judged = source.estimated & known
-    rivals = np.flatnonzero(succeeds & judged.any(axis=1))
-    while len(rivals) and not judged[rivals].all(axis=0).any():
-        rivals = np.delete(rivals, judged[rivals].sum(axis=1).argmin())
-    for position, name in enumerate(source.estimators):
-        if position in rivals or not source.estimated[position].any():
+    able = succeeds & judged.any(axis=1)
+
+    def covering(parameters: Flags) -> Flags:
+        return np.asarray(able & judged[:, parameters].all(axis=1) & parameters.any())
+
+    shared = max(
+        (one & other for one, other in combinations(judged[able], 2)),
+        key=lambda both: (both.sum(), covering(both).sum()),
+        default=np.zeros_like(known),
+    )
+    rivals, apart = covering(shared), {}
+    for position, (name, own) in enumerate(zip(source.estimators, judged, strict=True)):
+        if rivals[position] or not source.estimated[position].any():
             continue
         if not succeeds[position]:
             notes.append(f"{name} is not ranked, as it has no two successful fits in any scenario.")
-        elif not judged[position].any():
+        elif not own.any():
             notes.append(f"{name} is not ranked, as what it estimates has no true value.")
-        else:
+        elif covering(own).sum() < 2:
             notes.append(f"{name} is not ranked, as it estimates other parameters than the rest.")
-    shared = np.asarray(judged[rivals].all(axis=0))
+        else:
+            apart[own.tobytes()] = (able & (judged == own).all(axis=1), covering(own), own)
     if lost := [p for p, out in zip(source.parameters, known & ~shared, strict=True) if out]:
         notes.append(f"The ranking leaves out {first_few(lost)}, which not every method estimates.")
-    return rivals, shared
+    return np.flatnonzero(rivals), shared, list(apart.values())
 
 
-def _compare(error: Floats) -> _Scenario | None:
-    """`error` is one scenario's (estimator, parameter, replicate)."""
-    usable = ~np.isnan(error)
+def _apart(source: Replicates, methods: Flags, rivals: Flags, parameters: Flags) -> list[str]:
+    """Where `methods`, which estimate only these `parameters`, stand among all that do."""
+    ranking = _rank(source, np.flatnonzero(rivals), parameters, [])
+    which = first_few(np.array(source.parameters)[parameters].tolist())
+    sentences = []
+    for name in np.array(source.estimators)[methods]:
+        sentence = f"{name} is ranked apart, on {which} only"
+        if ranking is not None:
+            table = ranking.overall
+            (own,) = table[table["estimator"] == name].itertuples()
+            sentence += f": it is number {own.rank} of {len(table)}"
+            if own.rank != 1 and pd.notna(own.relative_mse):
+                best = table["estimator"].iloc[0]
+                sentence += f", with {own.relative_mse:.3g} times the MSE of {best}"
+                sentence += f" (MCSE {own.mcse:.2g})"
+        sentences.append(f"{sentence}.")
+    return sentences
+
+
+def _errors(source: Replicates, batch: slice, stretch: int) -> Floats:
+    return source.errors(batch, source.stretches()[stretch])
+
+
+def _compare(errors: Callable[[int], Floats], stretches: list[slice]) -> _Scenario | None:
+    """`errors` gives one scenario's (estimator, parameter, replicate) in each of the stretches."""
+    usable = np.concatenate([~np.isnan(errors(k)) for k in range(len(stretches))], axis=-1)
     estimable = (count(usable) > 1).any(axis=0)
     if not estimable.any():
         return None
-    if not estimable.all():
-        error, usable = error[:, estimable], usable[:, estimable]
-    present = np.ones(len(error), bool)
+    kept = slice(None) if estimable.all() else estimable
+    usable = usable[:, kept]
+    present = np.ones(len(usable), bool)
     while (count(common := np.asarray(usable[present].all(axis=0))) < 2).any():
         present[np.where(present, count(usable).min(axis=1), np.inf).argmin()] = False
     if not present.any():
         return None
     used = count(common)
-    loss = np.square(np.clip(error, -LARGEST_ERROR, LARGEST_ERROR))
-    loss[~(common & present[:, None, None])] = 0
-    mse = loss.sum(axis=2) / used
-    # What each replicate adds to a log MSE.
+
+    @lru_cache(1)
+    def losses(k: int) -> Floats:
+        loss: Floats = np.square(np.clip(errors(k)[:, kept], -LARGEST_ERROR, LARGEST_ERROR))
+        loss[~(common[:, stretches[k]] & present[:, None, None])] = 0
+        return loss
+
+    mse = np.sum([losses(k).sum(axis=2) for k in range(len(stretches))], axis=0) / used
     positive = mse > 0
-    loss -= mse[:, :, None] * common
-    loss *= (positive / np.where(positive, mse, 1) / np.sqrt(used * (used - 1.0)))[:, :, None]
-
-    def covariance(parameters: Flags | slice) -> Floats:
-        influence = loss[:, parameters].sum(axis=1)
-        return np.asarray(influence @ influence.T)
-
-    whole = covariance(slice(None))
-    comparable = whole if positive.all() else covariance(positive.all(axis=0))
+    weight = positive / np.where(positive, mse, 1) / np.sqrt(used * (used - 1.0))
+    whole, comparable = np.zeros((2, len(mse), len(mse)))
+    for k, stretch in enumerate(stretches):
+        # What each replicate adds to a log MSE.
+        terms = (losses(k) - mse[:, :, None] * common[:, stretch]) * weight[:, :, None]
+        for covariance, parameters in ((whole, slice(None)), (comparable, positive.all(axis=0))):
+            influence = terms[:, parameters].sum(axis=1)
+            covariance += influence @ influence.T
     mse[~present] = np.inf
     return _Scenario(mse, whole, comparable, int(common.all(axis=0).sum()))
 

@@ -20,6 +20,8 @@ BATCH_VALUES = 1_000_000
 """Values of one variable read at once. A read costs about a millisecond whatever its size."""
 
 Flags = NDArray[np.bool_]
+ALL = slice(None)
+_POINT = ("estimator", "parameter", "replicate")
 
 
 class Replicates:
@@ -46,14 +48,28 @@ class Replicates:
         return name in self._dataset.variables
 
     def batches(self) -> Iterator[slice]:
-        """Ranges of scenarios, by position, that are small enough to hold in memory."""
-        methods = max(len(self.estimators), len(self.intervals))
-        width = max(len(self.parameters), len(self.settings.alphas))
-        # A summary has dozens of rows for a cell, however few its replicates.
-        values = max(self._dataset.sizes["replicate"], 200) * methods * width
-        step = max(1, BATCH_VALUES // max(1, values))
+        """Ranges of scenarios, by position: a few that are small, or one of any size."""
+        step = max(1, BATCH_VALUES // self._values_of_scenario)
         for start in range(0, len(self.scenarios), step):
             yield slice(start, min(start + step, len(self.scenarios)))
+
+    @property
+    def is_large(self) -> bool:
+        """Whether one scenario is too much to hold, so that it must be taken in parts."""
+        return self._values_of_scenario > BATCH_VALUES
+
+    def stretches(self) -> list[slice]:
+        """Ranges of replicates, over which a batch can be held whole."""
+        total = self._dataset.sizes["replicate"]
+        step = max(200, BATCH_VALUES * max(total, 200) // self._values_of_scenario)
+        return [slice(start, start + step) for start in range(0, max(total, 1), step)]
+
+    @property
+    def _values_of_scenario(self) -> int:
+        methods = max(len(self.estimators), len(self.intervals), 1)
+        width = max(len(self.parameters), len(self.settings.alphas), 1)
+        # A summary has dozens of rows for a cell, however few its replicates.
+        return max(self._dataset.sizes["replicate"], 200) * methods * width
 
     @cached_property
     def estimated(self) -> Flags:
@@ -71,8 +87,11 @@ class Replicates:
         def look(batch: slice) -> Flags:
             ok = self.status(batch) == 0
             succeeded[:, 0] |= ok.any(axis=(0, 2))
-            values = self._read("estimate", batch, ("estimator", "parameter", "replicate"))
-            return np.asarray((~np.isnan(values) & ok[:, :, None]).any(axis=(0, 3)))
+            found = np.zeros(shape, bool)
+            for stretch in self.stretches():
+                values = self._read("estimate", batch, _POINT, replicate=stretch)
+                found |= (~np.isnan(values) & ok[:, :, None, stretch]).any(axis=(0, 3))
+            return found
 
         seen = self._ever(look, ~allowed)
         return allowed & (seen | ~succeeded)
@@ -95,31 +114,41 @@ class Replicates:
             self.gives(P_VALUE) | (self.has(P_VALUE) & (idle | np.array(stated, bool)))
         )
 
-    def estimates(self, batch: slice) -> Estimates:
+    def estimates(self, batch: slice, methods: slice = ALL, cells: slice = ALL) -> Estimates:
         """The cells are (scenario, estimator, parameter), flattened."""
-        status = self.status(batch)
-        estimate = self._cells("estimate", batch, "estimator")
+        status = self.status(batch)[:, methods]
+        estimate = self._cells("estimate", batch, "estimator", methods, cells)
         unusable = np.flatnonzero((status != 0)[:, :, None, :] | ~np.isfinite(estimate))
         estimate.ravel()[unusable] = np.nan
         if self.has_se:
-            se = self._cells("se", batch, "estimator")
+            se = self._cells("se", batch, "estimator", methods, cells)
             se.ravel()[unusable] = np.nan
         else:
             se = np.full_like(estimate, np.nan)
-        return Estimates(_flat(estimate), _flat(se), *self._truth_and_count(batch, status))
+        return Estimates(_flat(estimate), _flat(se), *self._truth_and_count(batch, status, cells))
 
-    def limits(self, batch: slice) -> Intervals:
+    def errors(self, batch: slice, stretch: slice) -> Floats:
+        """(scenario, estimator, parameter, replicate): each usable estimate less its truth."""
+        values = self._read("estimate", batch, _POINT, replicate=stretch)
+        usable = (self.status(batch)[:, :, None, stretch] == 0) & np.isfinite(values)
+        errors = np.array(values, dtype=float, order="C")
+        errors[~usable] = np.nan
+        errors -= self.truth(batch)[:, None, :, None]
+        return errors
+
+    def limits(self, batch: slice, methods: slice = ALL, cells: slice = ALL) -> Intervals:
         """The cells are (scenario, interval, parameter), flattened."""
         by_estimator = self.status(batch)
         # An interval that belongs to no estimator is judged by its limits alone.
         was_run = np.where((by_estimator == NOT_RUN).all(axis=1), NOT_RUN, 0).astype(np.int8)
         known = dict(zip(self.estimators, by_estimator.swapaxes(0, 1), strict=True))
-        status = np.stack([known.get(split_label(name)[0], was_run) for name in self.intervals], 1)
-        lower = self._cells("lower", batch, "interval")
-        upper = self._cells("upper", batch, "interval")
+        owners = [split_label(name)[0] for name in self.intervals[methods]]
+        status = np.stack([known.get(owner, was_run) for owner in owners], 1)
+        lower = self._cells("lower", batch, "interval", methods, cells)
+        upper = self._cells("upper", batch, "interval", methods, cells)
         unusable = np.flatnonzero((status != 0)[:, :, None, :] | np.isnan(lower) | np.isnan(upper))
         lower.ravel()[unusable] = upper.ravel()[unusable] = np.nan
-        return Intervals(_flat(lower), _flat(upper), *self._truth_and_count(batch, status))
+        return Intervals(_flat(lower), _flat(upper), *self._truth_and_count(batch, status, cells))
 
     def stored(self, name: str, batch: slice) -> Floats:
         """(scenario, estimator, replicate)"""
@@ -186,17 +215,27 @@ class Replicates:
             self._dataset = self._dataset.isel(interval=kept)
         return [labels[position] for position in kept]
 
-    def _truth_and_count(self, batch: slice, status: NDArray[Any]) -> tuple[Floats, Counts]:
+    def _truth_and_count(
+        self, batch: slice, status: NDArray[Any], cells: slice
+    ) -> tuple[Floats, Counts]:
         run = count(status != NOT_RUN)
-        truth, run = np.broadcast_arrays(self.truth(batch)[:, None, :], run[:, :, None])
+        truth, run = np.broadcast_arrays(self.truth(batch)[:, None, cells], run[:, :, None])
         return truth.reshape(-1, 1), run.ravel()
 
-    def _cells(self, name: str, batch: slice, method: str) -> Floats:
-        values = self._read(name, batch, (method, "parameter", "replicate"))
-        return np.array(values, dtype=float, order="C")
+    def _cells(self, name: str, batch: slice, method: str, methods: slice, cells: slice) -> Floats:
+        # The file holds a replicate's values together, so whole stretches read the quickest.
+        dims = (method, "parameter", "replicate")
+        values = np.empty(np.broadcast_to(0, self._shape(batch, dims))[:, methods, cells].shape)
+        for stretch in self.stretches():
+            values[..., stretch] = self._read(name, batch, dims, stretch)[:, methods, cells]
+        return values
 
-    def _read(self, name: str, batch: slice, dims: tuple[str, ...]) -> NDArray[Any]:
-        variable = self._dataset.variables[name].isel(scenario=batch, missing_dims="ignore")
+    def _read(
+        self, name: str, batch: slice, dims: tuple[str, ...], replicate: slice = ALL
+    ) -> NDArray[Any]:
+        variable = self._dataset.variables[name].isel(
+            scenario=batch, replicate=replicate, missing_dims="ignore"
+        )
         order = ("scenario", *dims)
         if extra := set(variable.dims) - set(order):
             raise InputError(f"the dataset's `{name}` has the unknown dimension {extra.pop()!r}")
@@ -204,10 +243,14 @@ class Replicates:
             [variable.dims.index(dim) for dim in order if dim in variable.dims]
         )
         values = values.reshape([variable.sizes.get(dim, 1) for dim in order])
-        return np.broadcast_to(values, self._shape(batch, dims))
+        return np.broadcast_to(values, self._shape(batch, dims, replicate))
 
-    def _shape(self, batch: slice, dims: tuple[str, ...]) -> tuple[int, ...]:
-        return (batch.stop - batch.start, *(self._dataset.sizes.get(dim, 1) for dim in dims))
+    def _shape(
+        self, batch: slice, dims: tuple[str, ...], replicate: slice = ALL
+    ) -> tuple[int, ...]:
+        sizes = dict(self._dataset.sizes)
+        sizes["replicate"] = len(range(sizes["replicate"])[replicate])
+        return (batch.stop - batch.start, *(sizes.get(dim, 1) for dim in dims))
 
     def _labels(self, dim: str) -> NDArray[Any]:
         if dim in self._dataset.variables:

@@ -1,7 +1,9 @@
 """Which rows a run's summary has in each scenario, and their numbers."""
 
-from collections.abc import Iterator, Sequence
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -10,7 +12,7 @@ from simstudy.measures.averages import Floats
 from simstudy.measures.cells import Estimates, Intervals, Numbers, Tests
 from simstudy.measures.choice import FamilyChoice
 from simstudy.measures.definitions import AIC_PICKED, MEASURES, Measure, measure_named
-from simstudy.measures.replicates import Replicates, split_label
+from simstudy.measures.replicates import ALL, Replicates, split_label
 from simstudy.measures.settings import alpha_label
 
 LABELS = ("estimator", "interval", "parameter", "measure")
@@ -39,6 +41,9 @@ class _Part(NamedTuple):
 
 _Key = tuple[type | str, int]
 """A kind of cell or a variable's name, and a method's position."""
+_Place = tuple[slice, slice]
+"""Some of a batch's scenarios, and some of a method's cells."""
+_Cells = TypeVar("_Cells", Estimates, Intervals)
 
 
 class Rows:
@@ -72,10 +77,13 @@ class Rows:
         numbers = np.empty((batch.stop - batch.start, len(self.labels), len(NUMBERS)))
         # A cell with too few usable replicates is meant to come out as NaN.
         with np.errstate(all="ignore"):
-            for key, chunk, cells in self._cells(batch):
+            for key, (chunk, among), cells in self._cells(batch):
                 if part := self._parts.get(key):
                     found = _evaluate(cells, part.measures)
-                    numbers[chunk, part.rows] = found[:, part.cells, part.columns]
+                    at = np.array(part.cells) - (among.start or 0)
+                    kept = (at >= 0) & (at < found.shape[1])
+                    rows, columns = np.array(part.rows)[kept], np.array(part.columns)[kept]
+                    numbers[chunk, rows] = found[:, at[kept], columns]
             for measure in self._sample:
                 if part := self._parts.get((measure.name, 0)):
                     values, run = self._source.of_sample(measure.name, batch)
@@ -151,12 +159,12 @@ class Rows:
         own = [i for i, owner in enumerate(self._owners) if owner == self._reference]
         return min(own, key=lambda i: kinds[i] != kinds[method], default=None)
 
-    def _cells(self, batch: slice) -> Iterator[tuple[_Key, slice, Any]]:
+    def _cells(self, batch: slice) -> Iterator[tuple[_Key, _Place, Any]]:
         """Each method's cells in some of the batch's scenarios, as (scenario, cell, replicate)."""
         source, kinds = self._source, {kind for kind, _ in self._parts}
         if kinds & {Estimates, Intervals}:
             yield from self._estimates_and_intervals(batch)
-        run, whole = source.counts(batch)[:, :, None], slice(None)
+        run, whole = source.counts(batch)[:, :, None], (ALL, ALL)
         if Tests in kinds:
             rejects = source.rejections(batch)
             each = np.broadcast_to(run, rejects.shape[:-1])
@@ -172,39 +180,65 @@ class Rows:
             for family, picked in enumerate(self._choice.picked(batch)):
                 yield (AIC_PICKED, family), whole, Numbers(picked[:, None], run.max(axis=1))
 
-    def _estimates_and_intervals(self, batch: slice) -> Iterator[tuple[_Key, slice, Any]]:
-        source, scenarios = self._source, batch.stop - batch.start
-
-        def by_method(methods: int, *arrays: Any) -> list[list[Any]]:
-            shape = (scenarios, methods, len(source.parameters))
-            whole = [array.reshape(*shape, *array.shape[1:]) for array in arrays]
-            return [[array[:, method] for array in whole] for method in range(methods)]
-
-        x, limits = source.estimates(batch), []
-        points = by_method(len(source.estimators), x.estimate, x.se, x.truth, x.replicates)
-        if source.intervals:
-            y = source.limits(batch)
-            limits = by_method(len(source.intervals), y.lower, y.upper, y.truth, y.replicates)
-        step = max(1, CHUNK_VALUES // max(1, len(source.parameters) * x.estimate.shape[1]))
-        for start in range(0, scenarios, step):
-            chunk, centres = slice(start, start + step), {}
-            reference = Estimates(*(array[chunk] for array in points[self._reference or 0]))
-            for method, arrays in enumerate(points):
-                cells = Estimates(*(array[chunk] for array in arrays))
-                cells.reference = reference
-                cells.loss = source.settings.stated(source.estimators[method], "loss")
+    def _estimates_and_intervals(self, batch: slice) -> Iterator[tuple[_Key, _Place, Any]]:
+        source = self._source
+        for place, point, interval in _pieces(source, batch):
+            reference, centres = point(self._reference or 0), {}
+            for method, name in enumerate(source.estimators):
+                is_reference = method == (self._reference or 0)
+                cells = replace(reference) if is_reference else point(method)
+                cells.reference, cells.loss = reference, source.settings.stated(name, "loss")
                 if method == self._reference:
                     cells.moments = reference.moments
-                yield (Estimates, method), chunk, cells
+                yield (Estimates, method), place, cells
                 if method in self._owners:
                     centres[method] = cells.moments.mean[..., None]
-            for method, arrays in enumerate(limits):
-                bounds = Intervals(*(array[chunk] for array in arrays))
-                if (owner := self._owners[method]) is not None:
+            for method, owner in enumerate(self._owners):
+                bounds = interval(method)
+                if owner is not None:
                     bounds.centre = centres[owner]
-                if (rival := self._rival_interval(method)) is not None:
-                    bounds.reference = Intervals(*(array[chunk] for array in limits[rival]))
-                yield (Intervals, method), chunk, bounds
+                if (
+                    source.settings.reference
+                    and (rival := self._rival_interval(method)) is not None
+                ):
+                    bounds.reference = interval(rival)
+                yield (Intervals, method), place, bounds
+
+
+def _pieces(
+    source: Replicates, batch: slice
+) -> Iterator[tuple[_Place, Callable[[int], Estimates], Callable[[int], Intervals]]]:
+    """The places of a batch, each with what gives an estimator's cells there, and an interval's.
+
+    A large scenario is read one parameter of one method at a time.
+    """
+    width, scenarios = len(source.parameters), batch.stop - batch.start
+
+    def cut(cells: _Cells, shape: tuple[int, int, int], chunk: slice, method: int) -> _Cells:
+        arrays = {k: v for k, v in vars(cells).items() if isinstance(v, np.ndarray)}
+        parts = {k: v.reshape(*shape, *v.shape[1:])[chunk, method] for k, v in arrays.items()}
+        return replace(cells, **parts)  # type: ignore[arg-type]
+
+    def one(read: Callable[[slice, slice, slice], _Cells], cell: slice, method: int) -> _Cells:
+        return cut(read(batch, slice(method, method + 1), cell), (1, 1, 1), ALL, 0)
+
+    if source.is_large:
+        for cell in (slice(k, k + 1) for k in range(width)):
+            yield (
+                (ALL, cell),
+                partial(one, source.estimates, cell),
+                partial(one, source.limits, cell),
+            )
+        return
+    points = source.estimates(batch)
+    limits: Any = source.limits(batch) if source.intervals else None
+    step = max(1, CHUNK_VALUES // max(1, width * points.estimate.shape[1]))
+    for chunk in (slice(start, start + step) for start in range(0, scenarios, step)):
+        yield (
+            (chunk, ALL),
+            partial(cut, points, (scenarios, len(source.estimators), width), chunk),
+            partial(cut, limits, (scenarios, len(source.intervals), width), chunk),
+        )
 
 
 def _evaluate(

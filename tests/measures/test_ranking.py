@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 from scipy import stats
@@ -116,3 +117,25 @@ def test_intervals_rank_by_the_distance_of_coverage_from_their_own_level():
     assert table["interval"].tolist() == ["exact", "wide"]
     assert table["off"][1] == table["cells"][1] == 8
     assert ranked(with_methods(dataset, mps={"level": 0.8}))["interval"][0] == "wide"
+
+
+def test_a_method_that_estimates_fewer_parameters_is_ranked_apart_and_narrows_nothing():
+    dataset = exponential_study()
+    dataset["estimate"][:, :, 2, 1] = np.nan
+    ranking, without = rank(dataset), rank(dataset.sel(estimator=["mle", "mps"]))
+    assert ranking.cells == 8
+    assert ranking.overall.equals(without.overall)
+    ratio = rank(dataset.sel(parameter=["lam"])).overall["relative_mse"].iloc[-1]
+    (note,) = ranking.notes
+    assert note.startswith(
+        f"ols is ranked apart, on lam only: it is number 3 of 3, with {ratio:.3g}"
+    )
+
+
+def test_a_scenario_too_large_to_hold_is_ranked_and_summarised_as_a_small_one(monkeypatch):
+    dataset = stop_early(exponential_study(700, grid={"reference": "mps"}), [450])
+    dataset["status"][1, ::7, 1] = 1
+    ranking, summary = rank(dataset), summarize(dataset)
+    monkeypatch.setattr("simstudy.measures.replicates.BATCH_VALUES", 1500)
+    pd.testing.assert_frame_equal(rank(dataset).overall, ranking.overall, rtol=1e-9)
+    pd.testing.assert_frame_equal(summarize(dataset), summary, rtol=1e-9)
