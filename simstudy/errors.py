@@ -59,7 +59,7 @@ class Problems:
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is no known `kind`, and offer the name that was meant or else all of them."""
-    choices = list(known)
+    choices = list(dict.fromkeys(known))
     if meant := nearest(name, choices):
         return f"unknown {kind} {name!r}; did you mean {meant!r}?"
     offer = f"; choose from {first_few(choices, _MAX_CHOICES_SHOWN)}" if choices else ""

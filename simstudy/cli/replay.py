@@ -65,22 +65,30 @@ def _results_text(plan: "Plan", block: "Block", truth: list[float]) -> str:
     from simstudy.engine.study import MESSAGE
 
     layout, row = plan.layout, {name: values[0] for name, values in block.items()}
-    parameters = list(enumerate(layout.parameters))
+
+    def parameters(label: str) -> list[tuple[int, str]]:
+        own = layout.methods.get(label, {}).get("parameters", layout.parameters)
+        return [(p, name) for p, name in enumerate(layout.parameters) if name in own]
+
     estimates = [
         (name, parameter, truth[p], row["estimate"][e, p], row["se"][e, p], layout.statuses[code])
         for e, (name, code) in enumerate(zip(layout.estimators, row["status"], strict=True))
-        for p, parameter in parameters
+        for p, parameter in parameters(name)
     ]
     limits = [
         (name, parameter, row["lower"][i, p], row["upper"][i, p])
         for i, name in enumerate(layout.intervals)
-        for p, parameter in parameters
+        for p, parameter in parameters(name.rpartition(".")[0])
     ]
     headers = ["estimator", "parameter", "truth", "estimate", "se", "status"]
-    parts = [tabulate(estimates, headers, floatfmt=".8g")]
+    parts = [tabulate(estimates, headers, floatfmt=".8g")] * bool(estimates)
     if limits:
         parts.append(tabulate(limits, ["interval", "parameter", "lower", "upper"], floatfmt=".8g"))
-    lines = []
+    lines = [
+        f"status of {name}: {layout.statuses[code]}"
+        for name, code in zip(layout.estimators, row["status"], strict=True)
+        if not parameters(name)
+    ]
     for name, extra in layout.extras.items():
         axes = [getattr(layout, f"{dim}s") for dim in extra.dims]
         for where, value in zip(product(*axes), row[name].flat, strict=True):

@@ -11,7 +11,7 @@ from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import Plan
 from simstudy.errors import counted, first_few
-from simstudy.measures.mixing import poor_mixing
+from simstudy.measures.doubts import doubts
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
 from simstudy.publish.verdict import verdict, wrapped
@@ -24,7 +24,7 @@ def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     frame = read_summary(folder.path, first=terminal.MOST_ROWS)
     files = [name for name in OUTPUTS if (folder.path / name).exists()]
     with netcdf.open_dataset(folder.results, cache=False) as results:
-        warnings = poor_mixing(results)
+        warnings = doubts(results)
     parts = [
         "\n".join(_opening(plan, finished)),
         terminal.render(frame, plan.attrs(complete=True), len(counts)),
@@ -40,7 +40,7 @@ def one_screen(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     """What ran, what it found, what failed, and how to see more."""
     frame, where = read_summary(folder.path), shlex.quote(str(folder.path))
     with netcdf.open_dataset(folder.results, cache=False) as results:
-        found, warnings = verdict(results, frame), _warnings_in_brief(poor_mixing(results))
+        found, warnings = verdict(results, frame), _warnings_in_brief(doubts(results))
     commands = [
         f"All the numbers:   simstudy {where} --full",
         f"For a manuscript:  simstudy tables {where} --figures",

@@ -15,6 +15,8 @@ class Function(NamedTuple):
     named: tuple[str, ...] = ()
     required: tuple[str, ...] = ()
     takes_any: bool = False
+    leading: tuple[str, ...] = ()
+    """The names of those that it is given by position."""
 
     def takes(self, name: str) -> bool:
         return self.takes_any or name in self.named
@@ -43,4 +45,5 @@ def read_function(code: Code, name: str, leading: int, problems: Problems) -> Fu
         named=tuple(a.name for a in rest),
         required=tuple(a.name for a in rest if a.default is a.empty),
         takes_any=any(a.kind == a.VAR_KEYWORD for a in arguments),
+        leading=tuple(a.name for a in arguments[:leading]),
     )

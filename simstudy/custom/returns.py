@@ -57,6 +57,11 @@ class Form:
                 row[start : start + width] = numbers
             else:
                 row[start] = number = _number(value, key)
+                if key == P_VALUE and number in (0, 1) and np.asarray(value).dtype.kind == "b":
+                    raise BadResult(
+                        "p_value must be a probability, not True or False; for the share of "
+                        "rejections, return the decision as one of the grid's `outputs`"
+                    )
                 if key == P_VALUE and (number < 0 or number > 1):
                     raise BadResult(f"p_value must be from 0 to 1, not {number!r}")
         if "estimate" not in entries and all(map(math.isnan, row[-1 - len(self.outputs) :])):

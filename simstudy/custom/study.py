@@ -45,9 +45,14 @@ class PythonStudy:
             needed |= dict.fromkeys(self.parameters, "is that parameter's true value")
         for name in needed.keys() - factors.keys():
             problems.add(f"missing factor {name!r}, which {needed[name]}")
+        for name in factors.keys() & calls.generate.leading:
+            problems.add(
+                f"{calls.generate.name}() gets the random generator as its first argument, not the "
+                f"factor {name!r}; put `rng` before it"
+            )
         usable = [*needed, *(name for f in takers for name in f.named)]
         for name in factors if not any(f.takes_any for f in takers) else ():
-            if name not in usable and name not in self.in_formulas:
+            if name not in (*usable, *self.in_formulas, *calls.generate.leading):
                 problems.add(f"no function takes this {unknown('factor', name, usable)}")
         try:
             if len(problems) == before:

@@ -18,12 +18,17 @@ MOST_CALLS, FEW_CALLS, MOST_SECONDS = 60, 10, 3.0
 
 
 def tried(study: PythonStudy, scenarios: Sequence[Factors], problems: Problems) -> PythonStudy:
-    """Refuses an interval that never comes. One that the grid offers to all the estimators is left
-    to those that give it."""
+    """Refuses an interval or output that never comes. An interval that the grid offers to all the
+    estimators is left to those that give it."""
     if _lacks_parameters(study, scenarios):
         problems.add(
             "parameters must list what the estimators estimate, unless they are tests that "
             'return {"p_value": p}'
+        )
+    for name in _absent_outputs(study, scenarios):
+        problems.add(
+            f'outputs: no estimator returns {name!r}. Return it as in {{"estimate": x, '
+            f'"{name}": y}}, or do not ask for it'
         )
     absent = [_absent(study, one, scenarios) for one in study.calls.estimators]
     remarks, kept = [], []
@@ -54,6 +59,17 @@ def _absent(study: PythonStudy, estimator: Estimator, scenarios: Sequence[Factor
         absent = [kind for kind in absent if not given[kind]]
     # An estimator that always fails is the run's to report, with its error.
     return absent if succeeded else []
+
+
+def _absent_outputs(study: PythonStudy, scenarios: Sequence[Factors]) -> list[str]:
+    """Those that no estimator's code names, and no trial fit gives though each has succeeded."""
+    names, words = study.layout.estimators, study.calls.code.words
+    absent = [name for name in study.outputs if not any(name in words(one) for one in names)]
+    trials, succeeded = _trials(study, scenarios), np.zeros(len(names), bool)
+    while absent and (block := next(trials, None)):
+        succeeded |= block["status"][0] == OK
+        absent = [name for name in absent if np.isnan(block[name]).all()]
+    return absent if succeeded.all() else []
 
 
 def _lacks_parameters(study: PythonStudy, scenarios: Sequence[Factors]) -> bool:

@@ -1,4 +1,4 @@
-"""Finds a list in a design that was meant as a value for each arm, and would be an axis."""
+"""Finds a list that was meant as a value for each arm, and would be an axis."""
 
 import logging
 from collections.abc import Iterator, Mapping
@@ -13,6 +13,11 @@ log = logging.getLogger(__name__)
 
 def check_designs(factors: object, vectors: LifeTestVectors, problems: Problems) -> None:
     """Refuse such a list where the arms are plainly meant. Where either may be, say which it is."""
+    for name, entries in factors.items() if isinstance(factors, Mapping) else ():
+        # Outside a design a list is an axis as a rule, and only its order can give it away.
+        is_suspect = isinstance(entries, list) and vectors.could_be_by_arm(name, entries)
+        if is_suspect and entries != sorted(entries):
+            _warn("factors", name, entries)
     for where, designs in _design_axes(factors, "factors"):
         suspects = [
             (name, entries)
@@ -24,14 +29,23 @@ def check_designs(factors: object, vectors: LifeTestVectors, problems: Problems)
             continue
         repeating = [(name, one) for name, one in suspects if len(set(one)) < len(one)]
         name, entries = (repeating or suspects)[0]
-        advice = (
-            f'For a value in each arm, write {name}: "{vector_text(entries)}". For an axis, write '
-            f"{name}: {[[entry] for entry in entries]} or a design for each value"
-        )
         if repeating or _are_arm_sizes(designs, [one for key, one in suspects if key == "n"]):
+            advice = _advice(name, entries)
             problems.add(f"{where}: {name}: {entries} would be an axis, with equal arms. {advice}")
         else:
-            log.warning("%s: %s: %s is an axis, with equal arms. %s.", where, name, entries, advice)
+            _warn(where, name, entries)
+
+
+def _warn(where: str, name: str, entries: list[float]) -> None:
+    advice = _advice(name, entries)
+    log.warning("%s: %s: %s is an axis, with equal arms. %s.", where, name, entries, advice)
+
+
+def _advice(name: str, entries: list[float]) -> str:
+    return (
+        f'For a value in each arm, write {name}: "{vector_text(entries)}". For an axis, write '
+        f"{name}: {[[entry] for entry in entries]} or a design for each value"
+    )
 
 
 def _are_arm_sizes(designs: list[Mapping[str, Any]], sizes: list[list[float]]) -> bool:

@@ -24,7 +24,7 @@ from simstudy.grid.table_layouts import (
     read_tables,
 )
 from simstudy.measures.definitions import AIC_PICKED, MEASURES, measure_named
-from simstudy.measures.mixing import poor_mixing
+from simstudy.measures.doubts import doubts
 from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
 from simstudy.measures.ranking import rank, rank_intervals
 from simstudy.measures.replicates import Replicates, split_label
@@ -105,7 +105,7 @@ class Run:
 
     @cached_property
     def context(self) -> Context:
-        notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *poor_mixing(self.dataset))
+        notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *doubts(self.dataset))
         notes += self._unestimated()
         owners = tuple(split_label(label)[0] for label in self.replicates.intervals)
         nulls = null_scenarios(self.dataset).hypotheses

@@ -1,5 +1,6 @@
 """`simstudy.run`."""
 
+import logging
 from collections.abc import Mapping
 from os import PathLike
 from typing import Any
@@ -12,8 +13,11 @@ from simstudy.engine.folder import RunFolder
 from simstudy.errors import InputError
 from simstudy.grid.planning import make_request
 from simstudy.grid.sources import compose_call
+from simstudy.measures.doubts import doubts
 from simstudy.sweep.execution import execute
 from simstudy.sweep.reading import open_run
+
+log = logging.getLogger("simstudy")
 
 _RUN_KEYS = ("replicates", "seed", "jobs", "out", "precision", "cluster", "shard", "name")
 
@@ -55,4 +59,7 @@ def run(
         RunFolder(request.placement.out).create()
         write_frozen(frozen, request.placement.out)
     with execute(request, progress) as result:
-        return open_run(result.folder.path, partial=result.finished is None)
+        results = open_run(result.folder.path, partial=result.finished is None)
+    for warning in doubts(results):
+        log.warning(warning)
+    return results

@@ -192,3 +192,45 @@ def test_jupyter_executes_the_example_notebook():
     notebook = nbclient.execute(nbformat.read(NOTEBOOK, 4), timeout=300)
     shown = [one.outputs[-1] for one in notebook.cells[2:] if one.cell_type == "code"]
     assert ["text/html" in output["data"] for output in shown] == [True] * 4
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"outputs": ["steps"]}, "no estimator returns 'steps'"),
+        ({"generate": lambda mu, n: [mu] * n}, "first argument, not the factor 'mu'"),
+        ({"factors": {"mu": 0, "n": 3, "sd": 1}}, "choose from (mu, n|n, mu);"),
+    ],
+)
+def test_a_newcomers_slip_is_refused_before_the_run(keys, message):
+    with pytest.raises(simstudy.InputError, match=message):
+        simstudy.run(**GRID | keys, estimators=[np.mean], replicates=5, jobs=1)
+
+
+def test_a_decision_is_not_read_as_a_p_value(caplog):
+    tests = {"positive": lambda data: {"p_value": data.mean() > 0}}
+    with simstudy.run(**GRID, estimators=tests, replicates=5, jobs=1) as results:
+        assert results["p_value"].isnull().all()
+    assert "not True or False" in caplog.text
+
+
+@pytest.mark.parametrize("seeds_itself", [True, False])
+def test_a_generator_that_gives_one_sample_again_and_again_is_warned_of(caplog, seeds_itself):
+    def generate(rng, mu, n):
+        return (np.random.default_rng(1) if seeds_itself else rng).normal(mu, 1, n)
+
+    estimators = {"mean": np.mean, "zero": lambda data: 0.0}
+    keys = GRID | {"generate": generate, "estimators": estimators}
+    with simstudy.run(**keys, replicates=20, jobs=1) as results:
+        tables = str(simstudy.tables(results))
+    assert ("all give the same result" in caplog.text) == seeds_itself
+    assert ("WARNING" in tables) == seeds_itself
+
+
+def test_a_replay_gives_the_status_of_a_test(capsys):
+    tests = {"odd": lambda data: {"p_value": np.nan}}
+    simstudy.run(
+        **GRID | {"parameters": []}, estimators=tests, replicates=2, jobs=1, out="t"
+    ).close()
+    assert main(["replay", "t", "--scenario", "0", "--replicate", "0"]) == 0
+    assert "status of odd: not_finite" in capsys.readouterr().out

@@ -236,7 +236,8 @@ def test_arms_written_as_an_axis_are_refused(request_for, design, advice):
 @pytest.mark.parametrize(
     ("design", "plan", "count", "warns"),
     [
-        ("n: [20, 15]", "cpalt", 2, False),
+        ("n: [20, 15]", "cpalt", 2, True),
+        ("n: [15, 20]", "cpalt", 2, False),
         ("d: [{n: [20, 15]}, {n: [50, 40]}], tau: 1", "sspalt", 4, False),
         ("d: [{n: [20, 30, 40]}, {n_use: [20, 15], n_accel: 9}]", "cpalt", 5, False),
         ("d: [{n: [[20], [15]]}]", "cpalt", 2, False),
