@@ -5,6 +5,8 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from simstudy.errors import InputError
+
 if TYPE_CHECKING:
     import pandas as pd
 
@@ -25,7 +27,7 @@ def main(argv: list[str]) -> int:
     from simstudy.publish.run import open_for_publishing
 
     with open_for_publishing(arguments.run) as run:
-        comparison = compare(run.summary, arguments.published)
+        comparison = compare(run.summary, arguments.published, _one_spelling)
         incomplete = run.context.incomplete
     path = arguments.output or arguments.run
     path = path / "comparison.csv" if path.is_dir() else path
@@ -41,6 +43,15 @@ def main(argv: list[str]) -> int:
         f"of ours,\nafter its rounding. Shares are of the values compared. Each value is in {path}"
     )
     return 0
+
+
+def _one_spelling(text: str) -> str:
+    from simstudy.lifetime.vectors import parse_vector, vector_text
+
+    try:
+        return vector_text(parse_vector(text, 10_000) or [text])
+    except InputError:
+        return text
 
 
 def _csv(rows: "pd.DataFrame") -> bytes:

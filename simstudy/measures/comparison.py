@@ -1,6 +1,8 @@
 """Which published values a run reproduces."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -31,12 +33,15 @@ class Comparison:
         return verdicts.groupby([self.rows[name] for name in by], sort=False).sum()
 
 
-def compare(summary: pd.DataFrame, path: Path) -> Comparison:
+def compare(summary: pd.DataFrame, path: Path, spelt: Callable[[str], str] = str) -> Comparison:
     """Join the published values in `path` to a run's summary, on the columns that both have.
 
     z is ours minus theirs, less the printed rounding, over both sides' Monte Carlo error.
+    `spelt` gives one text for all the ways to write a vector.
     """
-    published = read_published(path, summary.columns)
+    levels = {name: list(map(str, summary[name].unique())) for name in factor_names(summary)}
+    vectors = {name: own for name, own in levels.items() if re.search(r"\d,\d", " ".join(own))}
+    published = read_published(path, summary.columns, vectors)
     notes = list(published.notes)
     factors = [name for name in factor_names(summary) if name in published.text]
     # A scenario's number only tells where it stood in its grid, so factors are the better key.
@@ -46,7 +51,14 @@ def compare(summary: pd.DataFrame, path: Path) -> Comparison:
     if ignored:
         notes.append(f"not joined on {', '.join(ignored)}, which the run lacks")
 
-    ours = summary.reset_index(drop=True).reindex(_match(summary, published, keys, notes))
+    respelt = published.text.copy()
+    for name in vectors.keys() & set(keys):
+        # Two scenarios may spell one vector differently, so a cell that is one of them stays.
+        own = {spelt(level): level for level in vectors[name]}
+        as_ours = {x: own.get(spelt(x), x) for x in set(respelt[name]) - set(vectors[name])}
+        respelt[name] = respelt[name].replace(as_ours)
+    rows = _match(summary, replace(published, text=respelt), keys, notes)
+    ours = summary.reset_index(drop=True).reindex(rows)
     theirs = published.numbers
     their_count = theirs.get("replicates", ours["replicates"]).to_numpy(float)
     their_count = np.where(np.isnan(their_count), ours["replicates"], their_count)

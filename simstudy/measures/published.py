@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Container, Iterable
 from dataclasses import dataclass
 from decimal import Decimal
 from pathlib import Path
@@ -31,8 +31,9 @@ class Published:
     notes: list[str]
 
 
-def read_published(path: Path, columns: Iterable[str]) -> Published:
-    """`columns` are the run's. A header may differ from them in case and spacing."""
+def read_published(path: Path, columns: Iterable[str], vectors: Container[str]) -> Published:
+    """`columns` are the run's. A header may differ from them in case and spacing. Those among them
+    that hold `vectors` stay text, as 80,100,120 is no count of millions."""
     exact = [*columns, "table"]
     known = {simplified(name): name for name in exact}
     table = read_table(path, MAX_BYTES, is_known=lambda name: simplified(name) in known)
@@ -47,8 +48,9 @@ def read_published(path: Path, columns: Iterable[str]) -> Published:
         )
     header = [name or f"column {i + 1}" for i, name in enumerate(header)]
     text = pd.DataFrame({name: table.cells(i) for i, name in enumerate(header)})
+    read = {name: i for i, name in enumerate(header) if name in exact[:-1]}
     numbers = pd.DataFrame(
-        {name: _numbers(table, i) for i, name in enumerate(header) if name in exact[:-1]}
+        {name: np.nan if name in vectors else _numbers(table, i) for name, i in read.items()}
     )
     _check(text, numbers, table)
 

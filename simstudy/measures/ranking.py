@@ -77,8 +77,8 @@ def _rank(
         run, known = source.counts(batch)[:, rivals].max(axis=1), ~np.isnan(source.truth(batch))
         read = lru_cache(1)(partial(_errors, source, batch))
         for row, judged in enumerate(known & shared):
-            at = (row, *np.ix_(rivals, np.flatnonzero(judged)))
-            one = _compare(lambda k: read(k)[at], source.stretches())  # noqa: B023
+            errors = partial(_of_scenario, read, row, np.ix_(rivals, np.flatnonzero(judged)))
+            one = _compare(errors, source.stretches())
             for remark in _remarks(one, names, run[row], judged.any()):
                 remarks[remark].append(source.scenarios["scenario"].iloc[batch.start + row])
             if one is not None:
@@ -211,6 +211,10 @@ def _apart(source: Replicates, methods: Flags, rivals: Flags, parameters: Flags)
 
 def _errors(source: Replicates, batch: slice, stretch: int) -> Floats:
     return source.errors(batch, source.stretches()[stretch])
+
+
+def _of_scenario(read: Callable[[int], Floats], row: int, cells: Any, stretch: int) -> Floats:
+    return np.asarray(read(stretch)[row][cells])
 
 
 def _compare(errors: Callable[[int], Floats], stretches: list[slice]) -> _Scenario | None:

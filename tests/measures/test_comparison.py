@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 from simstudy import summarize
+from simstudy.cli.compare import _one_spelling
 from simstudy.errors import InputError
 from simstudy.measures.comparison import compare
 from simstudy.measures.storage import write_summary
@@ -130,3 +131,18 @@ def test_a_removal_scheme_is_not_remarked_on_as_a_number(tmp_path, scheme):
     comparison = compare(summarize(dataset), tmp_path / "summary.csv")
     assert comparison.notes == []
     assert set(comparison.rows["verdict"]) == {"reproduced"}
+
+
+@pytest.mark.parametrize(
+    "cells", [["80,100,120", "40,25", "0*2,5"], ["(80, 100, 120)", "40.0,25", "0,0,5"]]
+)
+def test_a_vector_is_joined_as_a_vector_and_not_as_a_number(tmp_path, cells):
+    vectors = ["80,100,120", "40,25", "0*2,5"]
+    summary = summarize(exponential_study(20, lam=[1], accel=[2], n=[9], stress=vectors))
+    ours = summary.query("estimator == 'mle' and parameter == 'lam' and measure == 'mean'")
+    paper = ours[["stress", "estimator", "parameter", "measure", "value"]].assign(stress=cells)
+    paper.to_csv(tmp_path / "paper.csv", index=False)
+    found = compare(summary, tmp_path / "paper.csv", _one_spelling)
+    assert found.rows["ours"].tolist() == ours["value"].tolist()
+    assert found.rows["stress"].tolist() == cells
+    assert not any("is read as" in note for note in found.notes)
