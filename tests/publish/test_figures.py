@@ -6,6 +6,7 @@ from scipy.spatial.distance import pdist
 from simstudy.errors import InputError
 from simstudy.publish.figures import charts, style
 from simstudy.publish.run import Run
+from simstudy.publish.text import plain
 from tests.measures.synthetic import exponential_study, stop_early
 from tests.publish.studies import LIFE_TEST, power_study, scheme_study
 
@@ -163,3 +164,14 @@ def test_awkward_runs_are_drawn_without_a_warning(dataset):
 def test_an_unknown_scenario_is_refused(run):
     with pytest.raises(InputError, match="no scenario 99"):
         charts(run, scenarios=[99])
+
+
+def test_a_figure_of_a_long_run_shows_its_first_replicates_and_says_so(run, monkeypatch):
+    (whole,) = [chart for chart in charts(run, ["mse"]) if chart.name == "zip-scenario-2"]
+    assert "the first" not in plain(whole.caption)
+    monkeypatch.setattr("simstudy.publish.figures.scenarios.MOST_DRAWN", 30)
+    (chart,) = [chart for chart in charts(run, ["mse"]) if chart.name == "zip-scenario-2"]
+    assert "; the first 30 replicates)" in plain(chart.caption)
+    first = run.dataset.isel(scenario=2, replicate=slice(30), interval=0, parameter=0)
+    covers = (first["lower"] <= first["truth"]) & (first["truth"] <= first["upper"])
+    assert chart.draw().axes[0].texts[0].get_text() == f"{float(covers.mean()):.1%}"

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from simstudy.measures.definitions import Floats
 from simstudy.publish.figures import style
-from simstudy.publish.figures.scenarios import chart_name, setting
+from simstudy.publish.figures.scenarios import chart_name, drawn_replicates, setting
 from simstudy.publish.run import Run
 from simstudy.publish.text import join
 
@@ -45,7 +45,7 @@ def distribution_charts(run: Run, position: int) -> list[style.Chart]:
 def _estimates(run: Run, position: int) -> Floats:
     """(estimator, parameter, replicate)"""
     source = run.replicates
-    estimates = source.estimates(slice(position, position + 1)).estimate
+    estimates = drawn_replicates(run).estimates(slice(position, position + 1)).estimate
     return estimates.reshape(len(source.estimators), len(source.parameters), -1)
 
 

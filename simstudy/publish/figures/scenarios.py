@@ -8,6 +8,7 @@ import pandas as pd
 
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
+from simstudy.measures.replicates import Replicates
 from simstudy.measures.settings import alpha_of
 from simstudy.publish import design
 from simstudy.publish.figures import style
@@ -16,6 +17,8 @@ from simstudy.publish.text import Text, listed, runs
 
 LOG_FROM = 10
 """Values that spread over more than this ratio would hide each other on a linear axis."""
+MOST_DRAWN = 50_000
+"""More replicates would take more memory, and look no different."""
 _SAMPLE_SIZE = re.compile(r"n(_\w+|\d+)?|sample_?size|size", re.IGNORECASE)
 _METHOD = ["estimator", "interval"]
 
@@ -119,10 +122,17 @@ def extremes(run: Run) -> list[int]:
 
 
 def setting(run: Run, position: int) -> Text:
-    """The values of the varying factors in one scenario."""
-    scenarios = run.replicates.scenarios
+    """The values of the varying factors in one scenario, and which replicates are drawn."""
+    scenario = run.replicates.scenarios.iloc[[position]]
     varying = [name for axis in run.axes for name in axis]
-    return run.names.settings(design.constants(scenarios.iloc[[position]], varying or run.factors))
+    values = run.names.settings(design.constants(scenario, varying or run.factors))
+    is_cut = run.replicates.counts(slice(position, position + 1)).max() > MOST_DRAWN
+    return listed([values, f"the first {MOST_DRAWN:,} replicates" * bool(is_cut)], "; ")
+
+
+def drawn_replicates(run: Run) -> Replicates:
+    """Those that a figure of single replicates shows."""
+    return Replicates(run.dataset.isel(replicate=slice(MOST_DRAWN)), run.settings)
 
 
 def chart_name(run: Run, kind: str, position: int) -> str:

@@ -13,7 +13,7 @@ from simstudy.measures.definitions import Floats
 from simstudy.measures.replicates import split_label
 from simstudy.publish import notes
 from simstudy.publish.figures import style
-from simstudy.publish.figures.scenarios import chart_name, setting
+from simstudy.publish.figures.scenarios import chart_name, drawn_replicates, setting
 from simstudy.publish.run import Run
 from simstudy.publish.text import join, with_settings
 
@@ -28,7 +28,7 @@ def zip_charts(run: Run, position: int) -> list[style.Chart]:
     source = run.replicates
     if not source.intervals or not source.parameters:
         return []
-    limits = source.limits(slice(position, position + 1))
+    limits = drawn_replicates(run).limits(slice(position, position + 1))
     judged = limits.usable.astype(bool) & np.isfinite(limits.truth[:, 0])
     judged = judged.reshape(len(source.intervals), -1)
     pages = [
@@ -55,7 +55,7 @@ def zip_charts(run: Run, position: int) -> list[style.Chart]:
 
 def _draw(run: Run, position: int, rows: Sequence[int], columns: Sequence[int]) -> Figure:
     source = run.replicates
-    limits = source.limits(slice(position, position + 1))
+    limits = drawn_replicates(run).limits(slice(position, position + 1))
     shape = (len(source.intervals), len(source.parameters), -1)
     lower, upper, truth = (
         x.reshape(shape)[rows] for x in (limits.lower, limits.upper, limits.truth)
