@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -108,7 +109,10 @@ class Form:
             if hasattr(result, "pvalue") and not hasattr(result, "estimate"):
                 return {P_VALUE: result.pvalue}
             named = _by_name(result)
-            if named is None or (_is_pandas(result) and not named.keys() & self._starts.keys()):
+            is_row = _is_pandas(result) or (
+                isinstance(result, tuple) and len(result) == len(self.parameters)
+            )
+            if named is None or (is_row and not named.keys() & self._starts.keys()):
                 if result is None:
                     raise BadResult("the function returned None")
                 return {"estimate" if self.parameters else P_VALUE: result}
@@ -213,6 +217,14 @@ def _by_parameter(value: Any, parameters: Sequence[str], what: str) -> Mapping[s
             named = dict(value.T.items())
         is_named = named.keys() >= set(parameters) or named.keys() <= set(parameters)
         return {name: named[name] for name in parameters if name in named} if is_named else None
+    if isinstance(value, tuple) and not named.keys() & set(parameters):
+        if len(parameters) > 1:
+            warnings.warn(
+                f"{what} has the fields {', '.join(named)}, none of them a parameter, so it is "
+                f"read in the order {', '.join(parameters)}",
+                stacklevel=1,
+            )
+        return None
     if not named or not all(name in parameters for name in named):
         keys = ", ".join(map(str, named)) or "none"
         raise BadResult(f"{what} must have keys from {', '.join(parameters)}, not {keys:.60}")

@@ -69,7 +69,8 @@ def test_and_so_is_the_truth():
         ({"se": (1, 1)}, "no key 'estimate'"),
         ((1, 2, 3), "a number for each of a, b"),
         (("1", "2"), "a number for each of a, b"),
-        (namedtuple("Other", "x y")(1, 2), "unknown key 'x'"),
+        (namedtuple("Other", "x a")(1, 2), "keys from a, b"),
+        (namedtuple("Other", "x y z")(1, 2, 3), "unknown key 'x'"),
         ({"estimate": {"a": 1, "c": 2}}, "keys from a, b"),
         ({"estimate": (1, 2), "ci": (0, 3)}, "pair for each"),
         ({"estimate": (1, 2), "ci": [(3, 0), (0, 3)]}, "lower limit above"),
@@ -90,3 +91,11 @@ def test_a_result_that_is_nan_has_failed_but_one_left_out_has_not():
 def test_a_test_may_return_scipys_result_or_without_parameters_a_bare_p_value():
     result = stats.ttest_1samp([1, 2, 4], 0)
     assert read(result)["p_value"] == read(result.pvalue, Form(()))["p_value"] == result.pvalue
+
+
+def test_a_tuple_that_names_no_parameter_is_read_in_order_as_released_but_with_a_warning():
+    other = namedtuple("Other", "x y")
+    with pytest.warns(UserWarning, match="fields x, y, none of them a parameter"):
+        assert read(other(1, 2))["estimate"].tolist() == [1, 2]
+    found = read({"estimate": 1, "ci": other(0, 3)}, Form(("a",), ("ci",)))
+    assert (found["lower"].item(), found["upper"].item()) == (0, 3)
