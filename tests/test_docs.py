@@ -31,6 +31,7 @@ def anchors(page):
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if RUNNERS.keys() & dict(blocks(p))], ids=lambda page: page.stem
 )
+@pytest.mark.exhaustive
 def test_the_examples_run(page, tmp_path):
     environment = os.environ | {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}"}
     for language, code in blocks(page):

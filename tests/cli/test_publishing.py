@@ -146,6 +146,7 @@ def test_compare_passes_another_seed_and_fails_altered_values(run, tmp_path, cap
         compare.main(["run", "paper.csv", "-o", "paper.csv"])
 
 
+@pytest.mark.exhaustive
 def test_rebuild_makes_a_papers_tables_figures_report_and_comparison(tmp_path):
     command = [sys.executable, REBUILD, "nh_sspalt_mcs", "--replicates", "20", "--output", "out"]
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
@@ -154,6 +155,7 @@ def test_rebuild_makes_a_papers_tables_figures_report_and_comparison(tmp_path):
     assert pd.read_csv(output / "comparison.csv")["ours"].notna().all()
 
 
+@pytest.mark.exhaustive
 def test_the_real_data_tables_are_rebuilt_beside_the_printed_values(tmp_path):
     script = REBUILD.with_name("real_data.py")
     subprocess.run([sys.executable, script, "--output", tmp_path], check=True, capture_output=True)

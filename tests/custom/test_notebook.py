@@ -161,6 +161,7 @@ def test_a_function_that_cannot_be_used_is_refused(text, message):
         run(cell(text)["own"])
 
 
+@pytest.mark.exhaustive
 def test_the_example_notebook_runs_on_several_cores_and_shows_its_results():
     cells = [c for c in json.loads(NOTEBOOK.read_text())["cells"] if c["cell_type"] == "code"]
     script = "".join(cells[0]["source"])
