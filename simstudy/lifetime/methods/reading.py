@@ -41,7 +41,7 @@ class Reader:
         named = values.as_list(self._config.get("estimators"))
         if self._config.get("estimators") is None:
             named = list(self._labels.entries)
-        if not named:
+        if not named and not (self._config.get("methods") and len(self._problems)):
             self._problems.add(
                 f"estimators must name at least one of {', '.join(self._labels.known)}"
             )
