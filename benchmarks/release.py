@@ -63,7 +63,7 @@ def _installed() -> Path:
     """The folder from which Python imports the release."""
     folder = _ROOT / "build" / RELEASE
     if not (folder / "simstudy").exists():
-        source = f"simstudy @ git+{_ROOT.as_uri()}@{RELEASE}"
+        source = f"git+{_ROOT.as_uri()}@{RELEASE}"
         install = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target"]
         subprocess.run([*install, folder, source], check=True)
     return folder
