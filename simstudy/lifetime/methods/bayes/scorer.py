@@ -18,7 +18,7 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
 
-TOLERANCE = 1e-3
+TOLERANCE = 0.01
 """The most by which a rule's log-likelihood may be off at a probe."""
 _ORDERS = (6, 8, 10, 13, 17, 24)
 _MOST = _ORDERS[-1]

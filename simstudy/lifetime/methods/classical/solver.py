@@ -27,7 +27,7 @@ from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import HAZARD, TIME, Course
-from simstudy.lifetime.model.points import kernel, points_like
+from simstudy.lifetime.model.points import dot, kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
 
 _ATTEMPTS = 12
@@ -35,8 +35,9 @@ _RIDGE_STEPS = (-0.8, 0.8, -2.0, 2.0, -5.0, 5.0)
 # A parameter is loose if its standard error is this many units. Distances go by the MLE's. A step
 # alone gives the likelihood a second optimum only where the sample says very little.
 _LOOSE, _LOOSE_FOR_DISTANCES, _LOOSE_UNDER_STEPS = 0.75, 0.5, 1.2
-# A least-squares fit is poor if it leaves this share of the plotting positions' spread.
-_POOR = 0.06
+# A least-squares fit is poor if it leaves this share of the plotting positions' spread. A
+# small sample, with fewer failures than so many for each parameter, has two optima more readily.
+_POOR, _POOR_IF_SMALL, _FEW_FAILURES = 0.15, 0.06, 11
 # An acceleration by e to this power, between two tested stresses, is the edge of a slope's range.
 _LARGEST_GAP = 100.0
 _SAME_VALUE = 1e-5
@@ -203,9 +204,7 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
     for j in range(dimension):
         is_loose |= judge.covariance[j][j] > (loose * judge.unit[j]) ** 2
     is_loose &= fitter.exhaustive or not fitter.one_optimum
-    is_poor = criterion.is_squares and (
-        fitter.exhaustive or best.value > _POOR * _spread_of_targets(fitter)
-    )
+    is_poor = criterion.is_squares and (fitter.exhaustive or _is_poor(fitter, best.value))
     if not (is_loose or is_poor):
         return 0
     search, ridges, loosest = fitter.search, fitter.ridges, 0
@@ -228,13 +227,16 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
 
 
 @inlined
-def _spread_of_targets(fitter: Fitter) -> float:
-    """What a least-squares criterion would be if F were flat."""
+def _is_poor(fitter: Fitter, value: float) -> bool:
+    """Whether a least-squares criterion is too near to what it would be if F were flat."""
+    sample = fitter.sample
+    is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * fitter.dimension
     weight, first, second = spread(0.0), spread(0.0), spread(0.0)
     for i in range(0, fitter.sample.size, WIDTH):
         a, b = load(fitter.weights, i), load(fitter.targets, i)
         weight, first, second = weight + a, first + a * b, second + a * b * b
-    return total(second) - total(first) ** 2 / total(weight)
+    flat = total(second) - total(first) ** 2 / total(weight)
+    return value > (_POOR_IF_SMALL if is_small else _POOR) * flat
 
 
 @inlined
