@@ -91,6 +91,8 @@ class Replicates:
             for stretch in self.stretches():
                 values = self._read("estimate", batch, _POINT, replicate=stretch)
                 found |= (~np.isnan(values) & ok[:, :, None, stretch]).any(axis=(0, 3))
+                if found.all():
+                    break
             return found
 
         seen = self._ever(look, ~allowed)

@@ -52,6 +52,8 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
         step_levels=levels[0, len(flat) - marks.steps :],
         step_after=np.array(design.step_after, np.int64),
         moves_at_failures=bool(design.step_after),
+        has_one_pattern=not marks.size
+        and all(arm.rule == Rule.ORDERED and arm.removal_p is None for arm in design.arms),
         masked=design.masked,
         pinned=np.zeros(pins, np.int64),
         pin_times=floats(pins),
@@ -82,7 +84,7 @@ def run_arms(rig: Rig, position: Floats, sample: Sample) -> None:
     if rig.marks.size:
         rig.hazard(rig.marks, position, rig.mark_levels)
     sample.size = sample.closed.size = rig.pins = 0
-    sample.counted, sample.visited = False, False
+    sample.counted, sample.visited = sample.counted & rig.has_one_pattern, False
     for index in range(sample.arms):
         arm = rig.arms[index]
         arm.clock = 0.0

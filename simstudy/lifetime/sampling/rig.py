@@ -59,6 +59,8 @@ class Rig(Struct):
     step_levels: Floats
     step_after: Ints
     moves_at_failures: bool
+    has_one_pattern: bool
+    """Whether every draw has the same numbers at risk at its failures."""
     masked: float
     hazards: Matrix
     pins: int

@@ -26,6 +26,8 @@ class Sample(Points):
     at_risk: Floats
     """The units on test just before each failure, once `counted`."""
     counted: bool
+    pattern: int
+    """Rises whenever `at_risk` is counted anew, so that what follows from it alone can be kept."""
     visited: bool
     """Whether its fitter's `first_jets` are of this draw."""
     given_levels: Floats

@@ -33,6 +33,12 @@ class Criterion(Struct):
     has_information: bool
     has_kinks: bool
     is_squares: bool
+    by_ranks: bool
+    """Whether its weights and targets follow from the numbers at risk alone."""
+    weights: Floats
+    targets: Floats
+    pattern: int
+    """That of the sample for which they were last set."""
     averages_arms: bool
     """Whether each arm enters by its mean term, through `Fitter.shares`."""
 
@@ -78,6 +84,7 @@ class Fitter(Struct):
     criterion: Criterion
     weights: Floats
     targets: Floats
+    """Those of `criterion`."""
     jets: Matrix
     first_jets: Matrix
     first_position: Floats

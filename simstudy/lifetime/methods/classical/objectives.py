@@ -96,7 +96,7 @@ def count_at_risk(sample: Sample) -> None:
     """Fill in `at_risk` from the points. Who withdraws at a failure's time was at risk of it."""
     if sample.counted:
         return
-    sample.counted = True
+    sample.counted, sample.pattern = True, sample.pattern + 1
     time, exits, at_risk = sample.time, sample.exits, sample.at_risk
     for arm in range(sample.arms):
         first, withdrawal = sample.first[arm], sample.first[arm + 1] - 1

@@ -77,8 +77,6 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         jets=floats(rows, room),
         first_jets=floats(rows, room),
         first_position=floats(dimension),
-        weights=floats(room),
-        targets=floats(room),
     )
     add_start(fitter, model)
     return fitter
@@ -130,7 +128,9 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         "term", recipe, write_term, "simstudy.lifetime.methods.classical.term_loop"
     )
     criterion.weigh, criterion.objective = routine(estimator.weigh), routine(estimator.objective)
-    if estimator.objective in (over_spacings, over_quantiles):
+    criterion.weights, criterion.targets = floats(2, fitter.jets.shape[1])
+    criterion.by_ranks = estimator.objective not in (over_spacings, over_quantiles)
+    if not criterion.by_ranks:
         fitter.other = points_like(sample, len(sample.time) * min(sample.causes, 2))
         fitter.other.has_masked = sample.causes > 1
     if estimator.objective is over_spacings:
@@ -158,7 +158,7 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
     fitter.criterion, search.objective = criterion, criterion.objective
     search.context = address_of(fitter.sample) if criterion.is_likelihood else address_of(fitter)
     if not criterion.is_likelihood:
-        criterion.weigh(fitter)
+        _weigh(fitter, criterion)
     out.value, out.status = math.inf, Status.NOT_CONVERGED.value
     attempt, stop, had_optimum = -1 if guess.status == Status.OK else 0, _ATTEMPTS, False
     # Kinks part local optima, so the first one found is often not the lowest.
@@ -185,6 +185,15 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
         attempt += 1
     if had_optimum and out.status == Status.NO_FINITE_OPTIMUM:
         out.status = Status.AT_EDGE.value
+
+
+@inlined
+def _weigh(fitter: Fitter, criterion: Criterion) -> None:
+    sample = fitter.sample
+    fitter.weights, fitter.targets = criterion.weights, criterion.targets
+    if not (criterion.by_ranks and sample.counted and criterion.pattern == sample.pattern):
+        criterion.weigh(fitter)
+        criterion.pattern = sample.pattern if sample.counted else -1
 
 
 @inlined
