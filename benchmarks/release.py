@@ -16,7 +16,7 @@ from benchmarks.races import Row, duration
 
 RELEASE = "03d4810"
 _ROOT = Path(__file__).parents[1]
-_ROUNDS = 3
+_ROUNDS = 5
 """The two sides take turns, and each keeps its best, so that a busy moment favours neither."""
 
 

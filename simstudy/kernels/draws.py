@@ -23,11 +23,16 @@ class Draws(Struct):
     sd: float
     ordered: Floats
     """Room for the draws in order, of which only the ranks last asked for are filled in."""
+    tails: Floats
+    """Where the lower and the upper tail begin. NaN until `tail_start` has found that."""
 
 
 def new_draws(quantities: int, capacity: int) -> list[Draws]:
     ordered = floats(padded(capacity) + 1)
-    return [Draws(values=row, ordered=ordered) for row in floats(quantities, padded(capacity))]
+    return [
+        Draws(values=row, ordered=ordered, tails=floats(2))
+        for row in floats(quantities, padded(capacity))
+    ]
 
 
 @compiled
@@ -41,6 +46,7 @@ def describe(draws: Draws, count: int) -> None:
         mean += values[i]
     draws.count, draws.mean = count, mean / count
     draws.sd = math.sqrt(_lagged_products(values, count, draws.mean, 0) / (count - 1))
+    draws.tails[0] = draws.tails[1] = math.nan
     # No comparison holds for these, so whole lanes can be counted.
     for i in range(count, padded(count)):
         values[i] = math.nan
@@ -72,6 +78,15 @@ def quantile(draws: Draws, probability: float) -> float:
     if place == below or ordered[below] == ordered[below + 1]:
         return ordered[below]
     return ordered[below] + (place - below) * (ordered[below + 1] - ordered[below])
+
+
+@compiled
+def tail_start(draws: Draws, side: float) -> float:
+    """Where the upper tail begins, or the lower one if `side` is negative."""
+    end, share = int(side >= 0), min(0.2, max(20.0, math.sqrt(draws.count)) / draws.count)
+    if math.isnan(draws.tails[end]):
+        draws.tails[end] = quantile(draws, 1 - share if end else share)
+    return draws.tails[end]
 
 
 @compiled

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.kernels.cache import routine
-from simstudy.kernels.draws import Draws, count_below, quantile
+from simstudy.kernels.draws import Draws, count_below, quantile, tail_start
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, total, where
 from simstudy.kernels.structs import Floats, Matrix
@@ -145,19 +145,19 @@ def run_expectation(step: ExpectationStep, job: Job) -> None:
     for i in range(step.drawn.width):
         draws = step.drawn.draws[i]
         if step.rate:
-            start = _tail(draws, step.rate)
+            start = tail_start(draws, step.rate)
             estimate[i] = _transformed(draws, start, step.rate, 0.0)
             pareto_k[i] = _excess(draws, start, step.rate)
         elif step.power or step.lower[i] >= 0:
             power = step.power or 1.0
             if step.lower[i] >= 0 or count_below(draws, 0.0) == 0:
-                start = _tail(draws, power)
+                start = tail_start(draws, power)
                 estimate[i] = _power_mean(draws, start, power)
                 pareto_k[i] = power * _log_excess(draws, start, 0.0, math.copysign(1.0, power))
         else:
             centre = quantile(draws, 0.5)
-            upper = _log_excess(draws, _tail(draws, 1.0), centre, 1.0)
-            lower = _log_excess(draws, _tail(draws, -1.0), centre, -1.0)
+            upper = _log_excess(draws, tail_start(draws, 1.0), centre, 1.0)
+            lower = _log_excess(draws, tail_start(draws, -1.0), centre, -1.0)
             estimate[i], pareto_k[i] = draws.mean, max(lower, upper)
 
 
@@ -202,13 +202,6 @@ def _excess(draws: Draws, start: float, rate: float) -> float:
         sums += where(excess > 0.0, excess, 0.0)
         counts += where(excess > 0.0, 1.0, 0.0)
     return math.nan if math.isnan(start) else total(sums) / max(total(counts), 1.0)
-
-
-@compiled
-def _tail(draws: Draws, side: float) -> float:
-    """Where the upper tail begins, or the lower one if `side` is negative."""
-    share = min(0.2, max(20.0, math.sqrt(draws.count)) / draws.count)
-    return quantile(draws, share if side < 0 else 1 - share)
 
 
 @compiled
