@@ -201,19 +201,24 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
     """Choose the further starts, and return how many there are.
 
     The signs of another optimum are a poor fit, which earns short steps in every parameter, and a
-    loose parameter, which earns long steps along the loosest. Data fitted once get them all.
+    loose parameter, which earns long steps along the loosest. A small sample with either sign goes
+    along every parameter, and so do data that are fitted once. For a distance under step stress, a
+    small sample is a sign by itself.
     """
-    criterion, dimension, count = fitter.criterion, fitter.dimension, 0
+    sample, criterion, dimension, count = fitter.sample, fitter.criterion, fitter.dimension, 0
     if best.status != Status.OK:
         return 0
     judge, loose = (
         (best, fitter.loose) if criterion.has_information else (guess, _LOOSE_FOR_DISTANCES)
     )
-    is_loose = judge.status != Status.OK
+    is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * dimension
+    is_loose = judge.status != Status.OK or (
+        is_small and sample.steps > 0 and not criterion.has_information
+    )
     for j in range(dimension):
         is_loose |= judge.covariance[j][j] > (loose * judge.unit[j]) ** 2
     is_loose &= fitter.exhaustive or not fitter.one_optimum
-    is_poor = criterion.is_squares and (fitter.exhaustive or _is_poor(fitter, best.value))
+    is_poor = criterion.is_squares and (fitter.exhaustive or _is_poor(fitter, best.value, is_small))
     if not (is_loose or is_poor):
         return 0
     search, ridges, loosest = fitter.search, fitter.ridges, 0
@@ -226,8 +231,8 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
         if ridges[j][j] * best.unit[loosest] ** 2 > ridges[loosest][loosest] * best.unit[j] ** 2:
             loosest = j
     for j in range(dimension):
-        goes_near = is_poor or fitter.exhaustive
-        goes_far = is_loose and (fitter.exhaustive or j == loosest)
+        goes_near = is_poor or is_small or fitter.exhaustive
+        goes_far = is_loose and (fitter.exhaustive or is_small or j == loosest)
         for step in _RIDGE_STEPS:
             if goes_far if abs(step) > 1 else goes_near:
                 fitter.moves[0][count], fitter.moves[1][count] = j, step
@@ -236,10 +241,8 @@ def _ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
 
 
 @inlined
-def _is_poor(fitter: Fitter, value: float) -> bool:
+def _is_poor(fitter: Fitter, value: float, is_small: bool) -> bool:
     """Whether a least-squares criterion is too near to what it would be if F were flat."""
-    sample = fitter.sample
-    is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * fitter.dimension
     weight, first, second = spread(0.0), spread(0.0), spread(0.0)
     for i in range(0, fitter.sample.size, WIDTH):
         a, b = load(fitter.weights, i), load(fitter.targets, i)
