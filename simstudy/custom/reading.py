@@ -23,7 +23,7 @@ __all__ = ["KEYS", "build_study", "locate", "tried"]
 KEYS = ("study", "parameters", "estimators", "intervals", "outputs")
 _STUDY_KEYS = ("source", "generate", "truth", "known", "files")
 _NOT_FOR_OUTPUTS = (
-    *(*RESERVED, MESSAGE, "status", "lower", "upper", "truth", "aic_of_grid", "ess"),
+    *(*RESERVED, P_VALUE, MESSAGE, "status", "lower", "upper", "truth", "aic_of_grid", "ess"),
     *("scenario", "replicate", "replicates", "estimator", "interval", "parameter", *MEASURES),
 )
 

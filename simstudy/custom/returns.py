@@ -17,7 +17,8 @@ from simstudy.errors import unknown
 
 WALD = "wald"
 """The interval that follows from `se`, unless a function returns its own."""
-RESERVED = ("estimate", "se", P_VALUE)
+RESERVED = ("estimate", "se")
+P_VALUE_TWICE = "an estimator returns p_value, which is also a factor; rename the factor"
 _LIMITS = (("lower", "upper"), ("low", "high"), ("lo", "hi"))
 _NAMELESS = frozenset([float, np.float64, tuple, list, np.ndarray])
 _FLOATS = frozenset([float, np.float64])
@@ -36,6 +37,8 @@ class Form:
     intervals: tuple[str, ...] = ()
     level: float = 0.95
     outputs: tuple[str, ...] = ()
+    may_test: bool = True
+    """False where a factor has the name of the p-values."""
 
     @cached_property
     def blank(self) -> list[float]:
@@ -57,6 +60,8 @@ class Form:
                     return None
                 row[start : start + width] = numbers
             else:
+                if key == P_VALUE and not self.may_test:
+                    raise BadResult(P_VALUE_TWICE)
                 row[start] = number = _number(value, key)
                 if key == P_VALUE and number in (0, 1) and np.asarray(value).dtype.kind == "b":
                     raise BadResult(
@@ -79,13 +84,14 @@ class Form:
         table, width = np.array(rows, float).reshape(-1, len(self.blank)), len(self.parameters)
         scalars, end = (P_VALUE, *self.outputs), -1 - len(self.outputs)
         limits = table[:, 2 * width : end].reshape(len(table), len(self.intervals), width, 2)
-        return {
+        arrays = {
             "estimate": table[:, :width],
             "se": table[:, width : 2 * width],
             "lower": limits[..., 0],
             "upper": limits[..., 1],
             **dict(zip(scalars, table[:, end:].T, strict=True)),
         }
+        return {name: x for name, x in arrays.items() if self.may_test or name != P_VALUE}
 
     @cached_property
     def _starts(self) -> dict[str, int]:
@@ -106,12 +112,14 @@ class Form:
 
     def _entries(self, result: Any) -> Mapping[str, Any]:
         if type(result) is not dict:
-            if hasattr(result, "pvalue") and not hasattr(result, "estimate"):
-                return {P_VALUE: result.pvalue}
             named = _by_name(result)
             is_row = _is_pandas(result) or (
                 isinstance(result, tuple) and len(result) == len(self.parameters)
             )
+            if is_row and named and self._is_of_estimates(named):
+                return {"estimate": result}
+            if hasattr(result, "pvalue") and not hasattr(result, "estimate"):
+                return {P_VALUE: result.pvalue}
             if named is None or (is_row and not named.keys() & self._starts.keys()):
                 if result is None:
                     raise BadResult("the function returned None")
@@ -124,6 +132,12 @@ class Form:
         if "estimate" not in result and (not result or result.keys() - {P_VALUE, *self.outputs}):
             raise BadResult(f"the result has no key {'estimate' if self.parameters else P_VALUE!r}")
         return dict(result)
+
+    def _is_of_estimates(self, row: Mapping[str, Any]) -> bool:
+        """Whether it has every parameter, and no others or some that mean nothing here."""
+        others = row.keys() - self._names
+        has_all = bool(self._names) and row.keys() >= self._names
+        return has_all and not (others and others <= self._starts.keys())
 
     def _with_estimates_gathered(self, result: Mapping[str, Any]) -> dict[str, Any]:
         """Estimates may stand under their parameters' names, beside the other keys."""
@@ -217,10 +231,18 @@ def _by_parameter(value: Any, parameters: Sequence[str], what: str) -> Mapping[s
             named = dict(value.T.items())
         is_named = named.keys() >= set(parameters) or named.keys() <= set(parameters)
         return {name: named[name] for name in parameters if name in named} if is_named else None
-    if isinstance(value, tuple) and not named.keys() & set(parameters):
+    if isinstance(value, tuple) and len(value) == len(parameters):
+        if named.keys() >= set(parameters):
+            return {name: named[name] for name in parameters}
+        places = zip(named, parameters, strict=False)
+        is_in_order = all(own == name or own not in parameters for own, name in places)
+    else:
+        is_in_order = isinstance(value, tuple) and not named.keys() & set(parameters)
+    if is_in_order:
         if len(parameters) > 1:
+            few = "only some" if named.keys() & set(parameters) else "none"
             warnings.warn(
-                f"{what} has the fields {', '.join(named)}, none of them a parameter, so it is "
+                f"{what} has the fields {', '.join(named)}, {few} of them a parameter, so it is "
                 f"read in the order {', '.join(parameters)}",
                 stacklevel=1,
             )

@@ -32,7 +32,8 @@ class PythonStudy:
     def layout(self) -> Layout:
         named = {one.function.name: one.form for one in self.calls.estimators}
         labels = tuple(f"{name}.{kind}" for name, form in named.items() for kind in form.intervals)
-        described = {P_VALUE: "p-value", **{name: name for name in self.outputs}}
+        tests = {P_VALUE: "p-value"} if all(form.may_test for form in named.values()) else {}
+        described = tests | {name: name for name in self.outputs}
         extras = {name: Extra(text, ("estimator",)) for name, text in described.items()}
         return Layout(tuple(named), self.parameters, labels, STATUSES, extras)
 
@@ -81,6 +82,7 @@ class PythonStudy:
             "intervals": form.intervals,
             "level": form.level if function.takes("level") or form.intervals else None,
             "outputs": sorted(form.outputs),
+            **({} if form.may_test else {"tests": False}),
         }
 
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:

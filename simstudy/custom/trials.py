@@ -9,7 +9,7 @@ import numpy as np
 
 from simstudy.custom.calls import Estimator
 from simstudy.custom.outcomes import BAD_RESULT, OK
-from simstudy.custom.returns import WALD
+from simstudy.custom.returns import P_VALUE_TWICE, WALD
 from simstudy.custom.study import PythonStudy
 from simstudy.engine.study import P_VALUE, Block, Factors
 from simstudy.errors import Problems
@@ -20,6 +20,9 @@ MOST_CALLS, FEW_CALLS, MOST_SECONDS = 60, 10, 3.0
 def tried(study: PythonStudy, scenarios: Sequence[Factors], problems: Problems) -> PythonStudy:
     """Refuses an interval or output that never comes. An interval that the grid offers to all the
     estimators is left to those that give it."""
+    may_test = not any(P_VALUE in factors for factors in scenarios)
+    if not may_test and _returns_p_value(study, scenarios):
+        problems.add(P_VALUE_TWICE)
     if _lacks_parameters(study, scenarios):
         problems.add(
             "parameters must list what the estimators estimate, unless they are tests that "
@@ -43,7 +46,7 @@ def tried(study: PythonStudy, scenarios: Sequence[Factors], problems: Problems) 
                     f'in {{"estimate": x, "{kind}": (lower, upper)}}, or do not ask for it'
                 )
         given = tuple(kind for kind in one.form.intervals if kind not in kinds)
-        kept.append(one._replace(form=replace(one.form, intervals=given)))
+        kept.append(one._replace(form=replace(one.form, intervals=given, may_test=may_test)))
     return replace(study, calls=replace(study.calls, estimators=tuple(kept)), remarks=(*remarks,))
 
 
@@ -70,6 +73,11 @@ def _absent_outputs(study: PythonStudy, scenarios: Sequence[Factors]) -> list[st
         succeeded |= block["status"][0] == OK
         absent = [name for name in absent if np.isnan(block[name]).all()]
     return absent if succeeded.all() else []
+
+
+def _returns_p_value(study: PythonStudy, scenarios: Sequence[Factors]) -> bool:
+    trials = islice(_trials(study, scenarios), FEW_CALLS)
+    return any(not np.isnan(block[P_VALUE]).all() for block in trials)
 
 
 def _lacks_parameters(study: PythonStudy, scenarios: Sequence[Factors]) -> bool:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from simstudy.engine.study import P_VALUE
 from simstudy.measures.mixing import poor_mixing
+from simstudy.measures.replicates import has_variable
 
 SCENARIOS_SEEN, REPLICATES_SEEN, FEWEST_REPLICATES = 20, 200, 20
 
@@ -21,7 +22,7 @@ def _repeated(dataset: xr.Dataset) -> list[str]:
     step = -(-dataset.sizes["scenario"] // SCENARIOS_SEEN) or 1
     seen = {"scenario": slice(None, None, step), "replicate": slice(REPLICATES_SEEN)}
     most = 0
-    for name in filter(dataset.variables.__contains__, ("estimate", P_VALUE)):
+    for name in [one for one in ("estimate", P_VALUE) if has_variable(dataset, one)]:
         part = dataset.variables[name].isel(seen, missing_dims="ignore")
         values = np.moveaxis(part.values, part.get_axis_num("replicate"), 0)
         if not values.size:

@@ -56,9 +56,9 @@ def poor_mixing(dataset: "xr.Dataset") -> list[str]:
 def _often(dataset: "xr.Dataset", name: str, is_bad: Callable[[Any], Any]) -> NDArray[np.bool_]:
     """Whether too many replicates are bad, for each scenario and along any further axis."""
     # The life test names its diagnostics from here, and does without xarray.
-    from simstudy.measures.replicates import BATCH_VALUES
+    from simstudy.measures.replicates import BATCH_VALUES, has_variable
 
-    if name not in dataset.variables:
+    if not has_variable(dataset, name):
         return np.zeros(0, bool)
     variable, parts = dataset.variables[name], []
     step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))

@@ -45,7 +45,7 @@ class Replicates:
         self._last_status: tuple[slice, NDArray[Any]] | None = None
 
     def has(self, name: str) -> bool:
-        return name in self._dataset.variables
+        return has_variable(self._dataset, name)
 
     def batches(self) -> Iterator[slice]:
         """Ranges of scenarios, by position: a few that are small, or one of any size."""
@@ -269,6 +269,11 @@ class Replicates:
         ids = self._labels("scenario")
         factors = {name: np.broadcast_to(coords[name].values, ids.shape) for name in names}
         return pd.DataFrame({"scenario": ids, **factors})
+
+
+def has_variable(dataset: xr.Dataset, name: str) -> bool:
+    """A factor is none, though it may be called `duration` or `p_value`."""
+    return name in dataset.variables and name not in json.loads(dataset.attrs.get("factors", "[]"))
 
 
 def split_label(label: str) -> tuple[str, str]:
