@@ -5,6 +5,7 @@ import json
 import sys
 from pathlib import Path
 
+from simstudy.cli.options import add_scenario_option
 from simstudy.cli.sources import add_source_options, read_source
 from simstudy.errors import InputError
 from simstudy.publish.writers import FORMATS, format_names, targets
@@ -91,13 +92,6 @@ def _parser() -> argparse.ArgumentParser:
         help="write the tables: the file for one format, a folder for several, or - to print one",
     )
     add("--figures", type=Path, metavar="FOLDER", help="write the report's plots as PDF and PNG")
-    add(
-        "--scenario",
-        type=int,
-        action="append",
-        default=[],
-        metavar="ID",
-        help="plot this scenario, in place of the first few; may be repeated",
-    )
+    add_scenario_option(parser, "plot this scenario, in place of the first few")
     add_source_options(parser)
     return parser

@@ -44,7 +44,7 @@ def main(argv: list[str]) -> int:
     from simstudy.sweep.execution import execute
 
     is_brief = arguments.brief or (sys.stdout.isatty() and not arguments.full)
-    ending, errors = one_screen if is_brief else conclusion, []
+    errors = []
     for number, request in enumerate(requests, 1):
         if len(requests) > 1:
             print(f"# Run {number} of {len(requests)}: {request.placement.out}", flush=True)
@@ -53,10 +53,15 @@ def main(argv: list[str]) -> int:
             print(dump_yaml(request.config), end="")
             continue
         with execute(request, strict=True) as result:
-            finished = result.finished
-            text = ending(result.folder, request.plan, finished) if finished else result.message
+            folder, finished, error = result.folder, result.finished, str(result.error or "")
+            if not finished:
+                text = result.message
+            elif is_brief:
+                text = one_screen(folder, request.plan, finished, request.warnings, error)
+            else:
+                text = conclusion(folder, request.plan, finished)
         print(text, flush=True)
-        errors += [str(result.error)] * bool(result.error)
+        errors += [error] * bool(error)
     if errors:
         raise SimstudyError("\n".join(errors))
     return 0

@@ -4,6 +4,7 @@ import argparse
 import sys
 from pathlib import Path
 
+from simstudy.cli.options import add_scenario_option
 from simstudy.errors import InputError
 from simstudy.publish.writers import FORMATS, format_names, targets
 
@@ -61,14 +62,7 @@ def _parser() -> argparse.ArgumentParser:
     )
     add("--layout", type=Path, metavar="FILE", help="read `tables` and `symbols` from this YAML")
     add("--figures", action="store_true", help="also write figures/, as PDF and PNG")
-    add(
-        "--scenario",
-        type=int,
-        action="append",
-        default=[],
-        metavar="ID",
-        help="with --figures, draw this scenario's zip plots and distributions; may be repeated",
-    )
+    add_scenario_option(parser, "with --figures, draw this scenario's zip plots and distributions")
     return parser
 
 

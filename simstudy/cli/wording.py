@@ -1,8 +1,9 @@
 """Text that several commands print about a run."""
 
 import shlex
-import shutil
+import sys
 import textwrap
+from collections.abc import Sequence
 
 from tabulate import tabulate
 
@@ -14,7 +15,8 @@ from simstudy.errors import counted, first_few
 from simstudy.measures.doubts import doubts
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
-from simstudy.publish.verdict import verdict, wrapped
+from simstudy.publish.screen import Piece, Prose, Verbatim, fitted, height, screen_lines, some_of
+from simstudy.publish.verdict import verdict
 from simstudy.sweep.finishing import Finished
 
 
@@ -36,28 +38,40 @@ def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def one_screen(folder: RunFolder, plan: Plan, finished: Finished) -> str:
-    """What ran, what it found, what failed, and how to see more."""
+def one_screen(
+    folder: RunFolder, plan: Plan, finished: Finished, of_grid: Sequence[str] = (), error: str = ""
+) -> str:
+    """What ran, what it found, what failed, and how to see more.
+
+    `of_grid` are the warnings from before the run. Room is left for the `error` that follows.
+    """
     frame, where = read_summary(folder.path), shlex.quote(str(folder.path))
     with netcdf.open_dataset(folder.results, cache=False) as results:
-        found, warnings = verdict(results, frame), _warnings_in_brief(doubts(results))
+        (*rankings, remarks), warnings = verdict(results, frame), doubts(results)
+    title, *notes = _opening(plan, finished)
     commands = [
         f"All the numbers:   simstudy {where} --full",
         f"For a manuscript:  simstudy tables {where} --figures",
         f"As one web page:   simstudy report {where}",
     ]
-    parts = [
-        wrapped(_opening(plan, finished)),
-        *found,
-        "\n".join(filter(None, [*_failures_in_brief(folder, plan, finished), warnings])),
-        "\n".join(commands),
+    paragraphs: list[Sequence[Piece]] = [
+        [Prose([title]), some_of(notes, f"--full gives {counted(len(notes), 'note')} on the run.")],
+        *rankings,
+        [
+            *remarks,
+            *_failures_in_brief(folder, plan, finished),
+            _warnings_in_brief(warnings),
+            _grid_warnings_in_brief(of_grid),
+        ],
+        [Verbatim(commands)],
     ]
+    lines = screen_lines() - height(error)
     # The tables of a small run are worth their lines, if the screen has them to spare.
-    spare = shutil.get_terminal_size().lines - sum(part.count("\n") + 2 for part in parts) - 2
+    spare = lines - height(fitted(paragraphs, sys.maxsize)) - 1
     if len(finished.counts) < spare:
         tables = terminal.render(frame, plan.attrs(complete=True))
-        parts[1:1] = [tables] * (0 < tables.count("\n") < spare)
-    return "\n\n".join(parts)
+        paragraphs[1:1] = [[Verbatim([tables])]] * (1 < height(tables) <= spare)
+    return fitted(paragraphs, lines)
 
 
 def after_import(folder: RunFolder, plan: Plan, finished: Finished) -> str:
@@ -100,21 +114,33 @@ def failures(folder: RunFolder, plan: Plan, found: list[Failure], replicates: in
     return "\n".join(lines)
 
 
-def _failures_in_brief(folder: RunFolder, plan: Plan, finished: Finished) -> list[str]:
+def _failures_in_brief(folder: RunFolder, plan: Plan, finished: Finished) -> list[Piece]:
     found = sorted(finished.failures, key=lambda f: (f.cause == WARNING, -f.count))
     total = _failed_fits(plan, found, sum(finished.counts))
     if not found:
-        return [total]
-    causes = first_few([f"{f.estimator} {f.count:,} ({f.cause})" for f in found], 4)
+        return [Prose([total])]
+    causes = [f"{f.estimator} {f.count:,} ({f.cause})" for f in found]
     message = [textwrap.shorten(f"{f.estimator}: {f.message}", 200) for f in found[:1] if f.message]
-    return [wrapped([f"{total}; {causes}", *message]), _replay(folder, found)]
+    others = f"; --full lists all {len(causes):,} causes" * (len(causes) > 1)
+    forms = [
+        [f"{total}; {first_few(causes, 4)}", *message],
+        [f"{total}; {causes[0]}{others}", *message],
+        [f"{total}; --full lists the causes"],
+    ]
+    return [Prose(*forms), Verbatim([_replay(folder, found)])]
 
 
-def _warnings_in_brief(warnings: list[str]) -> str:
+def _warnings_in_brief(warnings: list[str]) -> Prose:
+    first = [warning.partition(". ")[0].removesuffix(".") + "." for warning in warnings]
     if len(warnings) < 2:
-        return wrapped(warnings)
-    first = [warning.partition(". ")[0].removesuffix(".") + "." for warning in warnings[:2]]
-    return wrapped([*first, f"--full gives all {len(warnings)} warnings whole."])
+        return Prose(warnings, [f"{one} --full says more." for one in first])
+    rest = f"--full gives all {len(warnings)} warnings whole."
+    return Prose([*first[:2], rest], [f"{first[0]} {rest}"])
+
+
+def _grid_warnings_in_brief(warnings: Sequence[str]) -> Prose:
+    rest = f"With --cfg job, the command shows all {len(warnings)} such warnings."
+    return Prose(warnings, [f"{one} {rest}" for one in warnings[:1]])
 
 
 def _failed_fits(plan: Plan, found: list[Failure], replicates: int) -> str:

@@ -11,13 +11,17 @@ from simstudy.values import as_list
 log = logging.getLogger(__name__)
 
 
-def check_designs(factors: object, vectors: LifeTestVectors, problems: Problems) -> None:
-    """Refuse such a list where the arms are plainly meant. Where either may be, say which it is."""
+def check_designs(factors: object, vectors: LifeTestVectors, problems: Problems) -> tuple[str, ...]:
+    """Refuse such a list where the arms are plainly meant. Where either may be, say which it is.
+
+    Returns the warnings.
+    """
+    warnings = []
     for name, entries in factors.items() if isinstance(factors, Mapping) else ():
         # Outside a design a list is an axis as a rule, and only its order can give it away.
         is_suspect = isinstance(entries, list) and vectors.could_be_by_arm(name, entries)
         if is_suspect and entries != sorted(entries):
-            _warn("factors", name, entries)
+            warnings.append(_warning("factors", name, entries))
     for where, designs in _design_axes(factors, "factors"):
         suspects = [
             (name, entries)
@@ -33,12 +37,15 @@ def check_designs(factors: object, vectors: LifeTestVectors, problems: Problems)
             advice = _advice(name, entries)
             problems.add(f"{where}: {name}: {entries} would be an axis, with equal arms. {advice}")
         else:
-            _warn(where, name, entries)
+            warnings.append(_warning(where, name, entries))
+    for warning in warnings:
+        log.warning(warning)
+    return tuple(warnings)
 
 
-def _warn(where: str, name: str, entries: list[float]) -> None:
+def _warning(where: str, name: str, entries: list[float]) -> str:
     advice = _advice(name, entries)
-    log.warning("%s: %s: %s is an axis, with equal arms. %s.", where, name, entries, advice)
+    return f"WARNING: {where}: {name}: {entries} is an axis, with equal arms. {advice}."
 
 
 def _advice(name: str, entries: list[float]) -> str:

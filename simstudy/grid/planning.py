@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 from simstudy import values
 from simstudy.engine import keys
 from simstudy.engine.plan import Plan, Precision, Scenario
-from simstudy.engine.study import Factors, Study
+from simstudy.engine.study import P_VALUE, Factors, Study
 from simstudy.engine.variables import variables
 from simstudy.errors import InputError, Problems, unknown
 from simstudy.files.yamlfile import dump_yaml
@@ -50,6 +50,8 @@ class Request:
     """Resolved, with the placement's keys."""
     outline: str
     """The axes and the count of scenarios, in a line or two."""
+    warnings: tuple[str, ...] = ()
+    """Where the grid may not say what was meant."""
 
     @property
     def is_users_code(self) -> bool:
@@ -84,12 +86,14 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     elif "methods" in grid:
         grid["methods"] = kind.locate(grid["methods"], [*composed.folders, Path()])
     study: Study | None = kind.build_study(grid, problems, *filter(None, [frozen]))
-    scenarios, in_words = _read_scenarios(grid, composed.is_stored, problems)
+    scenarios, in_words, warnings = _read_scenarios(grid, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)
     if study and scenarios:
         _check_scenarios(study, scenarios, problems)
         names = list(dict.fromkeys(name for factors in scenarios for name in factors))
-        for name in {*variables(study.layout), "replicate", "truth"}.intersection(names):
+        # Whether a Python study has p-values shows only when it is tried.
+        stored = variables(study.layout).keys() - [P_VALUE] * ("study" in grid)
+        for name in {*stored, "replicate", "truth"}.intersection(names):
             problems.add(
                 f"the factor {name!r} has the name of a variable of the results; rename it"
             )
@@ -121,7 +125,7 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
         | {name: version(name) for name in _LIBRARIES},
     )
     placed = {key: config.get(key) for key in PLACEMENT} | {"out": str(placement.out)}
-    return Request(plan, study, placement, saved | placed, in_words)
+    return Request(plan, study, placement, saved | placed, in_words, warnings)
 
 
 def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Problems) -> None:
@@ -142,18 +146,18 @@ def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Probl
 
 def _read_scenarios(
     grid: Mapping[str, Any], is_stored: bool, problems: Problems
-) -> tuple[list[Factors], str]:
-    """The scenarios, and their outline."""
+) -> tuple[list[Factors], str, tuple[str, ...]]:
+    """The scenarios, their outline, and warnings about them."""
     factors, before = grid.get("factors"), len(problems)
     vectors = None if "study" in grid else LifeTestVectors(grid)
-    if vectors and not is_stored:
-        check_designs(factors, vectors, problems)
+    warnings = check_designs(factors, vectors, problems) if vectors and not is_stored else ()
     crossed = expand(factors, problems, vectors) if len(problems) == before else []
     scenarios = formulas.complete(grid, crossed, problems)
     if len(problems) > before:
-        return scenarios, ""
+        return scenarios, "", warnings
     excluded = len(crossed) - len(scenarios)
-    return scenarios, outline(grid, axes(grid["factors"], vectors), len(scenarios), excluded)
+    in_words = outline(grid, axes(grid["factors"], vectors), len(scenarios), excluded)
+    return scenarios, in_words, warnings
 
 
 def _read_precision(

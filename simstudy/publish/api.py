@@ -12,6 +12,7 @@ from simstudy import values
 from simstudy.errors import InputError, Problems, unknown
 from simstudy.grid.table_layouts import MAX_DIGITS, TableLayout
 from simstudy.publish.documents import Figures, Page, Tables
+from simstudy.publish.methods import methods_paragraph
 from simstudy.publish.run import Run, read_layout
 
 Results = xr.Dataset | str | PathLike[str]
@@ -28,7 +29,7 @@ def tables(
     digits: int | None = None,
     layout: Layout = None,
 ) -> Tables:
-    """A run's tables and ranking, as `simstudy tables` makes them.
+    """A run's tables, ranking and methods paragraph, as `simstudy tables` makes them.
 
     `results` is a run folder, or what `run` or `open_run` returns, or a selection from that.
     `layout` is a mapping or a YAML file whose `title`, `tables` and `symbols` replace the grid's.
@@ -73,7 +74,8 @@ def tables_of(run: Run, measures: list[str], digits: int | None, **marks: bool) 
         options["digits"] = dict.fromkeys(run.measures, places)
     problems.raise_if_any("the request for tables")
     layouts = [TableLayout(name, measures=(name,)) for name in measures]
-    return Tables(run.tables(layouts, **options) + run.rankings(), run.title)
+    found = run.tables(layouts, **options) + run.rankings()
+    return Tables(found, run.title, methods_paragraph(run, measures))
 
 
 def figures_of(run: Run, measures: list[str], scenarios: list[int]) -> Figures:

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 from simstudy.errors import InputError, unknown
 from simstudy.publish import output, writers
 from simstudy.publish.table import Table
-from simstudy.publish.text import plain
+from simstudy.publish.text import Text, plain
 
 if TYPE_CHECKING:
     from simstudy.publish.figures.style import Chart
@@ -35,6 +35,8 @@ class Tables:
 
     tables: Sequence[Table]
     title: str = ""
+    methods: Text = ()
+    """The paragraph that follows them in Markdown, LaTeX and Word. A choice of them has none."""
 
     def save(
         self,
@@ -52,7 +54,7 @@ class Tables:
     def render(self, format_name: str) -> bytes:
         """The content of the file of this format."""
         (name,) = writers.format_names([format_name])
-        return writers.render(self.tables, name, self.title)
+        return writers.render(self.tables, name, self.title, self.methods)
 
     def __len__(self) -> int:
         return len(self.tables)

@@ -1,6 +1,6 @@
 """What each symbol in a run's tables stands for."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
 from simstudy.measures.definitions import measure_named
@@ -45,12 +45,12 @@ _DERIVED = {
 _ARMS = {"use": " at the use stress", "accel": " at the higher stress"}
 
 
-def glossary(run: Run) -> list[Text]:
+def glossary(run: Run, tabulated: Sequence[str] = ()) -> list[Text]:
     """Sentences that define the factors, parameters, notation and measures."""
     quantities = dict.fromkeys([*run.factors, *run.replicates.parameters])
     meanings = [(run.names.quantity(name), _meaning(run, name)) for name in quantities]
     defined = [(name, meaning) for name, meaning in meanings if meaning]
-    shown = dict.fromkeys(name for layout in run.all_layouts for name in layout.measures)
+    shown = dict.fromkeys(tabulated or (name for one in run.all_layouts for name in one.measures))
     present = set(run.summary["measure"].unique())
     measures = [
         (join(run.names.measure(name)), join(f"the {measure_named(name).description}"))

@@ -3,19 +3,19 @@
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from simstudy.measures.replicates import split_label
 from simstudy.publish import design, notes
 from simstudy.publish.glossary import glossary
+from simstudy.publish.headings import priors_in
 from simstudy.publish.run import Run
 from simstudy.publish.selecting import without_truth
 from simstudy.publish.text import Text, formula, in_words, join, listed, percent, with_settings
 from simstudy.values import as_list
 
 MOST_LEVELS = 12
-_PRIORS = re.compile(r"(?<=with the )(?:independent priors|prior) .* ~ .*")
 
 _ESTIMATORS = {
     "mle": "maximum likelihood",
@@ -44,15 +44,18 @@ _INTERVALS = {
 """Wording only. A name that these tables lack is printed as it stands."""
 
 
-def methods_paragraph(run: Run) -> Text:
-    """The design, the model, the symbols, the methods and the software, all read from the run."""
+def methods_paragraph(run: Run, measures: Sequence[str] = ()) -> Text:
+    """The design, the model, the symbols, the methods and the software, all read from the run.
+
+    `measures` are those of the tables, where they are not the grid's.
+    """
     test = run.life_test
     sentences: list[str | Text] = [
         run.context.incomplete,
         _design(run),
         *_formulas(run),
         *(test.sentences(run.replicates.scenarios, run.names) if test else ()),
-        *glossary(run),
+        *glossary(run, measures),
         *_methods(run),
         *_settings(run),
         *map(with_settings, run.context.told_truth()),
@@ -180,20 +183,29 @@ def _settings(run: Run) -> list[str | Text]:
 def _descriptions(run: Run, estimators: list[str]) -> Iterator[Text]:
     """In the tables' symbols, and with priors that several methods share stated once."""
     first_with: dict[str, str] = {}
+    last = ""
     for estimator in estimators:
         heading = run.names.method(estimator)
         words = str(run.settings.stated(estimator, "description")).strip().removesuffix(".")
-        if priors := _PRIORS.search(words):
-            first = first_with.setdefault(priors[0], heading)
-            words = words if first == heading else words.replace(priors[0], f"priors of {first}")
         words = re.sub(r"^(The|An?|Maximum|Minimum) ", lambda start: start[0].lower(), words)
-        parts = re.split(
-            r"(\w+)(?= ~ )", words if words.startswith(heading) else f"{heading}: {words}"
-        )
-        yield join(
-            *(run.names.quantity(p) if i % 2 else with_settings(p) for i, p in enumerate(parts)),
-            ".",
-        )
+        words = words if words.startswith(heading) else f"{heading}: {words}"
+        priors = priors_in(words)
+        start, _, rest = words.rpartition(priors) if priors else (words, "", "")
+        first = first_with.setdefault(priors, heading)
+        if not priors or first == heading:
+            stated = _in_symbols(run, priors)
+        else:
+            stated = with_settings("same priors" if priors == last else f"priors of {first}")
+        last = priors
+        yield join(with_settings(start), stated, rest, ".")
+
+
+def _in_symbols(run: Run, priors: str) -> Text:
+    """In `shape ~ gamma(shape 5, rate 5 / shape)`, the second `shape` is the gamma's own."""
+    quantities = "|".join(map(re.escape, [*run.factors, *run.replicates.parameters]))
+    is_no_setting = r"(?! [\w(.]| [-−]\S)"
+    parts = re.split(rf"\b(\w+(?= ~ )|(?:{quantities})\b(?!\(){is_no_setting})", priors)
+    return join(*(run.names.quantity(part) if k % 2 else part for k, part in enumerate(parts)))
 
 
 def _prior(prior: Mapping[str, Any]) -> str:

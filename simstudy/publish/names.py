@@ -8,6 +8,7 @@ from typing import Any
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.measures.definitions import measure_named
 from simstudy.measures.settings import alpha_of
+from simstudy.publish.headings import METHOD_LABELS, method_headings
 from simstudy.publish.text import (
     GREEK,
     Span,
@@ -21,29 +22,6 @@ from simstudy.publish.text import (
     vector,
     with_settings,
 )
-
-METHOD_LABELS = {
-    "mle": "MLE",
-    "mps": "MPS",
-    "ols": "OLS",
-    "wls": "WLS",
-    "cvm": "CvM",
-    "ad": "AD",
-    "rad": "RAD",
-    "percentile": "Percentile",
-    "bayes": "Bayes",
-    "boot_p": "Boot-p",
-    "boot_t": "Boot-t",
-    "wald": "Wald",
-    "log_wald": "Log-Wald",
-    "profile": "Profile",
-    "credible": "Credible",
-    "hpd": "HPD",
-    "boot_normal": "Boot-normal",
-    "boot_basic": "Boot-basic",
-    "boot_bca": "BCa",
-}
-"""How journals abbreviate them. Any other name is printed as it is."""
 
 SCHEME_LABELS = {
     "type1": "Type-I",
@@ -82,12 +60,13 @@ class Names:
         methods: Mapping[str, Mapping[str, Any]] | None = None,
         endings: Iterable[str] = (),
         life_test: bool = True,
+        estimators: Iterable[str] | None = None,
     ) -> None:
         """`symbols` is the grid's key of that name. One that would make two of the run's
         `quantities` look alike, as it can after a change of family, is set aside.
 
-        `methods` are as in a study's layout, and `endings` name its causes. Outside a `life_test`,
-        text such as 2*3 is no vector.
+        `methods` and `estimators` are as in a study's layout, and `endings` name its causes.
+        Outside a `life_test`, text such as 2*3 is no vector.
         """
         self.symbols, self._life_test = dict(symbols), life_test
         self._endings = {*endings, *("use", "accel") * life_test}
@@ -96,9 +75,9 @@ class Names:
         for name in [name for name, text in printed.items() if count[text] > 1]:
             self.symbols.pop(name if name in symbols else self.split(name)[0], None)
         self._values = SCHEME_LABELS | self.symbols
-        self._headings = _distinct_headings(methods or {})
+        self._headings = method_headings(methods or {}, estimators)
         for name, heading in self._headings.items():
-            for tested in (methods or {})[name].get("hypothesis") or ():
+            for tested in (methods or {}).get(name, {}).get("hypothesis") or ():
                 heading = heading.replace(f" {tested} = ", f" {plain(self.quantity(tested))} = ")
             self._headings[name] = heading
 
@@ -222,24 +201,3 @@ def symbol(name: str) -> Text:
             index = match[2] or match[3]
             return (Span(letter, "math"), *([Span(index, "sub")] if index else []))
     return join(_WORDS.get(name, name))
-
-
-def _distinct_headings(methods: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    """With a method's own level or family. Those that would be alike get their labels too."""
-    headings = {
-        name: str(facts["heading"]) for name, facts in methods.items() if "heading" in facts
-    }
-    for name, facts in methods.items():
-        heading = headings.get(name, METHOD_LABELS.get(name, name))
-        if facts.get("level") and "%" not in heading:
-            headings[name] = f"{heading} ({percent(facts['level'])})"
-        if family := FAMILIES.get(str(facts.get("family"))):
-            heading = headings.get(name, heading)
-            if family.description.lower() not in heading.lower() and family.name not in heading:
-                headings[name] = f"{heading} ({family.description})"
-    count = Counter(headings.values())
-    count.update(METHOD_LABELS.get(name, name) for name in methods if name not in headings)
-    return {
-        name: heading if count[heading] == 1 or name in METHOD_LABELS else f"{heading} ({name})"
-        for name, heading in headings.items()
-    }

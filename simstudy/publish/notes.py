@@ -76,7 +76,9 @@ def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
     else:
         sentence += "; none failed."
 
-    usable = part.merge(cells[_CELL].assign(count=_failed_count(cells)), on=_CELL)
+    usable = part[[*_CELL, "measure", "used", "replicates"]].merge(
+        cells[_CELL].assign(count=_failed_count(cells)), on=_CELL
+    )
     short = usable[usable["used"] < usable["replicates"] - usable["count"]]
     if short["measure"].isin(["lower", "upper", "length"]).any():
         sentence += (

@@ -76,6 +76,7 @@ class Run:
             self.settings.methods,
             test.causes if test else (),
             life_test=test is not None,
+            estimators=self.replicates.estimators,
         )
         self._implied_reference: str | None = None
         self.prepare_for([name for layout in self.layouts for name in layout.measures])

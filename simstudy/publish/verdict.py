@@ -1,11 +1,9 @@
 """What a run found, in a few lines for the terminal."""
 
-import textwrap
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 import xarray as xr
-from tabulate import tabulate
 
 from simstudy.errors import counted
 from simstudy.measures.definitions import AIC_PICKED
@@ -16,32 +14,26 @@ from simstudy.measures.summary import factor_names
 from simstudy.publish import design
 from simstudy.publish.context import Context
 from simstudy.publish.names import TypedNames
+from simstudy.publish.screen import Listing, Listings, Piece, Prose, some_of
 from simstudy.publish.terminal import room
-from simstudy.publish.text import percent, plain, printable
+from simstudy.publish.text import percent, plain
 
-MOST_LINES = 10
-MOST_NOTES = 3
 _TIED = "tied with the one above"
+_LIBERAL = "does not hold its size"
 
 
-def verdict(dataset: xr.Dataset, summary: pd.DataFrame) -> list[str]:
-    """A block of lines each for the estimators, the intervals, the tests and AIC's choice."""
+def verdict(dataset: xr.Dataset, summary: pd.DataFrame) -> list[list[Piece]]:
+    """A paragraph each for the estimators, the intervals and the tests, and one of remarks."""
     settings, ranking, power = Settings.of(dataset), rank(dataset), rank_tests(dataset)
-    blocks = [
-        _estimators(ranking) if ranking else _largest_biases(summary),
+    return [
+        _estimators(ranking) if ranking else [_largest_biases(summary)],
         _intervals(summary, settings),
-        _tests(power) if power else "",
-        _families(summary, settings),
-        wrapped(Context(TypedNames(), settings).told_truth()),
+        _tests(power) if power else [],
+        [*_families(summary, settings), *_told_truth(settings)],
     ]
-    return [block for block in blocks if block]
 
 
-def wrapped(sentences: Iterable[str]) -> str:
-    return "\n".join(textwrap.fill(printable(sentence), room()) for sentence in sentences)
-
-
-def _estimators(ranking: Ranking) -> str:
+def _estimators(ranking: Ranking) -> list[Piece]:
     rows = [
         (
             f"{row.rank}. {row.estimator}",
@@ -51,10 +43,11 @@ def _estimators(ranking: Ranking) -> str:
         )
         for row in ranking.overall.itertuples()
     ]
-    return _block(["Ranking by MSE", "relative MSE", "lowest in", ""], rows, ranking.notes)
+    headings = ("Ranking by MSE", "relative MSE", "lowest in", "")
+    return [Listing(headings, rows), _notes(ranking.notes)]
 
 
-def _largest_biases(summary: pd.DataFrame) -> str:
+def _largest_biases(summary: pd.DataFrame) -> Listing:
     """With nothing to rank, how far off the estimates can be."""
     rows = []
     biases = summary[(summary["measure"] == "bias") & summary["value"].notna()]
@@ -62,13 +55,13 @@ def _largest_biases(summary: pd.DataFrame) -> str:
         worst = cells.loc[cells["value"].abs().idxmax()]
         value, mcse = _number(worst["value"], ".4g"), _number(worst["mcse"], ".2g")
         rows.append((f"{estimator}, {parameter}", value, mcse, _place(summary, worst)))
-    return _block(["Largest bias", "bias", "MCSE", ""], rows)
+    return Listing(("Largest bias", "bias", "MCSE", ""), rows)
 
 
-def _intervals(summary: pd.DataFrame, settings: Settings) -> str:
+def _intervals(summary: pd.DataFrame, settings: Settings) -> list[Piece]:
     cells = summary[(summary["measure"] == "coverage") & summary["value"].notna()]
     if cells.empty:
-        return ""
+        return []
     rows = []
     for row in rank_intervals(summary, settings).itertuples():
         own = cells[(cells["estimator"] == row.estimator) & (cells["interval"] == row.interval)]
@@ -79,55 +72,51 @@ def _intervals(summary: pd.DataFrame, settings: Settings) -> str:
         rows.append(
             (name, f"{row.coverage:.3f}", f"{row.off:,} of {row.cells:,}", where * bool(row.off))
         )
-    headings = [f"Coverage ({percent(settings.level)})", "mean", "off in", "(chance gives 1 in 20)"]
-    return _block(headings, rows)
+    headings = (f"Coverage ({percent(settings.level)})", "mean", "off in", "(chance gives 1 in 20)")
+    return [Listing(headings, rows, ("worst", "off somewhere"))]
 
 
-def _tests(ranking: PowerRanking) -> str:
-    blocks = []
+def _tests(ranking: PowerRanking) -> list[Piece]:
+    listings = []
     for (alpha, hypothesis), tests in ranking.table.groupby(["alpha", "hypothesis"], sort=False):
         rows = [
             (
                 f"{f'{row.rank}.' if row.rank else '- '} {row.estimator}",
                 _number(row.size, ".3f"),
                 _number(row.power, ".3f"),
-                "does not hold its size" if row.holds_size is False else _TIED * row.tied,
+                _LIBERAL if row.holds_size is False else _TIED * row.tied,
             )
             for row in tests.itertuples()
         ]
         title = f"Tests{f' of {hypothesis}' * bool(hypothesis)} at {percent(float(str(alpha)))}"
-        blocks.append(_block([title, "largest size", "mean power", ""], rows))
-    more = [f"simstudy tables has {len(blocks) - 2} more such rankings."] * (len(blocks) > 2)
-    notes = [note for note in ranking.notes if "does not hold its size" not in note]
-    return "\n".join(filter(None, [*blocks[:2], wrapped([*more, *notes[:MOST_NOTES]])]))
+        headings = (title, "largest size", "mean power", "")
+        listings.append(Listing(headings, rows, (_LIBERAL, "over their size")))
+    liberal = ranking.table.loc[ranking.table["holds_size"].eq(False), "estimator"].nunique()
+    failing = f" In all, {counted(liberal, 'test')} did not hold the size." * bool(liberal)
+    notes = [note for note in ranking.notes if _LIBERAL not in note]
+    return [Listings(listings, failing), _notes(notes)]
 
 
-def _families(summary: pd.DataFrame, settings: Settings) -> str:
+def _families(summary: pd.DataFrame, settings: Settings) -> list[Piece]:
     picked = summary[summary["measure"] == AIC_PICKED].groupby("estimator", sort=False)["value"]
     shares = [
         f"{settings.stated(str(name), 'family', 'the true family')} in {share:.1%}"
         for name, share in picked.mean().items()
     ]
-    return wrapped([f"AIC picks {', '.join(shares)} of the replicates."] * bool(shares))
+    if not shares:
+        return []
+    short = f"AIC picks {shares[picked.mean().argmax()]}; --full has all {len(shares)} families."
+    return [Prose([f"AIC picks {', '.join(shares)} of the replicates."], [short])]
 
 
-def _block(headings: list[str], rows: Sequence[Sequence[str]], notes: Sequence[str] = ()) -> str:
-    """A name, two numbers and a remark a line. Of too many lines, the first and the last stay."""
-    if not rows:
-        return ""
-    if len(rows) > MOST_LINES:
-        gap = (f"   ... {len(rows) - MOST_LINES + 1:,} more", "", "", "")
-        rows = [*rows[: MOST_LINES - 4], gap, *rows[-3:]]
-    cells = [[f"  {printable(name)}", *map(printable, rest)] for name, *rest in rows]
-    options = {"disable_numparse": True, "preserve_whitespace": True}
-    table = tabulate(
-        [headings, *cells], (), "plain", colalign=("left", "right", "right", "left"), **options
-    )
-    lines = [line.rstrip() for line in table.splitlines()]
-    lines = [line if len(line) <= room() else f"{line[: room() - 3]}..." for line in lines]
-    left = len(notes) - MOST_NOTES
-    more = [f"The ranking in simstudy tables has {counted(left, 'more note')}."] * (left > 0)
-    return "\n".join(filter(None, [*lines, wrapped([*notes[:MOST_NOTES], *more])]))
+def _told_truth(settings: Settings) -> list[Piece]:
+    told = [name for name in settings.methods if settings.stated(name, "told_truth")]
+    short = f"Told the truth by their priors: {counted(len(told), 'method')}, as --full says."
+    return [Prose(Context(TypedNames(), settings).told_truth(), [short])] * bool(told)
+
+
+def _notes(notes: Sequence[str]) -> Prose:
+    return some_of(notes, f"The ranking in simstudy tables has {counted(len(notes), 'note')}.")
 
 
 def _place(summary: pd.DataFrame, row: pd.Series) -> str:

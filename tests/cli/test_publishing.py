@@ -54,6 +54,48 @@ def test_a_run_ends_with_one_screen_in_a_terminal_and_with_its_tables_in_a_pipe(
         assert words in brief
 
 
+@pytest.mark.parametrize(("columns", "lines"), [(80, 24), (100, 30)])
+def test_any_number_of_methods_ends_in_one_screen(tmp_path, capsys, monkeypatch, columns, lines):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("COLUMNS", str(columns))
+    monkeypatch.setenv("LINES", str(lines))
+    names = [f"method_{k}" for k in range(30)]
+    body = (
+        "    assert x[0] < 2, 'too large; ' * 30\n"
+        "    return {'estimate': x.mean() + K / 9, 'se': 0.01, 'p_value': abs(x[1]) / 1e3}\n"
+    )
+    Path("many.py").write_text(
+        "def generate(rng, mu):\n    return rng.normal(mu, 1, 9)\n"
+        + "".join(f"def {name}(x):\n{body.replace('K', str(k))}" for k, name in enumerate(names))
+    )
+    Path("many.yaml").write_text(
+        "study: many.py\nfactors: {mu: [0, 1]}\nparameters: [mu]\nintervals: [wald]\n"
+        f"estimators: {names}\nalpha: [0.01, 0.05, 0.1]\nhypothesis: {{mu: 0}}\n"
+    )
+    assert run_command.main(["many.yaml", "replicates=40", "jobs=1", "--brief"]) == 0
+    screen = capsys.readouterr().out
+    assert len(screen.splitlines()) < lines
+    assert max(map(len, screen.splitlines())) <= columns
+    for words in (
+        "1. method_",
+        "of them off somewhere",
+        "30 tests did not hold",
+        "replay",
+        "--full",
+    ):
+        assert words in screen
+
+
+def test_a_warning_about_the_grid_is_on_the_last_screen(tmp_path, capsys):
+    (tmp_path / "grid.yaml").write_text(
+        "family: exponential\nplan: cpalt\nestimators: [mle]\n"
+        "factors: {lam: 1, accel: 2, n: [20, 15]}\n"
+    )
+    words = [str(tmp_path / "grid.yaml"), f"out={tmp_path / 'run'}", "replicates=9", "jobs=1"]
+    assert run_command.main([*words, "--brief"]) == 0
+    assert "is an axis, with equal arms" in capsys.readouterr().out
+
+
 def test_tables_writes_every_format_into_the_run(run, capsys):
     assert tables.main(["run"]) == 0
     assert files(run / "tables") == [f"tables.{x}" for x in ("csv", "docx", "md", "tex", "xlsx")]

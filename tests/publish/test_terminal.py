@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from simstudy import summarize
+from simstudy.publish.screen import Listing, fitted
 from simstudy.publish.terminal import render
 from simstudy.publish.verdict import verdict
 from tests.measures.synthetic import exponential_study, stop_early
@@ -35,11 +36,22 @@ def test_a_run_without_intervals_or_any_result_still_prints():
     assert "Coverage" not in text
 
 
+def blocks(dataset):
+    return fitted(verdict(dataset, summarize(dataset)), 100).split("\n\n")
+
+
+def test_a_listing_that_is_cut_keeps_both_ends_and_counts_the_alarms_between():
+    rows = [(f"m{k}", "1", "2", "bad" * (k % 2)) for k in range(20)]
+    lines = fitted([[Listing("abcd", rows, ("bad", "bad"))]], 5).splitlines()
+    assert [line.split()[0] for line in lines] == ["a", "m0", "m1", "...", "m19"]
+    assert lines[3].endswith("17 more in simstudy tables, 8 of them bad")
+
+
 def test_the_verdict_ranks_the_methods_and_names_the_coverage_that_is_off(monkeypatch):
     monkeypatch.setenv("COLUMNS", "80")
     dataset = exponential_study()
     dataset["upper"][2, :60, 0, 1] = dataset["lower"][2, :60, 0, 1]
-    estimators, intervals = (block.splitlines() for block in verdict(dataset, summarize(dataset)))
+    estimators, intervals = (block.splitlines() for block in blocks(dataset))
     assert [line.split()[:2] for line in estimators[1:]] == [
         ["1.", "mps"],
         ["2.", "mle"],
@@ -53,7 +65,7 @@ def test_the_verdict_ranks_the_methods_and_names_the_coverage_that_is_off(monkey
 
 def test_the_verdict_on_tests_says_which_does_not_hold_its_size():
     dataset = power_study()
-    (block,) = verdict(dataset, summarize(dataset))
+    (block,) = blocks(dataset)
     assert [line.split()[1] for line in block.splitlines()[1:]] == ["exact", "wasteful", "liberal"]
     assert block.endswith("does not hold its size")
     assert "Rejection rate" in render(summarize(dataset), dataset.attrs)

@@ -10,20 +10,22 @@ from simstudy.errors import InputError, unknown
 
 if TYPE_CHECKING:
     from simstudy.publish.table import Table
+    from simstudy.publish.text import Text
 
 
 class Format(NamedTuple):
     suffix: str
     module: str
     is_text: bool = True
+    has_prose: bool = True
 
 
 FORMATS = {
     "md": Format(".md", "markdown"),
-    "csv": Format(".csv", "csv"),
+    "csv": Format(".csv", "csv", has_prose=False),
     "latex": Format(".tex", "latex"),
     "docx": Format(".docx", "word", is_text=False),
-    "xlsx": Format(".xlsx", "excel", is_text=False),
+    "xlsx": Format(".xlsx", "excel", is_text=False, has_prose=False),
 }
 _ALIASES = {"markdown": "md", "tex": "latex", "word": "docx", "excel": "xlsx"}
 
@@ -61,8 +63,8 @@ def is_folder(path: str | os.PathLike[str]) -> bool:
     return Path(path).is_dir() or os.fspath(path).endswith(("/", os.sep))
 
 
-def render(tables: Sequence["Table"], format_name: str, title: str) -> bytes:
+def render(tables: Sequence["Table"], format_name: str, title: str, methods: "Text" = ()) -> bytes:
     """One file's content. Only the library that this format needs is imported."""
     module = import_module(f"{__name__}.{FORMATS[format_name].module}")
-    content = module.document(tables, title)
+    content = module.document(tables, title, *[methods] * FORMATS[format_name].has_prose)
     return content.encode() if isinstance(content, str) else content

@@ -54,7 +54,7 @@ _KNOWN_TO_PDFLATEX = re.compile(
 )
 
 
-def document(tables: Sequence[Table], title: str) -> str:
+def document(tables: Sequence[Table], title: str, methods: Text) -> str:
     blocks = [f"% {escape(title)}", _PREAMBLE]
     floats = 0
     for table in tables:
@@ -69,7 +69,16 @@ def document(tables: Sequence[Table], title: str) -> str:
         blocks.append(
             f"\\begin{{landscape}}\n{source}\\end{{landscape}}\n" if fitted.landscape else source
         )
+    blocks += [_methods(methods)] * bool(methods)
     return "\n".join([*blocks, "\\end{document}\n"])
+
+
+def _methods(paragraph: Text) -> str:
+    # Formulas leave few places to break a line.
+    source = markup(paragraph).replace(f" {_ESCAPES['~']} ", r"~$\sim$ ")
+    return (
+        f"\\clearpage\n\\section*{{Methods}}\n\\begin{{sloppypar}}\n{source}\n\\end{{sloppypar}}\n"
+    )
 
 
 def _source(table: Table, fitted: Fitted) -> str:

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from tabulate import tabulate
 
 from simstudy.publish.table import Cell, Number, Table
-from simstudy.publish.text import listed, plain, printable
+from simstudy.publish.text import Text, listed, plain, printable
 
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
 
-def document(tables: Sequence[Table], title: str) -> str:
+def document(tables: Sequence[Table], title: str, methods: Text) -> str:
     blocks = [f"# {_escape(title)}"]
     for number, table in enumerate(tables, start=1):
         aligns = ["right" if table.is_numeric(i) else "left" for i in range(len(table.columns))]
@@ -24,6 +24,7 @@ def document(tables: Sequence[Table], title: str) -> str:
         )
         blocks += [f"**Table {number}.** {_cell(table.caption)}", body]
         blocks.append(_cell(listed(table.notes, " ")))
+    blocks += ["## Methods", _cell(methods)] * bool(methods)
     return "\n\n".join(filter(None, blocks)) + "\n"
 
 

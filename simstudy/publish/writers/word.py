@@ -27,13 +27,13 @@ _STYLES = {
 }
 
 
-def document(tables: Sequence[Table], title: str) -> bytes:
+def document(tables: Sequence[Table], title: str, methods: Text) -> bytes:
     word = docx.Document()
     word.core_properties.title = printable(title)[:255]
     word.core_properties.author = word.core_properties.comments = ""
     section = word.sections[0]
     fits = [fit(table) for table in tables]
-    turned = [fitted.landscape for fitted in fits]
+    turned = [fitted.landscape for fitted in fits] + [False] * bool(methods)
     # The document's own section is its last. Each earlier one is set where it ends.
     section.page_width, section.page_height = _paper(any(turned[-1:]))
     section.orientation = WD_ORIENT.LANDSCAPE if any(turned[-1:]) else WD_ORIENT.PORTRAIT
@@ -53,7 +53,13 @@ def document(tables: Sequence[Table], title: str) -> bytes:
         _table(table, fitted, i + 1, turns=turned[i + 1 : i + 2] == [not fitted.landscape])
         for i, (table, fitted) in enumerate(zip(tables, fits, strict=True))
     ]
-    return _with_body(empty, "".join(body))
+    return _with_body(empty, "".join([*body, *[_methods(methods)] * bool(methods)]))
+
+
+def _methods(paragraph: Text) -> str:
+    above = '<w:keepNext/><w:spacing w:before="360" w:after="80"/>'
+    heading = _paragraph(_run("Methods", "<w:b/>" + _size(12)), above)
+    return heading + _paragraph(_runs(paragraph, 10), "")
 
 
 def _paper(landscape: bool) -> tuple[Length, Length]:
