@@ -7,6 +7,7 @@ from itertools import permutations
 import numpy as np
 
 from simstudy.errors import InputError, unknown
+from simstudy.realdata.reading import contents
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.layout import PREVIOUS, ROLES, Arms, Layout
@@ -14,8 +15,6 @@ from simstudy.realdata.reading.names import LIKELY, PERHAPS, SURE, Name
 
 Roles = dict[str, Column]
 
-LARGE_COUNT = 100
-"""A column named N whose least value is this large may as well hold cycles."""
 _UNLIKELY_TIMES = words.listed("age, year, month, week, day, x, y, value")
 
 
@@ -48,17 +47,6 @@ def find_column(columns: Sequence[Column], key: str, name: object) -> Column:
         return columns[int(text) - 1]
     headers = [one.header for one in columns if one.header]
     raise InputError(f"{source}: {key}: {unknown('column', text, headers)}")
-
-
-def could_be_time(column: Column) -> bool:
-    """By its content, and by a name that claims nothing else."""
-    name, is_small = column.name, column.finite.min(initial=np.inf) < LARGE_COUNT
-    counts = is_small and any(name.rank(role) is not None for role in ("count", "removed"))
-    if counts or name.rank("stress") is not None or column.is_plain or name.is_result:
-        return False
-    varied = len(column.values) > min(10, len(column.cells) // 2)
-    is_coded = column.values <= words.CODES
-    return column.holds_times and varied and not is_coded and bool((column.finite >= 0).all())
 
 
 class _Casting:
@@ -96,7 +84,7 @@ class _Casting:
         if counted:
             self._survivors([one for one in whole if one.name.of_survivors], self.roles["count"])
         suspensions = [one for one in suspensions if one in self._free()]
-        self._take("removed", [one for one in suspensions if counted or _counts_many(one)])
+        self._take("removed", [one for one in suspensions if counted or contents.counts_many(one)])
         if counted and "at_risk" not in self.roles:
             batches = [one for one in whole if one.name.has("inspected, examined")]
             self._take("inspected", batches)
@@ -137,9 +125,9 @@ class _Casting:
                 if role == "stress":
                     found = [one for one in found if len(one.values) > 1] or found[:1]
                 if role == "status":
-                    found = [one for one in found if _is_coded(one)] or found
-                if role == "status" and len(found) > 1 and _agree(found):
-                    found = [max(found, key=_is_plain_to_read)]
+                    found = [one for one in found if contents.is_coded(one)] or found
+                if role == "status" and len(found) > 1 and contents.agree(found):
+                    found = [max(found, key=contents.is_plain_to_read)]
                 self._take(role, found)
                 if (
                     role == "time"
@@ -154,7 +142,10 @@ class _Casting:
         self._take("stress", found if len(found) == 1 else [])
         cause = self.roles.get("cause")
         worded = [*self._free(), *[cause] * (cause is not None)]
-        for tells in (_is_a_status, lambda one: _tells_survivors(one, one is cause)):
+        for tells in (
+            contents.is_a_status,
+            lambda one: contents.tells_survivors(one, one is cause),
+        ):
             found = [one for one in worded if one and tells(one)]
             if self._wants("status") and len(found) == 1:
                 self.roles["status"] = found[0]
@@ -166,7 +157,10 @@ class _Casting:
         if {"time", "upper"} & self.roles.keys() or {"lower", "status"} <= self.roles.keys():
             return
         numeric = [one for one in self._free() if one.holds_times]
-        for keeps in (lambda one: not one.name.is_label and not one.is_index, could_be_time):
+        for keeps in (
+            lambda one: not one.name.is_label and not one.is_index,
+            contents.could_be_time,
+        ):
             numeric = numeric if len(numeric) == 1 else [*filter(keeps, numeric)] or numeric
         if len(numeric) == 1 and len(self._columns) > 1 and numeric[0].is_index:
             numeric = numeric[: not numeric[0].name.is_label]
@@ -203,7 +197,7 @@ class _Casting:
         count = self.roles.get("count")
         if count and count.name.of_failures and "at_risk" not in self.roles:
             self._take("at_risk", [one for one in found if self._runs_down(one, count)])
-        found = [one for one in found if one.finite.min() < LARGE_COUNT]
+        found = [one for one in found if one.finite.min() < contents.LARGE_COUNT]
         steps = [np.diff(one.numbers) for one in found]
         ordered = [len(s) > 2 and ((s > 0).all() or (s < 0).all()) for s in steps]
         self._take("count", [one for one, known in zip(found, ordered, strict=True) if not known])
@@ -217,7 +211,7 @@ class _Casting:
         exits = [one for one in self._free() if np.allclose(one.numbers, total, 1e-6, 0)]
         if exits and entry.finite.any() and "time" not in self._layout.columns:
             self.roles["time"] = exits[0]
-        elif "entry" not in self._layout.columns and not _mostly_before(entry, time):
+        elif "entry" not in self._layout.columns and not contents.mostly_before(entry, time):
             del self.roles["entry"]
 
     def _survivors(self, found: Sequence[Column], failures: Column) -> None:
@@ -264,10 +258,10 @@ class _Casting:
             return column.holds_times and (rank == SURE or not other)
         if role == "status":
             # "Event date" and "Type" need values that bear them out.
-            return rank == SURE or _is_coded(column) or name.key.endswith("status")
+            return rank == SURE or contents.is_coded(column) or name.key.endswith("status")
         if role == "stress":
             is_wanted = arms in (Arms.TWO, Arms.LEVELS) or self._layout.use is not None
-            is_open = arms not in (Arms.STEPS, Arms.RAMPS) and not _is_a_status(column)
+            is_open = arms not in (Arms.STEPS, Arms.RAMPS) and not contents.is_a_status(column)
             return is_open and (rank != PERHAPS or is_wanted)
         if role == "cause":
             return rank == SURE or bool(self._layout.causes)
@@ -282,7 +276,11 @@ class _Casting:
             and not time.name.is_plural
             and "time" not in self._layout.columns
         ):
-            rivals = [one for one in self._free() if could_be_time(one) and _varies_as_lives(one)]
+            rivals = [
+                one
+                for one in self._free()
+                if contents.could_be_time(one) and contents.varies_as_lives(one)
+            ]
             if rivals:
                 raise self._ambiguous("time", [time, *rivals])
 
@@ -291,7 +289,7 @@ class _Casting:
 
     def _is_tally(self, failures: Column, beside: Sequence[Column]) -> bool:
         """Else a column such as `failed` is a status."""
-        if _counts_many(failures) or "at_risk" in self.roles:
+        if contents.counts_many(failures) or "at_risk" in self.roles:
             return True
         if any((failures.numbers + one.numbers == 1).all() for one in beside):
             return False
@@ -310,15 +308,16 @@ class _Casting:
         ends = ends or [one for one in self._free() if one is not column and one.is_numeric]
         if column.is_index and len(column.cells) > 3 and column.finite.min() == 1:
             return False  # An `entry` may be a row's number.
-        return column.is_numeric and any(_mostly_before(column, end) for end in ends)
+        return column.is_numeric and any(contents.mostly_before(column, end) for end in ends)
 
     def _enclose_the_times(self, first: Column, second: Column) -> bool:
         """Beside a column of times, `lower` and `upper` may be confidence limits."""
         others = [one for one in self._free() if one not in (first, second)]
         times = [one for one in others if one.name.rank("time") in (SURE, LIKELY)]
         named = first.name.end == "lower" and not times
-        return (named or _mostly_before(first, second)) and all(
-            _mostly_before(first, time) and _mostly_before(time, second) for time in times
+        return (named or contents.mostly_before(first, second)) and all(
+            contents.mostly_before(first, time) and contents.mostly_before(time, second)
+            for time in times
         )
 
     def _start_and_stop(self, start: Column, stop: Column) -> None:
@@ -329,7 +328,11 @@ class _Casting:
         statuses = (
             [self.roles["status"]]
             if "status" in self.roles
-            else [one for one in others if one.name.rank("status") is not None or _is_a_status(one)]
+            else [
+                one
+                for one in others
+                if one.name.rank("status") is not None or contents.is_a_status(one)
+            ]
         )
         is_open = len(start.finite) < len(start.cells) or len(stop.finite) < len(stop.cells)
         is_counted = "count" in self.roles or any(one.name.rank("count") == SURE for one in others)
@@ -356,52 +359,3 @@ def _pairing(first: Name, second: Name) -> str | None:
     if re.fullmatch(r"(.{3,})l\|\1[ur]|(.+) min\|\2 max|min (.+)\|max \3", joined):
         return "interval"
     return "either" if re.fullmatch(r"(time|t)( 0\|\1 1|( 1)?\|\1 2)", joined) else None
-
-
-def _mostly_before(first: Column, second: Column) -> bool:
-    both = (first.numbers >= 0) & (second.numbers >= 0)
-    return bool(
-        (first.numbers > second.numbers)[both].sum() <= max(1, both.sum() / 5)
-        and ((first.numbers <= second.numbers)[both].any() or not both.any())
-    )
-
-
-def _varies_as_lives(column: Column) -> bool:
-    """Unlike the weights or sizes of like units."""
-    found = column.finite
-    return len(found) == 0 or bool(found.max() > 1.2 * found.min())
-
-
-def _counts_many(column: Column) -> bool:
-    name, most = column.name, column.finite.max()
-    if name.says_number:
-        return True
-    if name.is_plural:
-        return most > 1 and not column.is_index
-    return most > 3 and name.has("failed, fail, dead, died, censored, suspended")
-
-
-def _agree(statuses: Sequence[Column]) -> bool:
-    return all(a.groups_like(b) for a, b in permutations(statuses, 2))
-
-
-def _is_plain_to_read(status: Column) -> bool:
-    heads = words.HEADS_FAILURES | words.HEADS_CENSORED
-    return status.values <= words.FATES or status.name.key in heads
-
-
-def _is_coded(column: Column) -> bool:
-    return column.values <= words.CODES | words.FATES or column.values == {words.MARK}
-
-
-def _is_a_status(column: Column) -> bool:
-    return not column.is_numeric and words.are_statuses(column.values)
-
-
-def _tells_survivors(column: Column, is_cause: bool) -> bool:
-    """Whether some values mean "still running", as among the modes of failure."""
-    if is_cause or column.name.rank("cause") in (SURE, LIKELY):
-        return any(words.is_censored(v) for v in column.values if len(v) > 1) or bool(
-            column.values & words.NO_CAUSE
-        )
-    return not column.is_numeric and any(map(words.says_running, column.values))

@@ -7,11 +7,12 @@ import numpy as np
 from simstudy.files.header import is_missing
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
+from simstudy.realdata.reading.contents import could_be_time
 from simstudy.realdata.reading.groups import csalt_words
 from simstudy.realdata.reading.labels import names_stresses, only_labels
 from simstudy.realdata.reading.layout import Arms, Layout
 from simstudy.realdata.reading.names import PERHAPS, SURE
-from simstudy.realdata.reading.roles import Roles, could_be_time
+from simstudy.realdata.reading.roles import Roles
 
 MOST_LEVELS = 10
 
