@@ -3,7 +3,9 @@
 import argparse
 import json
 import sys
+from collections.abc import Collection
 from pathlib import Path
+from typing import Any
 
 from simstudy.errors import InputError
 from simstudy.publish.writers import FORMATS, format_names, targets
@@ -33,16 +35,32 @@ the file, where it leaves a doubt:
 """
 
 
-def main(argv: list[str]) -> int:
+def file_parser(command: str, description: str, file: str, keys: str) -> argparse.ArgumentParser:
+    """For a command that takes a data file and key=value words. `file` and `keys` are help."""
     parser = argparse.ArgumentParser(
-        prog="simstudy fit",
-        description="Fit life data: CSV, TSV, xlsx, a list of times, or a packaged data set.",
-        epilog=_KEYS,
+        prog=f"simstudy {command}",
+        description=description,
+        epilog=keys,
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("file", metavar="FILE", help=file)
+    parser.add_argument("words", nargs="*", metavar="key=value")
+    return parser
+
+
+def with_words(keys: dict[str, Any], words: list[str], verbatim: Collection[str]) -> dict[str, Any]:
+    """`keys`, changed by the words. Hydra is slow to load, so it waits for the first."""
+    for word in words:
+        from simstudy.grid import overrides
+
+        overrides.apply(keys, overrides.parse(word, verbatim))
+    return keys
+
+
+def main(argv: list[str]) -> int:
+    description = "Fit life data: CSV, TSV, xlsx, a list of times, or a packaged data set."
+    parser = file_parser("fit", description, "a path, or a name such as steel", _KEYS)
     add = parser.add_argument
-    add("file", metavar="FILE", help="a path, or a name such as steel")
-    add("words", nargs="*", metavar="key=value")
     add("--config", type=Path, metavar="FILE", help="read keys from this YAML file")
     add("--json", action="store_true", help="print JSON in place of tables")
     add("--report", type=Path, metavar="FILE", help="also write an HTML page with plots")
@@ -59,11 +77,7 @@ def main(argv: list[str]) -> int:
     from simstudy.realdata.options import VERBATIM
     from simstudy.realdata.wording import account_text, remarks
 
-    keys = read_config(arguments.config)
-    for word in arguments.words:
-        from simstudy.grid import overrides
-
-        overrides.apply(keys, overrides.parse(word, VERBATIM))
+    keys = with_words(read_config(arguments.config), arguments.words, VERBATIM)
     result = fit_keys(arguments.file, keys)
     if arguments.json:
         content = result.to_dict()

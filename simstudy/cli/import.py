@@ -1,10 +1,10 @@
 """`simstudy import`: a run folder from another program's results."""
 
-import argparse
 import shlex
 import sys
 from pathlib import Path
-from typing import Any
+
+from simstudy.cli.fit import file_parser, with_words
 
 _KEYS = """the columns (one that is called as its key need not be named):
   estimate=COL  se=COL  lower=COL upper=COL  p_value=COL
@@ -22,24 +22,14 @@ the file:
 
 
 def main(argv: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="simstudy import",
-        description="Make a run folder of a CSV, TSV or xlsx file that has one fit a row.",
-        epilog=_KEYS,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("file", type=Path, metavar="FILE")
-    parser.add_argument("words", nargs="*", metavar="key=value")
-    arguments = parser.parse_intermixed_args(argv)
+    description = "Make a run folder of a CSV, TSV or xlsx file that has one fit a row."
+    arguments = file_parser("import", description, "a path", _KEYS).parse_intermixed_args(argv)
     from simstudy.cli.wording import after_import
-    from simstudy.grid import overrides
     from simstudy.sweep.importing import VERBATIM, import_results
 
-    keys: dict[str, Any] = {}
-    for word in arguments.words:
-        overrides.apply(keys, overrides.parse(word, VERBATIM))
-    result = import_results(arguments.file, keys, shlex.join(["simstudy", "import", *argv]))
+    file, keys = Path(arguments.file), with_words({}, arguments.words, VERBATIM)
+    result = import_results(file, keys, shlex.join(["simstudy", "import", *argv]))
     for remark in result.remarks:
-        print(f"{arguments.file}: {remark}", file=sys.stderr)
+        print(f"{file}: {remark}", file=sys.stderr)
     print(after_import(result.folder, result.plan, result.finished))
     return 0
