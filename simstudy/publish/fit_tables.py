@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from simstudy.publish.documents import Tables
@@ -54,11 +55,17 @@ class FitNames(Names):
 
 
 def fit_tables(content: Content) -> Tables:
+    """Each has the fit's warnings in its notes, as it may go into a manuscript alone."""
+    warnings = tuple(join(f"Warning: {text}") for text in content["warnings"])
+    tables = [replace(table, notes=(*warnings, *table.notes)) for table in _tables(content)]
+    return Tables(tables, f"Fit of {content['data']['source']}")
+
+
+def _tables(content: Content) -> list[Table]:
     """The answer and the ranking come first."""
     names = FitNames(content)
     found = sorted(sections(content), key=lambda section: section.name != "ranking")
-    tables = [*filter(None, [_answer(content, names)]), *(_table(one, names) for one in found)]
-    return Tables(tables, f"Fit of {content['data']['source']}")
+    return [*filter(None, [_answer(content, names)]), *(_table(one, names) for one in found)]
 
 
 def fit_fragment(content: Content) -> str:
@@ -67,7 +74,7 @@ def fit_fragment(content: Content) -> str:
 
 
 def page_parts(content: Content) -> dict[str, Any]:
-    tables = list(fit_tables(content))
+    tables = _tables(content)
     leading = ["answer", *["ranking"] * (len(content["ranking"]) > 1)]
     return {
         "warnings": content["warnings"],

@@ -1,8 +1,11 @@
 """Files that are easily misread. The expected Weibull fits are an independent implementation's."""
 
 import json
+from io import BytesIO
 from pathlib import Path
+from zipfile import ZipFile
 
+import openpyxl
 import pytest
 
 import simstudy
@@ -63,3 +66,17 @@ def test_a_limit_that_the_likelihood_never_reaches_shows_as_infinite():
     assert result.to_dict()["intervals"][-1]["infinite"] == ["upper"]
     assert "upper profile limit of quantile(0.5) is infinite" in str(result)
     assert "∞" in result._repr_html_()
+
+
+@pytest.mark.parametrize("name", ["md", "csv", "latex", "docx", "xlsx"])
+def test_a_warning_reaches_every_saved_table(name):
+    result = simstudy.fit(CASES / "total_row.csv", **QUICK)
+    tables = result.tables()
+    content = tables.render(name)
+    if name == "xlsx":
+        book = openpyxl.load_workbook(BytesIO(content))
+        content = str([list(sheet.values) for sheet in book]).encode()
+    elif name == "docx":
+        content = ZipFile(BytesIO(content)).read("word/document.xml")
+    assert content.count(b"Warning: Row 8 is left out") == len(tables) > 1
+    assert result._repr_html_().count("Row 8 is left out") == 1
