@@ -27,6 +27,7 @@ _KEYS = """the model (`simstudy list` has the names):
 the file, where it leaves a doubt:
   time=, lower=, upper=, entry=, status=, cause=, stress=, ramp=, count=, removed=, at_risk=,
   inspected=            a column's name or number, or `none`
+  removed=COLUMN+COLUMN the sum of several counts of survivors
   ignore=[COLUMN,...]   columns to leave out without a warning
   failure=VALUE         the status that means a failure; left=VALUE, one that came before the time
   lower=previous        failures were found at inspections, one a row

@@ -57,7 +57,7 @@ def test_points_that_may_group_thousands_are_refused(read):
         ("hours,Cum. failures|50,2|80,3|90,7", "count=cum_failures"),
         ("hours,failure date|50,2024-01-05|80,|90,2024-02-01", "status=failure_date"),
         ("hours,mode|50,A|80,|90,B|95,A", "status=mode"),
-        ("hours,deaths,lost,withdrawn|50,2,0,1|80,3,2,0|90,1,4,5", "add it to 'lost'"),
+        ("hours,deaths,censored,withdrawn|50,2,1,1|80,3,2,0|90,1,5,4", "=censored+withdrawn"),
         ("410 3.5|655 2.5|820 4.1|120 6.3|205 1.2|340 7.7", "2 columns of unlike sizes"),
     ],
 )
@@ -127,6 +127,7 @@ def test_a_plain_column_raises_no_alarm(read, header, cells, status):
             "time,mode|5,crack|8,suspended|9,removed early",
             "'removed early' .from row 4., which may",
         ),
+        ("hours,deaths,censored,lost|50,2,1,1|80,3,2,0", "removed=lost, or.*=censored.lost"),
         ("time;event|5;1;2|8;0;3", "row 2 has 3 cells"),
     ],
 )

@@ -21,6 +21,9 @@ from tests.realdata.tally import INSPECTED, RIGHT, units
         "x,c,n|120,0,2|340,0,1|340,1,3|610,0,4|800,1,20",
         "hours,failures,suspensions|120,2,0|340,1,3|610,4,0|800,0,20",
         "Cycles,No. failed,No. censored|120,2,|340,1,3|610,4,-|800,,20",
+        "hours,deaths,lost,withdrawn|120,2,0,0|340,1,2,1|610,4,0,0|800,0,5,15",
+        "hours,failures,removed,suspended|120,2,,|340,1,3,|610,4,,|800,0,,20",
+        "hours,at risk,failures,lost,censored|120,30,2,0,0|340,28,1,2,1|610,24,4,0,0|800,20,0,0,20",
         "t,d,c|120,2,0|340,1,3|610,4,0|800,0,20",
         "time,failures,removed|120,2,0|340,1,3|610,4,0|800,0,20",
         "time,n.risk,n.event,n.censor,surv|120,30,2,0,0.93|340,28,1,3,0.9"
@@ -181,6 +184,17 @@ def test_a_running_total_gives_each_row_what_it_adds(read, text):
 )
 def test_a_status_may_be_a_date_a_gap_or_in_another_language(read, text, keys):
     assert read(text, **keys)[0].failed.tolist() == [True, False, True]
+
+
+def test_columns_of_survivors_are_added_up_on_request(read):
+    text = "hours,failures,sold,scrapped|120,2,0,0|340,1,2,1|610,4,0,0|800,0,20,"
+    for removed in ("sold+scrapped", "4+3"):
+        records, reading = read(text, removed=removed)
+        assert (units(records), reading.warnings) == (RIGHT, [])
+    with pytest.raises(InputError, match="names a column twice"):
+        read(text, removed="sold+3")
+    text = "hours,deaths,lost,withdrawn|50,2,0,1|80,3,2,0"
+    assert read(text, ignore=["withdrawn"])[0].removed.tolist() == [0, 2]
 
 
 def test_a_named_index_is_a_column(read):

@@ -24,6 +24,7 @@ from simstudy.realdata.reading.roles import Roles, assign_roles
 from simstudy.realdata.reading.sides import stacked
 from simstudy.realdata.reading.times import Times, read_ends, read_entry
 from simstudy.realdata.reading.totals import without_totals
+from simstudy.realdata.reading.withdrawals import added
 
 MAX_FAILURES = 10_000_000
 
@@ -78,6 +79,9 @@ def read_records(table: Table, layout: Layout) -> tuple[Records, Reading]:
     columns = columns_of(table)
     if not layout.columns and not layout.ignore and (sides := stacked(columns)):
         table, columns = sides, columns_of(sides)
+    if summed := added(columns, layout):
+        table, layout = summed
+        columns = columns_of(table)
     roles = assign_roles(columns, layout)
     _check_roles(table, roles, layout)
     reader = _Reader(table, roles, layout)

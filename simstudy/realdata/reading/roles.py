@@ -241,9 +241,10 @@ class _Casting:
             self.roles[role] = found[0]
 
     def _ambiguous(self, role: str, found: Sequence[Column]) -> InputError:
+        both = f", or add them up with removed={'+'.join(one.word for one in found)}"
         return InputError(
             f"{self._source}: {' and '.join(map(str, found))} could each be the {role}; say which, "
-            f"with {' or '.join(f'{role}={one.word}' for one in found)}"
+            f"with {' or '.join(f'{role}={one.word}' for one in found)}{both * (role == 'removed')}"
         )
 
     def _fits(self, column: Column, role: str, rank: int) -> bool:

@@ -198,7 +198,7 @@ class Unused:
     def _removed(self) -> Readings:
         column, used = self._column, self._roles.get("removed")
         if used and column.is_whole and (self._name.of_suspensions or self._name.of_withdrawals):
-            yield f"it counts more survivors that left then, add it to {used} in the file"
+            yield f"it counts more survivors that left then, give removed={used.word}+{self._word}"
         if not (self._may_count() and self._is_open("removed")) or self._repeats("status"):
             return
         has_gaps = column.finite.min() == 0 or len(column.finite) < len(column.cells)
