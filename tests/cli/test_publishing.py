@@ -89,7 +89,7 @@ def test_any_number_of_methods_ends_in_one_screen(tmp_path, capsys, monkeypatch,
 def test_a_warning_about_the_grid_is_on_the_last_screen(tmp_path, capsys):
     (tmp_path / "grid.yaml").write_text(
         "family: exponential\nplan: cpalt\nestimators: [mle]\n"
-        "factors: {lam: 1, accel: 2, n: [20, 15]}\n"
+        "factors: {rate: 1, accel: 2, n: [20, 15]}\n"
     )
     words = [str(tmp_path / "grid.yaml"), f"out={tmp_path / 'run'}", "replicates=9", "jobs=1"]
     assert run_command.main([*words, "--brief"]) == 0

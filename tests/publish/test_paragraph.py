@@ -114,7 +114,7 @@ def test_shared_priors_are_stated_once_in_the_tables_symbols():
     }
     text = paragraph(exponential_study(5).assign_attrs(methods=json.dumps(methods)))
     assert "LINEX loss, with the independent priors λ ~ gamma(shape 2). MPS: the Bayes" in text
-    assert "entropy loss, with the priors of MLE." in text
+    assert "entropy loss, with the same priors." in text
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 
 import simstudy
+from simstudy.errors import InputError
 from simstudy.realdata.reading.layout import Arms
 from simstudy.realdata.sources import load
 from tests.realdata.tally import INSPECTED, RIGHT, units
