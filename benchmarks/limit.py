@@ -35,8 +35,8 @@ def bare(values: Floats, out: Floats, count: int, repeats: int) -> None:
 def five_fits_limit(factors: Mapping[str, Any]) -> float:
     """Seconds a replicate, from the evaluations that Newton's method really makes."""
     mle = _evaluations(factors, ["mle"])
-    # The four that start from the MLE share their first values of H.
-    calls = _TO_DRAW - 3.0 * np.array(_TO_EVALUATE["mle"])
+    # The four that start from the MLE share their first values of H, in single precision.
+    calls = _TO_DRAW - 3 / 2 * np.array(_TO_EVALUATE["mle"])
     for name, cost in _TO_EVALUATE.items():
         count = mle if name == "mle" else _evaluations(factors, [name]) - mle
         calls += count * np.array(cost)
@@ -44,6 +44,7 @@ def five_fits_limit(factors: Mapping[str, Any]) -> float:
 
 
 def _evaluations(factors: Mapping[str, Any], estimators: list[str]) -> float:
+    """One in single precision counts as a half."""
     grid = {"family": "phld", "plan": "cpalt", "estimators": estimators}
     analysis = read_analysis(grid, Problems())
     assert analysis is not None
@@ -54,7 +55,8 @@ def _evaluations(factors: Mapping[str, Any], estimators: list[str]) -> float:
     truth = analysis.model.position([factors[name] for name in analysis.model.parameters])
     rig = new_rig(analysis.model, design, job.stream)
     routine(run_replicates)(job, rig, truth, 0, _REPLICATES, *floats(2, _REPLICATES))
-    return bench[FitterOf(analysis.model)].search.evaluations / _REPLICATES
+    fitter = bench[FitterOf(analysis.model)]
+    return (fitter.search.evaluations + fitter.sketch.evaluations / 2) / _REPLICATES
 
 
 @cache

@@ -219,7 +219,11 @@ def _private_hydra() -> Iterator[ConfigStore]:
     store, state = ConfigStore.instance(), GlobalHydra.instance()
     outer_hydra, state.hydra = state.hydra, None
     try:
-        with hydra.initialize(None, version_base="1.3"), warnings.catch_warnings():
+        # This package has no configs. Without one, Hydra would take 0.1 s to find its caller.
+        with (
+            hydra.initialize_config_module(__package__, version_base="1.3"),
+            warnings.catch_warnings(),
+        ):
             warnings.simplefilter("ignore")
             outer_repo = store.repo
             store.repo = {k: v for k, v in outer_repo.items() if k in _HYDRAS_OWN}

@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 OPTIONS = {"error_model": "numpy", "_nrt": False}
 # Kernels have no closures and no array expressions.
 _NEEDLESS = ("inline_closure_likes", "inline_inlinables", "nopython_rewrites")
+_bodies: dict[tuple[Any, ...], Any] = {}
 
 
 def compiled(function: Function) -> Function:
@@ -33,6 +34,11 @@ def compiled(function: Function) -> Function:
 def inlined(function: Function) -> Function:
     """As `compiled`, and always inlined, so that its callers share common subexpressions."""
     return _register(function, forceinline=True)
+
+
+def instead_of(helper: Callable[..., Any], kind: Any) -> Callable[[Function], Function]:
+    """Make a function the body of `helper` wherever its first argument has the type `kind`."""
+    return lambda function: _bodies.setdefault((helper, kind), function)
 
 
 class _Compiler(compiler.Compiler):
@@ -90,7 +96,8 @@ def _register(function: Function, forceinline: bool) -> Function:
             flags.no_compile = flags.no_cpython_wrapper = flags.no_cfunc_wrapper = True
             library = _HelperLibrary(target.codegen(), function.__name__)
             pipeline = _Compiler(target.typing_context, target, library, arguments, None, flags, {})
-            versions[arguments] = pipeline.compile_extra(function)
+            body = _bodies.get((function, *arguments[:1]), function)
+            versions[arguments] = pipeline.compile_extra(body)
         return versions[arguments]
 
     class Typing(AbstractTemplate):

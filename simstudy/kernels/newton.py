@@ -47,6 +47,8 @@ class Search(Struct):
     """A natural step in each coordinate."""
     step_tolerance: float
     gain_tolerance: float
+    near: float
+    """An undamped step is taken on trust if it is shorter than this and within `gain_tolerance`."""
     iterations: int
     best: Point
     trial: Point
@@ -63,6 +65,7 @@ def new_search(dimension: int, step_tolerance: float, gain_tolerance: float = 1e
         unit=floats(dimension) + 1,
         step_tolerance=step_tolerance,
         gain_tolerance=gain_tolerance,
+        near=math.inf,
         iterations=400,
         best=new_point(dimension),
         trial=new_point(dimension),
@@ -105,7 +108,7 @@ def descend(search: Search, dimension: int) -> int:
             gain -= best.gradient[j] * search.step[j]
             trial.position[j] = best.position[j] + search.step[j]
         noise = _ROUNDING * abs(best.value)
-        nearly_there = not damped and gain < search.gain_tolerance + noise
+        nearly_there = not damped and length < search.near and gain < search.gain_tolerance + noise
         if nearly_there and length < search.step_tolerance:
             copy(trial.position, best.position, dimension)
             return Outcome.CONVERGED.value

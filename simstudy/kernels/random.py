@@ -4,7 +4,7 @@ import numpy as np
 from numpy import uint64
 
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, sqrt, store
+from simstudy.kernels.lanes import WIDTH, load, rough, sqrt, store
 from simstudy.kernels.structs import Floats, Struct, Words
 from simstudy.kernels.vector_math import log
 
@@ -51,7 +51,10 @@ def fill_exponential(stream: Stream, out: Floats, count: int) -> None:
 
 @compiled
 def fill_normal_pairs(stream: Stream, first: Floats, second: Floats, count: int) -> None:
-    """Standard normal draws by the polar method. Both arrays need room for whole lanes."""
+    """Standard normal draws in single precision, by the polar method.
+
+    Both arrays need room for whole lanes.
+    """
     state = stream.state[0], stream.state[1], stream.state[2], stream.state[3]
     kept = 0
     while kept < count:
@@ -63,7 +66,7 @@ def fill_normal_pairs(stream: Stream, first: Floats, second: Floats, count: int)
     stream.state[0], stream.state[1], stream.state[2], stream.state[3] = state
     for i in range(0, count, WIDTH):
         x, y = load(first, i), load(second, i)
-        square = x * x + y * y
+        square = rough(x * x + y * y)
         stretch = sqrt(-2.0 * log(square) / square)
         store(first, i, x * stretch)
         store(second, i, y * stretch)

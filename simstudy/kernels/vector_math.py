@@ -1,6 +1,7 @@
 """Elementary and special functions on `Lanes`, without branches or library calls.
 
 Functions that rest on the same exponential are written to share it once they are inlined.
+Rough lanes take shorter polynomials, and the bodies at the end, which know no subnormal numbers.
 """
 
 import math
@@ -8,9 +9,9 @@ from collections.abc import Callable
 from functools import cache
 from typing import Any
 
-from simstudy.kernels.jit import inlined
+from simstudy.kernels.jit import inlined, instead_of
+from simstudy.kernels.lane_types import EXACT, ROUGH
 from simstudy.kernels.lanes import (
-    EXPONENT_BIAS,
     Lanes,
     absolute,
     as_exponent,
@@ -28,6 +29,8 @@ _LOG_2_HIGH = math.floor(LOG_2 * 2**32) / 2**32
 _LOG_2_LOW = 1.9082149292705877e-10
 # Adding this rounds a number to a whole one, which the sum then has in its lowest bits.
 _ROUNDER = 1.5 * 2.0**52
+_ROUGH_ROUNDER = 1.5 * 2.0**ROUGH.mantissa_bits + ROUGH.bias
+_BIAS = EXACT.bias
 _SQRT_2 = math.sqrt(2)
 _SMALLEST_NORMAL = 2.0**-1022
 _LARGEST_REDUCIBLE = 2.0**1020
@@ -36,15 +39,18 @@ _ERFCX_PIVOT = 3.75
 _NEGLIGIBLE = -40.0
 
 
-def _fitted(function: Callable[[Any, Any], Any], low: float, high: float, terms: int) -> Any:
-    """The Chebyshev polynomial of `function(mpmath, x)`, fitted when it is first compiled."""
+def _fitted(function: Callable[[Any, Any], Any], low: float, high: float, *terms: int) -> Any:
+    """The Chebyshev polynomial of `function(mpmath, x)`, fitted when it is first compiled.
+
+    It has the first number of `terms` in double precision, and the second in single.
+    """
 
     @cache
-    def coefficients() -> list[float]:
+    def coefficients(is_rough: bool) -> list[float]:
         import mpmath
 
         with mpmath.workdps(50):
-            fit = mpmath.chebyfit(lambda x: function(mpmath, x), [low, high], terms)
+            fit = mpmath.chebyfit(lambda x: function(mpmath, x), [low, high], terms[is_rough])
         return [float(coefficient) for coefficient in reversed(fit)]
 
     return polynomial(coefficients)
@@ -60,13 +66,13 @@ def _atanh_remainder(mp: Any, z: Any) -> Any:
 
 
 def _ramp_series(power: int) -> Any:
-    return polynomial(lambda: [1 / (math.factorial(k) * (k + power + 1)) for k in range(18)])
+    return polynomial(lambda _: [1 / (math.factorial(k) * (k + power + 1)) for k in range(18)])
 
 
-_exp_tail = _fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10)
-_atanh_tail = _fitted(_atanh_remainder, 0, 0.0295, 7)
-_wide_atanh_tail = _fitted(_atanh_remainder, 0, 0.1112, 10)
-_erfcx_kernel = _fitted(_scaled_erfcx, -1, 1 - 1e-15, 24)
+_exp_tail = _fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10, 4)
+_atanh_tail = _fitted(_atanh_remainder, 0, 0.0295, 7, 3)
+_wide_atanh_tail = _fitted(_atanh_remainder, 0, 0.1112, 10, 4)
+_erfcx_kernel = _fitted(_scaled_erfcx, -1, 1 - 1e-15, 24, 12)
 _ramp_1_series, _ramp_2_series = _ramp_series(1), _ramp_series(2)
 
 
@@ -83,7 +89,7 @@ def _split(x: Lanes, bias: int) -> tuple[Lanes, Lanes]:
 def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
     """(p, a, b) with exp(x) = (1 + p)·a·b. Two powers of two reach subnormals and infinity."""
     x = where(x > 710.0, 710.0, x)
-    p, carrier = _split(where(x < -746.0, -746.0, x), 2 * EXPONENT_BIAS)
+    p, carrier = _split(where(x < -746.0, -746.0, x), 2 * _BIAS)
     return p, lower_half_as_exponent(carrier), upper_half_as_exponent(carrier)
 
 
@@ -91,7 +97,7 @@ def _reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 def _decay(x: Lanes) -> tuple[Lanes, Lanes]:
     """(p, a) with exp(-|x|) = (1 + p)·a·2^-64, so that a is no subnormal."""
     size = absolute(x)
-    p, carrier = _split(-where(size > 746.0, 746.0, size), EXPONENT_BIAS + 64)
+    p, carrier = _split(-where(size > 746.0, 746.0, size), _BIAS + 64)
     return p, as_exponent(carrier)
 
 
@@ -255,3 +261,39 @@ def refine_root(
     close = absolute(residual) < 1e-8
     unfinished = where(close, 0.0, high - low) > 4e-16 * absolute(x)
     return where(trusted, newton, where(close, x, middle)), low, high, unfinished
+
+
+@inlined
+def _rough_split(x: Lanes) -> tuple[Lanes, Lanes]:
+    """(p, a) with exp(x) = (1 + p)·a, for x from -88, where a is 0, to 89, where it is infinite."""
+    carrier = x * (1 / LOG_2) + _ROUGH_ROUNDER
+    r = x - (carrier - _ROUGH_ROUNDER) * LOG_2
+    return r + r * r * _exp_tail(r), as_exponent(carrier)
+
+
+@instead_of(_reduce, ROUGH)
+def _rough_reduce(x: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    x = where(x > 89.0, 89.0, x)
+    p, a = _rough_split(where(x < -88.0, -88.0, x))
+    return p, a, 1.0
+
+
+@instead_of(_decay, ROUGH)
+def _rough_decay(x: Lanes) -> tuple[Lanes, Lanes]:
+    size = absolute(x)
+    p, a = _rough_split(-where(size > 88.0, 88.0, size))
+    return p, a * 2.0**64
+
+
+@instead_of(log, ROUGH)
+def _rough_log(x: Lanes) -> Lanes:
+    """NaN for all that is not well within the positive numbers."""
+    k = exponent_of(x * _SQRT_2)
+    return where((x > 1e-37) & (x < 1e37), _log_reduced(k, x * power_of_two(-k) - 1.0), math.nan)
+
+
+@instead_of(log1p, ROUGH)
+def _rough_log1p(x: Lanes) -> Lanes:
+    k = exponent_of((1.0 + x) * _SQRT_2)
+    scale = power_of_two(-k)
+    return where((x > -1.0) & (x < 1e37), _log_reduced(k, x * scale + (scale - 1.0)), math.nan)

@@ -14,15 +14,24 @@ from simstudy.kernels.structs import Floats, Matrix
 from simstudy.kernels.vector_math import *
 """
 
+_EXACT = "load_jet, store_jet = load, store\n"
+_ROUGH = "from simstudy.kernels.rough import load, load_jet, spread, store_jet\n"
+
 Block = Iterable["str | Block"]
 """Lines of source. A nested block is indented."""
 
 
 def module(
-    name: str, arguments: str, body: Block, helpers: Mapping[str, str], more: str = ""
+    name: str,
+    arguments: str,
+    body: Block,
+    helpers: Mapping[str, str],
+    more: str = "",
+    rough: bool = False,
 ) -> str:
     """The function `name`, after the `helpers` that it calls and any `more` imports."""
-    lines = [IMPORTS + more, *helpers.values(), f"def {name}({arguments}) -> None:", *indent(body)]
+    top = IMPORTS + more + (_ROUGH if rough else _EXACT)
+    lines = [top, *helpers.values(), f"def {name}({arguments}) -> None:", *indent(body)]
     return "\n".join([*lines, ""])
 
 
@@ -31,8 +40,9 @@ def indent(block: Block) -> list[str]:
     return ["    " + line for group in lines for line in group]
 
 
-def point_totals(dimension: int) -> list[str]:
-    """Statements that put the lanes of `sum0`, `sum1`, … into `point`, as the rows of a jet."""
+def point_totals(dimension: int) -> str:
+    """The statement that puts the lanes of `sum0`, `sum1`, … into `point`, as a jet's rows."""
     gradient = [f"gradient[{j}]" for j in range(dimension)]
     fields = ["value", *gradient, *(f"hessian[{j}][{k}]" for j, k in pairs(dimension))]
-    return [f"point.{field} = total(sum{row})" for row, field in enumerate(fields)]
+    sums = ", ".join(f"sum{row}" for row in range(len(fields)))
+    return f"{', '.join(f'point.{field}' for field in fields)} = totals(({sums}))"

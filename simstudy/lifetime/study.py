@@ -15,8 +15,8 @@ from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
+from simstudy.lifetime.methods.classical.building import searches_further
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
-from simstudy.lifetime.methods.classical.solver import searches_further
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.released import released_identity
 from simstudy.lifetime.methods.status import Status

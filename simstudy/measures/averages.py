@@ -43,7 +43,7 @@ class Moments:
         else:
             self.mean = total / self.used
             self.centred = values - self.mean[..., None]
-        self.variance = np.vecdot(self.centred, self.centred) / _one_fewer(self.used)
+        self.variance = dot(self.centred, self.centred) / _one_fewer(self.used)
 
     @property
     def average(self) -> Result:
@@ -60,7 +60,7 @@ class Moments:
     @cached_property
     def kurtosis(self) -> Floats:
         """The excess over a normal distribution's."""
-        kurtosis: Floats = self.used * np.vecdot(self.shares, self.shares) - 3
+        kurtosis: Floats = self.used * dot(self.shares, self.shares) - 3
         return kurtosis
 
 
@@ -95,6 +95,11 @@ def count(flags: NDArray[np.bool_]) -> Counts:
     # Several times as fast as `count_nonzero` along an axis.
     counts: Counts = np.bitwise_count(np.packbits(flags, axis=-1)).sum(axis=-1, dtype=np.int64)
     return counts
+
+
+def dot(left: Floats, right: Floats) -> Floats:
+    # `vecdot` would wake the BLAS threads, which then spin on every core.
+    return np.asarray(np.einsum("...i,...i->...", left, right))
 
 
 def finite(values: Floats) -> Floats:

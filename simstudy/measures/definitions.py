@@ -18,6 +18,7 @@ from simstudy.measures.averages import (
     Result,
     average,
     count,
+    dot,
     finite,
     median,
     root,
@@ -113,7 +114,7 @@ def _rel_error(x: Estimates) -> Result:
     of_model = model.variance / (n * model.mean**2)
     variance = of_model + 2 / (n - 1)
     if (heavy := real.kurtosis > NEARLY_NORMAL).any():
-        joint = np.vecdot(model.centred, real.shares) / (n * model.mean)
+        joint = dot(model.centred, real.shares) / (n * model.mean)
         variance = np.where(heavy, of_model + (real.kurtosis + 2) / n - 2 * joint, variance)
     return Result(100 * (ratio - 1), 50 * ratio * np.sqrt(np.maximum(variance, 0)), n)
 
@@ -126,12 +127,12 @@ def _rel_precision(x: Estimates) -> Result:
         gaps = 0 * (x.estimate - x.reference.estimate)
         own, other = Moments(x.estimate + gaps), Moments(x.reference.estimate + gaps)
     n, ratio = own.used, other.variance / np.where(own.variance > 0, own.variance, np.nan)
-    correlation = np.vecdot(own.centred, other.centred) / (n - 1)
+    correlation = dot(own.centred, other.centred) / (n - 1)
     correlation /= np.sqrt(own.variance) * np.sqrt(other.variance)
     variance = 4 * (1 - correlation**2) / np.where(n > 2, n - 2, np.nan)
     if (heavy := np.fmax(own.kurtosis, other.kurtosis) > NEARLY_NORMAL).any():
         gap = own.shares - other.shares
-        variance = np.where(heavy, np.vecdot(gap, gap), variance)
+        variance = np.where(heavy, dot(gap, gap), variance)
     if x.moments is x.reference.moments:
         variance = 0 * variance
     return Result(100 * (ratio - 1), 100 * ratio * np.sqrt(np.maximum(variance, 0)), n)

@@ -14,9 +14,9 @@ from tests.lifetime.test_general import STEPS, TWO
 PHLD = {"a": 1.2, "b": 1.5, "accel": 2}
 
 
-def scores(scorer, points, positions):
+def scores(kernel, points, positions):
     found = floats(positions.shape[1])
-    scorer.kernel(points, positions, len(found), found)
+    kernel(points, positions, len(found), found)
     return found
 
 
@@ -39,7 +39,9 @@ def test_the_rule_is_small_and_holds_over_the_posterior(grid, factors):
     probes[:, : 2 * size] += np.hstack([np.diag(4 * sd), np.diag(-4 * sd)])
     draws[:] = mode[:, None] + sd[:, None] * np.random.default_rng(1).normal(size=draws.shape)
     routine(choose_points)(scorer, probes, 2 * size + 1)
-    exact, found = scores(scorer, sample, draws), scores(scorer, scorer.rule, draws)
+    exact = scores(scorer.exact, sample, draws)
+    found = scores(scorer.rough if scorer.is_rough else scorer.exact, scorer.rule, draws)
+    assert scorer.is_rough
     assert 0 < scorer.rule.size < sample.size / 5
     assert exact[0] != found[0]
     assert np.abs(exact - found)[exact > exact.max() - 8].max() < TOLERANCE

@@ -8,8 +8,8 @@ import numpy as np
 
 from simstudy.kernels.random import new_stream
 from simstudy.lifetime.methods.bayes.priors import Prior, weak_prior
+from simstudy.lifetime.methods.classical.building import new_fitter
 from simstudy.lifetime.methods.classical.fitter import Fitter
-from simstudy.lifetime.methods.classical.solver import new_fitter
 from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, new_quantities
 from simstudy.lifetime.methods.steps import Job, Step

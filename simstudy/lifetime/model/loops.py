@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 from sympy import Expr, Symbol
 
+from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.primitives import Choose, Log1mexp
 from simstudy.kernels.program import text
 from simstudy.kernels.stable import log_of
@@ -20,7 +21,7 @@ _HAS_START, _GROUP = Symbol("opened_failed"), Symbol("exits")
 _COLUMN = re.compile(r"\b(opened_)?(time|log_time|stress|failed|exits|cause|level)\b")
 
 
-def likelihood(model: Model, steps: int, spans: bool, masked: bool) -> str:
+def likelihood(model: Model, steps: int, spans: bool, masked: bool, rough: bool = False) -> str:
     """Minus the log-likelihood and its derivatives."""
 
     def sums(formulas: Formulas, weighed: dict[str, Expr]) -> tuple[list[str], list[str]]:
@@ -31,18 +32,18 @@ def likelihood(model: Model, steps: int, spans: bool, masked: bool) -> str:
             inside.append(f"sum{row} = sum{row} {' '.join(terms)}")
         return before, inside
 
-    formulas, totals = Formulas(model, steps), point_totals(len(model.parameters))
+    formulas, dimension = Formulas(model, steps), len(model.parameters)
     before, inside = sums(formulas, _point_terms(formulas, masked))
-    body: list[str | Block] = [f"sum{row} = spread(0.0)" for row in range(len(totals))]
+    body: list[str | Block] = [f"sum{row} = spread(0.0)" for row in range(jet_rows(dimension))]
     body += [*_spread_position(formulas, "point.position"), *before, *_over("points", inside)]
     if spans:
         other = _continued(formulas, model)
         before, inside = sums(other, _span_terms(other))
         body += [*before, *_over("points.closed", inside)]
-    return _source("likelihood", "point: Point", [*body, *totals], formulas)
+    return _source("likelihood", "point: Point", [*body, point_totals(dimension)], formulas, rough)
 
 
-def score(model: Model, steps: int, spans: bool, masked: bool) -> str:
+def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = False) -> str:
     """The log-likelihood at many positions.
 
     Here the lanes hold positions, not points, so a small sample wastes none of them.
@@ -66,13 +67,13 @@ def score(model: Model, steps: int, spans: bool, masked: bool) -> str:
         other = _continued(formulas, model)
         per_draw += loop(other, _span_terms(other), "points.closed")
     body = ["for d in range(0, count, WIDTH):", [*per_draw, "store(scores, d, -cost)"]]
-    return _source("score", "draws: Matrix, count: int, scores: Floats", body, formulas)
+    return _source("score", "draws: Matrix, count: int, scores: Floats", body, formulas, rough)
 
 
-def hazard(model: Model, steps: int) -> str:
+def hazard(model: Model, steps: int, rough: bool = False) -> str:
     """The jet of the whole unit's H at each point."""
     formulas = Formulas(model, steps)
-    return _pointwise("hazard", formulas, _jet(formulas, formulas.cumulative_hazard()))
+    return _pointwise("hazard", formulas, _jet(formulas, formulas.cumulative_hazard()), rough=rough)
 
 
 def cause_hazard(model: Model, steps: int) -> str:
@@ -170,11 +171,12 @@ def _pointwise(
     formulas: Formulas,
     rows: list[Expr],
     lines: tuple[list[str], list[str]] | None = None,
+    rough: bool = False,
 ) -> str:
     before, inside = lines or formulas.program.lines(rows)
-    inside += [f"store(out[{row}], i, {text(entry)})" for row, entry in enumerate(rows)]
+    inside += [f"store_jet(out[{row}], i, {text(entry)})" for row, entry in enumerate(rows)]
     body = [*_spread_position(formulas, "position"), *before, *_over("points", inside)]
-    return _source(name, "position: Floats, out: Matrix", body, formulas)
+    return _source(name, "position: Floats, out: Matrix", body, formulas, rough)
 
 
 def _over(points: str, lines: list[str]) -> list[str | Block]:
@@ -193,10 +195,10 @@ def _spread_position(formulas: Formulas, array: str) -> list[str]:
     return [f"{x} = spread({array}[{j}])" for j, x in enumerate(formulas.position)]
 
 
-def _source(name: str, arguments: str, body: Block, formulas: Formulas) -> str:
+def _source(name: str, arguments: str, body: Block, formulas: Formulas, rough: bool = False) -> str:
     plan = {"use": "use"} | {str(tau): f"tau[{k}]" for k, tau in enumerate(formulas.tau)}
     plan |= {str(level): f"levels[{k}]" for k, level in enumerate(formulas.levels)}
     words = set(re.findall(r"\w+", "\n".join(indent(body))))
     reads = [f"{word} = spread(points.{field})" for word, field in plan.items() if word in words]
     helpers = formulas.program.helpers
-    return module(name, f"points: Points, {arguments}", [*reads, *body], helpers, _IMPORT)
+    return module(name, f"points: Points, {arguments}", [*reads, *body], helpers, _IMPORT, rough)

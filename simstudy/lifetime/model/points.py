@@ -58,10 +58,13 @@ def points_like(other: Points, capacity: int) -> Points:
     return Points(**shared, **_columns(capacity))
 
 
-def kernel(name: str, model: Model, points: Points) -> Routine:
-    """The loop that the function `name` of `loops` writes for this model and such points."""
+def kernel(name: str, model: Model, points: Points, rough: bool = False) -> Routine:
+    """The loop that the function `name` of `loops` writes for this model and such points.
+
+    A `rough` one works in single precision.
+    """
     is_sum = name in ("likelihood", "score")
-    kinds = (points.has_spans, points.has_masked) if is_sum else ()
+    kinds = (points.has_spans, points.has_masked) * is_sum + (True,) * rough
     if name == "cause_hazard" and len(model.causes) < 2:
         name = "hazard"
 

@@ -84,7 +84,7 @@ def run_arms(rig: Rig, position: Floats, sample: Sample) -> None:
     if rig.marks.size:
         rig.hazard(rig.marks, position, rig.mark_levels)
     sample.size = sample.closed.size = rig.pins = 0
-    sample.counted, sample.visited = sample.counted & rig.has_one_pattern, False
+    sample.counted, sample.serial = sample.counted & rig.has_one_pattern, sample.serial + 1
     for index in range(sample.arms):
         arm = rig.arms[index]
         arm.clock = 0.0

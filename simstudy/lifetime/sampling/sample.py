@@ -28,8 +28,8 @@ class Sample(Points):
     counted: bool
     pattern: int
     """Rises whenever `at_risk` is counted anew, so that what follows from it alone can be kept."""
-    visited: bool
-    """Whether its fitter's `first_jets` are of this draw."""
+    serial: int
+    """Rises whenever the rows change, so that what follows from one sample can be kept."""
     given_levels: Floats
     given_use: float
     """The stresses in the user's units."""
@@ -45,6 +45,7 @@ def new_sample(
         has_spans=spans > 0,
         has_masked=masked and len(model.causes) > 1,
         arms=arms,
+        serial=1,
         first=np.zeros(arms + 1, np.int64),
         first_span=np.zeros(arms + 1, np.int64),
         failures=np.zeros(arms, np.int64),

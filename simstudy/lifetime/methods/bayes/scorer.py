@@ -2,7 +2,8 @@
 
 A chain sums one smooth function of log t over the same points thousands of times. So each set of
 like points is replaced by its Gauss rule, with the fewest nodes that match the exact sum at probes
-around the posterior. Where no rule does, the exact sum is used.
+around the posterior. The rule, or else the sample, is summed in single precision, and the same
+probes judge that too. Where nothing passes, the exact sum is used.
 """
 
 import math
@@ -11,7 +12,7 @@ from collections.abc import Callable
 from simstudy.kernels.cache import routine
 from simstudy.kernels.gauss import recurrence, solve_rule
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import padded
+from simstudy.kernels.lanes import WIDTH, absolute, any_lane, load, padded, where
 from simstudy.kernels.newton import MAX_DIMENSION, copy
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.model.model import Model
@@ -26,6 +27,8 @@ _MOST = _ORDERS[-1]
 _NORMAL_FALL = 8.0
 _FARTHEST_FALL = 40.0
 _LEAST_SAVING = 0.8
+# Single precision rounds a larger log-likelihood by over a tenth of the tolerance.
+_LARGEST_ROUGH = 4000.0
 # A set's row: these, and then its Jacobi matrix.
 _ORDER, _WEIGHT, _STRESS, _CAUSE, _DIAGONAL = range(5)
 _BESIDE = _DIAGONAL + _MOST
@@ -33,7 +36,9 @@ _BESIDE = _DIAGONAL + _MOST
 
 class Scorer(Struct):
     sample: Sample
-    kernel: Callable[[Points, Matrix, int, Floats], None]
+    exact: Callable[[Points, Matrix, int, Floats], None]
+    rough: Callable[[Points, Matrix, int, Floats], None]
+    is_rough: bool
     choose: Callable[["Scorer", Matrix, int], None]
     points: Points
     """The sample, or `rule` in its place."""
@@ -48,7 +53,8 @@ def new_scorer(model: Model, sample: Sample) -> Scorer:
     rule.opened, rule.closed = sample.opened, sample.closed
     return Scorer(
         sample=sample,
-        kernel=kernel("score", model, sample),
+        exact=kernel("score", model, sample),
+        rough=kernel("score", model, sample, rough=True),
         choose=routine(choose_points),
         points=sample,
         rule=rule,
@@ -70,29 +76,53 @@ def begin_scoring(scorer: Scorer, probes: Matrix, count: int) -> None:
 @inlined
 def score(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> None:
     """`positions` has a row a coordinate of the model's position, and room for whole lanes."""
-    scorer.kernel(scorer.points, positions, count, scores)
+    if not (scorer.is_rough and _score_roughly(scorer, positions, count, scores)):
+        scorer.exact(scorer.points, positions, count, scores)
+
+
+@inlined
+def _score_roughly(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> bool:
+    """False if a score went out of range, as it may in single precision alone."""
+    scorer.rough(scorer.points, positions, count, scores)
+    for d in range(count, padded(count)):
+        scores[d] = 0.0
+    for d in range(0, count, WIDTH):
+        found = load(scores, d)
+        if any_lane(where(absolute(found) < math.inf, 0.0, 1.0) > 0.0):
+            return False
+    return True
 
 
 def choose_points(scorer: Scorer, probes: Matrix, count: int) -> None:
-    sample, exact, found = scorer.sample, scorer.checks[0], scorer.checks[1]
-    scorer.points = sample
-    if count == 0 or _LEAST_SAVING * sample.size < _ORDERS[0]:
+    sample = scorer.sample
+    scorer.points, scorer.is_rough = sample, False
+    if count == 0:
         return
-    scorer.kernel(sample, probes, count, exact)
-    sets = _gather(scorer)
-    for order in _ORDERS:
-        if not _build(scorer, sets, order):
-            return
-        scorer.kernel(scorer.rule, probes, count, found)
-        is_close = math.isfinite(exact[count - 1])
-        for d in range(count):
-            fall = min(max(exact[count - 1] - exact[d], _NORMAL_FALL), _FARTHEST_FALL)
-            allowed = TOLERANCE * 10 ** ((fall - _NORMAL_FALL) / 10)
-            is_far = max(exact[d], found[d]) < exact[count - 1] - _FARTHEST_FALL
-            is_close &= is_far or abs(found[d] - exact[d]) < allowed
-        if is_close:
+    scorer.exact(sample, probes, count, scorer.checks[0])
+    if _LEAST_SAVING * sample.size >= _ORDERS[0]:
+        sets = _gather(scorer)
+        for order in _ORDERS:
+            if not _build(scorer, sets, order):
+                break
             scorer.points = scorer.rule
-            return
+            if _passes(scorer, probes, count, True) or _passes(scorer, probes, count, False):
+                return
+    scorer.points = sample
+    scorer.is_rough = _passes(scorer, probes, count, True)
+
+
+@compiled
+def _passes(scorer: Scorer, probes: Matrix, count: int, rough: bool) -> bool:
+    """Take this precision, and say whether the points then give the exact sum at the probes."""
+    exact, found, scorer.is_rough = scorer.checks[0], scorer.checks[1], rough
+    (scorer.rough if rough else scorer.exact)(scorer.points, probes, count, found)
+    is_close = abs(exact[count - 1]) < (_LARGEST_ROUGH if rough else math.inf)
+    for d in range(count):
+        fall = min(max(exact[count - 1] - exact[d], _NORMAL_FALL), _FARTHEST_FALL)
+        allowed = TOLERANCE * 10 ** ((fall - _NORMAL_FALL) / 10)
+        is_far = max(exact[d], found[d]) < exact[count - 1] - _FARTHEST_FALL
+        is_close &= is_far or abs(found[d] - exact[d]) < allowed
+    return is_close
 
 
 @inlined

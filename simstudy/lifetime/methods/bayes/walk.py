@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.kernels.cache import routine
 from simstudy.kernels.draws import Draws
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, total, where
+from simstudy.kernels.lanes import WIDTH, load, padded, rough, spread, sqrt, store, total, where
 from simstudy.kernels.newton import Point, Search, new_search
 from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
@@ -154,4 +154,5 @@ def fill_t(walk: Walk, count: int) -> None:
     fill_uniform(walk.stream, walk.luck, count)
     for d in range(0, count, WIDTH):
         # -2·log of a product of two uniforms is chi-squared with 4 degrees of freedom.
-        store(stretch, d, sqrt(FREEDOM / (-2.0 * log(load(stretch, d) * load(walk.luck, d)))))
+        product = rough(load(stretch, d) * load(walk.luck, d))
+        store(stretch, d, sqrt(FREEDOM / (-2.0 * log(product))))

@@ -15,9 +15,9 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import copy
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
+from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter, new_estimate
-from simstudy.lifetime.methods.classical.solver import new_criterion, new_fitter
 from simstudy.lifetime.methods.percentiles import DrawSet, LimitsStep
 from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status
@@ -154,7 +154,7 @@ def _refit(
 @inlined
 def _leave_out(whole: Sample, part: Sample, failure: int, withdrawal: int, span: int) -> None:
     """Units that withdrew at the only failure of a row keep their time, among the withdrawals."""
-    part.size, part.counted, part.visited = 0, False, False
+    part.size, part.counted, part.serial = 0, False, part.serial + 1
     copy(whole.tau, part.tau, whole.steps)
     for arm in range(whole.arms):
         first, stop = whole.first[arm], whole.first[arm + 1]

@@ -13,7 +13,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point
 from simstudy.kernels.vector_math import log1p
-from simstudy.lifetime.methods.classical.fitter import Fitter
+from simstudy.lifetime.methods.classical.fitter import Fitter, Terms
 from simstudy.lifetime.methods.classical.objectives import (
     count_at_risk,
     over_hazards,
@@ -35,9 +35,11 @@ def weigh_mps(fitter: Fitter) -> None:
     """a is its arm's share at a failure that opens a spacing. Log hazards go to `other`."""
     sample, other = fitter.sample, fitter.other
     _clear_weights(fitter)
-    other.size = 0
+    other.size, follows = 0, fitter.criterion.constants[2]
+    for i in range(0, sample.size, WIDTH):
+        store(follows, i, 1.0)
     for arm in range(sample.arms):
-        previous = 0.0
+        previous = follows[sample.first[arm]] = 0.0
         for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
             fitter.weights[i] = opens = sample.time[i] > previous * (1 + _TIE)
             for term in range((1 + opens) if sample.causes > 1 else (1 - opens)):
@@ -142,7 +144,7 @@ class Classical:
     term: str = ""
     weigh: Callable[[Fitter], None] | None = None
     """None for the likelihood, which is the model's own loop."""
-    objective: Callable[[Fitter, Point], None] = over_hazards
+    objective: Callable[[Terms, Point], None] = over_hazards
     has_information: bool = False
     needs_complete: bool = False
 

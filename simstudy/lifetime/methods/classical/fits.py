@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import Point, copy, new_point
 from simstudy.kernels.structs import Floats, Matrix
+from simstudy.lifetime.methods.classical.building import new_criterion
 from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter, new_estimate
-from simstudy.lifetime.methods.classical.solver import new_criterion
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, report
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step

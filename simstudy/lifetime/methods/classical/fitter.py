@@ -22,21 +22,47 @@ class Estimate(Struct):
     """Of the position. NaN for an estimator that has no information matrix."""
 
 
+class Hazards(Struct):
+    """The jets of H at a sample's points, in one precision."""
+
+    kernel: Callable[[Points, Floats, Matrix], None]
+    jets: Matrix
+    first_jets: Matrix
+    first_position: Floats
+    serial: int
+    """That of the sample whose first jets are kept."""
+
+
+class Terms(Struct):
+    """What an objective needs to sum a criterion, in one precision."""
+
+    fitter: "Fitter"
+    hazards: Hazards
+    kernel: Callable[[int, Matrix, Matrix, Point], None]
+
+
+class Objective(Struct):
+    function: Callable[[int, Point], None]
+    context: int
+    terms: Terms
+    """The context, unless that is the sample."""
+
+
 class Criterion(Struct):
     """What a classical estimator minimises."""
 
     weigh: Callable[["Fitter"], None]
-    objective: Callable[[int, Point], None]
-    term: Callable[[int, Matrix, Floats, Floats, Point], None]
+    exact: Objective
+    rough: Objective
+    has_rough: bool
     is_likelihood: bool
-    """Whether `objective` is the model's own loop, which takes the sample and not the fitter."""
     has_information: bool
     has_kinks: bool
     is_squares: bool
     by_ranks: bool
     """Whether its weights and targets follow from the numbers at risk alone."""
-    weights: Floats
-    targets: Floats
+    constants: Matrix
+    """The weight and the target of each point, and whether it follows another of its arm."""
     pattern: int
     """That of the sample for which they were last set."""
     averages_arms: bool
@@ -56,6 +82,9 @@ class Fitter(Struct):
     neutral: Floats
     """A position at which the law does little."""
     needs: Needs
+    screened: int
+    verdict: int
+    """The serial of the sample that was last screened, and its status."""
     exhaustive: bool
     """Whether to try every start even after one has converged."""
     one_optimum: bool
@@ -67,13 +96,16 @@ class Fitter(Struct):
     moves: Matrix
     """The parameter and the step of each start along a ridge."""
     likelihood: Callable[[Points, Point], None]
-    hazard: Callable[[Points, Floats, Matrix], None]
+    exact: Hazards
+    rough: Hazards
     cause_hazard: Callable[[Points, Floats, Matrix], None]
     quantile: Callable[[Points, Floats, Matrix], None]
     fit: Callable[["Fitter", Criterion, Estimate, Estimate], None]
     find_start: Callable[["Fitter", int], None]
     polish: Callable[[Search, Simplex], int]
     search: Search
+    sketch: Search
+    """Comes near the optimum in single precision, so that `search` has little left to do."""
     simplex: Simplex
     start: Floats
     covariance: Matrix
@@ -86,9 +118,6 @@ class Fitter(Struct):
     targets: Floats
     """Those of `criterion`."""
     jets: Matrix
-    first_jets: Matrix
-    first_position: Floats
-    differences: Matrix
     shares: Floats
     """The weight of each arm's spacings."""
     of_other: Point

@@ -7,46 +7,34 @@ A criterion is a sum of terms in one x at each point. The shapes differ in what 
 import math
 
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point, copy
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.methods.classical.fitter import Fitter
-from simstudy.lifetime.model.points import dot
+from simstudy.lifetime.methods.classical.fitter import Fitter, Terms
 from simstudy.lifetime.sampling.sample import Sample
 
 
-def over_hazards(fitter: Fitter, point: Point) -> None:
+def over_hazards(terms: Terms, point: Point) -> None:
     """x is H at each failure."""
-    _sum_terms(fitter, _hazard_jets(fitter, point.position), point)
+    _sum_terms(terms, _hazard_jets(terms, point.position), point)
 
 
-def over_quantiles(fitter: Fitter, point: Point) -> None:
+def over_quantiles(terms: Terms, point: Point) -> None:
     """x is the model's quantile at each failure's plotting position."""
+    fitter = terms.fitter
     fitter.quantile(fitter.other, point.position, fitter.jets)
-    _sum_terms(fitter, fitter.jets, point)
+    _sum_terms(terms, fitter.jets, point)
 
 
-def over_spacings(fitter: Fitter, point: Point) -> None:
+def over_spacings(terms: Terms, point: Point) -> None:
     """x is the rise of H since the failure before, and every unit adds H at its exit.
 
     That is all of -Σ log spacings, as a spacing is S(i - 1)·(1 - exp(-x)). At a tie the density
     stands in, so log h replaces the term in x. With causes each failure adds log(h(cause)/h).
     `share_arms` sets the weights of all the parts.
     """
-    sample, rises, dimension = fitter.sample, fitter.differences, fitter.dimension
-    jets = _hazard_jets(fitter, point.position)
-    for row in range((dimension + 1) * (dimension + 2) // 2):
-        _difference(sample, jets[row], rises[row])
-    _sum_terms(fitter, rises, point)
-    if fitter.other.size:
-        _add_log_hazards(fitter, point)
-    point.value += dot(fitter.targets, jets[0], sample.size)
-    row = dimension
-    for j in range(dimension):
-        point.gradient[j] += dot(fitter.targets, jets[1 + j], sample.size)
-        for k in range(j + 1):
-            row += 1
-            point.hessian[j][k] += dot(fitter.targets, jets[row], sample.size)
+    _sum_terms(terms, _hazard_jets(terms, point.position), point)
+    if terms.fitter.other.size:
+        _add_log_hazards(terms.fitter, point)
 
 
 @compiled
@@ -64,18 +52,18 @@ def share_arms(fitter: Fitter, averaged: bool) -> None:
 
 
 @inlined
-def _hazard_jets(fitter: Fitter, position: Floats) -> Matrix:
+def _hazard_jets(terms: Terms, position: Floats) -> Matrix:
     """A sample's first are kept, as every estimator starts from the same place."""
-    sample = fitter.sample
-    if not sample.visited:
-        sample.visited = True
-        copy(position, fitter.first_position, fitter.dimension)
-        fitter.hazard(sample, position, fitter.first_jets)
-    for j in range(fitter.dimension):
-        if position[j] != fitter.first_position[j]:
-            fitter.hazard(sample, position, fitter.jets)
-            return fitter.jets
-    return fitter.first_jets
+    sample, dimension, hazards = terms.fitter.sample, terms.fitter.dimension, terms.hazards
+    if hazards.serial != sample.serial:
+        hazards.serial = sample.serial
+        copy(position, hazards.first_position, dimension)
+        hazards.kernel(sample, position, hazards.first_jets)
+    for j in range(dimension):
+        if position[j] != hazards.first_position[j]:
+            hazards.kernel(sample, position, hazards.jets)
+            return hazards.jets
+    return hazards.first_jets
 
 
 @inlined
@@ -109,14 +97,5 @@ def count_at_risk(sample: Sample) -> None:
 
 
 @inlined
-def _difference(sample: Sample, values: Floats, out: Floats) -> None:
-    out[0] = values[0]
-    for i in range(1, sample.size + WIDTH - 1, WIDTH):
-        store(out, i, load(values, i) - load(values, i - 1))
-    for arm in range(1, sample.arms):
-        out[sample.first[arm]] = values[sample.first[arm]]
-
-
-@inlined
-def _sum_terms(fitter: Fitter, jets: Matrix, point: Point) -> None:
-    fitter.criterion.term(fitter.sample.size, jets, fitter.weights, fitter.targets, point)
+def _sum_terms(terms: Terms, jets: Matrix, point: Point) -> None:
+    terms.kernel(terms.fitter.sample.size, jets, terms.fitter.criterion.constants, point)

@@ -1,0 +1,160 @@
+"""Puts together the fitter of a sample, and the criteria that it minimises."""
+
+import math
+
+import numpy as np
+
+from simstudy.kernels.cache import generated, routine
+from simstudy.kernels.lanes import WIDTH, padded
+from simstudy.kernels.newton import (
+    jet_rows,
+    new_point,
+    new_search,
+)
+from simstudy.kernels.simplex import new_simplex, polish
+from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL, Classical
+from simstudy.lifetime.methods.classical.fitter import (
+    Criterion,
+    Fitter,
+    Hazards,
+    Objective,
+    Terms,
+)
+from simstudy.lifetime.methods.classical.objectives import over_quantiles, over_spacings
+from simstudy.lifetime.methods.classical.ridges import LOOSE, LOOSE_UNDER_STEPS, RIDGE_STEPS
+from simstudy.lifetime.methods.classical.screening import new_needs
+from simstudy.lifetime.methods.classical.solver import fit
+from simstudy.lifetime.methods.classical.start import add_start, plot_size
+from simstudy.lifetime.model.laws import LAWS
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import HAZARD, TIME, Course
+from simstudy.lifetime.model.points import kernel, points_like
+from simstudy.lifetime.sampling.sample import Sample
+
+# Newton's error is the square of its last step.
+_STEP_TOLERANCE, _FOR_ONE_SAMPLE, _FOR_A_SKETCH = 1e-4, 1e-7, 5e-3
+_SKETCH_STEPS = 8
+# Single precision cannot tell whether a step this short gained.
+_UNJUDGED = 0.05
+
+
+def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter:
+    """A fitter of `sample`. An exhaustive one is for data that are fitted once."""
+    dimension = len(model.parameters)
+    room = max(len(sample.time), padded(plot_size(sample))) + 2 * WIDTH
+    search = new_search(dimension, _FOR_ONE_SAMPLE if exhaustive else _STEP_TOLERANCE)
+    sketch = new_search(dimension, _FOR_A_SKETCH, gain_tolerance=math.inf)
+    sketch.unit, sketch.near, sketch.iterations = search.unit, _UNJUDGED, _SKETCH_STEPS
+    fitter = Fitter(
+        sample=sample,
+        dimension=dimension,
+        lower=np.array([bounds.lower for bounds in model.parameters.values()]),
+        needs=new_needs(model, sample),
+        exhaustive=exhaustive,
+        one_optimum=has_one_optimum(model),
+        loose=LOOSE_UNDER_STEPS
+        if sample.steps and _is_regular(model) and not exhaustive
+        else LOOSE,
+        axis_range=_axis_range(model, sample),
+        ridges=floats(dimension, dimension),
+        moves=floats(2, len(RIDGE_STEPS) * dimension),
+        likelihood=kernel("likelihood", model, sample),
+        fit=routine(fit),
+        search=search,
+        sketch=sketch,
+        start=floats(dimension),
+        covariance=floats(dimension, dimension),
+        jets=floats(jet_rows(dimension), room),
+    )
+    add_start(fitter, model)
+    return fitter
+
+
+def has_one_optimum(model: Model) -> bool:
+    """Whether the likelihood is known to have at most one, however loose its parameters are."""
+    return _is_regular(model) and model.plan.course == Course.CONSTANT
+
+
+def _is_regular(model: Model) -> bool:
+    is_plain = model.acts_on in (TIME, HAZARD) and model.law.variable == "x"
+    return model.family.one_optimum and is_plain and len(model.causes) < 2
+
+
+def searches_further(name: str, model: Model) -> bool:
+    """Whether a simulation's fit may go on past its first optimum."""
+    return name in CLASSICAL and (CLASSICAL[name].is_squares or not has_one_optimum(model))
+
+
+def _axis_range(model: Model, sample: Sample) -> Floats:
+    """For a built-in law's slopes, how far apart the tested stresses lie on its axis. Else 0."""
+    slopes = {
+        names.get("slope") for names in model.by_cause if LAWS.get(model.law.name) == model.law
+    }
+    width = np.ptp(sample.levels) * (model.plan.course != Course.RAMP)
+    return np.array([width * (name in slopes) for name in model.parameters])
+
+
+def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
+    """The criterion of the estimator `name`. It adds to `fitter` what only this one needs."""
+    estimator, sample = CLASSICAL[name], fitter.sample
+    criterion = Criterion(
+        has_information=estimator.has_information,
+        is_squares=estimator.is_squares,
+        is_likelihood=estimator.weigh is None,
+        has_rough=not fitter.exhaustive and estimator.objective is not over_quantiles,
+    )
+    criterion.exact = _objective(estimator, model, fitter, rough=False)
+    if criterion.has_rough:
+        criterion.rough = _objective(estimator, model, fitter, rough=True)
+    if estimator.weigh is None:
+        return criterion
+    if (sample.failed > 1).any() or sample.has_spans:
+        raise ValueError(f"{name} needs a sample with each failure timed, and in a row of its own")
+    criterion.weigh, criterion.constants = routine(estimator.weigh), floats(3, fitter.jets.shape[1])
+    criterion.by_ranks = estimator.objective not in (over_spacings, over_quantiles)
+    if not criterion.by_ranks:
+        fitter.other = points_like(sample, len(sample.time) * min(sample.causes, 2))
+        fitter.other.has_masked = sample.causes > 1
+    if estimator.objective is over_spacings:
+        criterion.averages_arms = True
+        fitter.shares, fitter.of_other = floats(sample.arms), new_point(fitter.dimension)
+        fitter.log_hazards = kernel("likelihood", model, fitter.other)
+    if estimator.objective is over_quantiles:
+        fitter.quantile = kernel("quantile", model, sample)
+        if sample.steps:  # A quantile turns a corner where it crosses a step.
+            criterion.has_kinks = True
+            fitter.polish, fitter.simplex = routine(polish), new_simplex(fitter.dimension)
+    return criterion
+
+
+def _objective(estimator: Classical, model: Model, fitter: Fitter, rough: bool) -> Objective:
+    sample = fitter.sample
+    if estimator.weigh is None:
+        return Objective(
+            function=kernel("likelihood", model, sample, rough), context=sample.address
+        )
+    recipe = estimator.term, fitter.dimension, estimator.objective is over_spacings, rough
+
+    def write() -> str:
+        from simstudy.lifetime.methods.classical.term_loop import term
+
+        return term(*recipe)
+
+    summing = generated(
+        "term", repr(recipe), write, "simstudy.lifetime.methods.classical.term_loop"
+    )
+    terms = Terms(fitter=fitter, kernel=summing, hazards=_hazards(model, fitter, rough))
+    return Objective(function=routine(estimator.objective), context=terms.address, terms=terms)
+
+
+def _hazards(model: Model, fitter: Fitter, rough: bool) -> Hazards:
+    """All of a fitter's criteria share them."""
+    name, (rows, room) = "rough" if rough else "exact", fitter.jets.shape
+    if not hasattr(fitter, name):
+        # The spacings read one place before the first row.
+        jets, first_jets = floats(2, 1 + rows, room)[:, 1:]
+        made = Hazards(jets=jets, first_jets=first_jets, first_position=floats(fitter.dimension))
+        made.kernel = kernel("hazard", model, fitter.sample, rough)
+        setattr(fitter, name, made)
+    return getattr(fitter, name)
