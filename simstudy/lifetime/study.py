@@ -107,9 +107,12 @@ class LifeTest:
     def released_caveat(self, estimator: str) -> str | None:
         if estimator == "bayes":
             return "Its chains now follow a bent or ridged posterior better."
-        if searches_further(estimator if estimator in CLASSICAL else "mle", self.analysis.model):
-            return "Its fits now search on for a better optimum where a sample shows signs of one."
-        return None
+        name, changes = estimator if estimator in CLASSICAL else "mle", []
+        if searches_further(name, self.analysis.model):
+            changes.append("search on for a better optimum where a sample shows signs of one")
+        if not CLASSICAL[name].has_information:
+            changes.append("fail on a sample with fewer failures than parameters")
+        return f"Its fits now {', and '.join(changes)}." if changes else None
 
     def only(self, estimators: Collection[str]) -> "LifeTest":
         return replace(self, analysis=self.analysis.only(estimators))

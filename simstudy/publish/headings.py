@@ -91,7 +91,8 @@ def _prior_names(methods: Methods) -> dict[str, str]:
     for name, facts in methods.items():
         if priors := priors_in(facts.get("description", "")):
             sharing.setdefault((facts.get("family"), priors), []).append(name)
-    rivals, names = Counter(family for family, _ in sharing), {}
+    rivals = Counter(family for family, _ in sharing)
+    names: dict[str, str] = {}
     for (family, _), labels in sharing.items():
         if rivals[family] == 1 or "bayes" in labels:
             continue

@@ -69,13 +69,18 @@ class Replay:
         layout = self.plan.layout
         estimators = [label in labels for label in layout.estimators]
         intervals = [label.rpartition(".")[0] in labels for label in layout.intervals]
-        pairs = []
+        old, new = {}, {}
         for name in _COMPARED:
             columns = np.array(intervals if name in ("lower", "upper") else estimators, bool)
-            pairs.append((stored[name][:, columns], block[name][:, columns]))
+            old[name], new[name] = stored[name][:, columns], block[name][:, columns]
         subject = "These" if all(estimators) else f"Those of {first_few(labels)}"
-        if all(np.array_equal(*pair, equal_nan=True) for pair in pairs):
+        if all(np.array_equal(old[name], new[name], equal_nan=True) for name in old):
             return f"{subject} are the stored numbers, bit for bit."
-        if all(np.allclose(*pair, rtol=1e-6, atol=0, equal_nan=True) for pair in pairs):
+        # A standard error comes from before a fit's last step, and so has fewer sure digits.
+        with np.errstate(invalid="ignore"):
+            length = old["upper"] - old["lower"]
+        scales = {"se": old["se"], "lower": length, "upper": length}
+        slack = {name: np.nan_to_num(2e-4 * x, posinf=0) for name, x in scales.items()}
+        if all(np.allclose(old[n], new[n], 1e-6, slack.get(n, 0), equal_nan=True) for n in old):
             return f"{subject} are the stored numbers to rounding, as on another CPU or release."
         return f"{subject} DIFFER from the stored numbers."

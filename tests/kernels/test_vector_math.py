@@ -6,7 +6,7 @@ from simstudy.kernels.cache import generated
 from simstudy.kernels.lanes import padded
 
 SOURCE = """
-from simstudy.kernels.lanes import WIDTH, load, store
+from simstudy.kernels.lanes import WIDTH, load, rough, store
 from simstudy.kernels.structs import Floats
 from simstudy.kernels.vector_math import *
 
@@ -80,3 +80,32 @@ def test_ramps_are_their_integrals_through_zero(power):
     slopes = np.array([-30, -2, -0.51, -0.49, -1e-9, 0, 1e-12, 0.3, 0.51, 5])
     expected = [integrate.quad(lambda v, s=s: v**power * np.exp(s * v), 0, 2)[0] for s in slopes]
     np.testing.assert_allclose(apply(f"ramp_{power}(x, x * 0.0 + 2.0)", slopes), expected, 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("name", "reference", "signs"),
+    [
+        ("exp", np.exp, [-1, 1]),
+        ("expm1", np.expm1, [-1, 1]),
+        ("log", np.log, [1]),
+        ("log1p", np.log1p, [1]),
+        ("softplus", lambda x: np.logaddexp(0, x), [-1, 1]),
+        ("centred_softplus", centred_softplus, [-1, 1]),
+        ("log1mexp", log1mexp, [1]),
+        ("log_ndtr", special.log_ndtr, [-1]),
+    ],
+)
+def test_single_precision_keeps_five_digits(name, reference, signs):
+    x = np.outer(signs, np.geomspace(1e-30, 80, 20_000)).astype(np.float32).astype(float).ravel()
+    with np.errstate(all="ignore"):
+        np.testing.assert_allclose(apply(f"{name}(rough(x))", x), reference(x), rtol=1e-5)
+
+
+def test_single_precision_gives_no_finite_number_past_its_range():
+    assert apply("exp(rough(x))", np.array([-1e9, -89, 89, 1e300])).tolist() == [
+        0,
+        0,
+        *[np.inf] * 2,
+    ]
+    for name, x in (("log", [0, 1e-40, 1e38, -1]), ("log1p", [-1, 1e38]), ("exp", [np.nan])):
+        assert np.isnan(apply(f"{name}(rough(x))", np.array(x, float))).all()

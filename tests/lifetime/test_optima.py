@@ -5,6 +5,7 @@ import pytest
 
 from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.sampling.arms import Arm
 from tests.lifetime import plain
 
 
@@ -26,3 +27,20 @@ def test_a_local_optimum_that_the_edge_beats_is_a_failure_of_its_own_kind():
     apart, statuses = zip(*missed("exponentiated_weibull", "single", "mle", 150), strict=True)
     assert statuses.count(Status.AT_EDGE) > 8
     assert sum(apart) <= 3
+
+
+@pytest.mark.parametrize("estimator", ["mle", "mps", "cvm"])
+@pytest.mark.parametrize("scale", [2, 1e-45, 1e45])
+def test_a_fit_has_double_precision_whatever_became_of_its_sketch(estimator, scale):
+    study, truth = plain.study("weibull", "cpalt", [estimator]), np.array([1.5, scale, 2])
+    design = study.scenarios.design({"n": 40})
+    for arms, found in redraw(study.analysis.model, truth, design, (1, 2), range(20), estimator):
+        np.testing.assert_allclose(found, Fitted(study.analysis, arms).estimate[0], rtol=1e-7)
+
+
+def test_a_distance_needs_as_many_distinct_failures_as_parameters():
+    analysis = plain.study("weibull", "cpalt", ["cvm", "ols"]).analysis
+    rest = {"withdrawal_times": np.array([3.0]), "withdrawal_counts": np.array([10.0])}
+    for times, status in ([1], "not_identified"), ([1, 1], "not_identified"), ([1, 2], "ok"):
+        arms = [Arm(np.array(times, float), **rest), Arm(np.array([0.7]), **rest)]
+        assert {one.word for one in Fitted(analysis, arms).status} == {status}

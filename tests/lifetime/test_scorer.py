@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from simstudy.kernels.cache import routine
+from simstudy.kernels.cache import generated, routine
 from simstudy.kernels.structs import floats
 from simstudy.lifetime.methods.bayes.scorer import TOLERANCE, choose_points, new_scorer
 from simstudy.lifetime.methods.fitting import Fitted, redraw
-from simstudy.lifetime.sampling.arms import pack
+from simstudy.lifetime.sampling.arms import Arm, pack
 from tests.lifetime import plain
 from tests.lifetime.test_general import STEPS, TWO
 
@@ -46,3 +46,28 @@ def test_the_rule_is_small_and_holds_over_the_posterior(grid, factors):
     assert exact[0] != found[0]
     assert np.abs(exact - found)[exact > exact.max() - 8].max() < TOLERANCE
     np.testing.assert_allclose(scorer.rule.exits[: scorer.rule.size].sum(), sample.exits.sum())
+
+
+SCORE = """
+from simstudy.kernels.structs import Floats, Matrix
+from simstudy.lifetime.methods.bayes.scorer import Scorer, score
+
+def batch(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> None:
+    score(scorer, positions, count, scores)
+"""
+
+
+def test_single_precision_gives_way_where_it_is_not_enough():
+    model = plain.study("weibull", "cpalt").analysis.model
+    arms = [Arm(np.array([1.0, 2.0])), Arm(np.array([0.5, 1.5]))]
+    scorer, positions = new_scorer(model, pack(model, arms)), floats(3, 16)
+    routine(choose_points)(scorer, positions, 1)
+    assert scorer.is_rough
+    positions[1, 3] = -100
+    batch = generated("batch", SCORE, lambda: SCORE, choose_points.__module__)
+    exact = scores(scorer.exact, scorer.sample, positions)
+    assert np.isfinite(exact).all()
+    np.testing.assert_array_equal(scores(batch, scorer, positions), exact)
+    many = [Arm(arm.failures, failure_counts=np.full(2, 1e6)) for arm in arms]
+    routine(choose_points)(scorer := new_scorer(model, pack(model, many)), positions, 1)
+    assert not scorer.is_rough

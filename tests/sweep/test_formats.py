@@ -15,6 +15,7 @@ import xarray as xr
 import simstudy
 from simstudy.cli.main import main
 from simstudy.engine.plan import FORMAT_VERSION
+from simstudy.lifetime.methods.status import Status
 from tests.commands import results
 
 FORMATS = Path(__file__).parent / "formats"
@@ -50,6 +51,12 @@ def test_its_config_still_gives_its_numbers(folder, tmp_path):
         # The chains have changed since.
         where = {"estimator": ["mle", "cvm"], "interval": ["mle.wald", "mle.boot_p"]}
         stored, again = stored.sel(where).drop_vars(["acceptance", "ess"]), again.sel(where)
+        # Two failures cannot give a distance its three parameters, which that release overlooked.
+        is_void = (stored["estimator"] == "cvm") & (stored["n_failures"] == 2)
+        is_void &= stored["status"] == 0
+        assert is_void.sum() == 2
+        stored["estimate"] = stored["estimate"].where(~is_void)
+        stored["status"] = stored["status"].where(~is_void, Status.NOT_IDENTIFIED)
     xr.testing.assert_allclose(again[list(stored.data_vars)], stored, rtol=1e-6)
 
 

@@ -72,6 +72,18 @@ def screen(sample: Sample, needs: Needs) -> int:
 
 
 @inlined
+def has_distinct_failures(sample: Sample, wanted: int) -> bool:
+    """A distance sees F at the failures alone. With too few, a whole curve of fits is perfect."""
+    for arm in range(sample.arms):
+        previous = 0.0
+        for i in range(sample.first[arm], sample.first[arm] + sample.failures[arm]):
+            wanted, previous = wanted - (sample.time[i] > previous), sample.time[i]
+            if wanted == 0:
+                return True
+    return False
+
+
+@inlined
 def _count_bits(bits: int) -> int:
     count = 0
     while bits:

@@ -12,7 +12,7 @@ from simstudy.kernels.newton import (
 from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter
 from simstudy.lifetime.methods.classical.objectives import share_arms
 from simstudy.lifetime.methods.classical.ridges import ridge_starts, start_on_ridge
-from simstudy.lifetime.methods.classical.screening import screen
+from simstudy.lifetime.methods.classical.screening import has_distinct_failures, screen
 from simstudy.lifetime.methods.status import Status
 
 _ATTEMPTS = 12
@@ -35,6 +35,10 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
     if fitter.screened != fitter.sample.serial:
         fitter.screened, fitter.verdict = fitter.sample.serial, screen(fitter.sample, fitter.needs)
     out.status = fitter.verdict
+    if out.status == Status.OK and not (
+        criterion.has_information or has_distinct_failures(fitter.sample, fitter.dimension)
+    ):
+        out.status = Status.NOT_IDENTIFIED.value
     if out.status != Status.OK:
         return
     search, dimension, fitter.criterion = fitter.search, fitter.dimension, criterion
