@@ -110,7 +110,7 @@ class LifeTest:
         name, changes = estimator if estimator in CLASSICAL else "mle", []
         if searches_further(name, self.analysis.model):
             changes.append("search on for a better optimum where a sample shows signs of one")
-        if not CLASSICAL[name].has_information:
+        if not (CLASSICAL[name].has_information or CLASSICAL[name].needs_complete):
             changes.append("fail on a sample with fewer failures than parameters")
         return f"Its fits now {', and '.join(changes)}." if changes else None
 
