@@ -23,14 +23,14 @@ _LOSSES: list[dict[str, Any]] = [
     {"loss": "precautionary"},
     {"loss": "absolute"},
 ]
-_ROUNDS = 3
+_ROUNDS = 8
 
 
 def shared_work() -> Iterator[Row]:
     """Weibull cpalt, m = (40, 40): a replicate with further methods, and without."""
     losses = [{"estimator": "bayes"} | loss for loss in _LOSSES]
     mle, lindley = {"estimator": "mle"}, {"estimator": "bayes", "approximation": "lindley"}
-    yield _row("six losses on one chain, beside one", losses, losses[:1], 4000)
+    yield _row("six losses on one chain, beside one", losses, losses[:1], 2000)
     yield _row("Lindley's approximation, beside the MLE", [lindley], [mle], 100_000)
     with TemporaryDirectory() as folder:
         source = Path(folder, "constant.py")

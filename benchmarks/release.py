@@ -46,15 +46,13 @@ def start() -> Iterator[Row]:
     with TemporaryDirectory() as name:
         folder = Path(name)
 
-        def seconds(package: Path, out: str) -> float:
-            words = "+grid=phld_cpalt", "replicates=10", f"out={package.name}-{out}"
-            cache = folder / f"{package.name}-cache"
+        def seconds(package: Path, state: str, turn: int) -> float:
+            words = "+grid=phld_cpalt", "replicates=10", f"out={package.name}-{state}{turn}"
+            cache = folder / f"{package.name}-cache{turn if state == 'cold' else 0}"
             return command(*words, folder=folder, cache=cache, package=package).seconds
 
-        for state, count in (("cold", 1), ("warm", _ROUNDS)):
-            rounds = [
-                [seconds(p, f"{state}{k}") for p in (_installed(), _ROOT)] for k in range(count)
-            ]
+        for state, count in (("cold", 3), ("warm", _ROUNDS)):
+            rounds = [[seconds(p, state, k) for p in (_installed(), _ROOT)] for k in range(count)]
             old, new = map(min, zip(*rounds, strict=True))
             yield _row(f"{state} kernel cache", f"{old:.2f} s", f"{new:.2f} s", old / new)
 
