@@ -275,3 +275,17 @@ def test_the_search_follows_the_ridge_on_which_the_step_comes_at_an_inspection()
     (known,) = rows(STEP, factors | {"tau": 13.906, "inspections": "0.7959,13.906,17.159"})
     found = best(STEP, factors | {"tau": 4, "inspections": "2,5,8"}, vary=["tau", "inspections"])
     assert found["criterion"] == pytest.approx(known["criterion"], rel=1e-4)
+
+
+@exhaustive
+def test_the_acceleration_only_rescales_the_best_inspections_after_the_step():
+    factors = {"shape": 0.7, "scale": 10, "tau": 6, "n": 100, "censoring": "interval"}
+    factors |= {"inspections": "2,5,8,9,12"}
+    at_use = []
+    for accel in (3, 8):
+        found = best(STEP, factors | {"accel": accel}, vary=["tau", "inspections"])["factors"]
+        tau = found["tau"]
+        at_use.append(
+            [min(t, tau) + accel * max(t - tau, 0) for t in entries(found["inspections"])]
+        )
+    assert at_use[0] == pytest.approx(at_use[1], rel=1e-4)

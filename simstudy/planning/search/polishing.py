@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from simstudy.kernels.structs import Floats
+from simstudy.planning.search.kinks import keeper
 from simstudy.planning.search.scoring import LEEWAY, Score, Scorer, best_of
 from simstudy.planning.search.space import Choice
 
@@ -38,7 +39,7 @@ def finish(scorer: Scorer, best: Score) -> Score:
 
     def loss(shares: Floats) -> float:
         nonlocal best
-        score = _at(scorer, best, shares)
+        score = scorer.score(_with_shares(best, shares))
         best = best_of([score], best)
         return _WORST if score.violation else score.loss
 
@@ -52,11 +53,14 @@ def finish(scorer: Scorer, best: Score) -> Score:
         minimize(loss, start, method="Nelder-Mead", bounds=[(0, 1)] * size, options=own)
         if best.loss > before - 1e-7:
             break
+    if keep := keeper(scorer.space, best.choice):
+        along = _minimax(scorer, best, lambda score: score.losses, True, _FINEST, keep)
+        best = best_of([along], best)
     for k in range(size):
         # An optimum that is on a bound should be exactly there.
         shares = np.array(best.choice.shares)
         shares[k] = round(shares[k])
-        moved = _at(scorer, best, shares)
+        moved = scorer.score(_with_shares(best, shares))
         if not moved.violation and moved.loss <= best.loss + 1e-12:
             best = moved
     return best
@@ -68,6 +72,7 @@ def _minimax(
     losses: Callable[[Score], list[float]],
     is_limited: bool,
     tolerance: float,
+    keep: Callable[[Choice], Choice] = lambda choice: choice,
 ) -> Score:
     """Make the largest of the `losses` least. Of several, it is one more variable above each."""
     from scipy.optimize import minimize
@@ -78,9 +83,12 @@ def _minimax(
     step = 3e-3 if scorer.is_noisy else 2e-6 if is_central else 1e-7
     width = count + len(start.limits) * is_limited
 
+    def at(shares: Floats) -> Score:
+        return scorer.score(keep(_with_shares(start, shares)))
+
     def terms(shares: Floats) -> Floats:
         """The losses, and then by how much each limit is passed."""
-        score = _at(scorer, start, shares)
+        score = at(shares)
         if not score.is_valid:
             return np.full(width, _WORST)
         passed = [-x.slack - LEEWAY / 10 for x in score.limits] if is_limited else []
@@ -92,13 +100,13 @@ def _minimax(
             ends = [shares.copy(), shares.copy()]
             ends[1][k] = min(shares[k] + step, 1)
             ends[0][k] = max(shares[k] - step * (is_central or ends[1][k] == 1), 0)
-            low, high = (end if _at(scorer, start, end).is_valid else shares for end in ends)
+            low, high = (end if at(end).is_valid else shares for end in ends)
             columns.append((terms(high) - terms(low)) / (_STRETCH * (high[k] - low[k]) or math.inf))
         return np.array(columns).T
 
     def values(z: Floats) -> Floats:
         nonlocal best
-        best = best_of([_at(scorer, start, z[:size] / _STRETCH)], best)
+        best = best_of([at(z[:size] / _STRETCH)], best)
         return terms(z[:size] / _STRETCH)
 
     z, bounds = np.array(start.choice.shares) * _STRETCH, [(0.0, _STRETCH)] * size
@@ -126,10 +134,10 @@ def _minimax(
         end = minimize(
             x0=z, method="SLSQP", bounds=bounds, constraints=constraints, options=options, **problem
         )
-    last = _at(scorer, start, end.x[:size] / _STRETCH)
+    last = at(end.x[:size] / _STRETCH)
     return best if best.beats(last) else last
 
 
-def _at(scorer: Scorer, like: Score, shares: Floats) -> Score:
+def _with_shares(like: Score, shares: Floats) -> Choice:
     inside = np.clip(np.nan_to_num(shares), 0, 1)
-    return scorer.score(Choice(tuple(inside.tolist()), like.choice.counts))
+    return Choice(tuple(inside.tolist()), like.choice.counts)
