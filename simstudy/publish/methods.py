@@ -16,6 +16,7 @@ from simstudy.publish.text import Text, formula, in_words, join, listed, percent
 from simstudy.values import as_list
 
 MOST_LEVELS = 12
+_SAMPLING = re.compile(r"by (\d+ chains of )?[\d,]+ Metropolis–Hastings draws .*? of [\d,]*\d")
 
 _ESTIMATORS = {
     "mle": "maximum likelihood",
@@ -181,14 +182,17 @@ def _settings(run: Run) -> list[str | Text]:
 
 
 def _descriptions(run: Run, estimators: list[str]) -> Iterator[Text]:
-    """In the tables' symbols, and with priors that several methods share stated once."""
+    """In the tables' symbols, and with priors and draws that methods share stated once."""
     first_with: dict[str, str] = {}
-    last = ""
+    last = last_sampling = ""
     for estimator in estimators:
         heading = run.names.method(estimator)
         words = str(run.settings.stated(estimator, "description")).strip().removesuffix(".")
         words = re.sub(r"^(The|An?|Maximum|Minimum) ", lambda start: start[0].lower(), words)
         words = words if words.startswith(heading) else f"{heading}: {words}"
+        sampling = found[0] if (found := _SAMPLING.search(words)) else ""
+        if sampling and sampling == last_sampling:
+            words = words.replace(sampling, "sampled likewise")
         priors = priors_in(words)
         start, _, rest = words.rpartition(priors) if priors else (words, "", "")
         first = first_with.setdefault(priors, heading)
@@ -196,7 +200,7 @@ def _descriptions(run: Run, estimators: list[str]) -> Iterator[Text]:
             stated = _in_symbols(run, priors)
         else:
             stated = with_settings("same priors" if priors == last else f"priors of {first}")
-        last = priors
+        last, last_sampling = priors, sampling
         yield join(with_settings(start), stated, rest, ".")
 
 

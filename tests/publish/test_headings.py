@@ -88,7 +88,8 @@ def dataset():
 def test_a_prior_is_stated_once_in_the_tables_symbols(dataset):
     paragraph = plain(methods_paragraph(Run(dataset)))
     assert paragraph.count("β ~ gamma(shape 5, rate 5 / β)") == 1
-    assert "with the same priors." in paragraph
+    assert "sampled likewise, with the same priors." in paragraph
+    assert paragraph.count("Metropolis–Hastings draws") == 1
 
 
 def test_the_methods_paragraph_follows_the_tables_as_text(dataset):
