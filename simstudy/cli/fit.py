@@ -1,12 +1,10 @@
 """`simstudy fit`: a model fitted to observed life data."""
 
-import argparse
 import json
 import sys
-from collections.abc import Collection
 from pathlib import Path
-from typing import Any
 
+from simstudy.cli.options import file_parser, with_words
 from simstudy.errors import InputError
 from simstudy.publish.writers import FORMATS, format_names, targets
 
@@ -34,28 +32,6 @@ the file, where it leaves a doubt:
   use=VALUE             the stress that is the use condition
   sheet=NAME  decimal=point|comma
 """
-
-
-def file_parser(command: str, description: str, file: str, keys: str) -> argparse.ArgumentParser:
-    """For a command that takes a data file and key=value words. `file` and `keys` are help."""
-    parser = argparse.ArgumentParser(
-        prog=f"simstudy {command}",
-        description=description,
-        epilog=keys,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    parser.add_argument("file", metavar="FILE", help=file)
-    parser.add_argument("words", nargs="*", metavar="key=value")
-    return parser
-
-
-def with_words(keys: dict[str, Any], words: list[str], verbatim: Collection[str]) -> dict[str, Any]:
-    """`keys`, changed by the words. Hydra is slow to load, so it waits for the first."""
-    for word in words:
-        from simstudy.grid import overrides
-
-        overrides.apply(keys, overrides.parse(word, verbatim))
-    return keys
 
 
 def main(argv: list[str]) -> int:

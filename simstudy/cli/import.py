@@ -4,7 +4,7 @@ import shlex
 import sys
 from pathlib import Path
 
-from simstudy.cli.fit import file_parser, with_words
+from simstudy.cli.options import file_parser, with_words
 
 _KEYS = """the columns (one that is called as its key need not be named):
   estimate=COL  se=COL  lower=COL upper=COL  p_value=COL

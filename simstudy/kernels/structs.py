@@ -154,16 +154,6 @@ def numba_type(annotation: Any) -> Any:
 
 
 @intrinsic
-def address_of(_typing: Any, struct: Any) -> Any:
-    """A struct's address, for a routine that only hands it on to another."""
-
-    def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-        return builder.ptrtoint(arguments[0], ir.IntType(64))
-
-    return types.int64(struct), generate
-
-
-@intrinsic
 def stack_of_ints(_typing: Any) -> Any:
     """Room for `STACK_SIZE` integers, which lasts until the calling function returns."""
 

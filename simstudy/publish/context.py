@@ -47,10 +47,14 @@ class Context:
         own += [f"otherwise {percent(usual)}"] * (len(own) < len(chosen))
         return [f"The intervals' level is {'; '.join(own)}."]
 
+    def told_methods(self) -> list[str]:
+        """Those that were given a true parameter."""
+        methods = self.settings.methods
+        return [self.names.method(name) for name in methods if methods[name].get("told_truth")]
+
     def told_truth(self) -> list[str]:
         """If any method was given a true parameter, the sentence that says so."""
-        methods = self.settings.methods
-        told = [self.names.method(name) for name in methods if methods[name].get("told_truth")]
+        told = self.told_methods()
         if not told:
             return []
         if len(told) == 1:

@@ -110,9 +110,10 @@ def _families(summary: pd.DataFrame, settings: Settings) -> list[Piece]:
 
 
 def _told_truth(settings: Settings) -> list[Piece]:
-    told = [name for name in settings.methods if settings.stated(name, "told_truth")]
+    context = Context(TypedNames(), settings)
+    told = context.told_methods()
     short = f"Told the truth by their priors: {counted(len(told), 'method')}, as --full says."
-    return [Prose(Context(TypedNames(), settings).told_truth(), [short])] * bool(told)
+    return [Prose(context.told_truth(), [short])] * bool(told)
 
 
 def _notes(notes: Sequence[str]) -> Prose:

@@ -6,7 +6,7 @@ A descent stalls there, unless it moves the two times as one.
 import math
 from collections.abc import Callable
 
-from simstudy.planning.search.space import Choice, Space
+from simstudy.planning.search.space import Choice, Drafted, Space
 
 _NEAR = 1e-3
 
@@ -15,7 +15,7 @@ def keeper(space: Space, start: Choice) -> Callable[[Choice], Choice] | None:
     """What puts a choice back on the kinks that `start` is on. None if it is on none."""
     names = [dial.name for dial in space.dials]
     follower, leader = ("tau", "inspections") if "tau" in names else ("inspections", "tau")
-    if follower not in names or not (times := _times(space, start)):
+    if follower not in names or not (times := _times(space, space.draft(start))):
         return None
     pairs = {
         k: j
@@ -25,8 +25,8 @@ def keeper(space: Space, start: Choice) -> Callable[[Choice], Choice] | None:
     }
 
     def keep(choice: Choice) -> Choice:
-        drafted, times = space.draft(choice), _times(space, choice)
-        if not (drafted and times):
+        drafted = space.draft(choice)
+        if not (drafted and (times := _times(space, drafted))):
             return choice
         moved = {k: times[leader][j] for k, j in pairs.items() if j < len(times[leader])}
         settings, index = list(drafted.settings), names.index(follower)
@@ -36,8 +36,8 @@ def keeper(space: Space, start: Choice) -> Callable[[Choice], Choice] | None:
     return keep if pairs else None
 
 
-def _times(space: Space, choice: Choice) -> dict[str, tuple[float, ...]] | None:
-    design = space.design(space.draft(choice))
+def _times(space: Space, drafted: Drafted | None) -> dict[str, tuple[float, ...]] | None:
+    design = space.design(drafted)
     if design is None:
         return None
     return {"tau": design.stresses[0].tau, "inspections": design.arms[0].inspections}

@@ -20,8 +20,8 @@ def could_be_time(column: Column) -> bool:
     if counts or name.rank("stress") is not None or column.is_plain or name.is_result:
         return False
     varied = len(column.values) > min(10, len(column.cells) // 2)
-    is_coded = column.values <= words.CODES
-    return column.holds_times and varied and not is_coded and bool((column.finite >= 0).all())
+    has_codes = column.values <= words.CODES
+    return column.holds_times and varied and not has_codes and bool((column.finite >= 0).all())
 
 
 def mostly_before(first: Column, second: Column) -> bool:
