@@ -2,6 +2,9 @@
 
 import math
 
+from simstudy.kernels.ranges import (
+    Range,
+)
 from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS
 from simstudy.lifetime.methods.bayes.losses import LOSSES
 from simstudy.lifetime.methods.bayes.priors import DISTRIBUTIONS
@@ -10,7 +13,7 @@ from simstudy.lifetime.methods.hypotheses import TESTS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import ESTIMATORS
 from simstudy.lifetime.methods.quantities.derived import KINDS
-from simstudy.lifetime.model.families import FAMILIES, Range
+from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS, Plan
 from simstudy.lifetime.sampling.schemes import SCHEMES

@@ -10,6 +10,9 @@ import numpy as np
 from simstudy import values
 from simstudy.engine.study import Factors
 from simstudy.errors import Problems, unknown
+from simstudy.kernels.ranges import (
+    POSITIVE,
+)
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.identifiability import why_unidentified
 from simstudy.lifetime.model.curves import log_acceleration
@@ -162,7 +165,7 @@ class Scenarios:
         model, found = self.model, {}
         for name, bounds in model.parameters.items():
             if name in factors:
-                found[name] = values.number(factors[name], name, problems, above=bounds.lower)
+                found[name] = values.number(factors[name], name, problems, *bounds)
             else:
                 problems.add(f"missing factor {name!r}, the true value of that parameter")
         is_valid = len(found) == len(model.parameters) and None not in found.values()
@@ -201,7 +204,7 @@ def _why_no_law(model: Model, parameters: Floats, design: Design) -> str | None:
         )
     levels = [level for stress in design.stresses for level in stress.levels]
     target = model.family.parameters.get(model.acts_on)
-    if model.plan.is_preset or (LAWS.get(law.name) == law and not (target and target.lower)):
+    if model.plan.is_preset or (LAWS.get(law.name) == law and target in (None, POSITIVE)):
         return None
     logs = log_acceleration(model, parameters, [use, *levels], use)
     if not np.abs(logs[:, 0]).max() < 1e-9:
@@ -210,7 +213,7 @@ def _why_no_law(model: Model, parameters: Floats, design: Design) -> str | None:
         for level, size in zip(levels, row, strict=True):
             if not np.isfinite(size):
                 return f"law.factor is not a number above 0 at stress {level:g}"
-            if target and true[names[model.acts_on]] * np.exp(size) <= target.lower:
+            if target and not target.holds(true[names[model.acts_on]] * np.exp(size)):
                 return f"at stress {level:g}, the law takes {model.acts_on} out of its range"
     return None
 

@@ -10,7 +10,7 @@ from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course, Stress
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.realdata.likelihood import Likelihood, parameters_at
+from simstudy.realdata.likelihood import Likelihood
 from simstudy.realdata.observed import Observed
 
 _STEP = 1e-3
@@ -41,7 +41,7 @@ class Extrapolation:
         root = np.linalg.cholesky(Likelihood(model, self._observed.arms)(centre).hessian)
 
         def log_life(position: Floats) -> Floats:
-            return np.log(self.quantile(share, stresses, parameters_at(model, position)))
+            return np.log(self.quantile(share, stresses, model.parameters_at(position)))
 
         steps = _STEP * np.linalg.inv(root)
         slopes = [(log_life(centre + step) - log_life(centre - step)) / 2 / _STEP for step in steps]

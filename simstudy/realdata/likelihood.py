@@ -1,6 +1,5 @@
 """A sample's log-likelihood with its derivatives, for what is worked out around the MLE."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -33,9 +32,3 @@ class Likelihood:
         self._kernel(self._sample, point)
         lower = np.tril(point.hessian)
         return Jet(point.value, point.gradient.copy(), lower + np.tril(lower, -1).T)
-
-
-def parameters_at(model: Model, position: Floats) -> Floats:
-    """The inverse of `Model.position`."""
-    pairs = zip(position, model.parameters.values(), strict=True)
-    return np.array([x if r.lower == -math.inf else r.lower + math.exp(x) for x, r in pairs])

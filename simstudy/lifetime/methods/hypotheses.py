@@ -10,6 +10,9 @@ import numpy as np
 from simstudy.engine.study import P_VALUE, Extra
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
+from simstudy.kernels.ranges import (
+    slope_at,
+)
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.method import Method, Results
@@ -98,7 +101,7 @@ class Statistic:
 
 def run_wald(step: StatisticStep, job: Job) -> None:
     """(θ̂ - θ)ᵀ·V⁻¹·(θ̂ - θ) on the natural scale, by conditioning on one parameter at a time."""
-    mle, dimension, lower = step.mle.result, step.search.dimension, step.mle.quantities.lower
+    mle, dimension, quantities = step.mle.result, step.search.dimension, step.mle.quantities
     step.status[job.row] = mle.status
     if mle.status != Status.OK:
         return
@@ -106,7 +109,8 @@ def run_wald(step: StatisticStep, job: Job) -> None:
     for j in range(dimension):
         copy(mle.covariance[j], covariance[j], dimension)
         value = step.mle.estimate[job.row][j]
-        gaps[j] = (value - step.stated[j]) / (value - lower[j] if lower[j] > -math.inf else 1.0)
+        gaps[j] = value - step.stated[j]
+        gaps[j] /= slope_at(quantities.lower[j], quantities.upper[j], value)
     for j in range(dimension):
         if not math.isnan(step.stated[j]):
             statistic += gaps[j] ** 2 / covariance[j][j]

@@ -127,7 +127,7 @@ class Reader:
         label, parameters = common["label"], spec.model.parameters
         self._refuse_others(label, spec, ("test", *parameters), "a test")
         hypothesis = {
-            name: values.number(setting.value, setting.key, self._problems, parameters[name].lower)
+            name: values.number(setting.value, setting.key, self._problems, *parameters[name])
             for name, setting in spec.settings.items()
             if name in parameters and setting.giver
         }

@@ -1,22 +1,15 @@
 """Lifetime families. A family is one formula; all else is derived from it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+
+from simstudy.kernels.ranges import (
+    POSITIVE,
+    REAL,
+    Range,
+)
 
 FORMS = ("cumulative_hazard", "cdf", "survival")
-
-
-class Range(NamedTuple):
-    """An open interval."""
-
-    lower: float = 0.0
-    upper: float = math.inf
-
-
-POSITIVE = Range()
-REAL = Range(-math.inf)
 
 
 @dataclass(frozen=True)
@@ -35,8 +28,8 @@ class Family:
 
     def identity(self) -> dict[str, object]:
         """What decides the numbers."""
-        lower = [[name, repr(bounds.lower)] for name, bounds in self.parameters.items()]
-        return {"parameters": lower, self.form: self.formula, "quantile": self.quantile}
+        ranges = [[name, *bounds.identity()] for name, bounds in self.parameters.items()]
+        return {"parameters": ranges, self.form: self.formula, "quantile": self.quantile}
 
 
 def _positive(*names: str) -> dict[str, Range]:

@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.lifetime.model.families import POSITIVE, REAL, Range
+from simstudy.kernels.ranges import (
+    POSITIVE,
+    REAL,
+    Range,
+)
 
 KELVIN_PER_EV = 11604.518
 DEGREES = {"celsius": 273.15, "kelvin": 0.0}

@@ -1,6 +1,5 @@
 """A model: a family, under a plan with its law, for each cause of failure."""
 
-import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,15 +7,16 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.kernels.ranges import Range
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.model.families import Family, Range
+from simstudy.lifetime.model.families import Family
 from simstudy.lifetime.model.laws import DEGREES, Law
 from simstudy.lifetime.model.plans import PLANS, Course, Plan
 
 
 @dataclass(frozen=True)
 class Model:
-    """Kernels work on a *position*: log(x - lower) for a bounded parameter x, else x itself."""
+    """Kernels work on a *position*: each parameter's coordinate, which its `Range` gives."""
 
     family: Family
     plan_name: str
@@ -64,8 +64,8 @@ class Model:
         """What decides the numbers."""
         facts: dict[str, Any] = {"family": self.family.identity(), "plan": self.plan_name}
         if not self.plan.is_preset:
-            lower = [[name, repr(bounds.lower)] for name, bounds in self.law.parameters.items()]
-            facts |= {"law": [self.law.name, self.law.factor, lower], "acts_on": self.acts_on}
+            ranges = [[name, *bounds.identity()] for name, bounds in self.law.parameters.items()]
+            facts |= {"law": [self.law.name, self.law.factor, ranges], "acts_on": self.acts_on}
         if self.law.is_thermal:
             facts["degrees"] = self.degrees
         if self.causes:
@@ -87,7 +87,11 @@ class Model:
 
     def position(self, parameters: Sequence[float] | Floats) -> Floats:
         pairs = zip(parameters, self.parameters.values(), strict=True)
-        return np.array([x if r.lower == -math.inf else math.log(x - r.lower) for x, r in pairs])
+        return np.array([bounds.coordinate(x) for x, bounds in pairs])
+
+    def parameters_at(self, position: Sequence[float] | Floats) -> Floats:
+        pairs = zip(position, self.parameters.values(), strict=True)
+        return np.array([bounds.value(x) for x, bounds in pairs])
 
     def absolute(self, stress: Any) -> Any:
         """A temperature in kelvin, and any other stress as it is."""

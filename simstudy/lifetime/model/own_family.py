@@ -9,15 +9,21 @@ import numpy as np
 from simstudy import values
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.newton import MAX_DIMENSION
+from simstudy.kernels.ranges import (
+    POSITIVE,
+    REAL,
+    Range,
+)
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
-from simstudy.lifetime.model.families import FORMS, POSITIVE, REAL, Family, Range
+from simstudy.lifetime.model.families import FORMS, Family
 from simstudy.lifetime.model.model import Model
 
 _OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group_size", "censored")
 # These mean something in every life test. Any other name is free unless the grid uses it.
 _TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
 _RANGES = {"positive": POSITIVE, "real": REAL}
+_ENDS = {"above": -math.inf, "below": math.inf}
 # A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
 _LEVELS = np.geomspace(1e-6, 7, 24)
 _TIMES = np.exp(np.sinh(np.linspace(-7.2, 7.2, 4001)))
@@ -85,14 +91,30 @@ def read_parameters(
             problems.add(f"{key}: a name has only letters, digits and _, and starts with a letter")
         elif name in taken:
             problems.add(f"{key}: {name!r} already has a meaning in a life test; rename it")
-        elif isinstance(kind, Mapping) and list(kind) == ["above"]:
-            if (lower := values.number(kind["above"], f"{key}.above", problems)) is not None:
-                parameters[name] = Range(lower)
-        elif str(kind) in _RANGES:
-            parameters[name] = _RANGES[kind]
-        else:
-            problems.add(f"{key} must be positive, real or {{above: NUMBER}}, not {kind!r}")
+        elif bounds := read_range(kind, key, problems):
+            parameters[name] = bounds
     return parameters if len(parameters) == len(config) else None
+
+
+def read_range(config: object, key: str, problems: Problems) -> Range | None:
+    if str(config) in _RANGES:
+        return _RANGES[str(config)]
+    if not isinstance(config, Mapping) or not config or not set(config) <= set(_ENDS):
+        problems.add(
+            f"{key} must be positive, real, or a range with either end or both, as in "
+            f"{{above: -1, below: 1}}, not {config!r}"
+        )
+        return None
+    lower, upper = (
+        values.number(config[end], f"{key}.{end}", problems) if end in config else default
+        for end, default in _ENDS.items()
+    )
+    if lower is None or upper is None:
+        return None
+    if not lower < upper:
+        problems.add(f"{key}: no number is above {lower:g} and below {upper:g}")
+        return None
+    return Range(lower, upper)
 
 
 def is_formula(

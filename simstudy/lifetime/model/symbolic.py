@@ -1,6 +1,5 @@
 """A model's formulas in SymPy, as functions of its position."""
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from simstudy.kernels.primitives import Choose, Exp, Log, Positive
 from simstudy.kernels.program import Program
 from simstudy.kernels.roots import UNKNOWN, root
 from simstudy.kernels.stable import log_of, sign, solve, stabilise
-from simstudy.lifetime.model.families import Family, Range
+from simstudy.lifetime.model.families import Family
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import HAZARD, TIME, Course
 
@@ -49,7 +48,7 @@ class Formulas:
         self.course = Course.CONSTANT if held else model.plan.course
         self.position = [Symbol(f"x{j}") for j in range(len(model.parameters))]
         pairs = zip(self.position, model.parameters.items(), strict=True)
-        self.parameters = {name: _constrain(x, bounds) for x, (name, bounds) in pairs}
+        self.parameters = {name: bounds.symbolic(x) for x, (name, bounds) in pairs}
         self.tau = [Symbol(f"tau{k}", positive=True) for k in range(steps)]
         self.levels = [Symbol(f"stress{k}") for k in range(steps + 1 if steps else 0)]
         count = len(self.levels or model.plan.levels)
@@ -196,10 +195,6 @@ def _named_choices(expression: Expr, program: Program) -> Expr:
     return expression.xreplace(
         {choice: program.name(choice) for choice in expression.atoms(Choose)}
     )
-
-
-def _constrain(x: Symbol, bounds: Range) -> Expr:
-    return x if bounds.lower == -math.inf else Rational(repr(bounds.lower)) + Exp(x)
 
 
 def _one_fraction(expression: Expr) -> Expr:

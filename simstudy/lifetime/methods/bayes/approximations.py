@@ -20,13 +20,16 @@ from simstudy.kernels.newton import (
     new_search,
     refactorise,
 )
+from simstudy.kernels.ranges import (
+    slope_at,
+    to_value,
+)
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bayes.losses import Transform
 from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
 from simstudy.lifetime.methods.bayes.posterior import (
     Posterior,
     change_coordinates,
-    excess_at,
     log_prior,
     new_posterior,
 )
@@ -120,7 +123,7 @@ def run_lindley(step: LindleyStep, job: Job) -> None:
                 change = search.trial.hessian[i][j] - search.best.hessian[i][j]
                 third -= (1 + (i != j)) * sigma[i][j] * change / nudge
         slope = log_prior(prior, value - (prior.lower if prior.lower > -math.inf else 0.0))[1]
-        force[k] = third / 2 + slope * (value - prior.floor if prior.floor > -math.inf else 1.0)
+        force[k] = third / 2 + slope * slope_at(prior.floor, prior.ceiling, value)
     for j in range(dimension):
         shift[j] = 0.0
         for k in range(dimension):
@@ -131,7 +134,7 @@ def run_lindley(step: LindleyStep, job: Job) -> None:
         drift, variance, row = 0.0, 0.0, _GRADIENT + dimension
         for j in range(dimension):
             slope = rows[_GRADIENT + j][0]
-            drift += slope * (shift[j] - sigma[j][j] / 2 * (quantities.lower[j] > -math.inf))
+            drift += slope * (shift[j] - sigma[j][j] / 2 * _skew(quantities, j, mle.position[j]))
             for k in range(j + 1):
                 both = (1 + (j != k)) * sigma[j][k]
                 drift += both * rows[row][0] / 2
@@ -144,16 +147,21 @@ def run_lindley(step: LindleyStep, job: Job) -> None:
 @compiled
 def _information(step: LindleyStep, point: Point, moved: int, nudge: float) -> None:
     """Minus the log-likelihood's Hessian in the parameters, with one moved off the MLE."""
-    fitter, lower = step.mle.fitter, step.mle.quantities.lower
+    fitter, quantities = step.mle.fitter, step.mle.quantities
     copy(step.mle.result.position, point.position, fitter.dimension)
     point.position[moved] += nudge
     fitter.likelihood(fitter.sample, point)
-    shrink = math.exp(-nudge) if lower[moved] > -math.inf else 1.0
+    # The log of the slope is straight in the coordinate, or nearly so over a nudge.
+    shrink = math.exp(-nudge * _skew(quantities, moved, point.position[moved] - nudge / 2))
     for j in range(fitter.dimension):
-        if lower[j] > -math.inf:
-            point.hessian[j][j] -= point.gradient[j]
+        point.hessian[j][j] -= point.gradient[j] * _skew(quantities, j, point.position[j])
         for k in range(j + 1):
             point.hessian[j][k] *= (shrink if j == moved else 1.0) * (shrink if k == moved else 1.0)
+
+
+@inlined
+def _skew(quantities: Quantities, j: int, coordinate: float) -> float:
+    return to_value(quantities.lower[j], quantities.upper[j], coordinate)[2]
 
 
 class LaplaceStep(Step):
@@ -274,7 +282,8 @@ def _log_integral(step: LaplaceStep, tilt: float) -> float:
         return math.nan
     result = -search.best.value
     for j in range(search.dimension):
-        slope = excess_at(step.mode.posterior.priors[j], search.best.position[j])[1]
+        prior = step.mode.posterior.priors[j]
+        slope = to_value(prior.lower, prior.upper, search.best.position[j])[1]
         result += math.log(slope * math.sqrt(search.factor[j][j]))
     return result
 
@@ -286,7 +295,7 @@ def _evaluate_with_bend(
     """As `evaluate`, with the second derivative of the value in the link."""
     rows = evaluate(quantities, index, position)
     if index < quantities.dimension:
-        return rows, rows[_SLOPE][0] * (quantities.lower[index] > -math.inf)
+        return rows, rows[_SLOPE][0] * _skew(quantities, index, position[index])
     square = 1e-300
     for j in range(quantities.dimension):
         square += rows[_GRADIENT + j][0] ** 2

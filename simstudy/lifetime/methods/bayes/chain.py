@@ -9,8 +9,10 @@ from simstudy.kernels.draws import effective_size
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.random import seek
+from simstudy.kernels.ranges import (
+    to_coordinates,
+)
 from simstudy.kernels.structs import Floats
-from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.bayes.components import Mixture, new_mixture
 from simstudy.lifetime.methods.bayes.mixture import mixture_chain
 from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
@@ -131,8 +133,10 @@ def _derive(step: ChainStep, job: Job) -> None:
     count = step.chains * step.walk.draws
     for d in range(0, count, WIDTH):
         for j in range(quantities.dimension):
-            value, lower = load(draws[j].values, d), quantities.lower[j]
-            store(quantities.positions[j], 0, value if lower == -math.inf else log(value - lower))
+            lower, upper = quantities.lower[j], quantities.upper[j]
+            store(
+                quantities.positions[j], 0, to_coordinates(lower, upper, load(draws[j].values, d))
+            )
         for index in range(quantities.dimension, quantities.count):
             store(draws[index].values, d, derive(quantities, index))
     for index in range(quantities.dimension, quantities.count):

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.newton import Outcome, Search, new_search
+from simstudy.kernels.ranges import (
+    has_end,
+)
 from simstudy.lifetime.methods.bayes.posterior import (
     Marginal,
     Posterior,
@@ -65,7 +68,7 @@ def run_mode(step: ModeStep, job: Job) -> None:
             search.best.position[j] = coordinate_of(prior, start[j], unit[j])
             if attempt == _ATTEMPTS:
                 search.best.position[j] = _centre(prior)
-            search.unit[j] = unit[j] if prior.lower == -math.inf else 1.0
+            search.unit[j] = 1.0 if has_end(prior.lower, prior.upper) else unit[j]
         outcome = search.minimise(search)
         if outcome == Outcome.CONVERGED:
             step.status = Status.OK.value
@@ -79,5 +82,5 @@ def run_mode(step: ModeStep, job: Job) -> None:
 def _centre(prior: Marginal) -> float:
     """A coordinate near the prior's own mode, which is the last start to be tried."""
     if prior.lower == -math.inf:
-        return prior.mean
+        return prior.mean if prior.upper == math.inf else 0.0
     return math.log((prior.power + 1) / prior.rate) if prior.rate else prior.meanlog

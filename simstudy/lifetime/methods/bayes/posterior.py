@@ -1,8 +1,6 @@
 """A posterior: the model's likelihood and priors whose settings are data, not code.
 
 It is a function of unbounded *coordinates*, one a parameter, which follow the priors' supports.
-Between a and b, a parameter is a + (b - a)/(1 + exp(-u)), or a + exp(u) if b is infinite, or u if
-both are.
 """
 
 import math
@@ -12,8 +10,17 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point, new_point
+from simstudy.kernels.ranges import (
+    has_end,
+    to_coordinate,
+    to_coordinates,
+    to_excess,
+    to_excesses,
+    to_outer,
+    to_value,
+)
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.kernels.vector_math import exp, log
+from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.bayes.priors import Prior
 from simstudy.lifetime.methods.bayes.scorer import Scorer, begin_scoring, new_scorer, score
 from simstudy.lifetime.methods.classical.fitter import Fitter
@@ -27,7 +34,8 @@ class Marginal(Struct):
     """One parameter's prior, as its `Coefficients` and its support."""
 
     floor: float
-    """The parameter's lower bound in the model."""
+    ceiling: float
+    """The parameter's range in the model."""
     lower: float
     upper: float
     shift: float
@@ -73,7 +81,12 @@ def new_posterior(
     return Posterior(
         dimension=dimension,
         priors=[
-            Marginal(floor=bounds.lower, **prior.support._asdict(), **prior.coefficients._asdict())
+            Marginal(
+                floor=bounds.lower,
+                ceiling=bounds.upper,
+                **prior.support._asdict(),
+                **prior.coefficients._asdict(),
+            )
             for prior, bounds in zip(priors, model.parameters.values(), strict=True)
         ],
         fitter=fitter,
@@ -111,7 +124,7 @@ def minus_log_posterior(posterior: Posterior, point: Point) -> None:
     change_coordinates(posterior, inner.gradient, inner.hessian, point)
     for j in range(posterior.dimension):
         prior = posterior.priors[j]
-        excess, slope, skew = excess_at(prior, point.position[j])
+        excess, slope, skew = to_excess(prior.lower, prior.upper, point.position[j])
         density, first, second = log_prior(prior, excess)
         point.value -= density
         point.gradient[j] -= first * slope
@@ -134,18 +147,6 @@ def change_coordinates(posterior: Posterior, gradient: Floats, hessian: Matrix, 
 
 
 @compiled
-def excess_at(prior: Marginal, coordinate: float) -> tuple[float, float, float]:
-    """The parameter less any lower end of its support; its slope; and the slope of log slope."""
-    if prior.lower == -math.inf:
-        return coordinate, 1.0, 0.0
-    odds = math.exp(coordinate)
-    if prior.upper == math.inf:
-        return odds, odds, 1.0
-    excess, rest = (prior.upper - prior.lower) / (1 + 1 / odds), 1 / (1 + odds)
-    return excess, excess * rest, 2 * rest - 1
-
-
-@compiled
 def log_prior(prior: Marginal, excess: float) -> tuple[float, float, float]:
     """The log density of a parameter, and its first two derivatives."""
     gap = excess + (prior.lower if prior.lower > -math.inf else 0.0) - prior.mean
@@ -165,14 +166,14 @@ def log_prior(prior: Marginal, excess: float) -> tuple[float, float, float]:
 def coordinate_of(prior: Marginal, position: float, unit: float) -> float:
     """The coordinate of a model's position, or of a point just inside if it is off the support."""
     lower, upper = prior.lower, prior.upper
-    value = position if prior.floor == -math.inf else prior.floor + math.exp(position)
-    if lower == -math.inf:
-        return value
+    value = to_value(prior.floor, prior.ceiling, position)[0]
+    if lower < value < upper or not has_end(lower, upper):
+        return to_coordinate(lower, upper, value)
     if upper == math.inf:
-        return math.log(value - lower if value > lower else 0.1 * (abs(lower) or unit))
-    share = (value - lower) / (upper - lower)
-    share = share if 0 < share < 1 else 0.1 if share <= 0 else 0.9
-    return math.log(share / (1 - share))
+        return math.log(0.1 * (abs(lower) or unit))
+    if lower == -math.inf:
+        return -math.log(0.1 * (abs(upper) or unit))
+    return to_coordinate(0.0, 1.0, 0.1 if value <= lower else 0.9)
 
 
 @inlined
@@ -200,18 +201,17 @@ def locate(batch: Batch, first: int, stop: int, count: int) -> None:
         floor, lower, upper, shift = prior.floor, prior.lower, prior.upper, prior.shift
         coordinates, parameters = batch.coordinates[j], batch.parameters[j]
         for d in range(0, count, WIDTH):
-            x = excess = log_excess = position = load(coordinates, d)
-            density = load(sums, d)
-            if lower > -math.inf:
-                excess = exp(x)
-                if upper < math.inf:
-                    excess = (upper - lower) / (1.0 + 1.0 / excess)
-                    log_excess = log(excess)
-                    density += log_excess - x
-                density += log_excess
-                x = position = lower + excess
-            if floor > -math.inf:
+            position = load(coordinates, d)
+            excess, log_excess, log_rest = to_excesses(lower, upper, position)
+            density = load(sums, d) + log_rest + log_excess
+            x = lower + excess if lower > -math.inf else excess
+            if prior.ceiling < math.inf:
+                if floor != lower or prior.ceiling != upper:
+                    position = to_coordinates(floor, prior.ceiling, x)
+            elif floor > -math.inf:
                 position = log_excess if floor == lower else log(excess + (lower - floor))
+            else:
+                position = x
             if prior.precision > 0:
                 density -= prior.precision / 2 * (x - prior.mean) * (x - prior.mean)
             else:
@@ -228,10 +228,4 @@ def locate(batch: Batch, first: int, stop: int, count: int) -> None:
 @compiled
 def position_at(prior: Marginal, coordinate: float) -> tuple[float, float, float]:
     """The model's position, and its first two derivatives in the coordinate."""
-    if prior.floor == prior.lower and prior.upper == math.inf:
-        return coordinate, 1.0, 0.0
-    excess, slope, skew = excess_at(prior, coordinate)
-    if prior.floor == -math.inf:
-        return prior.lower + excess, slope, slope * skew
-    above = excess + (prior.lower - prior.floor)
-    return math.log(above), slope / above, slope / above * (skew - slope / above)
+    return to_outer(prior.lower, prior.upper, prior.floor, prior.ceiling, coordinate)

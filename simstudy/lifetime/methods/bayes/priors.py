@@ -8,7 +8,9 @@ from typing import Any, NamedTuple
 from simstudy import arithmetic, values
 from simstudy.arithmetic import Formula
 from simstudy.errors import InputError, Problems, unknown
-from simstudy.lifetime.model.families import Range
+from simstudy.kernels.ranges import (
+    Range,
+)
 
 
 class Coefficients(NamedTuple):
@@ -105,8 +107,7 @@ class Prior:
     @property
     def support(self) -> Range:
         """Where both the prior and the model allow the parameter."""
-        own = DISTRIBUTIONS[self.dist].support(self.settings)
-        return Range(max(own.lower, self.allowed.lower), min(own.upper, self.allowed.upper))
+        return DISTRIBUTIONS[self.dist].support(self.settings).within(self.allowed)
 
     @property
     def coefficients(self) -> Coefficients:
@@ -207,5 +208,7 @@ def _number(value: object, prior: Prior, name: str, problems: Problems) -> float
 def weak_prior(allowed: Range) -> Prior:
     """Proper, and wide on the log scale so that the unit of time hardly matters."""
     if allowed.lower == -math.inf:
-        return Prior("normal", {"mean": 0.0, "sd": 1000.0}, allowed)
+        return Prior("normal", {"mean": min(0.0, allowed.upper), "sd": 1000.0}, allowed)
+    if allowed.upper < math.inf:
+        return Prior("uniform", allowed._asdict(), allowed)
     return Prior("lognormal", {"meanlog": 0.0, "sdlog": 10.0, "shift": allowed.lower}, allowed)

@@ -50,6 +50,7 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         sample=sample,
         dimension=dimension,
         lower=np.array([bounds.lower for bounds in model.parameters.values()]),
+        upper=np.array([bounds.upper for bounds in model.parameters.values()]),
         needs=new_needs(model, sample),
         exhaustive=exhaustive,
         one_optimum=has_one_optimum(model),

@@ -75,7 +75,8 @@ class Fitter(Struct):
     sample: Sample
     dimension: int
     lower: Floats
-    """Each parameter's lower bound, or minus infinity."""
+    upper: Floats
+    """The ends of each parameter's range, which may be infinite."""
     roles: Ints
     role_count: int
     """Each parameter's place among those of one cause."""

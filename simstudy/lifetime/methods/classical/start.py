@@ -12,6 +12,9 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store, where
 from simstudy.kernels.newton import Outcome, Point, copy, new_search
+from simstudy.kernels.ranges import (
+    has_end,
+)
 from simstudy.kernels.structs import Floats, floats
 from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.classical.fitter import Fitter
@@ -178,9 +181,10 @@ def _count_at_spans(sample: Sample, arm: int, out: Floats) -> None:
 def _neutral(fitter: Fitter, model: Model) -> Floats:
     """Zero, but for the bounded parameters of a user's law, which may have any units."""
     sample, best = fitter.sample, (math.inf, 0.0)
-    free = (fitter.roles >= len(model.family.parameters)) & np.isfinite(fitter.lower)
+    has_one_end = np.isfinite(fitter.lower) != np.isfinite(fitter.upper)
+    free = (fitter.roles >= len(model.family.parameters)) & has_one_end
     for size in np.arange(-24.0, 25, 2) if free.any() and not model.plan.is_preset else ():
-        parameters = np.where(np.isfinite(fitter.lower), fitter.lower + np.exp(size * free), 0)
+        parameters = model.parameters_at(size * free)
         reach = np.abs(log_acceleration(model, parameters, sample.given_levels, sample.given_use))
         if 0 < reach.max() < math.inf:
             best = min(best, (abs(math.log(reach.max())), size))
@@ -216,7 +220,7 @@ def _measure_units(fitter: Fitter) -> None:
     """An unbounded parameter may have any units, so its step is what moves log H by about 1."""
     search = fitter.plot_search
     for j in range(fitter.dimension):
-        if fitter.lower[j] == -math.inf:
+        if not has_end(fitter.lower[j], fitter.upper[j]):
             search.unit[j] = math.inf
             search.objective(search.context, search.best)
             unit = math.sqrt(2 / search.best.hessian[j][j])

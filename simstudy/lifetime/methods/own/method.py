@@ -14,6 +14,9 @@ from simstudy.custom.estimator import OwnEstimator
 from simstudy.custom.returns import BadResult, Form
 from simstudy.engine.study import MESSAGE, P_VALUE, Extra
 from simstudy.kernels.lanes import WIDTH
+from simstudy.kernels.ranges import (
+    Range,
+)
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.own.views import ModelView
@@ -123,8 +126,8 @@ class _WithDerived(Form):
 def _derive(quantities: Quantities, estimates: Floats) -> None:
     """Fill in the derived quantities that were not given, from the parameters that were."""
     dimension = quantities.dimension
-    lower, parameters = quantities.lower[:dimension], estimates[:, :dimension]
-    positions = np.where(lower > -np.inf, np.log(parameters - lower), parameters)
+    ranges = map(Range, quantities.lower[:dimension], quantities.upper[:dimension])
+    positions = np.column_stack([r.coordinate(estimates[:, j]) for j, r in enumerate(ranges)])
     for start in range(0, len(estimates) * bool(quantities.derived), WIDTH):
         part = estimates[start : start + WIDTH]
         quantities.positions[:] = np.resize(positions[start : start + WIDTH], (WIDTH, dimension)).T

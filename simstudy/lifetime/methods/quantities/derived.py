@@ -7,12 +7,16 @@ from enum import Enum
 
 from simstudy import values
 from simstudy.errors import InputError, Problems
-from simstudy.lifetime.model.families import POSITIVE, REAL, Range
+from simstudy.kernels.ranges import (
+    POSITIVE,
+    REAL,
+    SHARE,
+    Range,
+)
 from simstudy.lifetime.model.model import Model
 
 MAX_DERIVED = 100
 FORMULAS = "formulas"
-_SHARE = Range(0, 1)
 
 
 class At(Enum):
@@ -40,7 +44,7 @@ class Kind:
 
 KINDS = {
     "reliability": Kind(
-        "The chance to outlive a time", "-log(H)", "exp(-exp(-link))", _SHARE, At.TIME
+        "The chance to outlive a time", "-log(H)", "exp(-exp(-link))", SHARE, At.TIME
     ),
     "hazard": Kind("The hazard rate at a time", "log(h)", "exp(link)", at=At.TIME),
     "quantile": Kind(
@@ -58,7 +62,7 @@ KINDS = {
         "Each cause's share of all failures",
         "log(m1) - log(m2)",
         "1 / (1 + exp(-link))",
-        _SHARE,
+        SHARE,
         means=("own / h", "1 - own / h"),
         of_each_cause=True,
     ),

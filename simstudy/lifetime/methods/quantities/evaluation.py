@@ -12,6 +12,9 @@ from simstudy.kernels.cache import generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, Lanes, load, store
 from simstudy.kernels.newton import jet_rows
+from simstudy.kernels.ranges import (
+    to_value,
+)
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.methods.classical.fitter import Estimate
 from simstudy.lifetime.methods.quantities.derived import Derived
@@ -139,10 +142,8 @@ def report(quantities: Quantities, estimate: Estimate, values: Floats, errors: F
 @inlined
 def parameter(quantities: Quantities, j: int, coordinate: float) -> tuple[float, float]:
     """Parameter j and its slope in its own coordinate."""
-    if quantities.lower[j] == -math.inf:
-        return coordinate, 1.0
-    excess = math.exp(coordinate)
-    return quantities.lower[j] + excess, excess
+    value, slope, _ = to_value(quantities.lower[j], quantities.upper[j], coordinate)
+    return value, slope
 
 
 @compiled
