@@ -10,14 +10,22 @@ from simstudy.version import __version__
 if TYPE_CHECKING:
     from simstudy.measures.summary import summarize
     from simstudy.planning.api import design
+    from simstudy.planning.result import Designs
     from simstudy.publish.api import figures, report, tables
+    from simstudy.publish.documents import Figures, Page, Tables
     from simstudy.realdata.api import fit
+    from simstudy.realdata.result import Fit
     from simstudy.sweep.api import run
     from simstudy.sweep.reading import open_run
 
 __all__ = [
+    "Designs",
+    "Figures",
+    "Fit",
     "InputError",
+    "Page",
     "SimstudyError",
+    "Tables",
     "__version__",
     "design",
     "figures",
@@ -35,6 +43,11 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 
 # Imported on first use, so that `--help` and a worker's start do not wait for them.
 _HOMES = {
+    "Designs": "simstudy.planning.result",
+    "Figures": "simstudy.publish.documents",
+    "Fit": "simstudy.realdata.result",
+    "Page": "simstudy.publish.documents",
+    "Tables": "simstudy.publish.documents",
     "design": "simstudy.planning.api",
     "figures": "simstudy.publish.api",
     "fit": "simstudy.realdata.api",

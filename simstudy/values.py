@@ -45,6 +45,11 @@ def section(value: object, key: str, problems: Problems, known: Iterable[str]) -
     return {name: entry for name, entry in value.items() if name in names}
 
 
+def keywords(arguments: Mapping[str, Any], but: Iterable[str] = ()) -> dict[str, Any]:
+    """Those of a function's `locals()` that its caller gave."""
+    return {key: x for key, x in arguments.items() if x is not None and key not in but}
+
+
 def as_list(value: object) -> list[Any]:
     """A list as it is, nothing as an empty list, and one value as a list of one."""
     if value is None:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from types import EllipsisType
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,17 @@ import xarray as xr
 
 from simstudy.errors import InputError, unknown
 from simstudy.measures.averages import Floats
+from simstudy.measures.columns import LABELLING, NUMERIC
 from simstudy.measures.definitions import measure_named
 from simstudy.measures.replicates import Replicates
 from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
 from simstudy.measures.settings import Settings
+from simstudy.values import keywords
 
 __all__ = ["LABELS", "NUMBERS", "factor_names", "long_table", "summarize", "worst_error"]
+
+ColumnName = str | EllipsisType | None
+_ROLES = (*NUMERIC, *LABELLING, "truth")
 
 
 def summarize(
@@ -23,22 +29,62 @@ def summarize(
     *,
     alpha: float | Sequence[float] | None = None,
     reference: str | None = None,
+    estimate: ColumnName = ...,
+    se: ColumnName = ...,
+    lower: ColumnName = ...,
+    upper: ColumnName = ...,
+    p_value: ColumnName = ...,
+    estimator: ColumnName = ...,
+    parameter: ColumnName = ...,
+    replicate: ColumnName = ...,
+    truth: float | ColumnName = ...,
+    factors: Sequence[str] | None = None,
+    level: float | None = None,
     **columns: Any,
 ) -> pd.DataFrame:
-    """Every performance measure of a run, with its Monte Carlo standard error.
+    """Compute every performance measure of a run, each with its Monte Carlo standard error.
 
-    `dataset` has the layout of `results.nc`, or is any selection from it. Only `estimate` and
-    `truth`, or else `p_value`, are required. A lazily opened one is read a few scenarios at a time.
-    `alpha` and `reference` replace the grid's.
+    Parameters
+    ----------
+    dataset : xarray.Dataset or DataFrame
+        What `run` or `open_run` returns, or any selection from it. It needs only `estimate` and
+        `truth`, or else `p_value`. Or another program's results, as a DataFrame with one fit a row.
+    alpha : float or list of float, optional
+        The levels at which tests reject. The default is the grid's, or else 0.05.
+    reference : str, optional
+        The estimator that the others are compared with. The default is the grid's.
+    estimate, se, lower, upper, p_value : str, optional
+        For a DataFrame: the columns of these numbers. One that is called as its keyword need not be
+        named. None says that there is no such column.
+    estimator, parameter, replicate : str, optional
+        For a DataFrame: the columns that label each fit, likewise.
+    truth : float or str, optional
+        For a DataFrame: the true value, or its column.
+    factors : list of str, optional
+        For a DataFrame: the columns that set a scenario. The default is all the others.
+    level : float, default 0.95
+        For a DataFrame: the confidence level of its intervals.
+    **columns
+        For a DataFrame: the other words of `simstudy import`.
 
-    It may also be a DataFrame with one fit a row. `columns` then name its columns as the words of
-    `simstudy import` do, as in `estimate="b", estimator="method", truth=0.5, factors=["n"]`. One
-    that is called `estimate`, `se`, `estimator` and so on need not be named.
+    Returns
+    -------
+    DataFrame
+        One measure a row. The columns are `scenario`, one for each factor, `estimator`, `interval`
+        (empty for a point measure), `parameter`, `measure`, `value`, `mcse`, `replicates` (how many
+        were run) and `used` (how many of those entered the value).
 
-    The columns are `scenario`, one for each factor, `estimator`, `interval` (empty for a point
-    measure), `parameter`, `measure`, `value`, `mcse`, `replicates` (how many were run) and `used`
-    (how many of those entered the value).
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import simstudy
+    >>> fits = pd.DataFrame({"b": [0.4, 0.7, 0.5, 0.8]})
+    >>> summary = simstudy.summarize(fits, estimate="b", truth=0.5)
+    >>> summary.set_index("measure").loc["bias", ["value", "mcse"]].astype(float).round(3).tolist()
+    [0.1, 0.091]
     """
+    named = {key: x for key, x in locals().items() if key in _ROLES and x is not ...}
+    columns |= named | keywords({"factors": factors, "level": level})
     if isinstance(dataset, pd.DataFrame):
         from simstudy.measures.long import from_frame
 

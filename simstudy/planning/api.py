@@ -10,29 +10,79 @@ from simstudy.grid.composition import DEFAULTS, Composed
 from simstudy.grid.planning import make_request
 from simstudy.grid.sources import compose_call
 from simstudy.lifetime.study import LifeTest
+from simstudy.planning import wording
 from simstudy.planning.goal import read_goal
 from simstudy.planning.problem import Problem, split
 from simstudy.planning.result import Designs
 from simstudy.planning.sharing import solve_all
+from simstudy.values import keywords
 
 
 def design(
     grid: str | PathLike[str] | Mapping[str, Any],
     *overrides: str,
+    optimize: Mapping[str, Any] | None = None,
     check: bool = False,
+    replicates: int | None = None,
+    out: str | PathLike[str] | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
     config_dir: str | PathLike[str] | None = None,
     progress: bool = True,
     **keys: Any,
 ) -> Designs:
-    """The large-sample standard errors, failures and duration of each scenario of a life-test
-    grid, whose true parameters are read as planning values. With `optimize`, the best design too.
+    """Plan a life test, as `simstudy design` does.
 
-    `grid` and `overrides` are as for `simstudy.run`. `check` also simulates the designs. `keys`
-    are `optimize`, which is merged into the grid's, `jobs` and `seed`, and for the check
-    `replicates` and `out`, a folder in which to keep its run.
+    The grid's true parameters are read as planning values. Each scenario gets its large-sample
+    standard errors, its expected failures and its expected duration.
+
+    Parameters
+    ----------
+    grid : str, path or mapping
+        A grid's name, a grid file, a run folder, or the grid itself.
+    *overrides : str
+        The command line's words, such as "grid.factors.accel=[2,3]".
+    optimize : mapping, optional
+        Also search for the best design. It is merged into the grid's own `optimize`. `criterion` is
+        "D", "A" or a quantity. `vary` lists the settings to choose, such as "tau", "stress",
+        "allocation" and "n". `bounds`, `limits`, `target` and `robust` say which designs will do.
+    check : bool, default False
+        Also simulate the designs, to show the real spread of the estimates.
+    replicates : int, optional
+        For each design in the check. The default is the grid's, or else 1000.
+    out : path, optional
+        A folder in which to keep the check's run.
+    seed : int, optional
+        For all that is simulated. The default is the grid's, or else 1.
+    jobs : int, optional
+        The number of processes. The default is one for each core.
+    config_dir : path, optional
+        A further folder of configs, in whose `grid` folder a name is looked up.
+    progress : bool, default True
+        Whether to show a progress bar.
+    **keys
+        Other keys of a run, such as `name`.
+
+    Returns
+    -------
+    Designs
+        A row for each scenario, with tables, figures and a report.
+
+    Raises
+    ------
+    InputError
+        If the grid is not valid, or no design meets the limits.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> factors = {"rate": 0.01, "n": 40, "censoring": "type2", "m": 25}
+    >>> plan = simstudy.design({"family": "exponential", "plan": "single", "factors": factors})
+    >>> round(plan.designs[0]["se"]["rate"], 6)
+    0.002
     """
-    if "optimize" in keys:
-        keys["grid.optimize"] = keys.pop("optimize")
+    keys |= keywords({"replicates": replicates, "out": out, "seed": seed, "jobs": jobs})
+    keys |= keywords({"grid.optimize": optimize})
     return plan(compose_call(grid, overrides, config_dir, keys), check, progress)
 
 
@@ -59,7 +109,12 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
             "No two scenarios differ only in their planning values, so robust changes nothing."
         )
     own = {key: config[key] for key, default in DEFAULTS.items() if config[key] != default}
-    found = Designs(config["name"], config["grid"] | own, solved, notes, _files(composed))
+    rows = sorted((row for _, one in solved for row in one.rows), key=lambda row: row["scenario"])
+    for row in rows:
+        if "optimum" in row:
+            row["verdict"] = wording.verdict(goal, row)
+        row["warnings"] = list(wording.warnings_of(row))
+        row["notes"] = list(wording.notes_of(goal, row))
     if check:
         from simstudy.planning import checking
 
@@ -67,10 +122,11 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
         # The grid's own run folder is not the place for other designs.
         if placement.out != Path("runs", config["name"]) and not composed.is_stored:
             keys["out"] = placement.out
-        checking.check(found.designs, goal, found.model, grid, progress=progress, **keys)
-        for row in found.designs:
+        checking.check(rows, goal, study.scenarios.model, grid, progress=progress, **keys)
+        for row in rows:
             row["warnings"][:0] = checking.warnings_of(goal, row)
-    return found
+    asked = {number: (one, found.choice) for one, found in solved for number in one.members}
+    return Designs(config["name"], rows, notes, config["grid"] | own, _files(composed), asked)
 
 
 def _quantities(study: LifeTest) -> list[str]:

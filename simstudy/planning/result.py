@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from simstudy.files.yamlfile import dump_yaml
-from simstudy.planning import wording
+from simstudy.lifetime.model.model import Model
+from simstudy.planning.goal import Goal
 from simstudy.planning.grids import runnable
 from simstudy.planning.problem import Problem
 from simstudy.planning.search.space import Choice
-from simstudy.planning.solving import Row, Solution
+from simstudy.planning.solving import Row
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,30 +21,40 @@ if TYPE_CHECKING:
     from simstudy.publish.documents import Figures, Page, Tables
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Designs:
-    """The forecast for each scenario of a grid, and with `optimize` its best design."""
+    """What `simstudy.design` returns. `print` shows all of it.
 
-    def __init__(
-        self,
-        name: str,
-        given_grid: Mapping[str, Any],
-        solved: Sequence[tuple[Problem, Solution]],
-        notes: Sequence[str],
-        inputs: Sequence[Path] = (),
-    ) -> None:
-        """`inputs` are the files that no output may replace."""
-        self.name, self.given_grid, self.inputs = name, given_grid, inputs
-        self.goal, self.model = solved[0][0].goal, solved[0][0].scenarios.model
-        self.notes = list(notes)
-        rows = [row for _, solution in solved for row in solution.rows]
-        self.designs: list[Row] = sorted(rows, key=lambda row: row["scenario"])
-        """A row for each scenario."""
-        self._solved = {n: (one, found.choice) for one, found in solved for n in one.members}
-        for row in self.designs:
-            if "optimum" in row:
-                row["verdict"] = wording.verdict(self.goal, row)
-            row["warnings"] = list(wording.warnings_of(row))
-            row["notes"] = list(wording.notes_of(self.goal, row))
+    Attributes
+    ----------
+    name : str
+        The grid's name.
+    designs : list of dict
+        A row for each scenario. `factors` is the design and `units` its size. `values` and `se`
+        hold each quantity's planning value and standard error. `failures` and `duration` are
+        expectations. With `optimize`, `optimum` has the same keys for the best design, and
+        `efficiency` is its criterion over the given design's. `warnings` and `notes` are sentences.
+    notes : list of str
+        Sentences about the whole grid.
+    grid : dict
+        The best designs, or without `optimize` the given ones, as `simstudy.run` takes them.
+    """
+
+    name: str
+    designs: list[Row]
+    notes: list[str]
+    given_grid: Mapping[str, Any]
+    inputs: Sequence[Path]
+    """The files that no output may replace."""
+    _solved: Mapping[int, tuple[Problem, Choice | None]]
+
+    @property
+    def goal(self) -> Goal:
+        return self.problem(self.designs[0]["scenario"])[0].goal
+
+    @property
+    def model(self) -> Model:
+        return self.problem(self.designs[0]["scenario"])[0].scenarios.model
 
     @property
     def grid(self) -> dict[str, Any]:

@@ -29,11 +29,39 @@ def tables(
     digits: int | None = None,
     layout: Layout = None,
 ) -> Tables:
-    """A run's tables, ranking and methods paragraph, as `simstudy tables` makes them.
+    """Make a run's tables, ranking and methods paragraph, as `simstudy tables` does.
 
-    `results` is a run folder, or what `run` or `open_run` returns, or a selection from that.
-    `layout` is a mapping or a YAML file whose `title`, `tables` and `symbols` replace the grid's.
-    The result shows in Jupyter, and `.save("paper.tex")` or `.save("folder")` writes it.
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        A run folder, or what `run` or `open_run` returns, or a selection from that.
+    measures : str or list of str, optional
+        Such as "bias", "mse" and "coverage". The default is the grid's choice.
+    mcse : bool, default False
+        Put each value's Monte Carlo standard error beside it.
+    best : bool, default False
+        Mark the best method in each row.
+    flag_coverage : bool, default False
+        Mark each coverage that misses its level by more than Monte Carlo error explains.
+    digits : int, optional
+        The number of decimal places.
+    layout : mapping or path, optional
+        A mapping or a YAML file, whose `title`, `tables` and `symbols` replace the grid's.
+
+    Returns
+    -------
+    Tables
+        They show in Jupyter. ``.save("paper.tex")`` writes one file, and ``.save("folder")`` writes
+        Markdown, CSV, LaTeX, Word and Excel.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> factors = {"shape": 2, "scale": 100, "n": [20, 40]}
+    >>> grid = {"family": "weibull", "plan": "single", "factors": factors, "estimators": ["mle"]}
+    >>> results = simstudy.run(grid, replicates=50, jobs=1, out="runs/weibull")
+    >>> [file.name for file in simstudy.tables(results, ["bias", "mse"]).save("paper.tex")]
+    ['paper.tex']
     """
     marks = {"mcse": mcse, "best": best, "flag_coverage": flag_coverage}
     return tables_of(_run(results, layout), _listed(measures), digits, **marks)
@@ -46,16 +74,62 @@ def figures(
     scenarios: int | Iterable[int] = (),
     layout: Layout = None,
 ) -> Figures:
-    """A run's figures, as `simstudy tables --figures` draws them. See `tables` for the arguments.
+    """Make a run's figures, as `simstudy tables --figures` does.
 
-    `scenarios` get zip plots and distributions. The result shows in Jupyter, `["mse"]` picks a
-    figure, and `.save("folder")` writes PDF and PNG files.
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        A run folder, or what `run` or `open_run` returns, or a selection from that.
+    measures : str or list of str, optional
+        Such as "bias", "mse" and "coverage". The default is the grid's choice.
+    scenarios : int or list of int, optional
+        The scenarios that get zip plots, and plots of the estimates' distributions.
+    layout : mapping or path, optional
+        A mapping or a YAML file, whose `title`, `tables` and `symbols` replace the grid's.
+
+    Returns
+    -------
+    Figures
+        They show in Jupyter. ``["mse"]`` picks one, and ``.save("folder")`` writes PDF and PNG.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> factors = {"shape": 2, "scale": 100, "n": [20, 40]}
+    >>> grid = {"family": "weibull", "plan": "single", "factors": factors, "estimators": ["mle"]}
+    >>> results = simstudy.run(grid, replicates=50, jobs=1, out="runs/weibull")
+    >>> [file.name for file in simstudy.figures(results, "mse")["mse"].save("mse.pdf")]
+    ['mse.pdf']
     """
     return figures_of(_run(results, layout), _listed(measures), _listed(scenarios))
 
 
 def report(results: Results, *, layout: Layout = None, progress: bool = True) -> Page:
-    """A run as one HTML page, which shows in Jupyter and has `.save("report.html")`."""
+    """Make one self-contained HTML page of a run, as `simstudy report` does.
+
+    Parameters
+    ----------
+    results : xarray.Dataset or path
+        A run folder, or what `run` or `open_run` returns, or a selection from that.
+    layout : mapping or path, optional
+        A mapping or a YAML file, whose `title`, `tables` and `symbols` replace the grid's.
+    progress : bool, default True
+        Whether to show a progress bar while the figures are drawn.
+
+    Returns
+    -------
+    Page
+        It shows in Jupyter, and ``.save("report.html")`` writes it.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> factors = {"shape": 2, "scale": 100, "n": [20, 40]}
+    >>> grid = {"family": "weibull", "plan": "single", "factors": factors, "estimators": ["mle"]}
+    >>> results = simstudy.run(grid, replicates=50, jobs=1, out="runs/weibull")
+    >>> simstudy.report(results).save("report.html").name
+    'report.html'
+    """
     from simstudy.publish.report import report as html
 
     if isinstance(results, xr.Dataset):

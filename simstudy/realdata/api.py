@@ -7,6 +7,8 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from numpy.typing import ArrayLike
+
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
 from simstudy.lifetime.methods.analysis import MAX_MEMORY, Analysis
@@ -22,25 +24,158 @@ from simstudy.realdata.reading.layout import ROLES
 from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.result import Fit
 from simstudy.realdata.sources import load
-from simstudy.values import merged, number, plain
+from simstudy.values import keywords, merged, number, plain
 
 KS_POINTS = 5_000_000
 """Redrawn times that the bootstrap KS p-value may cost when it was not asked for."""
 ARM_POINTS = 200
 """What each further arm costs, in such times."""
 
+ColumnKey = str | int | ArrayLike | None
+"""A column's name or number, `"none"`, or the column itself."""
+Names = str | Sequence[str] | None
+Section = Mapping[str, Any]
 
-def fit(data: Any = None, /, config: str | PathLike[str] | None = None, **keys: Any) -> Fit:
-    """Fit life data, with the keys of `simstudy fit`.
 
-    `data` is a path, the name of a packaged data set, a DataFrame, a mapping of columns, or an
-    array of times. Any column, such as `status`, `lower` or `cause`, may be given as an array.
-    `config` is a YAML file of keys, which those given here override.
+def fit(
+    data: Any = None,
+    config: str | PathLike[str] | None = None,
+    *,
+    family: str | Section | Sequence[str | Section] | None = None,
+    plan: str | None = None,
+    law: str | Section | None = None,
+    acts_on: str | None = None,
+    degrees: str | None = None,
+    causes: str | int | Sequence[str] | None = None,
+    shared: Names = None,
+    derived: Section | None = None,
+    level: float | None = None,
+    estimators: Names = None,
+    intervals: Names | Section = None,
+    methods: Section | None = None,
+    bootstrap: Section | None = None,
+    bayes: Section | None = None,
+    seed: int | None = None,
+    time: ColumnKey = None,
+    lower: ColumnKey = None,
+    upper: ColumnKey = None,
+    entry: ColumnKey = None,
+    status: ColumnKey = None,
+    cause: ColumnKey = None,
+    stress: ColumnKey = None,
+    ramp: ColumnKey = None,
+    count: ColumnKey = None,
+    removed: ColumnKey = None,
+    at_risk: ColumnKey = None,
+    inspected: ColumnKey = None,
+    failure: object = None,
+    left: object = None,
+    ignore: Names = None,
+    arm: str | None = None,
+    sheet: str | int | None = None,
+    decimal: str | None = None,
+    **factors: Any,
+) -> Fit:
+    """Fit a lifetime model to observed data, as `simstudy fit` does.
 
-        fit("steel", family="phld", plan="cpalt", estimators=["mle", "mps"]).estimates
+    Columns are found by their names, so most calls need no keyword about the file. `print` the
+    result to see how the data were read. `simstudy list` prints the names of all families, plans,
+    laws, estimators and intervals.
+
+    Parameters
+    ----------
+    data : path, str, DataFrame, mapping or array
+        A CSV, TSV or xlsx file, a packaged data set such as "steel", a table of columns, or the
+        times alone. It may be left out if `time`, `lower` or `upper` is an array.
+    config : path, optional
+        A YAML file of these keywords. Those given here override it.
+    family : str, mapping or list, default "weibull"
+        A name, or a formula such as ``{"parameters": ["s"], "cdf": "1 - exp(-(t/s)^2)"}``. A list,
+        or "all", ranks the families by AIC.
+    plan : str, optional
+        How stress was applied. The default is "csalt" with `law`, "cpalt" with a stress column of
+        two levels, "sspalt" or "ssalt" with `tau`, "psalt" with `ramp`, and else "single".
+    law : str or mapping, optional
+        The life–stress law: "arrhenius", "eyring", "inverse_power", "exponential" or a formula.
+        It needs the factor `use`.
+    acts_on : str, default "time"
+        What the law multiplies: "time", "hazard" or one of the family's parameters.
+    degrees : {"celsius", "kelvin"}, optional
+        The unit of temperatures. The default is Celsius, unless the header says kelvin.
+    causes : "none", int or list of str, optional
+        The competing causes of failure. "none" pools them. The default is those in the data.
+    shared : list of str, optional
+        The parameters that all causes have in common.
+    derived : mapping, optional
+        Further quantities, as in ``{"quantile": 0.1, "reliability": [100, 500], "mean": True}``.
+    level : float, default 0.95
+        The confidence level.
+    estimators : list of str, default ["mle"]
+        Such as "mle", "mps", "lse" and "bayes".
+    intervals : list of str or mapping, optional
+        Such as "wald", "profile", "boot_p" and "hpd". The default is "wald", or "credible".
+    methods : mapping, optional
+        Estimators with settings, and tests, by label: ``{"same": {"test": "lr", "accel": 1}}``.
+    bootstrap : mapping, optional
+        ``{"samples": 1000}``.
+    bayes : mapping, optional
+        `prior`, `draws`, `burn_in`, `chains` and `sampler`, as in
+        ``{"prior": {"shape": {"dist": "gamma", "shape": 2, "rate": 1}}}``.
+    seed : int, default 1
+        For bootstraps and chains.
+    time, lower, upper, entry : str, int or array, optional
+        The column of the times, of the two ends of the interval in which a unit failed, and of the
+        age from which it was watched. Give a column's name, its number from 1, "none", or an array.
+    status, cause : str, int or array, optional
+        The column that says whether a unit failed, and that of the cause.
+    stress, ramp : str, int or array, optional
+        The column of each unit's stress, or of its rate of rise. With `tau`, `stress` lists the
+        stress of each stage. `ramp` may be one number for all units.
+    count, removed, at_risk, inspected : str, int or array, optional
+        The columns that count units: those like this row, those withdrawn at its time, those on
+        test before it, and those inspected.
+    failure, left : value or list, optional
+        The status that means a failure, and the one that means a failure before the time.
+    ignore : list of str, optional
+        Columns to leave out without a warning.
+    arm : {"use", "accelerated"}, optional
+        Fit that arm alone.
+    sheet : str or int, optional
+        The sheet of an xlsx file.
+    decimal : {"point", "comma"}, optional
+        The decimal mark, where the file leaves a doubt.
+    **factors
+        The factors of the test, as in a grid: `use` (the use stress), `tau`, `group_size`, and
+        `censoring` with its own, such as `m` and `t_max`.
+
+    Returns
+    -------
+    Fit
+        The estimates, intervals, tests and goodness of fit. It also gives the survival, hazard and
+        quantiles of life, and writes tables, figures and a report.
+
+    Raises
+    ------
+    InputError
+        If the data cannot be read, or a keyword is wrong. A fit that finds no estimate raises
+        nothing: it has a `status` and a warning.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> fit = simstudy.fit([410, 655, 820, 1000], status=["F", "F", "F", "S"])
+    >>> fit.estimates[["parameter", "estimate"]].round(2)
+      parameter  estimate
+    0     shape      2.88
+    1     scale    859.07
+
+    Two arms, with two families ranked:
+
+    >>> simstudy.fit("steel", family=["weibull", "lognormal"]).fit["family"]
+    'lognormal'
     """
+    keys = keywords(locals(), but=("data", "config", "factors")) | factors
     arrays = {role: keys.pop(role) for role in ROLES if _is_array(keys.get(role))}
-    data = keys.pop("data", None) if data is None else data
     settings = merged(read_config(config), plain(keys))
     if "stress" in arrays:
         settings["stress"] = [0] * min(len(arrays["stress"]), MOST_TESTED + 1)

@@ -10,8 +10,9 @@ from simstudy.engine.keys import stream_key
 from simstudy.errors import counted
 from simstudy.kernels.cache import routine
 from simstudy.kernels.filling import fill_cache
-from simstudy.kernels.structs import floats
+from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
+from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.fitting import Fitted, simulate
 from simstudy.lifetime.methods.hypotheses import HypothesisTest
 from simstudy.lifetime.methods.status import Status
@@ -113,6 +114,15 @@ class FamilyFit:
             for slot, (label, kind) in enumerate(self.fitted.analysis.intervals)
             for parameter, column in self._columns(label).items()
         ]
+
+    def covariance(self) -> Floats:
+        """Of the MLE of the parameters."""
+        size = len(self.analysis.model.parameters)
+        if self.mle is None:
+            return np.full((size, size), np.nan)
+        of_position = self.fitted.bench[Fit(self.analysis.target)].result.covariance[:size, :size]
+        slopes = self.fitted.se[0, :size] / np.sqrt(of_position.diagonal())
+        return of_position * slopes * slopes[:, None]
 
     def _columns(self, label: str) -> dict[str, int]:
         """The quantities that a method gives, and their places in the results."""

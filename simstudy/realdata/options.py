@@ -23,7 +23,7 @@ VERBATIM = (*ROLES, "use", "sheet", *(name for name in FACTORS if name.startswit
 """Keys whose values on the command line are text, whatever they look like."""
 
 _READING = (*ROLES, "failure", "left", "ignore", "sheet", "decimal", "arm")
-_KEYS = (*ANALYSIS_KEYS, "level", "seed", *_READING, *FACTORS)
+KEYS = (*ANALYSIS_KEYS, "level", "seed", *_READING, *FACTORS)
 _MARKS: dict[str, Mark] = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 
 
@@ -44,8 +44,8 @@ class Options:
 def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     keys = {key: value for key, value in given.items() if value is not None}
     for key in keys:
-        if key not in _KEYS:
-            usual = [name for name in _KEYS if not re.search(r"_\d+$", name)]
+        if key not in KEYS:
+            usual = [name for name in KEYS if not re.search(r"_\d+$", name)]
             problems.add(unknown("key", key, usual))
     if "decimal" in keys and str(keys["decimal"]) not in _MARKS:
         problems.add(f"decimal must be point or comma, not {keys['decimal']!r}")

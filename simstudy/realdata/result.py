@@ -2,6 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
+from copy import deepcopy
+from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,22 +22,60 @@ if TYPE_CHECKING:
     from simstudy.publish.documents import Figures, Page, Tables
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class Fit:
-    """`print` shows all of it. With several families the best by AIC comes first."""
+    """What `simstudy.fit` returns. `print` shows all of it.
 
-    def __init__(
-        self,
-        reading: Reading,
-        observed: Observed,
-        families: Sequence[FamilyFit],
-        notes: Sequence[str],
-        seed: int,
-    ) -> None:
-        self._reading, self._observed, self._families = reading, observed, families
-        self._seed = seed
-        self.warnings = [_sentence(text) for text in reading.warnings]
-        self.warnings += _once({one.name: one.warnings for one in families})
-        self.notes = [*observed.notes, *notes, *_once({one.name: one.notes for one in families})]
+    With several families, the best by AIC comes first in each table, and is the one that answers.
+
+    Attributes
+    ----------
+    estimates : DataFrame
+        Each estimator's `estimate`, `se` and `status`, for each parameter and derived quantity.
+    intervals : DataFrame
+        The `lower` and `upper` limits of each kind of interval.
+    covariance : DataFrame
+        Of the maximum-likelihood estimates of the parameters, with their names on both axes.
+    tests : DataFrame
+        The `statistic`, `df` and `p_value` of each test.
+    ranking : DataFrame
+        The families, by AIC.
+    diagnostics : DataFrame
+        R-hat and the effective sample size of each set of chains.
+    incidence : DataFrame
+        Each cause's cumulative incidence at the end of each arm.
+    fit : dict
+        The best family's `loglik`, `aic` and other measures of fit.
+    data : dict
+        How the data were read.
+    warnings, notes : list of str
+        What may make the results wrong, and what else to know of them.
+    """
+
+    _reading: Reading
+    _observed: Observed
+    _families: Sequence[FamilyFit]
+    _notes: Sequence[str]
+    _seed: int
+
+    @property
+    def warnings(self) -> list[str]:
+        of_fits = _once({one.name: one.warnings for one in self._families})
+        return [*map(_sentence, self._reading.warnings), *of_fits]
+
+    @property
+    def notes(self) -> list[str]:
+        of_fits = _once({one.name: one.notes for one in self._families})
+        return [*self._observed.notes, *self._notes, *of_fits]
+
+    @property
+    def covariance(self) -> "pd.DataFrame":
+        """The inverse of the observed information. It is NaN where there is no estimate."""
+        import pandas as pd
+
+        best = self._families[0]
+        names = list(best.analysis.model.parameters)
+        return pd.DataFrame(best.covariance(), index=names, columns=names)
 
     @property
     def data(self) -> Row:
@@ -48,13 +88,13 @@ class Fit:
                 observed.names, observed.arms, observed.censoring, strict=True
             )
         ]
-        facts = {name: value for name, value in vars(reading).items() if name != "warnings"}
+        facts = {name: deepcopy(x) for name, x in vars(reading).items() if name != "warnings"}
         return {**facts, "failures": observed.failures, "censored": observed.censored, "arms": arms}
 
     @property
     def fit(self) -> Row:
         """Goodness of fit of the best family, at its MLE."""
-        return self._families[0].statistics
+        return deepcopy(self._families[0].statistics)
 
     @property
     def estimates(self) -> "pd.DataFrame":

@@ -1,7 +1,7 @@
 """`simstudy.run`."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from os import PathLike
 from typing import Any
 
@@ -16,37 +16,119 @@ from simstudy.grid.sources import compose_call
 from simstudy.measures.doubts import doubts
 from simstudy.sweep.execution import execute
 from simstudy.sweep.reading import open_run
+from simstudy.values import keywords
 
 log = logging.getLogger("simstudy")
 
 _RUN_KEYS = ("replicates", "seed", "jobs", "out", "precision", "cluster", "shard", "name")
+Function = Callable[..., Any]
 
 
 def run(
     grid: str | PathLike[str] | Mapping[str, Any] | None = None,
     *overrides: str,
+    replicates: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    out: str | PathLike[str] | None = None,
+    precision: Mapping[str, Any] | None = None,
+    cluster: str | Mapping[str, Any] | None = None,
+    shard: str | None = None,
+    name: str | None = None,
     config_dir: str | PathLike[str] | None = None,
     progress: bool = True,
+    factors: Mapping[str, Any] | None = None,
+    estimators: Sequence[str | Function] | Mapping[str, Function] | str | Function | None = None,
+    generate: Function | None = None,
+    truth: Function | None = None,
+    parameters: Sequence[str] | str | None = None,
     **keys: Any,
 ) -> xr.Dataset:
-    """Run, resume or extend a study, and return its replicates as `open_run` does.
+    """Run, resume or extend a simulation study, and return its replicates.
 
-    `grid` is a grid's name, the path of a grid file or run folder, or a grid as a mapping.
-    `overrides` are the command line's words, such as `"grid.factors.accel=[2,3]"`. `keys` are the
-    keys of a run: `replicates`, `seed`, `jobs`, `out`, `precision`, `cluster`, `shard` and `name`.
+    Replicates are stored in a folder as they are made. The same call again computes only what that
+    folder lacks. Give the study as `grid`, or else give the grid's keys as keywords.
 
-    A grid may hold functions in place of a source file: `generate`, `truth`, and `estimators` as a
-    list or by name. Without `grid`, its keys are given as keywords:
+    Parameters
+    ----------
+    grid : str, path or mapping, optional
+        A grid's name, a grid file, a run folder, or the grid itself.
+    *overrides : str
+        The command line's words, such as "grid.factors.accel=[2,3]".
+    replicates : int, optional
+        For each scenario. The default is the grid's, or else 1000.
+    seed : int, optional
+        The default is the grid's, or else 1.
+    jobs : int, optional
+        The number of processes. The default is one for each core.
+    out : path, optional
+        The run's folder. The default is `runs/NAME`.
+    precision : mapping, optional
+        Add replicates until a Monte Carlo error is met: ``{"measure": "coverage", "mcse": 0.005}``.
+    cluster : str or mapping, default "local"
+        Or "slurm" or "dask". A mapping holds that cluster's settings.
+    shard : str, optional
+        "I/N" computes part I of N, counted from 0.
+    name : str, optional
+        The run's name. The default is the grid's.
+    config_dir : path, optional
+        A further folder of configs, in whose `grid` folder a name is looked up.
+    progress : bool, default True
+        Whether to show a progress bar.
+    factors : mapping, optional
+        Without `grid`: the true values and the design. A list gives a scenario for each entry.
+    estimators : list or mapping, optional
+        Without `grid`: the names of a life test's estimators, or functions of the data.
+    generate : function, optional
+        Without `grid`: it takes a NumPy generator and any factors by name, and returns one data
+        set. A study without it is a life test.
+    truth : function, optional
+        With `generate`: it gives the true values from the factors, where they are not factors.
+    parameters : list of str, optional
+        With `generate`: the names of what is estimated.
+    **keys
+        Without `grid`, its other keys, such as `family`, `plan`, `intervals` and `methods`.
 
-        simstudy.run(
-            generate=lambda rng, mu, n: rng.normal(mu, 1, n),
-            estimators={"mean": np.mean, "median": lambda data: np.median(data)},
-            parameters=["mu"],
-            factors={"mu": 0, "n": [10, 40]},
-        )
+    Returns
+    -------
+    xarray.Dataset
+        As from `open_run`. With `shard` or ``cluster="slurm"`` it has only what is stored so far.
 
-    With `shard` or `cluster="slurm"`, the dataset is partial: it has what is stored so far.
+    Raises
+    ------
+    InputError
+        If the grid is not valid. The message lists every problem.
+
+    Examples
+    --------
+    A life test:
+
+    >>> import simstudy
+    >>> results = simstudy.run(
+    ...     family="weibull",
+    ...     plan="single",
+    ...     factors={"shape": 2, "scale": 100, "n": [20, 40]},
+    ...     estimators=["mle"],
+    ...     replicates=50,
+    ...     jobs=1,
+    ...     out="runs/weibull",
+    ... )
+    >>> results["estimate"].sizes["scenario"], results["estimate"].sizes["replicate"]
+    (2, 50)
+
+    A study of your own:
+
+    >>> results = simstudy.run(
+    ...     generate=lambda rng, mu, n: rng.normal(mu, 1, n),
+    ...     estimators={"mean": lambda data: data.mean()},
+    ...     parameters=["mu"],
+    ...     factors={"mu": 0, "n": [10, 40]},
+    ...     replicates=50,
+    ...     jobs=1,
+    ...     out="runs/normal",
+    ... )
     """
+    keys = keywords(locals(), but=("grid", "overrides", "config_dir", "progress", "keys")) | keys
     frozen = None
     if grid is None:
         grid = {key: keys.pop(key) for key in list(keys) if key not in _RUN_KEYS}

@@ -16,11 +16,36 @@ from simstudy.sweep.goal import Goal
 
 
 def open_run(path: str | PathLike[str], partial: bool = False) -> xr.Dataset:
-    """The replicates of a run folder, or of a `results.nc`, read lazily.
+    """Open the replicates of a stored run. They are read from disk only as they are used.
 
-    Factors are indexed, so `.sel(accel=2, n_use=20)` keeps the scenarios that match. An
-    incomplete run is refused unless `partial` is true. It then has the attribute `complete = 0`,
-    and the status -1 for each replicate that is missing.
+    Parameters
+    ----------
+    path : path
+        A run folder, or its `results.nc`.
+    partial : bool, default False
+        Whether to open a run that is incomplete. It then has the attribute ``complete = 0``, and
+        the status -1 for each replicate that is missing.
+
+    Returns
+    -------
+    xarray.Dataset
+        `estimate` and `se` by scenario, replicate, estimator and parameter, with `lower`, `upper`,
+        `status` and `truth`. Factors are indexed, so ``.sel(n=20)`` keeps the scenarios that match.
+
+    Raises
+    ------
+    InputError
+        If `path` holds no run, or an incomplete one.
+
+    Examples
+    --------
+    >>> import simstudy
+    >>> factors = {"shape": 2, "scale": 100, "n": [20, 40]}
+    >>> grid = {"family": "weibull", "plan": "single", "factors": factors, "estimators": ["mle"]}
+    >>> results = simstudy.run(grid, replicates=50, jobs=1, out="runs/weibull")
+    >>> shapes = simstudy.open_run("runs/weibull").sel(n=20, parameter="shape")["estimate"]
+    >>> shapes.size
+    50
     """
     folder = RunFolder(Path(path))
     if folder.path.is_file():
