@@ -23,6 +23,7 @@ from simstudy.lifetime.methods.classical.fitter import (
 )
 from simstudy.lifetime.methods.classical.objectives import over_quantiles, over_spacings
 from simstudy.lifetime.methods.classical.ridges import LOOSE, LOOSE_UNDER_STEPS, RIDGE_STEPS
+from simstudy.lifetime.methods.classical.sandwich import new_sandwich
 from simstudy.lifetime.methods.classical.screening import new_needs
 from simstudy.lifetime.methods.classical.solver import fit
 from simstudy.lifetime.methods.classical.start import add_start, plot_size
@@ -118,9 +119,11 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         fitter.other = points_like(sample, len(sample.time) * min(sample.causes, 2))
         fitter.other.has_masked = sample.causes > 1
     if estimator.objective is over_spacings:
-        criterion.averages_arms = True
         fitter.shares, fitter.of_other = floats(sample.arms), new_point(fitter.dimension)
         fitter.log_hazards = kernel("likelihood", model, fitter.other)
+    if estimator.averages_arms:
+        criterion.averages_arms = True
+        criterion.sandwich = new_sandwich(model, sample, criterion.constants[0])
     if estimator.objective is over_quantiles:
         fitter.quantile = kernel("quantile", model, sample)
         if sample.steps:  # A quantile turns a corner where it crosses a step.

@@ -29,6 +29,7 @@ from simstudy.lifetime.sampling.schemes import Traits
 # from the log density by a constant.
 _TIE = 1e-8
 _SQUARES = "a * (F - b)^2"
+_SPACINGS = "-a * log(1 - exp(-x))"
 
 
 def weigh_mps(fitter: Fitter) -> None:
@@ -50,7 +51,7 @@ def weigh_mps(fitter: Fitter) -> None:
                 other.failed[k], other.size = -1.0 if term else 1.0, k + 1
             previous = sample.time[i]
     pad(other)
-    share_arms(fitter, True)
+    share_arms(fitter)
 
 
 def weigh_ols(fitter: Fitter) -> None:
@@ -147,6 +148,8 @@ class Classical:
     objective: Callable[[Terms, Point], None] = over_hazards
     has_information: bool = False
     needs_complete: bool = False
+    averages_arms: bool = False
+    """Whether each arm enters by its mean term, so that a small arm weighs as much as a large."""
 
     @property
     def is_squares(self) -> bool:
@@ -159,7 +162,16 @@ CLASSICAL = {
     "mps": Classical(
         2,
         "Maximum product of spacings",
-        "-a * log(1 - exp(-x))",
+        _SPACINGS,
+        weigh_mps,
+        over_spacings,
+        has_information=True,
+        averages_arms=True,
+    ),
+    "mps_pooled": Classical(
+        9,
+        "Maximum product of spacings, pooled over the arms",
+        _SPACINGS,
         weigh_mps,
         over_spacings,
         has_information=True,

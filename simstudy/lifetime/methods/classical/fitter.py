@@ -5,6 +5,7 @@ from collections.abc import Callable
 from simstudy.kernels.newton import Point, Search
 from simstudy.kernels.simplex import Simplex
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.lifetime.methods.classical.sandwich import Sandwich
 from simstudy.lifetime.methods.classical.screening import Needs
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.points import Points
@@ -67,6 +68,7 @@ class Criterion(Struct):
     """That of the sample for which they were last set."""
     averages_arms: bool
     """Whether each arm enters by its mean term, through `Fitter.shares`."""
+    sandwich: Sandwich
 
 
 class Fitter(Struct):

@@ -38,9 +38,10 @@ def over_spacings(terms: Terms, point: Point) -> None:
 
 
 @compiled
-def share_arms(fitter: Fitter, averaged: bool) -> None:
+def share_arms(fitter: Fitter) -> None:
     """Weigh each arm's spacings by one over their number, scaled to be near 1, or else by 1."""
     sample, weights, targets = fitter.sample, fitter.weights, fitter.targets
+    averaged = fitter.criterion.averages_arms
     usual = (sample.failures[0] + sample.failures[sample.arms - 1]) / 2 + 1
     for arm in range(sample.arms):
         fitter.shares[arm] = share = usual / (sample.failures[arm] + 1) if averaged else 1.0

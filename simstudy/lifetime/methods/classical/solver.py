@@ -3,15 +3,10 @@
 import math
 
 from simstudy.kernels.jit import inlined
-from simstudy.kernels.newton import (
-    Outcome,
-    copy,
-    invert_hessian,
-    refactorise,
-)
+from simstudy.kernels.newton import Outcome, copy, invert_hessian
 from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter
-from simstudy.lifetime.methods.classical.objectives import share_arms
 from simstudy.lifetime.methods.classical.ridges import ridge_starts, start_on_ridge
+from simstudy.lifetime.methods.classical.sandwich import make_sandwich
 from simstudy.lifetime.methods.classical.screening import has_distinct_failures, screen
 from simstudy.lifetime.methods.status import Status
 
@@ -119,32 +114,9 @@ def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
             status = Status.OUT_OF_RANGE.value
         if abs(position[j]) * fitter.axis_range[j] > _LARGEST_GAP:
             return Status.AT_EDGE.value
-    for arm in range(fitter.sample.arms * criterion.averages_arms):
-        if fitter.shares[arm] != 1:
-            _unweighted_covariance(fitter)
-            break
+    if criterion.averages_arms:
+        make_sandwich(criterion.sandwich, fitter.shares, position, fitter.covariance)
     return status
-
-
-@inlined
-def _unweighted_covariance(fitter: Fitter) -> None:
-    """Information comes from the plain sum over the arms, and is NaN if that has no bowl here.
-
-    Its gradient is not zero at this point, so the Hessian in the parameters differs from that in
-    their logs by more than a scale.
-    """
-    search = fitter.search
-    best, value = search.best, search.best.value
-    share_arms(fitter, False)
-    search.objective(search.context, best)
-    share_arms(fitter, True)
-    best.value = value
-    for j in range(fitter.dimension):
-        if fitter.lower[j] > -math.inf:
-            best.hessian[j][j] -= best.gradient[j]
-    if not refactorise(search):
-        search.factor[0][0] = math.nan
-    invert_hessian(search, fitter.covariance)
 
 
 @inlined
