@@ -8,11 +8,11 @@ from simstudy.errors import InputError, SimstudyError
 from simstudy.version import __version__
 
 if TYPE_CHECKING:
+    from simstudy.document.exports import Figures, Page, Tables
     from simstudy.measures.summary import summarize
     from simstudy.planning.api import design
     from simstudy.planning.result import Designs
     from simstudy.publish.api import figures, report, tables
-    from simstudy.publish.documents import Figures, Page, Tables
     from simstudy.realdata.api import fit
     from simstudy.realdata.result import Fit
     from simstudy.sweep.api import run
@@ -44,10 +44,10 @@ os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
 # Imported on first use, so that `--help` and a worker's start do not wait for them.
 _HOMES = {
     "Designs": "simstudy.planning.result",
-    "Figures": "simstudy.publish.documents",
+    "Figures": "simstudy.document.exports",
     "Fit": "simstudy.realdata.result",
-    "Page": "simstudy.publish.documents",
-    "Tables": "simstudy.publish.documents",
+    "Page": "simstudy.document.exports",
+    "Tables": "simstudy.document.exports",
     "design": "simstudy.planning.api",
     "figures": "simstudy.publish.api",
     "fit": "simstudy.realdata.api",

@@ -19,9 +19,11 @@ planning
 sweep
 grid
 realdata
+notation
 lifetime
 custom
 measures
+document
 engine
 kernels
 files
@@ -33,8 +35,6 @@ scenario identifiability
 sampling
 model
 """
-# A result shows itself, as in `Fit.report`, by loading `publish` when it is asked to.
-LOADED_ON_USE = {("realdata", "publish"), ("planning", "publish")}
 
 
 class Import(NamedTuple):
@@ -98,8 +98,7 @@ def upward(imports, layers, within=""):
 
 
 def test_packages_import_only_those_below_them(imports):
-    found = upward(imports, LAYERS)
-    assert [one for pair, one in found if one.on_load or pair not in LOADED_ON_USE] == []
+    assert list(upward(imports, LAYERS)) == []
 
 
 def test_lifetime_goes_from_model_to_sampling_to_methods(imports):
@@ -108,8 +107,8 @@ def test_lifetime_goes_from_model_to_sampling_to_methods(imports):
 
 
 def test_no_modules_import_each_other_in_a_circle(imports):
+    """Not even through an import inside a function, or one that is only for types."""
     graph = TopologicalSorter()
     for one in imports:
-        if one.on_load:
-            graph.add(one.importer, one.imported)
+        graph.add(one.importer, one.imported)
     assert list(graph.static_order())

@@ -22,8 +22,8 @@ def main(argv: list[str]) -> int:
     add("-o", "--output", type=Path, metavar="FILE", help="default: RUN/comparison.csv")
     arguments = parser.parse_args(argv)
     # Imported late, so that --help is immediate.
+    from simstudy.document.saving import run_files, save
     from simstudy.measures.comparison import Z_LIMIT, compare
-    from simstudy.publish.output import run_files, save
     from simstudy.publish.run import open_for_publishing
 
     with open_for_publishing(arguments.run) as run:
@@ -55,8 +55,8 @@ def _one_spelling(text: str) -> str:
 
 
 def _csv(rows: "pd.DataFrame") -> bytes:
+    from simstudy.document.writers.csv import as_csv
     from simstudy.files.cells import inert
-    from simstudy.publish.writers.csv import as_csv
 
     cells = rows.assign(z=rows["z"].round(2) + 0.0).astype(object).fillna("")
     lines = [cells.columns, *cells.itertuples(index=False)]
@@ -66,7 +66,7 @@ def _csv(rows: "pd.DataFrame") -> bytes:
 def _shares(counts: "pd.DataFrame") -> str:
     from tabulate import tabulate
 
-    from simstudy.publish.text import printable
+    from simstudy.document.text import printable
 
     keys = list(counts.index.names)
     rows = counts.reset_index().to_numpy().tolist()

@@ -1,14 +1,12 @@
 """`simstudy design`: the precision that a life test will have, and the best way to run it."""
 
 import argparse
-import json
 import sys
+from functools import partial
 from pathlib import Path
 
-from simstudy.cli.options import add_scenario_option
+from simstudy.cli.outputs import Outputs, Products, add_output_options
 from simstudy.cli.sources import add_source_options, read_source
-from simstudy.errors import InputError
-from simstudy.publish.writers import FORMATS, format_names, targets
 
 _USAGE = """simstudy design +grid=NAME [key=value ...] [options]
        simstudy design GRID_FILE [key=value ...] [options]"""
@@ -30,42 +28,23 @@ keys of the command:
 
 def main(argv: list[str]) -> int:
     arguments = _parser().parse_intermixed_args(argv)
-    formats, output = format_names(arguments.format), arguments.output
-    if output is None and formats:
-        output = "-"
-    if output == "-":
-        if arguments.json or len(formats) > 1 or not all(FORMATS[x].is_text for x in formats):
-            raise InputError(
-                "only one of --json and the formats md, csv and latex can be printed; give -o a "
-                "file or a folder"
-            )
-    elif output is not None:
-        targets(output, formats)
-    if arguments.scenario and not (arguments.report or arguments.figures):
-        raise InputError("--scenario chooses what --report and --figures draw; add one of them")
+    outputs = Outputs.read(arguments)
     source, words = read_source(arguments)
+    from simstudy.document.saving import save
     from simstudy.grid import overrides
     from simstudy.grid.composition import VERBATIM, compose
     from simstudy.planning.api import plan
-    from simstudy.publish.output import save
 
     changes = [overrides.parse(word, VERBATIM) for word in words]
     found = plan(compose(source, changes, arguments.config_dir), arguments.check)
-    if output == "-":
-        sys.stdout.buffer.write(found.tables().render([*formats, "md"][0]))
-    else:
-        print(json.dumps(found.to_dict(), indent=2) if arguments.json else found, flush=True)
-    files = found.tables().save(output, formats, found.inputs) if output not in (None, "-") else []
+    if not outputs.prints:
+        print(found, flush=True)
     if arguments.save_grid:
         save(arguments.save_grid, found.grid_text().encode(), found.inputs)
-        files.append(arguments.save_grid)
-    if arguments.figures:
-        files += found.figures(arguments.scenario).save(arguments.figures)
-    if arguments.report:
-        page = found.report(scenarios=arguments.scenario)
-        files.append(page.save(arguments.report, found.inputs))
-    for file in files:
-        print(f"Wrote {file}", file=sys.stderr)
+        print(f"Wrote {arguments.save_grid}", file=sys.stderr)
+    figures = partial(found.figures, outputs.scenarios)
+    report = partial(found.report, scenarios=outputs.scenarios)
+    outputs.write_and_tell(Products(found.to_dict, found.tables, figures, report), found.inputs)
     return 0
 
 
@@ -80,18 +59,8 @@ def _parser() -> argparse.ArgumentParser:
     )
     add = parser.add_argument
     add("words", nargs="*", help=argparse.SUPPRESS)
-    add("--json", action="store_true", help="print JSON in place of tables")
     add("--check", action="store_true", help="also simulate the given design and the best")
-    add("--report", type=Path, metavar="FILE", help="also write an HTML page with plots")
     add("--save-grid", type=Path, metavar="FILE", help="write the best design as a grid file")
-    add("--format", default="", metavar=",".join(FORMATS), help="of the tables; default: all")
-    add(
-        "-o",
-        "--output",
-        metavar="PATH",
-        help="write the tables: the file for one format, a folder for several, or - to print one",
-    )
-    add("--figures", type=Path, metavar="FOLDER", help="write the report's plots as PDF and PNG")
-    add_scenario_option(parser, "plot this scenario, in place of the first few")
+    add_output_options(parser)
     add_source_options(parser)
     return parser

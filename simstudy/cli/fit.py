@@ -1,12 +1,10 @@
 """`simstudy fit`: a model fitted to observed life data."""
 
-import json
 import sys
 from pathlib import Path
 
 from simstudy.cli.options import file_parser, with_words
-from simstudy.errors import InputError
-from simstudy.publish.writers import FORMATS, format_names, targets
+from simstudy.cli.outputs import Outputs, Products, add_output_options
 
 _KEYS = """the model (`simstudy list` has the names):
   family=NAME           default: weibull; a list, or `all`, ranks them
@@ -39,36 +37,21 @@ def main(argv: list[str]) -> int:
     parser = file_parser("fit", description, "a path, or a name such as steel", _KEYS)
     add = parser.add_argument
     add("--config", type=Path, metavar="FILE", help="read keys from this YAML file")
-    add("--json", action="store_true", help="print JSON in place of tables")
-    add("--report", type=Path, metavar="FILE", help="also write an HTML page with plots")
-    add("--tables", metavar="PATH", help="also write the tables: to a folder, or to one file")
-    add("--format", default="", metavar=",".join(FORMATS), help="of the tables; default: all")
-    add("--figures", type=Path, metavar="FOLDER", help="also write the figures, as PDF and PNG")
+    add_output_options(parser, has_scenarios=False)
     arguments = parser.parse_intermixed_args(argv)
-    formats = format_names(arguments.format.strip("[]"))
-    if formats and not arguments.tables:
-        raise InputError("--format chooses what --tables writes; add --tables PATH")
-    if arguments.tables:
-        targets(arguments.tables, formats)
+    outputs = Outputs.read(arguments)
+    from simstudy.document.writers import terminal
     from simstudy.realdata.api import fit_keys, read_config
     from simstudy.realdata.options import VERBATIM
-    from simstudy.realdata.wording import account_text, remarks
+    from simstudy.realdata.output.report import reading_document
 
     keys = with_words(read_config(arguments.config), arguments.words, VERBATIM)
     result = fit_keys(arguments.file, keys)
-    if arguments.json:
-        content = result.to_dict()
-        print(account_text(content), *remarks(content), sep="\n", file=sys.stderr)
-        print(json.dumps(content, indent=2))
+    if outputs.prints:
+        print(terminal.write(reading_document(result.to_dict())), file=sys.stderr)
     else:
-        print(result)
+        print(result, flush=True)
     inputs = [Path(arguments.file), *filter(None, [arguments.config])]
-    if arguments.tables:
-        files = result.tables().save(arguments.tables, formats, inputs)
-        print(f"The tables are in {', '.join(map(str, files))}", file=sys.stderr)
-    if arguments.figures:
-        result.figures().save(arguments.figures)
-        print(f"The figures are in {arguments.figures}", file=sys.stderr)
-    if arguments.report:
-        print(f"The report is {result.report().save(arguments.report, inputs)}", file=sys.stderr)
+    products = Products(result.to_dict, result.tables, result.figures, result.report)
+    outputs.write_and_tell(products, inputs)
     return 0

@@ -25,15 +25,3 @@ def with_words(keys: dict[str, Any], words: list[str], verbatim: Collection[str]
 
         overrides.apply(keys, overrides.parse(word, verbatim))
     return keys
-
-
-def add_scenario_option(parser: argparse.ArgumentParser, does: str) -> None:
-    """`--scenario ID`, whose values gather in a list."""
-    parser.add_argument(
-        "--scenario",
-        type=int,
-        action="append",
-        default=[],
-        metavar="ID",
-        help=f"{does}; may be repeated",
-    )

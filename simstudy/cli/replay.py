@@ -23,8 +23,8 @@ def main(argv: list[str]) -> int:
     add("--replicate", type=int, required=True, metavar="K", help="counted from 0")
     add("--sample", type=Path, metavar="FILE", help="save the sample as CSV, for `simstudy fit`")
     arguments = parser.parse_args(argv)
+    from simstudy.document.saving import run_files, save
     from simstudy.grid.scenarios import describe
-    from simstudy.publish.output import run_files, save
     from simstudy.sweep.replaying import Replay
 
     replay = Replay(arguments.run, arguments.scenario, arguments.replicate)

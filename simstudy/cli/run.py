@@ -9,8 +9,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from simstudy.cli.main import COMMANDS
+from simstudy.cli.outputs import Outputs, add_output_options, run_products
 from simstudy.cli.sources import add_source_options, read_source
-from simstudy.errors import SimstudyError
+from simstudy.errors import InputError, SimstudyError
 from simstudy.version import __version__
 
 if TYPE_CHECKING:
@@ -38,7 +39,13 @@ def main(argv: list[str]) -> int:
         parser.print_help(sys.stderr)
         return 2
     arguments = parser.parse_intermixed_args(argv)
+    outputs = Outputs.read(arguments)
     requests = _requests(arguments)
+    if outputs.is_wanted and len(requests) > 1:
+        raise InputError(
+            "the runs of --multirun would overwrite each other's output; run them without the "
+            "output flags, and then use simstudy tables on each"
+        )
     from simstudy.cli.wording import conclusion, one_screen
     from simstudy.files.yamlfile import dump_yaml
     from simstudy.sweep.execution import execute
@@ -60,11 +67,23 @@ def main(argv: list[str]) -> int:
                 text = one_screen(folder, request.plan, finished, request.warnings, error)
             else:
                 text = conclusion(folder, request.plan, finished)
-        print(text, flush=True)
+        print(text, file=sys.stderr if outputs.prints else sys.stdout, flush=True)
+        if outputs.is_wanted and finished:
+            _write(outputs, folder.path)
+        elif outputs.is_wanted:
+            print("The output is written by the command that finishes the run.", file=sys.stderr)
         errors += [error] * bool(error)
     if errors:
         raise SimstudyError("\n".join(errors))
     return 0
+
+
+def _write(outputs: Outputs, folder: Path) -> None:
+    from simstudy.document.saving import run_files
+    from simstudy.publish.run import open_for_publishing
+
+    with open_for_publishing(folder) as run:
+        outputs.write_and_tell(run_products(run, folder, outputs.scenarios), run_files(folder))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -86,6 +105,7 @@ def _parser() -> argparse.ArgumentParser:
     add("-c", "--cfg", choices=["job"], help="check and print the config, and run nothing")
     add("-m", "--multirun", action="store_true", help="a run for each value, as in seed=1,2,3")
     add_source_options(parser)
+    add_output_options(parser)
     # Hydra's flag. The config is always printed resolved.
     add("--resolve", action="store_true", help=argparse.SUPPRESS)
     return parser

@@ -7,18 +7,20 @@ from os import PathLike
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from simstudy.document.exports import Figures, Page, Tables, in_a_cell
+from simstudy.document.writers import terminal
 from simstudy.files.yamlfile import dump_yaml
 from simstudy.lifetime.model.model import Model
 from simstudy.planning.goal import Goal
 from simstudy.planning.grids import runnable
+from simstudy.planning.output.report import plan_document
+from simstudy.planning.output.tables import plan_tables
 from simstudy.planning.problem import Problem
 from simstudy.planning.search.space import Choice
 from simstudy.planning.solving import Row
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from simstudy.publish.documents import Figures, Page, Tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -83,38 +85,31 @@ class Designs:
 
         return pd.json_normalize(self.designs)
 
-    def tables(self) -> "Tables":
+    def tables(self) -> Tables:
         """To show, or to `save` as Markdown, CSV, LaTeX, Word or Excel."""
-        from simstudy.publish.plan_tables import plan_tables
-
         return plan_tables(self)
 
-    def figures(self, scenarios: Sequence[int] = ()) -> "Figures":
+    def figures(self, scenarios: Sequence[int] = ()) -> Figures:
         """Of these scenarios, or the first few. To show, or to `save` as PDF, PNG or SVG."""
-        from simstudy.publish.figures.plans import plan_figures
+        from simstudy.planning.output.figures import plan_figures
 
         return plan_figures(self, scenarios)
 
     def report(
         self, path: str | PathLike[str] | None = None, scenarios: Sequence[int] = ()
-    ) -> "Page":
-        """The answer, tables and plots as one self-contained HTML page, written to any `path`."""
-        from simstudy.publish.plan_report import plan_report
-
-        page = plan_report(self, self.figures(scenarios))
+    ) -> Page:
+        """The answer, tables and plots as one document, written to any `path`: a web page, unless
+        its ending names LaTeX, Word, Excel or Markdown."""
+        page = Page(plan_document(self, self.figures(scenarios)))
         if path is not None:
             page.save(path, spare=self.inputs)
         return page
 
     def __repr__(self) -> str:
-        from simstudy.publish.plan_report import as_text
-
-        return as_text(self)
+        return terminal.write(plan_document(self, for_terminal=True))
 
     def _repr_html_(self) -> str:
-        from simstudy.publish.plan_report import plan_fragment
-
-        return plan_fragment(self)
+        return in_a_cell(plan_document(self))
 
 
 def _finite(value: Any) -> Any:

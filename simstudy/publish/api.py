@@ -1,6 +1,6 @@
 """`simstudy.tables`, `simstudy.figures` and `simstudy.report`."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -9,9 +9,10 @@ import xarray as xr
 
 import simstudy
 from simstudy import values
+from simstudy.document.blocks import Paragraph
+from simstudy.document.exports import Figures, Page, Tables
 from simstudy.errors import InputError, Problems, unknown
 from simstudy.grid.table_layouts import MAX_DIGITS, TableLayout
-from simstudy.publish.documents import Figures, Page, Tables
 from simstudy.publish.methods import methods_paragraph
 from simstudy.publish.run import Run, read_layout
 
@@ -130,13 +131,20 @@ def report(results: Results, *, layout: Layout = None, progress: bool = True) ->
     >>> simstudy.report(results).save("report.html").name
     'report.html'
     """
-    from simstudy.publish.report import report as html
-
     if isinstance(results, xr.Dataset):
         folder = Path(results.encoding.get("source", "RUN/results.nc")).parent
     else:
         folder = Path(results)
-    return Page(html(_run(results, layout), folder, progress))
+    page = report_of(_run(results, layout), folder, progress=progress)
+    # Drawn now, as the run's files may change or go before the page is shown.
+    _ = page.html
+    return page
+
+
+def report_of(run: Run, folder: Path, scenarios: Sequence[int] = (), progress: bool = True) -> Page:
+    from simstudy.publish.report import run_document
+
+    return Page(run_document(run, folder, scenarios), progress)
 
 
 def tables_of(run: Run, measures: list[str], digits: int | None, **marks: bool) -> Tables:
@@ -149,7 +157,7 @@ def tables_of(run: Run, measures: list[str], digits: int | None, **marks: bool) 
     problems.raise_if_any("the request for tables")
     layouts = [TableLayout(name, measures=(name,)) for name in measures]
     found = run.tables(layouts, **options) + run.rankings()
-    return Tables(found, run.title, methods_paragraph(run, measures))
+    return Tables(found, run.title, [Paragraph(methods_paragraph(run, measures))])
 
 
 def figures_of(run: Run, measures: list[str], scenarios: list[int]) -> Figures:

@@ -4,10 +4,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from simstudy.document.table import Number
 from simstudy.grid.table_layouts import TableLayout
 from simstudy.measures.definitions import Floats, measure_named
 from simstudy.measures.settings import Settings
-from simstudy.publish.table import Number
 
 COVERAGE_MARK = "†"
 COVERAGE_TEST_SIZE = 0.05

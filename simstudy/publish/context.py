@@ -4,9 +4,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from simstudy.document.text import Text, in_words, join, listed, percent
 from simstudy.measures.settings import Settings
-from simstudy.publish.names import Names
-from simstudy.publish.text import Text, in_words, join, listed, percent
+from simstudy.notation.names import Names
 from simstudy.values import as_list
 
 

@@ -3,12 +3,12 @@
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 
+from simstudy.document.text import Span, Text, formula, join, listed, plain, runs
 from simstudy.measures.definitions import measure_named
+from simstudy.notation.life_test import LifeTest, family_name, words_of
+from simstudy.notation.names import symbol
 from simstudy.publish import notes
-from simstudy.publish.life_test import LifeTest, family_name, words_of
-from simstudy.publish.names import symbol
 from simstudy.publish.run import Run
-from simstudy.publish.text import Span, Text, formula, join, listed, plain, runs
 
 MEANINGS = {
     "n": "the number of units",

@@ -6,13 +6,13 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from simstudy.document.text import Text, formula, in_words, join, listed, percent, with_settings
 from simstudy.measures.replicates import split_label
+from simstudy.notation.headings import priors_in
 from simstudy.publish import design, notes
 from simstudy.publish.glossary import glossary
-from simstudy.publish.headings import priors_in
 from simstudy.publish.run import Run
 from simstudy.publish.selecting import without_truth
-from simstudy.publish.text import Text, formula, in_words, join, listed, percent, with_settings
 from simstudy.values import as_list
 
 MOST_LEVELS = 12
@@ -21,6 +21,7 @@ _SAMPLING = re.compile(r"by (\d+ chains of )?[\d,]+ Metropolis–Hastings draws 
 _ESTIMATORS = {
     "mle": "maximum likelihood",
     "mps": "maximum product of spacings",
+    "mps_pooled": "maximum product of spacings, pooled over the arms",
     "ols": "ordinary least squares",
     "wls": "weighted least squares",
     "cvm": "minimum Cramér–von Mises distance",

@@ -5,13 +5,13 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
+from simstudy.document.text import in_words, percent
 from simstudy.grid.table_layouts import TableLayout
 from simstudy.measures.definitions import MEASURES, Estimates, Tests, measure_named
 from simstudy.measures.summary import factor_names
+from simstudy.notation.names import Names
 from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE
 from simstudy.publish.context import Context
-from simstudy.publish.names import Names
-from simstudy.publish.text import in_words, percent
 
 _SELF_EXPLAINING = ("Bias", "Mean", "Median", "Lower", "Upper", "Length", "Coverage")
 _IN_A_CAPTION = {

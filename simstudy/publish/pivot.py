@@ -5,18 +5,18 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from simstudy.document.table import Row, Table
+from simstudy.document.text import Text, in_words, join, listed, percent, with_settings
 from simstudy.errors import InputError
 from simstudy.grid.table_layouts import Axis, TableLayout
 from simstudy.measures.definitions import measure_named
 from simstudy.measures.settings import alpha_of
 from simstudy.measures.summary import LABELS, factor_names
+from simstudy.notation.names import Names
 from simstudy.publish import design, notes
 from simstudy.publish.cells import numbers
 from simstudy.publish.context import Context
-from simstudy.publish.names import Names
 from simstudy.publish.selecting import select, spread
-from simstudy.publish.table import Row, Table
-from simstudy.publish.text import Text, in_words, join, listed, percent, with_settings
 
 PAGE_ROWS = 48
 MOST_TABLES = 24

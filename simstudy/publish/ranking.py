@@ -5,14 +5,14 @@ from dataclasses import replace
 
 import pandas as pd
 
+from simstudy.document.table import Cell, Number, Row, Table
+from simstudy.document.text import Text, in_words, join, percent, with_settings
 from simstudy.errors import counted
 from simstudy.measures.power import FALSE_ALARM, PowerRanking
 from simstudy.measures.ranking import Z_LIMIT, Ranking
 from simstudy.publish import design
 from simstudy.publish.cells import COVERAGE_TEST_SIZE
 from simstudy.publish.context import Context
-from simstudy.publish.table import Cell, Number, Row, Table
-from simstudy.publish.text import Text, in_words, join, percent, with_settings
 
 TIE_MARK = "="
 _TIED = "within Monte Carlo error"

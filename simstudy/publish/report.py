@@ -1,48 +1,63 @@
-"""The HTML report of a run."""
+"""The document of a run."""
 
 import json
 import shlex
 from collections import Counter
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
+from simstudy.document.blocks import Block, Code, Document, Facts, Paragraph, Section
+from simstudy.document.table import Number, Row, Table
+from simstudy.document.text import Text, join, listed
+from simstudy.errors import counted
 from simstudy.measures.replicates import split_label
 from simstudy.publish import notes
 from simstudy.publish.figures import charts
 from simstudy.publish.methods import computed_factors, factor_levels, methods_paragraph
-from simstudy.publish.page import render_page
 from simstudy.publish.run import Run
-from simstudy.publish.table import Number, Row, Table
-from simstudy.publish.text import Text, join, listed
 
 
-def report(run: Run, folder: Path, progress: bool = True) -> str:
-    """The design, tables, ranking, figures, failures, methods and provenance, on one page."""
-    attrs = run.dataset.attrs
+def run_document(run: Run, folder: Path, scenarios: Sequence[int] = ()) -> Document:
+    """The design, methods, ranking, tables, figures, failures and provenance."""
+    context = run.context
     replicates = notes.span(run.summary.groupby("scenario")["replicates"].max())
-    count = len(run.replicates.scenarios)
-    failures, example = _failures(run)
-    return render_page(
-        "report.html",
-        run.title,
-        progress,
-        subtitle=f"{count:,} scenario{'s' * (count > 1)}, {replicates} replicates each",
-        incomplete=run.context.incomplete,
-        notes=[*run.context.told_truth(), *run.context.notes],
-        design=_design(run),
-        tables=run.tables(mcse=True, best=True, flag_coverage=True),
-        ranking=run.rankings(),
-        charts=charts(run),
-        failures=failures,
-        replay=example
-        and "imported" not in run.grid
-        and shlex.join(["simstudy", "replay", str(folder), *example]),
-        methods=methods_paragraph(run),
-        command=attrs.get("command", ""),
-        config=attrs.get("config", ""),
-        versions=[(k, str(v)) for k, v in json.loads(attrs.get("versions", "{}")).items()],
-    )
+    size = f"{counted(len(run.replicates.scenarios), 'scenario')}, {replicates} replicates each"
+    remarks = [Paragraph(note, "note") for note in [*context.told_truth(), *context.notes]]
+    sections = [
+        Section("", [Paragraph(size, "aside")]),
+        Section("Design", [Facts(_design(run)), *remarks]),
+        Section("Methods", [Paragraph(methods_paragraph(run))]),
+        Section("Ranking", run.rankings()),
+        Section("Tables", run.tables(mcse=True, best=True, flag_coverage=True)),
+        Section("Figures", charts(run, scenarios=scenarios)),
+        _failures_section(run, folder),
+        _provenance(run),
+    ]
+    return Document(run.title, sections, [context.incomplete])
+
+
+def _failures_section(run: Run, folder: Path) -> Section:
+    table, example = _failures(run)
+    blocks: list[Block] = [table or Paragraph("No fit or interval failed.")]
+    if example and "imported" not in run.grid:
+        blocks += [
+            Paragraph("This shows the sample and the results of the first failed fit:"),
+            Code(shlex.join(["simstudy", "replay", str(folder), *example])),
+        ]
+    return Section("Failures", blocks)
+
+
+def _provenance(run: Run) -> Section:
+    attrs = run.dataset.attrs
+    versions = json.loads(attrs.get("versions", "{}"))
+    blocks: list[Block] = [
+        Code(attrs.get("command", "")),
+        Code(attrs.get("config", ""), "The resolved configuration"),
+        Facts([(name, str(version)) for name, version in versions.items()]),
+    ]
+    return Section("Reproducing it", blocks)
 
 
 def _design(run: Run) -> list[tuple[Text | str, Text | str]]:

@@ -1,6 +1,7 @@
 """A stored run, with all that its tables, figures and report are made from."""
 
 import json
+import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -13,6 +14,8 @@ import xarray as xr
 import yaml
 
 import simstudy
+from simstudy.document.table import Table
+from simstudy.document.text import in_words
 from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
 from simstudy.grid.table_layouts import (
@@ -29,15 +32,13 @@ from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
 from simstudy.measures.ranking import rank, rank_intervals
 from simstudy.measures.replicates import Replicates, split_label
 from simstudy.measures.summary import factor_names, summarize
+from simstudy.notation.life_test import family_name, life_test_of
+from simstudy.notation.names import Names
 from simstudy.publish import design
 from simstudy.publish.context import Context
-from simstudy.publish.life_test import family_name, life_test_of
-from simstudy.publish.names import Names
 from simstudy.publish.pivot import pivot
 from simstudy.publish.ranking import interval_table, power_table, ranking_tables
 from simstudy.publish.selecting import without_truth
-from simstudy.publish.table import Table
-from simstudy.publish.text import in_words
 
 
 @contextmanager
@@ -92,6 +93,13 @@ class Run:
     @cached_property
     def summary(self) -> pd.DataFrame:
         return summarize(self.dataset, reference=self._implied_reference)
+
+    def to_dict(self) -> dict[str, Any]:
+        """What `--json` prints. A number that is missing or infinite is None."""
+        summary = self.summary.replace([math.inf, -math.inf], math.nan)
+        rows = summary.astype(object).where(summary.notna(), None).to_dict("records")
+        notes = [self.context.incomplete, *self.context.told_truth(), *self.context.notes]
+        return {"title": self.title, "summary": rows, "notes": list(filter(None, notes))}
 
     @cached_property
     def axes(self) -> list[Axis]:

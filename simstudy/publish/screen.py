@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from tabulate import tabulate
 
-from simstudy.publish.terminal import room
-from simstudy.publish.text import printable
+from simstudy.document.text import printable
+from simstudy.document.writers.terminal import room
 
 LEAST_HEIGHT = 24
 MOST_SENTENCES = 3

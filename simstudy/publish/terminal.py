@@ -1,8 +1,5 @@
 """The tables that end a run, as plain text."""
 
-import math
-import shutil
-import textwrap
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,20 +7,21 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
+from simstudy.document.blocks import Document, Paragraph, Section
+from simstudy.document.table import Table
+from simstudy.document.text import join
+from simstudy.document.writers.terminal import fits, room, write
 from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout
 from simstudy.measures.definitions import AIC_PICKED
 from simstudy.measures.settings import Settings
+from simstudy.notation.names import TypedNames
 from simstudy.publish import design
 from simstudy.publish.context import Context
-from simstudy.publish.names import TypedNames
 from simstudy.publish.pivot import pivot
 from simstudy.publish.selecting import select
-from simstudy.publish.table import Cell, Number, Table, column_widths, panels
-from simstudy.publish.text import join, plain
 
 MOST_ROWS = 200
 ROWS_OF_A_PREVIEW = 30
-GAP = 2
 _NARROWEST = (12, 6)
 """The least that a column takes, with its error and without."""
 
@@ -48,23 +46,8 @@ def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
     further = [("rejection",), settings.outputs, (AIC_PICKED,)]
     layouts = [*DEFAULT_TABLES, *(TableLayout("", measures=m, adapt=True) for m in further if m)]
     tables = [table for layout in layouts for table in _fitting(frame, layout, context)]
-    blocks = [as_text(table) for table in tables]
-    if shown < count:
-        blocks.append(
-            f"These are the first {shown:,} of {count:,} scenarios. summary.csv has them all."
-        )
-    return "\n\n".join(blocks)
-
-
-def as_text(table: Table) -> str:
-    """Aligned columns, in several panels where the terminal is too narrow for one."""
-    width = room()
-    parts = panels(table, column_widths(table, _width, GAP), width + GAP)
-    lines = [textwrap.fill(plain(table.caption), width)]
-    lines += ["\n" + "\n".join(_lines(part)) for part in parts]
-    if table.notes:
-        lines.append(textwrap.fill(" ".join(map(plain, table.notes)), width))
-    return "\n".join(lines)
+    rest = f"These are the first {shown:,} of {count:,} scenarios. summary.csv has them all."
+    return write(Document("", [Section("", [*tables, Paragraph(rest) if shown < count else None])]))
 
 
 def _fitting(frame: pd.DataFrame, layout: TableLayout, context: Context) -> list[Table]:
@@ -79,7 +62,7 @@ def _fitting(frame: pd.DataFrame, layout: TableLayout, context: Context) -> list
     columns = design.count(select(frame, layout, None), ("estimator", "interval", "measure"))
     for layouts in forms[sum(columns * width > room() for width in _NARROWEST) :]:
         tables = [table for one in layouts for table in pivot(frame, one, context)]
-        if all(sum(column_widths(table, _width, GAP)) <= room() + GAP for table in tables):
+        if all(map(fits, tables)):
             break
     if len(layouts) > 1:
         tables = [replace(t, columns=tuple(path[:-1] for path in t.columns)) for t in tables]
@@ -91,45 +74,3 @@ def _fitting(frame: pd.DataFrame, layout: TableLayout, context: Context) -> list
         replace(t, notes=(t.notes[bool(context.incomplete)], *brackets, *map(join, caveats)))
         for t in tables
     ]
-
-
-def _lines(table: Table) -> list[str]:
-    widths = [math.ceil(width) - GAP for width in column_widths(table, _width, GAP)]
-    stub, body = widths[: len(table.stub)], widths[len(table.stub) :]
-    align = [str.rjust if table.is_numeric(i) else str.ljust for i in range(len(body))]
-
-    def line(labels: list[str], cells: list[str]) -> str:
-        return (" " * GAP).join([*map(str.ljust, labels, stub), *cells]).rstrip()
-
-    lines = []
-    *spanners, headings = table.header()
-    for spanner in spanners:
-        remaining = iter(body)
-        cells = []
-        for text, span in spanner:
-            width = sum(next(remaining) + GAP for _ in range(span)) - GAP
-            padded = f" {plain(text)} " if text and len(plain(text)) + 4 <= width else ""
-            cells.append(padded.center(width, "-") if padded else plain(text).center(width))
-        lines.append(line([""] * len(stub), cells))
-    texts = [plain(text) for text, span in headings for _ in range(span)]
-    rule = "-" * (sum(widths) + GAP * (len(widths) - 1))
-    for labels, row in [(list(table.stub), texts), *((r[1], r[2]) for r in table.body())]:
-        cells = [pad(_text(cell), w) for pad, cell, w in zip(align, row, body, strict=True)]
-        lines.append(line(list(map(plain, labels)), cells))
-    lines.insert(len(spanners) + 1, rule)
-    return [*lines, rule]
-
-
-def _text(cell: Cell | str) -> str:
-    if isinstance(cell, str):
-        return cell
-    return cell.plain() if isinstance(cell, Number) else plain(cell)
-
-
-def _width(cell: Cell) -> float:
-    return len(_text(cell))
-
-
-def room() -> int:
-    """The columns that a line may take."""
-    return max(60, shutil.get_terminal_size(fallback=(120, 24)).columns)

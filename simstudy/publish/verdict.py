@@ -5,18 +5,18 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
+from simstudy.document.text import percent, plain
+from simstudy.document.writers.terminal import room
 from simstudy.errors import counted
 from simstudy.measures.definitions import AIC_PICKED
 from simstudy.measures.power import PowerRanking, rank_tests
 from simstudy.measures.ranking import Ranking, rank, rank_intervals
 from simstudy.measures.settings import Settings
 from simstudy.measures.summary import factor_names
+from simstudy.notation.names import TypedNames
 from simstudy.publish import design
 from simstudy.publish.context import Context
-from simstudy.publish.names import TypedNames
 from simstudy.publish.screen import Listing, Listings, Piece, Prose, some_of
-from simstudy.publish.terminal import room
-from simstudy.publish.text import percent, plain
 
 _TIED = "tied with the one above"
 _LIBERAL = "does not hold its size"

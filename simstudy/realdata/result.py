@@ -10,16 +10,17 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simstudy.document.exports import Figures, Page, Tables, in_a_cell
+from simstudy.document.writers import terminal
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.arms import MASKED, Arm
 from simstudy.realdata.family_fit import FamilyFit, Row
 from simstudy.realdata.observed import Observed
+from simstudy.realdata.output.report import fit_document
 from simstudy.realdata.reading.records import Reading
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from simstudy.publish.documents import Figures, Page, Tables
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -132,36 +133,29 @@ class Fit:
                 row["infinite"] = sides
         return _finite(content)
 
-    def tables(self) -> "Tables":
+    def tables(self) -> Tables:
         """To show, or to `save` as Markdown, CSV, LaTeX, Word or Excel."""
-        from simstudy.publish.fit_tables import fit_tables
+        return Tables.of(fit_document(self._content()))
 
-        return fit_tables(self._content())
-
-    def figures(self) -> "Figures":
+    def figures(self) -> Figures:
         """To show, or to `save` as PDF, PNG or SVG."""
-        from simstudy.publish.fit_report import fit_figures
+        from simstudy.realdata.output.figures import fit_charts
 
-        return fit_figures(self._content(), self._observed, self._families)
+        return Figures(fit_charts(self._content(), self._observed, self._families))
 
-    def report(self, path: str | PathLike[str] | None = None) -> "Page":
-        """The answer, tables and plots as one self-contained HTML page, written to any `path`."""
-        from simstudy.publish.fit_report import fit_report
-
-        page = fit_report(self._content(), self.figures())
+    def report(self, path: str | PathLike[str] | None = None) -> Page:
+        """The answer, tables and plots as one document, written to any `path`: a web page, unless
+        its ending names LaTeX, Word, Excel or Markdown."""
+        page = Page(fit_document(self._content(), self.figures().charts))
         if path is not None:
             page.save(path, spare=[Path(self._reading.source)])
         return page
 
     def __repr__(self) -> str:
-        from simstudy.realdata.wording import as_text
-
-        return as_text(self._content())
+        return terminal.write(fit_document(self._content(), for_terminal=True))
 
     def _repr_html_(self) -> str:
-        from simstudy.publish.fit_tables import fit_fragment
-
-        return fit_fragment(self._content())
+        return in_a_cell(fit_document(self._content()))
 
     def _content(self) -> Row:
         messages = {"warnings": self.warnings, "notes": self.notes}

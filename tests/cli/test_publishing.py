@@ -1,5 +1,6 @@
 """`tables`, `report` and `compare`, on folders that the real command has written."""
 
+import json
 import shutil
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import pytest
 
 from simstudy.cli import compare, report, tables
 from simstudy.cli import run as run_command
+from simstudy.cli.main import main
 from simstudy.errors import InputError
 
 REBUILD = Path(__file__).parents[2] / "analysis" / "rebuild.py"
@@ -206,3 +208,40 @@ def test_the_real_data_tables_are_rebuilt_beside_the_printed_values(tmp_path):
     assert len(chen) == 48
     assert list(chen["ours"]) == pytest.approx(list(chen["printed"]), abs=1e-4)
     assert "23.2618 (5.434376)" in (tmp_path / "real_data.md").read_text(encoding="utf-8")
+
+
+PLAN = "family: exponential\nplan: cpalt\nfactors: {rate: 1, accel: 2, n: 20}\n"
+
+
+@pytest.mark.parametrize(
+    "command",
+    ["run jobs=1", "tables run", "fit times.txt bootstrap.samples=9", "design plan.yaml"],
+)
+def test_every_command_takes_the_same_output_flags(run, command, capsys, monkeypatch):
+    monkeypatch.setattr("simstudy.publish.report.charts", lambda run, scenarios: [])
+    monkeypatch.setattr("simstudy.realdata.output.figures.fit_charts", lambda *_: [])
+    Path("times.txt").write_text("3 5 8 13 21 34")
+    Path("plan.yaml").write_text(PLAN)
+    words = command.split() if command[:3] != "run" else ["run", *command.split()]
+    assert main([*words, "--json", "--tables", "a.tex", "--report", "b.md"]) == 0
+    assert json.loads(capsys.readouterr().out)["notes"] is not None
+    assert Path("a.tex").read_text("utf-8").count(r"\caption") >= 1
+    assert "**Table 1.**" in Path("b.md").read_text("utf-8")
+    assert main([*words, "--format", "csv", "-o", "-"]) == 0
+    assert capsys.readouterr().out.lstrip('\ufeff"').startswith("Table 1.")
+    assert main([*words, "--report", "b.pdf"]) == 2
+    assert "unknown format 'pdf'" in capsys.readouterr().err
+
+
+def test_figures_may_come_before_the_run_as_a_bare_flag(run, monkeypatch):
+    monkeypatch.setattr("simstudy.publish.figures.charts", lambda *_: [])
+    tables.main(["--format=md", "--figures", "run"])
+    assert files(run / "tables" / "figures") == ["captions.txt"]
+
+
+@pytest.mark.parametrize("place", ["run/summary.csv", "run/config.yaml/sample.csv"])
+def test_a_write_error_names_no_flag_that_the_command_lacks(run, place, capsys):
+    assert main(["replay", "run", "--scenario=0", "--replicate=0", "--sample", place]) == 2
+    error = capsys.readouterr().err
+    assert place in error
+    assert "-o" not in error

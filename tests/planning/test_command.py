@@ -10,7 +10,6 @@ import yaml
 import simstudy
 from simstudy.cli.main import main
 from simstudy.planning import curves, sharing
-from simstudy.publish.writers import FORMATS
 
 FACTORS = {"shape": 1.5, "scale": 10, "accel": 3, "tau": 4, "n": 100}
 GRID = {
@@ -94,7 +93,11 @@ def test_the_check_warns_only_where_the_optimum_is_no_better(command):
 def test_the_table_comes_in_every_format(command, tmp_path):
     command("grid.factors.accel=[2,3,4,5]", "-o", "out/")
     assert {path.suffix for path in (tmp_path / "out").iterdir()} == {
-        one.suffix for one in FORMATS.values()
+        ".md",
+        ".csv",
+        ".tex",
+        ".docx",
+        ".xlsx",
     }
     assert "6.5263" in (tmp_path / "out" / "tables.csv").read_text("utf-8-sig")
     assert command("--format", "latex").count(r"\begin{") > 0

@@ -66,6 +66,6 @@ def test_a_mistake_is_named(results, call, message, tmp_path, monkeypatch):
 def test_drawing_shows_its_progress_unless_told_not_to(
     results, shown, monkeypatch, capsys, tmp_path
 ):
-    monkeypatch.setattr("simstudy.publish.output.PATIENCE", 0)
+    monkeypatch.setattr("simstudy.document.drawings.PATIENCE", 0)
     simstudy.figures(results.isel(parameter=[0]))["bias"].save(tmp_path, "svg", progress=shown)
     assert ("0/1" in capsys.readouterr().err) == shown

@@ -3,10 +3,11 @@ import pytest
 from matplotlib.colors import to_rgb
 from scipy.spatial.distance import pdist
 
+from simstudy.document import style
+from simstudy.document.text import plain
 from simstudy.errors import InputError
-from simstudy.publish.figures import charts, style
+from simstudy.publish.figures import charts
 from simstudy.publish.run import Run
-from simstudy.publish.text import plain
 from tests.measures.synthetic import exponential_study, stop_early
 from tests.publish.studies import LIFE_TEST, power_study, scheme_study
 

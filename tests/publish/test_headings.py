@@ -7,12 +7,12 @@ import docx
 import pytest
 
 import simstudy
+from simstudy.document.text import plain
 from simstudy.errors import Problems
 from simstudy.lifetime.study import build_study
+from simstudy.notation.names import Names
 from simstudy.publish.methods import methods_paragraph
-from simstudy.publish.names import Names
 from simstudy.publish.run import Run
-from simstudy.publish.text import plain
 from tests.measures.synthetic import exponential_study
 
 GRID = {"family": "exponential", "plan": "cpalt"}

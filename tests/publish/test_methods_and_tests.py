@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simstudy.document.table import Number
+from simstudy.document.text import plain
 from simstudy.publish.figures import charts
 from simstudy.publish.run import Run
-from simstudy.publish.table import Number
-from simstudy.publish.text import plain
 from tests.publish.studies import labelled_study, power_study
 from tests.publish.test_tables import cells, notes, tables
 

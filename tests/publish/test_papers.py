@@ -9,12 +9,12 @@ import pytest
 import xarray as xr
 import yaml
 
+from simstudy.document.text import plain
 from simstudy.measures.comparison import compare
 from simstudy.publish.run import Run
-from simstudy.publish.text import plain
-from simstudy.publish.writers import render
 from simstudy.values import as_list
 from tests.measures.synthetic import LIMIT, POINT
+from tests.publish.writing import render
 
 ROOT = Path(__file__).parents[2]
 PARAMETERS = {

@@ -2,14 +2,15 @@ import json
 
 import pytest
 
+from simstudy.document.text import formula, join, plain, vector
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS
 from simstudy.lifetime.sampling.schemes import SCHEMES
-from simstudy.publish import glossary, life_test
+from simstudy.notation import life_test
+from simstudy.notation.names import Names
+from simstudy.publish import glossary
 from simstudy.publish.methods import methods_paragraph
-from simstudy.publish.names import Names
 from simstudy.publish.run import Run
-from simstudy.publish.text import formula, join, plain, vector
 from tests.measures.synthetic import exponential_study
 from tests.publish.studies import labelled_study, scheme_study
 from tests.publish.test_papers import PARAMETERS, noise_run

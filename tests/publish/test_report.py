@@ -4,10 +4,10 @@ from pathlib import Path
 
 import pytest
 
+from simstudy.document.text import plain
 from simstudy.publish import report as report_module
-from simstudy.publish.report import report
+from simstudy.publish.api import report_of
 from simstudy.publish.run import Run
-from simstudy.publish.text import plain
 from tests.measures.synthetic import exponential_study, stop_early
 from tests.publish.browser import inspect_in_chromium
 from tests.publish.hostile import CAPTION, ESTIMATOR
@@ -15,7 +15,9 @@ from tests.publish.hostile import CAPTION, ESTIMATOR
 
 @pytest.mark.filterwarnings("ignore:Glyph")
 def test_the_report_shows_everything_in_a_browser_with_no_network(hostile_run, tmp_path):
-    (tmp_path / "report.html").write_text(report(hostile_run, Path("runs/x")), encoding="utf-8")
+    (tmp_path / "report.html").write_text(
+        report_of(hostile_run, Path("runs/x")).html, encoding="utf-8"
+    )
     page = inspect_in_chromium(tmp_path)
     assert page["title"] == CAPTION
     assert (page["scripts"], page["requests"], page["brokenLinks"], page["overflow"]) == (
@@ -39,11 +41,11 @@ def test_the_report_shows_everything_in_a_browser_with_no_network(hostile_run, t
 
 
 def test_failures_and_an_unfinished_run_are_in_plain_sight(monkeypatch):
-    monkeypatch.setattr(report_module, "charts", lambda run: [])
+    monkeypatch.setattr(report_module, "charts", lambda run, scenarios: [])
     dataset = stop_early(exponential_study(), [100])
     dataset["status"][2, 5:9, 0] = 1
     dataset["lower"][1, :3, 1] = float("nan")
-    text = re.sub(r"\s*(<[^>]*>\s*)+", "|", report(Run(dataset), Path("my runs/x")))
+    text = re.sub(r"\s*(<[^>]*>\s*)+", "|", report_of(Run(dataset), Path("my runs/x")).html)
     assert text.index("700 of its 800 replicates") < text.index("|Design|")
     assert "|MLE|no optimum|4|700|0.571|" in text
     assert "|MLE exact|no optimum|4|700|0.571|no interval|3|700|" in text

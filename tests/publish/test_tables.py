@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from simstudy.document.table import Number
+from simstudy.document.text import plain
 from simstudy.errors import InputError
-from simstudy.publish.names import symbol
+from simstudy.notation.names import symbol
 from simstudy.publish.run import Run
-from simstudy.publish.table import Number
-from simstudy.publish.text import plain
 from tests.measures.synthetic import exponential_study, one, stop_early
 
 

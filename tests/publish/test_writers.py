@@ -8,15 +8,15 @@ import docx
 import openpyxl
 import pytest
 
+from simstudy.document.table import Number
+from simstudy.document.writers.fitting import fit
 from simstudy.measures.definitions import MEASURES
 from simstudy.publish.run import Run
-from simstudy.publish.table import Number
-from simstudy.publish.writers import render
-from simstudy.publish.writers.fitting import fit
 from tests.measures.synthetic import exponential_study
 from tests.publish.hostile import CAPTION, ESTIMATOR, FACTOR
 from tests.publish.studies import LIFE_TEST, scheme_study
 from tests.publish.test_papers import noise_run
+from tests.publish.writing import render
 
 
 @pytest.fixture(scope="module")

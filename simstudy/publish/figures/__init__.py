@@ -5,17 +5,17 @@ from dataclasses import replace
 
 from matplotlib.figure import Figure
 
+from simstudy.document.chart import Chart
+from simstudy.document.text import join, listed, with_settings
 from simstudy.errors import InputError
 from simstudy.measures.definitions import measure_named
 from simstudy.publish.figures.distributions import distribution_charts
 from simstudy.publish.figures.nested_loop import nested_loop_charts
 from simstudy.publish.figures.power import power_charts
 from simstudy.publish.figures.scenarios import extremes
-from simstudy.publish.figures.style import Chart
 from simstudy.publish.figures.trends import trend_charts
 from simstudy.publish.figures.zip_plot import zip_charts
 from simstudy.publish.run import Run
-from simstudy.publish.text import join, listed, with_settings
 
 USUAL_MEASURES = ("bias", "mse", "coverage", "length", "rejection")
 

@@ -8,10 +8,11 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.document import style
+from simstudy.document.text import Text
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
 from simstudy.publish import design
-from simstudy.publish.figures import style
 from simstudy.publish.figures.scenarios import (
     Values,
     is_ordered,
@@ -20,7 +21,6 @@ from simstudy.publish.figures.scenarios import (
     wants_log_scale,
 )
 from simstudy.publish.run import Run
-from simstudy.publish.text import Text
 
 MOST_TICKS = 12
 CHARACTERS = 85

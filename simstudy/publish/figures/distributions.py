@@ -7,17 +7,18 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.document import style
+from simstudy.document.chart import Chart
+from simstudy.document.text import join
 from simstudy.measures.definitions import Floats
-from simstudy.publish.figures import style
 from simstudy.publish.figures.scenarios import chart_name, drawn_replicates, setting
 from simstudy.publish.run import Run
-from simstudy.publish.text import join
 
 FILL = "#A6CEE3"
 MOST_COLUMNS = 4
 
 
-def distribution_charts(run: Run, position: int) -> list[style.Chart]:
+def distribution_charts(run: Run, position: int) -> list[Chart]:
     """Of the estimators and parameters that have an estimate in the scenario."""
     if not run.replicates.parameters:
         return []
@@ -33,7 +34,7 @@ def distribution_charts(run: Run, position: int) -> list[style.Chart]:
     )
     name = chart_name(run, "distribution", position)
     return [
-        style.Chart(
+        Chart(
             name + f"-{number}" * (len(pages) > 1),
             caption,
             partial(_draw, run, position, rows, columns),

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from simstudy.document import style
+from simstudy.document.chart import Chart
+from simstudy.document.text import join, listed, plain
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
 from simstudy.publish import design, notes
-from simstudy.publish.figures import style
 from simstudy.publish.figures.scenarios import (
     Values,
     ideals,
@@ -21,7 +23,6 @@ from simstudy.publish.figures.scenarios import (
     wants_log_scale,
 )
 from simstudy.publish.run import Run
-from simstudy.publish.text import join, listed, plain
 
 MOST_MARKERS = 40
 MOST_PANELS = 4
@@ -29,7 +30,7 @@ KEY_CHARACTERS = 135
 """As many as fit on a line of the key."""
 
 
-def nested_loop_charts(run: Run, measure: Measure) -> list[style.Chart]:
+def nested_loop_charts(run: Run, measure: Measure) -> list[Chart]:
     """None for a grid of one axis, where it would repeat the plot against sample size."""
     values = values_of(run, measure)
     if len(run.axes) < 2 or values is None:
@@ -41,7 +42,7 @@ def nested_loop_charts(run: Run, measure: Measure) -> list[style.Chart]:
     )
     pages = style.chunks(range(len(values.parameters)), MOST_PANELS)
     return [
-        style.Chart(
+        Chart(
             f"nested-loop-{measure.name}" + f"-{number}" * (len(pages) > 1),
             caption,
             partial(_draw, run, measure, values, columns),

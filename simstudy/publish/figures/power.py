@@ -9,14 +9,16 @@ import numpy as np
 from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
+from simstudy.document import style
+from simstudy.document.chart import Chart
+from simstudy.document.text import join
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import measure_named
 from simstudy.measures.power import null_scenarios
 from simstudy.measures.settings import alpha_of
-from simstudy.publish.figures import curves, style
+from simstudy.publish.figures import curves
 from simstudy.publish.figures.scenarios import Values, size_axis, values_of
 from simstudy.publish.run import Run
-from simstudy.publish.text import join
 
 COLUMNS = 3
 MOST_PANELS = 12
@@ -33,7 +35,7 @@ class _Tests(NamedTuple):
     along: curves.Abscissa
 
 
-def power_charts(run: Run) -> list[style.Chart]:
+def power_charts(run: Run) -> list[Chart]:
     """Against the factor that the null hypothesis fixes, with a panel for each other setting."""
     values = values_of(run, measure_named("rejection"))
     if values is None or not run.axes:
@@ -67,7 +69,7 @@ def power_charts(run: Run) -> list[style.Chart]:
             )
             drawings += [(caption, partial(_draw, tests, page)) for page in pages]
     return [
-        style.Chart("power" + f"-{number}" * (len(drawings) > 1), *drawing)
+        Chart("power" + f"-{number}" * (len(drawings) > 1), *drawing)
         for number, drawing in enumerate(drawings, start=1)
     ]
 

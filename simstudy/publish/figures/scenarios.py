@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from simstudy.document import style
+from simstudy.document.text import Text, listed, runs
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
 from simstudy.measures.replicates import Replicates
 from simstudy.measures.settings import alpha_of
 from simstudy.publish import design
-from simstudy.publish.figures import style
 from simstudy.publish.run import Run
-from simstudy.publish.text import Text, listed, runs
 
 LOG_FROM = 10
 """Values that spread over more than this ratio would hide each other on a linear axis."""

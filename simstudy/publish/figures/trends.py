@@ -5,12 +5,14 @@ from functools import partial
 
 from matplotlib.figure import Figure
 
+from simstudy.document import style
+from simstudy.document.chart import Chart
+from simstudy.document.text import join
 from simstudy.measures.definitions import Measure
 from simstudy.publish import design, notes
-from simstudy.publish.figures import curves, style
+from simstudy.publish.figures import curves
 from simstudy.publish.figures.scenarios import Values, ideals, size_axis, values_of
 from simstudy.publish.run import Run
-from simstudy.publish.text import join
 
 MOST_ROWS, MOST_COLUMNS = 4, 3
 MOST_SETTINGS = 16
@@ -19,7 +21,7 @@ _Row = tuple[curves.Setting, Sequence[int]]
 """A row of panels: its scenarios, and the places of its parameters."""
 
 
-def trend_charts(run: Run, measure: Measure) -> list[style.Chart]:
+def trend_charts(run: Run, measure: Measure) -> list[Chart]:
     """A column for each parameter, and a row for each setting of the other factors."""
     axis, values = size_axis(run), values_of(run, measure)
     if axis is None or values is None:
@@ -51,7 +53,7 @@ def trend_charts(run: Run, measure: Measure) -> list[style.Chart]:
             * (len(shown) < len(settings)),
         )
         name = f"{measure.name}-{number}" if len(pages) > 1 else measure.name
-        charts.append(style.Chart(name, caption, partial(_draw, run, measure, values, along, page)))
+        charts.append(Chart(name, caption, partial(_draw, run, measure, values, along, page)))
     return charts
 
 

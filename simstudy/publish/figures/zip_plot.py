@@ -9,13 +9,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from simstudy.document import style
+from simstudy.document.chart import Chart
+from simstudy.document.text import join, with_settings
 from simstudy.measures.definitions import Floats
 from simstudy.measures.replicates import split_label
 from simstudy.publish import notes
-from simstudy.publish.figures import style
 from simstudy.publish.figures.scenarios import chart_name, drawn_replicates, setting
 from simstudy.publish.run import Run
-from simstudy.publish.text import join, with_settings
 
 MOST_LINES = 500
 MOST_ROWS, MOST_COLUMNS = 7, 4
@@ -23,7 +24,7 @@ COVERS, MISSES = "#A6CEE3", "#882255"
 """Light and dark, which grey keeps apart."""
 
 
-def zip_charts(run: Run, position: int) -> list[style.Chart]:
+def zip_charts(run: Run, position: int) -> list[Chart]:
     """Of the scenario's intervals and parameters that can be judged, a page at a time."""
     source = run.replicates
     if not source.intervals or not source.parameters:
@@ -46,9 +47,7 @@ def zip_charts(run: Run, position: int) -> list[style.Chart]:
     )
     name = chart_name(run, "zip", position)
     return [
-        style.Chart(
-            name + f"-{number}" * (len(pages) > 1), caption, partial(_draw, run, position, *page)
-        )
+        Chart(name + f"-{number}" * (len(pages) > 1), caption, partial(_draw, run, position, *page))
         for number, page in enumerate(pages, start=1)
     ]
 

@@ -1,0 +1,1 @@
+"""The document of a planned test: its text, tables and figures."""

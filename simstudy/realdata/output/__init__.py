@@ -1,0 +1,1 @@
+"""The document of a fit: its text, tables and figures."""

@@ -1,0 +1,221 @@
+"""The tables of a fit to observed data."""
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from simstudy.document.table import Cell, Number, Row, Table
+from simstudy.document.text import Text, join, percent
+from simstudy.notation.life_test import family_name
+from simstudy.notation.names import Names, TypedNames
+from simstudy.realdata.goodness import ARM_STATISTICS
+from simstudy.realdata.output.account import Content
+
+SIGNIFICANT, SIGNIFICANT_ON_SCREEN = 5, 7
+MEASURED = ("estimate", "se", "lower", "upper", "time")
+"""The columns whose size depends on the data's units."""
+_HEADINGS = {
+    "se": "SE",
+    "r_hat": "R-hat",
+    "ess": "Effective size",
+    "loglik": "Log-likelihood",
+    "aicc": "AICc",
+    "delta_aic": "ΔAIC",
+    "ks_p": "p, plain",
+    "ks_p_bootstrap": "p, bootstrap",
+    "p_value": "p",
+    "df": "df",
+    "cvm": "CvM",
+    "observed": "Data",
+    "fitted": "Model",
+    **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad")},
+}
+_KS_NOTE = (
+    "The plain p-value takes the parameters as known, which flatters the fit. The bootstrap one "
+    "allows for their estimation."
+)
+
+
+class FitNames(Names):
+    """A quantity at a tested stress is the one at use, and then that stress."""
+
+    def __init__(self, content: Content) -> None:
+        model = content["model"]
+        super().__init__({}, methods=model.get("methods"), endings=model.get("causes", ()))
+
+    def quantity(self, name: str) -> Text:
+        if match := re.fullmatch(r"(\w+?)_at_([-+.e\d]+)(\(.*\))?", name):
+            return join(super().quantity(match[1] + (match[3] or "")), f" at {match[2]}")
+        if match := re.fullmatch(r"(mean|sd|entropy|relative_risk_\w+)_accel", name):
+            return join(super().quantity(match[1]), ", accelerated")
+        return super().quantity(name)
+
+
+class _Listing(NamedTuple):
+    """A table before it is set: which keys of its rows are labels, and which are numbers."""
+
+    name: str
+    title: str
+    labels: list[str]
+    numbers: list[str]
+    rows: Sequence[Mapping[str, Any]]
+
+
+def answer_table(content: Content, for_terminal: bool = False) -> Table | None:
+    return _answer(content, TypedNames() if for_terminal else FitNames(content))
+
+
+def result_tables(content: Content, for_terminal: bool = False) -> list[Table]:
+    """A terminal gets names as the user types them and as JSON has them, and more digits."""
+    names = TypedNames() if for_terminal else FitNames(content)
+    return [_table(listing, names) for listing in _listings(content)]
+
+
+def _listings(content: Content) -> list[_Listing]:
+    ranking = content["ranking"]
+    family = ["family"] * (len(ranking) > 1)
+    criteria = ["loglik", "aic", "aicc", "bic", "hqic", *["delta_aic"] * len(family)]
+    arms = [{"family": row["family"], **arm} for row in ranking for arm in row["arms"]]
+    arm = ["arm"] * (len(content["data"]["arms"]) > 1)
+    failed = ["status"] * any(row["status"] != "ok" for row in content["estimates"])
+    levels = {row["level"] for row in content["intervals"]}
+    own_level = ["level"] * (len(levels) > 1)
+    chains = ["estimator"] * (len({row["estimator"] for row in content["diagnostics"]}) > 1)
+    found = [
+        _Listing(
+            "estimates",
+            "Estimates",
+            [*family, "estimator", "parameter", *failed],
+            ["estimate", "se"],
+            content["estimates"],
+        ),
+        _Listing(
+            "intervals",
+            f"{100 * min(levels):g}% intervals" if len(levels) == 1 else "Intervals",
+            [*family, "estimator", "interval", *own_level, "parameter"],
+            ["lower", "upper"],
+            content["intervals"],
+        ),
+        _Listing(
+            "tests",
+            "Tests",
+            [*family, "label", "test", "hypothesis"],
+            ["statistic", "df", "p_value"],
+            content["tests"],
+        ),
+        _Listing(
+            "chains",
+            "Chains",
+            [*family, *chains, "parameter"],
+            ["r_hat", "ess", "acceptance"],
+            content["diagnostics"],
+        ),
+        _Listing(
+            "ranking",
+            "Ranking by AIC" if family else "Fit at the MLE",
+            ["family"],
+            criteria,
+            ranking,
+        ),
+        _Listing(
+            "distances",
+            "Distance from the data at the MLE",
+            [*family, "arm"],
+            [*ARM_STATISTICS],
+            arms,
+        ),
+        _Listing(
+            "incidence",
+            "Cumulative incidence at the end",
+            [*family, *arm, "cause"],
+            ["time", "observed", "fitted"],
+            content["incidence"],
+        ),
+    ]
+    return [listing for listing in found if listing.rows]
+
+
+def _answer(content: Content, names: Names) -> Table | None:
+    """The best family's first estimator that succeeded, with its intervals beside it."""
+    model = content["model"]
+    rows = [
+        r for r in content["estimates"] if r["family"] == model["family"] and r["status"] == "ok"
+    ]
+    if not rows:
+        return None
+    estimator = rows[0]["estimator"]
+    family = model["methods"].get(estimator, {}).get("family", model["family"])
+    limits: dict[str, dict[str, Mapping[str, Any]]] = {}
+    for row in content["intervals"]:
+        if (row["family"], row["estimator"]) == (model["family"], estimator):
+            limits.setdefault(row["interval"], {})[row["parameter"]] = row
+    columns: list[tuple[Text, ...]] = [((), join("Estimate")), ((), join("SE"))]
+    for kind, found in limits.items():
+        level = next(iter(found.values()))["level"]
+        heading = join(f"{percent(level)} {names.method('', kind)}")
+        columns += [(heading, join("Lower")), (heading, join("Upper"))]
+
+    def cells(row: Mapping[str, Any]) -> tuple[Cell, ...]:
+        ends = [
+            kind[row["parameter"]][end] for kind in limits.values() for end in ("lower", "upper")
+        ]
+        return tuple(
+            _number("estimate", value, names) for value in (row["estimate"], row["se"], *ends)
+        )
+
+    body = [
+        Row((names.quantity(r["parameter"]),), cells(r))
+        for r in rows
+        if r["estimator"] == estimator
+    ]
+    degrees = {"celsius": " °C", "kelvin": " K"}.get(model.get("degrees", ""), "")
+    at_use = f", at the use stress of {model['use']:g}{degrees}" if "use" in model else ""
+    caption = join(f"The {family_name(family)} fit by ", names.method_text(estimator), f"{at_use}.")
+    heads = tuple(column if limits else column[1:] for column in columns)
+    return Table("answer", caption, (join("Quantity"),), heads, tuple(body))
+
+
+def _table(listing: _Listing, names: Names) -> Table:
+    is_typed = isinstance(names, TypedNames)
+
+    def heading(name: str) -> Text:
+        return join(name if is_typed else _HEADINGS.get(name, name.title()))
+
+    def label(name: str, value: object) -> Text:
+        if is_typed:
+            return join(str(value))
+        if name == "family":
+            return join((words := family_name(value))[:1].upper() + words[1:])
+        if isinstance(value, float):
+            return join(percent(value))
+        if name in ("estimator", "interval", "parameter"):
+            return names.level(name, value)
+        return join(str(value).replace("_", " ") if name in ("test", "status") else str(value))
+
+    numbers = [n for n in listing.numbers if any(row[n] == row[n] for row in listing.rows)]
+    numbers = numbers or listing.numbers
+    rows = [
+        Row(
+            tuple(label(name, row[name]) for name in listing.labels),
+            tuple(_number(name, row[name], names) for name in numbers),
+        )
+        for row in listing.rows
+    ]
+    return Table(
+        listing.name,
+        join(f"{listing.title}."),
+        tuple(map(heading, listing.labels)),
+        tuple((heading(name),) for name in numbers),
+        tuple(rows),
+        (join(_KS_NOTE),) if "ks_p" in numbers else (),
+    )
+
+
+def _number(name: str, value: float, names: Names) -> Number:
+    is_typed = isinstance(names, TypedNames)
+    if name in MEASURED:
+        return Number.with_significant(value, SIGNIFICANT_ON_SCREEN if is_typed else SIGNIFICANT)
+    if name == "p_value" and is_typed:
+        return Number.with_significant(value, 4)
+    # Criteria are read by their differences, so a large one keeps its units digit.
+    return Number(value, 0 if name in ("ess", "df") else 4, significant=10)
