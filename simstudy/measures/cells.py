@@ -74,6 +74,8 @@ class Intervals:
     centre: Floats | None = None
     """The mean of its estimator's estimates, (cell…, 1)."""
     reference: "Intervals | None" = None
+    sided: str | None = None
+    """`lower` or `upper`, if that is its only limit."""
 
     @cached_property
     def usable(self) -> Counts:
@@ -85,7 +87,9 @@ class Intervals:
 
     @cached_property
     def length(self) -> Floats:
-        """NaN where it is not finite."""
+        """The bound of a one-sided interval stands in its place. NaN where it is not finite."""
+        if self.sided:
+            return averages.finite(self.lower if self.sided == "lower" else self.upper)
         return averages.finite(self.upper - self.lower)
 
     @cached_property

@@ -120,13 +120,14 @@ class Rows:
         source = self._source
         for method, (label, owner) in enumerate(zip(source.intervals, self._owners, strict=True)):
             rival = self._rival_interval(method) is not None
+            open_side = {"lower": "upper", "upper": "lower"}.get(self._sided(method) or "")
             for cell, parameter in enumerate(source.parameters):
                 if owner is None or source.estimated[owner, cell]:
                     shared = rival and bool(source.estimated[self._reference, cell])
                     for measure in self._measures(Intervals, shared, centre=owner is not None):
-                        self._add(
-                            (Intervals, method), cell, measure, *split_label(label), parameter
-                        )
+                        if measure.name != open_side:
+                            labels = *split_label(label), parameter
+                            self._add((Intervals, method), cell, measure, *labels)
 
     def _add_tests(self) -> None:
         source = self._source
@@ -151,12 +152,16 @@ class Rows:
         for family, label in enumerate(self._choice.labels):
             self._add((AIC_PICKED, family), 0, MEASURES[AIC_PICKED], label, "", "")
 
+    def _sided(self, method: int) -> str | None:
+        return self._source.settings.stated(split_label(self._source.intervals[method])[0], "sided")
+
     def _rival_interval(self, method: int) -> int | None:
-        """The reference's interval of the same kind, or else its first."""
+        """The reference's interval of the same kind, or else its first, with the same sides."""
         if self._reference is None:
             return None
         kinds = [split_label(label)[1] for label in self._source.intervals]
         own = [i for i, owner in enumerate(self._owners) if owner == self._reference]
+        own = [i for i in own if self._sided(i) == self._sided(method)]
         return min(own, key=lambda i: kinds[i] != kinds[method], default=None)
 
     def _cells(self, batch: slice) -> Iterator[tuple[_Key, _Place, Any]]:
@@ -195,6 +200,7 @@ class Rows:
                     centres[method] = cells.moments.mean[..., None]
             for method, owner in enumerate(self._owners):
                 bounds = interval(method)
+                bounds.sided = self._sided(method)
                 if owner is not None:
                     bounds.centre = centres[owner]
                 if (
@@ -202,6 +208,7 @@ class Rows:
                     and (rival := self._rival_interval(method)) is not None
                 ):
                     bounds.reference = interval(rival)
+                    bounds.reference.sided = self._sided(rival)
                 yield (Intervals, method), place, bounds
 
 

@@ -50,6 +50,7 @@ def fit(
     shared: Names = None,
     derived: Section | None = None,
     level: float | None = None,
+    sided: str | None = None,
     estimators: Names = None,
     intervals: Names | Section = None,
     methods: Section | None = None,
@@ -110,6 +111,8 @@ def fit(
         Further quantities, as in ``{"quantile": 0.1, "reliability": [100, 500], "mean": True}``.
     level : float, default 0.95
         The confidence level.
+    sided : {"both", "lower", "upper"}, default "both"
+        Which limits the intervals have. The other limit of a one-sided bound is infinite.
     estimators : list of str, default ["mle"]
         Such as "mle", "mps", "lse" and "bayes".
     intervals : list of str or mapping, optional

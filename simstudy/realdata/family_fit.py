@@ -110,6 +110,7 @@ class FamilyFit:
                 "lower": float(self.fitted.lower[slot, column]),
                 "upper": float(self.fitted.upper[slot, column]),
                 "level": self.analysis.methods[label].level,
+                **{key: x for key, x in self.analysis.facts(label).items() if key == "sided"},
             }
             for slot, (label, kind) in enumerate(self.fitted.analysis.intervals)
             for parameter, column in self._columns(label).items()
@@ -183,6 +184,8 @@ class FamilyFit:
                 lacks = "result" if isinstance(method, HypothesisTest) else "estimate"
                 detail = f" ({message})" * bool(message)
                 yield f"{label} has no {lacks}: {status.explanation}{detail}."
+            if status == Status.OK and message:
+                yield f"{label}: {message}."
             if failed > 0 and method.refits:
                 yield (
                     f"{failed:,.0f} of the {method.refits:,} bootstrap refits of {label} failed, "
@@ -192,7 +195,7 @@ class FamilyFit:
     def _open_limits(self) -> Iterator[str]:
         for row in self.intervals():
             for side in ("lower", "upper"):
-                if math.isinf(row[side]):
+                if math.isinf(row[side]) and row.get("sided", side) == side:
                     why = ": the likelihood never falls that far" * (row["interval"] == "profile")
                     name = f"{side} {row['interval']} limit of {row['parameter']}"
                     yield f"The {name} is infinite{why}."

@@ -15,7 +15,8 @@ from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.bootstrap.refits import Refits
 from simstudy.lifetime.methods.classical.fits import Aic
 from simstudy.lifetime.methods.classical.method import ClassicalMethod
-from simstudy.lifetime.methods.method import Method
+from simstudy.lifetime.methods.gaps import explain_gaps
+from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
 from simstudy.lifetime.methods.quantities.derived import Derived, read_derived
 from simstudy.lifetime.methods.reading import Reader
 from simstudy.lifetime.methods.status import Status
@@ -24,7 +25,7 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.reading import MODEL_KEYS, read_model
 from simstudy.lifetime.sampling.schemes import Traits
 
-KEYS = (*MODEL_KEYS, "methods", "estimators", "intervals", "bootstrap", "bayes", "derived")
+KEYS = (*MODEL_KEYS, "methods", "estimators", "intervals", "bootstrap", "bayes", "derived", "sided")
 MAX_MEMORY = 10**9
 _AICS = {
     "aic": Extra("AIC of the family that the method fits", ("estimator",)),
@@ -119,6 +120,8 @@ class Analysis:
             facts.setdefault("parameters", names)
         if method.level != self.level and method.intervals:
             facts["level"] = method.level
+        if method.sided != BOTH_SIDES and method.intervals:
+            facts["sided"] = method.sided
         if method.model != self.model:
             family = facts["family"] = method.model.family.name
             facts["description"] += f" It fits the {family} family."
@@ -162,8 +165,7 @@ class Analysis:
             **{name: bench.blank(*map(sizes.__getitem__, x.dims)) for name, x in extras.items()},
         }
         for slot, (label, method) in enumerate(self.methods.items()):
-            with np.errstate(all="ignore"):
-                results = method.results(bench)
+            results = self._results_of(method, bench)
             block["status"][:, slot] = results.status
             columns = [self.quantities.index(name) for name in self.names(method.target)]
             failed = (results.status != Status.OK)[:, None]
@@ -184,6 +186,20 @@ class Analysis:
                 index: list[Any] = [slot if dim == "estimator" else columns for dim in dims]
                 block[name][(slice(None), *index)] = found
         return block
+
+    def _results_of(self, method: Method, bench: Workbench) -> Results:
+        """With only the limits that were asked for, and a message where a number is missing."""
+        with np.errstate(all="ignore"):
+            results = method.results(bench)
+        limits = {kind: method.on_its_sides(*pair) for kind, pair in results.limits.items()}
+        results = replace(results, limits=limits)
+        # A user's function leaves its own messages, and need not give every number.
+        if MESSAGE in results.extras:
+            return results
+        messages = explain_gaps(method, results, self.names(method.target))
+        if messages is None:
+            return results
+        return replace(results, extras={**results.extras, MESSAGE: messages})
 
     def _aics(self, method: Method) -> dict[str, Aic]:
         if method.model == self.model:

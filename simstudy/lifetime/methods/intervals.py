@@ -12,16 +12,19 @@ from simstudy.lifetime.methods.bootstrap.bca import Bca
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.profile import Profile
+from simstudy.lifetime.methods.classical.range_wald import Links, from_links
 from simstudy.lifetime.methods.percentiles import Percentiles
-from simstudy.lifetime.methods.workbench import Need
+from simstudy.lifetime.methods.workbench import Need, Target
 
 Limits = tuple[Floats, Floats]
 _WITH_INFORMATION = tuple(name for name, entry in CLASSICAL.items() if entry.has_information)
+_NO_SE = "it has no standard error"
 
 
 class Given(NamedTuple):
     """What limits are made of. `met` is what the interval needed."""
 
+    target: Target
     estimate: Floats
     se: Floats
     level: float
@@ -46,6 +49,11 @@ def _log_wald(given: Given) -> Limits:
     return positive * np.exp(-spread), positive * np.exp(spread)
 
 
+def _range_wald(given: Given) -> Limits:
+    lower, upper = _wald(given._replace(estimate=given.met.link, se=given.met.error))
+    return from_links(given.target, lower), from_links(given.target, upper)
+
+
 def _boot_normal(given: Given) -> Limits:
     return _wald(given._replace(se=given.met.sd))
 
@@ -67,19 +75,38 @@ class Interval:
     limits: Callable[[Given], Limits] = _as_found
     is_bootstrap: bool = False
     is_default: bool = False
+    why_missing: str = "it is infinite or undefined in some of the draws"
+    """Why a quantity that has an estimate may have no such interval."""
 
 
 INTERVALS = {
     "wald": Interval(
-        _WITH_INFORMATION, "Estimate ± z·se", lambda refits, _: refits.fit, _wald, is_default=True
+        _WITH_INFORMATION,
+        "Estimate ± z·se",
+        lambda refits, _: refits.fit,
+        _wald,
+        is_default=True,
+        why_missing=_NO_SE,
     ),
     "log_wald": Interval(
-        _WITH_INFORMATION, "Estimate·exp(±z·se/estimate)", lambda refits, _: refits.fit, _log_wald
+        _WITH_INFORMATION,
+        "Estimate·exp(±z·se/estimate)",
+        lambda refits, _: refits.fit,
+        _log_wald,
+        why_missing="it needs a positive estimate and a standard error",
+    ),
+    "range_wald": Interval(
+        _WITH_INFORMATION,
+        "Wald's interval on a scale that keeps the quantity's range",
+        lambda refits, _: Links(refits.fit),
+        _range_wald,
+        why_missing="the estimate is at an end of its range, or has no standard error",
     ),
     "profile": Interval(
         ("mle",),
         "The likelihood-ratio interval",
         lambda refits, level: Profile(refits.fit.target, level),
+        why_missing="the profile likelihood cannot be computed as far out as its limit",
     ),
     "boot_p": Interval(
         tuple(CLASSICAL), "Percentiles of the parametric bootstrap", _percentiles, is_bootstrap=True
@@ -105,7 +132,11 @@ INTERVALS = {
         is_bootstrap=True,
     ),
     "boot_bca": Interval(
-        tuple(CLASSICAL), "Bias-corrected and accelerated percentiles", Bca, is_bootstrap=True
+        tuple(CLASSICAL),
+        "Bias-corrected and accelerated percentiles",
+        Bca,
+        is_bootstrap=True,
+        why_missing="all refits lie on one side of the estimate, or the jackknife failed",
     ),
     "credible": Interval(
         ("bayes",), "The equal-tailed posterior interval", Percentiles, is_default=True

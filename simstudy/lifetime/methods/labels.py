@@ -71,6 +71,7 @@ class Labels:
         self._specs: dict[str, Spec | None] = {}
         shared = {"chains": Setting(chains, "bayes.chains")}
         shared["level"] = Setting(config.get("level", Method.level), "level")
+        shared["sided"] = Setting(config.get("sided") or Method.sided, "sided")
         for section, keys in SECTIONS.items():
             given = values.section(config.get(section), section, problems, keys)
             shared |= {key: Setting(value, f"{section}.{key}") for key, value in given.items()}

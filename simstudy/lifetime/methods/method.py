@@ -3,8 +3,9 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.study import Extra, Factors
@@ -13,6 +14,9 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Traits
+
+BOTH_SIDES = "both"
+SIDES = (BOTH_SIDES, "lower", "upper")
 
 
 @dataclass(frozen=True)
@@ -33,6 +37,27 @@ class Method(ABC):
     target: Target
     level: float = 0.95
     intervals: tuple[str, ...] = ()
+    sided: str = BOTH_SIDES
+    """One of `SIDES`: which limits its intervals have."""
+    why_no_estimate: ClassVar[str] = "it is infinite or undefined at the fitted parameters"
+    """Why a successful fit may lack the estimate of a derived quantity."""
+
+    @property
+    def two_sided_level(self) -> float:
+        """That of the equal-tailed interval which has the same limits."""
+        return self.level if self.sided == BOTH_SIDES else 2 * self.level - 1
+
+    def on_its_sides(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """A one-sided interval is infinite on its other side."""
+        if self.sided == "lower":
+            return lower, np.where(np.isnan(lower), np.nan, np.inf)
+        if self.sided == "upper":
+            return np.where(np.isnan(upper), np.nan, -np.inf), upper
+        return lower, upper
+
+    @property
+    def has_se(self) -> bool:
+        return True
 
     @property
     def model(self) -> Model:
@@ -94,4 +119,6 @@ class Method(ABC):
         facts = {"estimator": self.estimator, **self.model.identity(), **self.settings()}
         if self.intervals:
             facts |= {"intervals": sorted(self.intervals), "level": self.level}
+            if self.sided != BOTH_SIDES:
+                facts["sided"] = self.sided
         return facts

@@ -1,6 +1,6 @@
 """Turns a grid's settings into methods, with their intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +16,7 @@ from simstudy.lifetime.methods.classical.method import SAMPLES, ClassicalMethod
 from simstudy.lifetime.methods.hypotheses import TESTS, HypothesisTest
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import CHAIN_KEYS, ESTIMATORS, SECTIONS, Labels, Setting, Spec
-from simstudy.lifetime.methods.method import Method
+from simstudy.lifetime.methods.method import BOTH_SIDES, SIDES, Method
 from simstudy.lifetime.methods.workbench import Target
 from simstudy.lifetime.model.reading import choose
 
@@ -24,7 +24,8 @@ MAX_DRAWS = 1_000_000
 MAX_CHAINS = 64
 _BAYES_KEYS = (*SECTIONS["bayes"], "loss", "c", "balance", "approximation")
 _OWN_KEYS = ("source", "function", "files")
-_ALL_KEYS = ("estimator", "family", "level", "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
+_INTERVAL_KEYS = ("level", "sided")
+_ALL_KEYS = ("estimator", "family", *_INTERVAL_KEYS, "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
 
 
 class Reader:
@@ -61,20 +62,23 @@ class Reader:
             "label": label,
             "target": self._target.under(spec.model),
             "level": values.number(level.value, level.key, self._problems, 0, 1) or Method.level,
+            "sided": self._choice(spec, "sided", SIDES) or Method.sided,
         }
+        if common["sided"] != BOTH_SIDES and common["level"] <= 0.5:
+            self._problems.add(f"{level.key} must be above 0.5 for a one-sided bound")
         if spec.kind == "bayes":
             return self._bayes(spec, common)
         if spec.kind == "test":
             return self._test(spec, common)
         if spec.kind == "own":
             return self._own(spec, common)
-        self._refuse_others(label, spec, ("level", "samples"), f"the estimator {spec.kind}")
+        self._refuse_others(label, spec, (*_INTERVAL_KEYS, "samples"), f"the estimator {spec.kind}")
         samples = self._whole(spec, "samples", 2, MAX_DRAWS) or SAMPLES
         return ClassicalMethod(**common, name=spec.kind, samples=samples)
 
     def _bayes(self, spec: Spec, common: dict[str, Any]) -> Method:
         label, problems = common["label"], self._problems
-        self._refuse_others(label, spec, ("level", *_BAYES_KEYS), "the estimator bayes")
+        self._refuse_others(label, spec, (*_INTERVAL_KEYS, *_BAYES_KEYS), "the estimator bayes")
         settings = {
             "draws": self._whole(spec, "draws", 10, MAX_DRAWS),
             "burn_in": self._whole(spec, "burn_in", 0, MAX_DRAWS),
@@ -144,7 +148,7 @@ class Reader:
         from simstudy.lifetime.methods.own.method import OwnMethod
 
         label, found = common["label"], Problems()
-        self._refuse_others(label, spec, ("level", *_OWN_KEYS), "a Python estimator")
+        self._refuse_others(label, spec, (*_INTERVAL_KEYS, *_OWN_KEYS), "a Python estimator")
         given = {name: setting.value for name, setting in spec.settings.items()}
         if not isinstance(source := given.get("source"), str):
             self._problems.add(f"methods.{label}.source must name a Python file")
@@ -167,7 +171,7 @@ class Reader:
         given = spec.settings.get(name)
         return given and values.whole_number(given.value, given.key, self._problems, least, most)
 
-    def _choice(self, spec: Spec, name: str, registry: Mapping[str, Any]) -> str | None:
+    def _choice(self, spec: Spec, name: str, registry: Collection[str]) -> str | None:
         if (given := spec.settings.get(name)) is None:
             return None
         if isinstance(given.value, str) and given.value in registry:

@@ -10,6 +10,8 @@ def released_identity(analysis: Analysis) -> dict[str, Any] | None:
     """None for an analysis that format 1 could not hold."""
     if not set(analysis.methods) <= set(ESTIMATORS):
         return None
+    if any("sided" in method.identity() for method in analysis.methods.values()):
+        return None
     facts = {
         "study": "life_test",
         "numerics": 1,

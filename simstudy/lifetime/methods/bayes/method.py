@@ -15,7 +15,7 @@ from simstudy.lifetime.methods.bayes.mode import Mode
 from simstudy.lifetime.methods.bayes.priors import Prior
 from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.intervals import INTERVALS, why_misfit
-from simstudy.lifetime.methods.method import Method, Results
+from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
 from simstudy.lifetime.methods.percentiles import Percentiles
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Workbench
@@ -40,6 +40,7 @@ class BayesMethod(Method):
     burn_in: int = Chain.burn_in
     sampler: str = Chain.sampler
     chains: int = Chain.chains
+    why_no_estimate = "its posterior expectation is infinite, undefined or out of its range"
 
     @property
     def estimator(self) -> str:
@@ -52,7 +53,7 @@ class BayesMethod(Method):
 
     @property
     def needs(self) -> list[Need[Any]]:
-        limits = [INTERVALS[kind].need(Kept(self.chain), self.level) for kind in self.intervals]
+        limits = map(self._limits, self.intervals)
         return [*[self.chain] * (not self.approximation), self._estimate, *limits]
 
     def results(self, bench: Workbench) -> Results:
@@ -60,7 +61,7 @@ class BayesMethod(Method):
             return self._balanced(bench, self._approximated(bench))
         chain, met, limits = bench[self.chain], bench[self._estimate], {}
         for kind in self.intervals:
-            found = bench[INTERVALS[kind].need(Kept(self.chain), self.level)]
+            found = bench[self._limits(kind)]
             limits[kind] = found.lower, found.upper
         if self.loss.transform is None:
             mle = bench[Fit(self.target)].estimate
@@ -137,6 +138,11 @@ class BayesMethod(Method):
     def factors_read(self) -> frozenset[str]:
         formulas = [formula for prior in self.priors for formula in prior.formulas.values()]
         return frozenset(name for formula in formulas for name in formula.names)
+
+    def _limits(self, kind: str) -> Need[Any]:
+        """A one-sided interval has no choice of window, so `hpd` is then `credible`."""
+        interval = INTERVALS[kind if self.sided == BOTH_SIDES else "credible"]
+        return interval.need(Kept(self.chain), self.two_sided_level)
 
     @property
     def _diagnostics(self) -> list[str]:

@@ -36,13 +36,17 @@ class ClassicalMethod(Method):
         return self.samples if is_used or self.name in BOOTSTRAP_MEANS else 0
 
     @property
+    def has_se(self) -> bool:
+        return self.name in BOOTSTRAP_MEANS or CLASSICAL[self.name].has_information
+
+    @property
     def needs_single_rows(self) -> bool:
         return self._refits.fit.estimator != "mle"
 
     @property
     def needs(self) -> list[Need[Any]]:
         refits = self._refits
-        limits = [INTERVALS[kind].need(refits, self.level) for kind in self.intervals]
+        limits = [INTERVALS[kind].need(refits, self.two_sided_level) for kind in self.intervals]
         return [refits.fit, *[refits] * bool(self.refits), *limits]
 
     def results(self, bench: Workbench) -> Results:
@@ -51,10 +55,11 @@ class ClassicalMethod(Method):
         if self.name in BOOTSTRAP_MEANS:
             drawn = bench[Refitted(refits, studentised=self.name == "boot_t")]
             return Results(drawn.status, drawn.mean, drawn.sd, extras=extras)
-        fit, limits = bench[refits.fit], {}
+        fit, level, limits = bench[refits.fit], self.two_sided_level, {}
         for kind in self.intervals:
-            met = bench[INTERVALS[kind].need(refits, self.level)]
-            limits[kind] = INTERVALS[kind].limits(Given(fit.estimate, fit.se, self.level, met))
+            met = bench[INTERVALS[kind].need(refits, level)]
+            given = Given(self.target, fit.estimate, fit.se, level, met)
+            limits[kind] = INTERVALS[kind].limits(given)
         return Results(fit.status, fit.estimate, fit.se, limits, extras)
 
     def settings(self) -> dict[str, Any]:

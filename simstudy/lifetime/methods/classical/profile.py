@@ -6,14 +6,16 @@ no model has to be solved for the quantity.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from statistics import NormalDist
 
 from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled
 from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
+from simstudy.kernels.ranges import has_end
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
 from simstudy.lifetime.methods.percentiles import LimitsStep
 from simstudy.lifetime.methods.quantities.evaluation import (
@@ -39,6 +41,7 @@ class ProfileStep(LimitsStep):
     fitter: Fitter
     quantities: Quantities
     search: Search
+    limit: Callable[["ProfileStep", int, float, float], float]
     z: float
     index: int
     centre: float
@@ -50,6 +53,10 @@ class ProfileStep(LimitsStep):
     """The last position found on the profile."""
     value: float
     """The quantity at `anchor`."""
+    has_settled: bool
+    """Whether the search ended on the profile. If not, the profile is at most as deep there."""
+    inner: Floats
+    """The last position found within the interval."""
 
 
 @dataclass(frozen=True)
@@ -58,28 +65,35 @@ class Profile:
     level: float
 
     def build(self, bench: Workbench) -> ProfileStep:
-        mle, dimension = bench[Fit(self.target)], self.target.dimension
-        step = ProfileStep(
-            run=routine(run_profile),
-            lower=bench.blank(self.target.width),
-            upper=bench.blank(self.target.width),
-            mle=mle.result,
-            fitter=mle.fitter,
-            quantities=mle.quantities,
-            search=new_search(dimension, step_tolerance=1e-4),
-            z=NormalDist().inv_cdf((1 + self.level) / 2),
-            anchor=floats(dimension),
-        )
-        step.search.objective, step.search.context = routine(tethered_likelihood), step.address
+        mle = bench[Fit(self.target)]
+        step = new_profile(mle, mle.quantities)
+        step.lower, step.upper = bench.blank(self.target.width), bench.blank(self.target.width)
+        step.run, step.z = routine(run_profile), NormalDist().inv_cdf((1 + self.level) / 2)
+        step.limit = routine(profile_limit)
         return step
+
+
+def new_profile(mle: FitStep, quantities: Quantities) -> ProfileStep:
+    """The profiles of any quantities of the MLE's model, for `profile_limit`."""
+    dimension = quantities.dimension
+    step = ProfileStep(
+        mle=mle.result,
+        fitter=mle.fitter,
+        quantities=quantities,
+        search=new_search(dimension, step_tolerance=1e-4),
+        anchor=floats(dimension),
+        inner=floats(dimension),
+    )
+    step.search.objective, step.search.context = routine(tethered_likelihood), step.address
+    return step
 
 
 def run_profile(step: ProfileStep, job: Job) -> None:
     if step.mle.status != Status.OK:
         return
     for index in range(step.quantities.count):
-        step.lower[job.row][index] = _limit(step, index, -1.0, step.z)
-        step.upper[job.row][index] = _limit(step, index, 1.0, step.z)
+        step.lower[job.row][index] = step.limit(step, index, -1.0, step.z)
+        step.upper[job.row][index] = step.limit(step, index, 1.0, step.z)
 
 
 def trace_profile(
@@ -88,8 +102,8 @@ def trace_profile(
     """The quantity and the fall of the log-likelihood at `count` strides, in standard errors."""
     _begin(step, index)
     for i in range(count):
-        drops[i] = _root_deviance(step, (i + 1) * stride) ** 2 / 2
-        values[i] = step.value
+        root = _root_deviance(step, (i + 1) * stride)
+        values[i], drops[i] = step.value, root**2 / 2 if step.has_settled else math.nan
 
 
 def tethered_likelihood(step: ProfileStep, point: Point) -> None:
@@ -108,28 +122,38 @@ def tethered_likelihood(step: ProfileStep, point: Point) -> None:
             row += 1
 
 
-@compiled
-def _limit(step: ProfileStep, index: int, side: float, z: float) -> float:
-    """The secant method on the root of the deviance, which is nearly linear in the distance."""
+def profile_limit(step: ProfileStep, index: int, side: float, z: float) -> float:
+    """The lower limit if `side` is -1, and the upper if it is 1. NaN if it cannot be found.
+
+    It takes the secant method on the root of the deviance, which is nearly linear in the distance.
+    """
     _begin(step, index)
     inside, outside, distance = 0.0, math.inf, z * (1 + 1 / _STIFFNESS)
     if not math.isfinite(step.centre + step.error):
         return math.nan
-    bound = step.quantities.lower[index] if side < 0 else step.quantities.upper[index]
-    last_distance = last_root = 0.0
+    lower, upper = step.quantities.lower[index], step.quantities.upper[index]
+    bound = lower if side < 0 else upper
+    last_distance = last_root = inner_root = 0.0
     slope, passed = 1.0, False
+    copy(step.anchor, step.inner, step.fitter.dimension)
     for _ in range(_MOVES):
         root = _root_deviance(step, side * distance)
-        if abs(root - z) < _TOLERANCE:
+        if abs(root - z) < _TOLERANCE and step.has_settled:
             return step.value
         if root < z:
-            if distance - last_distance > 1e-3 * distance:
-                slope = (root - last_root) / (distance - last_distance)
-            inside = distance
-            if outside == math.inf and (distance > _FARTHEST or abs(root - last_root) < _LEVEL):
+            copy(step.anchor, step.inner, step.fitter.dimension)
+            if distance - inside > 1e-3 * distance:
+                slope = (root - inner_root) / (distance - inside)
+            inside, inner_root = distance, root
+            is_level = step.has_settled and abs(root - last_root) < _LEVEL
+            if outside == math.inf and (distance > _FARTHEST or is_level):
                 return bound
         else:
+            root = root if step.has_settled else math.nan
             outside, passed = distance, math.isfinite(root)
+            # A search that has strayed so far may not find its way back.
+            if not root < 2 * z:
+                copy(step.inner, step.anchor, step.fitter.dimension)
         secant = distance + (z - root) * (distance - last_distance) / (root - last_root)
         if math.isfinite(root):
             last_distance, last_root = distance, root
@@ -140,9 +164,12 @@ def _limit(step: ProfileStep, index: int, side: float, z: float) -> float:
         if outside - inside < 1e-9 * inside:
             if passed:  # The profile jumps here.
                 return step.value
-            # The search can go no farther. That is no limit, unless the profile has levelled out.
-            return bound if last_root + slope * _FARTHEST < z else math.nan
-    return math.nan
+            break
+    # The search can go no farther. That is no limit, unless the profile has so levelled out that
+    # it would pass z only where the quantity is as good as at its bound.
+    reach = inside + (z - inner_root) / slope if slope > 0 else math.inf
+    is_at_bound = has_end(lower, upper) and reach * step.error > -math.log(_TOLERANCE)
+    return bound if inside > 0 and (is_at_bound or reach > _FARTHEST) else math.nan
 
 
 @compiled
@@ -164,9 +191,19 @@ def _root_deviance(step: ProfileStep, distance: float) -> float:
     search, dimension = step.search, step.fitter.dimension
     step.target = step.centre + distance * step.error
     copy(step.anchor, search.best.position, dimension)
-    # A flat end is fine: another parameter has gone to its bound, and the value has settled.
     outcome = search.minimise(search)
-    if outcome != Outcome.CONVERGED and outcome != Outcome.FLAT:
+    # A flat end is fine: another parameter has gone to its bound, and the value has settled.
+    step.has_settled = outcome == Outcome.CONVERGED or outcome == Outcome.FLAT
+    if outcome == Outcome.UNDEFINED:
+        return math.nan
+    if not step.has_settled:
+        steepest = 0.0
+        for j in range(dimension):
+            steepest = max(steepest, abs(search.best.gradient[j]) * search.unit[j])
+        step.has_settled = steepest < math.sqrt(_TOLERANCE)
+    reached = evaluate(step.quantities, step.index, search.best.position)[QuantityRow.LINK.value][0]
+    # On the profile the spring is nearly slack. A search that is stuck short of it shows nothing.
+    if not (step.has_settled or abs(reached - step.target) < step.error / math.sqrt(_STIFFNESS)):
         return math.nan
     copy(search.best.position, step.anchor, dimension)
     step.fitter.likelihood(step.fitter.sample, search.best)

@@ -65,7 +65,7 @@ class OwnMethod(Method):
         return Results(block["status"], block["estimate"], block["se"], limits, extras)
 
     def settings(self) -> dict[str, Any]:
-        level = {"level": self.level} if self.function.takes("level") else {}
+        level = {"level": self.two_sided_level} if self.function.takes("level") else {}
         return {**self.function.identity(), **level}
 
     def facts(self) -> dict[str, Any]:
@@ -83,11 +83,11 @@ class OwnMethod(Method):
 
     @property
     def _form(self) -> Form:
-        parameters = Form(tuple(self.model.parameters), self.intervals, self.level)
+        parameters = Form(tuple(self.model.parameters), self.intervals, self.two_sided_level)
         if not self.target.derived:
             return parameters
         names = (*parameters.parameters, *(item.label for item in self.target.derived))
-        return _WithDerived(names, self.intervals, self.level, narrow=parameters)
+        return _WithDerived(names, self.intervals, self.two_sided_level, narrow=parameters)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,44 @@
+"""Says why a successful fit lacks a number, so that no value is NaN without a reason."""
+
+from collections.abc import Iterator, Sequence
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from simstudy.errors import first_few
+from simstudy.lifetime.methods.intervals import INTERVALS
+from simstudy.lifetime.methods.method import Method, Results
+from simstudy.lifetime.methods.status import Status
+
+Gaps = NDArray[np.bool_]
+
+
+def explain_gaps(method: Method, results: Results, names: Sequence[str]) -> NDArray[Any] | None:
+    """A message for each replicate, or None if no replicate needs one."""
+    gaps = [(found, words) for found, words in _gaps(method, results) if found.any()]
+    if not gaps:
+        return None
+    messages = np.full(len(results.status), "", object)
+    for row in np.flatnonzero(np.any([found.any(axis=1) for found, _ in gaps], axis=0)):
+        messages[row] = "; ".join(
+            words.format(first_few(list(compress(names, found[row]))))
+            for found, words in gaps
+            if found[row].any()
+        )
+    return messages
+
+
+def _gaps(method: Method, results: Results) -> Iterator[tuple[Gaps, str]]:
+    """Where each kind of number is missing, and words on that with a place for the quantities."""
+    if results.estimate is None:
+        return
+    succeeded = (results.status == Status.OK)[:, None]
+    estimated = succeeded & np.isfinite(results.estimate)
+    yield succeeded & ~estimated, f"no estimate of {{}}: {method.why_no_estimate}"
+    if results.se is not None and method.has_se:
+        yield estimated & np.isnan(results.se), "no standard error of {}: it cannot be computed"
+    for kind, (lower, upper) in results.limits.items():
+        missing = estimated & (np.isnan(lower) | np.isnan(upper))
+        yield missing, f"no {kind} interval of {{}}: {INTERVALS[kind].why_missing}"
