@@ -96,9 +96,11 @@ class Forecast:
         return self._duration()
 
     @cached_property
-    def variances(self) -> Floats:
-        """Of the parameters and then the derived quantities, by the delta method."""
-        return (self.gradients / self._scale @ self._axes) ** 2 @ (1 / self._sizes)
+    def errors(self) -> Floats:
+        """Of the parameters and then the derived quantities, by the delta method. Their squares
+        may be beyond a double."""
+        parts = self.gradients / self._scale @ self._axes / np.sqrt(self._sizes)
+        return np.hypot.reduce(np.abs(parts), axis=1)
 
     def log_criterion(self, criterion: str) -> float:
         """A determinant may be beyond a double where its logarithm is not."""
@@ -108,9 +110,9 @@ class Forecast:
         if criterion == DETERMINANT:
             slopes = self.gradients.diagonal() / self._scale
             return float((2 * np.log(slopes) - np.log(self._sizes)).sum())
-        chosen = slice(p) if criterion == TRACE else self.source.names.index(criterion)
-        variance = self.variances[chosen].sum()
-        return math.log(variance) if variance > 0 else math.nan
+        chosen = range(p) if criterion == TRACE else [self.source.names.index(criterion)]
+        error = math.hypot(*self.errors[chosen])
+        return 2 * math.log(error) if error > 0 else math.nan
 
     def unidentified(self) -> list[str]:
         """The parameters that can move without a change in the data."""

@@ -140,7 +140,7 @@ def _numbers(forecast: Forecast, criterion: str) -> list[float]:
     with np.errstate(over="ignore"):
         value = float(np.exp(forecast.log_criterion(criterion)))
     count = len(forecast.source.names)
-    errors = np.sqrt(forecast.variances).tolist() if forecast.is_identified else [math.inf] * count
+    errors = forecast.errors.tolist() if forecast.is_identified else [math.inf] * count
     return [*errors, value, sum(forecast.failures), forecast.duration]
 
 

@@ -107,6 +107,16 @@ def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
         and {*goal.vary} & (_COUNTS - {"n"} if goal.target else _COUNTS)
     ):
         yield "This is the best found: there are too many designs to try every one."
+    if any(one["criterion"] in (0, math.inf) for one in distinct_designs(row).values()):
+        yield (
+            "In this unit of time the criterion is too large or too small to print. Designs are "
+            "compared by its logarithm."
+        )
+    if undefined := [name for name, error in row["se"].items() if not math.isfinite(error)]:
+        yield (
+            f"There is no standard error of {' or '.join(undefined)}: at these planning values it "
+            "is infinite, or beyond what a double can hold."
+        )
     if "mcse" in row or "mcse" in best:
         yield (
             "This design has no exact information, so it was simulated. Monte Carlo errors are in "

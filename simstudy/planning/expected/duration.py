@@ -62,13 +62,32 @@ def _edges(integrator: Integrator, arm: ArmDesign, stress: Stress, pieces: list[
     steep = int(math.sqrt(max((len(piece.values) for piece in pieces), default=0)) / 16)
     shares = np.sort(np.concatenate([_BODY, np.arange(1, steep) / steep, _TAIL]))
     levels = np.minimum(end * shares, _DEEPEST)
-    times = integrator.times(stress, levels)
-    is_usable = (times > 0) & (times < arm.latest)
     if arm.latest < math.inf:
-        return np.concatenate([times[is_usable], fixed, [arm.latest * _BODY[0], arm.latest]])
-    weights = value_at(pieces, levels[is_usable]) * times[is_usable]
-    times, weights = times[is_usable][weights > 0], weights[weights > 0]
+        times = integrator.times(stress, levels)
+        times = times[(times > 0) & (times < arm.latest)]
+        return np.concatenate([times, fixed, [arm.latest * _BODY[0], arm.latest]])
+    levels, times = _reached(integrator, stress, levels)
+    weights = value_at(pieces, levels) * times
+    times, weights = times[weights > 0], weights[weights > 0]
     if not len(times) or weights[-1] > _UNSETTLED * weights.max():
         return np.array([math.inf])
     last = np.flatnonzero(weights > _NEGLIGIBLE * weights.max())[-1] + 1
     return np.concatenate([times[: last + 1], fixed])
+
+
+def _reached(integrator: Integrator, stress: Stress, levels: Floats) -> tuple[Floats, Floats]:
+    """Those of the levels that H reaches, and when. If it ends before the last, they go on to
+    near that end, where a formula that has run out of digits shows that its tail was settled."""
+
+    def among(levels: Floats) -> tuple[Floats, Floats]:
+        times = integrator.times(stress, levels)
+        is_time = (times > 0) & (times < math.inf)
+        levels, times = levels[is_time], times[is_time]
+        is_true = np.abs(integrator.levels(stress, times) - levels) < 1
+        return levels[is_true], times[is_true]
+
+    found = among(levels)
+    if not len(found[0]) or (deepest := found[0][-1]) == levels[-1]:
+        return found
+    further = among(np.linspace(deepest, levels[levels > deepest][0], NODES)[1:])
+    return np.append(found[0], further[0]), np.append(found[1], further[1])
