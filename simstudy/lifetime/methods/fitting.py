@@ -1,6 +1,6 @@
 """Runs an analysis on simulated samples, or on an observed one."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -22,8 +22,10 @@ from simstudy.lifetime.methods.workbench import FitterOf, Target, Workbench
 from simstudy.lifetime.model.curves import Values
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course, Stress
+from simstudy.lifetime.model.points import place
 from simstudy.lifetime.sampling.arms import Arm, pack, unpack
 from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.measures.mixing import diagnostic_name
 
@@ -139,12 +141,27 @@ def redraw(
     key: tuple[int, int],
     replicates: range,
     estimator: str = "mle",
+    record: Callable[[Floats], Floats] | None = None,
 ) -> Iterator[tuple[list[Arm], Floats]]:
-    """Simulated samples, each with the parameters refitted to it, which are NaN if that failed."""
+    """Simulated samples, each with the parameters refitted to it, which are NaN if that failed.
+
+    `record` gives the times as they would be written down. It must keep their order.
+    """
     bench, fit = Workbench(room_for(model, design), design, {}, key), Fit(Target(model), estimator)
+    only_draw = bench.job([])
     job, estimate = bench.job([fit]), bench[fit].estimate[0]
     rig, position = new_rig(model, design, bench.stream), model.position(parameters)
     for replicate in replicates:
         estimate[:] = np.nan
-        routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
+        first = only_draw if record else job
+        routine(run_replicates)(first, rig, position, replicate, 1, floats(1), floats(1))
+        if record:
+            _rewrite_times(bench.sample, record)
+            routine(run_steps)(job)
         yield unpack(bench.sample), estimate.copy()
+
+
+def _rewrite_times(sample: Sample, record: Callable[[Floats], Floats]) -> None:
+    arms = np.repeat(np.arange(sample.arms), np.diff(sample.first[: sample.arms + 1]))
+    place(sample, record(sample.time[: sample.size]), arms)
+    sample.serial, sample.counted = sample.serial + 1, False
