@@ -42,8 +42,14 @@ def suited(
 ) -> Analysis:
     """With each derived quantity at the tested stresses too, and checked against the sample."""
     model, tested = analysis.model, _tested(analysis, observed.levels, observed.use)
-    more = (item.at_stress(model, level) for level in tested for item in analysis.derived)
-    analysis = analysis.with_derived(tuple(dict.fromkeys([*analysis.derived, *more])))
+    more = [
+        item.at_stress(model, level)
+        for level in tested
+        for item in analysis.derived
+        if not (item.needs_a_stress and level == observed.use)
+    ]
+    asked = [item for item in analysis.derived if not item.needs_a_stress]
+    analysis = analysis.with_derived(tuple(dict.fromkeys([*asked, *more])))
     analysis.refuse(traits_of(observed.arms), problems)
     check_memory(analysis, problems)
     for method in analysis.methods.values():

@@ -99,3 +99,32 @@ def test_a_mean_that_is_infinite_is_refused_as_a_truth_and_missing_as_an_estimat
     assert np.isnan(mean[shape <= 1]).all()
     assert (shape <= 1).sum() > 20
     np.testing.assert_allclose(mean[shape > 1.05], (scale / (shape - 1))[shape > 1.05], rtol=1e-6)
+
+
+def test_fit_rate_conditional_reliability_and_acceleration():
+    derived = {"fit_rate": 50, "conditional": {"age": 5, "time": [3, 9]}, "acceleration": [120]}
+    study = plain.study("weibull", "csalt", law="arrhenius", derived=derived)
+    factors = {"shape": 1.5, "scale": 40, "slope": 0.7, "use": 55, "stress": "80,120", "n": 9}
+    life = stats.weibull_min(1.5, scale=40)
+    assert dict(zip(study.analysis.quantities[3:], study.truth(factors)[3:], strict=True)) == {
+        "fit_rate(50)": pytest.approx(-life.logsf(50) / 50 * 1e9),
+        "conditional(5,3)": pytest.approx(life.sf(8) / life.sf(5)),
+        "conditional(5,9)": pytest.approx(life.sf(14) / life.sf(5)),
+        "acceleration_at_120": pytest.approx(np.exp(0.7 * 11604.518 * (1 / 328.15 - 1 / 393.15))),
+    }
+
+
+@pytest.mark.parametrize(
+    ("plan", "derived", "words"),
+    [
+        ("single", {"acceleration": True}, "more than one stress"),
+        ("cpalt", {"acceleration": [2]}, "true or false"),
+        ("psalt", {"acceleration": True}, "must list stresses"),
+        ("psalt", {"acceleration": [-1]}, "above 0"),
+        ("single", {"conditional": 500}, "age: 500, time: 300"),
+        ("single", {"conditional": {"age": 0, "time": 1}}, "age must be a number above 0"),
+    ],
+)
+def test_a_quantity_that_is_not_defined_is_refused(plan, derived, words):
+    with pytest.raises(InputError, match=words):
+        plain.study("weibull", plan, derived=derived)

@@ -4,16 +4,13 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from enum import Enum
+from itertools import islice, product
 
 from simstudy import values
 from simstudy.errors import InputError, Problems
-from simstudy.kernels.ranges import (
-    POSITIVE,
-    REAL,
-    SHARE,
-    Range,
-)
+from simstudy.kernels.ranges import POSITIVE, REAL, SHARE, Range
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Course
 
 MAX_DERIVED = 100
 FORMULAS = "formulas"
@@ -24,6 +21,8 @@ class At(Enum):
 
     TIME = "time"
     PROBABILITY = "probability"
+    AGE_AND_TIME = "age and time"
+    STRESS = "stress"
     NOTHING = "nothing"
 
 
@@ -31,7 +30,8 @@ class At(Enum):
 class Kind:
     description: str
     link: str
-    """An unbounded function that rises with the quantity, as a formula in `H`, `h` and `t`."""
+    """An unbounded function that rises with the quantity, as a formula in `H`, `h`, `t`, the H
+    `at_age`, and the log acceleration `log_A`."""
     value: str
     """The quantity, as a formula in `link`."""
     bounds: Range = POSITIVE
@@ -40,13 +40,35 @@ class Kind:
     """Formulas whose means over all lives the link takes instead, as `m1`, `m2`, and so on. They
     may also use `own`, the hazard of the cause that the quantity is of."""
     of_each_cause: bool = False
+    is_risk: bool = False
+    """Whether a high value is bad, so that the cautious bound is the upper one."""
 
 
 KINDS = {
     "reliability": Kind(
         "The chance to outlive a time", "-log(H)", "exp(-exp(-link))", SHARE, At.TIME
     ),
-    "hazard": Kind("The hazard rate at a time", "log(h)", "exp(link)", at=At.TIME),
+    "hazard": Kind("The hazard rate at a time", "log(h)", "exp(link)", at=At.TIME, is_risk=True),
+    "fit_rate": Kind(
+        "The mean failure rate up to a time in hours, in failures per 10⁹ hours",
+        "log(H) - log(t) + 9 * log(10)",
+        "exp(link)",
+        at=At.TIME,
+        is_risk=True,
+    ),
+    "conditional": Kind(
+        "The chance that a unit of some age outlives a further time",
+        "-log(H - at_age)",
+        "exp(-exp(-link))",
+        SHARE,
+        At.AGE_AND_TIME,
+    ),
+    "acceleration": Kind(
+        "The acceleration factor of a stress over the use stress",
+        "log_A",
+        "exp(link)",
+        at=At.STRESS,
+    ),
     "quantile": Kind(
         "The time by which a share has failed; 0.1 is the B10 life",
         "log(t)",
@@ -55,7 +77,11 @@ KINDS = {
     ),
     "mean": Kind("The mean life", "log(m1)", "exp(link)", means=("t",)),
     "sd": Kind(
-        "The life's standard deviation", "log(m2 - m1^2) / 2", "exp(link)", means=("t", "t^2")
+        "The life's standard deviation",
+        "log(m2 - m1^2) / 2",
+        "exp(link)",
+        means=("t", "t^2"),
+        is_risk=True,
     ),
     "entropy": Kind("Shannon's entropy of the life", "1 - m1", "link", REAL, means=("log(h)",)),
     "relative_risk": Kind(
@@ -65,6 +91,7 @@ KINDS = {
         SHARE,
         means=("own / h", "1 - own / h"),
         of_each_cause=True,
+        is_risk=True,
     ),
 }
 
@@ -84,14 +111,23 @@ class Derived:
     """The names in the formula that are not parameters."""
     parameters: tuple[str, ...] = ()
     is_positive: bool = False
+    age: float | None = None
+    """That of a conditional reliability, from which `at` counts."""
 
     @property
     def label(self) -> str:
-        cause, at = (
-            f"_{self.cause}" * bool(self.cause),
-            "" if self.at is None else f"({self.at:.15g})",
-        )
-        return f"{self.kind}{cause}{self.place}{at}"
+        cause = f"_{self.cause}" if self.cause else ""
+        numbers = ",".join(f"{x:.15g}" for x in (self.age, self.at) if x is not None)
+        return f"{self.kind}{cause}{self.place}" + (f"({numbers})" if numbers else "")
+
+    @property
+    def is_risk(self) -> bool:
+        return not self.formula and KINDS[self.kind].is_risk
+
+    @property
+    def needs_a_stress(self) -> bool:
+        """Whether it only stands for the same at each tested stress."""
+        return not self.formula and KINDS[self.kind].at == At.STRESS and self.stress is None
 
     @property
     def bounds(self) -> Range:
@@ -106,9 +142,10 @@ class Derived:
         return set(self.parameters) <= set(model.parameters)
 
     def at_stress(self, model: Model, stress: float) -> "Derived":
-        """The same at a tested stress. A formula is the same at all."""
+        """The same at a tested stress. A formula, or what has a stress of its own, stays."""
         place = "_accel" if model.plan.is_preset else f"_at_{stress:.15g}"
-        return self if self.formula else replace(self, stress=stress, place=place)
+        stays = self.formula or self.stress is not None
+        return self if stays else replace(self, stress=stress, place=place)
 
 
 def read_derived(config: object, model: Model | None, problems: Problems) -> tuple[Derived, ...]:
@@ -117,6 +154,10 @@ def read_derived(config: object, model: Model | None, problems: Problems) -> tup
     for name, asked in values.section(config, "derived", problems, [*KINDS, FORMULAS]).items():
         if name == FORMULAS:
             found += _read_formulas(asked, model, problems) if model else []
+        elif KINDS[name].at == At.STRESS:
+            found += _read_acceleration(name, asked, model, problems) if model else []
+        elif KINDS[name].at == At.AGE_AND_TIME:
+            found += _read_conditional(name, asked, problems)
         elif KINDS[name].at != At.NOTHING:
             below = 1 if KINDS[name].at == At.PROBABILITY else math.inf
             points = [
@@ -139,6 +180,45 @@ def read_derived(config: object, model: Model | None, problems: Problems) -> tup
     elif twice := [label for label in labels if labels.count(label) > 1]:
         problems.add(f"derived: {twice[0]!r} is already the name of a parameter or a quantity")
     return tuple(found)
+
+
+def _read_acceleration(name: str, asked: object, model: Model, problems: Problems) -> list[Derived]:
+    if asked is None or asked is False:
+        return []
+    if not model.law.parameters:
+        problems.add(f"derived.{name} needs a test at more than one stress")
+        return []
+    is_common = set(model.law.parameters) <= set(model.shared)
+    each = [Derived(name, cause=cause) for cause in (() if is_common else model.causes) or [""]]
+    if model.plan.is_preset and asked is not True:
+        problems.add(f"derived.{name} must be true or false under plan {model.plan_name}")
+    elif asked is True and model.plan.course == Course.RAMP:
+        problems.add(f"derived.{name} must list stresses, as in [120, 150]: a ramp holds none")
+    if model.plan.is_preset:
+        return [item.at_stress(model, model.plan.levels[-1]) for item in each]
+    if asked is True:
+        return each
+    least = model.law.above - model.absolute(0)
+    stresses = [values.number(x, f"derived.{name}", problems, least) for x in values.as_list(asked)]
+    return [item.at_stress(model, x) for x in stresses if x is not None for item in each]
+
+
+def _read_conditional(name: str, asked: object, problems: Problems) -> list[Derived]:
+    found = []
+    for entry in values.as_list(asked):
+        if not isinstance(entry, Mapping) or set(entry) != {"age", "time"}:
+            problems.add(f"derived.{name} must be like {{age: 500, time: 300}}, not {entry!r}")
+            continue
+        ages, times = (
+            [
+                values.number(x, f"derived.{name}.{key}", problems, 0)
+                for x in values.as_list(entry[key])
+            ]
+            for key in ("age", "time")
+        )
+        pairs = islice(product(ages, times), MAX_DERIVED + 1)
+        found += [Derived(name, time, age=age) for age, time in pairs if age and time]
+    return found
 
 
 def _read_formulas(config: object, model: Model, problems: Problems) -> list[Derived]:

@@ -12,9 +12,7 @@ from simstudy.kernels.cache import generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, Lanes, load, store
 from simstudy.kernels.newton import jet_rows
-from simstudy.kernels.ranges import (
-    to_value,
-)
+from simstudy.kernels.ranges import to_value
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.methods.classical.fitter import Estimate
 from simstudy.lifetime.methods.quantities.derived import Derived
@@ -91,6 +89,9 @@ def why_no_value(
             return f"derived.formulas.{label}: {unknown('parameter or factor', name, known)}"
         if not isinstance(factors[name], int | float):
             return f"derived.formulas.{label} uses {name} = {factors[name]!r}, which is no number"
+    for item in derived:
+        if item.needs_a_stress:
+            return f"in a grid, derived.{item.kind} must list its stresses, as in [120, 150]"
     # A quantile that is never reached is infinite, and may be asked for all the same.
     risky = [item for item in derived if item.at is None]
     found = true_quantities(model, risky, factors, parameters)[len(parameters) :]
@@ -105,7 +106,8 @@ def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Qu
     """One that names parameters of another family is NaN."""
     use = 0.0 if model.plan.is_preset else float(factors.get("use", math.nan))
     stress = model.on_axis(use if item.stress is None else item.stress, use)
-    inputs = [item.at or 0.0, stress, model.absolute(use)]
+    inputs = [(item.age or 0.0) + (item.at or 0.0), stress, model.absolute(use)]
+    inputs += [] if item.age is None else [item.age]
     inputs += [float(factors.get(name, math.nan)) for name in item.factors]
     details: tuple[Any, ...] = (
         "of_kind",

@@ -1,7 +1,7 @@
 """Writes the source of a derived quantity's kernel, which takes one position a lane.
 
-Its `inputs` are the time or probability, the stress, the use stress, and then a formula's factors.
-It writes the rows that `QuantityRow` lists.
+Its `inputs` are the time or probability, the stress, the use stress, and then a formula's factors
+or an age. It writes the rows that `QuantityRow` lists.
 """
 
 from collections.abc import Mapping, Sequence
@@ -16,13 +16,14 @@ from simstudy.kernels.stable import log_of, stabilise
 from simstudy.kernels.writing import Block, module
 from simstudy.lifetime.methods.quantities.derived import KINDS, At, Kind
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.symbolic import Formulas, T
+from simstudy.lifetime.model.symbolic import HERE, Formulas, T
 
 # A mean over all lives is an integral over a standard exponential level. The trapezoid rule in u,
 # with level = exp(u - exp(-u)), converges double-exponentially. These nodes span 1e-18 to 665.
 _FIRST_NODE, _SPACING, _NODES = -3.625, 0.125, 82
 # A mean is taken to be infinite if this share of it lies at the last node that a double can hold.
 _UNSETTLED = 1e-7
+_AGE = Symbol("age", positive=True)
 
 
 def of_kind(model: Model, name: str, cause: int) -> str:
@@ -30,7 +31,14 @@ def of_kind(model: Model, name: str, cause: int) -> str:
     lines: list[str | Block] = ["time = spread(inputs[0])", "log_time = log(time)"]
     if kind.at == At.PROBABILITY:
         lines = ["level = -log1p(spread(-inputs[0]))"]
-    names = _at_time(formulas, T if kind.at == At.TIME else formulas.time_at_level(), cause)
+    if kind.at == At.STRESS:
+        names = {"log_A": formulas.causes[cause].log_factor(HERE.stress)}
+    else:
+        is_timed = kind.at in (At.TIME, At.AGE_AND_TIME)
+        names = _at_time(formulas, T if is_timed else formulas.time_at_level(), cause)
+    if kind.at == At.AGE_AND_TIME:
+        lines.append(f"{_AGE} = spread(inputs[3])")
+        names["at_age"] = formulas.cumulative_hazard().xreplace({T: _AGE})
     if kind.means:
         lines, names = _means(formulas, kind, names)
     return _source(formulas, lines, stabilise(parse(kind.link, names), T), kind.value)
