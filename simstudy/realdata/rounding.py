@@ -1,8 +1,7 @@
 """How a file's times were rounded, so that a bootstrap can round its own alike."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,7 +16,8 @@ _OFF_STEP = 0.1
 """How far, in steps, a time may lie from its place: minutes may have been printed as hours."""
 
 
-class Rounding(NamedTuple):
+@dataclass(frozen=True)
+class Rounding:
     """To the coarser of a step and a number of significant digits."""
 
     step: float

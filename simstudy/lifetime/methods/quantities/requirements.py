@@ -70,7 +70,8 @@ def read_requirement(
 def _read_quantity(
     name: str, model: Model, derived: Sequence[Derived], problems: Problems
 ) -> Quantity | None:
-    known: dict[str, Quantity] = {label_of(x): x for x in [*model.parameters, *derived]}
+    known: dict[str, Quantity] = {name: name for name in model.parameters}
+    known |= {item.label: item for item in derived}
     if name in known:
         return known[name]
     call = _CALL.fullmatch(name)
