@@ -1,14 +1,16 @@
 """Whether a design can tell a model's parameters apart, whatever sample it gives."""
 
 import math
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model import curves
+from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import Course, Stress
+from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
 
 _SINGULAR = 1e-9
@@ -24,20 +26,51 @@ def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | 
             return "with masked = 1 no cause is recorded, so the causes cannot be told apart"
         if all(arm.rule == Rule.COUNTED for arm in design.arms):
             return "censoring interval records no cause, so the causes cannot be told apart"
+    levels = [level for stress in design.stresses for level in stress.levels]
+    if reason := why_confounded(model, levels, design.stresses[0].use):
+        return reason
     pairs = zip(design.arms, design.stresses, strict=True)
     rows = np.vstack([_slopes(model, parameters, arm, stress, design) for arm, stress in pairs])
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not len(rows):
         return None
-    sizes = np.linalg.norm(rows, axis=0)
-    scaled = np.vstack([rows / np.where(sizes > 0, sizes, 1), np.zeros((len(sizes),) * 2)])
-    _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
-    weights = np.abs(directions[singular < _SINGULAR]).max(axis=0, initial=0)
-    tied = [name for name, weight in zip(model.parameters, weights, strict=True) if weight > 1e-4]
+    tied = _tied(rows, model.parameters)
     if not tied:
         return None
     what = f"cannot identify {' and '.join(tied)}"
     return f"this design {what}: other values give the same data; {_advice(model, design)}"
+
+
+def why_confounded(model: Model, levels: Sequence[Level], use: Level) -> str | None:
+    """What keeps the slopes of named stresses from being told apart at these levels."""
+    law = model.law
+    if not law.stresses or law.variable != "x":
+        return None
+    table = iter(model.stress_table(levels, use))
+    rows = {stress.name: [next(table) for _ in stress.variables] for stress in law.stresses}
+    for first, second in law.interactions:
+        rows[f"{first} × {second}"] = [x * y for x in rows[first] for y in rows[second]]
+    if same := [name for name, own in rows.items() if not np.ptp(own, axis=1).any()]:
+        return f"stresses: {same[0]} has one value throughout, so its slope cannot be estimated"
+    names = [name for name, own in rows.items() for _ in own]
+    columns = np.transpose([row - row.mean() for own in rows.values() for row in own])
+    if not (tied := list(dict.fromkeys(_tied(columns, names)))):
+        return None
+    if len(tied) == 1:
+        return f"stresses: a level of {tied[0]} is never tested, so its slope cannot be estimated"
+    return (
+        f"stresses: {' and '.join(tied)} move together, so their slopes cannot be told apart; "
+        "test more combinations of them, or leave one out"
+    )
+
+
+def _tied(rows: Floats, names: Iterable[str]) -> list[str]:
+    """The names of the columns that take part in a linear relation."""
+    sizes = np.linalg.norm(rows, axis=0)
+    scaled = np.vstack([rows / np.where(sizes > 0, sizes, 1), np.zeros((len(sizes),) * 2)])
+    _, singular, directions = np.linalg.svd(scaled, full_matrices=False)
+    weights = np.abs(directions[singular < _SINGULAR]).max(axis=0, initial=0)
+    return [name for name, weight in zip(names, weights, strict=True) if weight > 1e-4]
 
 
 def _slopes(
@@ -75,9 +108,7 @@ def _with_typical_steps(model: Model, parameters: Floats, stress: Stress, shares
 def _advice(model: Model, design: Design) -> str:
     options = []
     if not model.plan.is_preset:
-        options.append(
-            f"more different values of {'ramp' if model.plan.course == Course.RAMP else 'stress'}"
-        )
+        options.append(f"more different values of {' or '.join(model.plan.level_factors)}")
     if any(arm.rule == Rule.COUNTED for arm in design.arms):
         options.append("more inspections")
     return f"give it {' or '.join([*options, 'a model with fewer parameters'])}"

@@ -17,7 +17,7 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.identifiability import why_unidentified
 from simstudy.lifetime.model.curves import log_acceleration
 from simstudy.lifetime.model.families import FAMILIES
-from simstudy.lifetime.model.laws import LAWS
+from simstudy.lifetime.model.laws import LAWS, level_text
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.own_family import why_no_distribution
 from simstudy.lifetime.model.plans import MAX_ARMS, PLANS, Course
@@ -100,11 +100,10 @@ class Scenarios:
         schemes = {scheme for factors in scenarios for scheme in schemes_of(model.plan, factors)}
         notes = sorted(s.caveat for s in schemes if s and s.caveat)
         if model.law.is_thermal:
-            notes.append(
-                f"The stresses are temperatures in degrees {model.degrees.title()}.".replace(
-                    "degrees Kelvin", "kelvin"
-                )
-            )
+            named = [stress.name for stress in model.law.stresses if stress.law.is_thermal]
+            which = f"values of {' and '.join(named)}" if named else "stresses"
+            unit = "kelvin" if model.degrees == "kelvin" else "degrees Celsius"
+            notes.append(f"The {which} are temperatures in {unit}.")
         return notes
 
     def specimens(self) -> list[Design]:
@@ -204,7 +203,7 @@ def _why_no_law(model: Model, parameters: Floats, design: Design) -> str | None:
         )
     levels = [level for stress in design.stresses for level in stress.levels]
     target = model.family.parameters.get(model.acts_on)
-    if model.plan.is_preset or (LAWS.get(law.name) == law and target in (None, POSITIVE)):
+    if model.plan.is_preset or (law.variable == "x" and target in (None, POSITIVE)):
         return None
     logs = log_acceleration(model, parameters, [use, *levels], use)
     if not np.abs(logs[:, 0]).max() < 1e-9:
@@ -212,9 +211,11 @@ def _why_no_law(model: Model, parameters: Floats, design: Design) -> str | None:
     for names, row in zip(model.by_cause, logs[:, 1:], strict=True):
         for level, size in zip(levels, row, strict=True):
             if not np.isfinite(size):
-                return f"law.factor is not a number above 0 at stress {level:g}"
+                return f"law.factor is not a number above 0 at stress {level_text(level)}"
             if target and not target.holds(true[names[model.acts_on]] * np.exp(size)):
-                return f"at stress {level:g}, the law takes {model.acts_on} out of its range"
+                return (
+                    f"at stress {level_text(level)}, the law takes {model.acts_on} out of its range"
+                )
     return None
 
 

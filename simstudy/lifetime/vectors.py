@@ -53,6 +53,17 @@ def vector_text(entries: Iterable[Any]) -> str:
     return ",".join(str(_whole(entry)) for entry in entries)
 
 
+def words_in(value: object) -> list[str]:
+    """The entries of a vector of words, such as "a,a,b"."""
+    text = vector_text(value if isinstance(value, list | tuple) else [value])
+    return [word.strip() for word in text.split(",")]
+
+
+def factor_values(name: str, factors: object) -> list[Any]:
+    """All that a grid's `factors` list under this name, anywhere."""
+    return [entry for axis in _axes_named(name, factors) for entry in axis]
+
+
 def without_arm(name: str) -> str:
     return _ARM_ENDING.sub("", name)
 
@@ -66,7 +77,10 @@ class LifeTestVectors:
             str(name) for key in ("family", "law") for name in _own_parameters(grid.get(key))
         }
         self._factors = grid.get("factors")
-        self._lengths = _lengths(_OF_PLANS.get(self._plan, ""), self._factors)
+        named = grid.get("stresses")
+        self._stresses = list(map(str, named if isinstance(named, Mapping) else as_list(named)))
+        self._first = self._stresses[0] if self._stresses else _OF_PLANS.get(self._plan, "")
+        self._lengths = _lengths(self._first, self._factors)
 
     def value(self, name: str, value: Any) -> Any:
         """One spelling of each number and vector, as a value keys its scenario's random streams."""
@@ -86,6 +100,8 @@ class LifeTestVectors:
         base = without_arm(name)
         if len(entries) < 2 or name in self._parameters:
             return False
+        if name in self._stresses:
+            return _is_flat(entries)
         if base == "removals":
             in_design = beside is not self._factors
             return _is_one_scheme(entries) and not (in_design and _passes_over(name, beside))
@@ -98,7 +114,7 @@ class LifeTestVectors:
 
     def is_vector_in(self, scenario: Mapping[str, Any]) -> bool:
         """Whether a list of steps is one vector, where the number of stresses varies."""
-        return _length(scenario.get("stress")) > 2
+        return _length(scenario.get(self._first)) > 2
 
     def could_be_by_arm(self, name: str, entries: list[Any]) -> bool:
         """Whether this flat list has the look of a value for each arm."""
@@ -122,6 +138,8 @@ def _runs(value: object) -> list[tuple[Number, float]] | None:
 
 
 def _length(value: object) -> int:
+    if isinstance(value, str) and not _runs(value):
+        return len(words_in(value))
     return int(min(MAX_ENTRIES, sum(repeats for _, repeats in _runs(value) or ())))
 
 
@@ -153,8 +171,16 @@ def _lengths(name: str, factors: object) -> set[int]:
     """Those that the vector `name` has, anywhere in the grid."""
     found = set()
     for axis in _axes_named(name, factors):
-        found |= {len(axis)} if _are_numbers(axis) else set(map(_length, axis))
+        found |= {len(axis)} if _is_flat(axis) else set(map(_length, axis))
     return found
+
+
+def _is_flat(entries: list[Any]) -> bool:
+    """Whether each is one number or one word, and so none is a vector itself."""
+    return all(
+        type(x) in (int, float) or (isinstance(x, str) and not re.search(r"[,*^×$]", x))
+        for x in entries
+    )
 
 
 def _are_numbers(entries: list[Any]) -> bool:

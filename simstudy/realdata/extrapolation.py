@@ -1,14 +1,14 @@
 """Life at a constant stress, by a fitted model, with its error."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
+from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import Course, Stress
+from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.likelihood import Likelihood
 from simstudy.realdata.observed import Observed
@@ -20,11 +20,9 @@ _STEP = 1e-3
 class Extrapolation:
     def __init__(self, model: Model, estimate: Floats, observed: Observed) -> None:
         self._fitted, self._estimate, self._observed = model, estimate, observed
-        self._model = model
-        if model.plan.course == Course.RAMP:
-            self._model = replace(model, plan_name="csalt", own_law=model.law)
+        self._model = model.held
 
-    def level(self, times: Floats, stress: float) -> Floats:
+    def level(self, times: Floats, stress: Level) -> Floats:
         """The cumulative hazard."""
         return cumulative_hazard(self._model, self._estimate, times, self._held_at(stress))
 
@@ -77,7 +75,5 @@ class Extrapolation:
             stress=use,
         )
 
-    def _held_at(self, stress: float) -> Stress:
-        """Under steps, a test whose every stage has this stress."""
-        tau = self._observed.tau
-        return Stress((float(stress),) * (len(tau) + 1), tau, self._observed.use)
+    def _held_at(self, stress: Level) -> Stress:
+        return Stress((stress,), use=self._observed.use)

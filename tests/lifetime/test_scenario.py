@@ -37,8 +37,8 @@ def changed(factors, **change):
         (
             "csalt",
             {},
-            changed(CONSTANT, stress="1*11"),
-            "stress has 11 entries, past the limit of 10",
+            changed(CONSTANT, stress="1*101"),
+            "stress has 101 entries, past the limit of 100",
         ),
         ("csalt", {}, changed(CONSTANT, stress=80), "cannot identify scale and slope"),
         ("csalt", {}, changed(CONSTANT, use=None), "needs the factor 'use'"),

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.model.points import Points, kernel, pad, place, point_fields
@@ -46,11 +47,13 @@ def time_at_level(
     return points.time[: len(levels)]
 
 
-def log_acceleration(model: Model, parameters: Values, stresses: ArrayLike, use: float) -> Floats:
+def log_acceleration(
+    model: Model, parameters: Values, levels: Sequence[Level] | Floats, use: Level
+) -> Floats:
     """log A at constant stresses, with a row a cause."""
-    stresses = np.ravel(stresses)
-    points = points_at(model, np.ones(len(stresses)), Stress((use,), use=use))
-    points.stress[: len(stresses)] = model.on_axis(stresses, use)
+    model, stresses = model.held, tuple(Stress((level,), use=use) for level in levels)
+    points = Points(**point_fields(model, stresses, len(stresses)))
+    place(points, np.ones(len(stresses)), np.arange(len(stresses)))
     return evaluate("acceleration", model, parameters, points, len(model.by_cause))
 
 

@@ -14,11 +14,13 @@ from simstudy.kernels.program import text
 from simstudy.kernels.stable import log_of
 from simstudy.kernels.writing import Block, indent, module, point_totals
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.symbolic import CAUSE, HERE, OPENED, Formulas
+from simstudy.lifetime.model.symbolic import CAUSE, HERE, Formulas
 
 _IMPORT = "from simstudy.lifetime.model.points import Points\n"
+_GATHER = "from simstudy.kernels.gather import gather\n"
 _HAS_START, _GROUP = Symbol("opened_failed"), Symbol("exits")
 _COLUMN = re.compile(r"\b(opened_)?(time|log_time|stress|failed|exits|cause|level)\b")
+_OF_TABLE = re.compile(r"\b(opened_)?stress_(\d+)\b")
 
 
 def likelihood(model: Model, steps: int, spans: bool, masked: bool, rough: bool = False) -> str:
@@ -55,6 +57,8 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
         terms = " ".join(w.format(text(x)) for w, x in zip(weighed, names, strict=True))
         inside.append(f"cost = cost {terms}")
         reads = [f"{name} = spread({column}[i])" for name, column in _columns(points, inside)]
+        for name, row, segments in _table_rows(points, inside):
+            reads.append(f"{name} = spread({row}[int({segments}[i])])")
         return [*before, f"for i in range({points}.size):", [*reads, *inside]]
 
     formulas = Formulas(model, steps)
@@ -102,9 +106,9 @@ def slopes(model: Model, steps: int) -> str:
 
 
 def acceleration(model: Model, _steps: int) -> str:
-    """log A for each cause, at each point's stress held constant."""
-    formulas = Formulas(model, held=True)
-    rows = [formulas.program.name(cause.log_factor(HERE.stress)) for cause in formulas.causes]
+    """log A for each cause, at each point's constant stress."""
+    formulas = Formulas(model)
+    rows = [formulas.program.name(cause.log_factor(formulas.here)) for cause in formulas.causes]
     return _pointwise("acceleration", formulas, rows)
 
 
@@ -141,7 +145,7 @@ def _span_terms(formulas: Formulas) -> dict[str, Expr]:
     """-log(S(a) - S(b)) is H(a) - log(1 - exp(H(a) - H(b)))."""
     H, name = formulas.cumulative_hazard(), formulas.program.name
     formulas.program.vary(_HAS_START, _GROUP)
-    start = name(Choose(_HAS_START, 0, H.xreplace(dict(zip(HERE, OPENED, strict=True)))))
+    start = name(Choose(_HAS_START, 0, H.xreplace(formulas.at_opening)))
     term = _GROUP * start - Log1mexp(_GROUP * (name(H) - start))
     return {"+ failed * where(failed == 0.0, 0.0, {})": term}
 
@@ -181,6 +185,8 @@ def _pointwise(
 
 def _over(points: str, lines: list[str]) -> list[str | Block]:
     loads = [f"{name} = load({column}, i)" for name, column in _columns(points, lines)]
+    for name, row, segments in _table_rows(points, lines):
+        loads.append(f"{name} = spread(gather({row}, {segments}, i))")
     return [f"for i in range(0, {points}.size, WIDTH):", [*loads, *lines]]
 
 
@@ -191,14 +197,25 @@ def _columns(points: str, lines: list[str]) -> Iterator[tuple[str, str]]:
         yield prefix + column, f"{'points.opened' if prefix else points}.{column}"
 
 
+def _table_rows(points: str, lines: list[str]) -> Iterator[tuple[str, str, str]]:
+    """Each row of the stress table that the lines read, with where it and the segments are."""
+    for prefix, row in sorted(set(_OF_TABLE.findall("\n".join(lines)))):
+        segments = f"{'points.opened' if prefix else points}.stress"
+        yield f"{prefix}stress_{row}", f"points.stresses[{row}]", segments
+
+
 def _spread_position(formulas: Formulas, array: str) -> list[str]:
     return [f"{x} = spread({array}[{j}])" for j, x in enumerate(formulas.position)]
 
 
 def _source(name: str, arguments: str, body: Block, formulas: Formulas, rough: bool = False) -> str:
-    plan = {"use": "use"} | {str(tau): f"tau[{k}]" for k, tau in enumerate(formulas.tau)}
-    plan |= {str(level): f"levels[{k}]" for k, level in enumerate(formulas.levels)}
+    plan = {str(x): f"constants[{k}]" for k, x in enumerate(formulas.constants)}
+    plan |= {str(tau): f"tau[{k}]" for k, tau in enumerate(formulas.tau)}
+    for k, column in enumerate(formulas.levels):
+        plan |= {str(x): f"stresses[{row}][{k}]" for row, x in enumerate(column)}
     words = set(re.findall(r"\w+", "\n".join(indent(body))))
     reads = [f"{word} = spread(points.{field})" for word, field in plan.items() if word in words]
     helpers = formulas.program.helpers
-    return module(name, f"points: Points, {arguments}", [*reads, *body], helpers, _IMPORT, rough)
+    return module(
+        name, f"points: Points, {arguments}", [*reads, *body], helpers, _IMPORT + _GATHER, rough
+    )

@@ -1,5 +1,6 @@
 """A model: a family, under a plan with its law, for each cause of failure."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -7,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.kernels.ranges import Range
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.ranges import REAL, Range
+from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.model.families import Family
-from simstudy.lifetime.model.laws import DEGREES, Law
+from simstudy.lifetime.model.laws import Law, Level
 from simstudy.lifetime.model.plans import PLANS, Course, Plan
 
 
@@ -27,10 +28,21 @@ class Model:
     causes: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
     """The parameters that all causes have in common."""
+    varies: tuple[str, ...] = ()
+    """The family's parameters that move with the stress, each along its own coordinate."""
+    is_held: bool = False
+
+    @cached_property
+    def plan(self) -> Plan:
+        plan = PLANS[self.plan_name]
+        if self.own_law and self.own_law.stresses:
+            plan = replace(plan, stresses=tuple(stress.name for stress in self.own_law.stresses))
+        return replace(plan, course=Course.CONSTANT) if self.is_held else plan
 
     @property
-    def plan(self) -> Plan:
-        return PLANS[self.plan_name]
+    def held(self) -> "Model":
+        """The same lives, under stresses that are held constant."""
+        return self if self.plan.course == Course.CONSTANT else replace(self, is_held=True)
 
     @property
     def law(self) -> Law:
@@ -43,7 +55,8 @@ class Model:
     @cached_property
     def roles(self) -> Mapping[str, Range]:
         """The parameters of one cause, without its ending: the family's, and then the law's."""
-        return {**self.family.parameters, **self.law.parameters}
+        slopes = [f"{name}_slope{ending}" for name in self.varies for ending in self.law.axes]
+        return {**self.family.parameters, **self.law.parameters, **dict.fromkeys(slopes, REAL)}
 
     @cached_property
     def by_cause(self) -> list[dict[str, str]]:
@@ -66,6 +79,10 @@ class Model:
         if not self.plan.is_preset:
             ranges = [[name, *bounds.identity()] for name, bounds in self.law.parameters.items()]
             facts |= {"law": [self.law.name, self.law.factor, ranges], "acts_on": self.acts_on}
+        if self.law.stresses:
+            facts["stresses"] = [[s.name, s.law.name, *s.categories] for s in self.law.stresses]
+        if self.varies:
+            facts["varies"] = list(self.varies)
         if self.law.is_thermal:
             facts["degrees"] = self.degrees
         if self.causes:
@@ -78,12 +95,15 @@ class Model:
         law, is_ramp = self.law, self.plan.course == Course.RAMP
         alike = replace(law, name=law.variable + law.ramp_age * is_ramp, is_thermal=False)
         causes = tuple(map(str, range(len(self.causes))))
-        return repr(replace(self, own_law=alike, causes=causes).identity())
+        return repr(replace(self, own_law=alike, causes=causes).identity()) + (
+            " held" if self.is_held else ""
+        )
 
     def with_family(self, family: Family) -> "Model":
         """The same test under another family, which shares those of `shared` that it has."""
-        kept = [name for name in self.shared if name in {*family.parameters, *self.law.parameters}]
-        return replace(self, family=family, shared=tuple(kept))
+        varies = tuple(name for name in self.varies if name in family.parameters)
+        other = replace(self, family=family, varies=varies)
+        return replace(other, shared=tuple(name for name in self.shared if name in other.roles))
 
     def position(self, parameters: Sequence[float] | Floats) -> Floats:
         pairs = zip(parameters, self.parameters.values(), strict=True)
@@ -95,13 +115,33 @@ class Model:
 
     def absolute(self, stress: Any) -> Any:
         """A temperature in kelvin, and any other stress as it is."""
-        return stress + DEGREES[self.degrees] * self.law.is_thermal
+        return self.law.absolute(stress, self.degrees)
 
     def on_axis(self, stress: Any, use: float) -> Any:
-        """Constant stresses as the law's formula takes them."""
+        """Constant values of the only stress, as the law's formula takes them."""
         return self.law.axis(self.absolute(np.asarray(stress, float)), self.absolute(use))
 
-    def as_column(self, levels: Sequence[float], use: float) -> Floats:
-        """The levels of arms or stages as the kernels take them."""
-        is_ramp = self.plan.course == Course.RAMP
-        return np.array(levels if is_ramp else self.on_axis(levels, use), float)
+    def use_in(self, factors: Mapping[str, Any]) -> Level:
+        """The use stress. What the factors lack is NaN."""
+        if self.plan.is_preset:
+            return 0.0
+        if not self.law.stresses:
+            return float(factors.get("use", math.nan))
+        return tuple(
+            stress.categories[0] if stress.categories else float(factors.get(name, math.nan))
+            for stress, name in zip(self.law.stresses, self.law.uses, strict=True)
+        )
+
+    def stress_table(self, levels: Sequence[Level], use: Level) -> Matrix:
+        """The segments' stresses as the kernels take them, with a column for each."""
+        if self.plan.course == Course.RAMP:
+            return np.array([levels], float)
+        return self.law.table(levels, use, self.degrees)
+
+    def constants(self, use: Level) -> list[float]:
+        """What the kernels take that is the same in all segments."""
+        return self.law.use_values(use, self.degrees)
+
+    def held_inputs(self, level: Level, use: Level) -> list[float]:
+        """The values of `Formulas.inputs`, for a constant stress."""
+        return [*self.held.stress_table([level], use)[:, 0], *self.constants(use)]

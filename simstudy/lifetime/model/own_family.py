@@ -21,7 +21,7 @@ from simstudy.lifetime.model.model import Model
 
 _OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group_size", "censored")
 # These mean something in every life test. Any other name is free unless the grid uses it.
-_TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
+TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
 _RANGES = {"positive": POSITIVE, "real": REAL}
 _ENDS = {"above": -math.inf, "below": math.inf}
 # A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
@@ -31,7 +31,7 @@ _TIMES = np.exp(np.sinh(np.linspace(-7.2, 7.2, 4001)))
 
 def read_own_family(config: Mapping[str, Any], problems: Problems) -> Family | None:
     given = values.section(config, "family", problems, ["name", "parameters", "quantile", *FORMS])
-    parameters = read_parameters(given.get("parameters"), "family", _TAKEN, problems)
+    parameters = read_parameters(given.get("parameters"), "family", TAKEN, problems)
     forms = [form for form in FORMS if form in given]
     if len(forms) != 1:
         problems.add(f"family must have exactly one of the keys {', '.join(FORMS)}")

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import NamedTuple
 
-from simstudy.lifetime.model.laws import ACCEL, LAWS, NO_LAW, Law
+from simstudy.lifetime.model.laws import ACCEL, LAWS, NO_LAW, Law, Level
 
-MAX_ARMS = MAX_STEPS = 10
+MAX_ARMS, MAX_STEPS = 100, 10
 TIME, HAZARD = "time", "hazard"
 """What a law can act on, besides a parameter."""
 
@@ -18,13 +18,13 @@ class Course(Enum):
 
 
 class Stress(NamedTuple):
-    """The stress on one arm, in the user's units."""
+    """The stress on one arm, as a run of segments."""
 
-    levels: tuple[float, ...] = (0.0,)
-    """The constant stress, that of each stage, or a ramp's rate."""
+    levels: tuple[Level, ...] = (0.0,)
+    """That of each segment. Along a ramp, it is the rate."""
     tau: tuple[float, ...] = ()
-    """Just after each, the next stage begins. Infinite for a step that is not taken."""
-    use: float = 0.0
+    """Just after each, the next segment begins. Infinite for a step that is not taken."""
+    use: Level = 0.0
 
 
 @dataclass(frozen=True)
@@ -39,17 +39,29 @@ class Plan:
     """A preset's stresses. Any other plan takes them, and its law, from the grid."""
     endings: tuple[str, ...] = ()
     """A preset's names for its arms."""
+    stresses: tuple[str, ...] = ()
+    """The names that a grid gives its stresses, if it does."""
 
     @property
     def is_preset(self) -> bool:
         return bool(self.levels)
 
     @property
+    def level_factors(self) -> tuple[str, ...]:
+        """Those with an entry for each segment."""
+        if self.is_preset:
+            return ()
+        return self.stresses or ("ramp" if self.course == Course.RAMP else "stress",)
+
+    @property
+    def use_factors(self) -> tuple[str, ...]:
+        return () if self.is_preset else tuple(f"use_{name}" for name in self.stresses) or ("use",)
+
+    @property
     def factors(self) -> tuple[str, ...]:
         """Those that set its stresses."""
         steps = ("tau", "step_after") if self.course == Course.STEPS else ()
-        levels = ("ramp" if self.course == Course.RAMP else "stress", "use")
-        return steps if self.is_preset else (*levels, *steps)
+        return (*self.level_factors, *self.use_factors, *steps)
 
 
 _ARMS, _STRESSES = ("use", "accel"), (0.0, 1.0)

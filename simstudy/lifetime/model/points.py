@@ -7,7 +7,7 @@ import numpy as np
 from simstudy.kernels.cache import Routine, generated
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, spread, total
-from simstudy.kernels.structs import Floats, Struct, floats
+from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 
@@ -21,7 +21,7 @@ class Points(Struct):
     time: Floats
     log_time: Floats
     stress: Floats
-    """The arm's entry in `levels`. Under step stress it is the index of the stage."""
+    """The index of the point's segment, which is its column of `stresses`."""
     failed: Floats
     """The weight of the log hazard: how many failed here."""
     exits: Floats
@@ -34,9 +34,11 @@ class Points(Struct):
     closed: "Points"
     """The ends of the spans in which units failed unseen. `closed.failed` counts them, each the
     first of `closed.exits` units, and `opened.failed` is 0 where a span starts at time 0."""
-    use: float
-    levels: Floats
-    """The stress of each arm or stage, as `Model.as_column` gives it."""
+    stresses: Matrix
+    """The `Model.stress_table` of all segments."""
+    constants: Floats
+    first_segment: Floats
+    """Of each arm. Its other segments follow that."""
     steps: int
     tau: Floats
     has_spans: bool
@@ -47,15 +49,32 @@ class Points(Struct):
 def point_fields(model: Model, stresses: tuple[Stress, ...], capacity: int) -> dict[str, Any]:
     """The fields of empty points under the stresses of these arms."""
     use, tau = stresses[0].use, np.array(stresses[0].tau, float)
-    levels = model.as_column([level for stress in stresses for level in stress.levels], use)
-    plan = {"use": model.absolute(use), "levels": levels, "steps": len(tau), "tau": tau}
-    return plan | _columns(capacity)
+    levels = [level for stress in stresses for level in stress.levels]
+    first: Floats = np.arange(len(stresses), dtype=float)
+    if model.plan.is_preset:
+        levels = list(model.plan.levels)
+        first = np.array([0 if s.tau else levels.index(s.levels[0]) for s in stresses], float)
+    return {
+        "stresses": model.stress_table(levels, use),
+        "constants": np.array(model.constants(use), float),
+        "first_segment": first,
+        "steps": len(tau),
+        "tau": tau,
+        **_columns(capacity),
+    }
+
+
+def move_to(points: Points, model: Model, stress: Stress) -> None:
+    """Put the points of one arm under another stress of the same kind."""
+    fields = point_fields(model, (stress,), 0)
+    for name in ("stresses", "constants", "first_segment", "tau"):
+        getattr(points, name)[:] = fields[name]
 
 
 def points_like(other: Points, capacity: int) -> Points:
     """Empty points that follow the other's stresses, even when its steps move."""
-    shared = {name: getattr(other, name) for name in ("use", "levels", "steps", "tau")}
-    return Points(**shared, **_columns(capacity))
+    names = ("stresses", "constants", "first_segment", "steps", "tau")
+    return Points(**{name: getattr(other, name) for name in names}, **_columns(capacity))
 
 
 def kernel(name: str, model: Model, points: Points, rough: bool = False) -> Routine:
@@ -80,13 +99,11 @@ def kernel(name: str, model: Model, points: Points, rough: bool = False) -> Rout
 
 @inlined
 def stress_at(points: Points, arm: int, time: float) -> float:
-    """The entry of the column `stress` for a unit of `arm` at `time`."""
-    if not points.steps:
-        return points.levels[arm]
-    stage = 0.0
+    """The segment of a unit of `arm` at `time`."""
+    segment = points.first_segment[arm]
     for k in range(points.steps):
-        stage += time > points.tau[k]
-    return stage
+        segment += time > points.tau[k]
+    return segment
 
 
 @inlined
@@ -111,9 +128,7 @@ def place(points: Points, times: Floats, arms: Any = 0) -> None:
     """Set all points from their times and arms, from Python. The weights are left as they are."""
     size = points.size = len(times)
     points.time[:size] = times
-    points.stress[:size] = (
-        np.searchsorted(points.tau, times) if points.steps else points.levels[arms]
-    )
+    points.stress[:size] = points.first_segment[arms] + np.searchsorted(points.tau, times)
     with np.errstate(divide="ignore", invalid="ignore"):
         points.log_time[:size] = np.log(times)
     pad(points)

@@ -9,13 +9,15 @@ from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.kernels.newton import MAX_DIMENSION
 from simstudy.lifetime.model.families import FAMILIES, Family
-from simstudy.lifetime.model.laws import DEGREES, LAWS
+from simstudy.lifetime.model.laws import DEGREES, LAWS, Law
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.own_family import read_own_family
 from simstudy.lifetime.model.own_law import read_own_law
-from simstudy.lifetime.model.plans import HAZARD, PLANS, TIME, Course
+from simstudy.lifetime.model.plans import HAZARD, PLANS, TIME, Course, Plan
+from simstudy.lifetime.model.several_stresses import read_law_of_stresses
 
-MODEL_KEYS = ("family", "plan", "law", "acts_on", "degrees", "causes", "shared")
+LAW_KEYS = ("law", "acts_on", "degrees", "stresses", "interactions", "varies")
+MODEL_KEYS = ("family", "plan", *LAW_KEYS, "causes", "shared")
 _CAUSE = re.compile(r"\w+")
 
 
@@ -38,6 +40,7 @@ def why_unusable(model: Model) -> str | None:
     family, targets = model.family, [TIME, HAZARD, *model.family.parameters]
     names = {name: role for names in model.by_cause for role, name in names.items()}
     taken = {*model.law.parameters, *model.plan.factors} - {"step_after"}
+    taken |= {f"{name}_slope{ending}" for name in model.varies for ending in model.law.axes}
     if model.acts_on not in targets:
         return f"acts_on: {unknown('target', model.acts_on, targets)}"
     if clash := [name for name in family.parameters if name in taken]:
@@ -71,21 +74,14 @@ def choose(name: object, kind: str, registry: Mapping[str, Any], problems: Probl
 
 
 def _with_law(model: Model, config: Mapping[str, Any], problems: Problems) -> Model:
-    given = {
-        key: config[key] for key in ("law", "acts_on", "degrees") if config.get(key) is not None
-    }
+    given = {key: config[key] for key in LAW_KEYS if config.get(key) is not None}
     plan = model.plan
     if plan.is_preset:
         for key in given:
             others = ", ".join(name for name, other in PLANS.items() if not other.is_preset)
             problems.add(f"{key} is not used by plan {plan.name}; it goes with {others}")
         return model
-    law = given.get("law", plan.law.name)
-    law = (
-        read_own_law(law, problems)
-        if isinstance(law, Mapping)
-        else choose(law, "law", LAWS, problems)
-    )
+    law = _read_law(plan, config, problems)
     target, degrees = str(given.get("acts_on", TIME)), str(given.get("degrees", "celsius")).lower()
     if degrees not in DEGREES:
         problems.add(unknown("degrees", degrees, DEGREES))
@@ -94,7 +90,34 @@ def _with_law(model: Model, config: Mapping[str, Any], problems: Problems) -> Mo
         problems.add(f"law {law.name} has no closed form under a ramp; plan psalt takes {closed}")
     if plan.course == Course.RAMP and target != TIME:
         problems.add(f"acts_on must be time under plan psalt, not {target!r}")
-    return replace(model, own_law=law, own_target=target, degrees=degrees)
+    varies = _read_varies(model, given.get("varies"), target, problems)
+    return replace(model, own_law=law, own_target=target, degrees=degrees, varies=varies)
+
+
+def _read_law(plan: Plan, config: Mapping[str, Any], problems: Problems) -> Law | None:
+    if config.get("stresses") is not None:
+        if plan.course != Course.RAMP:
+            return read_law_of_stresses(config, problems)
+        problems.add(f"stresses goes with plan csalt or ssalt; plan {plan.name} ramps one stress")
+        return None
+    if config.get("interactions") is not None:
+        problems.add("interactions lists pairs of stresses; give stresses too")
+    law = plan.law.name if config.get("law") is None else config["law"]
+    if isinstance(law, Mapping):
+        return read_own_law(law, problems)
+    return choose(law, "law", LAWS, problems)
+
+
+def _read_varies(model: Model, given: object, target: str, problems: Problems) -> tuple[str, ...]:
+    names, known = list(map(str, values.as_list(given))), model.family.parameters
+    if names and model.plan.course != Course.CONSTANT:
+        problems.add(f"varies goes with plan csalt, as plan {model.plan_name} moves the stress")
+    for name in names:
+        if name not in known:
+            problems.add(f"varies: {unknown('parameter', name, known)}")
+        elif name == target:
+            problems.add(f"varies lists {name}, on which the law acts already")
+    return tuple(name for name in known if name in names)
 
 
 def _with_causes(model: Model, config: Mapping[str, Any], problems: Problems) -> Model:

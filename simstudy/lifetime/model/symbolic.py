@@ -1,6 +1,6 @@
 """A model's formulas in SymPy, as functions of its position."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import sympy
@@ -22,6 +22,7 @@ class Place(NamedTuple):
     time: Symbol
     log_time: Symbol
     stress: Symbol
+    """The index of its segment."""
 
 
 def _place(prefix: str) -> Place:
@@ -34,7 +35,7 @@ HERE, OPENED = _place(""), _place("opened_")
 T = HERE.time
 LEVEL = Symbol("level", positive=True)
 """A value of the cumulative hazard."""
-USE, CAUSE = Symbol("use"), Symbol("cause")
+CAUSE = Symbol("cause")
 
 
 class Formulas:
@@ -47,20 +48,34 @@ class Formulas:
     def __init__(self, model: Model, steps: int = 0, held: bool = False) -> None:
         self.course = Course.CONSTANT if held else model.plan.course
         self.position = [Symbol(f"x{j}") for j in range(len(model.parameters))]
-        pairs = zip(self.position, model.parameters.items(), strict=True)
-        self.parameters = {name: bounds.symbolic(x) for x, (name, bounds) in pairs}
+        self.coordinates = dict(zip(model.parameters, self.position, strict=True))
+        self.parameters = {
+            name: bounds.symbolic(self.coordinates[name])
+            for name, bounds in model.parameters.items()
+        }
         self.tau = [Symbol(f"tau{k}", positive=True) for k in range(steps)]
-        self.levels = [Symbol(f"stress{k}") for k in range(steps + 1 if steps else 0)]
+        rows = range(len(model.law.variables))
+        self.levels = [
+            [Symbol(f"stress{k}_{row}") for row in rows] for k in range(steps + 1 if steps else 0)
+        ]
+        """Under steps, each segment's column of the stress table."""
+        # A preset's stresses are the indices of its segments.
+        self.here, opened = (
+            [place.stress if model.plan.is_preset else Symbol(f"{place.stress}_{k}") for k in rows]
+            for place in (HERE, OPENED)
+        )
+        """A point's column of the stress table."""
+        self.at_opening = dict(zip([*HERE, *self.here], [*OPENED, *opened], strict=True))
+        self.constants = [Symbol(f"use{k}") for k in range(len(model.law.uses))]
+        self.inputs = [*self.here, *self.constants]
+        """What formulas at a `held` stress are given."""
         count = len(self.levels or model.plan.levels)
         self.program = Program(
-            [*HERE, *OPENED, LEVEL, CAUSE],
+            [*HERE, *OPENED, *self.here, *opened, LEVEL, CAUSE],
             dict.fromkeys([HERE.stress, OPENED.stress] if count else [], count),
             given={Log(place.time): place.log_time for place in (HERE, OPENED)},
         )
-        self.causes = [
-            Cause(self, model, {role: self.parameters[name] for role, name in names.items()})
-            for names in model.by_cause
-        ]
+        self.causes = [Cause(self, model, names) for names in model.by_cause]
 
     @property
     def since(self) -> Expr:
@@ -91,12 +106,19 @@ class Formulas:
 class Cause:
     """The latent life of one cause, under the plan."""
 
-    def __init__(self, formulas: Formulas, model: Model, values: Mapping[str, Expr]) -> None:
-        self._formulas, self._model, self._values = formulas, model, values
-        levels = [*map(Rational, model.plan.levels)] or formulas.levels
+    def __init__(self, formulas: Formulas, model: Model, names: Mapping[str, str]) -> None:
+        """`names` are those of the parameters that have its roles."""
+        self._formulas, self._model = formulas, model
+        self._values = {role: formulas.parameters[name] for role, name in names.items()}
+        for role in model.varies:
+            axes, here = model.law.axes.items(), self._names(formulas.here)
+            shifts = [self._values[f"{role}_slope{end}"] * parse(x, here) for end, x in axes]
+            coordinate = Add(formulas.coordinates[names[role]], *shifts)
+            self._values[role] = model.roles[role].symbolic(coordinate)
+        levels = [[Rational(level)] for level in model.plan.levels] or formulas.levels
         self._stages = [self.log_factor(level) for level in levels]
         in_force = Choose(HERE.stress, *self._stages) if formulas.tau else None
-        self._factor = Exp(self.log_factor(HERE.stress) if in_force is None else in_force)
+        self._factor = Exp(self.log_factor(formulas.here) if in_force is None else in_force)
         self._carry = Choose(HERE.stress, *self._carries())
         H = self._in_stage(self._factor, self._carry, formulas.since, T)
         self.cumulative_hazard = stabilise(H, T)
@@ -104,11 +126,10 @@ class Cause:
     def log_hazard(self) -> Expr:
         return log_of(self.cumulative_hazard.diff(T))
 
-    def log_factor(self, stress: Expr) -> Expr:
-        """log A at a constant stress."""
-        law = self._model.law
-        names = {**self._values, "use": USE, law.variable: stress}
-        return log_of(stabilise(parse(law.factor, names), T))
+    def log_factor(self, stresses: Sequence[Expr]) -> Expr:
+        """log A at a constant column of the stress table."""
+        law, names = self._model.law, self._names(stresses)
+        return Add(*(log_of(stabilise(parse(x, names), T)) for x in law.terms or [law.factor]))
 
     def time_at(self, level: Expr) -> Expr:
         factor, carry, since = self._factor, self._carry, self._formulas.since
@@ -120,6 +141,11 @@ class Cause:
         if self._formulas.course == Course.RAMP:
             return solve(self._ramp_age(), T, age)
         return since + (age - carry) / factor
+
+    def _names(self, stresses: Sequence[Expr]) -> dict[str, Expr]:
+        """What the law's formulas may name."""
+        law, given = self._model.law, [*stresses, *self._formulas.constants]
+        return self._values | dict(zip([*law.variables, *law.uses], given, strict=True))
 
     def _in_stage(self, factor: Expr, carry: Expr, since: Expr, time: Expr) -> Expr:
         """H under the acceleration `factor`, which began at `since`."""
@@ -148,7 +174,8 @@ class Cause:
         return carries
 
     def _ramp_age(self) -> Expr:
-        names = {**self._values, "use": USE, "ramp": Positive(HERE.stress), "t": T}
+        here = self._formulas.here
+        names = {**self._names(here), "ramp": Positive(here[0]), "t": T}
         return stabilise(parse(self._model.law.ramp_age, names), T)
 
     def _life(self, factor: Expr = S.One) -> "_Life":

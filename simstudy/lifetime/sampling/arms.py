@@ -103,7 +103,6 @@ def unpack(sample: Sample) -> list[Arm]:
         withdrawn = sample.exits[points] - failed
         leaving = np.flatnonzero(withdrawn)
         leaving = leaving[np.argsort(time[leaving])]
-        levels = sample.given_levels[slice(None) if sample.steps else slice(index, index + 1)]
         more: dict[str, Any] = {}
         if sample.causes > 1:
             causes = sample.cause[points][failed > 0].astype(np.int64)
@@ -113,7 +112,7 @@ def unpack(sample: Sample) -> list[Arm]:
             lower = opened.time[rows] * opened.failed[rows]
             more["spans"] = np.column_stack([lower, closed.time[rows], closed.failed[rows]])
             more["span_group"] = int(closed.exits[rows.start])
-        stress = Stress(tuple(levels.tolist()), tuple(sample.tau.tolist()), sample.given_use)
+        stress = sample.given.stresses[index]._replace(tau=tuple(sample.tau.tolist()))
         arms.append(Arm(time[failed > 0], time[leaving], withdrawn[leaving], stress=stress, **more))
     return arms
 
@@ -127,15 +126,23 @@ def as_columns(model: Model, arms: Sequence[Arm]) -> dict[str, np.ndarray]:
         events += [(t, t, "failed", 1, names[c]) for t, c in zip(arm.failures, causes, strict=True)]
         withdrawals = zip(arm.withdrawal_times, arm.withdrawal_counts, strict=True)
         events += [(time, np.inf, "censored", int(count), "") for time, count in withdrawals]
-        setting = ("use", "accelerated")[index] if model.plan.is_preset else arm.stress.levels[0]
-        rows += [(*event, setting) for event in sorted(events, key=lambda event: event[0])]
-    lower, upper, status, count, cause, stress = map(np.array, zip(*rows, strict=True))
+        rows += [(*event, index) for event in sorted(events, key=lambda event: event[0])]
+    lower, upper, status, count, cause, of_arm = map(np.array, zip(*rows, strict=True))
     has_spans = any(len(arm.spans) for arm in arms)
     columns = {"lower": lower, "upper": upper} if has_spans else {"time": lower, "status": status}
     columns |= {"count": count} | ({"cause": cause} if model.causes else {})
-    if model.plan.course == Course.RAMP:
-        return columns | {"ramp": stress}
-    return columns | ({"stress": stress} if len(arms) > 1 else {})
+    return columns | {name: np.array(x)[of_arm] for name, x in _settings(model, arms).items()}
+
+
+def _settings(model: Model, arms: Sequence[Arm]) -> dict[str, Sequence[Any]]:
+    """The columns that tell the arms apart, with each arm's entry."""
+    plan, levels = model.plan, [arm.stress.levels[0] for arm in arms]
+    if len(arms) < 2 and plan.course != Course.RAMP:
+        return {}
+    if plan.is_preset:
+        return {"stress": ("use", "accelerated")}
+    columns = zip(*levels, strict=True) if plan.stresses else [levels]
+    return dict(zip(plan.level_factors, columns, strict=True))
 
 
 def _rows(arm: Arm, causes: int) -> Floats:

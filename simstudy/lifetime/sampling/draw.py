@@ -40,7 +40,7 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
     pins = sum(len(arm.inspections) + 1 for arm in design.arms)
     rig = Rig(
         arms=[
-            _new_arm(arm, 0.0 if marks.steps else marks.levels[index], levels[0, starts[index] :])
+            _new_arm(arm, marks.first_segment[index], levels[0, starts[index] :])
             for index, arm in enumerate(design.arms)
         ],
         stream=stream,

@@ -11,7 +11,7 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import MAX_ARMS, Course, Plan
 from simstudy.lifetime.sampling.schemes import MAX_UNITS, SCHEMES, ArmDesign, Design, Rule, Scheme
 from simstudy.lifetime.sampling.stresses import is_rising, read_stresses
-from simstudy.lifetime.vectors import read_vector
+from simstudy.lifetime.vectors import read_vector, words_in
 
 MAX_INSPECTIONS = 1000
 _PLACES = ("first", "middle", "last")
@@ -64,8 +64,11 @@ def arm_count(plan: Plan, factors: Mapping[str, Any]) -> int:
     """0 where the factors do not tell."""
     if plan.course == Course.STEPS or plan.is_preset:
         return 1 if plan.course == Course.STEPS else len(plan.levels)
-    key = plan.factors[0]
-    return len(read_vector(factors.get(key), key, Problems(), MAX_ARMS) or ())
+    key = plan.level_factors[0]
+    count = len(read_vector(factors.get(key), key, Problems(), MAX_ARMS) or ())
+    if not count and plan.stresses and key in factors:
+        count = len(words_in(factors[key]))
+    return count if count <= MAX_ARMS else 0
 
 
 def schemes_of(plan: Plan, factors: Mapping[str, Any]) -> list[Scheme | None]:

@@ -3,9 +3,19 @@
 import numpy as np
 
 from simstudy.kernels.structs import Floats, Ints, floats
+from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.model.points import Points, point_fields, points_like
+
+
+class GivenStresses:
+    """Each arm's stress in the user's units, as a field that only Python reads."""
+
+    address = 0
+
+    def __init__(self, stresses: tuple[Stress, ...]) -> None:
+        self.stresses = stresses
 
 
 class Sample(Points):
@@ -30,9 +40,18 @@ class Sample(Points):
     """Rises whenever `at_risk` is counted anew, so that what follows from it alone can be kept."""
     serial: int
     """Rises whenever the rows change, so that what follows from one sample can be kept."""
-    given_levels: Floats
-    given_use: float
-    """The stresses in the user's units."""
+    given: GivenStresses
+    levels: Floats
+    """Superseded by `first_segment` in compiled code, and by `stresses` in Python."""
+
+    @property
+    def given_levels(self) -> list[Level]:
+        """Those of all segments."""
+        return [level for stress in self.given.stresses for level in stress.levels]
+
+    @property
+    def given_use(self) -> Level:
+        return self.given.stresses[0].use
 
 
 def new_sample(
@@ -50,9 +69,10 @@ def new_sample(
         first_span=np.zeros(arms + 1, np.int64),
         failures=np.zeros(arms, np.int64),
         causes=len(model.by_cause),
-        given_levels=np.array([level for stress in stresses for level in stress.levels], float),
-        given_use=stresses[0].use,
+        given=GivenStresses(stresses),
     )
+    sample.levels = sample.first_segment
+    vars(sample)["levels"] = sample.stresses[0]
     sample.at_risk = floats(len(sample.time))
     sample.closed = points_like(sample, spans)
     sample.opened = points_like(sample, spans) if spans else sample.closed

@@ -1,15 +1,16 @@
 """Reads the factors that give each arm its stress."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
 from simstudy import values
-from simstudy.errors import Problems
+from simstudy.errors import Problems, unknown
+from simstudy.lifetime.model.laws import Law, Level, NamedStress
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import MAX_ARMS, MAX_STEPS, Course, Plan, Stress
-from simstudy.lifetime.vectors import read_vector
+from simstudy.lifetime.vectors import read_vector, words_in
 
 _MEANINGS = {
     "stress": "the stress of each arm or stage",
@@ -26,19 +27,10 @@ class Stresses(NamedTuple):
 
 def read_stresses(model: Model, factors: Mapping[str, Any], problems: Problems) -> Stresses | None:
     plan = model.plan
-    levels = plan.levels
-    use: float | None = 0.0
-    if not plan.is_preset:
-        key = plan.factors[0]
-        most = MAX_STEPS + 1 if plan.course == Course.STEPS else MAX_ARMS
-        levels = _vector(plan, factors, key, problems, most)
-        has_use = _is_given(plan, factors, "use", problems)
-        use = values.number(factors["use"], "use", problems) if has_use else None
-        if use is None or not levels:
-            return None
-        if not _in_range(model, key, levels, problems) & _in_range(model, "use", (use,), problems):
-            return None
-    assert use is not None
+    found = (plan.levels, 0.0) if plan.is_preset else _read_levels(model, factors, problems)
+    if found is None:
+        return None
+    levels, use = found
     if plan.course != Course.STEPS:
         return Stresses(tuple(Stress((level,), use=use) for level in levels))
     steps = _read_steps(plan, factors, len(levels) - 1, problems)
@@ -47,6 +39,55 @@ def read_stresses(model: Model, factors: Mapping[str, Any], problems: Problems) 
     if "step_after" in factors:
         return Stresses((Stress(levels, (math.inf,) * len(steps), use),), tuple(map(int, steps)))
     return Stresses((Stress(levels, steps, use),))
+
+
+def read_use(model: Model, factors: Mapping[str, Any], problems: Problems) -> Level | None:
+    plan, before = model.plan, len(problems)
+    for stress, key in zip(_each_stress(model), plan.use_factors, strict=True):
+        is_number = _is_given(plan, factors, key, problems) and not stress.categories
+        if is_number and (value := values.number(factors[key], key, problems)) is not None:
+            is_in_range(model, stress.law, key, [value], problems)
+    return model.use_in(factors) if len(problems) == before else None
+
+
+def read_level(model: Model, given: object, key: str, problems: Problems) -> Level | None:
+    """One constant stress: a number, or a value for each named stress, in order or by name."""
+    law, before = model.law, len(problems)
+    if not law.stresses:
+        return values.number(given, key, problems, law.above - model.absolute(0))
+    names = model.plan.stresses
+    if isinstance(given, Mapping):
+        given = [given[name] for name in names] if set(given) == set(names) else []
+    if len(entries := values.as_list(given)) != len(names):
+        example = ", ".join(f"{name}: ..." for name in names)
+        problems.add(f"{key}: a stress has a value for each of its names, as in {{{example}}}")
+        return None
+    level: list[Any] = []
+    for stress, entry in zip(law.stresses, entries, strict=True):
+        least = stress.law.above - stress.law.absolute(0, model.degrees)
+        if not stress.categories:
+            level.append(values.number(entry, f"{key}.{stress.name}", problems, least))
+        elif str(entry) in stress.categories:
+            level.append(str(entry))
+        else:
+            problems.add(f"{key}.{stress.name}: {unknown('level', entry, stress.categories)}")
+    return tuple(level) if len(problems) == before else None
+
+
+def is_in_range(
+    model: Model, law: Law, key: str, levels: Sequence[float], problems: Problems
+) -> bool:
+    """Whether the law takes them. If not, that is noted."""
+    lowest = min(levels)
+    if key == "ramp" and lowest <= 0:
+        problems.add(f"ramp must be above 0, not {lowest:g}")
+    elif key == "ramp" or law.absolute(lowest, model.degrees) > law.above:
+        return True
+    elif law.is_thermal:
+        problems.add(f"{key} = {lowest:g} degrees {model.degrees} is not above absolute zero")
+    else:
+        problems.add(f"{key} must be above {law.above:g} under law {law.name}, not {lowest:g}")
+    return False
 
 
 def is_rising(entries: tuple[float, ...], key: str, problems: Problems) -> bool:
@@ -61,6 +102,50 @@ def is_rising(entries: tuple[float, ...], key: str, problems: Problems) -> bool:
     return True
 
 
+def _each_stress(model: Model) -> tuple[NamedStress, ...]:
+    return model.law.stresses or (NamedStress(model.plan.level_factors[0], model.law),)
+
+
+def _read_levels(
+    model: Model, factors: Mapping[str, Any], problems: Problems
+) -> tuple[tuple[Level, ...], Level] | None:
+    """Each segment's stress, and that in use."""
+    plan, columns = model.plan, dict[str, Sequence[Any]]()
+    kind, most = ("step", MAX_STEPS + 1) if plan.course == Course.STEPS else ("arm", MAX_ARMS)
+    for stress in _each_stress(model):
+        key = stress.name
+        if stress.categories:
+            columns[key] = _words(plan, factors, stress, problems, most)
+        else:
+            entries = _vector(plan, factors, key, problems, most)
+            is_valid = entries and is_in_range(model, stress.law, key, entries, problems)
+            columns[key] = entries if is_valid else ()
+    use = read_use(model, factors, problems)
+    if use is None or not all(columns.values()):
+        return None
+    if len({len(entries) for entries in columns.values()}) > 1:
+        counts = ", ".join(f"{key} has {len(entries)}" for key, entries in columns.items())
+        problems.add(f"each stress needs one entry for each {kind}, but {counts}")
+        return None
+    levels = tuple(zip(*columns.values(), strict=True))
+    return (levels if plan.stresses else tuple(level for (level,) in levels)), use
+
+
+def _words(
+    plan: Plan, factors: Mapping[str, Any], stress: NamedStress, problems: Problems, most: int
+) -> list[str]:
+    if not _is_given(plan, factors, stress.name, problems):
+        return []
+    words = words_in(factors[stress.name])
+    if len(words) > most:
+        problems.add(f"{stress.name} has {len(words):,} entries, past the limit of {most}")
+    elif others := [word for word in words if word not in stress.categories]:
+        problems.add(f"{stress.name}: {unknown('level', others[0], stress.categories)}")
+    else:
+        return words
+    return []
+
+
 def _read_steps(
     plan: Plan, factors: Mapping[str, Any], count: int, problems: Problems
 ) -> tuple[float, ...] | None:
@@ -68,7 +153,8 @@ def _read_steps(
     if key == "step_after" and "tau" in factors:
         problems.add("tau and step_after each say when the stress moves; give only one")
     elif count < 1:
-        problems.add(f"stress has one entry, but plan {plan.name} steps through two or more")
+        name = plan.level_factors[0]
+        problems.add(f"{name} has one entry, but plan {plan.name} steps through two or more")
     elif steps := _vector(plan, factors, key, problems, MAX_STEPS):
         if len(steps) != count:
             problems.add(
@@ -92,18 +178,6 @@ def _vector(
 
 def _is_given(plan: Plan, factors: Mapping[str, Any], key: str, problems: Problems) -> bool:
     if key not in factors:
-        problems.add(f"plan {plan.name} needs the factor {key!r}, {_MEANINGS[key]}")
+        meaning = _MEANINGS.get(key) or _MEANINGS["use" if key in plan.use_factors else "stress"]
+        problems.add(f"plan {plan.name} needs the factor {key!r}, {meaning}")
     return key in factors
-
-
-def _in_range(model: Model, key: str, levels: tuple[float, ...], problems: Problems) -> bool:
-    lowest, law = min(levels), model.law
-    if key == "ramp" and lowest <= 0:
-        problems.add(f"ramp must be above 0, not {lowest:g}")
-    elif key == "ramp" or model.absolute(lowest) > law.above:
-        return True
-    elif law.is_thermal:
-        problems.add(f"{key} = {lowest:g} degrees {model.degrees} is not above absolute zero")
-    else:
-        problems.add(f"{key} must be above {law.above:g} under law {law.name}, not {lowest:g}")
-    return False

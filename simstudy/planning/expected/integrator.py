@@ -10,7 +10,7 @@ from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
-from simstudy.lifetime.model.points import Points, kernel, pad, point_fields
+from simstudy.lifetime.model.points import Points, kernel, move_to, pad, point_fields
 from simstudy.lifetime.sampling.rig import FIRST_INSPECTION
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
 from simstudy.planning.expected import quadrature
@@ -84,7 +84,8 @@ class Integrator:
         """The inverse of `levels`, for a few."""
         self._aim(stress)
         points, size = self._points, len(levels)
-        points.size, points.level[:size], points.stress[:size] = size, levels, points.levels[0]
+        points.size, points.level[:size] = size, levels
+        points.stress[:size] = points.first_segment[0]
         pad(points)
         self._integral.inverse(points, self._integral.position)
         return self._times[:size].copy()
@@ -126,6 +127,6 @@ class Integrator:
         return self._jets[:, : len(times)]
 
     def _aim(self, stress: Stress) -> None:
-        if stress.levels != self._stress.levels:
-            self._points.levels[:] = self._model.as_column(stress.levels, stress.use)
+        if stress._replace(tau=self._stress.tau) != self._stress:
+            move_to(self._points, self._model, stress)
         self._tau[:], self._stress = stress.tau, stress

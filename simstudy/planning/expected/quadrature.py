@@ -122,7 +122,7 @@ def integrate(
                 left, length = stack[depth][0], stack[depth][1] - stack[depth][0]
                 for i in range(NODES):
                     s = left + length * nodes[i]
-                    points.level[i], points.stress[i] = low + width * s**4, points.levels[0]
+                    points.level[i], points.stress[i] = low + width * s**4, points.first_segment[0]
                     Y = binomial_mean(values, count, units, speed * (points.level[i] - origin))
                     integral.weights[i] = 4 * width * s**3 * length * Y
                 lost = _fill_terms(integral, is_timed, unseen, units, speed)

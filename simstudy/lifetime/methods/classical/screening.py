@@ -21,7 +21,7 @@ class Needs(Struct):
     shortfall: int
     """The status of a sample that has failures, but too few."""
     bits: Ints
-    """For each arm or stage, a bit that it shares with those at the same stress."""
+    """For each segment, a bit that it shares with those at the same stress."""
     seen: Ints
     """For each cause, and then for any, the bits at which it has failures."""
 
@@ -32,7 +32,7 @@ def new_needs(model: Model, sample: Sample) -> Needs:
     own = set(model.roles) - set(model.shared)
     has_own_level = bool(own & set(model.family.parameters))
     of_each = has_own_level + len(own & set(model.law.parameters))
-    distinct = np.unique(sample.levels, return_inverse=True)[1]
+    distinct = np.unique(sample.stresses, axis=1, return_inverse=True)[1].ravel()
     is_plain = model.plan.is_preset and not model.causes
     return Needs(
         in_all=stresses,
@@ -57,11 +57,11 @@ def screen(sample: Sample, needs: Needs) -> int:
             sample.failures[arm] if sample.steps or causes > 1 else min(sample.failures[arm], 1)
         )
         for i in range(sample.first[arm], sample.first[arm] + failures):
-            seen[int(sample.cause[i])] |= bits[int(sample.stress[i]) if sample.steps else arm]
+            seen[int(sample.cause[i])] |= bits[int(sample.stress[i])]
         for i in range(sample.first_span[arm], sample.first_span[arm + 1]):
-            low = int(sample.opened.stress[i] * sample.opened.failed[i]) if sample.steps else arm
-            for stage in range(low, (int(sample.closed.stress[i]) if sample.steps else arm) + 1):
-                seen[causes] |= bits[stage]
+            low = sample.opened.stress[i] if sample.opened.failed[i] else sample.first_segment[arm]
+            for segment in range(int(low), int(sample.closed.stress[i]) + 1):
+                seen[causes] |= bits[segment]
     anywhere, enough = 0, True
     for cause in range(causes):
         anywhere |= seen[cause] | seen[causes]

@@ -128,7 +128,7 @@ def seen_in(
                 spans[row, s : s + unseen] if unseen else no_spans,
                 none,
                 none,
-                Stress(stress.levels, tuple(tau[row]), stress.use) if steps_move else stress,
+                stress._replace(tau=tuple(tau[row])) if steps_move else stress,
             )
             found.append(ArmView._make(fields))
             f, w, s = f + failed, w + left, s + unseen

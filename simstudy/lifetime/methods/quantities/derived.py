@@ -9,8 +9,10 @@ from itertools import islice, product
 from simstudy import values
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.ranges import POSITIVE, REAL, SHARE, Range
+from simstudy.lifetime.model.laws import Level, level_text
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course
+from simstudy.lifetime.sampling.stresses import read_level
 
 MAX_DERIVED = 100
 FORMULAS = "formulas"
@@ -102,7 +104,7 @@ class Derived:
     """One of `KINDS`, or the label of a formula."""
     at: float | None = None
     cause: str = ""
-    stress: float | None = None
+    stress: Level | None = None
     """None for the use stress."""
     place: str = ""
     """What the label says of the stress."""
@@ -141,9 +143,9 @@ class Derived:
         """Whether the model has the parameters that it names."""
         return set(self.parameters) <= set(model.parameters)
 
-    def at_stress(self, model: Model, stress: float) -> "Derived":
+    def at_stress(self, model: Model, stress: Level) -> "Derived":
         """The same at a tested stress. A formula, or what has a stress of its own, stays."""
-        place = "_accel" if model.plan.is_preset else f"_at_{stress:.15g}"
+        place = "_accel" if model.plan.is_preset else f"_at_{level_text(stress, '_')}"
         stays = self.formula or self.stress is not None
         return self if stays else replace(self, stress=stress, place=place)
 
@@ -198,8 +200,7 @@ def _read_acceleration(name: str, asked: object, model: Model, problems: Problem
         return [item.at_stress(model, model.plan.levels[-1]) for item in each]
     if asked is True:
         return each
-    least = model.law.above - model.absolute(0)
-    stresses = [values.number(x, f"derived.{name}", problems, least) for x in values.as_list(asked)]
+    stresses = [read_level(model, x, f"derived.{name}", problems) for x in values.as_list(asked)]
     return [item.at_stress(model, x) for x in stresses if x is not None for item in each]
 
 

@@ -104,9 +104,9 @@ def why_no_value(
 
 def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Quantity:
     """One that names parameters of another family is NaN."""
-    use = 0.0 if model.plan.is_preset else float(factors.get("use", math.nan))
-    stress = model.on_axis(use if item.stress is None else item.stress, use)
-    inputs = [(item.age or 0.0) + (item.at or 0.0), stress, model.absolute(use)]
+    use = model.use_in(factors)
+    held = model.held_inputs(use if item.stress is None else item.stress, use)
+    inputs = [(item.age or 0.0) + (item.at or 0.0), *held]
     inputs += [] if item.age is None else [item.age]
     inputs += [float(factors.get(name, math.nan)) for name in item.factors]
     details: tuple[Any, ...] = (
@@ -117,7 +117,10 @@ def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Qu
     if item.formula:
         details = ("of_formula", item.formula, item.factors, item.is_positive)
     if not item.fits(model):
-        details, inputs = ("of_formula", "missing", ("missing",), False), [math.nan] * 4
+        details, inputs = (
+            ("of_formula", "missing", ("missing",), False),
+            [math.nan] * (len(held) + 2),
+        )
 
     def write() -> str:
         from simstudy.lifetime.methods.quantities import loops

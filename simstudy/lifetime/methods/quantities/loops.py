@@ -1,6 +1,6 @@
 """Writes the source of a derived quantity's kernel, which takes one position a lane.
 
-Its `inputs` are the time or probability, the stress, the use stress, and then a formula's factors
+Its `inputs` are the time or probability, those of `Model.held_inputs`, and then a formula's factors
 or an age. It writes the rows that `QuantityRow` lists.
 """
 
@@ -16,7 +16,7 @@ from simstudy.kernels.stable import log_of, stabilise
 from simstudy.kernels.writing import Block, module
 from simstudy.lifetime.methods.quantities.derived import KINDS, At, Kind
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.symbolic import HERE, Formulas, T
+from simstudy.lifetime.model.symbolic import Formulas, T
 
 # A mean over all lives is an integral over a standard exponential level. The trapezoid rule in u,
 # with level = exp(u - exp(-u)), converges double-exponentially. These nodes span 1e-18 to 665.
@@ -32,12 +32,12 @@ def of_kind(model: Model, name: str, cause: int) -> str:
     if kind.at == At.PROBABILITY:
         lines = ["level = -log1p(spread(-inputs[0]))"]
     if kind.at == At.STRESS:
-        names = {"log_A": formulas.causes[cause].log_factor(HERE.stress)}
+        names = {"log_A": formulas.causes[cause].log_factor(formulas.here)}
     else:
         is_timed = kind.at in (At.TIME, At.AGE_AND_TIME)
         names = _at_time(formulas, T if is_timed else formulas.time_at_level(), cause)
     if kind.at == At.AGE_AND_TIME:
-        lines.append(f"{_AGE} = spread(inputs[3])")
+        lines.append(f"{_AGE} = spread(inputs[{1 + len(formulas.inputs)}])")
         names["at_age"] = formulas.cumulative_hazard().xreplace({T: _AGE})
     if kind.means:
         lines, names = _means(formulas, kind, names)
@@ -47,7 +47,8 @@ def of_kind(model: Model, name: str, cause: int) -> str:
 def of_formula(model: Model, formula: str, factors: Sequence[str], is_positive: bool) -> str:
     formulas = Formulas(model, held=True)
     symbols = {name: Symbol(f"factor{k}") for k, name in enumerate(factors)}
-    lines = [f"factor{k} = spread(inputs[{3 + k}])" for k in range(len(factors))]
+    first = 1 + len(formulas.inputs)
+    lines = [f"factor{k} = spread(inputs[{first + k}])" for k in range(len(factors))]
     value = stabilise(parse(formula, symbols | formulas.parameters), T)
     if is_positive:
         return _source(formulas, lines, log_of(value), "exp(link)")
@@ -112,7 +113,7 @@ def _source(formulas: Formulas, lines: Block, exact_link: Expr, exact_value: str
     rows = [value, program.derivative(value, link), *jet.flat()]
     body = [
         *(f"{x} = load(positions[{j}], 0)" for j, x in enumerate(formulas.position)),
-        "stress, use = spread(inputs[1]), spread(inputs[2])",
+        *(f"{x} = spread(inputs[{k}])" for k, x in enumerate(formulas.inputs, 1)),
         *lines,
         *(line for part in program.lines(jet.flat()) for line in part),
         f"link = spread({text(jet.value)})",
