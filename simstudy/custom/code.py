@@ -9,10 +9,12 @@ import traceback
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
-from pathlib import Path
+from functools import cache
+from pathlib import PureWindowsPath
 from typing import Any
 
 from simstudy.custom.inputs import Inputs
+from simstudy.custom.streams import GLOBAL_GENERATORS
 
 MAX_MESSAGE = 300
 
@@ -26,17 +28,31 @@ class Code(ABC):
         """What to call it in a message."""
         self.inputs = inputs
         self._namespace: Mapping[str, Any] | None = None
+        self._generators: set[str] | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_namespace": None}
+        return vars(self) | {"_namespace": None, "_generators": None}
 
     @abstractmethod
     def digest(self, functions: Collection[str]) -> str:
         """Changes with any edit that can change what these functions return."""
 
     @abstractmethod
-    def words(self, function: str) -> set[str]:
-        """Those in the strings of the function and of what it uses."""
+    def words(self, function: str, widely: bool = False) -> set[str]:
+        """Those in the strings of the function and of what it uses, or else may use."""
+
+    @abstractmethod
+    def has_text(self, text: str) -> bool:
+        """Whether that stands anywhere in it."""
+
+    @property
+    def generators(self) -> set[str]:
+        """The global ones that it is known to draw from."""
+        if self._generators is None:
+            # Code that puts a generator's state back leaves no trace of its draws.
+            hides = self.has_text("get_state") or self.has_text("getstate")
+            self._generators = set(GLOBAL_GENERATORS if hides else ())
+        return self._generators
 
     @abstractmethod
     def _paths(self) -> Collection[str]:
@@ -55,6 +71,8 @@ class Code(ABC):
             try:
                 with self._surroundings():
                     if self._namespace is None:
+                        if self.has_text("numba"):
+                            _keep_out_of_numbas_cache()
                         self._namespace = self._load()
                     yield self._namespace
             except BaseException:
@@ -76,7 +94,23 @@ class Code(ABC):
         return one_line(error) + "".join(places[-1:])
 
     def _place(self, code: Any) -> str:
-        return Path(code.co_filename).name
+        # This kind of path takes either separator.
+        return PureWindowsPath(code.co_filename).name
+
+
+@cache
+def _keep_out_of_numbas_cache() -> None:
+    """`cache=True` has no effect on the functions of a `Code`, which compile once in a process.
+
+    Numba would miss a change to a helper in another file, or to a constant that it compiled in.
+    """
+    from numba.core.caching import Cache, NullCache
+
+    def new(kind: type, function: Any, *_: object, **__: object) -> object:
+        is_users = isinstance(getattr(function, "__globals__", {}).get("__loader__"), Code)
+        return NullCache() if is_users else object.__new__(kind)
+
+    Cache.__new__ = staticmethod(new)
 
 
 def one_line(error: BaseException) -> str:

@@ -1,10 +1,14 @@
 """One of the user's functions, and how to call it."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from simstudy.custom.code import Code
+from simstudy.custom.inputs import Inputs
+from simstudy.custom.program import Program
+from simstudy.custom.snapshot import FILE_NAME, Frozen, Snapshot, read_frozen
 from simstudy.errors import Problems, unknown
 
 
@@ -23,6 +27,16 @@ class Function(NamedTuple):
 
     def taken(self, offered: Mapping[str, Any]) -> dict[str, Any]:
         return {name: value for name, value in offered.items() if self.takes(name)}
+
+
+def read_code(source: Path | Frozen, files: Sequence[object]) -> Code:
+    """`files` are the data that it reads."""
+    inputs = Inputs(files)
+    if isinstance(source, Frozen):
+        return Snapshot(source, inputs)
+    if source.name == FILE_NAME:
+        return Snapshot(read_frozen(source), inputs)
+    return Program(source, inputs)
 
 
 def read_function(code: Code, name: str, leading: int, problems: Problems) -> Function:

@@ -8,7 +8,7 @@ import hashlib
 import platform
 from collections.abc import Iterator, Sequence
 from contextlib import chdir, contextmanager, nullcontext
-from pathlib import Path
+from pathlib import Path, PurePath
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
 
@@ -21,14 +21,19 @@ MAX_CARRIED_BYTES = 50_000_000
 
 
 class _File(NamedTuple):
-    path: Path
+    origin: PurePath
+    """A pure path, as another system cannot unpickle any other."""
     checksum: str
     content: bytes | None
+
+    @property
+    def path(self) -> Path:
+        return Path(str(self.origin))
 
 
 class Inputs:
     def __init__(self, names: Sequence[object] = ()) -> None:
-        self._folder, self._files, room = Path.cwd(), [], MAX_CARRIED_BYTES
+        self._folder, self._files, room = PurePath(Path.cwd()), [], MAX_CARRIED_BYTES
         for name in names:
             path = Path(str(name)).absolute()
             try:
@@ -36,7 +41,7 @@ class Inputs:
                 found = checksum(path) if content is None else hashlib.sha256(content).hexdigest()
             except OSError as error:
                 raise InputError(f"cannot read {name}, of study.files: {error.strerror}") from None
-            self._files.append(_File(path, found, content))
+            self._files.append(_File(PurePath(path), found, content))
             room -= len(content or b"")
         self._checked: list[Any] | None = None
         self._copy: TemporaryDirectory[str] | None = None
@@ -51,13 +56,13 @@ class Inputs:
     def checksums(self) -> list[str]:
         return [file.checksum for file in self._files]
 
-    def place(self, path: str | Path) -> Path:
+    def place(self, path: str | PurePath) -> Path:
         """Where a path of the submitting machine is, for the code that runs here."""
-        path = Path(path)
         if self._copy is None:
-            return path
-        path = self._folder / path
-        return Path(self._copy.name, path.drive.replace(":", "").strip("\\/"), *path.parts[1:])
+            return Path(str(path))
+        whole = self._folder / path
+        drive = whole.drive.replace(":", "").strip("\\/")
+        return Path(self._copy.name, drive, *whole.parts[1:])
 
     @contextmanager
     def in_place(self, sources: Sequence[str] = ()) -> Iterator[None]:
@@ -98,14 +103,14 @@ class Inputs:
                     f"{file.path}, of study.files, is not on {platform.node()}, and is past the "
                     f"{MAX_CARRIED_BYTES / 1e6:g} MB that travel with a study. Copy it there."
                 )
-        if self._copy is None and not (all(state) and self._folder.is_dir()):
+        if self._copy is None and not (all(state) and Path(str(self._folder)).is_dir()):
             self._copy = TemporaryDirectory(prefix="simstudy-")
         if self._copy is None:
             return
-        for folder in (self._folder, *(Path(source).parent for source in sources)):
+        for folder in (self._folder, *((self._folder / source).parent for source in sources)):
             self.place(folder).mkdir(parents=True, exist_ok=True)
         for file in self._files:
-            copy = self.place(file.path)
+            copy = self.place(file.origin)
             copy.parent.mkdir(parents=True, exist_ok=True)
             if file.content is not None:
                 copy.write_bytes(file.content)

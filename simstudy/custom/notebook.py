@@ -2,10 +2,13 @@
 
 import functools
 from collections.abc import Callable, Mapping
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 from simstudy import values
-from simstudy.custom.snapshot import FILE_NAME, Frozen
+from simstudy.custom.freezing import freeze
+from simstudy.custom.snapshot import FILE_NAME, Frozen, read_frozen, thawed
 from simstudy.errors import InputError
 
 _ROLES = ("generate", "truth")
@@ -39,12 +42,23 @@ def with_names(grid: Mapping[str, Any]) -> tuple[dict[str, Any], Frozen | None]:
                 f"an estimator needs a name of its own, of letters, digits and underscores, not "
                 f'{name!r}. Name each as in estimators={{"mean": lambda data: data.mean()}}'
             )
-    from simstudy.custom.freezing import freeze
-
     section = {"source": FILE_NAME, **{k: v for k, v in study.items() if k not in _ROLES}}
     rest = {key: value for key, value in grid.items() if key not in _UNDER_STUDY}
     frozen = freeze(roles | dict(zip(names, estimators, strict=True)))
     return {**rest, "study": section, "estimators": names}, frozen
+
+
+def as_stored(frozen: Frozen, folder: Path) -> Frozen:
+    """With the digests that the folder's shards have for the functions that are the same."""
+    with suppress(Exception):
+        old, new = read_frozen(folder / FILE_NAME), frozen
+        digests = old.digests
+        if old.checksums is None:
+            # An earlier release made its digests otherwise, so the functions are compared.
+            old, new = (freeze(thawed(one)) for one in (old, new))
+        same = dict((old.checksums or {}).items() & (new.checksums or {}).items())
+        return frozen._replace(digests=frozen.digests | {name: digests[name] for name in same})
+    return frozen
 
 
 def _name(function: Callable[..., Any]) -> str:

@@ -9,7 +9,6 @@ import numpy as np
 
 from simstudy.custom.code import Code, one_line
 from simstudy.custom.returns import BadResult, Form
-from simstudy.custom.streams import global_generators_kept
 from simstudy.engine.study import MESSAGE, Block
 from simstudy.faults import raise_if_machine_fault
 
@@ -23,7 +22,6 @@ def calling(code: Code) -> Iterator[tuple[Mapping[str, Any], list[Any]]]:
     """The code's functions, and a list that gathers their warnings."""
     with (
         code.running() as namespace,
-        global_generators_kept(),
         warnings.catch_warnings(record=True) as caught,
     ):
         warnings.simplefilter("always")
@@ -43,29 +41,30 @@ class Outcomes:
     def __init__(self, code: Code, form: Form, caught: list[Any]) -> None:
         self._code, self._form, self._caught = code, form, caught
         self._rows: list[list[float]] = []
-        self._statuses: list[int] = []
-        self._messages: list[str] = []
+        self._remarks: dict[int, tuple[int, str]] = {}
+        """The status and message of each replicate that has more to say than "ok"."""
 
     def call(self, function: Callable[..., Any], data: Any, arguments: Mapping[str, Any]) -> None:
         try:
-            row = self._form.read(function(data, **arguments))
+            row = self._form.read(function(data, **arguments) if arguments else function(data))
         except BadResult as error:
             self.add(BAD_RESULT, str(error))
         except (Exception, SystemExit) as error:
             self.add(ERROR, cause_of(error, self._code))
         else:
-            warning = one_line(self._caught[0].message) if self._caught else ""
-            self.add(NOT_FINITE if row is None else OK, warning, row)
+            if row and not self._caught:
+                self._rows.append(row)
+            else:
+                warning = one_line(self._caught[0].message) if self._caught else ""
+                self.add(NOT_FINITE if row is None else OK, warning, row)
 
     def add(self, status: int, message: str, row: list[float] | None = None) -> None:
+        self._remarks[len(self._rows)] = status, message
         self._rows.append(row or self._form.blank)
-        self._statuses.append(status)
-        self._messages.append(message)
 
     def block(self) -> Block:
         """Without the estimator's axis."""
-        return {
-            **self._form.arrays(self._rows),
-            "status": np.array(self._statuses, np.int8),
-            MESSAGE: np.array(self._messages, object),
-        }
+        status, messages = np.zeros(len(self._rows), np.int8), np.full(len(self._rows), "", object)
+        for position, remark in self._remarks.items():
+            status[position], messages[position] = remark
+        return {**self._form.arrays(self._rows), "status": status, MESSAGE: messages}

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 from simstudy import optional
 from simstudy.custom.code import Code
 from simstudy.custom.inputs import Inputs
-from simstudy.custom.libraries import is_always_a_library, is_own
+from simstudy.custom.libraries import compiled_checksums, is_always_a_library, is_own
 from simstudy.custom.reach import Reach
 from simstudy.engine.keys import digest
 from simstudy.errors import InputError
@@ -42,7 +42,7 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
         super().__init__(path.name, inputs)
         self._sources: dict[str, Source] = {}
         self._modules: dict[str, ModuleType] = {}
-        self._roots = [path.parent, Path.cwd()]
+        self._roots = [str(path.parent), str(Path.cwd())]
         self._is_thorough, self._is_closed = False, False
         importlib.invalidate_caches()
         self._gather(MAIN, path)
@@ -54,6 +54,7 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
             # Loading may have added to `sys.path`.
             self._gather_again()
         self._is_closed = True
+        self._machine_code = compiled_checksums(self._compiled_places())
 
     def __getstate__(self) -> dict[str, Any]:
         state: dict[str, Any] = super().__getstate__() | {"_modules": {}}
@@ -65,10 +66,13 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return Reach({name: _parse(source) for name, source in self._sources.items()}, MAIN)
 
     def digest(self, functions: Collection[str]) -> str:
-        return digest(self.reach.part(functions))
+        return digest([*self.reach.part(functions), *self._machine_code])
 
-    def words(self, function: str) -> set[str]:
-        return self.reach.words(function, widely=False)
+    def words(self, function: str, widely: bool = False) -> set[str]:
+        return self.reach.words(function, widely)
+
+    def has_text(self, text: str) -> bool:
+        return any(text in source.text for source in self._sources.values())
 
     def find_spec(self, fullname: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
         if fullname not in self._sources and (found := _own_file(fullname, path)):
@@ -90,6 +94,10 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         source = self._sources[module.__name__]
+        # A compiled submodule is loaded only once, and so is not bound to its package again.
+        for name, inner in list(sys.modules.items()):
+            if name.rpartition(".")[0] == module.__name__ and name not in self._sources:
+                setattr(module, name.rpartition(".")[2], inner)
         exec(compile(source.text, source.path, "exec"), module.__dict__)
 
     def _paths(self) -> list[str]:
@@ -125,6 +133,16 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
         super()._forget()
         self._modules = {}
 
+    def _compiled_places(self) -> Iterator[Path]:
+        """Its packages, and the compiled modules of the user's that it imports."""
+        for name, source in self._sources.items():
+            if source.is_package and "." not in name:
+                yield Path(source.path.removesuffix("__init__.py"))
+            for top in {one.partition(".")[0] for one in _imports(_parse(source), "")}:
+                file = getattr(sys.modules.get(top), "__file__", None)
+                if top not in self._sources and file and is_own(top, file):
+                    yield Path(file)
+
     def _gather(self, name: str, path: Path) -> None:
         text = read_text(path, MAX_SOURCE_BYTES)
         self._sources[name] = Source(str(path), text, path.name == "__init__.py")
@@ -154,7 +172,7 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
                         )
 
     def _find(self, parts: list[str]) -> Path | None:
-        found = _find(parts, self._roots)
+        found = _find(parts, [*map(Path, self._roots)])
         if found is None and self._is_thorough:
             found = _find(parts, _search_path(parts[0]))
             return found if found and is_own(".".join(parts), str(found)) else None
@@ -206,9 +224,8 @@ def _search_path(top: str) -> list[Path]:
 
 def _own_file(name: str, path: Any) -> Path | None:
     spec = None if is_always_a_library(name) else PathFinder.find_spec(name, path)
-    return (
-        Path(spec.origin).absolute() if spec and spec.origin and is_own(name, spec.origin) else None
-    )
+    origin = spec.origin if spec and spec.origin else ""
+    return Path(origin).absolute() if origin.endswith(".py") and is_own(name, origin) else None
 
 
 def _loader(module: ModuleType | None) -> Any:

@@ -6,13 +6,15 @@ time has no smaller part than the whole.
 """
 
 import ast
+import dis
+import re
 import sys
 import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from typing import NamedTuple
-
-from simstudy.custom.bytecode import Mentions, mentions
+from dataclasses import dataclass, field
+from types import CodeType
+from typing import Any, NamedTuple
 
 _REFLECTION = {
     *("globals", "locals", "vars", "dir", "eval", "exec", "inspect", "modules", "_getframe"),
@@ -27,6 +29,18 @@ _QUIET_LIBRARIES = {
 } - {"__future__"}
 """Importing one changes no number elsewhere."""
 _QUIET_CALLS = {"partial", "namedtuple", "dataclass", "cache", "lru_cache", "njit", "jit"}
+_GLOBAL = ("_GLOBAL", "_GLOBALS", "LOAD_NAME", "DELETE_NAME")
+_ATTRIBUTE = ("_ATTR", "LOAD_METHOD", "IMPORT_FROM")
+
+
+@dataclass
+class Mentions:
+    names: set[str] = field(default_factory=set)
+    """Of its module's variables."""
+    attributes: set[str] = field(default_factory=set)
+    imports: set[str] = field(default_factory=set)
+    words: set[str] = field(default_factory=set)
+    """Those of its strings and keyword arguments."""
 
 
 class _Statement(NamedTuple):
@@ -150,6 +164,32 @@ class Reach:
             arguments = [*node.args, *node.keywords]
             return self._is_quiet_call(node.func) and all(map(self._is_plain, arguments))
         return _last_name(node) in self._quiet_calls
+
+
+def mentions(code: CodeType) -> Mentions:
+    """The functions and classes that it defines count too."""
+    found, waiting = Mentions(), [code]
+    while waiting:
+        code = waiting.pop()
+        waiting += [one for one in code.co_consts if isinstance(one, CodeType)]
+        for step in dis.get_instructions(code):
+            if step.opcode in dis.hasconst:
+                found.words.update(words_in(code.co_consts[step.arg or 0]))
+            elif step.opname.endswith(_GLOBAL):
+                found.names.add(step.argval)
+            elif step.opname.endswith(_ATTRIBUTE):
+                found.attributes.add(step.argval)
+            elif step.opname == "IMPORT_NAME":
+                found.imports.add(step.argval)
+    return found
+
+
+def words_in(constant: Any) -> Iterator[str]:
+    if isinstance(constant, str):
+        yield from re.findall(r"\w+", constant)
+    elif isinstance(constant, tuple | frozenset):
+        for part in constant:
+            yield from words_in(part)
 
 
 def _simple(body: list[ast.stmt]) -> Iterator[ast.stmt]:

@@ -7,11 +7,10 @@ from typing import Any
 from simstudy import arithmetic, values
 from simstudy.custom.calls import Calls, Estimator
 from simstudy.custom.code import Code
-from simstudy.custom.functions import Function, read_function
-from simstudy.custom.inputs import Inputs
+from simstudy.custom.functions import Function, read_code, read_function
 from simstudy.custom.program import Program
 from simstudy.custom.returns import RESERVED, WALD, Form
-from simstudy.custom.snapshot import FILE_NAME, Frozen, Snapshot, read_frozen
+from simstudy.custom.snapshot import Frozen
 from simstudy.custom.study import PythonStudy
 from simstudy.custom.trials import tried
 from simstudy.engine.study import MESSAGE, P_VALUE
@@ -112,12 +111,8 @@ def build_study(
 def _code(given: Mapping[str, Any], frozen: Frozen | None) -> Code:
     if not isinstance(given.get("source"), str):
         raise InputError("study.source must name a Python file, beside the grid file or here")
-    path = Path(given["source"])
     try:
-        inputs = Inputs(values.as_list(given.get("files")))
-        if frozen or path.name == FILE_NAME:
-            return Snapshot(frozen or read_frozen(path), inputs)
-        return Program(path, inputs)
+        return read_code(frozen or Path(given["source"]), values.as_list(given.get("files")))
     except InputError as error:
         raise InputError(f"study: {error}") from error
 

@@ -3,9 +3,11 @@
 import dataclasses
 import math
 import warnings
+import zlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import chain
 from statistics import NormalDist
 from typing import Any
 
@@ -22,6 +24,7 @@ P_VALUE_TWICE = "an estimator returns p_value, which is also a factor; rename th
 _LIMITS = (("lower", "upper"), ("low", "high"), ("lo", "hi"))
 _NAMELESS = frozenset([float, np.float64, tuple, list, np.ndarray])
 _FLOATS = frozenset([float, np.float64])
+_MOST_COMPARED, _MOST_PARTS = 1000, 50
 
 
 class BadResult(Exception):
@@ -47,6 +50,8 @@ class Form:
 
     def read(self, result: Any) -> list[float] | None:
         """The row, with NaN for what was not given. None if an estimate is not finite."""
+        if type(result) in _FLOATS and len(self.parameters) == 1:
+            return [result, *self._rest] if math.isfinite(result) else None
         entries, row, width = self._entries(result), self.blank.copy(), len(self.parameters)
         for key, value in entries.items():
             start = self._starts[key]
@@ -81,7 +86,8 @@ class Form:
 
     def arrays(self, rows: Sequence[list[float]]) -> dict[str, NDArray[np.float64]]:
         """The variables of a block, without the estimator's axis."""
-        table, width = np.array(rows, float).reshape(-1, len(self.blank)), len(self.parameters)
+        table = np.fromiter(chain.from_iterable(rows), float).reshape(-1, len(self.blank))
+        width = len(self.parameters)
         scalars, end = (P_VALUE, *self.outputs), -1 - len(self.outputs)
         limits = table[:, 2 * width : end].reshape(len(table), len(self.intervals), width, 2)
         arrays = {
@@ -101,6 +107,10 @@ class Form:
             return starts
         limits = {name: 2 * width * (k + 1) for k, name in enumerate(self.intervals)}
         return {"estimate": 0, "se": width, **starts, **limits}
+
+    @cached_property
+    def _rest(self) -> list[float]:
+        return self.blank[1:]
 
     @cached_property
     def _z(self) -> float:
@@ -171,6 +181,27 @@ def as_columns(data: Any) -> dict[str, Any]:
     if isinstance(data, tuple):
         return {f"data[{index}]": part for index, part in enumerate(data)}
     return {"data": data}
+
+
+def numbers_in(data: Any, depth: int = 4) -> NDArray[np.float64]:
+    """Some of those in generated data of any form, which tell it from other data."""
+    parts: Any = ()
+    if isinstance(data, str):
+        return np.array([zlib.crc32(data.encode(errors="replace"))], float)
+    if isinstance(data, tuple | list):
+        parts = data
+    elif (named := _by_name(data) if getattr(data, "ndim", 0) != 1 else None) is not None:
+        parts = list(named.values())
+    elif isinstance(data, int | float) or hasattr(data, "__array__"):
+        array = np.asarray(data).ravel()
+        array = array[:: len(array) // _MOST_COMPARED + 1]
+        if array.dtype.kind in "biuf":
+            return array.astype(float)
+        parts = array.tolist()
+    elif not callable(data):
+        parts = list(getattr(data, "__dict__", {}).values())
+    chosen = parts[:: len(parts) // _MOST_PARTS + 1] if depth else ()
+    return np.concatenate([[], *(numbers_in(part, depth - 1) for part in chosen)])
 
 
 def _numbers(value: Any, parameters: Sequence[str], what: str) -> tuple[list[float], list[float]]:

@@ -1,9 +1,10 @@
 """Functions from a notebook or a script, frozen with the values that they use."""
 
+import decimal
 import pickle
 import sys
-from collections.abc import Collection, Mapping
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,6 +18,8 @@ from simstudy.faults import MachineFault, raise_if_machine_fault
 
 FILE_NAME = "functions.pkl"
 """Where a run folder keeps them, so that the command line can replay and extend the run."""
+declared: list[tuple[Any, Any]] = []
+"""The jitted functions that are being unpickled, with their signatures."""
 
 
 class Frozen(NamedTuple):
@@ -25,6 +28,10 @@ class Frozen(NamedTuple):
     digests: dict[str, str]
     words: dict[str, set[str]]
     files: set[str]
+    checksums: dict[str, str] | None = None
+    """The digests as this release makes them. Shards of an earlier one may have others."""
+    settings: dict[str, Any] | None = None
+    """The `library_settings` of the session."""
 
 
 class Snapshot(Code):
@@ -35,8 +42,11 @@ class Snapshot(Code):
     def digest(self, functions: Collection[str]) -> str:
         return digest([self._frozen.digests[name] for name in functions])
 
-    def words(self, function: str) -> set[str]:
+    def words(self, function: str, widely: bool = False) -> set[str]:
         return self._frozen.words[function]
+
+    def has_text(self, text: str) -> bool:
+        return text.encode() in self._frozen.content
 
     def _paths(self) -> set[str]:
         return self._frozen.files
@@ -45,8 +55,18 @@ class Snapshot(Code):
         # A cell's file has a number for a name.
         return f"in {code.co_name}"
 
-    def _surroundings(self) -> AbstractContextManager[None]:
-        return self.inputs.in_place()
+    @contextmanager
+    def _surroundings(self) -> Iterator[None]:
+        settings = self._frozen.settings or {}
+        with ExitStack() as stack:
+            stack.enter_context(self.inputs.in_place())
+            if "mpmath" in settings:
+                import mpmath
+
+                stack.enter_context(mpmath.workprec(settings["mpmath"]))
+            if "decimal" in settings:
+                stack.enter_context(decimal.localcontext(**settings["decimal"]))
+            yield
 
     def _load(self) -> Mapping[str, Any]:
         if self._python != sys.implementation.cache_tag:
@@ -54,11 +74,34 @@ class Snapshot(Code):
             raise MachineFault(f"the functions are for {self._python}, which a worker does not run")
         optional.allow_dask()
         try:
-            return dict(pickle.loads(self._frozen.content))
+            return thawed(self._frozen)
         except Exception as error:
             cause = f"the functions failed to load: {one_line(error)}"
             raise_if_machine_fault(error, cause)
             raise InputError(cause) from error
+
+
+def library_settings() -> dict[str, Any]:
+    """Those that change numbers and are not at their defaults. The check before a run finds
+    others that the workers lack."""
+    settings: dict[str, Any] = {}
+    if (mpmath := sys.modules.get("mpmath")) and mpmath.mp.prec != sys.float_info.mant_dig:
+        settings["mpmath"] = mpmath.mp.prec
+    context, default = decimal.getcontext(), decimal.DefaultContext
+    if (context.prec, context.rounding) != (default.prec, default.rounding):
+        settings["decimal"] = {"prec": context.prec, "rounding": context.rounding}
+    return settings
+
+
+def thawed(frozen: Frozen) -> dict[str, Any]:
+    """A signature that was declared to Numba is compiled last, once all that it uses is there."""
+    declared.clear()
+    functions = dict(pickle.loads(frozen.content))
+    for function, signatures in declared:
+        for signature in signatures:
+            function.compile(signature)
+        function.disable_compile()
+    return functions
 
 
 def write_frozen(frozen: Frozen, folder: Path) -> None:

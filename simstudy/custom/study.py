@@ -10,8 +10,17 @@ from numpy.typing import NDArray
 from simstudy.custom.calls import Calls, Estimator
 from simstudy.custom.functions import Function
 from simstudy.custom.outcomes import STATUSES
-from simstudy.custom.returns import BadResult, as_columns, true_values
-from simstudy.engine.study import P_VALUE, Block, Extra, Factors, Layout, StreamKey
+from simstudy.custom.returns import BadResult, as_columns, numbers_in, true_values
+from simstudy.engine.study import (
+    P_VALUE,
+    SAMPLE,
+    Block,
+    Correction,
+    Extra,
+    Factors,
+    Layout,
+    StreamKey,
+)
 from simstudy.errors import Problems, unknown
 
 
@@ -88,8 +97,12 @@ class PythonStudy:
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
         return self._estimator(estimator).released
 
-    def released_caveat(self, estimator: str) -> str | None:
-        return None
+    def corrections(self, estimator: str) -> list[Correction]:
+        return []
+
+    @property
+    def users_methods(self) -> tuple[str, ...]:
+        return self.layout.estimators
 
     def only(self, estimators: Collection[str]) -> "PythonStudy":
         kept = tuple(one for one in self.calls.estimators if one.function.name in estimators)
@@ -104,6 +117,11 @@ class PythonStudy:
 
     def simulate(self, factors: Factors, key: StreamKey, start: int, stop: int) -> Block:
         return self.calls.simulate(factors, key, range(start, stop))
+
+    def trial(self, factors: Factors, key: StreamKey, replicate: int) -> Block:
+        samples: list[Any] = [None]
+        block = self.calls.simulate(factors, key, range(replicate, replicate + 1), samples.append)
+        return block | {SAMPLE: numbers_in(samples[-1])}
 
     def sample(self, factors: Factors, key: StreamKey, replicate: int) -> Mapping[str, Any]:
         return as_columns(self.calls.data(factors, key, replicate))

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from simstudy.engine.study import Factors, StreamKey, Study
@@ -26,6 +26,25 @@ def method_fingerprints(study: Study) -> dict[str, str]:
         label: digest([label, study.method_identity(label)])[:LENGTH]
         for label in study.layout.estimators
     }
+
+
+def identity_of(fingerprint: str) -> str:
+    """A method that is computed anew under the same identity gets a number: `IDENTITY+1`."""
+    return fingerprint.partition("+")[0]
+
+
+def generations(fingerprint: str, known: Iterable[str]) -> list[str]:
+    """Those of `known` that have its identity, from the first to the latest."""
+    return sorted((one for one in known if identity_of(one) == identity_of(fingerprint)), key=_age)
+
+
+def next_generation(fingerprint: str, known: Iterable[str]) -> str:
+    latest = generations(fingerprint, [fingerprint, *known])[-1]
+    return f"{identity_of(fingerprint)}+{_age(latest) + 1}"
+
+
+def _age(fingerprint: str) -> int:
+    return int(fingerprint.partition("+")[2] or 0)
 
 
 def released_fingerprint(identity: Mapping[str, Any], seed: int, factors: Factors) -> str:

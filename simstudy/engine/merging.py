@@ -22,7 +22,7 @@ class Source(NamedTuple):
 def merge(whole: Contents, sources: Sequence[Source], names: Collection[str], rows: int) -> Block:
     """`names`, in the layout of `whole`. What no source has is NaN, or has the status NOT_RUN."""
     first = sources[0]
-    is_alike = first.contents.text == whole.text and len(first.estimators) == len(whole.methods)
+    is_alike = first.contents.axes == whole.axes and len(first.estimators) == len(whole.methods)
     merged = dict(first.block) if is_alike else {}
     for name in names:
         # In reverse, so that the first source has the last word on what belongs to the sample.

@@ -1,5 +1,6 @@
 """All that the engine is told of a run."""
 
+import os
 from typing import NamedTuple
 
 from simstudy.engine.plan import Plan
@@ -9,5 +10,15 @@ from simstudy.engine.study import Study
 class Order(NamedTuple):
     plan: Plan
     study: Study
-    is_users_code: bool
-    """Such code may crash or be slow to stop, so it goes to worker processes from the start."""
+    key: str
+    """New for each command. A worker loads the study once for a key, so that nothing which the
+    code read or kept for an earlier command reaches this one."""
+
+    @classmethod
+    def of(cls, plan: Plan, study: Study) -> "Order":
+        return cls(plan, study, os.urandom(16).hex())
+
+    @property
+    def is_users_code(self) -> bool:
+        """Such code may crash or be slow to stop, so it goes to worker processes from the start."""
+        return bool(self.study.users_methods)

@@ -3,11 +3,12 @@
 import json
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
 from simstudy.engine import keys
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import Span, deal
 from simstudy.engine.study import Factors, Layout
 from simstudy.errors import InputError
 
@@ -31,6 +32,15 @@ class Released(NamedTuple):
     """Of the whole study that they were stored under."""
     methods: dict[str, str]
     """The fingerprint, by label, of each method whose numbers in them are valid."""
+
+
+class Cause(StrEnum):
+    """What differed when a method's replicate was computed twice."""
+
+    SAMPLE = "sample"
+    METHOD = "method"
+    OUTPUT = "output"
+    WORKERS = "workers"
 
 
 class Precision(NamedTuple):
@@ -60,6 +70,8 @@ class Plan:
     """Each estimator's fingerprint."""
     released: list[Released] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
+    unrepeatable: dict[str, str] = field(default_factory=dict)
+    """The `Cause` for each fingerprint whose numbers are known not to repeat."""
 
     @cached_property
     def digest(self) -> str:
@@ -72,6 +84,11 @@ class Plan:
     @property
     def is_imported(self) -> bool:
         return self.seed == NO_SEED
+
+    @property
+    def has_passing_samples(self) -> bool:
+        """Whether a sample cannot be drawn again, so that all methods must be computed at once."""
+        return Cause.SAMPLE in self.unrepeatable.values()
 
     @cached_property
     def all_methods(self) -> tuple[str, ...]:
@@ -98,6 +115,10 @@ class Plan:
         """The first `counts` replicates of each scenario; by default, all there can be."""
         counts = counts or [self.replicates] * len(self.scenarios)
         return [self.first(id_, count) for id_, count in enumerate(counts)]
+
+    def part(self, index: int, parts: int) -> list[Span]:
+        """One share of all the work."""
+        return deal(self.spans(), parts, whole=self.precision is not None)[index]
 
     def released_shards(self) -> dict[str, tuple[str, set[str]]]:
         """For each fingerprint of format 1 that is of use: its scenario, and its methods."""

@@ -1,6 +1,5 @@
 """Hands spans of replicates to a pool of workers, and stores what comes back."""
 
-import hashlib
 import logging
 import math
 import pickle
@@ -22,12 +21,30 @@ MAX_LOSSES = 3
 """Times that the same replicates may lose their worker before the run gives up."""
 
 
+class Caller(Protocol):
+    """What has work for a pool."""
+
+    @property
+    def has_calls(self) -> bool: ...
+
+    def seconds_left(self) -> float: ...
+
+    def next_call(self, workers: int, longest: float = LONGEST) -> Call | None: ...
+
+    def accept(self, outcome: Outcome) -> None: ...
+
+    def lose(self, tickets: Collection[int] | None = None) -> None: ...
+
+
 class Pool(Protocol):
     is_here: bool
     """Whether the workers are on this machine, and so share what a study prepares."""
 
-    def drain(self, runner: "Runner") -> None:
+    def drain(self, runner: Caller) -> None:
         """Take the runner's calls until it has none, and tell it how each one ended."""
+
+    def keep_here(self) -> bool:
+        """From now on compute in this process, if it can. Whether that is a change."""
 
     def close(self) -> None: ...
 
@@ -40,7 +57,6 @@ class Runner:
     ) -> None:
         self._order, self._store, self._pool, self._advance = order, store, pool, advance
         self._pickled = pickle.dumps(order.study)
-        self._digest = hashlib.sha256(self._pickled).hexdigest()
         self._backlog = Backlog()
         self._deadline = self._longest = math.inf
         self._prepared: set[tuple[str, ...]] = set()
@@ -85,7 +101,7 @@ class Runner:
         plan = self._order.plan
         return Call(
             ticket=task.ticket,
-            study_digest=self._digest,
+            study_key=self._order.key,
             study=self._pickled,
             seed=plan.seed,
             methods=plan.methods,

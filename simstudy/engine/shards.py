@@ -13,6 +13,7 @@ import json
 import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -24,7 +25,7 @@ from simstudy.engine import keys, netcdf
 from simstudy.engine.disk import checksum
 from simstudy.engine.plan import FORMAT_VERSION
 from simstudy.engine.spans import Span
-from simstudy.engine.study import MESSAGE, Block, Layout
+from simstudy.engine.study import MESSAGE, Block, Factors, Layout, Study
 from simstudy.engine.variables import Variable, labels, variables
 
 NAME_LENGTH = 73
@@ -38,11 +39,19 @@ class Contents:
     layout: Layout
     methods: Mapping[str, str]
     """Each estimator's fingerprint."""
+    corrections: tuple[str, ...] = ()
+    """The names of those that they were computed with."""
 
     @cached_property
     def text(self) -> str:
         layout = replace(self.layout, methods={}).to_data()
-        return json.dumps({"methods": dict(self.methods), "layout": layout})
+        corrections = {"corrections": self.corrections} if self.corrections else {}
+        return json.dumps({"methods": dict(self.methods), "layout": layout, **corrections})
+
+    @cached_property
+    def axes(self) -> str:
+        """Equal for two whose blocks are laid out alike."""
+        return replace(self, corrections=()).text
 
     @cached_property
     def kind(self) -> str:
@@ -51,6 +60,15 @@ class Contents:
     @cached_property
     def variables(self) -> dict[str, Variable]:
         return variables(self.layout)
+
+
+def contents_of(study: Study, methods: Mapping[str, str]) -> Contents:
+    names = {one.name for label in methods for one in study.corrections(label)}
+    return Contents(study.layout, methods, tuple(sorted(names)))
+
+
+def attrs_of(seed: int, factors: Factors) -> dict[str, str]:
+    return {"seed": str(seed), "factors": json.dumps(dict(factors))}
 
 
 class Encoded(NamedTuple):
@@ -137,6 +155,21 @@ def listed(folder: Path) -> list[Shard]:
     return [shard for path in paths if (shard := Shard.at(path))]
 
 
+def kinds(folder: Path) -> dict[str, Contents]:
+    """What the shards of each kind hold. Those of format 1 have no kind."""
+    found: dict[str, Contents] = {}
+    for shard in listed(folder):
+        with suppress(OSError):
+            if shard.kind and shard.kind not in found and shard.is_intact():
+                found[shard.kind] = shard.contents()
+    return found
+
+
+def fingerprints(folder: Path) -> set[str]:
+    """Of all the methods that have shards."""
+    return {key for contents in kinds(folder).values() for key in contents.methods.values()}
+
+
 def _contents(file: netcdf.Dataset) -> Contents:
     if "contents" in file.ncattrs():
         return _parsed(file.contents)
@@ -154,7 +187,8 @@ def _contents(file: netcdf.Dataset) -> Contents:
 @lru_cache(maxsize=256)
 def _parsed(text: str) -> Contents:
     data = json.loads(text)
-    return Contents(Layout.from_data(data["layout"]), data["methods"])
+    corrections = tuple(data.get("corrections", ()))
+    return Contents(Layout.from_data(data["layout"]), data["methods"], corrections)
 
 
 def _pack(messages: np.ndarray) -> str:

@@ -38,6 +38,8 @@ class Store:
             scenario, methods = released.get(shard.fingerprint, (shard.fingerprint, ()))
             if shard.kind and scenario in plan.ids:
                 methods = self._methods_of(shard)
+            if plan.has_passing_samples and len(methods) < len(plan.methods):
+                methods = ()
             if methods:
                 span = Span(scenario, shard.start, shard.stop, tuple(sorted(methods)))
                 self._held[scenario][shard] = span
@@ -64,6 +66,8 @@ class Store:
         }
 
     def missing(self, wanted: Iterable[Span]) -> list[Span]:
+        if self.plan.has_passing_samples:
+            wanted = [span._replace(methods=self.plan.all_methods) for span in wanted]
         return [gap for span in wanted for gap in subtract([span], self.intact(span).values())]
 
     def read(self, span: Span, names: Collection[str]) -> Iterator[tuple[Span, Block, float]]:

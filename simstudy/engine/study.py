@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import asdict, dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +27,7 @@ Block = dict[str, NDArray[Any]]
 
 MESSAGE = "message"
 P_VALUE = "p_value"
+SAMPLE = "the sample"
 
 NOT_RUN = -1
 """The status of a replicate that has not been computed."""
@@ -87,6 +88,16 @@ class Layout:
         )
 
 
+class Correction(NamedTuple):
+    """A change to a method's numbers since a release stored them."""
+
+    name: str
+    text: str
+    numbers: str
+    formats: tuple[int, ...]
+    """Those of the shards that can lack it."""
+
+
 class Study(Protocol):
     """A simulation. It is pickled to reach the workers, and so carries any file that it reads."""
 
@@ -107,8 +118,12 @@ class Study(Protocol):
         """The whole study's identity in format 1, if shards stored under that are valid results
         of this estimator."""
 
-    def released_caveat(self, estimator: str) -> str | None:
-        """A sentence on why this release would draw other numbers than those, if it would."""
+    def corrections(self, estimator: str) -> list[Correction]:
+        """Those that touch this estimator. They are no part of its identity."""
+
+    @property
+    def users_methods(self) -> tuple[str, ...]:
+        """The estimators whose numbers come from a user's code, and so may not repeat."""
 
     def only(self, estimators: Collection[str]) -> "Study":
         """The study with just these estimators, in its own order, and their numbers unchanged.
@@ -128,6 +143,10 @@ class Study(Protocol):
 
         A fault of the machine is raised, and never recorded as a status: see `simstudy.faults`.
         """
+
+    def trial(self, factors: Factors, key: StreamKey, replicate: int) -> Block:
+        """One replicate's results. Where a user's code draws the data, `SAMPLE` has numbers that
+        tell one sample from another."""
 
     def sample(self, factors: Factors, key: StreamKey, replicate: int) -> Mapping[str, Any]:
         """One replicate's data, as named columns."""

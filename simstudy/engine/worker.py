@@ -1,6 +1,5 @@
 """Computes shards, in whichever process it is called."""
 
-import json
 import pickle
 import threading
 import time
@@ -33,15 +32,23 @@ class Call(NamedTuple):
     """Compute the pieces in order, and stop early after about `seconds`."""
 
     ticket: int
-    study_digest: str
+    study_key: str
     study: bytes | None
     """Pickled. Without it, a worker that has not had it before computes nothing."""
     seed: int
     methods: Mapping[str, str]
     pieces: list[tuple[Span, Factors]]
     seconds: float
-    unproven: frozenset[str]
+    unproven: frozenset[str] = frozenset()
     """The labels of the methods that have not been seen to succeed."""
+    is_trial: bool = False
+    """Whether the pieces are single replicates that come back as trials, and not as shards."""
+
+
+class Trial(NamedTuple):
+    span: Span
+    block: Block
+    seconds: float
 
 
 class Outcome(NamedTuple):
@@ -49,20 +56,28 @@ class Outcome(NamedTuple):
     shards: list[Encoded]
     proven: frozenset[str] = frozenset()
     suspects: frozenset[str] = frozenset()
+    trials: tuple[Trial, ...] = ()
 
 
 def work(call: Call) -> Outcome:
     try:
         with _ALONE:
-            if call.study_digest not in _loaded:
+            if call.study_key not in _loaded:
                 if call.study is None:
                     return Outcome(call.ticket, [])
                 _loaded.clear()
-                _loaded[call.study_digest] = _Loaded(call.study)
-            return _Task(call, _loaded[call.study_digest]).run()
+                _loaded[call.study_key] = _Loaded(call.study)
+            task = _Task(call, _loaded[call.study_key])
+            return task.trials() if call.is_trial else task.run()
     except Exception as error:
         raise_if_machine_fault(error)
         raise
+
+
+def trial(study: Study, seed: int, span: Span, factors: Factors) -> Trial:
+    began = time.monotonic()
+    block = study.trial(factors, keys.stream_key(seed, factors), span.start)
+    return Trial(span, block, time.monotonic() - began)
 
 
 def part_of(study: Study, labels: Collection[str]) -> Study:
@@ -78,24 +93,24 @@ class _Loaded:
         self._parts: dict[tuple[str, ...], tuple[Study, Contents]] = {}
         self.methods = keys.method_fingerprints(self._study)
 
-    def part(self, wanted: tuple[str, ...]) -> tuple[Study, Contents]:
+    def part(self, wanted: tuple[str, ...], known: Mapping[str, str]) -> tuple[Study, Contents]:
         if wanted not in self._parts:
-            methods = {label: key for label, key in self.methods.items() if key in wanted}
+            methods = {label: key for label, key in known.items() if key in wanted}
             study = part_of(self._study, methods)
-            self._parts[wanted] = study, Contents(study.layout, methods)
+            self._parts[wanted] = study, shards.contents_of(study, methods)
         return self._parts[wanted]
 
 
 class _Task:
     def __init__(self, call: Call, loaded: _Loaded) -> None:
-        if loaded.methods != call.methods:
+        if loaded.methods != {label: keys.identity_of(key) for label, key in call.methods.items()}:
             raise SimstudyError(
                 "a worker's simstudy would compute other numbers than the one that planned "
                 "this run; install the same version everywhere, then repeat the command"
             )
         self._call = call
         # Before the clock starts, so that loading is not mistaken for the cost of replicates.
-        self._parts = {span.methods: loaded.part(span.methods) for span, _ in call.pieces}
+        self._parts = {s.methods: loaded.part(s.methods, call.methods) for s, _ in call.pieces}
         self._began = time.monotonic()
         self._chunk, self._replicates = 1, 0
         self._proven: set[str] = set()
@@ -114,12 +129,20 @@ class _Task:
             # The next scenario may cost several times as much.
             affordable = span.size * CHUNK_SECONDS / max(spent, 1e-6)
             self._chunk = max(1, min(GROWTH**2, int(affordable / 8)))
-            attrs = {"seed": str(call.seed), "factors": json.dumps(dict(factors))}
+            attrs = shards.attrs_of(call.seed, factors)
             done.append(shards.encode(span, block, contents, spent, attrs))
             room -= span.size * each
             if room < each or self._is_over():
                 break
         return Outcome(call.ticket, done, frozenset(self._proven), frozenset(self._suspects))
+
+    def trials(self) -> Outcome:
+        done = []
+        for span, factors in self._call.pieces:
+            done.append(trial(self._parts[span.methods][0], self._call.seed, span, factors))
+            if self._is_over():
+                break
+        return Outcome(self._call.ticket, [], trials=tuple(done))
 
     def _simulate(
         self, study: Study, labels: tuple[str, ...], factors: Factors, span: Span

@@ -53,12 +53,6 @@ class Request:
     warnings: tuple[str, ...] = ()
     """Where the grid may not say what was meant."""
 
-    @property
-    def is_users_code(self) -> bool:
-        grid = self.config["grid"]
-        methods = (grid.get("methods") or {}).values()
-        return "study" in grid or any(isinstance(x, Mapping) and "source" in x for x in methods)
-
 
 def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     """`frozen` are the functions of a study that has no source file."""

@@ -9,14 +9,13 @@ from typing import Any
 import numpy as np
 
 from simstudy import arithmetic, values
-from simstudy.engine.study import Block, Extra, Factors, Layout, StreamKey
+from simstudy.engine.study import Block, Correction, Extra, Factors, Layout, StreamKey
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.corrections import corrections
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
-from simstudy.lifetime.methods.classical.building import searches_further
-from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.released import released_identity
 from simstudy.lifetime.methods.status import Status
@@ -25,8 +24,6 @@ from simstudy.lifetime.scenario import Scenarios, read_scenarios
 
 __all__ = ["KEYS", "LifeTest", "build_study", "locate"]
 
-NUMERICS = 1
-"""Raise this with any change to the numbers of a replicate, so that old shards are not mixed in."""
 
 _OF_SAMPLE = {
     "n_failures": Extra("failures observed, over all arms"),
@@ -99,20 +96,17 @@ class LifeTest:
 
     def method_identity(self, estimator: str) -> Mapping[str, Any]:
         facts = self.scenarios.identity() | self.analysis.identity(estimator)
-        return {"study": "life_test", "numerics": NUMERICS, **facts}
+        return {"study": "life_test", "numerics": 1, **facts}
 
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
         return None if self.scenarios.identity() else released_identity(self.analysis)
 
-    def released_caveat(self, estimator: str) -> str | None:
-        if estimator == "bayes":
-            return "Its chains now follow a bent or ridged posterior better."
-        name, changes = estimator if estimator in CLASSICAL else "mle", []
-        if searches_further(name, self.analysis.model):
-            changes.append("search on for a better optimum where a sample shows signs of one")
-        if not (CLASSICAL[name].has_information or CLASSICAL[name].needs_complete):
-            changes.append("fail on a sample with fewer failures than parameters")
-        return f"Its fits now {', and '.join(changes)}." if changes else None
+    def corrections(self, estimator: str) -> list[Correction]:
+        return corrections(self.analysis.methods[estimator], self.analysis.model)
+
+    @property
+    def users_methods(self) -> tuple[str, ...]:
+        return tuple(label for label, m in self.analysis.methods.items() if m.estimator == "own")
 
     def only(self, estimators: Collection[str]) -> "LifeTest":
         return replace(self, analysis=self.analysis.only(estimators))
@@ -133,6 +127,9 @@ class LifeTest:
         design = self.scenarios.design(factors)
         position = self.analysis.model.position(self.scenarios.parameters(factors))
         return fitting.simulate(self.analysis, design, position, factors, key, range(start, stop))
+
+    def trial(self, factors: Factors, key: StreamKey, replicate: int) -> Block:
+        return self.simulate(factors, key, replicate, replicate + 1)
 
     def sample(self, factors: Factors, key: StreamKey, replicate: int) -> Mapping[str, Any]:
         model, only = self.analysis.model, range(replicate, replicate + 1)

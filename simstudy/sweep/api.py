@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from simstudy.custom.notebook import with_names
+from simstudy.custom.notebook import as_stored, with_names
 from simstudy.custom.snapshot import write_frozen
 from simstudy.engine.folder import RunFolder
 from simstudy.errors import InputError
@@ -21,6 +21,7 @@ from simstudy.values import keywords
 log = logging.getLogger("simstudy")
 
 _RUN_KEYS = ("replicates", "seed", "jobs", "out", "precision", "cluster", "shard", "name")
+_OF_CALL = ("grid", "overrides", "config_dir", "progress", "recompute", "keys")
 Function = Callable[..., Any]
 
 
@@ -37,6 +38,7 @@ def run(
     name: str | None = None,
     config_dir: str | PathLike[str] | None = None,
     progress: bool = True,
+    recompute: bool = False,
     factors: Mapping[str, Any] | None = None,
     estimators: Sequence[str | Function] | Mapping[str, Function] | str | Function | None = None,
     generate: Function | None = None,
@@ -75,6 +77,8 @@ def run(
         A further folder of configs, in whose `grid` folder a name is looked up.
     progress : bool, default True
         Whether to show a progress bar.
+    recompute : bool, default False
+        Compute anew the methods that an earlier simstudy stored without a later correction.
     factors : mapping, optional
         Without `grid`: the true values and the design. A list gives a scenario for each entry.
     estimators : list or mapping, optional
@@ -128,19 +132,22 @@ def run(
     ...     out="runs/normal",
     ... )
     """
-    keys = keywords(locals(), but=("grid", "overrides", "config_dir", "progress", "keys")) | keys
+    keys = keywords(locals(), but=_OF_CALL) | keys
     frozen = None
     if grid is None:
         grid = {key: keys.pop(key) for key in list(keys) if key not in _RUN_KEYS}
     if isinstance(grid, Mapping):
         grid, frozen = with_names(grid)
-    request = make_request(compose_call(grid, overrides, config_dir, keys), frozen)
+    composed = compose_call(grid, overrides, config_dir, keys)
+    request = make_request(composed, frozen)
+    if frozen and (known := as_stored(frozen, request.placement.out)) != frozen:
+        frozen, request = known, make_request(composed, known)
     if getattr(request.placement.cluster, "dry_run", False):
         raise InputError("cluster.dry_run prints scripts, so it is for the command line")
     if frozen:
         RunFolder(request.placement.out).create()
         write_frozen(frozen, request.placement.out)
-    with execute(request, progress) as result:
+    with execute(request, progress, recompute=recompute) as result:
         results = open_run(result.folder.path, partial=result.finished is None)
     for warning in doubts(results):
         log.warning(warning)

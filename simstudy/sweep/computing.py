@@ -3,16 +3,18 @@
 import logging
 import sys
 import time
+from collections.abc import Callable
 from contextlib import closing
 
 from tqdm import tqdm
 
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
+from simstudy.engine.plan import Plan
 from simstudy.engine.runner import Pool, Runner
 from simstudy.engine.spans import Span, total
 from simstudy.errors import SimstudyError, counted, first_few
-from simstudy.sweep import breakdown
+from simstudy.sweep import breakdown, repeating
 from simstudy.sweep.goal import Goal
 
 log = logging.getLogger("simstudy")
@@ -29,22 +31,45 @@ def compute(
     folder: RunFolder,
     order: Order,
     pool: Pool,
-    share: list[Span] | None = None,
+    share: Callable[[Plan], list[Span]] | None = None,
     progress: bool = True,
     strict: bool = False,
 ) -> Goal:
     """Returns once `share`, or else the whole run, is in the store.
 
+    `share` gives one part of the work under a plan, which a check of the user's code may amend.
     A method that only raises errors is reported within seconds. With `strict` it ends the run.
     """
-    goal = Goal(folder.store(order.plan), share)
-    gaps = missing(folder, goal)
-    if not gaps:
-        return goal
-    if share is None:
-        for line in what_is_stored(goal, gaps):
-            log.info(line)
-    with closing(pool), _Progress(order.plan.name, progress) as bar:
+
+    def goal_of(order: Order) -> Goal:
+        return Goal(folder.store(order.plan), share(order.plan) if share else None)
+
+    with closing(pool):
+        goal = goal_of(order)
+        gaps = missing(folder, goal)
+        if order.is_users_code:
+            order = repeating.check_before(folder, order, pool, gaps, goal.store)
+            goal = goal if order.plan is goal.plan else goal_of(order)
+            gaps = missing(folder, goal)
+        while gaps:
+            if share is None:
+                for line in what_is_stored(goal, gaps):
+                    log.info(line)
+            _fill(folder, order, pool, goal, progress, strict)
+            if order.is_users_code:
+                order = repeating.check_after(folder, order, pool, gaps, goal.store)
+            if order.plan is goal.plan:
+                break
+            goal = goal_of(order)
+            gaps = missing(folder, goal)
+    return goal
+
+
+def _fill(
+    folder: RunFolder, order: Order, pool: Pool, goal: Goal, progress: bool, strict: bool
+) -> None:
+    gaps = goal.missing()
+    with _Progress(order.plan.name, progress) as bar:
         runner = Runner(order, goal.store, pool, bar.advance)
         runner.prepare(gaps)
         while gaps:
@@ -59,7 +84,6 @@ def compute(
                 if strict:
                     _finish_or_stop(goal, runner, report, GRACE_SECONDS if has_others else 1.0)
             gaps = missing(folder, goal)
-    return goal
 
 
 def missing(folder: RunFolder, goal: Goal) -> list[Span]:

@@ -12,7 +12,6 @@ from simstudy.engine.places.dask import DaskPool
 from simstudy.engine.places.local import LocalPool
 from simstudy.engine.places.slurm import SlurmOptions
 from simstudy.engine.runner import Pool
-from simstudy.engine.spans import deal
 from simstudy.errors import SimstudyError
 from simstudy.grid.placement import DaskOptions
 from simstudy.grid.planning import Request
@@ -20,6 +19,7 @@ from simstudy.sweep.computing import compute, missing, what_is_stored
 from simstudy.sweep.finishing import Finished, finish
 from simstudy.sweep.goal import Goal
 from simstudy.sweep.inheriting import adopt, inherit
+from simstudy.sweep.repeating import warn_if_changed
 
 log = logging.getLogger("simstudy")
 
@@ -34,28 +34,30 @@ class Result(NamedTuple):
 
 
 @contextmanager
-def execute(request: Request, progress: bool = True, strict: bool = False) -> Iterator[Result]:
+def execute(
+    request: Request, progress: bool = True, strict: bool = False, recompute: bool = False
+) -> Iterator[Result]:
     """Other whole runs of the folder wait until the caller has read the result.
 
     With `strict`, a long run stops as soon as a method is seen to raise nothing but errors.
-    Without it, such a method is only warned of.
+    Without it, such a method is only warned of. With `recompute`, the methods whose stored numbers
+    lack a correction are computed anew.
     """
     placement, folder = request.placement, RunFolder(request.placement.out)
-    order = Order(request.plan, request.study, request.is_users_code)
+    order = Order.of(request.plan, request.study)
     slurm = placement.cluster if isinstance(placement.cluster, SlurmOptions) else None
     if slurm and slurm.dry_run:
-        plan = inherit(folder, order)
+        plan = inherit(folder, order, recompute)
         gaps = Goal(folder.store(plan)).missing()
         yield Result(folder, None, submissions.preview(folder, plan, gaps, slurm))
         return
     if slurm:
         submissions.require_slurm()
-    pool = _pool(request)
+    pool = _pool(request, order.is_users_code)
     folder.create()
     if placement.shard:
-        order, (index, parts) = adopt(folder, order), placement.shard
-        share = deal(order.plan.spans(), parts, whole=order.plan.precision is not None)[index]
-        compute(folder, order, pool, share, progress)
+        order, (index, parts) = adopt(folder, order, recompute), placement.shard
+        compute(folder, order, pool, lambda plan: plan.part(index, parts), progress)
         message = (
             f"Shard {index}/{parts} is done, in {folder.path}. The command without shard= "
             "computes whatever is left and assembles the results."
@@ -63,7 +65,7 @@ def execute(request: Request, progress: bool = True, strict: bool = False) -> It
         yield Result(folder, None, message)
         return
     with folder.lock("work"):
-        order = adopt(folder, order)
+        order = adopt(folder, order, recompute)
         if slurm:
             goal = Goal(folder.store(order.plan))
             if gaps := missing(folder, goal):
@@ -73,6 +75,7 @@ def execute(request: Request, progress: bool = True, strict: bool = False) -> It
                 ]
                 yield Result(folder, None, "\n".join(lines))
                 return
+            warn_if_changed(folder, order, goal.store)
         else:
             goal = compute(folder, order, pool, progress=progress, strict=strict)
         with finish(folder, goal) as finished:
@@ -82,8 +85,9 @@ def execute(request: Request, progress: bool = True, strict: bool = False) -> It
             yield Result(folder, finished, error=error)
 
 
-def _pool(request: Request) -> Pool:
+def _pool(request: Request, is_users_code: bool) -> Pool:
     placement = request.placement
     if isinstance(placement.cluster, DaskOptions):
-        return DaskPool(placement.jobs, placement.cluster.address, placement.cluster.timeout)
-    return LocalPool(placement.jobs, eager=request.is_users_code)
+        cluster = placement.cluster
+        return DaskPool(placement.jobs, cluster.address, cluster.timeout, is_users_code)
+    return LocalPool(placement.jobs, eager=is_users_code)

@@ -1,10 +1,13 @@
 """What a command takes over from the earlier ones in its folder, those of format 1 included.
 
+Stored numbers that lack a correction are kept, with a note, until the user asks to recompute them.
+
 A shard of format 1 is named for its whole study, and is never rewritten. The plan gains a note of
 which methods such shards hold. So the migration is the one rename that replaces `plan.json`.
 """
 
 import logging
+from collections import defaultdict
 from dataclasses import replace
 
 import yaml
@@ -13,32 +16,82 @@ from simstudy.engine import keys, shards
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
 from simstudy.engine.plan import Plan, Released
-from simstudy.engine.study import Study
+from simstudy.engine.spans import Span
+from simstudy.engine.study import Correction, Study
 from simstudy.errors import InputError, first_few
 from simstudy.grid.composition import Composed
 from simstudy.grid.planning import make_request
+from simstudy.sweep.repeating import warnings_of
 
 log = logging.getLogger("simstudy")
 
 
-def adopt(folder: RunFolder, order: Order) -> Order:
+def adopt(folder: RunFolder, order: Order, recompute: bool = False) -> Order:
     """Make the order's plan the folder's latest, and say what that means for what is stored."""
-    old, plan = folder.stored_plan(), inherit(folder, order)
+    old, plan = folder.stored_plan(), inherit(folder, order, recompute)
     adopted = folder.adopt(plan)
     if old and old.digest != plan.digest and (labels := changed(old, plan)):
         log.info(
             f"The numbers stored for {first_few(labels)} are those of other settings, other code "
             "or an earlier simstudy. They are kept, but this run does not use them."
         )
-    if old is None or old.notes != plan.notes:
-        for note in plan.notes[len(order.plan.notes) :]:
+    for note in plan.notes[len(order.plan.notes) :]:
+        if old is None or note not in old.notes:
             log.warning(note)
     return order._replace(plan=adopted)
 
 
-def inherit(folder: RunFolder, order: Order) -> Plan:
-    """The order's plan, knowing which of its methods the folder's shards of format 1 hold."""
-    plan, study, old = order.plan, order.study, folder.stored_plan()
+def inherit(folder: RunFolder, order: Order, recompute: bool = False) -> Plan:
+    """The order's plan, with what the folder knows of its methods."""
+    study, old, known = order.study, folder.stored_plan(), shards.fingerprints(folder.shards)
+    in_use = old.methods.values() if old else ()
+    methods = {
+        label: (keys.generations(key, in_use) or keys.generations(key, known) or [key])[-1]
+        for label, key in order.plan.methods.items()
+    }
+    plan = _with_released(folder, replace(order.plan, methods=methods), study, old)
+    lacking = uncorrected(folder, plan, study)
+    if recompute:
+        anew = {label: keys.next_generation(methods[label], known) for label in lacking}
+        methods, lacking = methods | anew, {}
+    causes = {k: why for k, why in old.unrepeatable.items() if k in methods.values()} if old else {}
+    plan = replace(plan, methods=methods, unrepeatable=causes)
+    return replace(plan, notes=[*plan.notes, *_notes(lacking), *warnings_of(plan)])
+
+
+def uncorrected(
+    folder: RunFolder, plan: Plan, study: Study, within: Span | None = None
+) -> dict[str, list[Correction]]:
+    """By label, the corrections that some of its stored replicates were computed without."""
+    if not any(map(study.corrections, plan.methods)):
+        return {}
+    store, kinds = folder.store(plan), shards.kinds(folder.shards)
+    held = store.intact(within) if within else store.held()
+    origins = {
+        (method, shard.kind)
+        for shard, span in held.items()
+        for method in span.methods
+        if span.start < plan.replicates and (shard.kind in kinds or not shard.kind)
+    }
+
+    def lacks(kind: str, one: Correction) -> bool:
+        if not kind:
+            return 1 in one.formats
+        return 2 in one.formats and one.name not in kinds[kind].corrections
+
+    found = {
+        label: [
+            one
+            for one in study.corrections(label)
+            if any(lacks(kind, one) for method, kind in origins if method == key)
+        ]
+        for label, key in plan.methods.items()
+    }
+    return {label: own for label, own in found.items() if own}
+
+
+def _with_released(folder: RunFolder, plan: Plan, study: Study, old: Plan | None) -> Plan:
+    """Knowing which of its methods the folder's shards of format 1 hold."""
     present = {shard.fingerprint for shard in shards.listed(folder.shards) if not shard.kind}
     if not present:
         return plan
@@ -53,11 +106,7 @@ def inherit(folder: RunFolder, order: Order) -> Plan:
         )
         if not _is_known(one, released) and not present.isdisjoint(names):
             released.append(one)
-    plan = replace(plan, released=released)
-    used = {
-        m for name, (_, held) in plan.released_shards().items() if name in present for m in held
-    }
-    return replace(plan, notes=[*plan.notes, *_caveats(study, plan.labels(used))])
+    return replace(plan, released=released)
 
 
 def changed(old: Plan, plan: Plan) -> list[str]:
@@ -95,13 +144,19 @@ def _is_known(one: Released, released: list[Released]) -> bool:
     )
 
 
-def _caveats(study: Study, labels: list[str]) -> list[str]:
-    by_caveat: dict[str, list[str]] = {}
-    for label in labels:
-        if caveat := study.released_caveat(label):
-            by_caveat.setdefault(caveat, []).append(label)
+def _notes(lacking: dict[str, list[Correction]]) -> list[str]:
+    labels = defaultdict(list)
+    for label, own in lacking.items():
+        for one in own:
+            labels[one].append(label)
+    if not labels:
+        return []
+    changes = " ".join(
+        f"{one.text} That can change the {one.numbers} of {first_few(own)}."
+        for one, own in labels.items()
+    )
     return [
-        f"The replicates of {first_few(own)} that an earlier simstudy stored are kept, and this "
-        f"one would draw other numbers for them. {caveat} For a uniform run, choose a new `out`."
-        for caveat, own in by_caveat.items()
+        f"An earlier simstudy stored replicates of {first_few(list(lacking))} without corrections "
+        f"that this one has. They are kept, and any new replicates are corrected. {changes} To "
+        "compute them again, repeat the command with --recompute, or in Python with recompute=True."
     ]

@@ -3,7 +3,8 @@
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.places.local import LocalPool
 from simstudy.engine.places.submissions import Submission
-from simstudy.engine.spans import subtract, total
+from simstudy.engine.plan import Plan
+from simstudy.engine.spans import Span, subtract, total
 from simstudy.errors import SimstudyError
 from simstudy.sweep.computing import compute
 from simstudy.sweep.finishing import finish
@@ -13,7 +14,14 @@ from simstudy.sweep.goal import Goal
 def run_task(submission: Submission, index: int) -> bool:
     """Whether it went on to assemble the results, as the last task does if no job will."""
     order, folder = submission.order(), submission.run
-    compute(folder, order, LocalPool(None, order.is_users_code), submission.shares()[index])
+    shares = submission.shares()
+
+    def share(plan: Plan) -> list[Span]:
+        # Stored replicates that were set aside were in no task's share.
+        lacks_more = plan.methods != order.plan.methods
+        return plan.part(index, len(shares)) if lacks_more else shares[index]
+
+    compute(folder, order, LocalPool(None, order.is_users_code), share)
     if "assembly" in submission.record():
         return False
     store = folder.store(folder.plan())

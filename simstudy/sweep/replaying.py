@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 
 from simstudy.engine import keys
+from simstudy.engine.agreement import differences, of_method
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
 from simstudy.engine.study import Block
 from simstudy.errors import InputError, first_few
 from simstudy.grid.composition import compose
 from simstudy.grid.planning import make_request
-from simstudy.sweep.inheriting import changed, inherit
+from simstudy.sweep.inheriting import changed, inherit, uncorrected
 
 _COMPARED = ("estimate", "se", "status", "lower", "upper")
 
@@ -29,7 +30,7 @@ class Replay:
         request = make_request(compose(path, [], []))
         if [s.factors for s in request.plan.scenarios] != [s.factors for s in stored.scenarios]:
             raise InputError(f"the factors in {self._folder.config} were edited after the run")
-        order = Order(request.plan, request.study, request.is_users_code)
+        order = Order.of(request.plan, request.study)
         self.plan, self._study = inherit(self._folder, order), request.study
         _, self.factors, self.truth = self.plan.scenarios[scenario]
         self._span = self.plan.first(scenario, 0).between(replicate, replicate + 1)
@@ -47,10 +48,12 @@ class Replay:
         store, plan = self._folder.store(self.plan), self.plan
         part, stored, _ = next(store.read(self._span, _COMPARED), (None, {}, 0))
         held = plan.labels(part.methods) if part else []
-        released = {
-            m for s, own in store.intact(self._span).items() if not s.kind for m in own.methods
-        }
-        redrawn = [label for label in plan.labels(released) if self._study.released_caveat(label)]
+        lacking = uncorrected(self._folder, plan, self._study, self._span)
+        redrawn = [
+            label
+            for label in held
+            if label in lacking and differences(*self._of(label, stored, block))
+        ]
         compared = [label for label in held if label not in redrawn]
         absent = [label for label in plan.methods if label not in (*held, *self._changed)]
         lines = [self._likeness(block, stored, compared)] if compared else []
@@ -62,25 +65,19 @@ class Replay:
             ),
             (absent, "The run has no shard with this replicate of {}."),
         ):
-            lines += [text.format(first_few(labels))] * bool(labels)
+            if labels:
+                lines.append(text.format(first_few(labels)))
         return "\n".join(lines)
 
     def _likeness(self, block: Block, stored: Block, labels: list[str]) -> str:
-        layout = self.plan.layout
-        estimators = [label in labels for label in layout.estimators]
-        intervals = [label.rpartition(".")[0] in labels for label in layout.intervals]
-        old, new = {}, {}
-        for name in _COMPARED:
-            columns = np.array(intervals if name in ("lower", "upper") else estimators, bool)
-            old[name], new[name] = stored[name][:, columns], block[name][:, columns]
-        subject = "These" if all(estimators) else f"Those of {first_few(labels)}"
-        if all(np.array_equal(old[name], new[name], equal_nan=True) for name in old):
+        pairs = [self._of(label, stored, block) for label in labels]
+        is_all = len(labels) == len(self.plan.methods)
+        subject = "These" if is_all else f"Those of {first_few(labels)}"
+        if all(np.array_equal(old[n], new[n], equal_nan=True) for old, new in pairs for n in old):
             return f"{subject} are the stored numbers, bit for bit."
-        # A standard error comes from before a fit's last step, and so has fewer sure digits.
-        with np.errstate(invalid="ignore"):
-            length = old["upper"] - old["lower"]
-        scales = {"se": old["se"], "lower": length, "upper": length}
-        slack = {name: np.nan_to_num(2e-4 * x, posinf=0) for name, x in scales.items()}
-        if all(np.allclose(old[n], new[n], 1e-6, slack.get(n, 0), equal_nan=True) for n in old):
+        if not any(differences(*pair) for pair in pairs):
             return f"{subject} are the stored numbers to rounding, as on another CPU or release."
         return f"{subject} DIFFER from the stored numbers."
+
+    def _of(self, label: str, *blocks: Block) -> list[Block]:
+        return [of_method(block, self.plan.layout, label, _COMPARED) for block in blocks]

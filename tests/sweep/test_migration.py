@@ -11,6 +11,7 @@ import xarray as xr
 import simstudy
 from simstudy.cli.main import main
 from simstudy.engine import disk
+from simstudy.lifetime import corrections
 from simstudy.lifetime.study import LifeTest
 from tests.commands import contents, results, shards
 
@@ -86,8 +87,8 @@ def test_its_shards_count_in_another_folder(tmp_path, computed):
 
 
 def test_numbers_that_this_release_would_draw_otherwise_are_noted(folder, monkeypatch, caplog):
-    caveats = {"bayes": "Its sampler is new."}
-    monkeypatch.setattr(LifeTest, "released_caveat", lambda _, label: caveats.get(label))
+    entry = corrections.Entry("new", "Its sampler is new.", methods=lambda m: m.label == "bayes")
+    monkeypatch.setattr(corrections, "CORRECTIONS", [entry])
     for replicates in (7, 8):
         notes = json.loads(run(folder, replicates=replicates).attrs["notes"])
         (note,) = [note for note in notes if "Its sampler is new" in note]

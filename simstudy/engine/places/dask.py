@@ -2,20 +2,26 @@
 
 Each call is tied to one worker, and this side watches that the worker is still there. Left to
 itself, Dask would try a call that kills its worker on one after another, and then wait for more.
+
+An adaptive cluster grows with the tasks that wait at its scheduler. So the work that no call has
+yet is stood for there by tasks that never run.
 """
 
 import itertools
 import logging
+import math
 import os
 import pickle
 import time
+from collections.abc import Callable
 from concurrent import futures
 from contextlib import ExitStack, suppress
 from typing import Any, NamedTuple
 
 from simstudy import optional
+from simstudy.engine.places.child import work_apart
 from simstudy.engine.places.local import usable_cores
-from simstudy.engine.runner import Runner
+from simstudy.engine.runner import Caller
 from simstudy.engine.worker import Call, work
 from simstudy.errors import InputError, SimstudyError, counted
 
@@ -23,6 +29,8 @@ log = logging.getLogger("simstudy")
 
 WATCH_SECONDS = 0.5
 ANSWER_SECONDS = 5
+STAND_IN_SECONDS, MOST_STAND_INS = 0.5, 2048
+"""Dask takes a task that it has never seen run to last that long."""
 _RESUMABLE = "The finished shards are intact, and the same command resumes."
 
 
@@ -35,17 +43,18 @@ class _Deferred:
     """Unpickling it does the work. The scheduler then handles only bytes, and needs no simstudy,
     and a worker that lacks it raises an ordinary error."""
 
-    def __init__(self, call: Call) -> None:
-        self._call = call
+    def __init__(self, function: Callable[[Call], object], call: Call) -> None:
+        self._function, self._call = function, call
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return work, (self._call,)
+        return self._function, (self._call,)
 
 
 class DaskPool:
     """The scheduler at `address`, or else a cluster of `jobs` processes on this machine."""
 
-    def __init__(self, jobs: int | None, address: str | None, timeout: float) -> None:
+    def __init__(self, jobs: int | None, address: str | None, timeout: float, apart: bool) -> None:
+        """With `apart`, each worker computes in a process of its own."""
         optional.allow_dask()
         try:
             import distributed
@@ -57,17 +66,20 @@ class DaskPool:
         self._distributed, self._jobs = distributed, jobs
         self._address, self._timeout = address, timeout
         self._client: Any = None
+        self._work = work_apart if apart else work
+        self._stand_ins: list[Any] = []
         self._resources = ExitStack()
         self._briefed: set[str] = set()
         """The workers that have been sent the study, which may hold large files."""
         self._has_warned = False
 
-    def drain(self, runner: Runner) -> None:
+    def drain(self, runner: Caller) -> None:
         self._client = self._client or self._connect()
         sent: dict[str, _Sent] = {}
         workers, next_look = list[str](), 0.0
         while sent or runner.has_calls:
             if time.monotonic() >= next_look:
+                self._ask_for(runner.seconds_left() if runner.has_calls else None)
                 workers, next_look = self._workers(), time.monotonic() + WATCH_SECONDS
                 for worker in sent.keys() - set(workers):
                     sent[worker].future.cancel()
@@ -83,8 +95,24 @@ class DaskPool:
                 if not self._settle(runner, worker, sent.pop(worker)):
                     next_look = 0.0
 
+    def keep_here(self) -> bool:
+        return False
+
     def close(self) -> None:
+        self._stand_ins.clear()
         self._resources.close()
+
+    def _ask_for(self, seconds: float | None) -> None:
+        """Workers for this much work. Dropping a future withdraws its task."""
+        count = 0 if seconds is None or self.is_here else 1 + seconds / STAND_IN_SECONDS
+        # In powers of two, so that the number seldom changes.
+        count = min(MOST_STAND_INS, 2 ** int(math.log2(count))) if count else 0
+        del self._stand_ins[count:]
+        names = [
+            f"simstudywaiting-{os.urandom(8).hex()}" for _ in range(count - len(self._stand_ins))
+        ]
+        if names:
+            self._stand_ins += self._client.map(str, names, key=names, resources={"simstudy": 1})
 
     def _send(self, call: Call, worker: str) -> _Sent:
         if worker in self._briefed:
@@ -92,10 +120,10 @@ class DaskPool:
         # An executor's futures fetch their results in the background, so no step here can block.
         executor = self._client.get_executor(workers=[worker], pure=False)
         key = f"simstudy-{os.urandom(8).hex()}"
-        future = executor.submit(pickle.loads, pickle.dumps(_Deferred(call)), key=key)
+        future = executor.submit(pickle.loads, pickle.dumps(_Deferred(self._work, call)), key=key)
         return _Sent(call.ticket, future)
 
-    def _settle(self, runner: Runner, worker: str, sent: _Sent) -> bool:
+    def _settle(self, runner: Caller, worker: str, sent: _Sent) -> bool:
         """False if the call was lost."""
         self._briefed.discard(worker)
         try:
@@ -112,7 +140,10 @@ class DaskPool:
                 f"the Dask worker {worker} could not run the study ({cause}). Each worker needs "
                 f"the same version of simstudy as this command. {_RESUMABLE}"
             ) from error
-        if outcome.shards:
+        if outcome is None:
+            runner.lose([sent.ticket])
+            return False
+        if outcome.shards or outcome.trials:
             self._briefed.add(worker)
         runner.accept(outcome)
         return True

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 
-def attach(parent: int) -> None:
+def attach(parent: int, *_: object) -> None:
     # Ctrl-C reaches every process of the terminal, and the parent alone should act on it.
     for name in ("SIGINT", "SIGBREAK"):
         if hasattr(signal, name):

@@ -5,11 +5,12 @@ import time
 import warnings
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor
+from pathlib import Path
 from typing import Any
 
 from simstudy.engine.backlog import LONGEST
 from simstudy.engine.places import lifeline
-from simstudy.engine.runner import Runner
+from simstudy.engine.runner import Caller
 from simstudy.engine.worker import work
 
 PROBE_SECONDS = 0.15
@@ -33,7 +34,7 @@ class LocalPool:
         self._jobs, self._is_eager = jobs, eager
         self._seconds_here = 0.0
 
-    def drain(self, runner: Runner) -> None:
+    def drain(self, runner: Caller) -> None:
         while runner.has_calls:
             if self._jobs == 1:
                 self._compute_here(runner, LONGEST)
@@ -45,21 +46,25 @@ class LocalPool:
                 self._is_eager = True
                 self._compute_in_processes(runner, self._jobs)
 
+    def keep_here(self) -> bool:
+        jobs, self._jobs = self._jobs, 1
+        return jobs != 1
+
     def close(self) -> None:
         """joblib keeps its processes for the next run, and they end with this one."""
 
-    def _is_worth_workers(self, runner: Runner) -> bool:
+    def _is_worth_workers(self, runner: Caller) -> bool:
         if self._is_eager or self._seconds_here > WORTH_WORKERS:
             return True
         return self._seconds_here > PROBE_SECONDS and runner.seconds_left() > WORTH_WORKERS
 
-    def _compute_here(self, runner: Runner, longest: float) -> None:
+    def _compute_here(self, runner: Caller, longest: float) -> None:
         if call := runner.next_call(1, longest):
             began = time.monotonic()
             runner.accept(work(call))
             self._seconds_here += time.monotonic() - began
 
-    def _compute_in_processes(self, runner: Runner, workers: int) -> None:
+    def _compute_in_processes(self, runner: Caller, workers: int) -> None:
         """Returns when the calls run out, or a worker is lost."""
         from joblib import Parallel, delayed, parallel_config
 
@@ -69,7 +74,9 @@ class LocalPool:
             while not is_over and (call := runner.next_call(workers)):
                 yield delayed(work)(call)
 
-        backend = parallel_config("loky", initializer=lifeline.attach, initargs=(os.getpid(),))
+        # joblib keeps the processes of an earlier run only if these are the same.
+        inherited = os.getpid(), hash((str(Path.cwd()), *sorted(os.environ.items())))
+        backend = parallel_config("loky", initializer=lifeline.attach, initargs=inherited)
         options = {"batch_size": 1, "return_as": "generator_unordered", "max_nbytes": None}
         with backend, warnings.catch_warnings(), Parallel(workers, **options) as parallel:
             # joblib warns of the tasks that an interruption leaves unread.

@@ -1,6 +1,7 @@
 """A user's estimator in Python, beside the compiled ones."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import compress
@@ -19,7 +20,7 @@ from simstudy.kernels.ranges import (
 )
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.method import Method, Results
-from simstudy.lifetime.methods.own.views import ModelView
+from simstudy.lifetime.methods.own.views import ModelView, SampleView
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, QuantityRow
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Workbench
@@ -46,8 +47,8 @@ class OwnMethod(Method):
 
     def results(self, bench: Workbench) -> Results:
         model, rows = ModelView(self.model), np.flatnonzero(bench.has_ended)
-        samples = map(model.look_at, compress(bench.samples(), bench.has_ended))
-        replicates = compress(bench.replicates, bench.has_ended)
+        samples = _Samples(model, bench)
+        replicates = list(compress(bench.replicates, bench.has_ended))
         found = self.function.estimate(samples, replicates, bench.key, self._form, model=model)
         found["status"] = _STATUSES[found["status"]]
         blanks = {"status": Status.ENDLESS_TEST, MESSAGE: ""}
@@ -88,6 +89,17 @@ class OwnMethod(Method):
             return parameters
         names = (*parameters.parameters, *(item.label for item in self.target.derived))
         return _WithDerived(names, self.intervals, self.two_sided_level, narrow=parameters)
+
+
+@dataclass(frozen=True)
+class _Samples:
+    """Those of the tests that ended, drawn anew each time that they are gone through."""
+
+    model: ModelView
+    bench: Workbench
+
+    def __iter__(self) -> Iterator[SampleView]:
+        return map(self.model.look_at, compress(self.bench.samples(), self.bench.has_ended))
 
 
 @dataclass(frozen=True, kw_only=True)
