@@ -59,7 +59,7 @@ def main(argv: list[str]) -> int:
         if arguments.cfg:
             print(dump_yaml(request.config), end="")
             continue
-        with execute(request, strict=True) as result:
+        with execute(request, strict=True, recompute=arguments.recompute) as result:
             folder, finished, error = result.folder, result.finished, str(result.error or "")
             if not finished:
                 text = result.message
@@ -104,6 +104,7 @@ def _parser() -> argparse.ArgumentParser:
     ending("--brief", action="store_true", help="end with one screen, as in a terminal")
     add("-c", "--cfg", choices=["job"], help="check and print the config, and run nothing")
     add("-m", "--multirun", action="store_true", help="a run for each value, as in seed=1,2,3")
+    add("--recompute", action="store_true", help="compute anew what was stored before a correction")
     add_source_options(parser)
     add_output_options(parser)
     # Hydra's flag. The config is always printed resolved.

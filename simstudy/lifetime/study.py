@@ -13,9 +13,9 @@ from simstudy.engine.study import Block, Correction, Extra, Factors, Layout, Str
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.corrections import corrections
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
+from simstudy.lifetime.methods.corrections import corrections
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.released import released_identity
 from simstudy.lifetime.methods.status import Status

@@ -11,7 +11,7 @@ import xarray as xr
 import simstudy
 from simstudy.cli.main import main
 from simstudy.engine import disk
-from simstudy.lifetime import corrections
+from simstudy.lifetime.methods import corrections
 from simstudy.lifetime.study import LifeTest
 from tests.commands import contents, results, shards
 

@@ -78,4 +78,10 @@ CORRECTIONS = [
         models=lambda model: model.plan_name != "single",
         methods=lambda method: method.estimator == "mps",
     ),
+    Entry(
+        "missing_profile_limits",
+        "Profile limits that were missing are now mostly found.",
+        numbers="profile limits",
+        methods=lambda method: "profile" in method.intervals,
+    ),
 ]
