@@ -12,7 +12,9 @@ from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import Plan
 from simstudy.errors import counted, first_few
+from simstudy.measures.cautions import MEASURES_READ, Cautions
 from simstudy.measures.doubts import doubts
+from simstudy.measures.replicates import Replicates
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
 from simstudy.publish.screen import Piece, Prose, Verbatim, fitted, height, screen_lines, some_of
@@ -25,11 +27,10 @@ def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
     counts, where = finished.counts, shlex.quote(str(folder.path))
     frame = read_summary(folder.path, first=terminal.MOST_ROWS)
     files = [name for name in OUTPUTS if (folder.path / name).exists()]
-    with netcdf.open_dataset(folder.results, cache=False) as results:
-        warnings = doubts(results)
+    cautions, warnings = _cautions(folder)
     parts = [
         "\n".join(_opening(plan, finished)),
-        terminal.render(frame, plan.attrs(complete=True), len(counts)),
+        terminal.render(frame, plan.attrs(complete=True), len(counts), cautions),
         failures(folder, plan, finished.failures, sum(counts)),
         *warnings,
         f"In {folder.path}: {', '.join(files)}\n"
@@ -47,7 +48,9 @@ def one_screen(
     """
     frame, where = read_summary(folder.path), shlex.quote(str(folder.path))
     with netcdf.open_dataset(folder.results, cache=False) as results:
-        (*rankings, remarks), warnings = verdict(results, frame), doubts(results)
+        cautions = Cautions.of(Replicates(results), frame)
+        *rankings, remarks = verdict(results, frame, cautions)
+        warnings = [*doubts(results), *_warnings(cautions)]
     title, *notes = _opening(plan, finished)
     commands = [
         f"All the numbers:   simstudy {where} --full",
@@ -69,7 +72,7 @@ def one_screen(
     # The tables of a small run are worth their lines, if the screen has them to spare.
     spare = lines - height(fitted(paragraphs, sys.maxsize)) - 1
     if len(finished.counts) < spare:
-        tables = terminal.render(frame, plan.attrs(complete=True))
+        tables = terminal.render(frame, plan.attrs(complete=True), cautions=cautions)
         paragraphs[1:1] = [[Verbatim([tables])]] * (1 < height(tables) <= spare)
     return fitted(paragraphs, lines)
 
@@ -79,14 +82,28 @@ def after_import(folder: RunFolder, plan: Plan, finished: Finished) -> str:
         read_summary(folder.path, first=terminal.MOST_ROWS),
         shlex.quote(str(folder.path)),
     )
+    cautions, _ = _cautions(folder)
     parts = [
         "\n".join(_opening(plan, finished)),
-        terminal.render(frame, plan.attrs(complete=True), len(finished.counts)),
+        terminal.render(frame, plan.attrs(complete=True), len(finished.counts), cautions),
         _failed_fits(plan, finished.failures, sum(finished.counts)),
+        *_warnings(cautions),
         f"All the measures are in {folder.path / 'summary.csv'}\n"
         f"For a manuscript: simstudy tables {where}, or simstudy report {where}",
     ]
     return "\n\n".join(filter(None, parts))
+
+
+def _cautions(folder: RunFolder) -> tuple[Cautions, list[str]]:
+    """Those of the whole run, and all its warnings."""
+    frame = read_summary(folder.path, measures=MEASURES_READ)
+    with netcdf.open_dataset(folder.results, cache=False) as results:
+        cautions = Cautions.of(Replicates(results), frame)
+        return cautions, [*doubts(results), *_warnings(cautions)]
+
+
+def _warnings(cautions: Cautions) -> list[str]:
+    return [f"WARNING: {words}" for words in cautions.warnings()]
 
 
 def _opening(plan: Plan, finished: Finished) -> list[str]:

@@ -22,7 +22,7 @@ class Number:
     """Printed in brackets after the value."""
     bold: bool = False
     mark: str = ""
-    """A sign that one of the table's notes explains."""
+    """Signs that the table's notes explain."""
     bracketed: bool = False
     significant: int = 3
     """Digits before an exponent."""
@@ -122,8 +122,9 @@ class Table:
     def is_numeric(self, column: int) -> bool:
         return any(isinstance(row.cells[column], Number) for row in self.rows)
 
-    def has_marks(self, column: int) -> bool:
-        return any(getattr(row.cells[column], "mark", "") for row in self.rows)
+    def marks(self, column: int) -> int:
+        """The most signs that any of its cells has."""
+        return max((len(getattr(row.cells[column], "mark", "")) for row in self.rows), default=0)
 
 
 def errors_below(table: Table) -> Table:

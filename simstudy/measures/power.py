@@ -35,7 +35,13 @@ class PowerRanking:
     """A row for each `alpha`, `hypothesis` and `estimator`, best first: its largest `size` and
     `size_mcse`, `holds_size` (None if unknown), its mean `power` and `mcse`, its `rank` (0 if it
     has none), `z` of the gap to the test above, and whether it is `tied` with that one."""
-    notes: tuple[str, ...]
+    size_notes: tuple[str, ...]
+    """On each test that does not hold its size, which the table shows too."""
+    other_notes: tuple[str, ...]
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        return self.other_notes + self.size_notes
 
 
 def null_scenarios(dataset: xr.Dataset) -> Nulls:
@@ -57,7 +63,7 @@ def rank_tests(dataset: xr.Dataset) -> PowerRanking | None:
     for name, stated in nulls.hypotheses.items():
         groups[_in_words(stated)].append(source.estimators.index(name))
 
-    notes, parts = list(nulls.notes), []
+    notes, size_notes, parts = list(nulls.notes), [], []
     for level, alpha in enumerate(source.settings.alphas):
         for hypothesis, members in groups.items():
             tests, null = np.array(members), nulls.under_null[names[members[0]]]
@@ -74,7 +80,7 @@ def rank_tests(dataset: xr.Dataset) -> PowerRanking | None:
             )
             for row in part.itertuples():
                 if row.holds_size is False:
-                    notes.append(
+                    size_notes.append(
                         f"{row.estimator} does not hold its size at alpha = {alpha:g}, rejecting a "
                         f"true null in up to {row.size:.1%} of replicates, and is not ranked."
                     )
@@ -94,7 +100,9 @@ def rank_tests(dataset: xr.Dataset) -> PowerRanking | None:
                 part.sort_values("rank", key=lambda r: r.replace(0, np.inf), kind="stable")
             )
     table = pd.concat(parts, ignore_index=True)
-    return PowerRanking(table.assign(tied=table["z"] < Z_LIMIT), tuple(dict.fromkeys(notes)))
+    return PowerRanking(
+        table.assign(tied=table["z"] < Z_LIMIT), tuple(size_notes), tuple(dict.fromkeys(notes))
+    )
 
 
 def _nulls(source: Replicates) -> Nulls:

@@ -43,6 +43,8 @@ class Ranking:
     """The replicates on which every estimator succeeded, but for one that is last for failing."""
     notes: tuple[str, ...] = ()
     """Sentences that say what was left out, and why."""
+    parameters: tuple[str, ...] = ()
+    """Those that were compared."""
 
 
 class _Scenario(NamedTuple):
@@ -99,7 +101,19 @@ def _rank(
     overall.insert(0, "estimator", names)
     overall = overall.sort_values("rank", ignore_index=True)
     used = sum(one.used for one in found.values())
-    return Ranking(overall, by_scenario, mse.shape[1], replicates, used, tuple(notes))
+    compared = tuple(np.array(source.parameters)[shared].tolist())
+    return Ranking(overall, by_scenario, mse.shape[1], replicates, used, tuple(notes), compared)
+
+
+def relative_medians(ranking: Ranking, summary: pd.DataFrame) -> dict[str, float]:
+    """Each ranked estimator's median absolute error over the lowest, as a geometric mean over the
+    cells in which all have one."""
+    names = ranking.overall["estimator"].tolist()
+    rows = summary[(summary["measure"] == "median_ae") & (summary["value"] > 0)]
+    rows = rows[rows["parameter"].isin(ranking.parameters)]
+    cells = rows.pivot(index=["scenario", "parameter"], columns="estimator", values="value")
+    scores = cells.reindex(columns=names).dropna().apply(np.log).mean()
+    return dict(zip(names, np.exp(scores - scores.min()).tolist(), strict=True))
 
 
 def rank_intervals(summary: pd.DataFrame, settings: Settings) -> pd.DataFrame:

@@ -56,8 +56,11 @@ def write_summary(dataset: xr.Dataset, folder: Path) -> None:
             text.write(_as_csv(scenarios[batch], labels, numbers))
 
 
-def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
-    """The table that `write_summary` stored, or that of its `first` scenarios."""
+def read_summary(
+    folder: Path, first: int | None = None, measures: Sequence[str] | None = None
+) -> pd.DataFrame:
+    """The table that `write_summary` stored, or that of its `first` scenarios, or of some
+    `measures`."""
     path = Path(folder) / "summary.nc"
     try:
         with netcdf.open_dataset(path) as stored:
@@ -68,6 +71,9 @@ def read_summary(folder: Path, first: int | None = None) -> pd.DataFrame:
     if _ROW in dataset.attrs:
         order = np.atleast_1d(dataset.attrs[_ROW]).argsort()
         where = tuple(index[order] for index in where)
+    if measures is not None:
+        kept = np.isin(dataset["measure"].values[where[2]], measures)
+        where = tuple(index[kept] for index in where)
     axes = ("estimator", "interval", "parameter", "measure")
     names = [dataset[a].values[where[k]].tolist() for a, k in zip(axes, (0, 0, 1, 2), strict=True)]
     labels = [

@@ -1,4 +1,4 @@
-"""How each value is printed: its digits, and the marks for the best and for poor coverage."""
+"""How each value is printed: its digits, and the marks for the best and for what can mislead."""
 
 import numpy as np
 import pandas as pd
@@ -7,31 +7,36 @@ from numpy.typing import NDArray
 from simstudy.document.table import Number
 from simstudy.grid.table_layouts import TableLayout
 from simstudy.measures.definitions import Floats, measure_named
-from simstudy.measures.settings import Settings
+from simstudy.publish.context import Context
 
-COVERAGE_MARK = "†"
+COVERAGE_MARK, HEAVY_MARK, LOST_MARK = "†", "‡", "§"
 COVERAGE_TEST_SIZE = 0.05
 
 
 def numbers(
-    frame: pd.DataFrame, summary: pd.DataFrame, layout: TableLayout, settings: Settings
+    frame: pd.DataFrame, summary: pd.DataFrame, layout: TableLayout, context: Context
 ) -> list[Number]:
     """One for each row of `frame`, which is a part of `summary`."""
-    digits = _digits(frame, layout)
+    digits, settings, cautions = _digits(frame, layout), context.settings, context.cautions
     level = frame["estimator"].map(settings.level_of).to_numpy(float)
     nothing = np.zeros(len(frame), bool)
-    best = _best(frame, summary, digits, level) if layout.best else nothing
-    flagged = poor_coverage(frame, level) if layout.flag_coverage else nothing
-    columns = (frame["value"], digits, frame["mcse"], best, flagged)
+    # A bound is no better for being small.
+    sided = [name for name in settings.methods if settings.stated(name, "sided")]
+    is_bound = (frame["measure"] == "length") & frame["estimator"].isin(sided)
+    rivals = frame.assign(value=frame["value"].mask(is_bound))
+    best = _best(rivals, summary, digits, level) if layout.best else nothing
+    flags = {
+        COVERAGE_MARK: poor_coverage(frame, level) if layout.flag_coverage else nothing,
+        HEAVY_MARK: cautions.is_heavy(frame, settings.reference or settings.first),
+        LOST_MARK: cautions.is_lost(frame),
+    }
+    marks = np.full(len(frame), "", object)
+    for mark, flagged in flags.items():
+        marks[flagged] += mark
+    columns = (frame["value"], digits, frame["mcse"], best, marks)
     return [
-        Number(
-            value,
-            places,
-            mcse if layout.mcse and mcse == mcse else None,
-            bold,
-            COVERAGE_MARK * flag,
-        )
-        for value, places, mcse, bold, flag in zip(*(c.tolist() for c in columns), strict=True)
+        Number(value, places, mcse if layout.mcse and mcse == mcse else None, bold, mark)
+        for value, places, mcse, bold, mark in zip(*(c.tolist() for c in columns), strict=True)
     ]
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from simstudy.document.text import Text, in_words, join, listed, percent
+from simstudy.measures.cautions import Cautions
 from simstudy.measures.settings import Settings
 from simstudy.notation.names import Names
 from simstudy.values import as_list
@@ -21,6 +22,17 @@ class Context:
     """The estimators that have an interval."""
     hypotheses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """For each test, the values under which its null is true."""
+    cautions: Cautions = field(default_factory=Cautions)
+
+    def one_sided(self, estimators: Iterable[str]) -> list[str]:
+        """If any of these gives one-sided bounds, the sentence that says so."""
+        sides: dict[str, list[str]] = {}
+        for name in dict.fromkeys(estimators):
+            if side := self.settings.stated(name, "sided"):
+                sides.setdefault(side, []).append(self.names.method(name))
+        bounds = "; ".join(f"{side} bounds for {in_words(of)}" for side, of in sides.items())
+        meaning = "Their coverage is one-sided, and the mean bound stands in place of the length."
+        return [f"The limits are {bounds}. {meaning}"] if sides else []
 
     def levels(self, estimators: Iterable[str] | None = None) -> set[float]:
         """Those of these estimators' intervals, or of all."""

@@ -6,7 +6,16 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from simstudy.document.text import Text, formula, in_words, join, listed, percent, with_settings
+from simstudy.document.text import (
+    Text,
+    formula,
+    in_words,
+    join,
+    listed,
+    percent,
+    plain,
+    with_settings,
+)
 from simstudy.measures.replicates import split_label
 from simstudy.notation.headings import priors_in
 from simstudy.publish import design, notes
@@ -223,23 +232,41 @@ def _count(value: Any) -> str:
 
 
 def _measures(run: Run) -> str:
-    failed = run.summary[run.summary["measure"] == "failed"]
-    counts = notes.failure_counts(failed).reset_index()
     sentences = ["Each performance measure was estimated with its Monte Carlo standard error."]
     coverage = run.summary.loc[run.summary["measure"] == "coverage", "mcse"].max()
     if coverage == coverage:
         sentences.append(f"That of coverage was at most {100 * coverage:.2g} percentage points.")
-    for kind, is_interval in (("fits", False), ("intervals", True)):
-        rows = counts[(counts["interval"] != "") == is_interval]
-        if count := rows["count"].sum():
-            total = rows["replicates"].sum()
-            sentences.append(
-                f"Of {total:,} {kind}, {count:,} ({100 * count / total:.3g}%) failed; these were "
-                "left out of the measures and not replaced."
+    return " ".join([*sentences, *_failures(run)])
+
+
+def _failures(run: Run) -> Iterator[str]:
+    fits, lacking = run.cautions.failed, run.cautions.lacking
+    if count := fits["count"].sum():
+        total = fits["replicates"].sum()
+        yield (
+            f"Of {total:,} fits, {count:,} ({100 * count / total:.3g}%) failed; these were left "
+            "out of the measures and not replaced."
+        )
+        if len(fits) > 1:
+            worst = fits.loc[(fits["count"] / fits["replicates"]).idxmax()]
+            place = _scenario(run, worst["scenario"])
+            yield (
+                f"The highest share was that of {run.names.method(worst['estimator'])}{place}: "
+                f"{worst['count']:,} of {worst['replicates']:,} "
+                f"({100 * worst['count'] / worst['replicates']:.3g}%)."
             )
-        elif not is_interval:
-            sentences.append("No fit failed.")
-    return " ".join(sentences)
+    else:
+        yield "No fit failed."
+    if gaps := notes.lacking_counts(lacking, run.names):
+        listing = "; ".join(f"{plain(what)} {count:,}" for _, what, count in gaps)
+        yield f"Fits that succeeded but gave no value were left out of its measures: {listing}."
+
+
+def _scenario(run: Run, number: int) -> str:
+    scenarios = run.replicates.scenarios
+    varying = [name for axis in run.axes for name in axis]
+    own = design.constants(scenarios[scenarios["scenario"] == number], varying)
+    return f" in the worst scenario ({plain(run.names.settings(own))})" if own else ""
 
 
 def _software(run: Run) -> str:

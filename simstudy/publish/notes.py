@@ -5,15 +5,16 @@ from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
-from simstudy.document.text import in_words, percent
+from simstudy.document.text import Text, in_words, join, listed, percent
 from simstudy.grid.table_layouts import TableLayout
-from simstudy.measures.definitions import MEASURES, Estimates, Tests, measure_named
+from simstudy.measures.cautions import FIT, MOST_LOST, RESULT, STAND_INS, Cautions
+from simstudy.measures.definitions import MEASURES, Estimates, Measure, Tests, measure_named
 from simstudy.measures.summary import factor_names
 from simstudy.notation.names import Names
-from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE
+from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE, HEAVY_MARK, LOST_MARK
 from simstudy.publish.context import Context
 
-_SELF_EXPLAINING = ("Bias", "Mean", "Median", "Lower", "Upper", "Length", "Coverage")
+_SELF_EXPLAINING = ("Bias", "Mean", "Median", "Lower", "Upper", "Length", "Bound", "Coverage")
 _IN_A_CAPTION = {
     "bias": "bias",
     "rel_bias": "relative bias",
@@ -37,7 +38,10 @@ _IN_A_CAPTION = {
     "mse_diff": "difference in MSE",
     "rejection_diff": "difference in rejection rate",
 }
-_CELL = ["scenario", "estimator", "interval", "parameter"]
+LOST_NOTE = (
+    f"{LOST_MARK} Over {percent(MOST_LOST)} of the replicates gave no result, so the value "
+    "describes only the others."
+)
 
 
 def describe(measures: Sequence[str], level: float | None) -> str:
@@ -46,7 +50,7 @@ def describe(measures: Sequence[str], level: float | None) -> str:
     for measure in map(measure_named, measures):
         subject = {Estimates: " of the estimates", Tests: " of the tests"}.get(measure.of[0], "")
         subject = f" of the {intervals(level)}" if measure.needs_interval else subject
-        words = _IN_A_CAPTION.get(measure.name, measure.description)
+        words = _words(measure)
         subjects.setdefault(subject, []).append(words)
     caption = ", and ".join(in_words(words) + subject for subject, words in subjects.items())
     caption = caption.replace("lower limit, mean upper limit", "limits")
@@ -57,45 +61,76 @@ def intervals(level: float | None) -> str:
     return f"{percent(level)} intervals" if level else "intervals"
 
 
-def replicates(part: pd.DataFrame, failures: pd.DataFrame, names: Names) -> str:
-    """How many replicates stand behind the values in `part`, and how many failed."""
+def replicates(part: pd.DataFrame, cautions: Cautions, names: Names) -> Text:
+    """How many replicates stand behind the values in `part`, and why the others do not."""
     run = part["replicates"]
-    sentence = f"{span(run)} replicate{'' if run.max() == 1 else 's'} per scenario"
-    cells = failures.merge(part[_CELL].drop_duplicates(), on=_CELL)
-    if cells.empty:
-        return f"{sentence}; each value uses {span(part['used'])}."
-    totals = failure_counts(cells)
+    start = f"{span(run)} replicate{'' if run.max() == 1 else 's'} per scenario"
+    fits = cautions.failed.merge(part[FIT].drop_duplicates())
+    lacking = cautions.lacking.merge(part[RESULT].drop_duplicates())
     failed = [
-        f"{names.method(estimator, interval)} {count:,} of {total:,}"
-        for (estimator, interval), count, total in totals.itertuples()
+        join(names.method_text(estimator), f" {count:,} of {total:,}")
+        for estimator, count, total in failure_counts(fits).itertuples()
         if count
     ]
-    if failed:
-        used = span(part["used"])
-        sentence += f"; each value uses {used}. Failed and left out: {'; '.join(failed)}."
-    else:
-        sentence += "; none failed."
+    is_whole = not (fits.empty or failed) and lacking.empty
+    sentences = [
+        join(start, "; none failed." if is_whole else f"; each value uses {span(part['used'])}."),
+        join("Failed and left out: ", listed(failed, "; "), ".") if failed else (),
+    ]
+    if gaps := [join(what, f" {count:,}") for _, what, count in lacking_counts(lacking, names)]:
+        sentences.append(join("Fits that succeeded but gave no value: ", listed(gaps, "; "), "."))
 
-    usable = part[[*_CELL, "measure", "used", "replicates"]].merge(
-        cells[_CELL].assign(count=_failed_count(cells)), on=_CELL
+    usable = part[[*RESULT, "measure", "used", "replicates"]]
+    missing = sum(
+        usable[keys]
+        .merge(counts[[*keys, "count"]], how="left")["count"]
+        .to_numpy(float, na_value=0)
+        for keys, counts in ((FIT, fits), (RESULT, lacking))
     )
-    short = usable[usable["used"] < usable["replicates"] - usable["count"]]
+    short = usable[(usable["used"] < usable["replicates"] - missing) & (not fits.empty)]
     if short["measure"].isin(["lower", "upper", "length"]).any():
-        sentence += (
-            " Infinite limits count towards coverage, but mean limits and lengths are of the"
-            f" finite ones (as few as {short['used'].min():,})."
+        sentences.append(
+            join(
+                "Infinite limits count towards coverage, but mean limits and lengths are of the "
+                f"finite ones (as few as {short['used'].min():,})."
+            )
         )
     if (short["measure"] == "model_se").any():
-        sentence += " The model SE leaves out fits that have no standard error."
-    return sentence
+        sentences.append(join("The model SE leaves out fits that have no standard error."))
+    return listed(sentences, " ")
 
 
-def failure_counts(failures: pd.DataFrame) -> pd.DataFrame:
-    """`count` and `replicates` by estimator and interval, from rows of the measure `failed`."""
-    cells = failures.assign(count=_failed_count(failures))
-    # A fit that fails takes all its parameters with it, and counts once.
-    fits = cells.groupby(_CELL[:3], sort=False)[["count", "replicates"]].max()
-    return fits.groupby(["estimator", "interval"], sort=False).sum()
+def failure_counts(fits: pd.DataFrame) -> pd.DataFrame:
+    """`count` and `replicates` by estimator, from rows of `Cautions.failed`."""
+    return fits.groupby("estimator", sort=False)[["count", "replicates"]].sum()
+
+
+def lacking_counts(lacking: pd.DataFrame, names: Names) -> list[tuple[str, Text, int]]:
+    """From rows of `Cautions.lacking`: the estimator, what it lacked, and how often. An interval
+    is counted by the parameter that lacks it most often."""
+    totals = lacking.groupby(RESULT[1:], sort=False)["count"].sum()
+    found: dict[tuple[str, Text], int] = {}
+    for estimator, interval, parameter, count in totals.reset_index().itertuples(index=False):
+        what = names.method_text(estimator, interval)
+        if not interval:
+            what = join(what, " for ", names.level("parameter", parameter))
+        found[estimator, what] = max(count, found.get((estimator, what), 0))
+    return [(estimator, what, count) for (estimator, what), count in found.items()]
+
+
+def marks(part: pd.DataFrame) -> list[str]:
+    """What the marks of misleading values mean, with the measures to use in their place."""
+    signs = part["cell_"].map(lambda number: number.mark)
+    heavy = part.loc[signs.str.contains(HEAVY_MARK), "measure"].unique()
+    medians = dict.fromkeys(STAND_INS[name][1] for name in heavy)
+    better = in_words(f"the {_words(measure_named(name))} ({name})" for name in medians)
+    sentences = []
+    if medians:
+        sentences.append(
+            f"{HEAVY_MARK} A few replicates decide this value, which may be infinite. In its "
+            f"place use {better}."
+        )
+    return [*sentences, LOST_NOTE] if signs.str.contains(LOST_MARK).any() else sentences
 
 
 def abbreviations(part: pd.DataFrame, layout: TableLayout, context: Context) -> list[str]:
@@ -160,5 +195,5 @@ def span(counts: pd.Series) -> str:
     return f"{low:,}" if low == high else f"{low:,} to {high:,}"
 
 
-def _failed_count(failures: pd.DataFrame) -> pd.Series:
-    return (failures["value"].fillna(0) * failures["replicates"]).round().astype(int)
+def _words(measure: Measure) -> str:
+    return _IN_A_CAPTION.get(measure.name, measure.description)

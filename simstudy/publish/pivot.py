@@ -23,24 +23,27 @@ MOST_TABLES = 24
 """A layout that leaves `split` open is cut into tables of a page each, if this many will do."""
 
 
-def pivot(summary: pd.DataFrame, layout: TableLayout, context: Context) -> list[Table]:
-    """The tables of one layout: one for each level of its `split`."""
+def pivot(
+    summary: pd.DataFrame, layout: TableLayout, context: Context, is_brief: bool = False
+) -> list[Table]:
+    """The tables of one layout: one for each level of its `split`. Brief ones have only the notes
+    that are needed to read a cell."""
     factors = factor_names(summary)
     frame = select(summary, layout, context.settings.reference)
     if frame.empty:
         return []
     layout = _complete(layout, frame, factors)
-    frame = spread(frame.assign(cell_=numbers(frame, summary, layout, context.settings)), layout)
+    frame = spread(frame.assign(cell_=numbers(frame, summary, layout, context)), layout)
     _refuse_shared_cells(frame, layout, factors)
     split = [name for axis in layout.split or () for name in axis]
     parts = frame.groupby(_order(frame, layout.split or (), layout))
-    failures = summary[summary["measure"] == "failed"]
+    scenarios = summary.drop_duplicates("scenario")
     return [
         replace(
             _table(part, layout, context.names),
             name=f"{layout.name}-{number}" if split else layout.name,
             caption=_caption(part, layout, factors, context),
-            notes=_notes(part, failures, layout, context),
+            notes=_notes(part, None if is_brief else scenarios, layout, context),
         )
         for number, (_, part) in enumerate(parts, start=1)
     ]
@@ -212,16 +215,26 @@ def _caption(part: pd.DataFrame, layout: TableLayout, factors: list[str], contex
 
 
 def _notes(
-    part: pd.DataFrame, failures: pd.DataFrame, layout: TableLayout, context: Context
+    part: pd.DataFrame, scenarios: pd.DataFrame | None, layout: TableLayout, context: Context
 ) -> tuple[Text, ...]:
-    sentences: list[str | Text] = [
-        context.incomplete,
-        with_settings(notes.replicates(part, failures, context.names)),
-        *notes.abbreviations(part, layout, context),
-        context.null_hypotheses() if (part["measure"] == "rejection").any() else "",
-        *map(with_settings, context.own_levels(_with_intervals(part))),
-        *notes.legend(part, layout, context.stated_level(_with_intervals(part))),
+    """`scenarios` are all the run's. Without them the notes are brief."""
+    with_intervals = _with_intervals(part)
+    needed: list[str | Text] = [
+        notes.replicates(part, context.cautions, context.names),
+        *map(with_settings, context.own_levels(with_intervals)),
+        *map(with_settings, context.one_sided(with_intervals)),
+        *notes.legend(part, layout, context.stated_level(with_intervals)),
+        *notes.marks(part),
         *map(with_settings, context.told_truth()),
-        *notes.concerning(part, failures, context.notes, context.settings.methods),
     ]
+    sentences = needed
+    if scenarios is not None:
+        sentences = [
+            context.incomplete,
+            needed[0],
+            *notes.abbreviations(part, layout, context),
+            context.null_hypotheses() if (part["measure"] == "rejection").any() else "",
+            *needed[1:],
+            *notes.concerning(part, scenarios, context.notes, context.settings.methods),
+        ]
     return tuple(join(sentence) for sentence in sentences if sentence)

@@ -2,27 +2,55 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import pandas as pd
 
 from simstudy.document.table import Cell, Number, Row, Table
 from simstudy.document.text import Text, in_words, join, percent, with_settings
 from simstudy.errors import counted
+from simstudy.measures.cautions import FIT, MOST_LOST, Cautions
 from simstudy.measures.power import FALSE_ALARM, PowerRanking
-from simstudy.measures.ranking import Z_LIMIT, Ranking
+from simstudy.measures.ranking import Z_LIMIT, Ranking, relative_medians
+from simstudy.measures.summary import factor_names
 from simstudy.publish import design
-from simstudy.publish.cells import COVERAGE_TEST_SIZE
+from simstudy.publish.cells import COVERAGE_TEST_SIZE, HEAVY_MARK, LOST_MARK
 from simstudy.publish.context import Context
 
 TIE_MARK = "="
 _TIED = "within Monte Carlo error"
+_MARKS = {
+    HEAVY_MARK: f"{HEAVY_MARK} A few replicates decide an MSE behind this value, which may be "
+    "infinite. Compare by the median absolute error (median_ae) in its place.",
+    LOST_MARK: f"{LOST_MARK} In a scenario behind this value, over {percent(MOST_LOST)} of the "
+    "replicates gave no result.",
+}
 
 
-def ranking_tables(ranking: Ranking, factors: list[str], context: Context) -> list[Table]:
+def ranking_marks(
+    ranking: Ranking, cautions: Cautions, by: list[str]
+) -> dict[tuple[Any, ...], str]:
+    """The marks of each estimator, or each estimator in each scenario, that has any."""
+    lost = cautions.lost[cautions.lost["interval"] == ""]
+    heavy = cautions.heavy[cautions.heavy["power"] == 2]
+    marks: dict[tuple[Any, ...], str] = {}
+    for mark, cells in ((HEAVY_MARK, heavy), (LOST_MARK, lost)):
+        compared = cells.loc[cells["parameter"].isin(ranking.parameters), by]
+        for key in compared.drop_duplicates().itertuples(index=False, name=None):
+            marks[key] = marks.get(key, "") + mark
+    return marks
+
+
+def lost_mark(cautions: Cautions, estimator: str, interval: str = "") -> str:
+    is_own = (cautions.lost["estimator"] == estimator) & (cautions.lost["interval"] == interval)
+    return LOST_MARK if is_own.any() else ""
+
+
+def ranking_tables(ranking: Ranking, summary: pd.DataFrame, context: Context) -> list[Table]:
     """The ranking over the whole grid and, if there are several scenarios, within each."""
-    tables = [_overall(ranking, context)]
+    tables = [_overall(ranking, summary, context)]
     if ranking.by_scenario["scenario"].nunique() > 1:
-        tables.append(_by_scenario(ranking, factors, context))
+        tables.append(_by_scenario(ranking, factor_names(summary), context))
     samples = f"Estimators are compared on the same {ranking.used:,} replicates"
     if ranking.used < ranking.replicates:
         samples += f", those of {ranking.replicates:,} on which all of them succeeded"
@@ -35,7 +63,9 @@ def interval_table(ranking: pd.DataFrame, context: Context) -> Table:
             (join(str(row.rank)), context.names.method_text(row.estimator, row.interval)),
             (
                 Number(row.level, 3),
-                Number(row.coverage, 3),
+                Number(
+                    row.coverage, 3, mark=lost_mark(context.cautions, row.estimator, row.interval)
+                ),
                 Number(row.mcse, 3),
                 Number(row.distance, 3),
                 Number(row.off, 0),
@@ -71,7 +101,13 @@ def power_table(ranking: PowerRanking, context: Context) -> Table:
             verdict = "does not hold its size" if row.holds_size is False else "not ranked"
         null = context.hypothesis(row.estimator)
         labels = [join(percent(row.alpha)), *[null] * several, names.method_text(row.estimator)]
-        cells: list[Cell] = [Number(x, 3) for x in (row.size, row.size_mcse, row.power, row.mcse)]
+        mark = lost_mark(context.cautions, row.estimator)
+        cells: list[Cell] = [
+            Number(row.size, 3),
+            Number(row.size_mcse, 3),
+            Number(row.power, 3, mark=mark),
+            Number(row.mcse, 3),
+        ]
         rows.append(
             Row(tuple(labels), (*cells, Number(row.rank, 0) if row.rank else (), join(verdict)))
         )
@@ -83,7 +119,7 @@ def power_table(ranking: PowerRanking, context: Context) -> Table:
         "the same replicates."
     )
     liberal = frame.loc[frame["holds_size"].eq(False), "estimator"].unique()
-    others = [note for note in ranking.notes if "does not hold its size" not in note]
+    others = list(ranking.other_notes)
     if len(liberal):
         others.append(
             f"Not ranked where the size is not held: {in_words(map(names.method, liberal))}."
@@ -103,6 +139,7 @@ def _finished(table: Table, context: Context, notes: Iterable[str | Text]) -> Ta
     sentences = [
         context.incomplete,
         *table.notes,
+        *_marks_explained(table),
         *notes,
         *map(with_settings, context.told_truth()),
         *context.notes,
@@ -118,23 +155,35 @@ def _headings(*words: str) -> tuple[tuple[Text, ...], ...]:
     return tuple((join(word),) for word in words)
 
 
-def _overall(ranking: Ranking, context: Context) -> Table:
+def _marks_explained(table: Table) -> list[str]:
+    signs = {sign for row in table.rows for cell in row.cells for sign in getattr(cell, "mark", "")}
+    return [note for sign, note in _MARKS.items() if sign in signs]
+
+
+def _overall(ranking: Ranking, summary: pd.DataFrame, context: Context) -> Table:
+    marks = ranking_marks(ranking, context.cautions, ["estimator"])
+    has_medians = any(HEAVY_MARK in mark for mark in marks.values())
+    medians = relative_medians(ranking, summary) if has_medians else {}
     rows = []
     for row in ranking.overall.itertuples():
         first = row.rank == 1
         verdict = _TIED if row.tied else "worse"
         cells = (
-            Number(row.relative_mse, 3),
+            Number(row.relative_mse, 3, mark=marks.get((row.estimator,), "")),
             () if first else Number(row.mcse, 3),
+            *([Number(medians[row.estimator], 3)] if medians else []),
             Number(row.mean_rank, 2),
             Number(row.lowest, 0),
             () if first else Number(row.z, 1),
             () if first else join(verdict),
         )
         rows.append(Row((join(str(row.rank)), context.names.method_text(row.estimator)), cells))
+    headings = ["Relative MSE", "MCSE", "Mean rank", "Times lowest"]
+    if medians:
+        headings.insert(2, "Relative median AE")
     above = join("Against the estimator above")
     columns = (
-        *(((), join(heading)) for heading in ("Relative MSE", "MCSE", "Mean rank", "Times lowest")),
+        *(((), join(heading)) for heading in headings),
         (above, context.names.quantity("z")),
         (above, join("Verdict")),
     )
@@ -144,6 +193,8 @@ def _overall(ranking: Ranking, context: Context) -> Table:
         "its Monte Carlo standard error. "
         f"A paired difference of less than {Z_LIMIT} standard errors is within Monte Carlo error."
     )
+    if medians:
+        note += " Relative median AE is the same for the median absolute error, against the lowest."
     caption = join("Ranking of the estimators by mean squared error over all scenarios.")
     stub = (join("Rank"), context.names.heading("estimator"))
     return Table("ranking", caption, stub, columns, tuple(rows), (join(note),))
@@ -157,9 +208,10 @@ def _by_scenario(ranking: Ranking, factors: list[str], context: Context) -> Tabl
     labels: list[list[Text]] = [
         [names.levels(axis, level) for level in design.levels(scenarios, axis)] for axis in axes
     ]
+    marks = ranking_marks(ranking, context.cautions, FIT)
     cells = [
-        Number(rank, 0, bold=rank == 1, mark=TIE_MARK * tied)
-        for rank, tied in zip(frame["rank"].tolist(), frame["tied"].tolist(), strict=True)
+        Number(rank, 0, bold=rank == 1, mark=(TIE_MARK if tied else "") + marks.get(tuple(fit), ""))
+        for rank, tied, *fit in frame[["rank", "tied", *FIT]].itertuples(index=False)
     ]
     rows = [
         Row(label, tuple(cells[i * len(estimators) : (i + 1) * len(estimators)]))

@@ -35,7 +35,7 @@ def run_document(run: Run, folder: Path, scenarios: Sequence[int] = ()) -> Docum
         _failures_section(run, folder),
         _provenance(run),
     ]
-    return Document(run.title, sections, [context.incomplete])
+    return Document(run.title, sections, [context.incomplete, *run.cautions.warnings()])
 
 
 def _failures_section(run: Run, folder: Path) -> Section:
@@ -96,20 +96,29 @@ def _failures(run: Run) -> tuple[Table | None, list[str]]:
             scenario = source.scenarios["scenario"].iloc[batch.start + position]
             example = ["--scenario", str(scenario), "--replicate", str(replicate)]
 
-    rows = []
-    totals = notes.failure_counts(run.summary[run.summary["measure"] == "failed"])
-    for (estimator, interval), failed, total in totals.itertuples():
-        own = causes.get(estimator, Counter())
-        unexplained = Counter({"no interval" if interval else "no estimate": failed - own.total()})
-        for cause, count in (own + unexplained).most_common():
-            cells = (Number(count, 0), Number(total, 0), Number(100 * count / total, 3))
-            rows.append(Row((join(run.names.method(estimator, interval)), join(cause)), cells))
+    totals = notes.failure_counts(run.cautions.failed)["replicates"]
+    counts = [
+        (name, run.names.method_text(name), cause, count)
+        for name, own in causes.items()
+        for cause, count in own.most_common()
+    ]
+    counts += [
+        (name, what, "no value, though the fit succeeded", count)
+        for name, what, count in notes.lacking_counts(run.cautions.lacking, run.names)
+    ]
+    rows = [
+        Row(
+            (what, join(cause)),
+            (Number(count, 0), Number(totals[name], 0), Number(100 * count / totals[name], 3)),
+        )
+        for name, what, cause, count in counts
+    ]
     if not rows:
         return None, example
     return Table(
         "failures",
-        join("Failed fits and intervals, by cause."),
+        join("Failed fits by cause, and values that successful fits lack."),
         (join("Method"), join("Cause")),
-        tuple((join(heading),) for heading in ("Failed", "Of", "Per cent")),
+        tuple((join(heading),) for heading in ("Count", "Of", "Per cent")),
         tuple(rows),
     ), example

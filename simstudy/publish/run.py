@@ -26,6 +26,7 @@ from simstudy.grid.table_layouts import (
     read_symbols,
     read_tables,
 )
+from simstudy.measures.cautions import Cautions
 from simstudy.measures.definitions import AIC_PICKED, MEASURES, measure_named
 from simstudy.measures.doubts import doubts
 from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
@@ -72,7 +73,7 @@ class Run:
         problems.raise_if_any(source or "the run's grid")
         quantities = [*self.factors, *self.replicates.parameters]
         self.names = Names(
-            (test.letters(quantities, symbols) if test else {}) | symbols,
+            (test.letters(quantities, symbols) if test else {}) | self._bound() | symbols,
             quantities,
             self.settings.methods,
             test.causes if test else (),
@@ -81,6 +82,12 @@ class Run:
         )
         self._implied_reference: str | None = None
         self.prepare_for([name for layout in self.layouts for name in layout.measures])
+
+    def _bound(self) -> dict[str, str]:
+        """Where all limits are one-sided, the measure `length` is headed as what it holds."""
+        owners = [split_label(label)[0] for label in self.replicates.intervals]
+        is_bound = owners and all(self.settings.stated(name, "sided") for name in owners)
+        return {"length": "Bound"} if is_bound and "length" not in self.factors else {}
 
     def prepare_for(self, measures: Iterable[str]) -> None:
         """A difference that is asked for is from the first method, unless the grid names another.
@@ -98,7 +105,12 @@ class Run:
         """What `--json` prints. A number that is missing or infinite is None."""
         summary = self.summary.replace([math.inf, -math.inf], math.nan)
         rows = summary.astype(object).where(summary.notna(), None).to_dict("records")
-        notes = [self.context.incomplete, *self.context.told_truth(), *self.context.notes]
+        notes = [
+            self.context.incomplete,
+            *self.context.told_truth(),
+            *self.context.notes,
+            *self.cautions.warnings(),
+        ]
         return {"title": self.title, "summary": rows, "notes": list(filter(None, notes))}
 
     @cached_property
@@ -113,12 +125,18 @@ class Run:
         return rank_tests(self.dataset)
 
     @cached_property
+    def cautions(self) -> Cautions:
+        return Cautions.of(self.replicates, self.summary)
+
+    @cached_property
     def context(self) -> Context:
         notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *doubts(self.dataset))
         notes += self._unestimated()
         owners = tuple(split_label(label)[0] for label in self.replicates.intervals)
         nulls = null_scenarios(self.dataset).hypotheses
-        return Context(self.names, self.settings, self._incomplete(), notes, owners, nulls)
+        return Context(
+            self.names, self.settings, self._incomplete(), notes, owners, nulls, self.cautions
+        )
 
     @cached_property
     def all_layouts(self) -> list[TableLayout]:
@@ -152,12 +170,22 @@ class Run:
         count = len(self.layouts or DEFAULT_TABLES)
         first, rest = build(self.all_layouts[:count]), build(self.all_layouts[count:])
         covered = first or self._for_the_rest() or not self.layouts
-        return first + rest if covered else build(DEFAULT_TABLES) + rest
+        return (first if covered else build(DEFAULT_TABLES)) + rest + self._medians(**options)
+
+    def _medians(self, **options: Any) -> list[Table]:
+        """The measures to use where a bias or an MSE is marked, if no other table has them."""
+        heavy = self.cautions.heavy
+        if heavy.empty or any("median_ae" in layout.measures for layout in self.all_layouts):
+            return []
+        layout = TableLayout("medians", measures=("median_bias", "median_ae"), split=(), adapt=True)
+        rows = self.summary[self.summary["measure"].isin(layout.measures)]
+        rows = rows.merge(heavy[["scenario", "parameter"]].drop_duplicates())
+        return pivot(rows, replace(layout, **options), self.context)
 
     def ranking(self) -> list[Table]:
         """Of the estimators."""
         ranking = rank(self.dataset)
-        return ranking_tables(ranking, self.factors, self.context) if ranking else []
+        return ranking_tables(ranking, self.summary, self.context) if ranking else []
 
     def rankings(self) -> list[Table]:
         """Of the estimators, the intervals and the tests."""

@@ -9,9 +9,9 @@ import xarray as xr
 
 from simstudy.document.blocks import Document, Paragraph, Section
 from simstudy.document.table import Table
-from simstudy.document.text import join
 from simstudy.document.writers.terminal import fits, room, write
 from simstudy.grid.table_layouts import DEFAULT_TABLES, TableLayout
+from simstudy.measures.cautions import Cautions
 from simstudy.measures.definitions import AIC_PICKED
 from simstudy.measures.settings import Settings
 from simstudy.notation.names import TypedNames
@@ -26,7 +26,9 @@ _NARROWEST = (12, 6)
 """The least that a column takes, with its error and without."""
 
 
-def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
+def render(
+    frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0, cautions: Cautions | None = None
+) -> str:
     """Bias, MSE, coverage, length, rejection rates and outputs. A very large grid shows its
     first scenarios.
 
@@ -42,7 +44,7 @@ def render(frame: pd.DataFrame, attrs: Mapping[str, Any], of: int = 0) -> str:
         frame = frame[frame["scenario"].isin(scenarios[:shown])]
     incomplete = "" if attrs.get("complete", 1) else "The run is incomplete."
     settings = Settings.of(xr.Dataset(attrs=attrs))
-    context = Context(TypedNames(), settings, incomplete)
+    context = Context(TypedNames(), settings, incomplete, cautions=cautions or Cautions())
     further = [("rejection",), settings.outputs, (AIC_PICKED,)]
     layouts = [*DEFAULT_TABLES, *(TableLayout("", measures=m, adapt=True) for m in further if m)]
     tables = [table for layout in layouts for table in _fitting(frame, layout, context)]
@@ -61,16 +63,9 @@ def _fitting(frame: pd.DataFrame, layout: TableLayout, context: Context) -> list
     # Laying a table out is slow, so pass over the forms that plainly have too many columns.
     columns = design.count(select(frame, layout, None), ("estimator", "interval", "measure"))
     for layouts in forms[sum(columns * width > room() for width in _NARROWEST) :]:
-        tables = [table for one in layouts for table in pivot(frame, one, context)]
+        tables = [table for one in layouts for table in pivot(frame, one, context, is_brief=True)]
         if all(map(fits, tables)):
             break
     if len(layouts) > 1:
         tables = [replace(t, columns=tuple(path[:-1] for path in t.columns)) for t in tables]
-    # The caller reports failed fits, so the notes that remain are those needed to read a cell.
-    brackets = (join("Monte Carlo standard errors are in brackets."),) * layouts[0].mcse
-    levels = context.own_levels(frame.loc[frame["interval"] != "", "estimator"].unique())
-    caveats = [*levels * ("coverage" in layout.measures), *context.told_truth()]
-    return [
-        replace(t, notes=(t.notes[bool(context.incomplete)], *brackets, *map(join, caveats)))
-        for t in tables
-    ]
+    return tables

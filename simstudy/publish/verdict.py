@@ -2,58 +2,71 @@
 
 from collections.abc import Sequence
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from simstudy.document.text import percent, plain
 from simstudy.document.writers.terminal import room
-from simstudy.errors import counted
+from simstudy.errors import counted, first_few
+from simstudy.measures.cautions import Cautions
 from simstudy.measures.definitions import AIC_PICKED
 from simstudy.measures.power import PowerRanking, rank_tests
-from simstudy.measures.ranking import Ranking, rank, rank_intervals
+from simstudy.measures.ranking import Ranking, rank, rank_intervals, relative_medians
 from simstudy.measures.settings import Settings
 from simstudy.measures.summary import factor_names
 from simstudy.notation.names import TypedNames
 from simstudy.publish import design
+from simstudy.publish.cells import HEAVY_MARK
 from simstudy.publish.context import Context
+from simstudy.publish.ranking import ranking_marks
 from simstudy.publish.screen import Listing, Listings, Piece, Prose, some_of
 
 _TIED = "tied with the one above"
 _LIBERAL = "does not hold its size"
 
 
-def verdict(dataset: xr.Dataset, summary: pd.DataFrame) -> list[list[Piece]]:
+def verdict(dataset: xr.Dataset, summary: pd.DataFrame, cautions: Cautions) -> list[list[Piece]]:
     """A paragraph each for the estimators, the intervals and the tests, and one of remarks."""
     settings, ranking, power = Settings.of(dataset), rank(dataset), rank_tests(dataset)
     return [
-        _estimators(ranking) if ranking else [_largest_biases(summary)],
+        _estimators(ranking, summary, cautions)
+        if ranking
+        else [_largest_biases(summary, cautions)],
         _intervals(summary, settings),
         _tests(power) if power else [],
         [*_families(summary, settings), *_told_truth(settings)],
     ]
 
 
-def _estimators(ranking: Ranking) -> list[Piece]:
+def _estimators(ranking: Ranking, summary: pd.DataFrame, cautions: Cautions) -> list[Piece]:
+    marks = ranking_marks(ranking, cautions, ["estimator"])
     rows = [
         (
             f"{row.rank}. {row.estimator}",
-            _number(row.relative_mse, ".3f"),
+            _number(row.relative_mse, ".3f") + marks.get((row.estimator,), ""),
             f"{row.lowest:,} of {ranking.cells:,}",
-            _TIED * row.tied,
+            _TIED if row.tied else "",
         )
         for row in ranking.overall.itertuples()
     ]
     headings = ("Ranking by MSE", "relative MSE", "lowest in", "")
-    return [Listing(headings, rows), _notes(ranking.notes)]
+    by_median = []
+    if any(HEAVY_MARK in mark for mark in marks.values()):
+        medians = relative_medians(ranking, summary)
+        order = first_few(sorted(medians, key=medians.__getitem__), 5)
+        by_median.append(f"{HEAVY_MARK} May be infinite. The order by median_ae is {order}.")
+    return [Listing(headings, rows), Prose(by_median), _notes(ranking.notes)]
 
 
-def _largest_biases(summary: pd.DataFrame) -> Listing:
+def _largest_biases(summary: pd.DataFrame, cautions: Cautions) -> Listing:
     """With nothing to rank, how far off the estimates can be."""
     rows = []
     biases = summary[(summary["measure"] == "bias") & summary["value"].notna()]
+    biases = biases.assign(mark_=np.where(cautions.is_heavy(biases), HEAVY_MARK, ""))
     for (estimator, parameter), cells in biases.groupby(["estimator", "parameter"], sort=False):
         worst = cells.loc[cells["value"].abs().idxmax()]
-        value, mcse = _number(worst["value"], ".4g"), _number(worst["mcse"], ".2g")
+        value, mcse = _number(worst["value"], ".4g") + worst["mark_"], _number(worst["mcse"], ".2g")
         rows.append((f"{estimator}, {parameter}", value, mcse, _place(summary, worst)))
     return Listing(("Largest bias", "bias", "MCSE", ""), rows)
 
@@ -93,8 +106,7 @@ def _tests(ranking: PowerRanking) -> list[Piece]:
         listings.append(Listing(headings, rows, (_LIBERAL, "over their size")))
     liberal = ranking.table.loc[ranking.table["holds_size"].eq(False), "estimator"].nunique()
     failing = f" In all, {counted(liberal, 'test')} did not hold the size." * bool(liberal)
-    notes = [note for note in ranking.notes if _LIBERAL not in note]
-    return [Listings(listings, failing), _notes(notes)]
+    return [Listings(listings, failing), _notes(ranking.other_notes)]
 
 
 def _families(summary: pd.DataFrame, settings: Settings) -> list[Piece]:

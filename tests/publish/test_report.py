@@ -48,5 +48,5 @@ def test_failures_and_an_unfinished_run_are_in_plain_sight(monkeypatch):
     text = re.sub(r"\s*(<[^>]*>\s*)+", "|", report_of(Run(dataset), Path("my runs/x")).html)
     assert text.index("700 of its 800 replicates") < text.index("|Design|")
     assert "|MLE|no optimum|4|700|0.571|" in text
-    assert "|MLE exact|no optimum|4|700|0.571|no interval|3|700|" in text
+    assert "|MLE exact|no value, though the fit succeeded|3|700|" in text
     assert "simstudy replay 'my runs/x' --scenario 2 --replicate 5" in html.unescape(text)

@@ -4,6 +4,7 @@ import sys
 import pytest
 
 from simstudy import summarize
+from simstudy.publish.run import Run
 from simstudy.publish.screen import Listing, fitted
 from simstudy.publish.terminal import render
 from simstudy.publish.verdict import verdict
@@ -37,7 +38,8 @@ def test_a_run_without_intervals_or_any_result_still_prints():
 
 
 def blocks(dataset):
-    return fitted(verdict(dataset, summarize(dataset)), 100).split("\n\n")
+    run = Run(dataset)
+    return fitted(verdict(dataset, run.summary, run.cautions), 100).split("\n\n")
 
 
 def test_a_listing_that_is_cut_keeps_both_ends_and_counts_the_alarms_between():

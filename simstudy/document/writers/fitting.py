@@ -150,6 +150,6 @@ def _widths(table: Table, size: int) -> list[float]:
             wide = min(ems(cell), WRAP_FROM)
         return wide * size * _GROWTH[size]
 
-    marks = [0] * len(table.stub) + [table.has_marks(i) for i in range(len(table.columns))]
+    marks = [0] * len(table.stub) + [table.marks(i) for i in range(len(table.columns))]
     widths = column_widths(table, width, GAP)
     return [wide + 0.6 * size * mark for wide, mark in zip(widths, marks, strict=True)]

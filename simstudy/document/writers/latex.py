@@ -249,7 +249,7 @@ def _heading(text: Text, side: str) -> str:
 def _body(table: Table, fitted: Fitted) -> list[str]:
     starts, keep_groups = table.group_starts(), not fitted.on_one_page
     breaks = table.page_breaks() if keep_groups else set()
-    marked = [table.has_marks(i) for i in range(len(table.columns))]
+    marked = [table.marks(i) for i in range(len(table.columns))]
     source = []
     for index, (_, labels, cells) in enumerate(table.body(restate=breaks)):
         source += [rf"\addlinespace[{fitted.group_gap:g}pt]"] * (index in starts)
@@ -264,11 +264,11 @@ def _line(cells: Iterable[str]) -> str:
     return "{}" * line.startswith("(") + line + r" \\"
 
 
-def _cell(cell: Cell, column_has_marks: bool) -> str:
+def _cell(cell: Cell, marks_in_column: int) -> str:
     if not isinstance(cell, Number):
         return markup(cell)
     text = markup(cell.typeset())
     text = f"\\textbf{{{text}}}" if cell.bold else text
     # A mark gets a box of its own, so that the digits of a column stay aligned.
     mark = f"\\textsuperscript{{{escape(cell.mark)}}}" if cell.mark else ""
-    return text + f"\\makebox[0.5em][l]{{{mark}}}" * column_has_marks
+    return f"{text}\\makebox[{marks_in_column / 2:g}em][l]{{{mark}}}" if marks_in_column else text

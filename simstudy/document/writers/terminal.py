@@ -4,9 +4,10 @@ import math
 import shutil
 import sys
 import textwrap
+from dataclasses import replace
 
 from simstudy.document.blocks import Block, Code, Document, Facts, Paragraph, Section
-from simstudy.document.table import Cell, Number, Table, column_widths, panels
+from simstudy.document.table import Cell, Number, Row, Table, column_widths, panels
 from simstudy.document.text import plain
 
 GAP = 2
@@ -25,7 +26,7 @@ def room() -> int:
 
 def fits(table: Table) -> bool:
     """Whether it needs no second panel."""
-    return sum(column_widths(table, _width, GAP)) <= room() + GAP
+    return sum(column_widths(_marks_aligned(table), _width, GAP)) <= room() + GAP
 
 
 def _section(section: Section) -> str:
@@ -65,13 +66,24 @@ def _wrapped(words: str) -> str:
 
 def _table(table: Table) -> str:
     """Aligned columns, in several panels where the terminal is too narrow for one."""
-    width = room()
+    table, width = _marks_aligned(table), room()
     parts = panels(table, column_widths(table, _width, GAP), width + GAP)
     lines = [textwrap.fill(plain(table.caption), width)]
     lines += ["\n" + "\n".join(_lines(part)) for part in parts]
     if table.notes:
         lines.append(textwrap.fill(" ".join(map(plain, table.notes)), width))
     return "\n".join(lines)
+
+
+def _marks_aligned(table: Table) -> Table:
+    """A number with fewer marks than others of its column gets spaces, so that digits align."""
+    marks = [table.marks(column) for column in range(len(table.columns))]
+
+    def padded(cell: Cell, count: int) -> Cell:
+        return replace(cell, mark=cell.mark.ljust(count)) if isinstance(cell, Number) else cell
+
+    rows = (Row(row.labels, tuple(map(padded, row.cells, marks))) for row in table.rows)
+    return replace(table, rows=tuple(rows)) if any(marks) else table
 
 
 def _lines(table: Table) -> list[str]:

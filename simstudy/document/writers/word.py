@@ -214,7 +214,7 @@ def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) ->
     gap, lead = round(TWIPS * fitted.group_gap), 0 if fitted.landscape else 10
     line = f' w:line="{round(TWIPS * fitted.line)}" w:lineRule="exact"' * fitted.landscape
     breaks = set() if fitted.on_one_page else table.page_breaks()
-    marked = [False] * len(table.stub) + [table.has_marks(i) for i in range(len(table.columns))]
+    marked = [0] * len(table.stub) + [table.marks(i) for i in range(len(table.columns))]
     rows = []
     for index, (_, labels, values) in enumerate(table.body(restate=breaks)):
         style = "<w:keepNext/>" * (index + 1 not in breaks)
@@ -224,8 +224,10 @@ def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) ->
             [*labels, *values], widths, aligns, marked, strict=True
         ):
             # An unmarked number leaves room for a mark, so that the digits stay aligned.
-            unmarked = marks and not getattr(cell, "mark", "")
-            indent = f'<w:ind w:right="{round(size * TWIPS * 0.31)}"/>' * unmarked
+            unmarked = marks - len(getattr(cell, "mark", ""))
+            indent = (
+                f'<w:ind w:right="{round(size * TWIPS * 0.31 * unmarked)}"/>' if unmarked else ""
+            )
             cells.append(_cell(cell, width, size, style + indent + align))
         rows.append(f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{''.join(cells)}</w:tr>")
     return "".join(rows)

@@ -1,14 +1,15 @@
 """The figures of a run. Importing this loads matplotlib."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from matplotlib.figure import Figure
 
 from simstudy.document.chart import Chart
-from simstudy.document.text import join, listed, with_settings
+from simstudy.document.text import join, listed, percent, with_settings
 from simstudy.errors import InputError
-from simstudy.measures.definitions import measure_named
+from simstudy.measures.cautions import MOST_LOST, STAND_INS
+from simstudy.measures.definitions import Measure, measure_named
 from simstudy.publish.figures.distributions import distribution_charts
 from simstudy.publish.figures.nested_loop import nested_loop_charts
 from simstudy.publish.figures.power import power_charts
@@ -33,14 +34,29 @@ def charts(run: Run, measures: Sequence[str] = (), scenarios: Sequence[int] = ()
     curves = [measure for measure in chosen if measure.name != "rejection"]
     found = [
         *(power_charts(run) if len(curves) < len(chosen) else ()),
-        *(chart for measure in curves for chart in trend_charts(run, measure)),
-        *(chart for measure in chosen for chart in nested_loop_charts(run, measure)),
+        *(chart for measure in curves for chart in _cautioned(run, measure, trend_charts)),
+        *(chart for measure in chosen for chart in _cautioned(run, measure, nested_loop_charts)),
         *(chart for position in positions for chart in zip_charts(run, position)),
         *(chart for position in positions for chart in distribution_charts(run, position)),
     ]
     caveats = list(map(with_settings, run.context.told_truth()))
     found = [replace(chart, caption=listed([chart.caption, *caveats], " ")) for chart in found]
     return list(map(_flag_incomplete, found)) if run.context.incomplete else found
+
+
+def _cautioned(
+    run: Run, measure: Measure, make: Callable[[Run, Measure], list[Chart]]
+) -> list[Chart]:
+    """Its captions say so where tables mark some of the measure's values."""
+    rows, caveats = run.summary[run.summary["measure"] == measure.name], []
+    if run.cautions.is_heavy(rows).any():
+        better = STAND_INS[measure.name][1]
+        caveats.append(f"A few replicates decide some values, which the tables mark: see {better}.")
+    if run.cautions.is_lost(rows).any():
+        caveats.append(f"Some values lost over {percent(MOST_LOST)} of their replicates.")
+    return [
+        replace(one, caption=listed([one.caption, *caveats], " ")) for one in make(run, measure)
+    ]
 
 
 def _flag_incomplete(chart: Chart) -> Chart:
