@@ -30,6 +30,8 @@ files
 """
 LIFETIME_LAYERS = """
 study catalogue
+released
+describing
 methods
 scenario identifiability
 sampling

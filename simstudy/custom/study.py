@@ -108,6 +108,9 @@ class PythonStudy:
         kept = tuple(one for one in self.calls.estimators if one.function.name in estimators)
         return replace(self, calls=replace(self.calls, estimators=kept))
 
+    def facts(self) -> Mapping[str, Any]:
+        return {}
+
     def notes(self, scenarios: list[Factors]) -> list[str]:
         return list(self.remarks)
 

@@ -1,7 +1,7 @@
 """What a run is to compute. Stored in its folder, so that reading it needs no study."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from functools import cached_property
@@ -68,6 +68,8 @@ class Plan:
     versions: dict[str, str]
     methods: dict[str, str] = field(default_factory=dict)
     """Each estimator's fingerprint."""
+    facts: Mapping[str, Any] | None = None
+    """The study's. None where an earlier release wrote the plan."""
     released: list[Released] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
     unrepeatable: dict[str, str] = field(default_factory=dict)
@@ -144,6 +146,7 @@ class Plan:
             "level": self.level,
             "estimators": json.dumps(self.layout.estimators),
             "methods": json.dumps(self.layout.methods),
+            **({} if self.facts is None else {"facts": json.dumps(self.facts)}),
             "notes": json.dumps(self.notes),
             "complete": int(complete),
             "command": self.command,

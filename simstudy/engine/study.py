@@ -132,6 +132,9 @@ class Study(Protocol):
         estimators, the whole study has NaN in such a parameter or extra.
         """
 
+    def facts(self) -> Mapping[str, Any]:
+        """What a report says of the study besides its layout, as JSON data to store."""
+
     def notes(self, scenarios: list[Factors]) -> list[str]:
         """Sentences that a reader of the results must see, such as a default prior."""
 

@@ -1,6 +1,5 @@
 """Checks a composed config, all its mistakes at once, and makes the plan of its run."""
 
-import platform
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -25,7 +24,7 @@ from simstudy.grid.scenarios import axes, describe, expand
 from simstudy.lifetime.vectors import LifeTestVectors
 from simstudy.measures import settings
 from simstudy.measures.definitions import measure_named
-from simstudy.version import __version__
+from simstudy.version import own_versions
 
 if TYPE_CHECKING:
     from simstudy.custom.snapshot import Frozen
@@ -115,8 +114,8 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
         notes=study.notes(scenarios),
         config=dump_yaml(saved),
         command=composed.command,
-        versions={"simstudy": __version__, "python": platform.python_version()}
-        | {name: version(name) for name in _LIBRARIES},
+        versions=own_versions() | {name: version(name) for name in _LIBRARIES},
+        facts=study.facts(),
     )
     placed = {key: config.get(key) for key in PLACEMENT} | {"out": str(placement.out)}
     return Request(plan, study, placement, saved | placed, in_words, warnings)

@@ -13,12 +13,13 @@ from simstudy.engine.study import Block, Correction, Extra, Factors, Layout, Str
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.describing import life_test_facts
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
 from simstudy.lifetime.methods.corrections import corrections
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
-from simstudy.lifetime.methods.released import released_identity
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.released import released_identity
 from simstudy.lifetime.sampling.arms import as_columns
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
 
@@ -110,6 +111,10 @@ class LifeTest:
 
     def only(self, estimators: Collection[str]) -> "LifeTest":
         return replace(self, analysis=self.analysis.only(estimators))
+
+    def facts(self) -> Mapping[str, Any]:
+        schemes = ["complete", *(scheme.name for scheme in self.scenarios.schemes)]
+        return life_test_facts(self.analysis, schemes).to_data()
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
         return self.analysis.notes() + self.scenarios.notes(scenarios)

@@ -1,6 +1,5 @@
 """Makes a run folder of a file of another program's results."""
 
-import platform
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from simstudy.measures.long import Results, arrange
 from simstudy.measures.sheet import FileSheet
 from simstudy.sweep.finishing import Finished
 from simstudy.sweep.storing import store_blocks
-from simstudy.version import __version__
+from simstudy.version import own_versions
 
 VERBATIM = (*columns.NUMERIC, *columns.LABELLING, "truth", "out", "title", "reference", "sheet")
 """Keys whose values on the command line are text, whatever they look like."""
@@ -61,7 +60,8 @@ def import_results(path: Path, keys: Mapping[str, Any], command: str = "") -> Im
         notes=[f"The replicates were imported from {path.name}.", *results.notes],
         config=dump_yaml({"name": path.stem, "grid": {"imported": origin, **grid}}),
         command=command,
-        versions={"simstudy": __version__, "python": platform.python_version()},
+        versions=own_versions(),
+        facts={},
     )
     blocks = [{name: x[k] for name, x in results.arrays.items()} for k in range(len(truths))]
     return Imported(folder, plan, store_blocks(folder.path, plan, blocks), remarks)

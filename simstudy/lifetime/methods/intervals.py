@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.bootstrap.bca import Bca
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
@@ -77,6 +78,7 @@ class Interval:
     is_default: bool = False
     why_missing: str = "it is infinite or undefined in some of the draws"
     """Why a quantity that has an estimate may have no such interval."""
+    wording: Wording | None = None
 
 
 INTERVALS = {
@@ -87,6 +89,7 @@ INTERVALS = {
         _wald,
         is_default=True,
         why_missing=_NO_SE,
+        wording=Wording("Wald", "Wald"),
     ),
     "log_wald": Interval(
         _WITH_INFORMATION,
@@ -94,6 +97,7 @@ INTERVALS = {
         lambda refits, _: refits.fit,
         _log_wald,
         why_missing="it needs a positive estimate and a standard error",
+        wording=Wording("Log-Wald", "log-scale Wald"),
     ),
     "range_wald": Interval(
         _WITH_INFORMATION,
@@ -101,21 +105,28 @@ INTERVALS = {
         lambda refits, _: Links(refits.fit),
         _range_wald,
         why_missing="the estimate is at an end of its range, or has no standard error",
+        wording=Wording("Range-Wald", "range-preserving Wald"),
     ),
     "profile": Interval(
         ("mle",),
         "The likelihood-ratio interval",
         lambda refits, level: Profile(refits.fit.target, level),
         why_missing="the profile likelihood cannot be computed as far out as its limit",
+        wording=Wording("Profile", "profile-likelihood"),
     ),
     "boot_p": Interval(
-        tuple(CLASSICAL), "Percentiles of the parametric bootstrap", _percentiles, is_bootstrap=True
+        tuple(CLASSICAL),
+        "Percentiles of the parametric bootstrap",
+        _percentiles,
+        is_bootstrap=True,
+        wording=Wording("Boot-p", "percentile bootstrap"),
     ),
     "boot_t": Interval(
         _WITH_INFORMATION,
         "The studentised parametric bootstrap",
         lambda refits, level: Percentiles(Refitted(refits, studentised=True), level),
         is_bootstrap=True,
+        wording=Wording("Boot-t", "bootstrap-t"),
     ),
     "boot_normal": Interval(
         tuple(CLASSICAL),
@@ -123,6 +134,7 @@ INTERVALS = {
         lambda refits, _: Refitted(refits),
         _boot_normal,
         is_bootstrap=True,
+        wording=Wording("Boot-normal", "normal bootstrap"),
     ),
     "boot_basic": Interval(
         tuple(CLASSICAL),
@@ -130,6 +142,7 @@ INTERVALS = {
         _percentiles,
         _boot_basic,
         is_bootstrap=True,
+        wording=Wording("Boot-basic", "basic bootstrap"),
     ),
     "boot_bca": Interval(
         tuple(CLASSICAL),
@@ -137,14 +150,20 @@ INTERVALS = {
         Bca,
         is_bootstrap=True,
         why_missing="all refits lie on one side of the estimate, or the jackknife failed",
+        wording=Wording("BCa", "bias-corrected and accelerated bootstrap"),
     ),
     "credible": Interval(
-        ("bayes",), "The equal-tailed posterior interval", Percentiles, is_default=True
+        ("bayes",),
+        "The equal-tailed posterior interval",
+        Percentiles,
+        is_default=True,
+        wording=Wording("Credible", "equal-tailed credible"),
     ),
     "hpd": Interval(
         ("bayes",),
         "The shortest posterior interval",
         lambda kept, level: Percentiles(kept, level, shortest=True),
+        wording=Wording("HPD", "highest posterior density"),
     ),
 }
 

@@ -18,7 +18,7 @@ MAX_METHODS = 100
 ESTIMATORS = {
     **{name: estimator.description for name, estimator in CLASSICAL.items()},
     "bayes": "The posterior mean, or the Bayes estimate under another loss",
-    **BOOTSTRAP_MEANS,
+    **{name: mean.description for name, mean in BOOTSTRAP_MEANS.items()},
 }
 ALIASES = {
     "mle": "ml",

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from simstudy.engine.study import Extra, Factors
 from simstudy.errors import Problems
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.facts import Statement
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Traits
@@ -84,6 +85,10 @@ class Method(ABC):
     def facts(self) -> dict[str, Any]:
         """What a reader must know of it, by the keys of `Layout.methods`."""
         return {}
+
+    def statement(self) -> Statement:
+        """Its sentence in a methods paragraph, if its name does not say it all."""
+        return Statement(self.facts().get("description", ""))
 
     def extras(self) -> dict[str, Extra]:
         """The further variables of its results."""

@@ -46,6 +46,10 @@ class Law:
     """Whether `axis` and `factor` get their stresses in kelvin."""
     ramp_age: str = ""
     """The integral of A up to `t` under the stress `ramp`·t, if that has a closed form."""
+    words: str = "law"
+    in_stress: str = ""
+    axis_formula: str = "s - use"
+    """As a paper has its name, and its factor and x in `s` and `use`. T() gives kelvin."""
     stresses: tuple["NamedStress", ...] = ()
     """Where they have names. `factor` is then in their `variables` and their `use_` values."""
     interactions: tuple[tuple[str, str], ...] = ()
@@ -140,6 +144,9 @@ def _log_ratio(stress: Any, use: float) -> Any:
     return np.log(stress / use)
 
 
+_THERMAL_AXIS = f"{KELVIN_PER_EV} * (1 / T(use) - 1 / T(s))"
+_ARRHENIUS = f"exp({KELVIN_PER_EV} * slope * (1 / T(use) - 1 / T(s)))"
+
 LAWS = {
     law.name: law
     for law in [
@@ -149,6 +156,8 @@ LAWS = {
             _difference,
             "exp(slope * (s - use))",
             ramp_age="exp(-slope * use) * expm1(slope * ramp * t) / slope / ramp",
+            words="log-linear law",
+            in_stress="exp(slope * (s - use))",
         ),
         Law(
             "inverse_power",
@@ -157,6 +166,9 @@ LAWS = {
             "(s / use)^slope",
             above=0.0,
             ramp_age="exp(slope * log(ramp / use) + (slope + 1) * log(t) - log1p(slope))",
+            words="inverse power law",
+            in_stress="(s / use)^slope",
+            axis_formula="log(s / use)",
         ),
         Law(
             "arrhenius",
@@ -165,6 +177,9 @@ LAWS = {
             f"exp(slope * {KELVIN_PER_EV} * (1/T(use) - 1/T(s))), with slope in eV",
             above=0.0,
             is_thermal=True,
+            words="Arrhenius law",
+            in_stress=_ARRHENIUS,
+            axis_formula=_THERMAL_AXIS,
         ),
         Law(
             "eyring",
@@ -173,11 +188,14 @@ LAWS = {
             "T(s) / T(use) times the Arrhenius factor",
             above=0.0,
             is_thermal=True,
+            words="Eyring law",
+            in_stress=f"(T(s) / T(use)) * {_ARRHENIUS}",
+            axis_formula=_THERMAL_AXIS,
         ),
     ]
 }
 
-CATEGORY = Law("category", "exp(slope * x)")
+CATEGORY = Law("category", "exp(slope * x)", words="category")
 NO_LAW = Law("none", "1", parameters={})
 ACCEL = Law("accel", "accel^x", parameters={"accel": POSITIVE})
 """The law of the partially accelerated plans, whose stresses are 0 and 1."""

@@ -31,6 +31,8 @@ class Stress(NamedTuple):
 class Plan:
     name: str
     description: str
+    words: str
+    """As a paper has it."""
     course: Course
     law: Law
     """A preset's own, or else the default."""
@@ -65,14 +67,24 @@ class Plan:
 
 
 _ARMS, _STRESSES = ("use", "accel"), (0.0, 1.0)
+_CONSTANT = "a constant-stress partially accelerated life test"
+_STEP = "a step-stress partially accelerated life test"
 
 PLANS = {
     plan.name: plan
     for plan in [
-        Plan("single", "One sample at one stress", Course.CONSTANT, NO_LAW, levels=(0.0,)),
+        Plan(
+            "single",
+            "One sample at one stress",
+            "a life test at one stress",
+            Course.CONSTANT,
+            NO_LAW,
+            levels=(0.0,),
+        ),
         Plan(
             "cpalt",
             "Constant stress in two arms; accel multiplies the hazard",
+            f"{_CONSTANT} with proportional hazards",
             Course.CONSTANT,
             ACCEL,
             HAZARD,
@@ -82,6 +94,7 @@ PLANS = {
         Plan(
             "cpalt_aft",
             "Constant stress in two arms; accel multiplies time",
+            f"{_CONSTANT} with accelerated failure times",
             Course.CONSTANT,
             ACCEL,
             TIME,
@@ -91,6 +104,7 @@ PLANS = {
         Plan(
             "sspalt",
             "Step stress at tau; tampered random variable",
+            f"{_STEP} under the tampered random variable model",
             Course.STEPS,
             ACCEL,
             TIME,
@@ -99,18 +113,32 @@ PLANS = {
         Plan(
             "sspalt_tfr",
             "Step stress at tau; tampered failure rate",
+            f"{_STEP} under the tampered failure rate model",
             Course.STEPS,
             ACCEL,
             HAZARD,
             _STRESSES,
         ),
-        Plan("csalt", "An arm at each constant stress", Course.CONSTANT, LAWS["exponential"]),
+        Plan(
+            "csalt",
+            "An arm at each constant stress",
+            "a constant-stress accelerated life test",
+            Course.CONSTANT,
+            LAWS["exponential"],
+        ),
         Plan(
             "ssalt",
             "One arm, which moves to the next stress after each tau, or step_after failures",
+            "a step-stress accelerated life test",
             Course.STEPS,
             LAWS["exponential"],
         ),
-        Plan("psalt", "An arm under each stress ramp * t", Course.RAMP, LAWS["inverse_power"]),
+        Plan(
+            "psalt",
+            "An arm under each stress ramp * t",
+            "a progressive-stress accelerated life test",
+            Course.RAMP,
+            LAWS["inverse_power"],
+        ),
     ]
 }

@@ -9,13 +9,21 @@ from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import MAX_ARMS, Course, Plan
-from simstudy.lifetime.sampling.schemes import MAX_UNITS, SCHEMES, ArmDesign, Design, Rule, Scheme
+from simstudy.lifetime.sampling.schemes import (
+    MAX_UNITS,
+    REMOVALS,
+    SCHEMES,
+    ArmDesign,
+    Design,
+    Rule,
+    Scheme,
+)
 from simstudy.lifetime.sampling.stresses import is_rising, read_stresses
 from simstudy.lifetime.vectors import read_vector, words_in
 
 MAX_INSPECTIONS = 1000
 _PLACES = ("first", "middle", "last")
-_WORDS = (*_PLACES, "binomial")
+_WORDS = tuple(REMOVALS)
 _OWN_VECTORS = ("removals", "inspections", "withdrawn")
 
 

@@ -42,7 +42,7 @@ class Sample(Points):
     """Rises whenever the rows change, so that what follows from one sample can be kept."""
     given: GivenStresses
     levels: Floats
-    """Superseded by `first_segment` in compiled code, and by `stresses` in Python."""
+    """Superseded by `first_segment`."""
 
     @property
     def given_levels(self) -> list[Level]:
@@ -72,7 +72,6 @@ def new_sample(
         given=GivenStresses(stresses),
     )
     sample.levels = sample.first_segment
-    vars(sample)["levels"] = sample.stresses[0]
     sample.at_risk = floats(len(sample.time))
     sample.closed = points_like(sample, spans)
     sample.opened = points_like(sample, spans) if spans else sample.closed

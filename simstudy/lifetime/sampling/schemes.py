@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from enum import Enum
 
+from simstudy.lifetime.facts import SchemeFacts
 from simstudy.lifetime.model.plans import Stress
 
 MAX_UNITS = 10_000_000
@@ -27,7 +28,17 @@ class Scheme:
     rule: Rule
     factors: tuple[str, ...]
     description: str
+    label: str = ""
+    """As papers name it."""
+    story: str = ""
+    """What a test did, as a template."""
     caveat: str = ""
+
+    @property
+    def facts(self) -> SchemeFacts:
+        rule = self.story or f"ran by this rule. {self.description}"
+        bare = rule.replace(_INSPECTED, "and stopped at the last inspection")
+        return SchemeFacts(self.label or self.name, rule, "" if bare == rule else bare)
 
     @property
     def optional(self) -> tuple[str, ...]:
@@ -36,81 +47,183 @@ class Scheme:
         return tuple(name for name, beside in takes.items() if beside in self.factors)
 
 
-def _scheme(name: str, factors: str, *texts: str, rule: Rule = Rule.ORDERED) -> Scheme:
-    return Scheme(name, rule, tuple(factors.split()), *texts)
+def _scheme(
+    name: str,
+    factors: str,
+    description: str,
+    label: str = "",
+    story: str = "",
+    caveat: str = "",
+    rule: Rule = Rule.ORDERED,
+) -> Scheme:
+    return Scheme(name, rule, tuple(factors.split()), description, label, story, caveat)
 
+
+_HYBRID1 = "stopped at the earlier of failure {m} and time {t_max}"
+_HYBRID2 = "stopped at the later of failure {m} and time {t_min}"
+_GENERALIZED1 = _HYBRID1 + ", but not before failure {m_min}"
+_GENERALIZED2 = _HYBRID2 + ", but by time {t_max}"
+_UNIFIED = _GENERALIZED2 + " once failure {m_min} had come"
+_WITHDREW = "withdrew survivors by the scheme {removals} at the failures before failure {m}, and "
+_INSPECTED = (
+    "withdrew the share {withdrawn} of the survivors at each inspection, and all at the last"
+)
+
+REMOVALS = {
+    "first": "makes all its withdrawals at the first failure",
+    "middle": "makes all its withdrawals at the middle failure",
+    "last": "makes all its withdrawals at the last failure",
+    "binomial": "draws each withdrawal afresh, as a binomial count of those still to be "
+    "withdrawn with the probability {removal_p}",
+}
+"""The named patterns of `removals`, each with its template."""
 
 SCHEMES = {
     scheme.name: scheme
     for scheme in [
-        _scheme("complete", "", "Every unit fails"),
-        _scheme("type1", "t_max", "Stops at t_max"),
-        _scheme("type2", "m", "Stops at failure m"),
-        _scheme("hybrid1", "m t_max", "Stops at the earlier of failure m and t_max"),
-        _scheme("hybrid2", "m t_min", "Stops at the later of failure m and t_min"),
-        _scheme("generalized_hybrid1", "m_min m t_max", "As hybrid1, but waits for failure m_min"),
-        _scheme("generalized_hybrid2", "m t_min t_max", "As hybrid2, but stops by t_max"),
+        _scheme("complete", "", "Every unit fails", "complete", "ran until every unit had failed"),
+        _scheme("type1", "t_max", "Stops at t_max", "Type-I", "stopped at time {t_max}"),
+        _scheme("type2", "m", "Stops at failure m", "Type-II", "stopped at failure {m}"),
+        _scheme(
+            "hybrid1",
+            "m t_max",
+            "Stops at the earlier of failure m and t_max",
+            "Type-I hybrid",
+            _HYBRID1,
+        ),
+        _scheme(
+            "hybrid2",
+            "m t_min",
+            "Stops at the later of failure m and t_min",
+            "Type-II hybrid",
+            _HYBRID2,
+        ),
+        _scheme(
+            "generalized_hybrid1",
+            "m_min m t_max",
+            "As hybrid1, but waits for failure m_min",
+            "generalized Type-I hybrid",
+            _GENERALIZED1,
+        ),
+        _scheme(
+            "generalized_hybrid2",
+            "m t_min t_max",
+            "As hybrid2, but stops by t_max",
+            "generalized Type-II hybrid",
+            _GENERALIZED2,
+        ),
         _scheme(
             "unified_hybrid",
             "m_min m t_min t_max",
             "As generalized_hybrid2, but waits for failure m_min",
+            "unified hybrid",
+            _UNIFIED,
         ),
-        _scheme("progressive", "m removals", "Withdraws units at each failure"),
+        _scheme(
+            "progressive",
+            "m removals",
+            "Withdraws units at each failure",
+            "progressive",
+            _WITHDREW + "stopped there",
+        ),
         _scheme(
             "progressive_first_failure",
             "m removals group_size",
             "As progressive, on the first failures of n groups",
+            "progressive first-failure",
+            "saw only the first failure in each of {n} groups of {group_size} units, withdrew "
+            "groups by the scheme {removals} at those failures, and stopped at failure {m}",
         ),
-        _scheme("progressive_hybrid", "m removals t_max", "As progressive, but stops by t_max"),
-        _scheme("progressive_hybrid2", "m removals t_min", "As hybrid2, with removals"),
+        _scheme(
+            "progressive_hybrid",
+            "m removals t_max",
+            "As progressive, but stops by t_max",
+            "progressive hybrid",
+            _WITHDREW + _HYBRID1,
+        ),
+        _scheme(
+            "progressive_hybrid2",
+            "m removals t_min",
+            "As hybrid2, with removals",
+            "progressive Type-II hybrid",
+            _WITHDREW + _HYBRID2,
+        ),
         _scheme(
             "generalized_progressive_hybrid1",
             "m_min m removals t_max",
             "As generalized_hybrid1, with removals",
+            "generalized progressive Type-I hybrid",
+            _WITHDREW + _GENERALIZED1,
         ),
         _scheme(
             "generalized_progressive_hybrid2",
             "m removals t_min t_max",
             "As generalized_hybrid2, with removals",
+            "generalized progressive Type-II hybrid",
+            _WITHDREW + _GENERALIZED2,
         ),
         _scheme(
             "unified_progressive_hybrid",
             "m_min m removals t_min t_max",
             "As unified_hybrid, with removals",
+            "unified progressive hybrid",
+            _WITHDREW + _UNIFIED,
         ),
         _scheme(
             "adaptive_progressive",
             "m removals t_max",
             "As progressive, but after t_max withdraws only at failure m",
+            "adaptive progressive",
+            "withdrew survivors by the scheme {removals} at the failures before time {t_max}, "
+            "and stopped at failure {m}",
         ),
         _scheme(
             "improved_adaptive_progressive",
             "m removals t_adapt t_max",
             "As progressive, but withdraws none after t_adapt, and stops by t_max",
+            "improved adaptive progressive",
+            "withdrew survivors by the scheme {removals} at the failures before time {t_adapt}, "
+            "and stopped at the earlier of failure {m} and time {t_max}",
         ),
         _scheme(
             "general_progressive",
             "m unseen removals",
             "As progressive, but the first failures are not timed",
+            "general progressive",
+            "did not see the times of its first {unseen} failures, withdrew survivors by the "
+            "scheme {removals} at the later ones, and stopped at failure {m}",
         ),
         _scheme(
             "progressive_type1",
             "inspections",
             "Withdraws a share of the survivors at each inspection",
+            "progressive Type-I",
+            "saw each failure's time, " + _INSPECTED,
             rule=Rule.INSPECTED,
         ),
         _scheme(
             "interval",
             "inspections",
             "As progressive_type1, but only counts the failures between inspections",
+            "interval",
+            "saw only how many units failed between inspections, " + _INSPECTED,
             rule=Rule.COUNTED,
         ),
-        _scheme("random", "censored", "Independent censoring times", rule=Rule.RANDOM),
+        _scheme(
+            "random",
+            "censored",
+            "Independent censoring times",
+            "random",
+            "censored units at independent random times, the share {censored} of them on average",
+            rule=Rule.RANDOM,
+        ),
         _scheme(
             "relabel_largest",
             "censored",
             "Marks each stage's longest lives as censored; informative, so it biases the MLE",
-            "The censoring relabel_largest is informative: it biases the MLE.",
+            "relabel_largest",
+            "marked the share {censored} of each stage's longest lives as censored",
+            caveat="The censoring relabel_largest is informative: it biases the MLE.",
             rule=Rule.RELABEL,
         ),
     ]

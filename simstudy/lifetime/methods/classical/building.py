@@ -93,7 +93,7 @@ def _axis_range(model: Model, sample: Sample) -> Floats:
     slopes = {
         names.get("slope") for names in model.by_cause if LAWS.get(model.law.name) == model.law
     }
-    width = np.ptp(sample.levels) * (model.plan.course != Course.RAMP)
+    width = np.ptp(sample.stresses[0]) * (model.plan.course != Course.RAMP)
     return np.array([width * (name in slopes) for name in model.parameters])
 
 

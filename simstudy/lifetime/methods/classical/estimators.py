@@ -13,6 +13,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, store
 from simstudy.kernels.newton import Point
 from simstudy.kernels.vector_math import log1p
+from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.classical.fitter import Fitter, Terms
 from simstudy.lifetime.methods.classical.objectives import (
     count_at_risk,
@@ -142,6 +143,7 @@ class Classical:
     stream: int
     """Keys its bootstrap's random numbers, so it never changes."""
     description: str
+    wording: Wording
     term: str = ""
     weigh: Callable[[Fitter], None] | None = None
     """None for the likelihood, which is the model's own loop."""
@@ -158,10 +160,13 @@ class Classical:
 
 
 CLASSICAL = {
-    "mle": Classical(1, "Maximum likelihood", has_information=True),
+    "mle": Classical(
+        1, "Maximum likelihood", Wording("MLE", "maximum likelihood"), has_information=True
+    ),
     "mps": Classical(
         2,
         "Maximum product of spacings",
+        Wording("MPS", "maximum product of spacings"),
         _SPACINGS,
         weigh_mps,
         over_spacings,
@@ -171,22 +176,48 @@ CLASSICAL = {
     "mps_pooled": Classical(
         9,
         "Maximum product of spacings, pooled over the arms",
+        Wording("Pooled MPS", "maximum product of spacings, pooled over the arms"),
         _SPACINGS,
         weigh_mps,
         over_spacings,
         has_information=True,
     ),
-    "ols": Classical(3, "Least squares", _SQUARES, weigh_ols),
-    "wls": Classical(4, "Weighted least squares", _SQUARES, weigh_wls),
-    "cvm": Classical(5, "Cramér–von Mises", _SQUARES, weigh_cvm),
+    "ols": Classical(
+        3, "Least squares", Wording("OLS", "ordinary least squares"), _SQUARES, weigh_ols
+    ),
+    "wls": Classical(
+        4, "Weighted least squares", Wording("WLS", "weighted least squares"), _SQUARES, weigh_wls
+    ),
+    "cvm": Classical(
+        5,
+        "Cramér–von Mises",
+        Wording("CvM", "minimum Cramér–von Mises distance"),
+        _SQUARES,
+        weigh_cvm,
+    ),
     "ad": Classical(
-        6, "Anderson–Darling", "-a * log(F) - b * log(S)", weigh_ad, needs_complete=True
+        6,
+        "Anderson–Darling",
+        Wording("AD", "minimum Anderson–Darling distance"),
+        "-a * log(F) - b * log(S)",
+        weigh_ad,
+        needs_complete=True,
     ),
     "rad": Classical(
-        7, "Right-tail Anderson–Darling", "-2 * F - b * log(S)", weigh_ad, needs_complete=True
+        7,
+        "Right-tail Anderson–Darling",
+        Wording("RAD", "minimum right-tail Anderson–Darling distance"),
+        "-2 * F - b * log(S)",
+        weigh_ad,
+        needs_complete=True,
     ),
     "percentile": Classical(
-        8, "Least squares on the quantiles", "a * (x - b)^2", weigh_percentile, over_quantiles
+        8,
+        "Least squares on the quantiles",
+        Wording("Percentile", "least squares on the percentiles"),
+        "a * (x - b)^2",
+        weigh_percentile,
+        over_quantiles,
     ),
 }
 

@@ -1,9 +1,10 @@
 """The methods that minimise a criterion, and those that average its bootstrap."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 from simstudy.engine.study import Extra
+from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, why_undefined
 from simstudy.lifetime.methods.classical.fits import Fit
@@ -13,9 +14,22 @@ from simstudy.lifetime.methods.workbench import Need, Workbench
 from simstudy.lifetime.sampling.schemes import Traits
 
 SAMPLES = 1000
+
+
+class BootstrapMean(NamedTuple):
+    description: str
+    wording: Wording
+
+
 BOOTSTRAP_MEANS = {
-    "boot_p": "The mean of the parametric bootstrap's MLEs",
-    "boot_t": "The mean of the studentised bootstrap's corrected MLEs",
+    "boot_p": BootstrapMean(
+        "The mean of the parametric bootstrap's MLEs",
+        Wording("Boot-p", "the mean of the bootstrap estimates"),
+    ),
+    "boot_t": BootstrapMean(
+        "The mean of the studentised bootstrap's corrected MLEs",
+        Wording("Boot-t", "the mean of the studentised bootstrap estimates"),
+    ),
 }
 _FAILED_REFITS = "failed_refits"
 
@@ -68,7 +82,7 @@ class ClassicalMethod(Method):
     def facts(self) -> dict[str, Any]:
         if self.label == self.name:
             return {}
-        words = BOOTSTRAP_MEANS.get(self.name) or CLASSICAL[self.name].description
+        words = (BOOTSTRAP_MEANS.get(self.name) or CLASSICAL[self.name]).description
         refits = f", with {self.samples:,} bootstrap samples" * bool(self.refits)
         return {"description": f"{words}{refits}."}
 

@@ -31,6 +31,8 @@ class At(Enum):
 @dataclass(frozen=True)
 class Kind:
     description: str
+    words: str
+    """As a paper has it, with a place for each number that it is asked for at."""
     link: str
     """An unbounded function that rises with the quantity, as a formula in `H`, `h`, `t`, the H
     `at_age`, and the log acceleration `log_A`."""
@@ -48,11 +50,24 @@ class Kind:
 
 KINDS = {
     "reliability": Kind(
-        "The chance to outlive a time", "-log(H)", "exp(-exp(-link))", SHARE, At.TIME
+        "The chance to outlive a time",
+        "the reliability at time {}",
+        "-log(H)",
+        "exp(-exp(-link))",
+        SHARE,
+        At.TIME,
     ),
-    "hazard": Kind("The hazard rate at a time", "log(h)", "exp(link)", at=At.TIME, is_risk=True),
+    "hazard": Kind(
+        "The hazard rate at a time",
+        "the hazard rate at time {}",
+        "log(h)",
+        "exp(link)",
+        at=At.TIME,
+        is_risk=True,
+    ),
     "fit_rate": Kind(
         "The mean failure rate up to a time in hours, in failures per 10⁹ hours",
+        "the mean failure rate up to time {}, per 10⁹ hours",
         "log(H) - log(t) + 9 * log(10)",
         "exp(link)",
         at=At.TIME,
@@ -60,6 +75,7 @@ KINDS = {
     ),
     "conditional": Kind(
         "The chance that a unit of some age outlives a further time",
+        "the chance that a unit of age {} outlives a further {}",
         "-log(H - at_age)",
         "exp(-exp(-link))",
         SHARE,
@@ -67,27 +83,38 @@ KINDS = {
     ),
     "acceleration": Kind(
         "The acceleration factor of a stress over the use stress",
+        "the acceleration factor",
         "log_A",
         "exp(link)",
         at=At.STRESS,
     ),
     "quantile": Kind(
         "The time by which a share has failed; 0.1 is the B10 life",
+        "the {} quantile of life",
         "log(t)",
         "exp(link)",
         at=At.PROBABILITY,
     ),
-    "mean": Kind("The mean life", "log(m1)", "exp(link)", means=("t",)),
+    "mean": Kind("The mean life", "the expected life", "log(m1)", "exp(link)", means=("t",)),
     "sd": Kind(
         "The life's standard deviation",
+        "the standard deviation of life",
         "log(m2 - m1^2) / 2",
         "exp(link)",
         means=("t", "t^2"),
         is_risk=True,
     ),
-    "entropy": Kind("Shannon's entropy of the life", "1 - m1", "link", REAL, means=("log(h)",)),
+    "entropy": Kind(
+        "Shannon's entropy of the life",
+        "Shannon's entropy of life",
+        "1 - m1",
+        "link",
+        REAL,
+        means=("log(h)",),
+    ),
     "relative_risk": Kind(
         "Each cause's share of all failures",
+        "the share of failures",
         "log(m1) - log(m2)",
         "1 / (1 + exp(-link))",
         SHARE,

@@ -1,0 +1,139 @@
+"""Gathers a life test's facts from its model, its methods and their registry entries."""
+
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any
+
+from simstudy.kernels.ranges import POSITIVE, REAL
+from simstudy.lifetime import facts
+from simstudy.lifetime.methods.analysis import Analysis
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL
+from simstudy.lifetime.methods.classical.method import BOOTSTRAP_MEANS
+from simstudy.lifetime.methods.intervals import INTERVALS
+from simstudy.lifetime.methods.labels import built_in
+from simstudy.lifetime.methods.quantities.derived import KINDS, Derived
+from simstudy.lifetime.model.families import FAMILIES, Family
+from simstudy.lifetime.model.laws import Law, NamedStress, renamed
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import Course
+from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES
+
+_EPONYMS = ("Birnbaum", "Burr", "Chen", "Gompertz", "Lomax", "Nadarajah", "Pareto", "Weibull")
+
+
+def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> facts.LifeTestFacts:
+    models = [analysis.model, *(method.model for method in analysis.methods.values())]
+    return facts.LifeTestFacts(
+        model_facts(analysis.model),
+        {
+            label: method_facts(label, method.estimator, method.statement())
+            for label, method in analysis.methods.items()
+        },
+        dict(quantity_facts(analysis)),
+        interval_facts([kind for _, kind in analysis.intervals]),
+        {model.family.name: family_facts(model.family) for model in models},
+        scheme_facts(schemes),
+        REMOVALS,
+    )
+
+
+def model_facts(model: Model) -> facts.ModelFacts:
+    plan, has_steps = model.plan, model.plan.course == Course.STEPS
+    return facts.ModelFacts(
+        family_facts(model.family),
+        facts.PlanFacts(plan.name, plan.words, not has_steps and len(plan.levels) != 1, has_steps),
+        None if plan.is_preset else _law_facts(model.law),
+        model.acts_on,
+        model.causes if len(model.causes) > 1 else (),
+        model.shared,
+        {name: _varied(model, name) for name in model.varies},
+    )
+
+
+def family_facts(family: Family) -> facts.FamilyFacts:
+    if FAMILIES.get(family.name) == family:
+        title = words = family.description
+        if not title.startswith(_EPONYMS):
+            words = title[:1].lower() + title[1:]
+    else:
+        title = family.name.replace("_", " ")
+        words = "user-defined" if family.name == "own_family" else title
+    parameters = tuple(family.parameters)
+    return facts.FamilyFacts(family.name, title, words, family.form, family.formula, parameters)
+
+
+def method_facts(label: str, estimator: str, statement: facts.Statement) -> facts.MethodFacts:
+    wordings = {name: one.wording for name, one in (CLASSICAL | BOOTSTRAP_MEANS).items()}
+    wordings["bayes"] = facts.Wording("Bayes", "the posterior mean")
+    is_alias = label.isupper() and built_in(label) == estimator
+    return facts.MethodFacts(estimator, wordings.get(estimator), statement, is_alias)
+
+
+def interval_facts(kinds: Collection[str]) -> dict[str, facts.Wording]:
+    return {name: one.wording for name, one in INTERVALS.items() if name in kinds and one.wording}
+
+
+def scheme_facts(names: Collection[str]) -> dict[str, facts.SchemeFacts]:
+    return {name: scheme.facts for name, scheme in SCHEMES.items() if name in names}
+
+
+def quantity_facts(analysis: Analysis) -> Iterator[tuple[str, facts.QuantityFacts]]:
+    for target in [*(method.target for method in analysis.methods.values()), analysis.target]:
+        model, labels = target.model, analysis.names(target)
+        label_of = dict(zip(model.parameters, labels, strict=False))
+        for cause, names in zip(model.causes or [""], model.by_cause, strict=True):
+            for role, name in names.items():
+                if label := label_of.get(name):
+                    family = "" if label == name else model.family.name
+                    whose = "" if name == role else cause
+                    yield label, facts.QuantityFacts("parameter", role, whose, family)
+        yield from ((item.label, _derived_facts(item)) for item in target.derived)
+
+
+def _derived_facts(item: Derived) -> facts.QuantityFacts:
+    if item.formula:
+        return facts.QuantityFacts("formula", formula=item.formula)
+    at = tuple(x for x in (item.age, item.at) if x is not None)
+    words = KINDS[item.kind].words.format(*(f"{x:.15g}" for x in at))
+    return facts.QuantityFacts(item.kind, cause=item.cause, at=at, words=words)
+
+
+def _law_facts(law: Law) -> facts.LawFacts:
+    if not law.stresses:
+        factor, axes = law.in_stress or law.factor, {"x": law.axis_formula}
+        return facts.LawFacts(
+            law.name, law.words, factor, tuple(law.parameters), law.is_thermal, axes=axes
+        )
+    is_product = bool(law.terms)
+    stresses = [
+        facts.StressFacts(s.name, s.law.words if is_product else "", s.law.is_thermal, s.categories)
+        for s in law.stresses
+    ]
+    return facts.LawFacts(
+        law.name,
+        "product of laws" if is_product else law.words,
+        " * ".join(_bare(term) for term in law.terms) or law.factor,
+        tuple(law.parameters),
+        law.is_thermal,
+        tuple(stresses),
+        law.interactions,
+        {name: text for stress in law.stresses for name, text in _axes(stress).items()},
+    )
+
+
+def _bare(term: str) -> str:
+    return term[1:-1] if term.startswith("(exp(") and term.count("(") == 2 else term
+
+
+def _axes(stress: NamedStress) -> Mapping[str, Any]:
+    if stress.law.variable != "x" or stress.categories:
+        return {}
+    names = {"s": stress.name, "use": f"use_{stress.name}"}
+    return {stress.variables[0]: renamed(stress.law.axis_formula, names)}
+
+
+def _varied(model: Model, name: str) -> str:
+    shift = " + ".join(f"{name}_slope{ending} * {x}" for ending, x in model.law.axes.items())
+    bounds = model.family.parameters[name]
+    if bounds in (REAL, POSITIVE):
+        return f"{name} + {shift}" if bounds == REAL else f"{name} * exp({shift})"
+    return f"g^-1(g({name}) + {shift})"
