@@ -24,6 +24,8 @@ the file, where it leaves a doubt:
   time=, lower=, upper=, entry=, status=, cause=, stress=, ramp=, count=, removed=, at_risk=,
   inspected=            a column's name or number, or `none`
   removed=COLUMN+COLUMN the sum of several counts of survivors
+  duration=COLUMN       times that count from entry=, in place of time=
+  censored_at=TIME      units with this time were still running
   ignore=[COLUMN,...]   columns to leave out without a warning
   failure=VALUE         the status that means a failure; left=VALUE, one that came before the time
   lower=previous        failures were found at inspections, one a row

@@ -27,6 +27,7 @@ def text_rows(
         text = _MARKUP.sub("", text)
     if "# " in text:
         text = _without_comments(text, is_known, notes)
+    tables = {}
     for delimiter in "\t;|,":
         if delimiter not in text:
             continue
@@ -37,13 +38,22 @@ def text_rows(
             sample = list(islice(_non_empty(_split(text.replace('"', ""), delimiter, name)), 50))
         is_split = has_columns and 2 * sum(len(row) > 1 for row in sample) > len(sample)
         if sample and (is_split or _is_table(sample, delimiter, is_known)):
-            lined_up = delimiter == "\t" and _tabs_only_align(sample, is_known)
-            if lined_up and (rows := _aligned(text, name, is_known, is_sure=True)):
-                return rows, " "
-            return _split(text, delimiter, name), delimiter
+            tables[delimiter] = sample
+    if tables:
+        delimiter = max(tables, key=lambda one: _frees_numbers(tables[one], is_known))
+        lined_up = delimiter == "\t" and _tabs_only_align(tables[delimiter], is_known)
+        if lined_up and (rows := _aligned(text, name, is_known, is_sure=True)):
+            return rows, " "
+        return _split(text, delimiter, name), delimiter
     if (" " in text or "\t" in text) and (rows := _aligned(text, name, is_known, has_columns)):
         return rows, " "
     return _list_rows(text), ""
+
+
+def _frees_numbers(rows: list[list[str]], is_known: IsKnown) -> bool:
+    """Whether most rows have a number in a cell of its own, so that the sign is no mere text."""
+    body = rows[(find_header(rows, is_known) or 0) + 1 :]
+    return 2 * sum(any(map(is_value, row)) for row in body) > len(body)
 
 
 def _tabs_only_align(rows: list[list[str]], is_known: IsKnown) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
+from itertools import zip_longest
 
 from simstudy.files.blocks import is_headed_by_numbers
 from simstudy.files.numbers import is_number
@@ -21,8 +22,8 @@ _UNIT = re.compile(
     r"|std|stunden|tage|zyklen|heure|jour|hora|d[ií]a|ciclo)s?\.?",
     re.I,
 )
-
-
+_UNFINISHED = re.compile(r"(.* )?(to|of|at|in|until|per|bis|zum|de|no\.|number)", re.I)
+_CONTINUED = re.compile(r"(to|of|at|until|per|bis|de) .*", re.I)
 _IN_WORDS = re.compile(r"hours|cycles|minutes|seconds|days|miles|stunden|zyklen", re.I)
 
 
@@ -63,6 +64,35 @@ def find_header(rows: Sequence[Row], is_known: IsKnown) -> int | None:
         if score > best_score or tied:
             best, best_score, data_since = index, score, False
     return best
+
+
+def joined_header(
+    upper: Row, lower: Row, below: Sequence[Row], is_known: IsKnown, is_upper_best: bool
+) -> list[str] | None:
+    """The names, if these two rows are one header whose phrases run on from one to the other.
+
+    `is_upper_best` says which of the two would be the header alone.
+    """
+    pairs = list(zip_longest(upper, lower, fillvalue=""))
+    numeric = [pairs[i] for i in _numeric_columns(below) if i < len(pairs)]
+    if min(map(_filled, (upper, lower))) < min(2, len(pairs)) or any(
+        map(is_value, [*upper, *lower])
+    ):
+        return None
+    if not any(_is_word(b) for _, b in numeric) or any(a.endswith(":") for a in upper):
+        return None
+    own = [cell for cell in (upper if is_upper_best else lower) if cell]
+    runs_on = any(
+        a and b and (_UNFINISHED.fullmatch(a) or _CONTINUED.fullmatch(b)) for a, b in pairs
+    )
+    if runs_on or len(set(own)) < len(own):
+        return [f"{a} {b}".strip() for a, b in pairs]
+    # A merged cell has its text in its first row and column.
+    if is_upper_best and any(_is_word(b) and not a for a, b in numeric):
+        return [b or a for a, b in pairs] if any(map(is_known, lower)) else None
+    if not is_upper_best and any(is_known(a) and not b for a, b in pairs):
+        return [f"{a} {b}".strip() if _UNIT.fullmatch(b) else b or a for a, b in pairs]
+    return None
 
 
 def is_units(row: Row, below: Sequence[Row]) -> bool:

@@ -8,15 +8,16 @@ from os import PathLike
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError, Problems
+from simstudy.errors import InputError, Problems, first_few
 from simstudy.files.delimited import NumberedRow, text_rows
-from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_units
+from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_units, joined_header
 from simstudy.files.numbers import AmbiguousNumberError, Mark, parse_numbers, shown_mark
 from simstudy.files.text import decode, encoding_guess, read_bytes
 from simstudy.files.workbook import (
     MAX_CELLS,
     MAX_COLUMNS,
     Stored,
+    Uncomputed,
     cell_text,
     read_sheet,
     too_many_cells,
@@ -71,6 +72,7 @@ class Table:
         text, where the caller has taken marks off it.
         """
         values = self.columns[column]
+        self.require_values(column)
         if isinstance(values, np.ndarray) and cells is None:
             return np.where(np.isfinite(values), values, np.nan)
         cells = self.cells(column) if cells is None else cells
@@ -92,6 +94,17 @@ class Table:
         if remark and remark not in self.notes:
             self.notes.append(remark)
         return parsed
+
+    def require_values(self, column: int, advice: str = "") -> None:
+        """Refuse a workbook's formulas that no spreadsheet program has computed yet."""
+        values = self.columns[column] if self.delimiter == "cells" else []
+        if isinstance(values, list) and Uncomputed in set(map(type, values)):
+            places = [cell.place for cell in values if isinstance(cell, Uncomputed)]
+            raise InputError(
+                f"{self.name}: {self.header[column] or f'column {column + 1}'!r} has formulas with "
+                f"no stored value, in {first_few(places)}. Open the workbook in a spreadsheet "
+                f"program, let it compute them, and save it{advice}"
+            )
 
     def _usual_mark(self, column: int) -> Mark | None:
         others = (c for i, c in enumerate(self.columns) if i != column and isinstance(c, list))
@@ -166,6 +179,12 @@ def _take_header(
     index = find_header([row for _, row in first], is_known)
     if index is None:
         return [""] * width, [], chain(first, rows)
+    for top in range(max(index - 1, 0), min(index + 1, len(first) - 2)):
+        upper, lower, *below = (row for _, row in first[top:])
+        if both := joined_header(upper, lower, below, is_known, top == index):
+            notes.append(f"rows {first[top][0]} and {first[top + 1][0]} are read as one header")
+            first[top : top + 2], index = [(first[top][0], both)], top
+            break
     for line, row in first[:index]:
         notes.append(f"skipped row {line}, above the header: {_excerpt(row)}")
     header, body = [" ".join(cell.split()) for cell in first[index][1]], first[index + 1 :]

@@ -61,6 +61,7 @@ def fit(
     lower: ColumnKey = None,
     upper: ColumnKey = None,
     entry: ColumnKey = None,
+    duration: ColumnKey = None,
     status: ColumnKey = None,
     cause: ColumnKey = None,
     stress: ColumnKey = None,
@@ -71,6 +72,7 @@ def fit(
     inspected: ColumnKey = None,
     failure: object = None,
     left: object = None,
+    censored_at: float | Sequence[float] | str | None = None,
     ignore: Names = None,
     arm: str | None = None,
     sheet: str | int | None = None,
@@ -139,6 +141,10 @@ def fit(
         test before it, and those inspected.
     failure, left : value or list, optional
         The status that means a failure, and the one that means a failure before the time.
+    duration : str, int or array, optional
+        In place of `time`, the column of times that count from each unit's `entry`.
+    censored_at : float or list of float, optional
+        The time at which the test stopped. A unit with that time is a survivor.
     ignore : list of str, optional
         Columns to leave out without a warning.
     arm : {"use", "accelerated"}, optional
@@ -184,7 +190,7 @@ def fit(
         settings["stress"] = [0] * min(len(arrays["stress"]), MOST_TESTED + 1)
         if is_profile(settings):
             settings["stress"] = plain(arrays.pop("stress"))
-    if data is None and arrays.keys() & {"time", "lower", "upper"}:
+    if data is None and arrays.keys() & {"time", "lower", "upper", "duration"}:
         data = {}
     if data is None:
         raise InputError("fit needs data: a path, a DataFrame or an array of times")

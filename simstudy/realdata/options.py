@@ -22,7 +22,7 @@ FACTORS = sorted(
 VERBATIM = (*ROLES, "use", "sheet", *(name for name in FACTORS if name.startswith("removals")))
 """Keys whose values on the command line are text, whatever they look like."""
 
-_READING = (*ROLES, "failure", "left", "ignore", "sheet", "decimal", "arm")
+_READING = (*ROLES, "failure", "left", "censored_at", "ignore", "sheet", "decimal", "arm")
 KEYS = (*ANALYSIS_KEYS, "level", "seed", *_READING, *FACTORS)
 _MARKS: dict[str, Mark] = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 
@@ -72,6 +72,7 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
         failure=values.as_list(keys.get("failure")),
         left=values.as_list(keys.get("left")),
         use=None if "use" in of_plan else keys.get("use"),
+        censored_at=values.as_list(keys.get("censored_at")),
         ignore=values.as_list(keys.get("ignore")),
         causes=str(keys["causes"]).lower() not in ("none", "1") if "causes" in keys else None,
     )

@@ -14,7 +14,7 @@ from simstudy.errors import InputError, unknown
 from simstudy.files.numbers import Mark
 from simstudy.files.table import Column, Table, read_table
 from simstudy.files.workbook import cell_text
-from simstudy.realdata.reading.names import SURE, Name, is_known
+from simstudy.realdata.reading.names import Match, Name, is_known
 
 DATASETS = Path(__file__).parent / "datasets"
 
@@ -42,7 +42,7 @@ def load(
         names = data if isinstance(data, Mapping) else data.columns
         named = [(str(name), data[name]) for name in names]
         named += [level for level in _index_levels(data) if level[0] not in dict(named)]
-    elif Name(str(getattr(data, "name", ""))).rank("count") == SURE and _index_levels(data):
+    elif Name(str(getattr(data, "name", ""))).match("count") == Match.EXACT and _index_levels(data):
         named = [*_index_levels(data), (data.name, data)]
     elif isinstance(data, np.ndarray) and data.dtype.names:
         named = [(name, data[name]) for name in data.dtype.names]

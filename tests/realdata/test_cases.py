@@ -19,7 +19,7 @@ QUICK = {"bootstrap": {"samples": 2}}
     ("name", "keys", "expected"),
     [
         ("age_beside_tenure.csv", {"time": "tenure"}, [1.283596, 519.1063]),
-        ("count_named_n.csv", {}, [1.15013, 2681.768]),
+        ("count_named_n.csv", {"count": "n"}, [1.15013, 2681.768]),
         ("doubled_tab.txt", {}, [1.15013, 2681.768]),
         ("events_and_suspensions.csv", {}, [1.547357, 2383.299]),
         ("life_table.csv", {}, [1.615182, 1440.24]),
@@ -29,6 +29,10 @@ QUICK = {"bootstrap": {"samples": 2}}
         ("thousands_points.xlsx", {}, [1.2905, 1436.0]),
         ("entry_and_exit.csv", {"status": "flag", "failure": 1}, [1.27705, 541.9223]),
         ("inspected.csv", {}, [1.637793, 469.9106]),
+        ("surv_matrix.csv", {}, [1.557485, 21.58206]),
+        ("blank_date.csv", {"status": "fecha_fallo"}, [2.8725, 6768.4]),
+        ("named_ends.csv", {"count": "r"}, [1.6201, 247.12]),
+        ("duration_entry.csv", {"duration": "duration"}, [4.8006, 14.140]),
     ],
 )
 def test_the_right_fit_without_an_alarm(name, keys, expected):
@@ -41,6 +45,10 @@ def test_the_right_fit_without_an_alarm(name, keys, expected):
     ("name", "words", "expected"),
     [
         ("total_row.csv", "Row 8 is left out", [2.826186, 1134.453]),
+        ("count_named_n.csv", "count=none", [1.15013, 2681.768]),
+        ("duration_entry.csv", "entry=none", [4.8006, 14.140]),
+        ("blank_date.csv", "status=fecha_fallo", None),
+        ("named_ends.csv", "count=r", None),
         ("mode_says_suspended.csv", "cause=Mode", [1.676635, 804.748]),
         ("three_temperatures.csv", "plan=csalt stress=temp law=arrhenius use=", None),
     ],
@@ -52,6 +60,43 @@ def test_a_warning_reaches_the_json(name, words, expected, capsys):
     assert words in warning
     found = [row["estimate"] for row in content["estimates"]]
     assert expected is None or found == pytest.approx(expected, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "expected", "warned"),
+    [
+        ("lower_word.csv", {"stress": "amplitude"}, {"shape": 1.1332, "slope": 10.832}, None),
+        ("hertz_as_count.csv", {}, {"slope": 9.887}, "count=frequency"),
+        ("r_as_removed.csv", {}, {"scale": 664_954}, "removed=R"),
+        ("second_stress.csv", {"stress": "stress_amplitude"}, {}, "a second stress"),
+        ("tied_at_limit.csv", {}, {}, "censored_at=10000000"),
+        ("tied_at_limit.csv", {"censored_at": 1e7}, {"slope": 16.331}, None),
+    ],
+)
+def test_a_fatigue_test(name, keys, expected, warned):
+    result = simstudy.fit(CASES / name, law="inverse_power", use=200, **keys, **QUICK)
+    found = dict(zip(result.estimates["parameter"], result.estimates["estimate"], strict=True))
+    assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-4)
+    assert warned is None or any(warned in text for text in result.warnings)
+
+
+def test_survivors_that_happen_to_be_a_sum_are_kept():
+    result = simstudy.fit(CASES / "survivors_dropped.csv", **QUICK)
+    assert list(result.estimates["estimate"]) == pytest.approx([2.04, 7.05], abs=0.005)
+    assert not any("left out" in text for text in result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [
+        ("status_formula.xlsx", "'status' has formulas with no stored value, in B2, B3"),
+        ("left_right_parts.csv", "holds the times? Give time=left_hinge or time=right_hinge"),
+        ("split_header.xlsx", "'Cycles to Crack (Ni)' and 'Cycles to Failure (Nf)' could each"),
+    ],
+)
+def test_a_refusal_names_its_cause(name, words, capsys):
+    assert main(["fit", str(CASES / name)]) == 2
+    assert words in capsys.readouterr().err
 
 
 def test_two_columns_that_could_be_the_time_are_refused(capsys):

@@ -122,7 +122,7 @@ def test_a_plain_column_raises_no_alarm(read, header, cells, status):
         ("30kV,32kV|7.7,0.27|17,0.4|20,0.69", "which of '30kV', '32kV' holds the times"),
         ("150 170 200|900 420 110|1400 610 190|2000 800 260", "which of '150', '170', '200'"),
         ("2023,2024|410,120|655,205|820,340", "which of '2023', '2024'"),
-        ("month,failed,survived|1,3,997|2,5,800|3,4,650", "removed=survived.*at_risk=survived"),
+        ("month,failed,survived|1,3,997|2,5,800|3,4,650", "at_risk=survived.*removed=survived"),
         (
             "time,mode|5,crack|8,suspended|9,removed early",
             "'removed early' .from row 4., which may",

@@ -60,7 +60,7 @@ from tests.realdata.tally import INSPECTED, RIGHT, units
 def test_a_right_censored_layout(read, text):
     records, reading = read(text)
     assert units(records) == RIGHT
-    assert len(reading.warnings) == text.startswith("time,at risk")
+    assert len(reading.warnings) == (text.startswith("time,at risk") or ",n|" in text[7:])
 
 
 @pytest.mark.parametrize(

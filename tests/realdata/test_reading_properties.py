@@ -44,7 +44,7 @@ def a_row_a_unit(sample, rng):
 
 def with_counts(sample, rng):
     name, *codes = pick(rng, CODES)
-    header = [pick(rng, TIME_NAMES), name, pick(rng, ["count", "n", "Qty", "Freq"])]
+    header = [pick(rng, TIME_NAMES), name, pick(rng, ["count", "Anzahl", "Qty", "Number of units"])]
     return header, [[t, codes[1 - failed], n] for t, failed, n in tallied(sample)]
 
 

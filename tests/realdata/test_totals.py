@@ -9,7 +9,6 @@ import pytest
         "unit,time|A,10|B,25|C,40|Total,75",
         "unit,time|A,10|B,25|C,40||Mean:,25|Std. dev.,15|n,3",
         "unit,time|Summe,75|A,10|B,25|C,40",
-        "unit,time|A,10|B,25|C,40|,75",
         "time,note|10,|25,|40,|75,total hours",
         "time,count|10,1|25,1|40,1|Total,3",
         "time,failures,suspensions|10,1,0|25,2,3|40,1,5|All,4,8",
@@ -25,7 +24,6 @@ def test_a_row_of_totals_is_no_unit(read, text):
     ("labels", "foot"),
     [
         ("12345", "Gemiddelde,257"),
-        ("12345", ",1283|,256.6"),
         ("12345", "Min,112|Max,405"),
         ("ABCDE", "SD,115.3"),
         ("ABCDE", "合计,1283"),
@@ -37,6 +35,15 @@ def test_statistics_at_the_foot_are_no_units(read, labels, foot):
     records, reading = read("|".join(["unit,hours", *rows, foot]), time="hours")
     assert records.time.tolist() == times
     assert "row 7 is left out" in reading.warnings[0]
+
+
+@pytest.mark.parametrize(
+    "text", ["unit,time|A,10|B,25|C,40|,75", "unit,time|1,10|2,25|3,40|spare,75"]
+)
+def test_a_row_that_only_adds_up_is_kept_with_a_warning(read, text):
+    records, reading = read(text)
+    assert records.time.tolist() == [10, 25, 40, 75]
+    assert "row 5 is fitted as a unit, though its time is the sum" in reading.warnings[0]
 
 
 def test_a_last_unit_with_an_odd_label_stays(read):

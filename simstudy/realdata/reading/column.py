@@ -1,12 +1,14 @@
 """A column of a table, judged by what it holds."""
 
 import re
+from collections import Counter
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, unknown
 from simstudy.files.header import is_missing, is_value
 from simstudy.files.numbers import parse_numbers
 from simstudy.files.table import Table
@@ -16,6 +18,7 @@ from simstudy.realdata.reading.notation import is_time
 
 SAMPLE = 2000
 MOST_VALUES = 200
+MOST_LEVELS = 10
 
 _DATE = re.compile(
     r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}\b.*|(19|20)\d\d[-/]\d\d|\d\d?:\d\d\b.*"
@@ -30,20 +33,20 @@ class Column:
     def __init__(self, table: Table, sample: Table, index: int) -> None:
         self.table, self._sample, self.index = table, sample, index
         self.header = table.header[index]
-        self.name = Name(self.header)
+        self.name = Name(self.header, table.units[index] if table.units else "")
         self.title = self.header or f"column {index + 1}"
 
     def __str__(self) -> str:
         """As messages name it."""
         return repr(self.header) if self._is_named else f"column {self.index + 1}"
 
-    @property
+    @cached_property
     def word(self) -> str:
         """As a user would name it after `time=`."""
         if self._is_named and (self.header.isidentifier() or self.header.isdecimal()):
             return self.header
         word = "_".join(header_words(self.header, singular=False))
-        is_unique = sum(Name(header).key == self.name.key for header in self.table.header) == 1
+        is_unique = [*map(header_words, self.table.header)].count(self.name.words) == 1
         return word if is_unique and word.isidentifier() and word != "none" else str(self.index + 1)
 
     @cached_property
@@ -98,6 +101,25 @@ class Column:
     def is_flag(self) -> bool:
         return self.values <= {"0", "1"} or self.values <= words.TRUE | words.FALSE
 
+    @property
+    def has_gaps(self) -> bool:
+        return len(self.filled) < len(self.cells)
+
+    @property
+    def is_constant(self) -> bool:
+        return len(set(self.cells)) < 2 and len(self.values) < 2
+
+    @property
+    def is_grouping(self) -> bool:
+        """Whether it sorts the rows into a few groups."""
+        distinct, rows = len(self.values), len(self.cells)
+        return 1 < distinct <= min(MOST_LEVELS, max(2, 3 * rows // 4)) and distinct < rows
+
+    @cached_property
+    def is_setting(self) -> bool:
+        """Whether it has a few values and each of them repeats, as the settings of a test do."""
+        return len(self.values) <= MOST_LEVELS and 1 not in Counter(self.filled).values()
+
     @cached_property
     def is_date(self) -> bool:
         if not self.is_numeric:
@@ -117,7 +139,7 @@ class Column:
         head = parse_numbers(self.table.cells(self.index, slice(SAMPLE)), "point", None).values
         steps = np.diff(head)
         if (steps == 1).all():
-            return len(head) > 2 or head[0] <= 1
+            return bool(len(head) > 2 or head[0] <= 1)
         restarts = head[1:] == head[0]
         if head[0] == 1 and ((steps == 1) | restarts).all() and 2 * restarts.sum() < len(head) - 3:
             return bool(np.diff(np.flatnonzero(np.append(head == 1, True))).min() > 2)
@@ -125,7 +147,7 @@ class Column:
             return len(self.table.header) > 1 and any(self.table.header)  # R's row names.
         is_shuffled = len(head) > 5 and (np.diff(np.sort(head)) == 1).all()
         counts_down = (steps == -1).all() and head[-1] > 1  # As the units still on test do.
-        return bool(is_shuffled and not counts_down) and self.name.rank("count") is None
+        return bool(is_shuffled and not counts_down) and not self.name.match("count")
 
     @property
     def is_serial(self) -> bool:
@@ -136,7 +158,7 @@ class Column:
         least = 1000 if (np.diff(found) > 0).all() else 10_000
         return bool(found.min() >= least and found.max() < 1.2 * found.min())
 
-    @property
+    @cached_property
     def is_plain(self) -> bool:
         """Whether it looks like an identifier or a date stamp, and so like no time."""
         named = self.name.is_label or self.name.is_stamp
@@ -150,11 +172,42 @@ class Column:
         """Whether each of the other column's values goes with one value of this."""
         return len(set(zip(other.cells, self.cells, strict=True))) == len(set(other.cells))
 
+    def mostly_before(self, other: "Column") -> bool:
+        """A few wrong rows do not change what a column is, and are refused by their number."""
+        both = (self.numbers >= 0) & (other.numbers >= 0)
+        late = int((self.numbers > other.numbers)[both].sum())
+        return late <= max(1, both.sum() / 5) and (late < both.sum() or not both.any())
+
     @property
     def _is_named(self) -> bool:
         return bool(self.header) and self.table.header.count(self.header) == 1
 
 
+Roles = dict[str, Column]
+
+
+def sample_of(table: Table) -> Table:
+    return table.take(np.arange(0, len(table), len(table) // SAMPLE + 1))
+
+
 def columns_of(table: Table) -> list[Column]:
-    sample = table.take(np.arange(0, len(table), len(table) // SAMPLE + 1))
+    sample = sample_of(table)
     return [Column(table, sample, index) for index in range(len(table.header))]
+
+
+def find_column(columns: Sequence[Column], key: str, name: object) -> Column:
+    text, source = str(name).strip(), columns[0].table.name
+    forms: tuple[Callable[[str], str], ...] = (str, words.plain, lambda text: Name(text).key)
+    for same in forms:
+        found = [one for one in columns if one.header and same(one.header) == same(text)]
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise InputError(
+                f"{source}: several columns are called {text!r}; give its number, "
+                f"as in {key}={found[0].index + 1}"
+            )
+    if text.isdecimal() and 1 <= int(text) <= len(columns):
+        return columns[int(text) - 1]
+    headers = [one.header for one in columns if one.header]
+    raise InputError(f"{source}: {key}: {unknown('column', text, headers)}")

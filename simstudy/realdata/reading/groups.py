@@ -1,16 +1,18 @@
 """The arm of each row, by its stress or ramp, and the cause of each failure."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, counted
 from simstudy.files.header import is_missing
 from simstudy.files.numbers import is_number
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
+from simstudy.realdata.reading.layout import as_words
 from simstudy.realdata.reading.levels import Levels, some_of, split_unit
 from simstudy.realdata.reading.problems import RowProblems
 
@@ -26,19 +28,29 @@ class Groups(NamedTuple):
     values: tuple[float, ...] = ()
 
 
+class StressColumn(NamedTuple):
+    """One of several stresses: its number or category in each arm, and its unit of temperature."""
+
+    values: tuple[float | str, ...]
+    degrees: str
+
+
 def two_arms(column: Column, use: object) -> Groups:
     """`use` is the user's value for the use condition, or None."""
     levels = _filled_levels(column, "stress")
     if len(levels.found) != 2:
-        advice = f"; give {csalt_words(column)}, or stress=none to pool them"
+        advice = "; give stress=none to pool them" if len(levels.found) > 2 else ""
+        if advice and holds_numbers(column):
+            advice = f"; give {as_words(csalt_keys(column))}, or stress=none to pool them"
         raise levels.error(
             f"a two-arm plan needs two stress levels, but {column} has {len(levels.found)}: "
-            f"{levels.listed()}{advice * (len(levels.found) > 2)}"
+            f"{levels.listed()}{advice}"
         )
     at_use = _infer_use(levels) if use is None else levels.given("use", use)
     if at_use is None:
         raise levels.error(
-            f"which stress is the use condition? {column} has {levels.listed()}; give use=VALUE"
+            f"which stress is the use condition? {column} has {levels.listed()}; give use=VALUE, "
+            "or stress=none if it is no stress"
         )
     (other,) = levels.found.keys() - {at_use}
     low, high = (levels.found[key].written for key in (at_use, other))
@@ -56,8 +68,33 @@ def numeric_arms(column: Column, role: str) -> Groups:
         )
     values, position = np.unique(numbers, return_inverse=True)
     names = [f"{value:.10g}" for value in values]
-    meaning = f"{len(names)} level{'s' * (len(names) > 1)}: {some_of(names, ', ')}"
+    meaning = f"{counted(len(names), 'level')}: {some_of(names, ', ')}"
     return Groups(names, position[levels.codes], meaning, tuple(values.tolist()))
+
+
+def combined_arms(
+    columns: Mapping[str, Column], are_categories: Mapping[str, bool]
+) -> tuple[Groups, dict[str, StressColumn]]:
+    """An arm for each combination of several stresses that occurs."""
+    each = {
+        name: _categories(column) if are_categories[name] else numeric_arms(column, "stress")
+        for name, column in columns.items()
+    }
+    rows = np.column_stack([one.codes for one in each.values()])
+    combinations, codes = np.unique(rows, axis=0, return_inverse=True)
+    stresses, labels = {}, []
+    for (name, one), positions in zip(each.items(), combinations.T.tolist(), strict=True):
+        levels: Sequence[float | str] = one.values or one.names
+        stresses[name] = StressColumn(tuple(levels[k] for k in positions), unit_of(columns[name]))
+        labels.append([one.names[k] for k in positions])
+    names = [", ".join(label) for label in zip(*labels, strict=True)]
+    meaning = f"{counted(len(names), 'combination')}: {some_of(names, '; ')}"
+    return Groups(names, codes.ravel(), meaning), stresses
+
+
+def _categories(column: Column) -> Groups:
+    levels = _filled_levels(column, "stress")
+    return Groups([level.written for level in levels.found.values()], levels.codes, "")
 
 
 def read_causes(column: Column, failed: NDArray[np.bool_]) -> Groups:
@@ -84,11 +121,22 @@ def read_causes(column: Column, failed: NDArray[np.bool_]) -> Groups:
     return Groups(names, np.where(failed, codes, MASKED), meaning)
 
 
-def csalt_words(column: Column) -> str:
-    """The keys that would fit a law to this column."""
-    is_hot = column.name.has("temp, temperature, temperatur, temperatura, celsius, kelvin, degc")
-    law = "arrhenius" if is_hot else "NAME"
-    return f"plan=csalt stress={column.word} law={law} use=STRESS"
+def usual_law(column: Column) -> str:
+    """The law that a message offers for this stress."""
+    if not holds_numbers(column):
+        return "category"
+    if column.name.is_temperature:
+        return "arrhenius"
+    return "exponential" if (column.finite <= 0).any() else "inverse_power"
+
+
+def holds_numbers(column: Column) -> bool:
+    """Perhaps with a unit, as in "85 °C"."""
+    return column.is_numeric or all(split_unit(value)[0] for value in column.values)
+
+
+def csalt_keys(column: Column) -> dict[str, str]:
+    return {"plan": "csalt", "stress": column.word, "law": usual_law(column), "use": "STRESS"}
 
 
 def unit_of(column: Column) -> str:

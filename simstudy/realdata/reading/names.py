@@ -2,78 +2,106 @@
 
 import re
 import unicodedata
+from enum import IntEnum
 from typing import NamedTuple
 
-from simstudy.realdata.reading.vocabulary import HEADER_FILLERS, listed
-
-SURE, LIKELY, PERHAPS = range(3)
+from simstudy.realdata.reading.vocabulary import HEADER_FILLERS, TIME_UNITS, listed
 
 
-class Names(NamedTuple):
-    """How a role's header is known: surely, by one of its words, or for want of a better."""
+class Match(IntEnum):
+    """How well a name fits a role. Only the last two are unmistakable."""
 
-    whole: frozenset[str]
-    word: frozenset[str]
-    weak: frozenset[str]
+    NONE = 0
+    WEAK = 1
+    """A letter, a word of many meanings, or any name whose unit contradicts the role."""
+    PART = 2
+    """One of the role's words, among others that may change its meaning."""
+    PHRASE = 3
+    """One of the role's words, among others that belong to it."""
+    EXACT = 4
 
 
-def _names(whole: str, word: str, weak: str) -> Names:
-    return Names(*(listed(text) - {""} for text in (whole, word, weak)))
+class _Names(NamedTuple):
+    exact: str
+    words: str
+    weak: str
+    beside: str = ""
+    """What may stand beside one of the `words`."""
+    against: str = ""
+    """What makes another thing of them, as in "hold time" and "stress ratio"."""
 
 
+_TIME_WORDS = (
+    "time, life, lifetime, duration, hour, hr, cycle, minute, runtime, kilocycle, megacycle, "
+    "kcycle, revolution, survtime, stunden, heure, hora, laufzeit"
+)
+_TEMPERATURES = "temperature, temp, celsius, kelvin, degc, temperatur, temperatura"
+_QUANTITIES = (
+    f"{_TEMPERATURES}, voltage, volt, kv, load, pressure, humidity, rh, current, amp, ampere, "
+    "force, torque, speed, rpm, mpa, psi, ksi, strain, amplitude, vibration, dose, power, pstress, "
+    "pseudostress, spannung"
+)
 _NAMES = {
-    "time": _names(
+    "time": _Names(
         "time, life, lifetime, life time, duration, ttf, futime, failure time, time to failure, "
         "survival time, state end time, time to f or s, zeit, lebensdauer, temps, duree, tiempo, "
         "tempo",
-        "time, life, lifetime, duration, hour, hr, cycle, minute, runtime, kilocycle, megacycle, "
-        "kcycle, revolution, survtime, stunden, heure, hora, laufzeit",
+        _TIME_WORDS,
         "t, x, y, age, day, week, month, year, mile, mileage, km, distance, strength, value, "
         "second, kilometer, kilometre, odometer, survival, exit, exit age, age at exit, stop, "
-        "tstop",
+        "tstop, nf, n f",
+        "to, at, of, in, on, until, failure, fail, fracture, rupture, breakdown, event, test, "
+        "operating, service, fatigue, inspection, readout, total, number, no, h, day, end",
+        "repair, hold, dwell, soak, rise, down, downtime, setup, rate, per, ratio, frequency",
     ),
-    "status": _names(
+    "status": _Names(
         "status, state, event, failed, failure, fail, censored, censor, censoring, cens, fustat, "
         "suspended, f s, f c, s f, c f, f or s, state f or s, etat, statut, estado, zustand",
-        "status, censored, censor, censoring, failed, event, suspended, indicator",
-        "c, d, e, delta, observed, dead, death, died, broken, outcome, result, type, runout, "
-        "suspension, survived, alive, running",
+        "status, censored, censor, censoring, failed, event, suspended, indicator, observed, dead, "
+        "death, died, broken, runout, suspension, survived, alive, running",
+        "c, d, e, delta, outcome, result, type, category",
+        "is, was, has, unit, right, flag, occurred, code, failure, test, vital, final, not, still",
     ),
-    "stress": _names(
+    "stress": _Names(
         "stress, stress level, condition, test condition, arm",
         "stress, condition, accelerated",
         "level, group, treatment",
+        f"{_QUANTITIES}, applied, test, level, range, is, in",
+        "ratio, mean, min, lower, residual, yield, ultimate, concentration, factor",
     ),
-    "count": _names(
-        "count, frequency, freq, quantity, qty, number in state, number in group, "
-        "number of unit, no of unit, "
-        "n unit, num unit, unit count, number of item, anzahl, haufigkeit, cantidad, effectif",
+    "count": _Names(
+        "count, frequency, freq, quantity, qty, number in state, number in group, number of unit, "
+        "no of unit, n unit, num unit, unit count, number of item, anzahl, haufigkeit, cantidad, "
+        "effectif",
         "",
         "n, number, num",
     ),
-    "removed": _names(
-        "removed, removal, withdrawn, withdrawal", "removed, removal, withdrawn", "r, ri, r i"
+    "removed": _Names(
+        "removed, removal, withdrawn, withdrawal",
+        "removed, removal, withdrawn",
+        "r, ri, r i",
+        "n, no, nr, num, number, count, qty, of, unit, item, survivor, group",
     ),
-    "entry": _names(
+    "entry": _Names(
         "entry, enter, entered, entry time, time of entry, time at entry, entry age, age at entry, "
         "age entry, ageentry, left truncation, left truncation time, left truncated, truncation, "
         "truncation time, trunc, ltrunc, tl, tstart, delayed entry",
         "entry, enter, entered, truncation, truncated, truntime",
         "t 0, time 0",
+        "at, hour, cycle, day, month, year, mile, km",
     ),
-    "cause": _names(
+    "cause": _Names(
         "cause, failure cause, cause of failure, cause of death, cause code, ursache, causa",
         "cause, mode, mechanism, ausfallart, ausfallursache",
         "reason, failure type, type of failure, event type, fault, defect, damage, subset id",
     ),
-    "ramp": _names("ramp, ramp rate, stress rate", "ramp", "rate"),
+    "ramp": _Names("ramp, ramp rate, stress rate", "ramp", "rate"),
 }
 
-_QUANTITIES = listed(
-    "voltage, volt, kv, temperature, temp, celsius, kelvin, degc, load, pressure, humidity, rh, "
-    "current, amp, ampere, force, torque, speed, rpm, mpa, psi, ksi, strain, amplitude, vibration, "
-    "dose, power, pstress, temperatur, spannung, temperatura"
+_MEASURE = re.compile(
+    r"[kmg]?hz|rpm|cpm|[kmg]?pa|[pk]si|bar|[km]?v|ma|kw|kn|nm|[kmµμ]g|[cmµμ]m|%|(°|º|deg) ?[cfk]"
 )
+"""Units of anything but time. A single letter, as in "Cycles (N)", may be a symbol."""
 _SPANS = listed("seconds, days, weeks, months, years, miles")
 _LABELS = listed(
     "id, index, idx, no, nr, num, number, serial, sn, sno, seq, seqno, row, obs, unit, item, part, "
@@ -99,29 +127,76 @@ _SUSPENSIONS = listed(
     "surviving, unfailed, running, runout, lost, c, s"
 )
 _WITHDRAWALS = listed("removed, removal, withdrawn, withdrawal")
-_LOWER = listed("lower, left, l, lo, lb, xl, from, after")
-_UPPER = listed("upper, right, r, u, hi, ub, xr, xu, to, before")
-_STARTS = listed("start, begin, beginning, tstart")
-_ENDS = listed("end, stop, finish, tstop")
+_ENDS = {
+    "lower": "lower, left, l, lo, lb, xl, from, after",
+    "upper": "upper, right, r, u, hi, ub, xr, xu, to, before",
+    "start": "start, begin, beginning, tstart",
+    "stop": "end, stop, finish, tstop",
+}
+_LAST_SEEN = "inspected, inspection, good, ok, seen"
+_OF_AN_END = listed(
+    f"{', '.join(_ENDS.values())}, {_LAST_SEEN}, last, previous, prev, known, bound, interval, of, "
+    "point, endpoint, t, x, y, age, failure, min, max"
+)
 
 
 class Name:
     """A header cell, taken apart."""
 
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str, unit: str = "") -> None:
         self.text, self.words = text, header_words(text)
         self.key, self._set = " ".join(self.words), set(self.words)
+        bracket = re.search(r"[(\[]\s*(?:in )?(.*?)\s*[)\]]", f"{text} {unit}")
+        self._unit = (bracket[1] if bracket else unit).casefold()
+        self._matches = {role: self._match(role) for role in _NAMES}
 
-    def rank(self, role: str) -> int | None:
-        """`SURE`, `LIKELY`, `PERHAPS`, or None if the name is not one of that role's."""
+    def match(self, role: str) -> Match:
+        return self._matches[role]
+
+    def _match(self, role: str) -> Match:
         names = _NAMES[role]
-        if self.key in names.whole:
-            return SURE
-        if self._set & names.word:
-            return LIKELY
-        weak = self.key in names.weak or (role == "stress" and self._set & _QUANTITIES)
-        spans = _SPANS.intersection(header_words(self.text, singular=False))
-        return PERHAPS if weak or (role == "time" and spans) else None
+        if self.key in listed(names.exact):
+            found = Match.EXACT
+        elif self.has(names.words):
+            is_phrase = self._set <= listed(names.words) | listed(names.beside)
+            found = Match.PHRASE if is_phrase else Match.PART
+            found = Match.WEAK if self.has(names.against) else found
+        else:
+            is_weak = self.key in listed(names.weak) or (role == "stress" and self.has(_QUANTITIES))
+            return Match.WEAK if is_weak or (role == "time" and self._has_a_span) else Match.NONE
+        is_contradicted = {
+            "time": self.is_measured,
+            "entry": self.is_measured,
+            "count": not self.may_count,
+            "removed": not self.may_count,
+        }
+        return Match.WEAK if is_contradicted.get(role) else found
+
+    @property
+    def _has_a_span(self) -> bool:
+        return bool(_SPANS.intersection(header_words(self.text, singular=False)))
+
+    @property
+    def is_measured(self) -> bool:
+        """Whether it has a unit that is none of time."""
+        return _MEASURE.fullmatch(self._unit) is not None
+
+    @property
+    def may_count(self) -> bool:
+        """The s of "Failure(s)" is no second."""
+        return not self.is_measured and self._unit not in TIME_UNITS - {"s", "d"}
+
+    def speaks_against(self, role: str) -> bool:
+        return self.has(_NAMES[role].against) or (role == "time" and self.is_measured)
+
+    @property
+    def is_temperature(self) -> bool:
+        return self.has(_TEMPERATURES) or self._unit.startswith(("°", "º", "deg"))
+
+    @property
+    def is_elapsed(self) -> bool:
+        """Of a time that may count from the unit's entry."""
+        return self.has("duration, futime, follow, followup, since, elapsed, tenure, dauer, duree")
 
     def has(self, words: str) -> bool:
         return bool(self._set & listed(words))
@@ -131,7 +206,7 @@ class Name:
         """Of a unit, its lot, or whoever tested it."""
         if self.text == "#" or self.words[:1] == ["unnamed"]:
             return True
-        if self.is_plural or self.key in _NAMES["count"].weak or " of " in self.key:
+        if self.is_plural or self.match("count") or " of " in self.key:
             return False
         if self.words[:1] and self.words[0] in _NUMBER_OF and len(self.words) > 1:
             return False
@@ -150,7 +225,7 @@ class Name:
     def is_cumulative(self) -> bool:
         """Of the failures so far."""
         rest = Name(" ".join(word for word in self.words if word not in _SO_FAR))
-        counts = rest.of_failures or rest.rank("count") is not None
+        counts = rest.of_failures or bool(rest.match("count"))
         return bool(self._set & _SO_FAR) and counts and "%" not in self.text
 
     @property
@@ -160,7 +235,7 @@ class Name:
     @property
     def is_result(self) -> bool:
         """Of something worked out from the data, such as a median rank."""
-        return bool(self._set & _RESULTS) and self.rank("time") not in (SURE, LIKELY)
+        return bool(self._set & _RESULTS) and self.match("time") < Match.PART
 
     @property
     def is_plural(self) -> bool:
@@ -202,25 +277,30 @@ class Name:
         """`lower` or `upper` of an interval, or `start` or `stop`, which may mean other things."""
         if self.has("truncation, truncated, censored, ci, limit, confidence") or self.is_stamp:
             return None
-        if self.has("last, previous, prev") and self.has("inspected, inspection, good, ok, seen"):
+        if self.has("last, previous, prev") and self.has(_LAST_SEEN):
             return "lower"
         if self.key == "state end time" or " to " in self.key:
             return None
-        ends = {"lower": _LOWER, "upper": _UPPER, "start": _STARTS, "stop": _ENDS}
-        found = [end for end, words in ends.items() if self._set & words]
+        found = [end for end, words in _ENDS.items() if self.has(words)]
         return found[0] if len(found) == 1 else None
 
+    @property
+    def is_plain_end(self) -> bool:
+        """Whether it can only be an end of a time, unlike "lower load" and "left hinge"."""
+        is_time = self.match("time") or self._set <= _OF_AN_END | TIME_UNITS
+        return bool(is_time) and not self.is_measured
+
     def _is_only(self, words: frozenset[str]) -> bool:
-        return bool(self._set & words) and self._set <= words | _OF_UNITS
+        return self.may_count and bool(self._set & words) and self._set <= words | _OF_UNITS
 
 
 def is_known(text: str) -> bool:
     """Whether a header's cell is the name of a column that a life test has."""
     name = Name(text)
-    ranks = {name.rank(role) for role in _NAMES} - {None}
+    best = max(map(name.match, _NAMES))
     if len(name.words) > 3:
-        return SURE in ranks
-    return bool(ranks) or name.key in ("lower", "upper", "start", "end", "left", "right")
+        return best == Match.EXACT
+    return bool(best) or name.key in ("lower", "upper", "start", "end", "left", "right")
 
 
 def header_words(text: str, singular: bool = True) -> list[str]:

@@ -30,7 +30,7 @@ class Written(NamedTuple):
 
 def is_time(cell: str) -> bool:
     return (
-        is_value(cell.lstrip("<>≤≥= "))
+        is_value(cell.lstrip("<>≤≥= ").removesuffix("-"))
         or bool(_RANGE.fullmatch(cell))
         or bool(re.match(r"\d+ days?\b", cell))
     )
@@ -56,12 +56,13 @@ def read_times(table: Table, column: int) -> Written:
         upper = lower.copy()
     known = np.isfinite(lower)
     upper[np.isin(kinds, ["+", ">"]) & known] = np.inf
-    lower[(kinds == "<") & known] = 0
+    lower[np.isin(kinds, ["<", "before"]) & known] = 0
     lower[np.isnan(upper)] = np.nan
     meanings = {
         "+": "a trailing + is censored",
         ">": "a leading > is censored",
         "<": "a leading < failed before then",
+        "before": "a trailing - failed before then",
         "-": "a range failed within it",
     }
     return Written(lower, upper, ", ".join(text for m, text in meanings.items() if m in marks))
@@ -87,6 +88,8 @@ def _parts(cell: str) -> tuple[str, str, str]:
     if match := _RANGE.fullmatch(cell):
         first, second = filter(None, match.groups())
         return (first, first, "+") if _INFINITE.fullmatch(second) else (first, second, "-")
+    if cell.endswith("-") and is_value(cell[:-1]):  # As R prints a Surv object.
+        return cell[:-1], cell[:-1], "before"
     mark = "+" if cell.endswith("+") else {">": ">", "≥": ">", "<": "<", "≤": "<"}.get(cell[:1], "")
     bare = cell.removesuffix("+").lstrip("<>≤≥=").strip() if mark else cell
     return bare, bare, mark

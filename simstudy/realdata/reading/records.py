@@ -1,30 +1,34 @@
 """A table's rows as records of units, with an account of the reading."""
 
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, first_few
 from simstudy.files.table import Table
-from simstudy.realdata.reading.column import columns_of
+from simstudy.realdata.reading.claims import Claim, Context
+from simstudy.realdata.reading.column import Column, Roles, columns_of, find_column, sample_of
 from simstudy.realdata.reading.counts import Counts, increments, read_counts, unlisted_exits
-from simstudy.realdata.reading.doubts import doubts
+from simstudy.realdata.reading.doubts import doubts, of_ties
 from simstudy.realdata.reading.groups import (
     Groups,
+    StressColumn,
+    combined_arms,
     numeric_arms,
     read_causes,
     two_arms,
     unit_of,
 )
-from simstudy.realdata.reading.layout import PREVIOUS, Arms, Layout
+from simstudy.realdata.reading.layout import PREVIOUS, ROLES, Arms, Layout
 from simstudy.realdata.reading.notation import Floats
 from simstudy.realdata.reading.problems import RowProblems
-from simstudy.realdata.reading.roles import Roles, assign_roles
+from simstudy.realdata.reading.roles import classify, unused_warnings
 from simstudy.realdata.reading.sides import stacked
-from simstudy.realdata.reading.times import Times, read_ends, read_entry
+from simstudy.realdata.reading.times import Times, read_ends, with_entry
 from simstudy.realdata.reading.totals import without_totals
-from simstudy.realdata.reading.withdrawals import added
 
 MAX_FAILURES = 10_000_000
 
@@ -44,6 +48,8 @@ class Records:
     causes: Groups | None
     degrees: str = ""
     """The unit of temperature, if the file names one other than Celsius."""
+    stresses: dict[str, StressColumn] = field(default_factory=dict)
+    """Several stresses by name. The arms are then their combinations."""
 
     @property
     def failed(self) -> NDArray[np.bool_]:
@@ -58,7 +64,7 @@ class Records:
         arms, causes = (g and g._replace(codes=g.codes[rows]) for g in (self.arms, self.causes))
         removed = None if self.removed is None else self.removed[rows]
         arrays = (self.lower[rows], self.upper[rows], self.count[rows], removed, self.entry[rows])
-        return Records(*arrays, arms, causes, self.degrees)
+        return Records(*arrays, arms, causes, self.degrees, self.stresses)
 
 
 @dataclass(frozen=True)
@@ -77,27 +83,67 @@ class Reading:
 def read_records(table: Table, layout: Layout) -> tuple[Records, Reading]:
     table, warnings = without_totals(table)
     columns = columns_of(table)
+    _refuse_formulas(columns, layout)
     if not layout.columns and not layout.ignore and (sides := stacked(columns)):
         table, columns = sides, columns_of(sides)
-    if summed := added(columns, layout):
-        table, layout = summed
-        columns = columns_of(table)
-    roles = assign_roles(columns, layout)
-    _check_roles(table, roles, layout)
-    reader = _Reader(table, roles, layout)
+    works = partial(_works, sample_of(table), layout)
+    context, guesses = classify(columns, layout, works)
+    reader = _Reader(context)
     records = reader.records()
     if records.count[records.failed].sum(dtype=float) > MAX_FAILURES:
         raise InputError(f"{table.name} has more than the limit of {MAX_FAILURES:,} failures")
+    roles = context.roles
+    titles = {role: roles[role].title for role in ROLES if role in roles}
+    if "duration" in roles:
+        del titles["time"]
+    if context.stresses:
+        titles["stresses"] = ", ".join(one.title for one in context.stresses.values())
+    used = [*roles.values(), *context.withdrawals, *context.stresses.values()]
+    warnings += [*reader.warnings, *unused_warnings(context, works), *guesses, *doubts(context)]
     reading = Reading(
         source=table.name,
         rows=len(table),
-        columns={role: column.title for role, column in roles.items()},
+        columns=titles,
         meanings={role: text for role, text in reader.meanings.items() if text},
-        unused=[one.title for one in columns if one not in roles.values() and one.values],
+        unused=[one.title for one in columns if one not in used and one.values],
         notes=list(table.notes),
-        warnings=[*warnings, *reader.warnings, *doubts(columns, roles, layout)],
+        warnings=warnings,
     )
     return records, reading
+
+
+def _works(table: Table, layout: Layout, claim: Claim) -> bool:
+    """Whether the table can be read with the claim's keys, and some value for a placeholder.
+
+    A message offers no others.
+    """
+    keys, cells = claim.keys, claim.column.cells if claim.columns else []
+    plans = {"cpalt": Arms.TWO, "csalt": Arms.LEVELS, "psalt": Arms.RAMPS}
+    layout = replace(
+        layout,
+        columns={**layout.columns, **{key: keys[key] for key in keys if key in ROLES}},
+        arms=plans.get(keys.get("plan", ""), layout.arms),
+    )
+    layouts, values = [layout], [*dict.fromkeys(cell or "empty" for cell in cells)][:3]
+    if keys.get("failure") == "VALUE":
+        layouts = [replace(layout, failure=[value]) for value in values]
+    elif keys.get("use") == "VALUE":
+        layouts = [replace(layout, use=values[0])]
+    for one in layouts:
+        with suppress(InputError):
+            context = classify(columns_of(replace(table, notes=[])), one, lambda _: True)[0]
+            return _Reader(context).records().failed.any().item()
+    return False
+
+
+def _refuse_formulas(columns: list[Column], layout: Layout) -> None:
+    """A formula without a value may stand only where no value is wanted."""
+    ignored = [find_column(columns, "ignore", name) for name in layout.ignore]
+    for one in columns:
+        is_aside = one.name.is_result or one.name.is_note or one.name.is_label
+        is_aside |= not one.header and 2 * len(one.filled) < len(one.cells)
+        if one not in ignored and not is_aside:
+            one.table.require_values(one.index, f". To do without it, give ignore=[{one.word}]")
 
 
 def _check_roles(table: Table, roles: Roles, layout: Layout) -> None:
@@ -112,7 +158,9 @@ def _check_roles(table: Table, roles: Roles, layout: Layout) -> None:
     if layout.arms == Arms.TWO or (layout.arms == Arms.ANY and layout.use is not None):
         why = "a two-arm plan needs a column that tells the use condition from the accelerated one"
         need("stress", why)
-    if layout.arms == Arms.LEVELS:
+    if "duration" in roles:
+        need("entry", "a duration counts from each unit's entry, which needs a column")
+    if layout.arms == Arms.LEVELS and not layout.stresses:
         need("stress", "plan csalt needs a column with each unit's stress")
     if layout.arms == Arms.RAMPS:
         need("ramp", "plan psalt needs a column with the rate at which each unit's stress rose")
@@ -125,8 +173,14 @@ def _check_roles(table: Table, roles: Roles, layout: Layout) -> None:
 class _Reader:
     """Reads the columns that have roles, and drops from `roles` those that turn out idle."""
 
-    def __init__(self, table: Table, roles: Roles, layout: Layout) -> None:
-        self._table, self._roles, self._problems = table, roles, RowProblems(table)
+    def __init__(self, context: Context) -> None:
+        table, roles, layout = context.columns[0].table, context.roles, context.layout
+        _check_roles(table, roles, layout)
+        for one in [*roles.values(), *context.stresses.values()]:
+            table.require_values(one.index)
+        self._context, self._table, self._roles = context, table, roles
+        self._problems = RowProblems(table)
+        self._stresses: dict[str, StressColumn] = {}
         is_shared = "cause" in roles and roles["cause"] is roles.get("status")
         self._layout = replace(layout, causes=True) if is_shared else layout
         self._pools = layout.causes is False
@@ -141,32 +195,51 @@ class _Reader:
         self._problems.raise_if_any()
         empty = (count + (0 if removed is None else removed) == 0) & ("inspected" not in roles)
         times = read_ends(roles, self._layout, arm, empty)
+        entry = np.zeros(rows)
+        if "entry" in roles:
+            entry, times = with_entry(roles, times)
         self.meanings |= times.meanings
         if "count" in roles and roles["count"].name.is_cumulative:
             seen = np.where(np.isinf(times.upper), times.lower, times.upper)
             count = increments(roles["count"], count, seen, arm, self._problems)
             self.meanings["count"] = "a running total, so each row has what it adds"
-        entry = np.zeros(rows)
-        if "entry" in roles:
-            entry, self.meanings["entry"] = read_entry(roles["entry"], times)
         degrees = unit_of(roles["stress"]) if "stress" in roles else ""
         causes = self._causes(times, count)
         records = Records(times.lower, times.upper, count, removed, entry, arms, causes, degrees)
+        records = replace(records, stresses=self._stresses)
         self._describe_counts(records)
         if "at_risk" in roles:
             records = self._life_table(records, arm)
         if "inspected" in roles:
             records = self._batches(records)
         self._problems.raise_if_any()
-        return self._watched(records)
+        records = self._watched(records)
+        telling = {"status", "removed", "at_risk", "inspected"} & roles.keys()
+        is_told = telling or self._context.failures or self._layout.censored_at
+        if not is_told and (records.lower == records.upper).all():
+            codes = records.arms.codes if records.arms else np.zeros(len(records.count), np.intp)
+            self.warnings += of_ties(
+                records.upper, records.count, np.unique(codes, return_inverse=True)[1]
+            )
+        return records
 
     def _counts(self, role: str) -> Counts | None:
-        column = self._roles.get(role)
-        return read_counts(column, role, self._problems) if column else None
+        if role not in self._roles:
+            return None
+        parts = [self._roles[role], *(self._context.withdrawals if role == "removed" else ())]
+        if len(parts) > 1:
+            added = " and ".join(map(str, parts))
+            self._table.notes.append(f"{added} are added up, as survivors that left")
+        total: Counts = np.sum([read_counts(one, role, self._problems) for one in parts], axis=0)
+        return total
 
     def _arms(self) -> Groups | None:
         roles, wanted = self._roles, self._layout.arms
         role = "ramp" if wanted == Arms.RAMPS else "stress"
+        if self._layout.stresses:
+            arms, self._stresses = combined_arms(self._context.stresses, self._layout.stresses)
+            self.meanings["stresses"] = arms.meaning
+            return arms
         if role not in roles:
             return None
         if wanted in (Arms.LEVELS, Arms.RAMPS):
@@ -187,8 +260,8 @@ class _Reader:
         roles, status = self._roles, self._roles.get("status")
         if "cause" not in roles:
             modes = times.status.modes if times.status and not self._layout.failure else []
-            is_open = not self._pools and not {"cause", "status"} & self._layout.columns.keys()
-            if status and is_open and len(modes) > 1 and status.name.rank("cause") is not None:
+            is_open = not self._pools and "cause" not in self._layout.columns
+            if status and is_open and len(modes) > 1 and status.name.match("cause"):
                 self.warnings.append(
                     f"the modes of failure in {status} are pooled. Give cause={status.word} to fit "
                     "each, or causes=none to pool them"
@@ -247,9 +320,8 @@ class _Reader:
         unseen = (records.entry >= records.time) & (units > 0) & (records.entry > 0)
         if unseen.any():
             lines = first_few(self._table.lines[unseen].tolist())
-            text = (
-                f"left out, as they leave when they enter: row{'s' * int(unseen.sum() > 1)} {lines}"
-            )
+            noun = "rows" if unseen.sum() > 1 else "row"
+            text = f"left out, as they leave when they enter: {noun} {lines}"
             (self.warnings if records.failed[unseen].any() else self._table.notes).append(text)
         records = replace(records, lower=np.maximum(records.lower, records.entry))
         kept = (units > 0) & ~unseen

@@ -1,362 +1,213 @@
-"""Which column of a table plays which role: the time, the status, the stress, the counts."""
+"""The classifier: the heaviest claim is settled, and the others are weighed again in its light.
 
-import re
-from collections.abc import Callable, Sequence
-from itertools import permutations
+Equal claims on one role are refused. Those that are too light become warnings.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from itertools import groupby, permutations
 
 import numpy as np
 
-from simstudy.errors import InputError, unknown
-from simstudy.realdata.reading import contents
+from simstudy.errors import InputError
+from simstudy.realdata.reading import evidence
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.column import Column
-from simstudy.realdata.reading.layout import PREVIOUS, ROLES, Arms, Layout
-from simstudy.realdata.reading.names import LIKELY, PERHAPS, SURE, Name
+from simstudy.realdata.reading.claims import Claim, Context, Weight
+from simstudy.realdata.reading.column import Column, find_column
+from simstudy.realdata.reading.idle import is_idle
+from simstudy.realdata.reading.layout import Layout, as_words
 
-Roles = dict[str, Column]
+MOST_WARNINGS = 6
+MOST_READINGS = 4
 
-_UNLIKELY_TIMES = words.listed("age, year, month, week, day, x, y, value")
+Works = Callable[[Claim], bool]
+"""Whether the file can be read with a claim's keys."""
 
-
-def assign_roles(columns: Sequence[Column], layout: Layout) -> Roles:
-    """The user's choices, and for the other roles the columns whose names and contents agree."""
-    casting = _Casting(columns, layout)
-    casting.tallies()
-    casting.ends()
-    casting.by_name()
-    casting.by_content()
-    casting.time_by_content()
-    casting.weak_counts()
-    casting.exits()
-    return {role: casting.roles[role] for role in ROLES if role in casting.roles}
+_SHARED = ({"status", "cause"}, {"time", "duration"})
+"""Roles that one column may have together."""
 
 
-def find_column(columns: Sequence[Column], key: str, name: object) -> Column:
-    text, source = str(name).strip(), columns[0].table.name
-    forms: tuple[Callable[[str], str], ...] = (str, words.plain, lambda text: Name(text).key)
-    for same in forms:
-        found = [one for one in columns if one.header and same(one.header) == same(text)]
-        if len(found) == 1:
-            return found[0]
-        if found:
-            raise InputError(
-                f"{source}: several columns are called {text!r}; give its number, "
-                f"as in {key}={found[0].index + 1}"
+def classify(columns: Sequence[Column], layout: Layout, works: Works) -> tuple[Context, list[str]]:
+    """The columns' roles, and a warning for each that was given on weak evidence."""
+    table, warnings = _as_named(columns, layout), []
+    while rivals := _heaviest(table):
+        best = _choose(rivals, table, works)
+        table.roles |= best.columns
+        table.free = table.others(*best.columns.values(), *table.withdrawals)
+        if best.weight == Weight.PROBABLE and best.keys.keys() != {"time"}:
+            warnings.append(
+                f"{' and '.join(map(str, best.columns.values()))} "
+                f"{'is' if len(best.columns) == 1 else 'are'} read as {' and '.join(best.columns)},"
+                f" but that is not certain. If {best.meaning}, give {as_words(best.keys)}. If not, "
+                f"give {best.otherwise or f'{best.role}=none'}"
             )
-    if text.isdecimal() and 1 <= int(text) <= len(columns):
-        return columns[int(text) - 1]
-    headers = [one.header for one in columns if one.header]
-    raise InputError(f"{source}: {key}: {unknown('column', text, headers)}")
+    if not table.has_time:
+        raise _no_time(table, [])
+    return table, warnings
 
 
-class _Casting:
-    def __init__(self, columns: Sequence[Column], layout: Layout) -> None:
-        self._columns, self._layout, self._source = columns, layout, columns[0].table.name
-        self._ignored = [find_column(columns, "ignore", name) for name in layout.ignore]
-        self.roles: Roles = {
-            role: find_column(columns, role, name)
-            for role, name in layout.columns.items()
-            if str(name).lower() != "none" and (role, name) != ("lower", PREVIOUS)
-        }
-        for first, second in permutations(self.roles, 2):
-            if self.roles[first] is self.roles[second] and {first, second} != {"status", "cause"}:
-                raise InputError(
-                    f"{self._source}: {first} and {second} must name different columns"
-                )
-
-    def tallies(self) -> None:
-        """Counts of failures, with those of suspensions or of the units at risk beside them."""
-        whole = [one for one in self._free() if one.is_whole]
-        self._take("at_risk", [one for one in whole if one.name.of_risk])
-        failures = [one for one in whole if one.name.of_failures and not one.name.is_label]
-        suspensions = [one for one in whole if one.name.of_suspensions]
-        withdrawals = [one for one in whole if one.name.of_withdrawals]
-        others = set(self._columns) - {*failures, *suspensions, *withdrawals}
-        if not any(
-            one.holds_times and (one.name.rank("time") is not None or not one.is_index)
-            for one in others
-        ):
-            return
-        if not any(one.name.rank("count") == SURE for one in whole) and self._wants("status"):
-            beside = suspensions + withdrawals
-            self._take("count", [one for one in failures if self._is_tally(one, beside)])
-        counted = "count" in self.roles and self.roles["count"].name.of_failures
-        if counted:
-            self._survivors([one for one in whole if one.name.of_survivors], self.roles["count"])
-        suspensions = [one for one in suspensions if one in self._free()]
-        self._take("removed", [one for one in suspensions if counted or contents.counts_many(one)])
-        if counted and "at_risk" not in self.roles:
-            batches = [one for one in whole if one.name.has("inspected, examined")]
-            self._take("inspected", batches)
-
-    def ends(self) -> None:
-        """Two columns of times: the ends of an interval, or entry and exit."""
-        free = [one for one in self._free() if one.holds_times or one.name.end == "upper"]
-        self._take(
-            "entry",
-            [one for one in free if one.name.rank("entry") == SURE and self._precedes_a_time(one)],
+def unused_warnings(table: Context, works: Works) -> Iterator[str]:
+    """For each column that has no role and may matter, the keys that would use it."""
+    found = {one: claims for one in table.free if (claims := _readings(one, table))}
+    # A status that was missed does the most harm.
+    ranked = sorted(found, key=lambda column: found[column][0].role != "status")
+    cut = MOST_WARNINGS if len(found) > MOST_WARNINGS + 1 else len(found)
+    for column in ranked[:cut]:
+        working = [one for one in found[column] if not one.keys or works(one)]
+        yield (
+            f"{column} is not used. {_sentences(working[:MOST_READINGS])}To leave it out, give "
+            f"ignore=[{','.join([*map(str, table.layout.ignore), column.word])}]"
         )
-        if not self._wants("time"):
-            return
-        known = [self.roles[role] for role in ("lower", "upper") if role in self.roles]
-        pairs = [
-            (first, second, kind)
-            for first, second in permutations([*known, *(c for c in free if c in self._free())], 2)
-            if (kind := _pairing(first.name, second.name))
-            and (self.roles.get("lower") is first or self._wants("lower"))
-            and (self.roles.get("upper") is second or self._wants("upper"))
-            and self._enclose_the_times(first, second)
-        ]
-        if len(pairs) == 1:
-            first, second, kind = pairs[0]
-            if kind == "interval" or known or not self._wants("entry"):
-                self.roles |= {"lower": first, "upper": second}
-            else:
-                self._start_and_stop(first, second)
-        elif "upper" not in self.roles:
-            lone = [one for one in free if one.name.end == "lower" and one.name.has("last, lower")]
-            self._take("lower", [one for one in lone if self._precedes_a_time(one)])
+    if ranked[cut:]:
+        every = ",".join([*map(str, table.layout.ignore), *(one.word for one in found)])
+        yield (
+            f"{', '.join(map(str, ranked[cut:]))} are not used either. Name each as status=, "
+            f"count=, stress=, entry= or cause=, or give ignore=[{every}]"
+        )
 
-    def by_name(self) -> None:
-        self._take("cause", [one for one in self._free() if self._fits(one, "cause", SURE)])
-        for rank in (SURE, LIKELY, PERHAPS):
-            for role in ("time", "status", "ramp", "stress", "count", "removed", "cause"):
-                found = [one for one in self._free() if self._fits(one, role, rank)]
-                if role == "stress":
-                    found = [one for one in found if len(one.values) > 1] or found[:1]
-                if role == "status":
-                    found = [one for one in found if contents.is_coded(one)] or found
-                if role == "status" and len(found) > 1 and contents.agree(found):
-                    found = [max(found, key=contents.is_plain_to_read)]
-                self._take(role, found)
-                if (
-                    role == "time"
-                    and rank == PERHAPS
-                    and found
-                    and self.roles.get(role) is found[0]
-                ):
-                    self._refuse_rivals(found[0])
 
-    def by_content(self) -> None:
-        found = [one for one in self._free() if words.are_stresses(one.values)]
-        self._take("stress", found if len(found) == 1 else [])
-        cause = self.roles.get("cause")
-        worded = [*self._free(), *[cause] * (cause is not None)]
-        for tells in (
-            contents.is_a_status,
-            lambda one: contents.tells_survivors(one, one is cause),
-        ):
-            found = [one for one in worded if one and tells(one)]
-            if self._wants("status") and len(found) == 1:
-                self.roles["status"] = found[0]
-        status = self.roles.get("status")
-        if self._layout.causes and self._wants("cause") and status and len(status.values) > 2:
-            self.roles["cause"] = status
+def _as_named(columns: Sequence[Column], layout: Layout) -> Context:
+    table, source = Context(columns, layout, []), columns[0].table.name
+    for role, name in layout.columns.items():
+        parts = [name]
+        if role == "removed" and all(one.header != str(name).strip() for one in columns):
+            parts = [*str(name).split("+")]
+        if not layout.declines(role):
+            table.roles[role], *more = (find_column(columns, role, part) for part in parts)
+            table.withdrawals += more
+            if len({table.roles[role], *more}) < len(parts):
+                raise InputError(f"{source}: removed={name} names a column twice")
+    if "duration" in table.roles:
+        table.roles["time"] = table.roles["duration"]
+    ends = (table.roles.get("lower"), table.roles.get("upper"))
+    if all(ends) and table.roles.get("time") in ends:
+        del table.roles["time"]
+    for first, second in permutations(table.roles, 2):
+        if table.roles[first] is table.roles[second] and {first, second} not in _SHARED:
+            raise InputError(f"{source}: {first} and {second} must name different columns")
+    table.stresses = {name: find_column(columns, "stresses", name) for name in layout.stresses}
+    taken = [*table.roles.values(), *table.withdrawals, *table.stresses.values()]
+    taken += [find_column(columns, "ignore", name) for name in layout.ignore]
+    table.free = [one for one in columns if one not in taken and (one.values or one.name.end)]
+    return table
 
-    def time_by_content(self) -> None:
-        if {"time", "upper"} & self.roles.keys() or {"lower", "status"} <= self.roles.keys():
-            return
-        numeric = [one for one in self._free() if one.holds_times]
-        for keeps in (
-            lambda one: not one.name.is_label and not one.is_index,
-            contents.could_be_time,
-        ):
-            numeric = numeric if len(numeric) == 1 else [*filter(keeps, numeric)] or numeric
-        if len(numeric) == 1 and len(self._columns) > 1 and numeric[0].is_index:
-            numeric = numeric[: not numeric[0].name.is_label]
-        named = [one for one in self._columns if one.name.rank("time") == SURE]
-        numeric = [one for one in named if one not in self.roles.values()] or numeric
-        if len(self._columns) == 1:
-            numeric = list(self._columns)
-        has_names = any(one.header for one in self._columns)
-        if (
-            len(numeric) == 1
-            and self._wants("time")
-            and (has_names or self._is_the_only_guess(numeric[0]))
-        ):
-            self.roles["time"] = numeric[0]
-        elif has_names:
-            either = " or ".join(f"time={one.word}" for one in numeric[:4]) or "time=COLUMN"
-            raise InputError(
-                f"{self._source}: which of {', '.join(map(str, self._columns))} holds the times? "
-                f"Give {either}, or lower=COLUMN upper=COLUMN for the ends of intervals"
-            )
-        else:
-            raise InputError(
-                f"{self._source} has {len(self._columns)} columns and no header; add one, or "
-                "number the columns, as in time=1 status=2. Put a plain list of times on one line"
-            )
 
-    def weak_counts(self) -> None:
-        """A name such as N heads row numbers, or the units still on test, as often."""
-        found = [
+def _heaviest(table: Context) -> list[Claim]:
+    """The claims that tie for first place. Only the time is taken however light they are."""
+    best: list[Claim] = []
+    for weigh in evidence.OF_THE_TIME + (evidence.BESIDE_THE_TIME if table.has_time else ()):
+        best += [
             one
-            for one in self._free()
-            if one.name.rank("count") == PERHAPS and one.is_whole and not one.is_index
+            for column in [*table.free, *table.roles.values()]
+            if column.values
+            for one in weigh(column, table)
+            if (one.weight >= Weight.PROBABLE or not table.has_time) and _is_open(one, table)
         ]
-        count = self.roles.get("count")
-        if count and count.name.of_failures and "at_risk" not in self.roles:
-            self._take("at_risk", [one for one in found if self._runs_down(one, count)])
-        found = [one for one in found if one.finite.min() < contents.LARGE_COUNT]
-        steps = [np.diff(one.numbers) for one in found]
-        ordered = [len(s) > 2 and ((s > 0).all() or (s < 0).all()) for s in steps]
-        self._take("count", [one for one, known in zip(found, ordered, strict=True) if not known])
+    if not best:
+        return []
+    weight = max(one.weight for one in best)
+    role = next(one.role for one in best if one.weight == weight)
+    rivals = [one for one in best if (one.role, one.weight) == (role, weight)]
+    merit = max(one.merit for one in rivals)
+    return list({as_words(one.keys): one for one in rivals if one.merit == merit}.values())
 
-    def exits(self) -> None:
-        """An entry must precede the time. Where that is the time since entry, the exit is it."""
-        entry, time = self.roles.get("entry"), self.roles.get("time")
-        if not (entry and time):
-            return
-        total = entry.numbers + time.numbers
-        exits = [one for one in self._free() if np.allclose(one.numbers, total, 1e-6, 0)]
-        if exits and entry.finite.any() and "time" not in self._layout.columns:
-            self.roles["time"] = exits[0]
-        elif "entry" not in self._layout.columns and not contents.mostly_before(entry, time):
-            del self.roles["entry"]
 
-    def _survivors(self, found: Sequence[Column], failures: Column) -> None:
-        """A count of survivors that falls by at least the failures may be of all that are left."""
-        for one in found if self._wants("at_risk") and self._wants("removed") else ():
-            gone = -np.diff(one.numbers) - np.nan_to_num(failures.numbers[1:])
-            if len(gone) > 1 and (gone == 0).all():
-                self.roles["at_risk"] = one
-            elif len(gone) > 1 and (gone >= 0).all():
-                raise InputError(
-                    f"{self._source}: {one} has two readings. If it counts the survivors that left "
-                    f"at that time, give removed={one.word}. If it counts all that were still "
-                    f"running, give at_risk={one.word}"
-                )
+def _is_open(claim: Claim, table: Context) -> bool:
+    new = {role: c for role, c in claim.columns.items() if table.roles.get(role) is not c}
+    return bool(new) and not any(
+        role in table.roles
+        or table.layout.declines(role)
+        or any(one is column and {role, held} not in _SHARED for held, one in table.roles.items())
+        for role, column in new.items()
+    )
 
-    def _free(self) -> list[Column]:
-        taken = [*self.roles.values(), *self._ignored]
-        return [one for one in self._columns if one not in taken and (one.values or one.name.end)]
 
-    def _wants(self, role: str) -> bool:
-        return role not in self.roles and role not in self._layout.columns
+def _choose(rivals: list[Claim], table: Context, works: Works) -> Claim:
+    if len(rivals) == 1:
+        return rivals[0]
+    role, columns = rivals[0].role, [one.column for one in rivals]
+    is_simple = all(one.columns.keys() == {role} for one in rivals)
+    if role == "status" and all(a.groups_like(b) for a, b in permutations(columns, 2)):
+        return max(rivals, key=lambda one: _is_plain_to_read(one.columns[role]))
+    if role == "removed" and is_simple and _are_apart(columns, table):
+        first, *table.withdrawals = sorted(columns, key=lambda one: not one.name.of_suspensions)
+        return rivals[columns.index(first)]
+    censored = [one for one in columns if one.name.of_suspensions]
+    if role == "removed" and is_simple and len(censored) == 1:
+        return rivals[columns.index(censored[0])]  # `removed` may count the failures too.
+    shown = [one for one in rivals[: 2 * MOST_READINGS] if works(one)] or rivals
+    if role == "time" and rivals[0].weight < Weight.PROBABLE:
+        raise _no_time(table, shown[:MOST_READINGS])
+    source, named = (
+        columns[0].table.name,
+        dict.fromkeys(c for x in rivals for c in x.columns.values()),
+    )
+    if not is_simple:
+        has = f"{' and '.join(map(str, named))} {'has' if len(named) == 1 else 'have'}"
+        raise InputError(f"{source}: {has} two readings. {_sentences(shown).rstrip('. ')}")
+    either = " or ".join(as_words(one.keys) for one in shown)
+    if role == "removed":
+        either += f", or add them up with removed={'+'.join(one.word for one in columns)}"
+    raise InputError(
+        f"{source}: {' and '.join(map(str, named))} could each be the {role}; say which, "
+        f"with {either}"
+    )
 
-    def _take(self, role: str, found: Sequence[Column]) -> None:
-        if self._wants(role) and len(found) > 1:
-            raise self._ambiguous(role, found)
-        if self._wants(role) and found:
-            self.roles[role] = found[0]
 
-    def _ambiguous(self, role: str, found: Sequence[Column]) -> InputError:
-        both = f", or add them up with removed={'+'.join(one.word for one in found)}"
+def _no_time(table: Context, claims: Sequence[Claim]) -> InputError:
+    source = table.columns[0].table
+    if not any(source.header):
         return InputError(
-            f"{self._source}: {' and '.join(map(str, found))} could each be the {role}; say which, "
-            f"with {' or '.join(f'{role}={one.word}' for one in found)}{both * (role == 'removed')}"
+            f"{source.name} has {len(table.columns)} columns and no header; add one, or number "
+            "the columns, as in time=1 status=2. Put a plain list of times on one line"
         )
+    either = " or ".join(as_words(one.keys) for one in claims) or "time=COLUMN"
+    return InputError(
+        f"{source.name}: which of {', '.join(map(str, table.columns))} holds the times? "
+        f"Give {either}, or lower=COLUMN upper=COLUMN for the ends of intervals"
+    )
 
-    def _fits(self, column: Column, role: str, rank: int) -> bool:
-        name, arms = column.name, self._layout.arms
-        if name.rank(role) != rank or not column.values:
+
+def _is_plain_to_read(status: Column) -> bool:
+    heads = words.HEADS_FAILURES | words.HEADS_CENSORED
+    return status.values <= words.FATES or status.name.key in heads
+
+
+def _are_apart(parts: Sequence[Column], table: Context) -> bool:
+    """Whether each counts other survivors. `censored` may repeat or include `lost`."""
+    for whole, part in permutations(parts, 2):
+        excess = np.nan_to_num(whole.numbers) - np.nan_to_num(part.numbers)
+        names_a_reason = whole.name.has("lost, withdrawn, withdrawal")
+        if not excess.any() or ((excess >= 0).all() and not names_a_reason):
             return False
-        if role == "time":
-            if "upper" in self.roles:
-                return rank == SURE and column.holds_times
-            other = name.end in ("start", "lower") or name.rank("entry") is not None
-            other |= name.has("id, log, ln") or name.is_stamp or name.is_label
-            return column.holds_times and (rank == SURE or not other)
-        if role == "status":
-            # "Event date" and "Type" need values that bear them out.
-            return rank == SURE or contents.is_coded(column) or name.key.endswith("status")
-        if role == "stress":
-            is_wanted = arms in (Arms.TWO, Arms.LEVELS) or self._layout.use is not None
-            is_open = arms not in (Arms.STEPS, Arms.RAMPS) and not contents.is_a_status(column)
-            return is_open and (rank != PERHAPS or is_wanted)
-        if role == "cause":
-            return rank == SURE or bool(self._layout.causes)
-        if role == "ramp":
-            return arms == Arms.RAMPS
-        return rank == SURE or (role == "removed" and column.is_whole)
-
-    def _refuse_rivals(self, time: Column) -> None:
-        """An `age` is as often a trait of the unit as its life."""
-        if (
-            time.name.key in _UNLIKELY_TIMES
-            and not time.name.is_plural
-            and "time" not in self._layout.columns
-        ):
-            rivals = [
-                one
-                for one in self._free()
-                if contents.could_be_time(one) and contents.varies_as_lives(one)
-            ]
-            if rivals:
-                raise self._ambiguous("time", [time, *rivals])
-
-    def _is_the_only_guess(self, time: Column) -> bool:
-        return all(one is time or one.is_index or not one.is_numeric for one in self._free())
-
-    def _is_tally(self, failures: Column, beside: Sequence[Column]) -> bool:
-        """Else a column such as `failed` is a status."""
-        if contents.counts_many(failures) or "at_risk" in self.roles:
-            return True
-        if any((failures.numbers + one.numbers == 1).all() for one in beside):
-            return False
-        if failures.name.is_plural:
-            return bool(beside)
-        return any(one.name.of_suspensions and not one.is_flag for one in beside)
-
-    def _runs_down(self, column: Column, failures: Column) -> bool:
-        leaving = failures.numbers + (
-            self.roles["removed"].numbers if "removed" in self.roles else 0
-        )
-        return len(leaving) > 2 and bool((np.diff(column.numbers) == -leaving[:-1]).all())
-
-    def _precedes_a_time(self, column: Column) -> bool:
-        ends = [self.roles[role] for role in ("time", "upper") if role in self.roles]
-        ends = ends or [one for one in self._free() if one is not column and one.is_numeric]
-        if column.is_index and len(column.cells) > 3 and column.finite.min() == 1:
-            return False  # An `entry` may be a row's number.
-        return column.is_numeric and any(contents.mostly_before(column, end) for end in ends)
-
-    def _enclose_the_times(self, first: Column, second: Column) -> bool:
-        """Beside a column of times, `lower` and `upper` may be confidence limits."""
-        others = [one for one in self._free() if one not in (first, second)]
-        times = [one for one in others if one.name.rank("time") in (SURE, LIKELY)]
-        named = first.name.end == "lower" and not times
-        return (named or contents.mostly_before(first, second)) and all(
-            contents.mostly_before(first, time) and contents.mostly_before(time, second)
-            for time in times
-        )
-
-    def _start_and_stop(self, start: Column, stop: Column) -> None:
-        """These bound an interval in Minitab and JMP, and the time under watch in R."""
-        others = [one for one in self._free() if one not in (start, stop)]
-        if any(one.name.rank("time") == SURE for one in others):
-            return
-        statuses = (
-            [self.roles["status"]]
-            if "status" in self.roles
-            else [
-                one
-                for one in others
-                if one.name.rank("status") is not None or contents.is_a_status(one)
-            ]
-        )
-        is_open = len(start.finite) < len(start.cells) or len(stop.finite) < len(stop.cells)
-        is_counted = "count" in self.roles or any(one.name.rank("count") == SURE for one in others)
-        named = any(one.values & (words.LEFT | words.INTERVAL) for one in statuses)
-        if is_open or named or (is_counted and not statuses):
-            self.roles |= {"lower": start, "upper": stop}
-        elif statuses and stop.name.has("stop, tstop"):
-            self.roles |= {"entry": start, "time": stop}
-        else:
-            raise InputError(
-                f"{self._source}: {start} and {stop} have two readings. If a failure lies between "
-                f"them, give lower={start.word} upper={stop.word}. If a unit was watched from one "
-                f"to the other, give entry={start.word} time={stop.word}"
-            )
+    are_counts = table.failures or not any(one.is_flag for one in parts)
+    return bool(are_counts) and not any(one.name.of_survivors for one in parts)
 
 
-def _pairing(first: Name, second: Name) -> str | None:
-    """`interval`, `either` if the two may also be entry and exit, or None if they are no pair."""
-    if (first.end, second.end) == ("lower", "upper"):
-        return "interval"
-    if first.end in ("start", "lower") and second.end in ("stop", "upper"):
-        return "either"
-    joined = f"{first.key}|{second.key}"
-    if re.fullmatch(r"(.{3,})l\|\1[ur]|(.+) min\|\2 max|min (.+)\|max \3", joined):
-        return "interval"
-    return "either" if re.fullmatch(r"(time|t)( 0\|\1 1|( 1)?\|\1 2)", joined) else None
+def _readings(column: Column, table: Context) -> list[Claim]:
+    """Those that its name bears out if there are any, and else all that its contents allow."""
+    if len(column.values) > 1 and column.values <= words.TIME_UNITS - {"s", "d"}:
+        mixed = "it is each time's unit, the fit is wrong; write all the times in one unit"
+        return [Claim("time", Weight.HINTED, mixed, {}, {})]
+    weighs = dict.fromkeys((evidence.status, *evidence.BESIDE_THE_TIME, evidence.time))
+    found = [one for weigh in weighs for one in weigh(column, table)] if column.values else []
+    hinted = [one for one in found if one.weight >= Weight.HINTED]
+    if any(_is_declined(one, table.layout) for one in hinted):
+        return []
+    if is_idle(column, table):
+        is_telling = not column.is_numeric and not column.is_constant
+        return [one for one in hinted if one.role == "status" and is_telling]
+    rest = [one for one in found if one not in hinted and not _is_declined(one, table.layout)]
+    return hinted + rest if len(column.name.key) == 1 or not hinted else hinted
+
+
+def _is_declined(claim: Claim, layout: Layout) -> bool:
+    is_pooled = claim.role == "cause" and layout.causes is False
+    return is_pooled or any(map(layout.declines, [claim.role, *claim.columns]))
+
+
+def _sentences(claims: Sequence[Claim]) -> str:
+    text = ""
+    for meaning, alike in groupby(claims, lambda one: one.meaning):
+        either = ", or ".join(as_words(one.keys) for one in alike)
+        text += f"If {meaning}, give {either}. " if either else f"If {meaning}. "
+    return text

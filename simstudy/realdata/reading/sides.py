@@ -47,7 +47,7 @@ def stacked(columns: Sequence[Column]) -> Table | None:
 
 
 def _only_numbers_rows(column: Column) -> bool:
-    return (column.is_index or column.name.is_label) and column.name.rank("time") is None
+    return (column.is_index or column.name.is_label) and not column.name.match("time")
 
 
 def _raw(column: Column) -> list[str]:
@@ -59,4 +59,4 @@ def _part(name: Name) -> tuple[str, bool] | None:
     """Which side the column is of, and whether it holds counts."""
     bare = Name(" ".join(w for w in name.words if w not in ("time", "to", "hour", "cycle", "age")))
     side = "failed" if bare.of_failures else "censored" if bare.of_suspensions else None
-    return (side, name.says_number) if side else None
+    return (side, name.says_number) if side and not name.is_measured else None

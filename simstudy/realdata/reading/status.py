@@ -14,7 +14,7 @@ from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.layout import Layout
 from simstudy.realdata.reading.levels import Levels, some_of
-from simstudy.realdata.reading.names import LIKELY, SURE, Name
+from simstudy.realdata.reading.names import Match, Name
 from simstudy.realdata.reading.problems import RowProblems
 
 
@@ -28,6 +28,7 @@ class Fate(IntEnum):
 _SAID = ("a failure", "censored", "a failure before that time", "a failure within its interval")
 _SIGNED = {"0": Fate.FAILED, "1": Fate.CENSORED, "-1": Fate.LEFT, "2": Fate.INTERVAL}
 """The censoring flag of SurPyval and brms."""
+_SURV = {"0": Fate.CENSORED, "1": Fate.FAILED, "2": Fate.LEFT, "3": Fate.INTERVAL}
 
 Fates = dict[str, Fate]
 
@@ -42,13 +43,17 @@ class Status(NamedTuple):
 def read_status(column: Column, layout: Layout) -> Status:
     levels = Levels(column)
     fates = _as_given(levels, layout) if layout.failure else _inferred(levels, layout)
-    problems = RowProblems(column.table)
-    problems.add(levels.rows_of(levels.found.keys() - fates.keys()), "the status is empty")
-    problems.raise_if_any()
     if layout.left:
         fates = {key: Fate.CENSORED if fate == Fate.LEFT else fate for key, fate in fates.items()}
         named = [value for value in layout.left if str(value).lower() != "none"]
         fates |= {levels.given("left", value): Fate.LEFT for value in named}
+    return _status(levels, fates)
+
+
+def _status(levels: Levels, fates: Fates) -> Status:
+    problems = RowProblems(levels.column.table)
+    problems.add(levels.rows_of(levels.found.keys() - fates.keys()), "the status is empty")
+    problems.raise_if_any()
     written = {key: level.written or "an empty cell" for key, level in levels.found.items()}
     meaning = ", ".join(
         f"{some_of(names, ' or ')} is {said}"
@@ -58,6 +63,23 @@ def read_status(column: Column, layout: Layout) -> Status:
     modes = [written[key] for key in written if key and fates[key] == Fate.FAILED]
     by_level = np.array([fates[key] for key in written])
     return Status(by_level[levels.codes], meaning, modes)
+
+
+def has_interval_codes(first: Column, second: Column, status: Column) -> bool:
+    """Whether these are the columns of R's `Surv(type = "interval")`. Its second time counts only
+    under the code 3, and is 1, missing or the first time again under the others."""
+    codes, start, end = status.numbers, first.numbers, second.numbers
+    if not status.values <= _SURV.keys():
+        return False
+    spans = codes == 3
+    is_filler = (end == 1) | np.isnan(end) | (end == start)
+    is_telling = (spans | (codes == 2)).any() if not (end == 1).all() else len(end) > 2
+    return bool(is_telling and is_filler[~spans].all() and (end > start)[spans].all())
+
+
+def read_interval_codes(column: Column) -> Status:
+    levels = Levels(column)
+    return _status(levels, {key: _SURV[key] for key in levels.found if key})
 
 
 def _worded(value: str) -> Fate | None:
@@ -87,15 +109,14 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
     column, values = levels.column, set(levels.found) - {""}
     marks_failures, units = _header_meaning(column.name), column.table.units
     worded = {value: fate for value in values if (fate := _worded(value)) is not None}
-    is_status = column.name.rank("status") is not None
+    is_status = bool(column.name.match("status"))
     if len(worded) == len(values) and (is_status or Fate.FAILED in worded.values()):
         return worded
     if stated := _legend(f"{column.header} {units[column.index] if units else ''}", values):
         return stated
-    if column.is_date and marks_failures is None and column.name.has(words.OF_A_FAILURE):
-        marks_failures = True
-    if column.is_date and marks_failures is not None and len(column.filled) < len(column.cells):
-        return {value: Fate(is_missing(value) == marks_failures) for value in levels.found}
+    if column.is_date and column.has_gaps:
+        dates_failures = not column.name.has(words.OF_LEAVING)
+        return {value: Fate(is_missing(value) == dates_failures) for value in levels.found}
     is_ticked = len(values) == 1 and values <= {"1", "*", words.MARK} | words.TRUE
     if "" in levels.found and is_ticked and marks_failures is not None:
         return {value: Fate(bool(value) != marks_failures) for value in levels.found}
@@ -124,8 +145,9 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
     if all(map(is_number, values)):
         why = ", and programs differ in their codes"
         if len(values) > 2:
-            other = f", or cause={column.word} if 0 is censored and the others are causes, or "
-            other += f"count={column.word} if it counts failures"
+            other = f", or status=none count={column.word} if it counts failures"
+        if len(values) > 2 and "0" in values:
+            other = f", or cause={column.word} if 0 is censored and the others are causes{other}"
     raise levels.error(
         f"which status means a failure? {column} has {levels.listed()}{why}; give "
         f"failure=VALUE{other}"
@@ -135,16 +157,14 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
 def _among_modes(levels: Levels, worded: Fates, layout: Layout) -> Fates | None:
     """Where some values mean "still running", and the others say how a unit failed."""
     column, values = levels.column, set(levels.found)
-    of_causes = column.name.rank("cause") in (SURE, LIKELY) or bool(layout.causes)
+    of_causes = column.name.match("cause") >= Match.PART or bool(layout.causes)
     running = set(filter(words.says_running, values))
     if of_causes:
         running |= {
             v for v in values if v in words.NO_CAUSE or (len(v) > 1 and v in words.CENSORED)
         }
         running = running or set(filter(is_missing, values))
-    elif column.name.rank("status") is not None and (
-        Fate.FAILED in worded.values() or "" in values
-    ):
+    elif column.name.match("status") and (Fate.FAILED in worded.values() or "" in values):
         return None
     if not running:
         return None

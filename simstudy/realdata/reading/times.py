@@ -5,13 +5,19 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError
-from simstudy.realdata.reading.column import Column
+from simstudy import values as given
+from simstudy.errors import InputError, Problems
+from simstudy.realdata.reading.column import Column, Roles
 from simstudy.realdata.reading.layout import PREVIOUS, Layout
 from simstudy.realdata.reading.notation import Floats, are_open, read_times
 from simstudy.realdata.reading.problems import RowProblems, cell_at
-from simstudy.realdata.reading.roles import Roles
-from simstudy.realdata.reading.status import Fate, Status, read_status
+from simstudy.realdata.reading.status import (
+    Fate,
+    Status,
+    has_interval_codes,
+    read_interval_codes,
+    read_status,
+)
 
 NEVER = (-1, 99999, 999999, 9999999, 99999999)
 """What some programs write for an upper end that never came."""
@@ -33,12 +39,19 @@ def read_ends(
     table = next(iter(roles.values())).table
     problems, meanings = RowProblems(table), dict[str, str]()
     is_pair = "upper" in roles or "lower" in roles
-    if is_pair:
+    three = [roles[role] for role in ("lower", "upper", "status") if role in roles]
+    status = None
+    if len(three) == 3 and not (layout.failure or layout.left) and has_interval_codes(*three):
+        status = read_interval_codes(roles["status"])
+        lower, upper = (_end(roles[role], role, meanings, problems) for role in ("lower", "upper"))
+        upper = np.where(status.fates == Fate.INTERVAL, upper, lower)
+        problems.add(~(lower >= 0), "the time is empty or below 0")
+    elif is_pair:
         lower, upper = _pair(roles, meanings, problems, empty)
     else:
         lower, upper = _single(roles["time"], meanings, problems, empty)
     problems.raise_if_any()
-    status = _status(roles, layout, is_pair, upper)
+    status = status or _status(roles, layout, is_pair, upper)
     if status:
         meanings["status"] = status.meaning
         if is_pair:
@@ -47,6 +60,9 @@ def read_ends(
             lower, upper = _single_with_status(lower, upper, status.fates, layout, problems)
     elif "status" in roles:
         meanings["status"] = "it repeats what the two ends say"
+    if stops := _stops(layout, upper, lower == upper):
+        upper = np.where((lower == upper) & np.isin(upper, stops), np.inf, upper)
+        meanings["time"] = f"a unit at {' or '.join(f'{stop:.12g}' for stop in stops)} is censored"
     if layout.columns.get("lower") == PREVIOUS:
         lower = _previous(lower, upper, arm)
         meanings["time"] = "each failure came after the time before it"
@@ -57,7 +73,9 @@ def read_ends(
     return Times(lower, upper, meanings, status)
 
 
-def read_entry(column: Column, times: Times) -> tuple[Floats, str]:
+def with_entry(roles: Roles, times: Times) -> tuple[Floats, Times]:
+    """When each row's watching began, and the times as counted from the start of life."""
+    column = roles["entry"]
     entry, problems = read_times(column.table, column.index), RowProblems(column.table)
     blank = are_open(column.table, column.index, entry.lower)
     values = np.where(blank, 0, entry.lower)
@@ -65,6 +83,12 @@ def read_entry(column: Column, times: Times) -> tuple[Floats, str]:
         ~(values >= 0) | ((entry.lower != entry.upper) & ~blank),
         lambda i: f"the entry {cell_at(column, i)!r} is not a number of 0 or more",
     )
+    if "duration" in roles:
+        times = times._replace(lower=times.lower + values, upper=times.upper + values)
+        times.meanings["duration"] = "added to the entry"
+    advice = ""
+    if "time" in roles and "upper" not in roles:
+        advice = f"; give duration={roles['time'].word} if the times count from entry"
     # A failure that is known only to precede a time came after the entry.
     left = np.where(times.lower == 0, times.upper, times.lower)
     problems.add(
@@ -72,17 +96,30 @@ def read_entry(column: Column, times: Times) -> tuple[Floats, str]:
         lambda i: (
             f"the entry {values[i]:.12g} is after the exit at {left[i]:.12g}"
             + _among_data(column, i)
+            + advice
         ),
     )
     problems.raise_if_any()
-    return values, ", ".join(
-        filter(None, [entry.meaning, "an empty cell is 0" * bool(blank.any())])
-    )
+    meanings = [entry.meaning, "an empty cell is 0" if blank.any() else ""]
+    times.meanings["entry"] = ", ".join(filter(None, meanings))
+    return values, times
+
+
+def _stops(layout: Layout, times: Floats, is_timed: NDArray[np.bool_]) -> list[float]:
+    problems, stops = Problems(), []
+    for value in layout.censored_at:
+        stop = None if value == "none" else given.number(value, "censored_at", problems)
+        if stop is not None and stop in times[is_timed]:
+            stops.append(stop)
+        elif stop is not None:
+            problems.add(f"censored_at = {stop:.12g}, but no failure has that time")
+    problems.raise_if_any("the fit")
+    return stops
 
 
 def _among_data(column: Column, position: int) -> str:
     """Statistics programs number the rows without the header."""
-    return f" (data row {position + 1})" * bool(column.table.lines[position] != position + 1)
+    return "" if column.table.lines[position] == position + 1 else f" (data row {position + 1})"
 
 
 def _single(

@@ -1,4 +1,4 @@
-"""Rows that sum up the others, and so are no units."""
+"""Rows that say that they sum up the others, and so are no units."""
 
 import re
 
@@ -9,18 +9,19 @@ from simstudy.files.numbers import parse_numbers
 from simstudy.files.table import Table
 
 _FOOT = 12
-_LEAST_UNITS = 4
 _SURE = re.compile(
-    r"(grand |sub ?-?|overall )?(totals?|sums?|summe|gesamt|somme|suma|totale|σ)\b.*|.* totals?"
-    r"|(means?|average|avg|median|mittelwert|moyenne|media|promedio|mttf|mtbf)\b.*",
+    r"(grand |sub ?-?|overall )?(totals?|sums?|summe|gesamt|somme|suma|totale|totaal|σ)\b.*"
+    r"|.* totals?|(means?|average|avg|median|mittelwert|moyenne|media|promedio|mttf|mtbf)\b.*",
     re.I,
 )
 _BESIDE = re.compile(
     r"(min(imum)?|max(imum)?|s\.?d|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?|stdev\w*|var(iance)?|se|cv"
-    r"|count|n|range|all|overall|\d\d%)[.:]?",
+    r"|count|n|range|all|overall|\d\d%|gemiddelde|média|medel(värde)?|summa|razem|toplam|celkem"
+    r"|yhteensä|итого|всего|среднее|合计|合計|总计|平均值?|합계|평균)[.:]?",
     re.I,
 )
-_HINTS = ("total", "sum", "gesamt", "somme", "σ", "mean", "av", "medi", "mittelw", "moyenne", "mt")
+"""Labels that need more: a sure one beside them, or the statistic that they name."""
+_HINTS = ("tota", "sum", "gesamt", "somme", "σ", "mean", "av", "medi", "mittelw", "moyenne", "mt")
 """Every label holds one of these, and they are quick to look for in a long column."""
 
 
@@ -31,9 +32,6 @@ def without_totals(table: Table) -> tuple[Table, list[str]]:
         text = "\n".join(column).lower() if isinstance(column, list) else ""
         if any(hint in text for hint in _HINTS):
             found |= _labelled(table, index)
-    last = len(table) - 1
-    if not found and last > 2 and _is_a_bare_total(table, last):
-        found[last] = "it holds the sum or mean of the rows above"
     found = _statistics_at_the_foot(table) | found
     if not found or len(found) == len(table):
         return table, []
@@ -58,7 +56,7 @@ def _labelled(table: Table, column: int) -> dict[int, str]:
     for i in rows:
         leads = not any(table.cells(j, slice(i, i + 1))[0] for j in range(column))
         alone = cells.count(cells[i]) == 1 and (leads or _lacks_labels(table, i))
-        if (alone and (i >= foot or i == 0)) or _sums_up(table, i, start, least=2):
+        if (alone and (i >= foot or i == 0)) or _sums_up(table, i, start):
             found.append(i)
             start = i + 1
     if found and found[-1] >= foot:
@@ -67,48 +65,23 @@ def _labelled(table: Table, column: int) -> dict[int, str]:
 
 
 def _statistics_at_the_foot(table: Table) -> dict[int, str]:
-    """Last rows that hold a statistic of the others, under a label in any language or none."""
-    labels = table.cells(0, slice(-_FOOT - _LEAST_UNITS, None))
-    if len(table.header) < 2 or len(labels) <= _LEAST_UNITS or is_value(labels[-1]):
+    """Last rows whose label, such as "SD" or "All", is borne out by a statistic of the others."""
+    labels = table.cells(0, slice(-_FOOT, None))[::-1]
+    named = next((k for k, label in enumerate(labels) if not _BESIDE.fullmatch(label)), 0)
+    units, found = len(table) - named, {}
+    if not named or units < 3 or set(labels[:named]) & set(table.cells(0, slice(units))):
         return {}
-    units = len(labels)
-    is_numbered = is_value(labels[0])
-    while units > _LEAST_UNITS and (
-        not is_value(labels[units - 1]) if is_numbered else _BESIDE.fullmatch(labels[units - 1])
-    ):
-        units -= 1
-    if len(set(labels[:units])) < units or not _are_labels(labels[:units]):
-        return {}
-    first = len(table) - len(labels)
-    is_set_apart = units < len(labels)
-    units -= not is_set_apart
-    found = {}
     for column in range(1, len(table.header)):
-        cells = table.cells(column)
-        for mark in ("point", "comma") if "," in "".join(cells[first:]) else ("point",):
-            values = parse_numbers(cells, mark, None).values
-            above = values[: first + units]
-            if np.isnan(above).any() or len(np.unique(above)) <= max(3, min(len(above) / 2, 50)):
+        for mark in ("point", "comma"):
+            values = parse_numbers(table.cells(column), mark, None).values
+            above = values[:units][np.isfinite(values[:units])]
+            if len(np.unique(above)) < (2 if is_value(labels[named]) else 4):
                 continue
-            for row in range(first + units, len(table)):
-                statistics = [above.sum(), *[above.mean()] * is_set_apart]
-                if _BESIDE.fullmatch(labels[row - first]):
-                    statistics += [above.min(), above.max(), above.std(), above.std(ddof=1)]
-                if np.isclose(values[row], statistics, 2e-3 if is_set_apart else 1e-6, 0).any():
-                    found[row] = "it holds a statistic of the rows above"
+            statistics = [f(above) for f in (np.sum, np.mean, np.min, np.max, np.std)]
+            for row in range(units, len(table)):
+                if np.isclose(values[row], [*statistics, above.std(ddof=1)], 2e-3, 0).any():
+                    found[row] = f"{labels[len(table) - 1 - row]!r} is no unit"
     return found
-
-
-def _is_a_bare_total(table: Table, row: int) -> bool:
-    first, *others = (table.cells(j, slice(row, None))[0] for j in range(len(table.header)))
-    if not is_value(first) and any(others) and is_value(table.cells(0, slice(1))[0]):
-        sums = (
-            parse_numbers(table.cells(j), "point", None).values
-            for j, cell in enumerate(others, 1)
-            if cell
-        )
-        return all(np.isclose(np.nansum(values[:-1]), values[-1], 1e-4, 0) for values in sums)
-    return _lacks_labels(table, row) and _sums_up(table, row, 0, least=3)
 
 
 def _lacks_labels(table: Table, row: int) -> bool:
@@ -122,9 +95,9 @@ def _are_labels(cells: list[str]) -> bool:
     return bool(np.isnan(numbers).all() or (np.diff(numbers) == 1).all())
 
 
-def _sums_up(table: Table, row: int, start: int, least: int) -> bool:
+def _sums_up(table: Table, row: int, start: int) -> bool:
     """Whether a cell of the row is the sum or mean of those from `start` up to it."""
-    if row - start < least:
+    if row - start < 2:
         return False
     for column in range(len(table.header)):
         cells = table.cells(column, slice(start, row + 1))

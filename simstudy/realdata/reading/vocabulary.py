@@ -2,10 +2,12 @@
 
 import re
 import unicodedata
+from functools import cache
 
 
+@cache
 def listed(text: str) -> frozenset[str]:
-    return frozenset(text.split(", "))
+    return frozenset(filter(None, text.split(", ")))
 
 
 FAILED = listed(
@@ -34,7 +36,7 @@ FALSE = listed("false, f, no, n, falsch, nein, faux, non, falso")
 # many data sets code a failure as 1 under those.
 HEADS_FAILURES = listed("event, failed, failure, fail, observed, dead, death, died, broken, e")
 HEADS_CENSORED = listed("censored, suspended, suspension, runout, survived, alive, running")
-OF_A_FAILURE = "failure, failed, fail, event, death, died, broke, ausfall, ausfalldatum"
+OF_LEAVING = "censored, censor, censoring, suspended, suspension, removed, removal, withdrawn"
 HEADER_FILLERS = listed("is, was, has, unit, right, flag, indicator, occurred")
 
 USE = listed("use, used, usage, normal, usual, nominal, design, standard, control, low, field")
@@ -90,3 +92,8 @@ def are_statuses(values: set[str]) -> bool:
 def are_stresses(values: set[str]) -> bool:
     """Whether a column of these values is a stress whatever its header."""
     return len(values) == 2 and any(value.startswith("accel") for value in values)
+
+
+def hints_at_a_fate(value: str) -> bool:
+    leaves = value.partition(" ")[0] in LEAVING
+    return len(value) > 1 and (value in FATES or says_running(value) or leaves)
