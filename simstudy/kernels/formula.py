@@ -10,7 +10,7 @@ import sympy
 from sympy import Expr
 
 from simstudy.errors import InputError, unknown
-from simstudy.kernels.primitives import Atan, Cos, Exp, Log, LogNdtr, Sin
+from simstudy.kernels.primitives import Abs, Atan, Cos, Exp, Log, LogNdtr, Sin
 
 MAX_LENGTH = 500
 MAX_DEPTH = 40
@@ -68,7 +68,8 @@ def parse(text: str, names: Mapping[str, Any]) -> Expr:
     except (SyntaxError, ValueError, RecursionError, MemoryError):
         advice = "check its brackets, and write every product with *"
         raise InputError(f"cannot read the formula {text!r}: {advice}") from None
-    return _build(tree.body, {**CONSTANTS, **names}, depth=0)
+    # SymPy turns the root of a square into an absolute value of its own.
+    return _build(tree.body, {**CONSTANTS, **names}, depth=0).replace(sympy.Abs, Abs)
 
 
 def names_in(text: str, own: Container[str] = ()) -> list[str]:

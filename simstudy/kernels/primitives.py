@@ -9,16 +9,29 @@ from typing import Any
 import sympy
 from sympy import Expr, S
 
+# exp(-40) is lost beside 1.
+_LOST = 40
+
 
 class Primitive(sympy.Function):
     routine: str
     """The compiled function. Empty where the printer knows better."""
     helper = ""
     """Its source, if it is generated too."""
+    roundings = 1
+    """About how many roundings its routine's error amounts to."""
 
     def slope(self, *arguments: Expr) -> Any:
         """The derivative, or a tuple of them for several arguments."""
         raise NotImplementedError
+
+    def reach(self, argument: Expr) -> Expr:
+        """How far `argument` can move before the slope is quite another."""
+        return 1 + Size(argument)
+
+    def log_complement(self) -> Expr | None:
+        """log(1 - exp(value)), if the value is the log of a chance with a known complement."""
+        return None
 
     def sign(self, argument_sign: int) -> int:
         """1 or -1 if the value's sign follows from the last argument's, else 0."""
@@ -55,6 +68,23 @@ class _ThroughZero(Primitive):
         return argument_sign
 
 
+class _SingularAtZero(Primitive):
+    def reach(self, argument: Expr) -> Expr:
+        return argument
+
+
+class Defined(Primitive):
+    """It has no routine: `Program` computes and differentiates its definition."""
+
+    def definition(self, *arguments: Expr) -> Expr:
+        raise NotImplementedError
+
+    def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
+        symbols = [sympy.Dummy() for _ in arguments]
+        formula, values = self.definition(*symbols), dict(zip(symbols, arguments, strict=True))
+        return tuple(formula.diff(symbol).xreplace(values) for symbol in symbols)
+
+
 class Exp(_AboveZero):
     routine = "exp"
 
@@ -75,7 +105,7 @@ class Exp(_AboveZero):
         return self.args[0]
 
 
-class Log(Primitive):
+class Log(_SingularAtZero):
     routine = "log"
 
     @classmethod
@@ -104,6 +134,9 @@ class Log1p(_ThroughZero):
 
     def slope(self, *arguments: Expr) -> Expr:
         return 1 / (1 + arguments[0])
+
+    def reach(self, argument: Expr) -> Expr:
+        return 1 + argument
 
     def undo(self, value: Expr) -> Expr:
         return Expm1(value)
@@ -146,7 +179,7 @@ class CentredSigmoid(Sigmoid):
         return self.args[0] - sympy.log(2) - CentredSoftplus(*self.args)
 
 
-class Log1mexp(_BelowZero):
+class Log1mexp(_BelowZero, _SingularAtZero):
     routine = "log1mexp"
 
     @classmethod
@@ -189,7 +222,7 @@ class InverseLogExtreme(Primitive):
         return 1 / ExtremeRatio(self)
 
 
-class InverseExpm1(_AboveZero):
+class InverseExpm1(_AboveZero, _SingularAtZero):
     routine = "inverse_expm1"
 
     def slope(self, *arguments: Expr) -> Expr:
@@ -204,6 +237,9 @@ class LogNdtr(_BelowZero):
 
     def slope(self, *arguments: Expr) -> Expr:
         return Exp(-(arguments[0] ** 2) / 2 - sympy.log(2 * sympy.pi) / 2 - self)
+
+    def log_complement(self) -> Expr:
+        return LogNdtr(-self.args[0])
 
 
 class Ramp(_ThroughZero):
@@ -251,19 +287,123 @@ class Choose(Primitive):
             return options[0]
         return index if options == tuple(range(len(options))) else None
 
-    def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
-        """`Program` differentiates each option instead, so that no unchosen one can intrude."""
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        """Option by option, so that no unchosen one can intrude."""
+        return Choose(self.args[0], *(option.diff(symbol) for option in self.args[1:]))
+
+
+class Step(Primitive):
+    """1 above zero, and else 0: an index for `Choose`."""
+
+    routine = "step"
+
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return S.One if u.is_positive else S.Zero if u.is_nonpositive else None
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return S.Zero
+
+
+class Size(Primitive):
+    """The absolute value, where it is never differentiated."""
+
+    routine = "absolute"
+
+
+class Piecewise(Defined):
+    """A function with a kink."""
+
+    def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
+        """What changes its sign at the kink, the value where that is negative, and the other."""
         raise NotImplementedError
 
+    def definition(self, *arguments: Expr) -> Expr:
+        edge, below, above = self.pieces(*arguments)
+        return Choose(Step(edge), below, above)
 
-class Sin(Primitive):
+
+class Abs(Piecewise, _AboveZero):
+    def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
+        return arguments[0], -arguments[0], arguments[0]
+
+
+class Max(Piecewise):
+    def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
+        return arguments[0] - arguments[1], arguments[1], arguments[0]
+
+
+class Min(Piecewise):
+    def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
+        return arguments[0] - arguments[1], arguments[0], arguments[1]
+
+
+class LogAddExp(Defined):
+    """log(exp(a) + exp(b))."""
+
+    def definition(self, *arguments: Expr) -> Expr:
+        a, b = arguments
+        larger = Step(a - b)
+        return Choose(larger, b, a) + Softplus(Choose(larger, a - b, b - a))
+
+    def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
+        a, b = arguments
+        return Sigmoid(a - b), Sigmoid(b - a)
+
+
+class LogSoftplus(Defined):
+    def definition(self, *arguments: Expr) -> Expr:
+        u = arguments[0]
+        return Choose(Step(u + _LOST), u, Log(Softplus(u)))
+
+    def undo(self, value: Expr) -> Expr:
+        return Exp(value) + LogExtreme(value)
+
+
+class LogMinusLogExtreme(Defined):
+    """From log(-log(p)) to log(-log(1 - p)), and so its own inverse."""
+
+    def definition(self, *arguments: Expr) -> Expr:
+        u = arguments[0]
+        return Choose(Step(Exp(u) - _LOST), Log(-LogExtreme(u)), -Exp(u))
+
+    def undo(self, value: Expr) -> Expr:
+        return LogMinusLogExtreme(value)
+
+
+class LogExprel(Primitive):
+    """log((exp(u) - 1)/u), which is smooth through 0."""
+
+    routine = "log_exprel"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return LogExprelSlope(*arguments)
+
+
+class LogExprelSlope(_AboveZero):
+    routine = "log_exprel_slope"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return LogExprelBend(*arguments)
+
+
+class LogExprelBend(_AboveZero):
+    routine = "log_exprel_bend"
+
+
+class _Periodic(Primitive):
+    def reach(self, argument: Expr) -> Expr:
+        return S.One
+
+
+class Sin(_Periodic):
     routine = "sin"
 
     def slope(self, *arguments: Expr) -> Expr:
         return Cos(*arguments)
 
 
-class Cos(Primitive):
+class Cos(_Periodic):
     routine = "cos"
 
     def slope(self, *arguments: Expr) -> Expr:

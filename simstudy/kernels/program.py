@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, Pow, S, Symbol
 
-from simstudy.kernels.primitives import Choose, Exp, Positive, Primitive, Ramp
+from simstudy.kernels.primitives import Choose, Defined, Exp, Positive, Primitive, Ramp
 
 
 class Jet(NamedTuple):
@@ -80,6 +80,13 @@ class Program:
             self._names[expression] = self._split(expression)
         return self._names[expression]
 
+    def step(self, name: Expr) -> Expr | None:
+        """The one operation that gives `name`, or None for an input."""
+        return self._steps.get(name)
+
+    def is_given(self, step: Expr) -> bool:
+        return step in self._given
+
     def derivative(self, name: Expr, variable: Symbol) -> Expr:
         if (name, variable) in self._derivatives:
             return self._derivatives[name, variable]
@@ -119,13 +126,15 @@ class Program:
 
     def _split(self, expression: Expr) -> Expr:
         if isinstance(expression, Positive):
-            return self.name(*expression.args)
+            return self.name(expression.args[0])
         if isinstance(expression, Exp) and (index := self._sole_index(expression)):
             cases = [expression.xreplace({index: S(k)}) for k in range(self._indices[index])]
             return self.name(Choose(index, *cases))
         if expression.is_Pow and expression.exp < -1:
             return self.name(self.name(1 / expression.base) ** -expression.exp)
         arguments = [self.name(argument) for argument in expression.args]
+        if isinstance(expression, Defined):
+            return self.name(expression.definition(*arguments))
         if expression.is_Add or expression.is_Mul:
             fixed = [argument for argument in arguments if argument not in self._varying]
             if 1 < len(fixed) < len(arguments):

@@ -65,6 +65,10 @@ def _atanh_remainder(mp: Any, z: Any) -> Any:
     return 2 * (mp.atanh(mp.sqrt(z)) / mp.sqrt(z) - 1) / z
 
 
+def _langevin(mp: Any, u: Any) -> Any:
+    return mp.coth(u / 2) / 2 - 1 / u
+
+
 def _ramp_series(power: int) -> Any:
     return polynomial(lambda _: [1 / (math.factorial(k) * (k + power + 1)) for k in range(18)])
 
@@ -73,6 +77,8 @@ _exp_tail = _fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10,
 _atanh_tail = _fitted(_atanh_remainder, 0, 0.0295, 7, 3)
 _wide_atanh_tail = _fitted(_atanh_remainder, 0, 0.1112, 10, 4)
 _erfcx_kernel = _fitted(_scaled_erfcx, -1, 1 - 1e-15, 24, 12)
+_langevin_tail = _fitted(lambda mp, z: _langevin(mp, mp.sqrt(z)) / mp.sqrt(z), 0, 1, 9, 4)
+_langevin_slope = _fitted(lambda mp, z: 1 / z - 1 / (2 * mp.sinh(mp.sqrt(z) / 2)) ** 2, 0, 1, 9, 4)
 _ramp_1_series, _ramp_2_series = _ramp_series(1), _ramp_series(2)
 
 
@@ -199,12 +205,38 @@ def log_extreme(u: Lanes) -> Lanes:
 @inlined
 def extreme_ratio(u: Lanes) -> Lanes:
     """The slope of `log_extreme`: x / (exp(x) - 1) at x = exp(u)."""
-    return where(u < _NEGLIGIBLE, 1.0, exp(u) * inverse_expm1(exp(u)))
+    return where(u < _NEGLIGIBLE, 1.0, where(u > 8.0, 0.0, exp(u) * inverse_expm1(exp(u))))
 
 
 @inlined
 def inverse_log_extreme(value: Lanes) -> Lanes:
     return where(value < _NEGLIGIBLE, value, log(-log1mexp(-value)))
+
+
+@inlined
+def log_exprel(u: Lanes) -> Lanes:
+    """log((exp(u) - 1) / u). Near 0 its error is small beside 1, not beside its value."""
+    size = absolute(u)
+    return where(u > 0.0, u, 0.0) + log(where(size < 1e-20, 1.0, -expm1(-size) / size))
+
+
+@inlined
+def log_exprel_slope(u: Lanes) -> Lanes:
+    size = absolute(u)
+    below = 1.0 / size - inverse_expm1(size)
+    return where(size < 1.0, 0.5 + u * _langevin_tail(u * u), where(u > 0.0, 1.0 - below, below))
+
+
+@inlined
+def log_exprel_bend(u: Lanes) -> Lanes:
+    size = absolute(u)
+    ratio, inverse = inverse_expm1(size), 1.0 / size
+    return where(size < 1.0, _langevin_slope(u * u), inverse * inverse - ratio * (1.0 + ratio))
+
+
+@inlined
+def step(x: Lanes) -> Lanes:
+    return where(x > 0.0, 1.0, 0.0)
 
 
 @inlined
@@ -245,22 +277,76 @@ def inverse_ramp(slope: Lanes, y: Lanes) -> Lanes:
 
 @inlined
 def refine_root(
-    x: Lanes, residual: Lanes, slope: Lanes, low: Lanes, high: Lanes
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """One safeguarded Newton step on a rising function: the new x, its bracket, and who goes on.
+    x: Lanes, residual: Lanes, slope: Lanes, low: Lanes, high: Lanes, valid: Lanes, passes: int
+) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """One safeguarded Newton step on a rising function: x, its bracket, `valid` and who goes on.
 
-    A NaN residual counts as too high, as it is past the end of a bounded support.
+    `valid` is the last x whose residual was a number, or NaN. An x with none lies outside the
+    support, on that side of `valid`. Until one is found, x swings ever wider to both sides.
     """
-    below = residual < 0.0
-    low, high = where(below, x, low), where(below, high, x)
+    valid = where(residual == residual, x, valid)
+    found = valid == valid
+    below = where(residual == residual, residual, x - valid) < 0.0
+    low, high = where(below, x, low), where(found, where(below, high, x), high)
     newton = x - residual / slope
     reach = 4.0 + absolute(x)
     middle = 0.5 * (low + high)
     middle = where(absolute(middle - x) < reach, middle, x + where(below, reach, -reach))
-    trusted = (newton > low) & (newton < high) & (absolute(newton - x) < 4.0 * reach)
-    close = absolute(residual) < 1e-8
+    middle = where(found, middle, where(x > 0.0, -x, 1.0 - 1.5 * x))
+    # On a plateau a small residual is still far from the root.
+    close = (absolute(residual) < 1e-8) & (absolute(residual) < 1e-5 * slope + 4e-16)
+    # Newton's steps can circle between two plateaus, so in the end every other step bisects.
+    longest = where(close, 4.0, 0.0 if passes > 20 and passes % 2 else 4.0) * reach
+    trusted = (newton > low) & (newton < high) & (absolute(newton - x) < longest)
     unfinished = where(close, 0.0, high - low) > 4e-16 * absolute(x)
-    return where(trusted, newton, where(close, x, middle)), low, high, unfinished
+    return where(trusted, newton, where(close, x, middle)), low, high, valid, unfinished
+
+
+@inlined
+def _limits(x: Lanes) -> tuple[float, float]:
+    """The precision of such lanes, and the error of an underflow in units of it."""
+    return 2.0**-52, 2.0**-970
+
+
+@inlined
+def rounding_error(x: Lanes) -> Lanes:
+    """Like all the bounds that `rounding` describes, it is in units of the precision."""
+    return absolute(x) + _limits(x)[1]
+
+
+@inlined
+def product_error(a: Lanes, a_error: Lanes, b: Lanes, b_error: Lanes) -> Lanes:
+    precision, underflow = _limits(a * b)
+    error = a_error * (absolute(b) + precision * b_error) + (absolute(a) * b_error + underflow)
+    # What has overflowed, times a small number, may be of any size.
+    smaller = where(absolute(a) < absolute(b), absolute(a), absolute(b))
+    return where((absolute(a * b) == math.inf) & (smaller < 1.0), math.nan, error)
+
+
+@inlined
+def carried_error(slope: Lanes, error: Lanes, reach: Lanes) -> Lanes:
+    """What an argument's error does to a function. It is NaN where the slope cannot tell."""
+    margin = 64 * _limits(slope * error)[0] * error
+    carried = where(slope == 0.0, 0.0, absolute(slope) * error)
+    return where(margin <= absolute(reach), carried, math.nan)
+
+
+@inlined
+def checked(value: Lanes, error: Lanes, size: Lanes) -> Lanes:
+    """`value`, or NaN if its error may take half of the digits of `size`. Infinity stays."""
+    is_kept = error * math.sqrt(_limits(value * error)[0]) < size
+    return where(is_kept, value, where(absolute(value) == math.inf, value, math.nan))
+
+
+@inlined
+def checked_cost(cost: Lanes, error: Lanes, size: Lanes) -> Lanes:
+    """The same, but a cost of minus infinity would win every search."""
+    return where(cost == -math.inf, math.nan, checked(cost, error, size))
+
+
+@instead_of(_limits, ROUGH)
+def _rough_limits(x: Lanes) -> tuple[float, float]:
+    return 2.0**-23, 2.0**-100
 
 
 @inlined

@@ -26,6 +26,14 @@ class Family:
     one_optimum: bool = False
     """Whether its likelihood at constant stress has never been seen to have two."""
 
+    @property
+    def keeps_digits(self) -> bool:
+        """Whether `kernels.stable` alone is known to compute it well, as a test holds.
+
+        Any other family is rewritten in full, and its rounding error is watched as it runs.
+        """
+        return any(self.identity() == FAMILIES[name].identity() for name in _KEEP_DIGITS)
+
     def identity(self) -> dict[str, object]:
         """What decides the numbers."""
         ranges = [[name, *bounds.identity()] for name, bounds in self.parameters.items()]
@@ -37,6 +45,11 @@ def _positive(*names: str) -> dict[str, Range]:
 
 
 _SEVERAL_OPTIMA = ("nadarajah_haghighi", "lomax", "exponentiated_weibull")
+
+_KEEP_DIGITS = (
+    *("phld", "chen", "inverse_weibull", "power_hazard", "nadarajah_haghighi", "exponential"),
+    *("weibull", "lognormal", "loglogistic", "gompertz", "lomax", "exponentiated_exponential"),
+)
 
 FAMILIES = {
     family.name: replace(family, one_optimum=family.name not in _SEVERAL_OPTIMA)

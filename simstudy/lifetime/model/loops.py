@@ -19,6 +19,7 @@ from simstudy.lifetime.model.symbolic import CAUSE, HERE, Formulas
 _IMPORT = "from simstudy.lifetime.model.points import Points\n"
 _GATHER = "from simstudy.kernels.gather import gather\n"
 _HAS_START, _GROUP = Symbol("opened_failed"), Symbol("exits")
+_NO_ERROR = "error = weight = spread(0.0)"
 _COLUMN = re.compile(r"\b(opened_)?(time|log_time|stress|failed|exits|cause|level)\b")
 _OF_TABLE = re.compile(r"\b(opened_)?stress_(\d+)\b")
 
@@ -32,16 +33,21 @@ def likelihood(model: Model, steps: int, spans: bool, masked: bool, rough: bool 
         for row, entries in enumerate(zip(*jets, strict=True)):
             terms = [w.format(text(x)) for w, x in zip(weighed, entries, strict=True) if x != 0]
             inside.append(f"sum{row} = sum{row} {' '.join(terms)}")
-        return before, inside
+        early, late = _error_lines(formulas, weighed)
+        return before + early, inside + late
 
     formulas, dimension = Formulas(model, steps), len(model.parameters)
     before, inside = sums(formulas, _point_terms(formulas, masked))
     body: list[str | Block] = [f"sum{row} = spread(0.0)" for row in range(jet_rows(dimension))]
+    body += [_NO_ERROR] if formulas.bounds else []
     body += [*_spread_position(formulas, "point.position"), *before, *_over("points", inside)]
     if spans:
         other = _continued(formulas, model)
         before, inside = sums(other, _span_terms(other))
         body += [*before, *_over("points.closed", inside)]
+    if formulas.bounds:
+        body.append("size = abs(total(sum0)) + total(weight)")
+        body.append("sum0 = checked_cost(sum0, spread(total(error)), size)")
     return _source("likelihood", "point: Point", [*body, point_totals(dimension)], formulas, rough)
 
 
@@ -55,7 +61,8 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
         names = [formulas.program.name(term) for term in weighed.values()]
         before, inside = formulas.program.lines(names)
         terms = " ".join(w.format(text(x)) for w, x in zip(weighed, names, strict=True))
-        inside.append(f"cost = cost {terms}")
+        early, late = _error_lines(formulas, weighed)
+        before, inside = before + early, [*inside, f"cost = cost {terms}", *late]
         reads = [f"{name} = spread({column}[i])" for name, column in _columns(points, inside)]
         for name, row, segments in _table_rows(points, inside):
             reads.append(f"{name} = spread({row}[int({segments}[i])])")
@@ -65,11 +72,14 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
     per_draw: list[str | Block] = [
         *(f"{x} = load(draws[{j}], d)" for j, x in enumerate(formulas.position)),
         "cost = spread(0.0)",
+        *([_NO_ERROR] if formulas.bounds else []),
         *loop(formulas, _point_terms(formulas, masked), "points"),
     ]
     if spans:
         other = _continued(formulas, model)
         per_draw += loop(other, _span_terms(other), "points.closed")
+    if formulas.bounds:
+        per_draw.append("cost = checked_cost(cost, error, absolute(cost) + weight)")
     body = ["for d in range(0, count, WIDTH):", [*per_draw, "store(scores, d, -cost)"]]
     return _source("score", "draws: Matrix, count: int, scores: Floats", body, formulas, rough)
 
@@ -77,14 +87,16 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
 def hazard(model: Model, steps: int, rough: bool = False) -> str:
     """The jet of the whole unit's H at each point."""
     formulas = Formulas(model, steps)
-    return _pointwise("hazard", formulas, _jet(formulas, formulas.cumulative_hazard()), rough=rough)
+    return _pointwise(
+        "hazard", formulas, _checked_jet(formulas, formulas.cumulative_hazard()), rough=rough
+    )
 
 
 def cause_hazard(model: Model, steps: int) -> str:
     """The jet of H at each point, for that point's cause alone."""
     formulas = Formulas(model, steps)
     H = Choose(CAUSE, *(cause.cumulative_hazard for cause in formulas.causes))
-    return _pointwise("cause_hazard", formulas, _jet(formulas, H))
+    return _pointwise("cause_hazard", formulas, _checked_jet(formulas, H))
 
 
 def curves(model: Model, steps: int) -> str:
@@ -93,7 +105,9 @@ def curves(model: Model, steps: int) -> str:
     rows = [formulas.cumulative_hazard(), formulas.log_hazard()]
     rows += [cause.log_hazard() for cause in formulas.causes]
     rows += [cause.cumulative_hazard for cause in formulas.causes]
-    return _pointwise("curves", formulas, list(map(formulas.program.name, rows)))
+    return _pointwise(
+        "curves", formulas, [formulas.checked(formulas.program.name(x)) for x in rows]
+    )
 
 
 def slopes(model: Model, steps: int) -> str:
@@ -168,6 +182,23 @@ def _from_levels(formulas: Formulas, wanted: list[Expr]) -> tuple[list[str], lis
 
 def _jet(formulas: Formulas, expression: Expr) -> list[Expr]:
     return formulas.program.jet(expression, formulas.position).flat()
+
+
+def _checked_jet(formulas: Formulas, expression: Expr) -> list[Expr]:
+    value, *derivatives = _jet(formulas, expression)
+    return [formulas.checked(value), *derivatives]
+
+
+def _error_lines(formulas: Formulas, weighed: dict[str, Expr]) -> tuple[list[str], list[str]]:
+    """The lines that add up the terms' rounding errors and weights, where those are watched."""
+    if formulas.bounds is None:
+        return [], []
+    errors = [formulas.bounds.of(formulas.program.name(term)) for term in weighed.values()]
+    before, inside = formulas.program.lines(errors)
+    for weighing, error in zip(weighed, errors, strict=True):
+        inside.append(f"error += absolute(0.0 {weighing.format(text(error))})")
+        inside.append(f"weight += absolute(0.0 {weighing.format(1.0)})")
+    return before, inside
 
 
 def _pointwise(

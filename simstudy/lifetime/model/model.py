@@ -73,6 +73,11 @@ class Model:
         named.sort(key=lambda pair: pair[0] not in self.shared)
         return {name: self.roles[role] for role, name in named}
 
+    @property
+    def keeps_digits(self) -> bool:
+        """Whether it is made of formulas that are known to need no watch on their rounding."""
+        return self.family.keeps_digits and self.law.variable != "s"
+
     def identity(self) -> dict[str, Any]:
         """What decides the numbers."""
         facts: dict[str, Any] = {"family": self.family.identity(), "plan": self.plan_name}

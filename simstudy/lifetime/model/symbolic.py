@@ -3,15 +3,15 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
-import sympy
-from sympy import Add, Expr, Function, Rational, S, Symbol
+from sympy import Add, Expr, Rational, S, Symbol
 
 from simstudy.kernels.formula import parse
 from simstudy.kernels.primitives import Choose, Exp, Log, Positive
 from simstudy.kernels.program import Program
 from simstudy.kernels.roots import UNKNOWN, root
-from simstudy.kernels.stable import log_of, sign, solve, stabilise
-from simstudy.lifetime.model.families import Family
+from simstudy.kernels.rounding import ErrorBounds
+from simstudy.kernels.stable import log_of, solve, stabilise
+from simstudy.lifetime.model.life import LEVEL, Life, T, named_choices
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import HAZARD, TIME, Course
 
@@ -32,9 +32,6 @@ def _place(prefix: str) -> Place:
 
 HERE, OPENED = _place(""), _place("opened_")
 """A point, and the start of the span that it closes."""
-T = HERE.time
-LEVEL = Symbol("level", positive=True)
-"""A value of the cumulative hazard."""
 CAUSE = Symbol("cause")
 
 
@@ -75,12 +72,18 @@ class Formulas:
             dict.fromkeys([HERE.stress, OPENED.stress] if count else [], count),
             given={Log(place.time): place.log_time for place in (HERE, OPENED)},
         )
+        self.bounds = None if model.keeps_digits else ErrorBounds(self.program)
+        """The rounding errors, where they are watched."""
         self.causes = [Cause(self, model, names) for names in model.by_cause]
 
     @property
     def since(self) -> Expr:
         """When the stress in force began."""
         return Choose(HERE.stress, 0, *self.tau)
+
+    def checked(self, name: Expr) -> Expr:
+        """The name of the same value, or of NaN where rounding has spoilt it."""
+        return self.bounds.checked(name) if self.bounds else name
 
     def cumulative_hazard(self) -> Expr:
         """The whole unit's."""
@@ -99,7 +102,7 @@ class Formulas:
         if len(self.causes) == 1:
             return stabilise(self.causes[0].time_at(LEVEL), LEVEL)
         time = self.since + Exp(UNKNOWN)
-        H = _named_choices(self.cumulative_hazard().xreplace({T: time}), self.program)
+        H = named_choices(self.cumulative_hazard().xreplace({T: time}), self.program)
         return self.since + Exp(root(log_of(stabilise(H, UNKNOWN)) - Log(LEVEL)))
 
 
@@ -178,54 +181,11 @@ class Cause:
         names = {**self._names(here), "ramp": Positive(here[0]), "t": T}
         return stabilise(parse(self._model.law.ramp_age, names), T)
 
-    def _life(self, factor: Expr = S.One) -> "_Life":
+    def _life(self, factor: Expr = S.One) -> Life:
         """The family, with the parameter that the law acts on, if any, times `factor`."""
         family, target = self._model.family, self._model.acts_on
         values = {
             name: self._values[name] * (factor if name == target else 1)
             for name in family.parameters
         }
-        return _Life(family, values, self._formulas.program)
-
-
-class _Life(NamedTuple):
-    """A family at some values of its parameters."""
-
-    family: Family
-    values: Mapping[str, Expr]
-    program: Program
-
-    def at(self, time: Expr) -> Expr:
-        """H, as it is written."""
-        formula = parse(self.family.formula, {**self.values, "t": T})
-        if self.family.form != "cumulative_hazard":
-            survival = formula if self.family.form == "survival" else 1 - formula
-            formula = -Log(min(survival, _one_fraction(survival), key=lambda form: form.count(T)))
-        return formula.xreplace({T: _positive(time)})
-
-    def inverse(self, level: Expr) -> Expr:
-        level = _positive(level)
-        if self.family.quantile is not None:
-            return parse(self.family.quantile, {**self.values, "p": 1 - Exp(-level)})
-        if (closed := solve(stabilise(self.at(T), T), T, level)) is not None:
-            return closed
-        H = _named_choices(stabilise(self.at(Exp(UNKNOWN)), T), self.program)
-        return Exp(root(log_of(H) - self.program.name(log_of(stabilise(level, LEVEL)))))
-
-
-def _positive(quantity: Expr) -> Expr:
-    return Positive(quantity) if quantity.is_Add or sign(quantity) <= 0 else quantity
-
-
-def _named_choices(expression: Expr, program: Program) -> Expr:
-    """A root is differentiated whole, by SymPy, which knows no choices."""
-    return expression.xreplace(
-        {choice: program.name(choice) for choice in expression.atoms(Choose)}
-    )
-
-
-def _one_fraction(expression: Expr) -> Expr:
-    """1 - a/b as (b - a)/b, in which terms may cancel exactly. What is inside functions stays."""
-    hidden = {call: sympy.Dummy() for call in expression.atoms(Function)}
-    joined = sympy.together(expression.xreplace(hidden))
-    return joined.xreplace({dummy: call for call, dummy in hidden.items()})
+        return Life(family, values, self._formulas.program)

@@ -1,0 +1,88 @@
+"""A family at given values of its parameters, in SymPy: its cumulative hazard and the inverse."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import sympy
+from sympy import Expr, Function, S, Symbol
+
+from simstudy.kernels.formula import parse
+from simstudy.kernels.primitives import Choose, Exp, Log, Positive
+from simstudy.kernels.program import Program
+from simstudy.kernels.rewriting import log_of_slope, rewrite
+from simstudy.kernels.roots import UNKNOWN, root
+from simstudy.kernels.stable import log_of, sign, solve, stabilise
+from simstudy.lifetime.model.families import Family
+
+T = Symbol("time", positive=True)
+LEVEL = Symbol("level", positive=True)
+"""A value of the cumulative hazard."""
+
+
+class _Accumulated(Positive):
+    """(H, log h, age) is H. Its slope in `T` comes from log h, as that of H itself may cancel."""
+
+    def _eval_derivative(self, symbol: Expr) -> Expr:
+        H, log_hazard, age = self.args
+        return Exp(log_hazard) * age.diff(T) if symbol == T else H.diff(symbol)
+
+
+class Life(NamedTuple):
+    family: Family
+    values: Mapping[str, Expr]
+    program: Program
+
+    def at(self, age: Expr) -> Expr:
+        """H."""
+        here = {T: _positive(age)}
+        if self.family.keeps_digits:
+            return self._as_written().xreplace(here)
+        return _Accumulated(self._stable(), log_of_slope(self._formula(), T), T).xreplace(here)
+
+    def inverse(self, level: Expr) -> Expr:
+        """The age at which H reaches `level`."""
+        level = _positive(level)
+        if self.family.quantile is not None:
+            quantile = parse(self.family.quantile, {**self.values, "p": 1 - Exp(-LEVEL)})
+            return rewrite(quantile, LEVEL).xreplace({LEVEL: level})
+        if (closed := solve(stabilise(self._stable(), T), T, level)) is not None:
+            return closed
+        H = named_choices(stabilise(self._stable().xreplace({T: Exp(UNKNOWN)}), T), self.program)
+        # The formula as it is written may have an inverse, which cancels only in the tails.
+        nearly = solve(stabilise(self._as_written(), T), T, level)
+        guess = S.Zero if nearly is None else self.program.name(Log(stabilise(nearly, LEVEL)))
+        return Exp(root(log_of(H) - self.program.name(log_of(stabilise(level, LEVEL))), guess))
+
+    def _stable(self) -> Expr:
+        return self._as_written() if self.family.keeps_digits else rewrite(self._formula(), T)
+
+    def _formula(self) -> Expr:
+        formula = parse(self.family.formula, {**self.values, "t": T})
+        if self.family.form == "cumulative_hazard":
+            return formula
+        return -Log(formula if self.family.form == "survival" else 1 - formula)
+
+    def _as_written(self) -> Expr:
+        """With `T` as few times as one common denominator allows."""
+        H = self._formula()
+        if self.family.form == "cumulative_hazard" or not isinstance(-H, Log):
+            return H
+        survival = (-H).args[0]
+        return -Log(min(survival, _one_fraction(survival), key=lambda form: form.count(T)))
+
+
+def named_choices(expression: Expr, program: Program) -> Expr:
+    """The search for a root need not make again the choices that its unknown has no part in."""
+    fixed = [choice for choice in expression.atoms(Choose) if not choice.has(UNKNOWN)]
+    return expression.xreplace({choice: program.name(choice) for choice in fixed})
+
+
+def _positive(quantity: Expr) -> Expr:
+    return Positive(quantity) if quantity.is_Add or sign(quantity) <= 0 else quantity
+
+
+def _one_fraction(expression: Expr) -> Expr:
+    """1 - a/b as (b - a)/b, in which terms may cancel exactly. What is inside functions stays."""
+    hidden = {call: sympy.Dummy() for call in expression.atoms(Function)}
+    joined = sympy.together(expression.xreplace(hidden))
+    return joined.xreplace({dummy: call for call, dummy in hidden.items()})

@@ -1,0 +1,162 @@
+"""Families from the literature as formulas, and their values in mpmath, from the formulas' text."""
+
+import json
+from functools import cache
+from pathlib import Path
+
+import mpmath
+import sympy
+from sympy.codegen.cfunctions import expm1
+
+from simstudy.errors import Problems
+from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.own_family import read_own_family
+from tests.lifetime import plain
+
+_PUBLISHED = json.loads((Path(__file__).parents[1] / "reference" / "families.json").read_text())
+_UNIT = {"above": 0, "below": 1}
+# Each has its form, its formula, its true values and the ranges of those that are not positive.
+_OTHERS = {
+    "transmuted_weibull": (
+        "cdf",
+        "(1+lam)*(1-exp(-(t/s)^k)) - lam*(1-exp(-(t/s)^k))^2",
+        {"lam": 0.5, "s": 2, "k": 1.5},
+        {"lam": {"above": -1, "below": 1}},
+    ),
+    "power_lindley": ("survival", "(1+b*t^a/(b+1))*exp(-b*t^a)", {"b": 0.5, "a": 2}, {}),
+    "exponential_poisson": (
+        "cdf",
+        "(exp(lam*exp(-b*t)) - exp(lam))/(1 - exp(lam))",
+        {"lam": 2, "b": 1e-9},
+        {},
+    ),
+    "weibull_geometric": (
+        "cdf",
+        "(1-exp(-(b*t)^a))/(1-q*exp(-(b*t)^a))",
+        {"q": 0.4, "b": 1e6, "a": 2},
+        {"q": _UNIT},
+    ),
+    "exponential_logarithmic": (
+        "survival",
+        "log(1-(1-q)*exp(-b*t))/log(q)",
+        {"q": 0.3, "b": 1},
+        {"q": _UNIT},
+    ),
+    "two_lognormals": (
+        "cdf",
+        "w*Phi((log(t)-a)/s) + (1-w)*Phi((log(t)-b)/s)",
+        {"w": 0.3, "a": 0, "b": 6, "s": 0.25},
+        {"w": _UNIT, "a": "real", "b": "real"},
+    ),
+    "power_half_cauchy": ("cdf", "(2/pi*atan(t/s))^a", {"s": 3, "a": 2}, {}),
+    "gompertz_makeham": (
+        "survival",
+        "exp(-c*t - a/b*(exp(b*t)-1))",
+        {"c": 0.1, "a": 0.05, "b": 0.5},
+        {},
+    ),
+    "topp_leone_exponential": ("cdf", "((1-exp(-b*t))*(2-(1-exp(-b*t))))^a", {"b": 1, "a": 2}, {}),
+    "kumaraswamy": ("cdf", "1-(1-t^a)^b", {"a": 2, "b": 3}, {}),
+    "odd_loglogistic_exponential": (
+        "cdf",
+        "(1-exp(-b*t))^a/((1-exp(-b*t))^a + exp(-b*t)^a)",
+        {"b": 1, "a": 2},
+        {},
+    ),
+    "tanh_weibull": ("cdf", "tanh((t/s)^k)", {"s": 1e9, "k": 0.7}, {}),
+    # No rewriting helps these two, so only the bound on their rounding can.
+    "unexpanded": ("cumulative_hazard", "sqrt(a^2 + b*t) - a", {"a": 1, "b": 2}, {}),
+    "erlang": ("survival", "exp(a*log(1 + b*t + (b*t)^2/2) - a*b*t)", {"a": 1, "b": 2}, {}),
+}
+
+OWN = {name: (entry["family"], entry["truths"]) for name, entry in _PUBLISHED.items()} | {
+    name: ({"parameters": dict.fromkeys(truth, "positive") | ranges, form: text}, [truth])
+    for name, (form, text, truth, ranges) in _OTHERS.items()
+}
+"""Each family's entry in a grid, and some true values."""
+
+
+def model_and_truths(name, plan="single"):
+    if name in OWN:
+        return model_of(OWN[name][0], plan), OWN[name][1]
+    return Model(FAMILIES[name], plan), [plain.FAMILIES[name][0]]
+
+
+def model_of(family, plan="single"):
+    return Model(read_own_family(family, Problems()), plan)
+
+
+def _exp(u):
+    """mpmath would take for ever over the exponential of 10^(10^16)."""
+    if abs(u) > 1e30:
+        raise OverflowError
+    return mpmath.exp(u)
+
+
+def _expm1(u):
+    return mpmath.expm1(u) if abs(u) < 1 else _exp(u) - 1
+
+
+@cache
+def _textbook(form, text, names):
+    symbols = {name: sympy.Symbol(name, real=True) for name in ("t", *names)}
+    known = symbols | {"Phi": lambda u: sympy.erfc(-u / sympy.sqrt(2)) / 2}
+    given = sympy.sympify(text, known, rational=True).rewrite(sympy.tanh, sympy.exp)
+    # Else no number of digits would do where exp(u) is 1 - 10^(-10^16).
+    given = given.replace(
+        lambda x: x.is_Add and len(x.args) == 2 and isinstance(1 - x, sympy.exp),
+        lambda x: -expm1((1 - x).args[0]),
+    )
+    H = {"cumulative_hazard": given, "survival": -sympy.log(given), "cdf": -sympy.log(1 - given)}
+    both = [H[form], H[form].diff(symbols["t"])]
+    return sympy.lambdify(
+        list(symbols.values()), both, [{"exp": _exp, "expm1": _expm1}, "mpmath"], cse=True
+    )
+
+
+def hazards(family, t, parameters):
+    """H and h, at mpmath's working precision."""
+    return _textbook(family.form, family.formula, tuple(family.parameters))(t, *parameters)
+
+
+def parameters_at(family, position):
+    values = []
+    for x, (lower, upper) in zip(
+        map(mpmath.mpf, position), family.parameters.values(), strict=True
+    ):
+        if upper < mpmath.inf:
+            values.append(lower + (upper - lower) / (1 + mpmath.exp(-x)))
+        else:
+            values.append(lower + mpmath.exp(x) if lower > -mpmath.inf else x)
+    return values
+
+
+def terms(family, position, times, failed):
+    """Those of the log-likelihood."""
+    parameters, found = parameters_at(family, position), []
+    for t, is_failure in zip(map(mpmath.mpf, times), failed, strict=True):
+        H, h = hazards(family, t, parameters)
+        found += [-H, mpmath.log(h) if is_failure else 0]
+    return found
+
+
+def log_likelihood(family, position, times, failed):
+    """None where even hundreds of digits do not settle it, or where it has no value."""
+    last = None
+    for digits in (50, 100, 400, 800):
+        with mpmath.workdps(digits):
+            try:
+                found = terms(family, position, times, failed)
+            except OverflowError:
+                return None
+            except ZeroDivisionError:
+                continue
+            if any(isinstance(x, mpmath.mpc) or not mpmath.isfinite(x) for x in found):
+                continue
+            if last and all(
+                mpmath.almosteq(*pair, 1e-14) for pair in zip(found, last, strict=True)
+            ):
+                return float(sum(found))
+            last = found
+    return None
