@@ -72,6 +72,11 @@ CORRECTIONS = [
         formats=(1,),
     ),
     Entry(
+        "stable_formulas",
+        "This family's likelihood and quantiles now keep their digits at extreme parameters.",
+        models=lambda model: not model.keeps_digits,
+    ),
+    Entry(
         "mps_sandwich",
         "The standard error of mps is now a sandwich, which matters where arms differ.",
         numbers="standard errors and the limits that use them",
