@@ -18,6 +18,7 @@ def main(argv: list[str]) -> int:
     from simstudy.engine.places.submissions import pending
     from simstudy.engine.spans import total
     from simstudy.errors import SimstudyError, counted, first_few
+    from simstudy.sweep.repeating import warnings_of
     from simstudy.sweep.survey import leftovers, survey
 
     folder, where = RunFolder(path), shlex.quote(str(path))
@@ -50,14 +51,17 @@ def main(argv: list[str]) -> int:
             + f", or {_duration(left / cores)} on the {cores} here" * (cores > 1)
         )
     try:
-        if tasks := len(pending(folder).tasks):
-            rows["SLURM"] = f"{counted(tasks, 'task')} running or waiting"
+        if (queued := pending(folder)).tasks:
+            tasks = counted(sum(not task.is_stuck for task in queued.tasks), "task")
+            rows["SLURM"] = " ".join([f"{tasks} running or waiting.", *queued.reasons()])
     except SimstudyError as error:
         rows["SLURM"] = str(error)
 
     print(heading(plan, found.counts))
     print("\n".join(f"{name + ':':<12}{text}" for name, text in rows.items()), end="\n\n")
     print(failures(folder, plan, found.failures, planned - missing + total(partial)))
+    for warning in warnings_of(plan):
+        print(warning)
     if state != "complete":
         print(f"To finish it, repeat its command, or: simstudy {where}")
     if any(spare.values()):

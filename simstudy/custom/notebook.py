@@ -17,6 +17,8 @@ _UNDER_STUDY = (*_ROLES, "known", "files")
 
 def with_names(grid: Mapping[str, Any]) -> tuple[dict[str, Any], Frozen | None]:
     """The grid as plain data, and its functions if it has any."""
+    if not grid.keys() & {"study", "parameters", *_ROLES}:
+        return _of_life_test(grid)
     section = grid.get("study", {})
     study = dict(section) if isinstance(section, Mapping) else {"source": section}
     if callable(section):
@@ -38,14 +40,38 @@ def with_names(grid: Mapping[str, Any]) -> tuple[dict[str, Any], Frozen | None]:
     names = list(map(str, given)) if isinstance(given, Mapping) else list(map(_name, estimators))
     for name in names:
         if not name.isidentifier() or name in _ROLES or names.count(name) > 1:
-            raise InputError(
-                f"an estimator needs a name of its own, of letters, digits and underscores, not "
-                f'{name!r}. Name each as in estimators={{"mean": lambda data: data.mean()}}'
-            )
+            raise _unnamed(name)
     section = {"source": FILE_NAME, **{k: v for k, v in study.items() if k not in _ROLES}}
     rest = {key: value for key, value in grid.items() if key not in _UNDER_STUDY}
     frozen = freeze(roles | dict(zip(names, estimators, strict=True)))
     return {**rest, "study": section, "estimators": names}, frozen
+
+
+def _of_life_test(grid: Mapping[str, Any]) -> tuple[dict[str, Any], Frozen | None]:
+    """A function may stand in `estimators`, as an entry of `methods`, or as its `function`."""
+    given, section = grid.get("estimators"), grid.get("methods")
+    methods = dict(section) if isinstance(section, Mapping) else {}
+    if isinstance(given, Mapping):
+        named = [(str(label), entry) for label, entry in given.items()]
+    else:
+        named = [(_name(one) if callable(one) else one, one) for one in values.as_list(given)]
+    for label, entry in named:
+        if callable(entry) and (label in methods or not label.replace("-", "_").isidentifier()):
+            raise _unnamed(label)
+        if entry != label:
+            methods[label] = entry
+    functions = {}
+    for label, entry in methods.items():
+        own = {"function": entry} if callable(entry) else entry
+        if isinstance(own, Mapping) and callable(own.get("function")):
+            if "source" in own:
+                raise InputError(f"methods.{label}: give either `source` or the function itself")
+            functions[label] = own["function"]
+            methods[label] = {**own, "source": FILE_NAME, "function": label}
+    if not functions:
+        return dict(grid), None
+    labels = {"estimators": [label for label, _ in named]} if named else {}
+    return {**grid, "methods": methods, **labels}, freeze(functions)
 
 
 def as_stored(frozen: Frozen, folder: Path) -> Frozen:
@@ -59,6 +85,13 @@ def as_stored(frozen: Frozen, folder: Path) -> Frozen:
         same = dict((old.checksums or {}).items() & (new.checksums or {}).items())
         return frozen._replace(digests=frozen.digests | {name: digests[name] for name in same})
     return frozen
+
+
+def _unnamed(name: str) -> InputError:
+    return InputError(
+        f"an estimator needs a name of its own, of letters, digits and underscores, not "
+        f'{name!r}. Name each as in estimators={{"mean": lambda data: data.mean()}}'
+    )
 
 
 def _name(function: Callable[..., Any]) -> str:

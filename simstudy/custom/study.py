@@ -1,5 +1,6 @@
 """The user's Python functions, as a study that the engine can run."""
 
+import unicodedata
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -53,6 +54,11 @@ class PythonStudy:
         needed |= dict.fromkeys(calls.known, "study.known names")
         if self.truth_of is None:
             needed |= dict.fromkeys(self.parameters, "is that parameter's true value")
+        for name in factors:
+            if name not in needed and (spelt := unicodedata.normalize("NFKC", name)) in needed:
+                problems.add(
+                    f"Python reads the name {name!a} as {spelt!a}; call the factor {spelt}"
+                )
         for name in needed.keys() - factors.keys():
             problems.add(f"missing factor {name!r}, which {needed[name]}")
         for name in factors.keys() & calls.generate.leading:

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from simstudy.engine.plan import Plan
 from simstudy.engine.study import Study
+from simstudy.engine.worker import Trial
 
 
 class Order(NamedTuple):
@@ -13,6 +14,8 @@ class Order(NamedTuple):
     key: str
     """New for each command. A worker loads the study once for a key, so that nothing which the
     code read or kept for an earlier command reaches this one."""
+    witness: tuple[Trial, ...] = ()
+    """What the submitting session computed, for a cluster's nodes to compare theirs with."""
 
     @classmethod
     def of(cls, plan: Plan, study: Study) -> "Order":

@@ -19,7 +19,7 @@ from simstudy.sweep.computing import compute, missing, what_is_stored
 from simstudy.sweep.finishing import Finished, finish
 from simstudy.sweep.goal import Goal
 from simstudy.sweep.inheriting import adopt, inherit
-from simstudy.sweep.repeating import warn_if_changed
+from simstudy.sweep.repeating import warn_if_changed, with_witness
 
 log = logging.getLogger("simstudy")
 
@@ -69,6 +69,8 @@ def execute(
         if slurm:
             goal = Goal(folder.store(order.plan))
             if gaps := missing(folder, goal):
+                if request.has_functions:
+                    order = with_witness(folder, order, gaps, goal.store)
                 lines = [
                     *what_is_stored(goal, gaps),
                     submissions.submit(folder, order, gaps, slurm),

@@ -21,6 +21,8 @@ def run_task(submission: Submission, index: int) -> bool:
         lacks_more = plan.methods != order.plan.methods
         return plan.part(index, len(shares)) if lacks_more else shares[index]
 
+    # One task's comparison is enough.
+    order = order._replace(witness=()) if index else order
     compute(folder, order, LocalPool(None, order.is_users_code), share)
     if "assembly" in submission.record():
         return False

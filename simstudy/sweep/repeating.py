@@ -86,6 +86,8 @@ def check_before(
             "library's setting. Set it inside the function to use every core."
         )
         return check_before(folder, order, pool, work, store)
+    if order.witness and not check.causes:
+        check.compare_with_session(pool)
     if stored:
         check.set_aside_changed(there)
     elif seconds > SECONDS:
@@ -107,6 +109,13 @@ def check_after(
         if label not in check.causes and check.agrees(label, there) is False:
             check.causes[label] = Cause.METHOD
     return check.conclusion()
+
+
+def with_witness(folder: RunFolder, order: Order, work: list[Span], store: Store) -> Order:
+    """For functions of this session, which may have settings that a cluster's jobs lack."""
+    check = _Check(folder, order, store)
+    spans = [check.one(work[0], 0)] if check.labels else []
+    return order._replace(witness=tuple(check.here(spans)))
 
 
 def warn_if_changed(folder: RunFolder, order: Order, store: Store) -> None:
@@ -185,7 +194,7 @@ class _Check:
 
     def confirms(self, spans: list[Span]) -> bool:
         """Whether a complete run passes a quick look, for which no worker is started."""
-        here = self._here(self.affordable(spans, 2 * SECONDS))
+        here = self.here(self.affordable(spans, 2 * SECONDS))
         return all(self.agrees(label, here) is not False for label in self.labels)
 
     def on_workers(self, pool: Pool, spans: list[Span], work: int) -> list[Trial]:
@@ -201,14 +210,20 @@ class _Check:
     def repeat(self, there: list[Trial]) -> None:
         """Compute them here, and note the methods that differ, and why."""
         spans = [one.span for one in there]
-        here = self._here(spans[::-1])[::-1]
+        here = self.here(spans[::-1])[::-1]
         if self._compare(there, here):
-            found = self._compare(here, self._here(spans, is_fresh=True))
+            found = self._compare(here, self.here(spans, is_fresh=True))
             self.causes = {
                 label: found.get(label, cause if cause == Cause.OUTPUT else Cause.WORKERS)
                 for label, cause in self._compare(there, here).items()
             }
         self._passing |= {label for label in self.causes if self.causes[label] == Cause.OUTPUT}
+
+    def compare_with_session(self, pool: Pool) -> None:
+        witness = list(self._order.witness)
+        there = self.on_workers(pool, [one.span for one in witness], 0)
+        differing = self._compare(witness, there).items()
+        self.causes = {label: Cause.WORKERS for label, why in differing if why != Cause.OUTPUT}
 
     def agrees(self, label: str, trials: list[Trial], store: Store | None = None) -> bool | None:
         """With what is stored. None if none of these replicates is."""
@@ -281,7 +296,7 @@ class _Check:
             for place, k in zip(places, np.searchsorted(ends, places, "right"), strict=True)
         ]
 
-    def _here(self, spans: list[Span], is_fresh: bool = False) -> list[Trial]:
+    def here(self, spans: list[Span], is_fresh: bool = False) -> list[Trial]:
         """Nothing where this process lacks what the code needs, as a cluster's client may."""
         plan, study = self._order.plan, self._part
         study = pickle.loads(pickle.dumps(study)) if is_fresh else study

@@ -101,11 +101,39 @@ def test_a_study_that_kills_its_workers_ends_the_run(toy, cluster, capsys):
     )
     toy.write_text(toy.read_text().replace("[z]", "[]"))
     cluster.add_worker("--no-nanny")
-    assert main([str(toy), *cluster.keys, "cluster.timeout=5"]) == 1
-    assert "no Dask worker was there" in capsys.readouterr().err
-    RUN.parent.rename("first")
-    assert main([str(toy), "cluster=dask", "jobs=1"]) == 1
+    assert main([str(toy), *cluster.keys]) == 1
     assert "workers died 3 times" in capsys.readouterr().err
+    # The code had a process of its own.
+    assert cluster.processes[-1].poll() is None
+
+
+def test_a_cluster_without_workers_ends_the_run(toy, cluster, capsys):
+    assert main([str(toy), *cluster.keys, "cluster.timeout=1"]) == 1
+    assert "no Dask worker was there" in capsys.readouterr().err
+
+
+def test_an_estimator_may_use_signals_and_processes(toy, cluster):
+    append(
+        "\nimport multiprocessing, signal\ndef mean(data):\n    print('noise')\n"
+        "    signal.signal(signal.SIGALRM, print)\n    signal.alarm(0)\n"
+        "    with multiprocessing.get_context('fork').Pool(1) as pool:\n"
+        "        return pool.apply(abs, [-7.0])"
+    )
+    toy.write_text(toy.read_text().replace("[z]", "[]"))
+    cluster.add_worker()
+    assert main([str(toy), *cluster.keys, "replicates=2"]) == 0
+    assert (results(RUN)["estimate"] == 7).all()
+
+
+def test_an_adaptive_cluster_grows_from_no_workers(toy, undisturbed):
+    loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with distributed.LocalCluster(n_workers=0, threads_per_worker=1, **loopback) as cluster:
+        adaptive = cluster.adapt(minimum=0, maximum=2, interval="200ms", target_duration="1s")
+        Path("slow").touch()
+        assert main([str(toy), "cluster=dask", f"cluster.address={cluster.scheduler_address}"]) == 0
+        assert max(entry.get("n", 0) for _, entry in adaptive.log) == 2
+        wait_for(lambda: not cluster.scheduler.tasks)
+    assert_same_numbers(RUN, undisturbed)
 
 
 def test_a_scheduler_that_dies_ends_the_run(toy, cluster, capsys):

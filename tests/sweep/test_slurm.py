@@ -36,9 +36,9 @@ SelectTypeParameters=CR_CPU
 SchedulerParameters=sched_interval=1,batch_sched_delay=0
 SlurmdParameters=config_overrides
 ReturnToService=2
-MaxArraySize=3
+MaxArraySize={arrays}
 NodeName={host} NodeAddr=127.0.0.1 CPUs=2 RealMemory=4000
-PartitionName=debug Nodes=ALL Default=YES State=UP
+PartitionName=debug Nodes=ALL Default=YES State=UP MaxTime=10:00:00
 """
 DAEMONS = """
 ip link set lo up && ip addr add 127.0.0.2/8 dev lo || exit
@@ -53,7 +53,7 @@ AWKWARD = 'my "runs"/it\'s $HOME 100% `id`;x'
 
 
 @pytest.fixture
-def inside():
+def inside(request):
     """Runs a command where the only SLURM that it can reach is the one started here."""
     if missing := [tool for tool in TOOLS if not shutil.which(tool)]:
         pytest.skip(f"SLURM is not installed: {', '.join(missing)} not found")
@@ -63,7 +63,9 @@ def inside():
     home.chmod(0o755)
     (home / "key").write_bytes(os.urandom(64))
     (home / "slurm.conf").write_text(
-        CONFIG.format(home=home, host=socket.gethostname().split(".")[0])
+        CONFIG.format(
+            home=home, host=socket.gethostname().split(".")[0], arrays=getattr(request, "param", 3)
+        )
     )
     environment = {k: v for k, v in os.environ.items() if not k.startswith(("SLURM", "SBATCH"))}
     environment["SLURM_CONF"] = str(home / "slurm.conf")
@@ -214,3 +216,22 @@ def test_a_file_edited_while_the_jobs_wait_never_reaches_the_results(toy, inside
     inside(*command)
     until_done(inside)
     assert (results(run)["estimate"] == 7).all()
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("inside", [3, 0], indirect=True)
+def test_a_job_that_can_never_start_is_named_and_replaced(toy, undisturbed, inside):
+    command = ["env", "SBATCH_ERROR=/nowhere/log", *SIMSTUDY, toy, "cluster=slurm"]
+    command += ["cluster.tasks=2"]
+    assert "2 tasks, 800 replicates" in inside(*command, "cluster.time=20:00:00")
+    wait_for(lambda: inside("squeue", "-h", "-r", "-o", "%r").count("PartitionTimeLimit") >= 2)
+    jobs = inside("squeue", "-h", "-o", "%i")
+    assert "cannot start 2 tasks: PartitionTimeLimit" in inside(*SIMSTUDY, "status", "runs/toy")
+    assert "cannot start 2 tasks: PartitionTimeLimit" in inside(*command, "cluster.time=20:00:00")
+    assert inside("squeue", "-h", "-o", "%i") == jobs
+    said = inside(*command, "cluster.time=0:10:00")
+    assert "Cancelled 2 tasks" in said
+    assert "2 tasks, 800 replicates" in said
+    until_done(inside)
+    assert_same_numbers(Path("runs/toy"), undisturbed)
+    assert len(list(Path("runs/toy").glob("slurm/*/task-[01].log"))) == 2

@@ -7,9 +7,10 @@ from pathlib import Path
 
 import pytest
 
+import simstudy
 from simstudy.cli.main import main
 from simstudy.engine.places import submissions
-from tests.commands import assert_same_numbers, contents
+from tests.commands import assert_same_numbers, contents, results
 from tests.sweep.conftest import BOTH
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="the stand-ins are scripts")
@@ -147,3 +148,26 @@ def test_a_dry_run_shows_what_will_be_sent(site, monkeypatch):
     assert "--account=mine --time=4:00:00" in sent
     assert "# SBATCH_QOS=long" in said
     assert not site.jobs
+
+
+def test_tasks_that_find_the_stored_numbers_changed_compute_the_whole_run(site, toy, monkeypatch):
+    source = Path("toy.py")
+    source.write_text(source.read_text() + "\ndef mean(data): return float(os.environ['K'])")
+    toy.write_text(toy.read_text().replace("[z]", "[]"))
+    for value, replicates in (("1", 5), ("2", 10)):
+        monkeypatch.setenv("K", value)
+        site.submit(f"replicates={replicates}")
+        site.run_tasks()
+    assert "Submitted" not in site.submit("replicates=10")
+    assert (results(RUN)["estimate"] == 2).all()
+
+
+def test_nodes_that_lack_a_notebooks_setting_are_told_of(site, monkeypatch):
+    grid = {"generate": lambda rng, mu: rng.normal(mu), "factors": {"mu": 0}, "parameters": "mu"}
+    own = {"own": lambda data: data + getattr(os, "my_setting", 0)}
+    with monkeypatch.context() as patch:
+        patch.setattr(os, "my_setting", 1, raising=False)
+        simstudy.run(**grid, estimators=own, replicates=6, cluster="slurm", out="run").close()
+    site.run_tasks()
+    with simstudy.open_run("run") as dataset:
+        assert "own does not repeat on the workers" in dataset.attrs["notes"]

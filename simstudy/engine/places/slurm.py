@@ -17,7 +17,15 @@ DEFAULT_TIME = "01:00:00"
 ANSWER_SECONDS = 120
 
 # These would change what simstudy relies on, or hide jobs from the listing.
-_UNHEEDED = ("SQUEUE_", "SBATCH_JOB_NAME", "SBATCH_ARRAY_INX", "SBATCH_WAIT=", "SBATCH_OUTPUT")
+_UNHEEDED = (
+    *("SQUEUE_", "SCANCEL_", "SBATCH_JOB_NAME", "SBATCH_ARRAY_INX", "SBATCH_WAIT="),
+    *("SBATCH_OUTPUT", "SBATCH_ERROR"),
+)
+# Of squeue's reasons, those that no wait removes: the request or the cluster must change.
+_LASTING = re.compile(
+    r"Partition.*|BadConstraints|Invalid.*|.*NotAllowed|DependencyNeverSatisfied|MaxMemPerLimit"
+    r"|QOSMin.*|(QOS|Assoc)Max.*Per(Job|Node).*|.*requeued held.*"
+)
 
 
 class Refused(InputError):
@@ -64,11 +72,20 @@ class Queued(NamedTuple):
     name: str
     is_ending: bool
     """SLURM shows a job that is being requeued just as one that is being cancelled."""
+    reason: str = ""
+    """Why it is waiting, if it is."""
+
+    @property
+    def is_stuck(self) -> bool:
+        return bool(_LASTING.fullmatch(self.reason))
 
 
 @dataclass(frozen=True)
 class Job:
-    """Runs simstudy with `arguments`. With `tasks`, an array that adds its index to them."""
+    """Runs simstudy with `arguments`. With `tasks`, an array that adds its index to them.
+
+    With `index`, it is one of those tasks as a job of its own.
+    """
 
     options: SlurmOptions
     name: str
@@ -76,6 +93,7 @@ class Job:
     """Of its script and its logs."""
     arguments: list[str]
     tasks: int = 0
+    index: int | None = None
 
     @property
     def path(self) -> Path:
@@ -85,12 +103,14 @@ class Job:
         options = self.options
         directives = [f"--{key}={_quoted(value)}" for key, value in self._settings().items()]
         command = shlex.join([options.python or sys.executable, "-m", "simstudy", *self.arguments])
+        index = '"$SLURM_ARRAY_TASK_ID"' if self.index is None else '"$task"'
         lines = [
             "#!/bin/bash",
             *(f"#SBATCH {directive}" for directive in (*directives, *options.options)),
+            *([] if self.index is None else ["task=$1"]),
             f"cd {shlex.quote(str(Path.cwd()))}",
             *options.setup,
-            f"exec {command}" + ' "$SLURM_ARRAY_TASK_ID"' * bool(self.tasks),
+            f"exec {command} {index}" if self.tasks else f"exec {command}",
         ]
         return "\n".join(lines) + "\n"
 
@@ -104,7 +124,15 @@ class Job:
         if after:
             words += [f"--dependency=afterany:{':'.join(job.number for job in after)}"]
             words += [f"--clusters={after[0].cluster}"] * bool(after[0].cluster)
-        return ["sbatch", "--parsable", *words, self.path.name]
+        index = [] if self.index is None else [str(self.index)]
+        return ["sbatch", "--parsable", *words, self.path.name, *index]
+
+    @property
+    def request(self) -> list[str]:
+        """What it asks of the cluster."""
+        settings = self._settings() | inherited()
+        own = ("job-name", "array")
+        return [f"{k}={x}" for k, x in settings.items() if k not in own] + self.options.words
 
     def submit(self, after: list[JobId]) -> JobId:
         answer = _ask(self.command(after), cwd=self.folder)
@@ -119,7 +147,7 @@ class Job:
         automatic = os.environ.get("SBATCH_TIMELIMIT") or DEFAULT_TIME
         settings = {
             "job-name": self.name,
-            "array": f"0-{self.tasks - 1}{throttle}" if self.tasks else None,
+            "array": f"0-{self.tasks - 1}{throttle}" if self.tasks and self.index is None else None,
             "cpus-per-task": options.cores if self.tasks else 1,
             "open-mode": "append",
             "partition": options.partition,
@@ -134,7 +162,8 @@ class Job:
         folder = str(self.folder)
         if "\\" in folder:
             return f"{folder}/{self.path.stem}.log".replace("\\", "\\\\")
-        return folder.replace("%", "%%") + ("/task-%a.log" if self.tasks else "/assembly.log")
+        task = "%a" if self.index is None else self.index
+        return folder.replace("%", "%%") + (f"/task-{task}.log" if self.tasks else "/assembly.log")
 
 
 def is_installed() -> bool:
@@ -152,16 +181,24 @@ def queue(cluster: str) -> list[Queued]:
     # With no --states it lists all that have not ended, whatever this version calls them.
     command = ["squeue", "--noheader", "--all", "--array", f"--user={os.getuid()}"]
     jobs = []
-    for line in _ask([*command, *_on(cluster), "--format=%F %K %T %j"]).splitlines():
+    for line in _ask([*command, *_on(cluster), "--format=%F %K %T %j|%r"]).splitlines():
         if match := re.fullmatch(r"CLUSTER: (\S+)", line.strip()):
             cluster = cluster and match[1]
         elif match := re.fullmatch(r"(\d+) (\S+) (\S+) (.*)", line.strip()):
             task = int(match[2]) if match[2].isdigit() else None
-            jobs.append(Queued(JobId(match[1], cluster), task, match[4], match[3] == "COMPLETING"))
+            name, _, reason = match[4].rpartition("|") if "|" in match[4] else (match[4], "", "")
+            reason = reason if match[3] == "PENDING" and reason != "None" else ""
+            job = JobId(match[1], cluster)
+            jobs.append(Queued(job, task, name, match[3] == "COMPLETING", reason))
     return jobs
 
 
+def cancel_waiting(job: JobId) -> None:
+    _ask(["scancel", *_on(job.cluster), "--state=PENDING", job.number])
+
+
 def array_limit(clusters: list[str]) -> int:
+    """The most tasks in an array. It is 0 where arrays are switched off."""
     limits = []
     for cluster in clusters:
         try:
@@ -170,7 +207,7 @@ def array_limit(clusters: list[str]) -> int:
             config = ""
         found = re.findall(r"(?:MaxArraySize\s*=\s*|max_array_tasks=)(\d+)", config)
         limits.append(min(map(int, found), default=DEFAULT_ARRAY_LIMIT))
-    return max(1, min(limits))
+    return min(limits)
 
 
 def _on(cluster: str) -> list[str]:
