@@ -33,6 +33,14 @@ class Frozen(NamedTuple):
     settings: dict[str, Any] | None = None
     """The `library_settings` of the session."""
 
+    def in_methods(self, grid: Mapping[str, Any]) -> dict[str, Any]:
+        """A life test's grid, with these functions wherever it names the file that keeps them."""
+        methods = {
+            label: {**entry, "source": self} if label in self.digests else entry
+            for label, entry in grid["methods"].items()
+        }
+        return {**grid, "methods": methods}
+
 
 class Snapshot(Code):
     def __init__(self, frozen: Frozen, inputs: Inputs) -> None:

@@ -1,6 +1,8 @@
 """The variables of the results: their axes, types and labels."""
 
 import math
+import re
+import unicodedata
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,6 +10,9 @@ from numpy.typing import NDArray
 
 from simstudy.engine.plan import Plan
 from simstudy.engine.study import NOT_RUN, Layout
+
+MAX_NAME_BYTES = 255
+_NAME = re.compile(r"[\w\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
 
 
 class Variable(NamedTuple):
@@ -44,6 +49,17 @@ def variables(layout: Layout) -> dict[str, Variable]:
         "upper": number("upper limit", "interval", "parameter"),
         **{name: number(extra.description, *extra.dims) for name, extra in layout.extras.items()},
     }
+
+
+def why_not_a_name(name: str) -> str | None:
+    """What keeps netCDF from storing a variable under just this name."""
+    if (composed := unicodedata.normalize("NFC", name)) != name:
+        return f"netCDF would store the name {name!a} as {composed!a}; write it as {composed}"
+    if len(name.encode()) > MAX_NAME_BYTES:
+        return f"the name {name[:20]!r}... is too long; netCDF takes {MAX_NAME_BYTES} bytes"
+    if name.startswith("_nc4_non_coord_") or not _NAME.fullmatch(name):
+        return f"netCDF cannot store the name {name!r}; use letters, digits and underscores"
+    return None
 
 
 def replicate_bytes(layout: Layout) -> int:

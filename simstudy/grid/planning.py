@@ -12,7 +12,7 @@ from simstudy import values
 from simstudy.engine import keys
 from simstudy.engine.plan import Plan, Precision, Scenario
 from simstudy.engine.study import P_VALUE, Factors, Study
-from simstudy.engine.variables import variables
+from simstudy.engine.variables import variables, why_not_a_name
 from simstudy.errors import InputError, Problems, unknown
 from simstudy.files.yamlfile import dump_yaml
 from simstudy.grid import formulas, table_layouts
@@ -51,6 +51,8 @@ class Request:
     """The axes and the count of scenarios, in a line or two."""
     warnings: tuple[str, ...] = ()
     """Where the grid may not say what was meant."""
+    has_functions: bool = False
+    """Whether it runs functions of this session, in place of a source file."""
 
 
 def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
@@ -78,7 +80,7 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
         grid["study"] = kind.locate(grid["study"], [*composed.folders, Path()])
     elif "methods" in grid:
         grid["methods"] = kind.locate(grid["methods"], [*composed.folders, Path()])
-    study: Study | None = kind.build_study(grid, problems, *filter(None, [frozen]))
+    study: Study | None = kind.build_study(grid, problems, frozen)
     scenarios, in_words, warnings = _read_scenarios(grid, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)
     if study and scenarios:
@@ -90,6 +92,8 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
             problems.add(
                 f"the factor {name!r} has the name of a variable of the results; rename it"
             )
+        for reason in filter(None, map(why_not_a_name, [*names, *study.layout.extras])):
+            problems.add(reason)
         table_layouts.check(grid, names, study.layout, problems)
         settings.check(grid, study.layout, scenarios, problems)
         if "study" in grid and not problems:
@@ -118,7 +122,7 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
         facts=study.facts(),
     )
     placed = {key: config.get(key) for key in PLACEMENT} | {"out": str(placement.out)}
-    return Request(plan, study, placement, saved | placed, in_words, warnings)
+    return Request(plan, study, placement, saved | placed, in_words, warnings, frozen is not None)
 
 
 def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Problems) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -23,6 +23,9 @@ from simstudy.lifetime.released import released_identity
 from simstudy.lifetime.sampling.arms import as_columns
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
 
+if TYPE_CHECKING:
+    from simstudy.custom.snapshot import Frozen
+
 __all__ = ["KEYS", "LifeTest", "build_study", "locate"]
 
 
@@ -32,8 +35,11 @@ _OF_SAMPLE = {
 }
 
 
-def build_study(grid: Mapping[str, Any], problems: Problems) -> "LifeTest | None":
-    analysis = read_analysis(grid, problems)
+def build_study(
+    grid: Mapping[str, Any], problems: Problems, frozen: "Frozen | None" = None
+) -> "LifeTest | None":
+    """`frozen` are the functions of the estimators that have no source file."""
+    analysis = read_analysis(frozen.in_methods(grid) if frozen else grid, problems)
     if analysis is None:
         return None
     return LifeTest(

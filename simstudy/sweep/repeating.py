@@ -23,7 +23,7 @@ from simstudy.engine.plan import Cause, Plan
 from simstudy.engine.runner import Pool
 from simstudy.engine.spans import Span, total
 from simstudy.engine.store import Store
-from simstudy.engine.study import SAMPLE
+from simstudy.engine.study import P_VALUE, SAMPLE
 from simstudy.engine.trials import Trials
 from simstudy.engine.worker import Trial, trial
 from simstudy.errors import first_few
@@ -250,6 +250,11 @@ class _Check:
                     if self.agrees(label, trials, self._folder.store(view)):
                         self._moved[label] = other
                 self._moved.setdefault(label, keys.next_generation(current, known))
+        if self._moved and SAMPLE in trials[0].block:
+            # The samples may have changed, and a method with few values need not show it.
+            for label in self.labels:
+                if not self._is_telling(label, trials) and self._has_shards(label):
+                    self._moved[label] = keys.next_generation(plan.methods[label], known)
         if self._moved:
             log.warning(
                 f"Stored replicates of {first_few(list(self._moved))} were computed again, and "
@@ -276,6 +281,17 @@ class _Check:
         latest = self._folder.stored_plan() or self._order.plan
         adopted = self._folder.adopt(self._amended(latest))
         return self._order._replace(plan=adopted if adopted.digest == plan.digest else plan)
+
+    def _is_telling(self, label: str, trials: list[Trial]) -> bool:
+        """Whether its results vary enough that they would differ on another sample."""
+        layout = self._part.layout
+        rows = [of_method(one.block, layout, label, ("estimate", P_VALUE)) for one in trials]
+        found = np.array([np.concatenate([x.ravel() for x in row.values()]) for row in rows])
+        return any(len(set(column[column % 1 > 0])) == len(trials) for column in found.T)
+
+    def _has_shards(self, label: str) -> bool:
+        key = self._order.plan.methods[label]
+        return any(key in span.methods for span in self._store.held().values())
 
     def _amended(self, plan: Plan) -> Plan:
         own = self._order.plan.methods
@@ -317,7 +333,7 @@ class _Check:
             if SAMPLE in a and _is_another_sample(a[SAMPLE], b[SAMPLE], differing):
                 return dict.fromkeys(self.labels, Cause.SAMPLE)
             for label, names in differing.items():
-                is_output = names <= layout.extras.keys() - {"p_value"} and layout.parameters
+                is_output = names <= layout.extras.keys() - {P_VALUE} and layout.parameters
                 if found.get(label) != Cause.METHOD:
                     found[label] = Cause.OUTPUT if is_output else Cause.METHOD
         return found

@@ -11,7 +11,8 @@ from simstudy.engine import keys, shards
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import Plan
 from simstudy.engine.study import MESSAGE, Block
-from simstudy.engine.variables import variables
+from simstudy.engine.variables import variables, why_not_a_name
+from simstudy.errors import InputError
 from simstudy.sweep.computing import missing
 from simstudy.sweep.finishing import Finished, finish
 from simstudy.sweep.goal import Goal
@@ -22,6 +23,8 @@ def store_blocks(out: Path, plan: Plan, blocks: Sequence[Block]) -> Finished:
 
     The plan's fingerprints are replaced by those of the content, so two sets of results never mix.
     """
+    for reason in filter(None, map(why_not_a_name, [*plan.factor_names, *plan.layout.extras])):
+        raise InputError(reason)
     content = [_digest(block) for block in blocks]
     scenarios = [
         scenario._replace(fingerprint=keys.digest([id_, content[id_]])[: keys.LENGTH])

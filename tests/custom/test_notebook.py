@@ -236,3 +236,47 @@ def test_a_replay_gives_the_status_of_a_test(capsys):
     ).close()
     assert main(["replay", "t", "--scenario", "0", "--replicate", "0"]) == 0
     assert "status of odd: not_finite" in capsys.readouterr().out
+
+
+LIFE_TEST = {"family": "weibull", "plan": "single", "factors": {"shape": 1, "scale": 2, "n": 8}}
+OF_SAMPLE = """
+def average(sample, rng):
+    mean = sample.arms[0].failures.mean() + WEIGHT * rng.random()
+    return {"estimate": {"scale": mean}, "se": {"scale": mean / 8**0.5}}
+WEIGHT = 0.001
+"""
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        lambda function: {"estimators": ["mle", function]},
+        lambda function: {"estimators": {"mle": "mle", "average": lambda s, rng: function(s, rng)}},
+        lambda function: {"estimators": ["mle", "average"], "methods": {"average": function}},
+    ],
+)
+def test_a_function_is_a_life_tests_estimator_as_it_is_from_a_file(keys, capsys):
+    def life_test(out, replicates=40, **keys):
+        with simstudy.run(**LIFE_TEST, **keys, replicates=replicates, jobs=1, out=out) as dataset:
+            return dataset.load()[["estimate", "lower", "status"]]
+
+    Path("own.py").write_text(OF_SAMPLE)
+    methods = {"average": {"source": "own.py"}}
+    expected = life_test("file", estimators=["mle", "average"], methods=methods)
+    notebook = cell(OF_SAMPLE)
+    life_test("run", 5, **keys(notebook["average"]))
+    assert main(["run", "run", "replicates=40", "jobs=1"]) == 0
+    xr.testing.assert_equal(life_test("run", **keys(notebook["average"])), expected)
+    assert "average.wald" in expected["interval"]
+    notebook["WEIGHT"] = 5.0
+    changed = life_test("run", **keys(notebook["average"]))["estimate"] - expected["estimate"]
+    assert changed.sel(parameter="scale").mean("replicate").values.round().tolist() in (
+        [[0, 2]],
+        [[0, 3]],
+    )
+
+
+@pytest.mark.parametrize("name", ["e\u0301", "\u212b", "a" * 256, "_nc4_non_coord_x"])
+def test_a_factor_that_netcdf_cannot_store_by_its_name_is_refused(name):
+    with pytest.raises(simstudy.InputError, match="netCDF"):
+        run([np.mean], generate=lambda rng, **_: rng.random(2), factors={"mu": 0, name: 1})

@@ -13,7 +13,6 @@ from pathlib import Path, PurePath, PureWindowsPath
 import mpmath
 import numpy as np
 import pytest
-import xarray as xr
 
 import simstudy
 from simstudy.custom import streams
@@ -77,20 +76,23 @@ def of_notebook(text, **keys):
 
 
 @pytest.mark.parametrize(
-    "generator",
+    "sample",
     [
-        "def generate(rng, mu, n):\n    return np.random.default_rng().normal(mu, 1, n)",
-        "OWN = np.random.default_rng(1)\ndef generate(rng, mu, n):\n    return OWN.normal(mu, 1, n)",
-        "X = np.random.default_rng().random()\ndef generate(rng, mu, n):\n    return X + rng.random(n)",
-        "def generate(rng, mu, n):\n    return (rng if n < 4 else np.random.default_rng()).random(n)",
+        "np.random.default_rng().normal(mu, 1, n)",
+        "SEEDED.normal(mu, 1, n)",
+        "DRAWN + rng.random(n)",
+        "(rng if n < 4 else np.random.default_rng()).random(n)",
     ],
 )
-def test_methods_see_the_same_samples_though_the_study_does_not_repeat(generator, caplog):
-    write(generator)
+def test_methods_see_the_same_samples_though_the_study_does_not_repeat(sample, caplog):
+    write(
+        "SEEDED, DRAWN = np.random.default_rng(1), np.random.default_rng().random()\n"
+        f"def generate(rng, mu, n):\n    return {sample}"
+    )
     first = run()
     assert "does not repeat" in caplog.text
     assert "does not repeat" in notes(first)
-    xr.testing.assert_equal(run(replicates=12)["estimate"][:, :10], first["estimate"])
+    np.testing.assert_array_equal(run(replicates=12)["estimate"][:, :10], first["estimate"])
     estimates = run(BOTH, replicates=14)["estimate"].values
     np.testing.assert_array_equal(estimates[:, :, 0], estimates[:, :, 1])
 
@@ -99,7 +101,7 @@ def test_an_estimator_that_does_not_repeat_leaves_the_others_alone():
     write("def twin(data):\n    return data.mean() + np.random.default_rng().random()")
     first = run(BOTH)
     assert notes(first).startswith("twin does not repeat")
-    xr.testing.assert_equal(run(BOTH, replicates=20)["estimate"][:, :10], first["estimate"])
+    np.testing.assert_array_equal(run(BOTH, replicates=20)["estimate"][:, :10], first["estimate"])
 
 
 def test_a_study_that_repeats_is_not_warned_of(caplog):
@@ -127,6 +129,17 @@ def test_a_constant_from_the_environment_never_mixes(monkeypatch, caplog, more, 
     assert "Stored replicates of mean were computed again, and now give other" in caplog.text
     # Those that were set aside came back.
     assert sorted(Path("runs").rglob("*-*.nc")) == stored
+
+
+def test_a_method_too_coarse_to_show_a_changed_sample_goes_with_the_others(monkeypatch):
+    write(
+        "def generate(rng, mu, n):\n    return rng.normal(float(os.environ['SHIFT']), 1, n)\n"
+        "def twin(data):\n    return float(data.mean() > 1)"
+    )
+    for shift in (0, 0.2):
+        monkeypatch.setenv("SHIFT", str(shift))
+        estimates = run(BOTH, replicates=100)["estimate"].values
+        np.testing.assert_array_equal(estimates[:, :, 0] > 1, estimates[:, :, 1])
 
 
 def test_a_slow_replicate_is_computed_just_once_more(monkeypatch):
@@ -175,7 +188,8 @@ def test_a_global_generator_that_is_seldom_used_is_seeded_all_the_same(body):
 def test_numbas_generator_is_seeded_and_its_cache_is_never_stale():
     write(
         "from numba import njit\nfrom helper import shift\n"
-        "@njit(cache=True)\ndef draw():\n    return np.random.random() + random.random() + shift()\n"
+        "@njit(cache=True)\ndef draw():\n"
+        "    return np.random.random() + random.random() + shift()\n"
         "def generate(rng, mu, n):\n    return np.array([draw()])"
     )
     found = []

@@ -145,19 +145,23 @@ class Reader:
     def _own(self, spec: Spec, common: dict[str, Any]) -> Method | None:
         # Reading a user's code takes imports that other grids do without.
         from simstudy.custom.estimator import load_estimator
+        from simstudy.custom.snapshot import FILE_NAME, Frozen
         from simstudy.lifetime.methods.own.method import OwnMethod
 
         label, found = common["label"], Problems()
         self._refuse_others(label, spec, (*_INTERVAL_KEYS, *_OWN_KEYS), "a Python estimator")
         given = {name: setting.value for name, setting in spec.settings.items()}
-        if not isinstance(source := given.get("source"), str):
+        if not isinstance(source := given.get("source"), str | Frozen):
             self._problems.add(f"methods.{label}.source must name a Python file")
             return None
         name, files = str(given.get("function", label)), values.as_list(given.get("files"))
-        function = load_estimator(Path(source), name, found, files=files)
+        function = load_estimator(
+            Path(source) if isinstance(source, str) else source, name, found, files=files
+        )
         for message in found:
             self._problems.add(f"methods.{label}: {message}")
-        return OwnMethod(**common, function=function, source=source) if function else None
+        file = source if isinstance(source, str) else FILE_NAME
+        return OwnMethod(**common, function=function, source=file) if function else None
 
     def _refuse_others(self, label: str, spec: Spec, own: tuple[str, ...], kind: str) -> None:
         usable = ("estimator", "family", *own)
