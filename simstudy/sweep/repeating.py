@@ -255,6 +255,11 @@ class _Check:
             for label in self.labels:
                 if not self._is_telling(label, trials) and self._has_shards(label):
                     self._moved[label] = keys.next_generation(plan.methods[label], known)
+        # Another part of the same run may have found it first.
+        latest = (self._folder.stored_plan() or plan).methods.values()
+        for label in self._moved:
+            for other in set(keys.generations(plan.methods[label], latest)) - {plan.methods[label]}:
+                self._moved[label] = other
         if self._moved:
             log.warning(
                 f"Stored replicates of {first_few(list(self._moved))} were computed again, and "
