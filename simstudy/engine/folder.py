@@ -94,7 +94,7 @@ class RunFolder:
                 plan = old
             else:
                 # They go first, so that no crash leaves them beside a config that is not theirs.
-                self._withdraw_outputs(old)
+                self._withdraw_outputs(old, plan)
                 disk.sync_folder(self.path)
                 write_whole(self.plan_file, plan.to_json().encode())
             if not self.config.exists() or self.config.read_bytes() != plan.config.encode():
@@ -148,12 +148,18 @@ class RunFolder:
     def _is_ours(self) -> bool:
         return self.shards.is_dir() or self.stored_plan() is not None
 
-    def _withdraw_outputs(self, old: Plan | None) -> None:
+    def _withdraw_outputs(self, old: Plan | None, new: Plan) -> None:
+        is_foreign = old is not None and old.is_imported and not new.is_imported
         with explained(self.path):
-            if self.results.exists() and not self._can_rebuild(old):
+            if self.results.exists() and (is_foreign or not self._can_rebuild(old)):
                 kept = self.path / f"superseded-{checksum(self.results)[:8]}.nc"
                 disk.move(self.results, kept)
-                log.info(f"The shards of the earlier results are gone, so those are now {kept}.")
+                if is_foreign:
+                    log.warning(f"{self.path} held imported results. They are now in {kept}.")
+                else:
+                    log.info(
+                        f"The shards of the earlier results are gone, so those are now {kept}."
+                    )
             for name in (*OUTPUTS, self._receipt.name):
                 disk.remove(self.path / name)
 

@@ -68,6 +68,8 @@ def _head(path: Path, is_known: IsKnown) -> Table | None:
 
 def _parse(path: Path, head: Table, mark: Mark, **options: Any) -> pd.DataFrame:
     is_western = any("cp1252" in note for note in head.notes)
+    if int(pd.__version__.partition(".")[0]) < 3:
+        options["float_precision"] = "round_trip"  # Its default drops the last digits.
     with warnings.catch_warnings(action="ignore", category=pd.errors.DtypeWarning):
         return pd.read_csv(
             path,

@@ -1,6 +1,7 @@
 """Another program's results, one fit a row, in the layout of ours."""
 
 import json
+import logging
 from collections.abc import Mapping
 from dataclasses import dataclass
 from statistics import NormalDist
@@ -16,8 +17,12 @@ from simstudy.engine.variables import variables
 from simstudy.errors import InputError, counted, first_few
 from simstudy.measures.averages import Floats
 from simstudy.measures.columns import NUMERIC, Columns, read_columns
-from simstudy.measures.places import Places, place_rows
+from simstudy.measures.places import Index, Places, place_rows
+from simstudy.measures.ranking import scenarios_named
+from simstudy.measures.repeats import copies
 from simstudy.measures.sheet import FrameSheet, Sheet
+
+log = logging.getLogger("simstudy")
 
 STATUSES = ("ok", "missing", "not_finite")
 OK, MISSING, NOT_FINITE = range(len(STATUSES))
@@ -32,6 +37,7 @@ class Results:
     arrays: Block
     """The variables of a block, with the scenarios as a first axis."""
     notes: list[str]
+    warnings: list[str]
 
 
 def from_frame(frame: pd.DataFrame, keys: Mapping[str, Any]) -> xr.Dataset:
@@ -41,6 +47,8 @@ def from_frame(frame: pd.DataFrame, keys: Mapping[str, Any]) -> xr.Dataset:
     sheet = FrameSheet(frame)
     columns = read_columns(sheet, keys, guess_factors=True)
     results = arrange(sheet, columns)
+    for warning in results.warnings:
+        log.warning(warning)
     layout, known, factors = (
         results.layout,
         variables(results.layout),
@@ -76,9 +84,10 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
         cells[role][places[:4]] = values
     has_row = np.zeros(sizes, bool)
     has_row[places[:4]] = True
+    counts, warnings = _without_copies(cells, has_row, places.counts, columns.repeats, notes)
     is_usable = np.isfinite(cells.get("estimate", np.nan)) | ~np.isnan(cells.get(P_VALUE, np.nan))
     status = np.where(is_usable.any(axis=3), OK, np.where(has_row.any(axis=3), NOT_FINITE, MISSING))
-    status[np.arange(sizes[1]) >= places.counts[:, None]] = NOT_RUN
+    status[np.arange(sizes[1]) >= counts[:, None]] = NOT_RUN
     if missing := int(np.count_nonzero(status == MISSING)):
         notes.append(f"The table lacks {counted(missing, 'fit')}, which count as failed.")
 
@@ -97,12 +106,48 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
     truth = _truth(sheet, columns, places)[:, : len(parameters)]
     if parameters and np.isnan(truth).all():
         notes.append("No true value was given, so there is no bias, MSE or coverage.")
-    return Results(layout, places.scenarios, truth, arrays, notes)
+    return Results(layout, places.scenarios, truth, arrays, notes, warnings)
+
+
+def _without_copies(
+    cells: Block, has_row: NDArray[np.bool_], counts: Index, repeats: str | None, notes: list[str]
+) -> tuple[Index, list[str]]:
+    """Drop repeated replicates if asked to, or else warn. Returns each scenario's count."""
+    found = {}
+    for k, count in enumerate(counts.tolist() if repeats != "keep" else []):
+        own = np.hstack([values[k, :count].reshape(count, -1) for values in cells.values()])
+        if (repeated := copies(own)).any():
+            found[k] = repeated
+    if not found:
+        return counts, []
+    k, repeated = next(iter(found.items()))
+    total, numbers = int(sum(map(np.sum, found.values()))), np.flatnonzero(repeated) + 1
+    text = (
+        f"In {scenarios_named([*found])}, {counted(total, 'replicate')} repeat earlier ones "
+        f"exactly, from replicate {numbers[0]} on, as when a seed is used twice."
+    )
+    if repeats is None:
+        factor = np.sqrt(counts[k] / (counts[k] - len(numbers)))
+        return counts, [
+            f"{text} The Monte Carlo errors are then too small: in {scenarios_named([k])}, "
+            f"multiply them by about {factor:.2f}. Give repeats=drop to leave the copies out, or "
+            "repeats=keep."
+        ]
+    notes.append(f"{text} They are left out.")
+    counts = counts.copy()
+    for k, repeated in found.items():
+        counts[k] -= repeated.sum()
+        for values in (*cells.values(), has_row):
+            values[k, : counts[k]] = values[k, : len(repeated)][~repeated]
+            values[k, counts[k] :] = False if values is has_row else np.nan
+    return counts, []
 
 
 def _numbers(sheet: Sheet, columns: Columns) -> dict[str, Floats]:
     named = columns.named
-    found = {role: sheet.numbers(named[role]) for role in NUMERIC if role in named}
+    found = {role: sheet.numbers(named[role]) for role in (*NUMERIC, "df") if role in named}
+    if np.isfinite(columns.df):
+        found["df"] = np.full(len(sheet), columns.df)
 
     def refuse(role: str, is_wrong: NDArray[np.bool_], what: str) -> None:
         for row in np.flatnonzero(is_wrong)[:1]:
@@ -111,6 +156,8 @@ def _numbers(sheet: Sheet, columns: Columns) -> dict[str, Floats]:
 
     if "se" in found:
         refuse("se", found["se"] < 0, "negative, and so no standard error")
+    if "df" in named:
+        refuse("df", found["df"] <= 0, "not above 0, and so no degrees of freedom")
     if "lower" in found:
         refuse("lower", found["lower"] > found["upper"], f"above {named['upper']}")
     if P_VALUE in found:
@@ -145,7 +192,14 @@ def _add_limits(
         kind, lower, upper = "ci", cells["lower"], cells["upper"]
         notes.append(f"The intervals' nominal level is taken to be {level:g}.")
     elif "se" in cells:
-        margin = NormalDist().inv_cdf((1 + level) / 2) * cells["se"]
+        quantile: Any = NormalDist().inv_cdf((1 + level) / 2)
+        if "df" in cells:
+            from scipy.special import stdtrit
+
+            df = cells["df"]
+            quantile = np.where(np.isfinite(df), stdtrit(df, (1 + level) / 2), quantile)
+            notes.append("The limits are from Student's t, or the normal where a fit has no df.")
+        margin = quantile * cells["se"]
         with np.errstate(invalid="ignore"):
             kind, lower, upper = "wald", cells["estimate"] - margin, cells["estimate"] + margin
     else:
@@ -163,14 +217,17 @@ def _add_tests(
     notes: list[str],
 ) -> None:
     """The table's own p-values, or else those of Wald's test of 0, whose power rsimsum reports."""
-    from scipy.special import ndtr
+    from scipy.special import ndtr, stdtr
 
     if P_VALUE in cells:
         p = cells[P_VALUE]
     elif "se" in cells and len(parameters) == 1:
         with np.errstate(invalid="ignore", divide="ignore"):
-            p = 2 * ndtr(-np.abs(cells["estimate"] / cells["se"]))
-        notes.append(f"The p-values are those of a two-sided Wald test of {parameters[0]} = 0.")
+            z = -np.abs(cells["estimate"] / cells["se"])
+        p, test = 2 * ndtr(z), "t" if "df" in cells else "Wald"
+        if "df" in cells:
+            p = np.where(np.isfinite(cells["df"]), 2 * stdtr(cells["df"], z), p)
+        notes.append(f"The p-values are those of a two-sided {test} test of {parameters[0]} = 0.")
         for own, tested in zip(
             methods.values(), np.ravel(~np.isnan(p).all(axis=(0, 1, 3))), strict=True
         ):

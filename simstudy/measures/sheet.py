@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from simstudy.errors import InputError
+from simstudy.errors import InputError, first_few
 from simstudy.measures.averages import Floats
 
 if TYPE_CHECKING:
@@ -57,6 +57,10 @@ class FrameSheet:
         numbers = pd.to_numeric(given, errors="coerce").to_numpy(float, na_value=np.nan)
         for position in np.flatnonzero(np.isnan(numbers) & given.notna().to_numpy())[:1]:
             raise _no_number(self, column, position, given.iloc[position])
+        if not pd.api.types.is_numeric_dtype(given):
+            # pandas drops the last digits of a number that is written as text.
+            numbers, known = numbers.copy(), ~np.isnan(numbers)
+            numbers[known] = [float(cell) for cell in given[known]]
         return np.asarray(numbers)
 
     def levels(self, column: str, as_text: bool = False) -> Levels:
@@ -90,6 +94,7 @@ class FileSheet:
 
     def levels(self, column: str, as_text: bool = False) -> Levels:
         index = self.header.index(column)
+        self._table.require_values(index)
         codes, found = pd.factorize(np.array(self._table.cells(index), object))
         cells = found.tolist()
         if as_text:
@@ -110,14 +115,54 @@ class FileSheet:
         return _merged(codes, [read.get(cell) for cell in cells])
 
 
+class JoinedSheet:
+    """Several files with the same columns, one below the other."""
+
+    def __init__(self, sheets: Sequence[Sheet]) -> None:
+        first = sheets[0]
+        for other in sheets:
+            if odd := sorted({*first.header} ^ {*other.header}):
+                raise InputError(
+                    f"{first.name} and {other.name} must have the same columns, but only one has "
+                    f"{first_few([*map(repr, odd)])}"
+                )
+        self._sheets, self._starts = sheets, np.cumsum([0, *map(len, sheets)])
+        self.name, self.header = first_few([sheet.name for sheet in sheets], 3), first.header
+        self.files = np.repeat(np.arange(len(sheets)), np.diff(self._starts))
+        """Each row's."""
+
+    def __len__(self) -> int:
+        return len(self.files)
+
+    def row(self, position: int) -> str:
+        sheet, start = self._sheets[self.files[position]], self._starts[self.files[position]]
+        return f"{sheet.row(position - start)} of {sheet.name}"
+
+    def numbers(self, column: str) -> Floats:
+        return np.concatenate([sheet.numbers(column) for sheet in self._sheets])
+
+    def levels(self, column: str, as_text: bool = False) -> Levels:
+        codes, levels = [], list[Any]()
+        for sheet in self._sheets:
+            own, found = sheet.levels(column, as_text)
+            codes.append(own + len(levels))
+            levels += found
+        return _merged(np.concatenate(codes), levels)
+
+
 def _are_numbers(cells: list[str], delimiter: str) -> bool:
-    """Where commas part the cells, one inside a cell parts a list such as 20,15."""
+    """Where commas part the cells, one inside a cell may part a list such as 20,15 or 200,150.
+    It groups thousands where a cell shows that, as 500, 1,500 and 20,000 do."""
     from simstudy.files.numbers import is_number
 
+    listed = [cell for cell in cells if "," in cell]
+    are_grouped = all(re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d+)?", cell) for cell in listed) and (
+        len(listed) < len(cells) or any(re.search(r"^-?\d,|,0", cell) for cell in listed)
+    )
     return all(
         cell.isdecimal()
         or _INFINITE.fullmatch(cell)
-        or (is_number(cell) and not (delimiter == "," and "," in cell))
+        or (is_number(cell) and (are_grouped or delimiter != "," or "," not in cell))
         for cell in cells
     )
 

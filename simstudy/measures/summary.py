@@ -65,7 +65,7 @@ def summarize(
     level : float, default 0.95
         For a DataFrame: the confidence level of its intervals.
     **columns
-        For a DataFrame: the other words of `simstudy import`.
+        For a DataFrame: the other words of `simstudy import`: `df`, `batch`, `planned`, `repeats`.
 
     Returns
     -------

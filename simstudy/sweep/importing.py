@@ -1,6 +1,6 @@
 """Makes a run folder of a file of another program's results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -12,14 +12,23 @@ from simstudy.files.bulk import read_bulk
 from simstudy.files.table import read_table
 from simstudy.files.yamlfile import dump_yaml
 from simstudy.measures import columns, settings
-from simstudy.measures.columns import read_columns
+from simstudy.measures.columns import plain_name, read_columns
 from simstudy.measures.long import Results, arrange
-from simstudy.measures.sheet import FileSheet
+from simstudy.measures.sheet import FileSheet, JoinedSheet
 from simstudy.sweep.finishing import Finished
 from simstudy.sweep.storing import store_blocks
 from simstudy.version import own_versions
 
-VERBATIM = (*columns.NUMERIC, *columns.LABELLING, "truth", "out", "title", "reference", "sheet")
+VERBATIM = (
+    *columns.NUMERIC,
+    *columns.LABELLING,
+    "truth",
+    "batch",
+    "out",
+    "title",
+    "reference",
+    "sheet",
+)
 """Keys whose values on the command line are text, whatever they look like."""
 _OF_THE_GRID = ("title", *settings.KEYS)
 _KEYS = (*columns.KEYS, *_OF_THE_GRID, "out", "sheet", "decimal")
@@ -33,21 +42,26 @@ class Imported(NamedTuple):
     """What was skipped or inferred in reading the file."""
 
 
-def import_results(path: Path, keys: Mapping[str, Any], command: str = "") -> Imported:
-    problems = Problems()
+def import_results(paths: Sequence[Path], keys: Mapping[str, Any], command: str = "") -> Imported:
+    """Several files are read as one, and each may be a batch."""
+    path, problems = paths[0], Problems()
+    if len({one.resolve() for one in paths}) < len(paths):
+        problems.add("a file is named twice")
     for key in keys.keys() - set(_KEYS):
         problems.add(unknown("key", key, _KEYS))
     if keys.get("decimal") not in (None, "point", "comma"):
         problems.add(f"decimal must be point or comma, not {keys['decimal']!r}")
     problems.raise_if_any("simstudy import")
     folder = RunFolder(Path(str(keys.get("out") or f"runs/{path.stem}")).expanduser())
-    _refuse_to_replace(folder, path)
+    for one in paths:
+        _refuse_to_replace(folder, one)
 
-    results, level, remarks = _read(path, keys)
+    results, level, remarks = _read(paths, keys)
+    names = first_few([one.name for one in paths])
     grid = {key: keys[key] for key in _OF_THE_GRID if key in keys}
     settings.check(grid, results.layout, results.scenarios, problems)
     problems.raise_if_any(str(path))
-    origin = {"file": path.name, **{key: keys[key] for key in columns.KEYS if key in keys}}
+    origin = {"file": names, **{key: keys[key] for key in columns.KEYS if key in keys}}
     truths = results.truth.tolist()
     plan = Plan(
         name=path.stem,
@@ -57,7 +71,7 @@ def import_results(path: Path, keys: Mapping[str, Any], command: str = "") -> Im
         level=level,
         layout=results.layout,
         scenarios=[Scenario("", *pair) for pair in zip(results.scenarios, truths, strict=True)],
-        notes=[f"The replicates were imported from {path.name}.", *results.notes],
+        notes=[f"The replicates were imported from {names}.", *results.warnings, *results.notes],
         config=dump_yaml({"name": path.stem, "grid": {"imported": origin, **grid}}),
         command=command,
         versions=own_versions(),
@@ -67,21 +81,33 @@ def import_results(path: Path, keys: Mapping[str, Any], command: str = "") -> Im
     return Imported(folder, plan, store_blocks(folder.path, plan, blocks), remarks)
 
 
-def _read(path: Path, keys: Mapping[str, Any]) -> tuple[Results, float, list[str]]:
+def _read(paths: Sequence[Path], keys: Mapping[str, Any]) -> tuple[Results, float, list[str]]:
     own = {key: keys[key] for key in columns.KEYS if key in keys}
-    named = [*own.values(), *values.as_list(own.get("factors"))]
-    is_known, decimal = {*columns.KEYS, *map(str, named)}.__contains__, keys.get("decimal")
-    labels = [own.get(role, role) for role in columns.LABELLING] + values.as_list(
-        own.get("factors")
-    )
-    table = None if "sheet" in keys else read_bulk(path, list(map(str, labels)), is_known, decimal)
-    if table is None:
-        table = read_table(path, is_known=is_known, sheet=keys.get("sheet"), decimal=decimal)
-    sheet = FileSheet(table)
+    factors = values.as_list(own.get("factors"))
+    known = set(map(plain_name, [*columns.KEYS, *own.values(), *factors]))
+    labels = [*(own.get(role, role) for role in (*columns.LABELLING, "batch")), *factors]
+    sheets, remarks, decimal = [], [], keys.get("decimal")
+
+    def is_known(name: str) -> bool:
+        return plain_name(name) in known
+
+    for path in paths:
+        table = None if "sheet" in keys else read_bulk(path, [*map(str, labels)], is_known, decimal)
+        if table is None:
+            table = read_table(path, is_known=is_known, sheet=keys.get("sheet"), decimal=decimal)
+        sheets.append(FileSheet(table))
+        remarks.append(table.notes)  # Reading the numbers adds to them.
+    sheet = sheets[0] if len(sheets) == 1 else JoinedSheet(sheets)
     found = read_columns(sheet, own)
     results = arrange(sheet, found)
-    unused = f"not used: {first_few(found.unused)}; a column of the design belongs in factors=[...]"
-    return results, found.level, [*table.notes, *[unused] * bool(found.unused)]
+    notes = [f"{path}: {note}" for path, its in zip(paths, remarks, strict=True) for note in its]
+    if found.unused:
+        advice = "a column of the design belongs in factors=[...]"
+        for name in found.unused:
+            if plain_name(name) in ("df", "dof", "ddf") and "se" in found.named:
+                advice += f", and df={name} gives the limits and tests of Student's t"
+        notes.append(f"{sheet.name}: not used: {first_few(found.unused)}; {advice}")
+    return results, found.level, notes
 
 
 def _refuse_to_replace(folder: RunFolder, path: Path) -> None:
