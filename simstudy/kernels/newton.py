@@ -8,10 +8,9 @@ from simstudy.kernels.cache import Routine, generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 
-MAX_DIMENSION = 12
+MAX_DIMENSION = 24
 _FIRST_RADIUS = 2.0
 _SMALLEST_RADIUS = 1e-10
-# A step of at least _LONG_STEP that promises less than _NO_GAIN means a flat ridge.
 _LONG_STEP = 0.05
 _NO_GAIN = 1e-9
 _ROUNDING = 1e-13
@@ -47,6 +46,8 @@ class Search(Struct):
     """A natural step in each coordinate."""
     step_tolerance: float
     gain_tolerance: float
+    no_gain: float
+    """A long step that promises less than this means a flat ridge."""
     near: float
     """An undamped step is taken on trust if it is shorter than this and within `gain_tolerance`."""
     iterations: int
@@ -65,6 +66,7 @@ def new_search(dimension: int, step_tolerance: float, gain_tolerance: float = 1e
         unit=floats(dimension) + 1,
         step_tolerance=step_tolerance,
         gain_tolerance=gain_tolerance,
+        no_gain=_NO_GAIN,
         near=math.inf,
         iterations=400,
         best=new_point(dimension),
@@ -112,7 +114,7 @@ def descend(search: Search, dimension: int) -> int:
         if nearly_there and length < search.step_tolerance:
             copy(trial.position, best.position, dimension)
             return Outcome.CONVERGED.value
-        if gain < _NO_GAIN + noise and (length > _LONG_STEP or length == 0):
+        if gain < search.no_gain + noise and (length > _LONG_STEP or length == 0):
             return Outcome.FLAT.value
         # So close to the optimum, rounding can hide a true improvement.
         allowed = search.gain_tolerance + noise if nearly_there else -1e-4 * gain
@@ -130,18 +132,18 @@ def descend(search: Search, dimension: int) -> int:
 
 
 @compiled
-def refactorise(search: Search) -> bool:
-    """Factor the Hessian of `best` anew. False if it is not positive definite."""
-    return _factorise(search, search.dimension, 0.0)
-
-
-@compiled
 def invert_hessian(search: Search, out: Matrix) -> None:
     """The inverse of the Hessian at which `search` converged."""
     for j in range(search.dimension):
-        for k in range(search.dimension):
-            out[j][k] = j == k
-        _solve(search.factor, out[j], search.dimension)
+        inverse_column(search, j, out[j])
+
+
+@inlined
+def inverse_column(search: Search, j: int, out: Floats) -> None:
+    """Of the Hessian of the last step, with any damping that it had."""
+    for k in range(search.dimension):
+        out[k] = j == k
+    _solve(search.factor, out, search.dimension)
 
 
 @inlined

@@ -20,6 +20,7 @@ class Status(IntEnum):
     ERROR = 11
     BAD_RESULT = 12
     NOT_FINITE = 13
+    NO_DISTRIBUTION = 14
 
     @property
     def word(self) -> str:
@@ -48,4 +49,8 @@ _EXPLANATIONS = {
     Status.ERROR: "the estimator's function raised an error",
     Status.BAD_RESULT: "the estimator's function returned something of the wrong form",
     Status.NOT_FINITE: "the estimator's function returned an estimate that is not finite",
+    Status.NO_DISTRIBUTION: (
+        "the best fit lies where the formula is no distribution, as its density is negative; "
+        "give its parameters their ranges, as in {above: -1, below: 1}"
+    ),
 }

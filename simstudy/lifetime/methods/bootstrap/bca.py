@@ -53,7 +53,7 @@ class Jackknife:
         target, whole = self.fit.target, bench.sample
         room = len(whole.time), len(whole.closed.time) * whole.has_spans
         sample = new_sample(target.model, bench.design.stresses, *room, whole.has_masked)
-        fitter = new_fitter(target.model, sample)
+        fitter = new_fitter(target.model, sample, is_refit=True)
         return JackknifeStep(
             run=routine(run_jackknife),
             parent=bench[self.fit],

@@ -48,7 +48,7 @@ class Refits:
         if bench.design is None:
             raise ValueError("a bootstrap needs the design of the test")
         target, estimator = self.fit.target, self.fit.estimator
-        fitter = new_fitter(target.model, room_for(target.model, bench.design))
+        fitter = new_fitter(target.model, room_for(target.model, bench.design), is_refit=True)
         return RefitsStep(
             run=routine(run_refits),
             parent=bench[self.fit],

@@ -13,6 +13,8 @@ from simstudy.kernels.newton import (
 )
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods.classical.chart import new_chart
+from simstudy.lifetime.methods.classical.descent import exact_objective, rough_objective
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, Classical
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
@@ -22,15 +24,18 @@ from simstudy.lifetime.methods.classical.fitter import (
     Terms,
 )
 from simstudy.lifetime.methods.classical.objectives import over_quantiles, over_spacings
-from simstudy.lifetime.methods.classical.ridges import LOOSE, LOOSE_UNDER_STEPS, RIDGE_STEPS
+from simstudy.lifetime.methods.classical.plot import plot_size
 from simstudy.lifetime.methods.classical.sandwich import new_sandwich
 from simstudy.lifetime.methods.classical.screening import new_needs
 from simstudy.lifetime.methods.classical.solver import fit
-from simstudy.lifetime.methods.classical.start import add_start, plot_size
+from simstudy.lifetime.methods.classical.start import add_start
+from simstudy.lifetime.methods.classical.time_unit import new_time_unit
+from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import HAZARD, TIME, Course
 from simstudy.lifetime.model.points import kernel, points_like
+from simstudy.lifetime.model.validity import new_validity
 from simstudy.lifetime.sampling.sample import Sample
 
 # Newton's error is the square of its last step.
@@ -38,9 +43,12 @@ _STEP_TOLERANCE, _FOR_ONE_SAMPLE, _FOR_A_SKETCH = 1e-4, 1e-7, 5e-3
 _SKETCH_STEPS = 8
 # Single precision cannot tell whether a step this short gained.
 _UNJUDGED = 0.05
+_STARTS_A_PARAMETER = 3
 
 
-def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter:
+def new_fitter(
+    model: Model, sample: Sample, exhaustive: bool = False, is_refit: bool = False
+) -> Fitter:
     """A fitter of `sample`. An exhaustive one is for data that are fitted once."""
     dimension = len(model.parameters)
     room = max(len(sample.time), padded(plot_size(sample))) + 2 * WIDTH
@@ -54,13 +62,14 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         upper=np.array([bounds.upper for bounds in model.parameters.values()]),
         needs=new_needs(model, sample),
         exhaustive=exhaustive,
+        is_refit=is_refit,
+        is_regular=_is_regular(model) and not sample.has_masked,
         one_optimum=has_one_optimum(model),
-        loose=LOOSE_UNDER_STEPS
-        if sample.steps and _is_regular(model) and not exhaustive
-        else LOOSE,
+        patience=_STARTS_A_PARAMETER * len(model.family.parameters),
         axis_range=_axis_range(model, sample),
-        ridges=floats(dimension, dimension),
-        moves=floats(2, len(RIDGE_STEPS) * dimension),
+        time_unit=new_time_unit(model),
+        exact_objective=routine(exact_objective),
+        rough_objective=routine(rough_objective),
         likelihood=kernel("likelihood", model, sample),
         fit=routine(fit),
         search=search,
@@ -69,18 +78,21 @@ def new_fitter(model: Model, sample: Sample, exhaustive: bool = False) -> Fitter
         covariance=floats(dimension, dimension),
         jets=floats(jet_rows(dimension), room),
     )
+    fitter.own_address, fitter.chart = fitter.address, new_chart(fitter)
+    if model.family not in FAMILIES.values():
+        fitter.checks_validity, fitter.validity = True, new_validity(model)
     add_start(fitter, model)
     return fitter
 
 
 def has_one_optimum(model: Model) -> bool:
     """Whether the likelihood is known to have at most one, however loose its parameters are."""
-    return _is_regular(model) and model.plan.course == Course.CONSTANT
+    return _is_regular(model) and model.plan.course == Course.CONSTANT and len(model.causes) < 2
 
 
 def _is_regular(model: Model) -> bool:
     is_plain = model.acts_on in (TIME, HAZARD) and model.law.variable == "x"
-    return model.family.one_optimum and is_plain and len(model.causes) < 2
+    return model.family.one_optimum and is_plain
 
 
 def searches_further(name: str, model: Model) -> bool:
@@ -104,7 +116,9 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         has_information=estimator.has_information,
         is_squares=estimator.is_squares,
         is_likelihood=estimator.weigh is None,
-        has_rough=not fitter.exhaustive and estimator.objective is not over_quantiles,
+        has_rough=fitter.is_regular
+        and not fitter.exhaustive
+        and estimator.objective is not over_quantiles,
     )
     criterion.exact = _objective(estimator, model, fitter, rough=False)
     if criterion.has_rough:

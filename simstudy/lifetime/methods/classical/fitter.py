@@ -7,9 +7,14 @@ from simstudy.kernels.simplex import Simplex
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.lifetime.methods.classical.sandwich import Sandwich
 from simstudy.lifetime.methods.classical.screening import Needs
+from simstudy.lifetime.methods.classical.time_unit import TimeUnit
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.points import Points
+from simstudy.lifetime.model.validity import Validity
 from simstudy.lifetime.sampling.sample import Sample
+
+MAX_OPTIMA = 8
+MAX_VISITS = 256
 
 
 class Estimate(Struct):
@@ -21,6 +26,9 @@ class Estimate(Struct):
     """A natural step in each coordinate of the position."""
     covariance: Matrix
     """Of the position. NaN for an estimator that has no information matrix."""
+    optima: Matrix
+    optimum_count: int
+    """The local optima that a search found, if it went beyond its first."""
 
 
 class Hazards(Struct):
@@ -71,37 +79,80 @@ class Criterion(Struct):
     sandwich: Sandwich
 
 
-class Fitter(Struct):
-    """A sample, a model's loops, and the room to fit one to the other."""
+class Plot(Struct):
+    """A probability plot of the sample, to which starts are fitted."""
 
+    points: Points
+    """With `exits` as their weights."""
+    serial: int
+    """That of the sample that they were chosen from."""
+    cause_hazard: Callable[[Points, Floats, Matrix], None]
+    spans_at_risk: Floats
+    search: Search
+    neutral: Floats
+    """A position at which the law does little."""
+    is_scattered: Ints
+    """For each coordinate, whether origins differ in it."""
+
+
+class Chart(Struct):
+    """What the search of one criterion on one sample has learnt so far."""
+
+    visits: Matrix
+    visit_count: int
+    """Positions whose surroundings need no further start."""
+    grain: Floats
+    """In each coordinate, how far the surroundings of a position reach."""
+    scale: float
+    """The change in the criterion that is worth one unit of log-likelihood."""
+    optima: Matrix
+    values: Floats
+    optimum_count: int
+    coarse: Search
+    """It comes only near enough to tell whether a place is worth a full descent."""
+    pinned: int
+    """The coordinate that it holds still, or -1."""
+    spread: Matrix
+    """The inverse Hessian at the base of the ridges that are being followed."""
+    base: Floats
+    waypoint: Floats
+    tangent: Floats
+
+
+class Fitter(Struct):
+    """A sample, a model's loops, and the room to fit one to the other.
+
+    Within a fit, positions are standard ones (see `time_unit`). An `Estimate` leaves it plain.
+    """
+
+    own_address: int
     sample: Sample
     dimension: int
     lower: Floats
     upper: Floats
     """The ends of each parameter's range, which may be infinite."""
-    roles: Ints
-    role_count: int
-    """Each parameter's place among those of one cause."""
-    neutral: Floats
-    """A position at which the law does little."""
     needs: Needs
     screened: int
     verdict: int
     """The serial of the sample that was last screened, and its status."""
     exhaustive: bool
-    """Whether to try every start even after one has converged."""
+    """Whether every phase runs, and at length, as for data that are fitted once."""
+    is_refit: bool
+    """Whether the guess is the fit that the sample was drawn from."""
+    is_regular: bool
     one_optimum: bool
-    loose: float
-    """The standard error, in units, from which a likelihood may have another optimum."""
+    """Whether the family is declared to have one optimum, and whether the plan keeps it so."""
+    patience: int
+    """How many scattered starts in a row may find nothing new."""
     axis_range: Floats
-    ridges: Matrix
-    """The inverse Hessian of the criterion at the best optimum so far."""
-    moves: Matrix
-    """The parameter and the step of each start along a ridge."""
+    time_unit: TimeUnit
+    checks_validity: bool
+    keeps_valid: bool
+    """Whether the criterion is NaN, for now, where the formula is no distribution."""
+    validity: Validity
     likelihood: Callable[[Points, Point], None]
     exact: Hazards
     rough: Hazards
-    cause_hazard: Callable[[Points, Floats, Matrix], None]
     quantile: Callable[[Points, Floats, Matrix], None]
     fit: Callable[["Fitter", Criterion, Estimate, Estimate], None]
     find_start: Callable[["Fitter", int], None]
@@ -109,13 +160,14 @@ class Fitter(Struct):
     search: Search
     sketch: Search
     """Comes near the optimum in single precision, so that `search` has little left to do."""
+    exact_objective: Callable[[int, Point], None]
+    rough_objective: Callable[[int, Point], None]
+    """The criterion at a standard position."""
     simplex: Simplex
     start: Floats
     covariance: Matrix
-    plot: Points
-    """Those of a probability plot, with `exits` as their weights."""
-    spans_at_risk: Floats
-    plot_search: Search
+    plot: Plot
+    chart: Chart
     criterion: Criterion
     weights: Floats
     targets: Floats
@@ -136,4 +188,5 @@ def new_estimate(dimension: int) -> Estimate:
         position=floats(dimension),
         unit=floats(dimension),
         covariance=floats(dimension, dimension),
+        optima=floats(MAX_OPTIMA, dimension),
     )

@@ -1,94 +1,124 @@
-"""Further starts along a criterion's ridges, where a fit shows a sign of another optimum."""
+"""Follows a criterion's ridges from a point, and descends into each dip along them.
 
-from simstudy.kernels.jit import inlined
-from simstudy.kernels.lanes import WIDTH, load, spread, total
-from simstudy.kernels.newton import (
-    Outcome,
-    copy,
-    invert_hessian,
-)
-from simstudy.lifetime.methods.classical.fitter import (
-    Estimate,
-    Fitter,
-)
-from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.model.points import dot
+A family with more parameters than the sample can decide fits almost as well along a bent curve.
+Its other optima lie on that curve, where scattered starts rarely land. The walk traces it as a
+profile is traced: a stride along the tangent, and then a minimum over the other coordinates.
+"""
 
-RIDGE_STEPS = (-0.8, 0.8, -2.0, 2.0, -5.0, 5.0)
-# A parameter is loose if its standard error is this many units. Distances go by the MLE's. A step
-# alone gives the likelihood a second optimum only where the sample says very little.
-LOOSE, _LOOSE_FOR_DISTANCES, LOOSE_UNDER_STEPS = 0.75, 0.5, 1.2
-# A least-squares fit is poor if it leaves this share of the plotting positions' spread. A
-# small sample, with fewer failures than so many for each parameter, has two optima more readily.
-_POOR, _POOR_IF_SMALL, _FEW_FAILURES = 0.15, 0.06, 11
+import math
+
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.newton import Outcome, copy, inverse_column
+from simstudy.kernels.structs import Floats, Matrix
+from simstudy.lifetime.methods.classical.chart import BAR, is_rejected, visit
+from simstudy.lifetime.methods.classical.descent import descend
+from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
+
+_FIRST_STRIDE, _GROWTH, _STRIDES = 0.5, 1.5, 10
 
 
-@inlined
-def ridge_starts(fitter: Fitter, guess: Estimate, best: Estimate) -> int:
-    """Choose the further starts, and return how many there are.
+@compiled
+def follow_ridges(fitter: Fitter, base: Floats, spread: Matrix, best: Estimate) -> None:
+    """Along the loosest coordinate, and then any that is still loose when that one is held.
 
-    The signs of another optimum are a poor fit, which earns short steps in every parameter, and a
-    loose parameter, which earns long steps along the loosest. A small sample with either sign goes
-    along every parameter, and so do data that are fitted once. For a distance under step stress, a
-    small sample is a sign by itself.
+    `spread` is an inverse Hessian at `base`.
     """
-    sample, criterion, dimension, count = fitter.sample, fitter.criterion, fitter.dimension, 0
-    if best.status != Status.OK:
-        return 0
-    judge, loose = (
-        (best, fitter.loose) if criterion.has_information else (guess, _LOOSE_FOR_DISTANCES)
-    )
-    is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * dimension
-    is_loose = judge.status != Status.OK or (
-        is_small and sample.steps > 0 and not criterion.has_information
-    )
+    chart, dimension, unit = fitter.chart, fitter.dimension, fitter.search.unit
+    copy(base, chart.base, dimension)
     for j in range(dimension):
-        is_loose |= judge.covariance[j][j] > (loose * judge.unit[j]) ** 2
-    is_loose &= fitter.exhaustive or not fitter.one_optimum
-    is_poor = criterion.is_squares and (fitter.exhaustive or _is_poor(fitter, best.value, is_small))
-    if not (is_loose or is_poor):
-        return 0
-    search, ridges, loosest = fitter.search, fitter.ridges, 0
-    copy(best.position, search.best.position, dimension)
-    copy(best.unit, search.unit, dimension)
-    if search.minimise(search) != Outcome.CONVERGED:
-        return 0
-    invert_hessian(search, ridges)
-    for j in range(dimension):
-        if ridges[j][j] * best.unit[loosest] ** 2 > ridges[loosest][loosest] * best.unit[j] ** 2:
-            loosest = j
-    for j in range(dimension):
-        goes_near = is_poor or is_small or fitter.exhaustive
-        goes_far = is_loose and (fitter.exhaustive or is_small or j == loosest)
-        for step in RIDGE_STEPS:
-            if goes_far if abs(step) > 1 else goes_near:
-                fitter.moves[0][count], fitter.moves[1][count] = j, step
-                count += 1
-    return count
+        copy(spread[j], chart.spread[j], dimension)
+    for count in range(dimension):
+        loosest, variance = count, 0.0
+        for j in range(dimension):
+            if chart.spread[j][j] * chart.scale / unit[j] ** 2 > variance:
+                loosest, variance = j, chart.spread[j][j] * chart.scale / unit[j] ** 2
+        if fitter.exhaustive:
+            loosest = count
+        elif variance * (1.0 if count else 2 * BAR) < _FIRST_STRIDE**2:
+            return
+        for direction in (-1.0, 1.0):
+            _walk(fitter, loosest, direction, best)
+        if not fitter.exhaustive:
+            _hold(chart.spread, loosest, dimension)
+
+
+@compiled
+def _walk(fitter: Fitter, j: int, direction: float, best: Estimate) -> None:
+    """Until the sample rejects the ridge, or the criterion can no longer be computed."""
+    chart, coarse, dimension = fitter.chart, fitter.chart.coarse, fitter.dimension
+    waypoint, tangent, stride = chart.waypoint, chart.tangent, _FIRST_STRIDE
+    copy(chart.base, waypoint, dimension)
+    for k in range(dimension):
+        tangent[k] = direction * chart.spread[j][k]
+    value, slope = math.nan, 0.0
+    for _ in range(_STRIDES):
+        j = chart.pinned = _normalise(tangent, coarse.unit, dimension)
+        for k in range(dimension):
+            coarse.best.position[k] = waypoint[k] + stride * tangent[k]
+        outcome = coarse.minimise(coarse)
+        if outcome == Outcome.UNDEFINED:
+            break
+        last_value, last_slope, floor = value, slope, math.inf
+        value, slope = _read_profile(fitter, j, outcome == Outcome.CONVERGED)
+        if (last_slope < 0 or value < last_value) and (slope > 0 or value > last_value):
+            is_here = not last_value < value
+            floor = value - abs(slope) * stride if is_here else last_value + last_slope * stride
+            copy(coarse.best.position if is_here else waypoint, fitter.start, dimension)
+        copy(coarse.best.position, waypoint, dimension)
+        _descend_if(fitter, floor, best)
+        visit(fitter, waypoint)
+        if slope > 0 and is_rejected(fitter, value, best):
+            break
+        stride *= _GROWTH
+    if slope < 0 or value < best.value:
+        copy(waypoint, fitter.start, dimension)
+        _descend_if(fitter, value - abs(slope) * stride, best)
+    chart.pinned = -1
 
 
 @inlined
-def _is_poor(fitter: Fitter, value: float, is_small: bool) -> bool:
-    """Whether a least-squares criterion is too near to what it would be if F were flat."""
-    weight, first, second = spread(0.0), spread(0.0), spread(0.0)
-    for i in range(0, fitter.sample.size, WIDTH):
-        a, b = load(fitter.weights, i), load(fitter.targets, i)
-        weight, first, second = weight + a, first + a * b, second + a * b * b
-    flat = total(second) - total(first) ** 2 / total(weight)
-    return value > (_POOR_IF_SMALL if is_small else _POOR) * flat
+def _read_profile(fitter: Fitter, j: int, has_converged: bool) -> tuple[float, float]:
+    """The profile's value and its slope along the walk. The tangent moves on, if it is known."""
+    coarse, tangent, dimension = fitter.chart.coarse, fitter.chart.tangent, fitter.dimension
+    point, onward = coarse.best, tangent[j]
+    value, slope = point.value, point.gradient[j]
+    if has_converged:
+        for k in range(dimension):
+            if k != j:
+                value += point.gradient[k] * coarse.step[k] / 2
+                slope += point.hessian[max(j, k)][min(j, k)] * coarse.step[k]
+        inverse_column(coarse, j, tangent)
+        size = onward / tangent[j]
+        for k in range(dimension):
+            tangent[k] *= size
+    return value, slope * onward
 
 
 @inlined
-def start_on_ridge(fitter: Fitter, best: Estimate, index: int) -> bool:
-    """Move one parameter, and the others as the criterion's curvature ties them to it.
+def _descend_if(fitter: Fitter, floor: float, best: Estimate) -> None:
+    """Unless even `floor`, the least that it can be hoped to reach, is no gain."""
+    if floor < (math.inf if fitter.exhaustive else best.value):
+        descend(fitter, best)
 
-    A second optimum often lies along such a ridge, where scattered starts rarely land.
-    """
-    j, step = int(fitter.moves[0][index]), fitter.moves[1][index]
-    variance = fitter.ridges[j][j]
-    if best.status != Status.OK or not variance > 0:
-        return False
-    for k in range(fitter.dimension):
-        fitter.start[k] = best.position[k] + step * best.unit[j] * fitter.ridges[j][k] / variance
-        fitter.search.unit[k] = best.unit[k]
-    return True
+
+@inlined
+def _normalise(tangent: Floats, unit: Floats, dimension: int) -> int:
+    """Scale it so that it moves its fastest coordinate by one unit, and return that one."""
+    fastest = 0
+    for k in range(dimension):
+        if abs(tangent[k]) / unit[k] > abs(tangent[fastest]) / unit[fastest]:
+            fastest = k
+    size = unit[fastest] / abs(tangent[fastest])
+    for k in range(dimension):
+        tangent[k] *= size
+    return fastest
+
+
+@inlined
+def _hold(spread: Matrix, j: int, dimension: int) -> None:
+    """What is left of a covariance when coordinate j is known."""
+    for a in range(dimension):
+        for b in range(dimension * (a != j)):
+            spread[a][b] -= spread[j][a] * spread[j][b] / spread[j][j]
+    for b in range(dimension):
+        spread[j][b] = 0.0

@@ -1,76 +1,111 @@
-"""Fits one classical estimator to a sample, and says how the fit ended."""
+"""Fits one classical estimator to a sample, in phases, and says how the fit ended.
+
+1. *Screening* turns away a sample that cannot identify the parameters.
+2. The *first descent* starts from the guess, or from the probability plot. For a family that is
+   declared to have one optimum it is the only one, unless the fit shows a sign of another.
+3. The *ridges* through its end are followed.
+4. The *guess's other optima* are tried.
+5. *Scattered starts* go on until many in a row have found nothing new.
+6. *Neighbours* are tried where least squares fits poorly, as it can settle on one cluster.
+7. *Jittered starts* are the last resort, and the rule where the criterion has kinks.
+
+The lowest value wins, so a local optimum is no answer if a ridge to the edge of the parameters'
+range goes lower.
+"""
 
 import math
 
-from simstudy.kernels.jit import inlined
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, spread, total
 from simstudy.kernels.newton import Outcome, copy, invert_hessian
+from simstudy.lifetime.methods.classical.chart import (
+    clear_chart,
+    is_rejected,
+    is_visited,
+    open_chart,
+    visit,
+)
+from simstudy.lifetime.methods.classical.descent import descend
 from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter
-from simstudy.lifetime.methods.classical.ridges import ridge_starts, start_on_ridge
+from simstudy.lifetime.methods.classical.plot import fit_plot
+from simstudy.lifetime.methods.classical.ridges import follow_ridges
 from simstudy.lifetime.methods.classical.sandwich import make_sandwich
 from simstudy.lifetime.methods.classical.screening import has_distinct_failures, screen
+from simstudy.lifetime.methods.classical.start import (
+    MAX_ORIGINS,
+    first_start,
+    jitter,
+    start_from_origin,
+)
+from simstudy.lifetime.methods.classical.time_unit import (
+    carry_covariance,
+    carry_steps,
+    mean_log_time,
+    to_plain,
+    to_standard,
+)
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.points import dot
 
-_ATTEMPTS = 12
-# An acceleration by e to this power, between two tested stresses, is the edge of a slope's range.
-_LARGEST_GAP = 100.0
-_SAME_VALUE = 1e-5
-# A search that stalls this many units from its start was running off to infinity.
-_FAR = 8.0
-# A log parameter with a larger standard error than this, plus its own size, is not identified.
-_FLAT = 50.0
-_LARGEST_LOG = 700.0
+_MORE_PATIENCE = 5
+_JITTERS, _FEW_JITTERS = 12, 3
+_NEIGHBOURS = (-0.8, 0.8)
+# A least-squares fit is poor if it leaves this share of the plotting positions' spread. A
+# small sample, with fewer failures than so many for each parameter, has two optima more readily.
+_POOR, _POOR_IF_SMALL, _FEW_FAILURES = 0.15, 0.06, 11
+# Any path leads to a single optimum, so the user's unit is kept while it is within e to this power.
+_NEAR_UNIT = 4.0
 
 
 def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) -> None:
-    """Start from `guess` if it succeeded, and then from the data until an optimum is found.
-
-    Where there is a sign of another, go on along its ridges. The lowest value wins, so a local
-    optimum is no answer if a ridge to the edge of the parameters' range goes lower.
-    """
-    if fitter.screened != fitter.sample.serial:
-        fitter.screened, fitter.verdict = fitter.sample.serial, screen(fitter.sample, fitter.needs)
-    out.status = fitter.verdict
-    if out.status == Status.OK and not (
-        criterion.has_information or has_distinct_failures(fitter.sample, fitter.dimension)
-    ):
-        out.status = Status.NOT_IDENTIFIED.value
+    """`guess` is used if it succeeded."""
+    out.status, out.optimum_count = _screen(fitter, criterion), 0
     if out.status != Status.OK:
         return
-    search, dimension, fitter.criterion = fitter.search, fitter.dimension, criterion
-    search.objective, search.context = criterion.exact.function, criterion.exact.context
-    if not criterion.is_likelihood:
-        _weigh(fitter, criterion)
+    _take_up(fitter, criterion)
     out.value, out.status = math.inf, Status.NOT_CONVERGED.value
-    attempt, stop, had_optimum = -1 if guess.status == Status.OK else 0, _ATTEMPTS, False
-    # Kinks part local optima, so the first one found is often not the lowest.
-    is_thorough = fitter.exhaustive or criterion.has_kinks
-    while attempt < stop:
-        if attempt < 0:
-            copy(guess.position, fitter.start, dimension)
-            copy(guess.unit, search.unit, dimension)
-        elif attempt < _ATTEMPTS:
-            fitter.find_start(fitter, attempt)
-        elif not start_on_ridge(fitter, out, attempt - _ATTEMPTS):
-            attempt += 1
-            continue
-        status, value = _descend(fitter, criterion)
-        had_optimum |= status == Status.OK
-        same = abs(value - out.value) < _SAME_VALUE + 1e-10 * abs(value)
-        confirmed = same and status == out.status
-        if (value < out.value and not same) or (same and status < out.status):
-            out.value, out.status = value, status
-            _keep(fitter, criterion, out)
-        settled = out.status == Status.OK or (confirmed and attempt > 1)
-        if attempt == _ATTEMPTS - 1 or (attempt < _ATTEMPTS and settled and not is_thorough):
-            attempt, stop = _ATTEMPTS - 1, _ATTEMPTS + ridge_starts(fitter, guess, out)
-        attempt += 1
-    if had_optimum and out.status == Status.NO_FINITE_OPTIMUM:
+    if guess.status == Status.OK:
+        _start_from_guess(fitter, guess, -1)
+    else:
+        first_start(fitter)
+    descend(fitter, out)
+    if _may_have_another(fitter, guess, out):
+        _explore(fitter, guess, out)
+    if criterion.is_squares and out.status == Status.OK and _is_poor(fitter, out.value):
+        _try_neighbours(fitter, out)
+    if fitter.chart.optimum_count and out.status == Status.NO_FINITE_OPTIMUM:
         out.status = Status.AT_EDGE.value
+    _hand_over(fitter, out)
 
 
 @inlined
-def _weigh(fitter: Fitter, criterion: Criterion) -> None:
+def _screen(fitter: Fitter, criterion: Criterion) -> int:
     sample = fitter.sample
+    if fitter.screened != sample.serial:
+        fitter.screened, fitter.verdict = sample.serial, screen(sample, fitter.needs)
+        log_time = mean_log_time(sample)
+        is_kept = fitter.is_regular and abs(log_time) < _NEAR_UNIT
+        fitter.time_unit.log_size = 0.0 if is_kept or not math.isfinite(log_time) else log_time
+    if fitter.verdict == Status.OK and not (
+        criterion.has_information or has_distinct_failures(sample, fitter.dimension)
+    ):
+        return Status.NOT_IDENTIFIED.value
+    return fitter.verdict
+
+
+@inlined
+def _take_up(fitter: Fitter, criterion: Criterion) -> None:
+    sample, search, sketch = fitter.sample, fitter.search, fitter.sketch
+    fitter.criterion = criterion
+    clear_chart(fitter.chart)
+    search.objective, sketch.objective = fitter.exact_objective, fitter.rough_objective
+    search.context = sketch.context = fitter.own_address
+    if fitter.time_unit.log_size == 0 and not fitter.checks_validity:
+        search.objective, search.context = criterion.exact.function, criterion.exact.context
+        if criterion.has_rough:
+            sketch.objective, sketch.context = criterion.rough.function, criterion.rough.context
+    if criterion.is_likelihood:
+        return
     fitter.weights, fitter.targets = criterion.constants[0], criterion.constants[1]
     if not (criterion.by_ranks and sample.counted and criterion.pattern == sample.pattern):
         criterion.weigh(fitter)
@@ -78,52 +113,140 @@ def _weigh(fitter: Fitter, criterion: Criterion) -> None:
 
 
 @inlined
-def _descend(fitter: Fitter, criterion: Criterion) -> tuple[int, float]:
-    """A sketch only moves the start. Whatever is reported comes from the search itself."""
-    search, sketch, start = fitter.search, fitter.sketch, fitter.start
-    if criterion.has_rough:
-        sketch.objective, sketch.context = criterion.rough.function, criterion.rough.context
-        copy(start, sketch.best.position, fitter.dimension)
-        if sketch.minimise(sketch) == Outcome.CONVERGED:
-            start = sketch.best.position
-    copy(start, search.best.position, fitter.dimension)
-    outcome = search.minimise(search)
-    if outcome == Outcome.UNDEFINED:
-        return Status.NOT_CONVERGED.value, math.inf
-    if criterion.has_kinks and outcome == Outcome.STALLED:
-        outcome = fitter.polish(search, fitter.simplex)
-    return _judge(fitter, criterion, outcome), search.best.value
+def _start_from_guess(fitter: Fitter, guess: Estimate, optimum: int) -> None:
+    position = guess.position if optimum < 0 else guess.optima[optimum]
+    to_standard(fitter.time_unit, position, fitter.start)
+    copy(guess.unit, fitter.search.unit, fitter.dimension)
+    carry_steps(fitter.time_unit, fitter.search.unit)
 
 
 @inlined
-def _judge(fitter: Fitter, criterion: Criterion, outcome: int) -> int:
-    search, status = fitter.search, Status.OK.value
-    position = search.best.position
-    if outcome != Outcome.CONVERGED:
-        far = outcome != Outcome.STALLED
+def _may_have_another(fitter: Fitter, guess: Estimate, best: Estimate) -> bool:
+    """Steps, ramps and causes give a regular family's likelihood a second optimum only where the
+    sample leaves a parameter open by more than a unit."""
+    criterion = fitter.criterion
+    if fitter.exhaustive or criterion.has_kinks or not fitter.is_regular:
+        return True
+    if best.status != Status.OK or not (criterion.has_information or fitter.one_optimum):
+        return True
+    is_loose = False
+    for j in range(fitter.dimension * (not fitter.one_optimum)):
+        is_loose |= best.covariance[j][j] > best.unit[j] ** 2
+    return is_loose
+
+
+@compiled
+def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
+    is_thorough = fitter.exhaustive or fitter.criterion.has_kinks
+    _follow_first_ridges(fitter, best)
+    for optimum in range(guess.optimum_count * (guess.status == Status.OK)):
+        _start_from_guess(fitter, guess, optimum)
+        _try_start(fitter, best)
+    # The guess of a refit is the truth of its sample, and it knows the optima of one like it.
+    knows_the_way = (fitter.is_refit or fitter.is_regular) and best.status == Status.OK
+    if is_thorough or not knows_the_way:
+        _scatter(fitter, best)
+    if is_thorough or best.status != Status.OK:
+        for attempt in range(1, 1 + _JITTERS):
+            first_start(fitter)
+            jitter(fitter, attempt)
+            _try_start(fitter, best)
+            if attempt >= _FEW_JITTERS and not is_thorough and best.status != Status.NOT_CONVERGED:
+                break
+
+
+@inlined
+def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
+    """Where the first descent found no optimum, they go through a fit to the plot."""
+    if best.status == Status.OK:
+        open_chart(fitter, best.position)
+        follow_ridges(fitter, best.position, best.covariance, best)
+        return
+    plot, dimension = fitter.plot.search, fitter.dimension
+    first_start(fitter)
+    open_chart(fitter, fitter.start)
+    if fit_plot(fitter):
+        invert_hessian(plot, fitter.covariance)
+        for j in range(dimension):
+            for k in range(dimension):
+                fitter.covariance[j][k] /= fitter.chart.scale
+        follow_ridges(fitter, plot.best.position, fitter.covariance, best)
+
+
+@inlined
+def _scatter(fitter: Fitter, best: Estimate) -> None:
+    patience, misses = fitter.patience * (_MORE_PATIENCE if fitter.exhaustive else 1), 0
+    for origin in range(1, MAX_ORIGINS):
+        is_new = start_from_origin(fitter, origin) and _try_start(fitter, best)
+        misses = 0 if is_new else misses + 1
+        if misses >= patience and best.value < math.inf:
+            return
+
+
+@compiled
+def _try_start(fitter: Fitter, best: Estimate) -> bool:
+    """Whether `fitter.start` led to a new optimum. A coarse descent tells if it is worth it."""
+    chart, coarse, search = fitter.chart, fitter.chart.coarse, fitter.search
+    if is_visited(fitter, fitter.start):
+        return False
+    copy(fitter.start, coarse.best.position, fitter.dimension)
+    if coarse.minimise(coarse) == Outcome.UNDEFINED:
+        return False
+    value, known = coarse.best.value, chart.optimum_count
+    is_dull = is_rejected(fitter, value, best) or is_visited(fitter, coarse.best.position)
+    visit(fitter, fitter.start)
+    if is_dull and not value < best.value:
+        return False
+    visit(fitter, coarse.best.position)
+    copy(coarse.best.position, fitter.start, fitter.dimension)
+    if descend(fitter, best) != Status.OK or chart.optimum_count == known:
+        return False
+    visit(fitter, search.best.position)
+    follow_ridges(fitter, search.best.position, fitter.covariance, best)
+    return True
+
+
+@inlined
+def _is_poor(fitter: Fitter, value: float) -> bool:
+    """Whether a least-squares criterion is too near to what it would be if F were flat."""
+    sample, weight, first, second = fitter.sample, spread(0.0), spread(0.0), spread(0.0)
+    for i in range(0, sample.size, WIDTH):
+        a, b = load(fitter.weights, i), load(fitter.targets, i)
+        weight, first, second = weight + a, first + a * b, second + a * b * b
+    flat = total(second) - total(first) ** 2 / total(weight)
+    is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * fitter.dimension
+    return fitter.exhaustive or value > (_POOR_IF_SMALL if is_small else _POOR) * flat
+
+
+@compiled
+def _try_neighbours(fitter: Fitter, best: Estimate) -> None:
+    """Move each parameter a little, and the others as the curvature ties them to it."""
+    for j in range(fitter.dimension):
+        for step in _NEIGHBOURS:
+            if best.status != Status.OK:
+                return
+            size = step * best.unit[j] / best.covariance[j][j]
+            for k in range(fitter.dimension):
+                fitter.start[k] = best.position[k] + size * best.covariance[j][k]
+            copy(best.unit, fitter.search.unit, fitter.dimension)
+            descend(fitter, best)
+
+
+@inlined
+def _hand_over(fitter: Fitter, out: Estimate) -> None:
+    """Leave the estimate in plain coordinates, with the covariance of its estimator."""
+    unit, chart, criterion = fitter.time_unit, fitter.chart, fitter.criterion
+    for i in range(chart.optimum_count * (chart.optimum_count > 1)):
+        if not is_rejected(fitter, chart.values[i], out):
+            to_plain(unit, chart.optima[i], out.optima[out.optimum_count])
+            out.optimum_count += 1
+    to_plain(unit, out.position, out.position)
+    carry_steps(unit, out.unit)
+    if not criterion.has_information:
         for j in range(fitter.dimension):
-            far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
-        return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
-    if criterion.has_information:
-        invert_hessian(search, fitter.covariance)
-    for j in range(fitter.dimension):
-        limit = _FLAT * search.unit[j] + abs(position[j])
-        if criterion.has_information and fitter.covariance[j][j] > limit**2:
-            return Status.NO_FINITE_OPTIMUM.value
-        if fitter.lower[j] > -math.inf and abs(position[j]) > _LARGEST_LOG:
-            status = Status.OUT_OF_RANGE.value
-        if abs(position[j]) * fitter.axis_range[j] > _LARGEST_GAP:
-            return Status.AT_EDGE.value
-    if criterion.averages_arms:
-        make_sandwich(criterion.sandwich, fitter.shares, position, fitter.covariance)
-    return status
-
-
-@inlined
-def _keep(fitter: Fitter, criterion: Criterion, out: Estimate) -> None:
-    for j in range(fitter.dimension):
-        out.position[j], out.unit[j] = fitter.search.best.position[j], fitter.search.unit[j]
-        for k in range(fitter.dimension):
-            out.covariance[j][k] = (
-                fitter.covariance[j][k] if criterion.has_information else math.nan
-            )
+            for k in range(fitter.dimension):
+                out.covariance[j][k] = math.nan
+    elif out.status == Status.OK:
+        carry_covariance(unit, out.covariance)
+        if criterion.averages_arms:
+            make_sandwich(criterion.sandwich, fitter.shares, out.position, out.covariance)

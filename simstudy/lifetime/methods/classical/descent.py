@@ -1,0 +1,140 @@
+"""One descent of a criterion from a start, and the judgement of where it ended."""
+
+import math
+
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian
+from simstudy.kernels.ranges import has_end
+from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
+from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.validity import is_distribution
+
+# An acceleration by e to this power, between two tested stresses, is the edge of a slope's range.
+_LARGEST_GAP = 100.0
+# A search that stalls this many units from its start was running off to infinity.
+_FAR = 8.0
+# A log parameter with a larger standard error than this, plus its own size, is not identified.
+_FLAT = 50.0
+_LARGEST_LOG = 700.0
+# A spike raises the log-likelihood by 1 for each unit of its log shape, and a pole is a log's.
+_LEAST_FALL, _POLE = 0.5, 1e6
+_LOSING = 1e300
+
+
+def exact_objective(fitter: Fitter, point: Point) -> None:
+    unit, objective = fitter.time_unit, fitter.criterion.exact
+    evaluate_at_standard(unit, objective.function, objective.context, point)
+    if fitter.keeps_valid and not is_distribution(fitter.validity, unit.plain, unit.log_size):
+        point.value = math.nan
+
+
+def rough_objective(fitter: Fitter, point: Point) -> None:
+    objective = fitter.criterion.rough
+    evaluate_at_standard(fitter.time_unit, objective.function, objective.context, point)
+
+
+@compiled
+def descend(fitter: Fitter, best: Estimate) -> int:
+    """From `fitter.start`, and keep the end in `best` if it is lower. Returns its status.
+
+    Two kinds of end have a value that means nothing. One where the formula is no distribution
+    competes with the value that a descent reaches before it leaves the distributions. One where
+    the criterion falls without bound, as on a spike at one failure, loses to any other.
+    """
+    search = fitter.search
+    status = _judge(fitter, _minimise(fitter))
+    if search.best.value < math.inf and not _is_valid(fitter):
+        fitter.keeps_valid = True
+        outcome = _minimise(fitter)
+        fitter.keeps_valid = False
+        status = _judge(fitter, outcome)
+        if outcome != Outcome.CONVERGED and outcome != Outcome.FLAT:
+            status = Status.NO_DISTRIBUTION.value
+    value = search.best.value
+    if status != Status.OK and value < best.value and _is_unbounded(fitter, status):
+        status, value = Status.NO_FINITE_OPTIMUM.value, _LOSING
+    if status == Status.OK:
+        note_optimum(fitter, search.best.position, value)
+    same = is_same(value, best.value) or value == best.value
+    is_clearer = status < best.status or best.status == Status.NOT_CONVERGED
+    if (value < best.value and not same) or (same and is_clearer):
+        best.value, best.status = value, status
+        copy(search.best.position, best.position, fitter.dimension)
+        copy(search.unit, best.unit, fitter.dimension)
+        for j in range(fitter.dimension):
+            copy(fitter.covariance[j], best.covariance[j], fitter.dimension)
+    return status
+
+
+@compiled
+def _minimise(fitter: Fitter) -> int:
+    """A sketch only moves the start. Whatever is reported comes from the search itself."""
+    search, sketch, start = fitter.search, fitter.sketch, fitter.start
+    if fitter.criterion.has_rough:
+        copy(start, sketch.best.position, fitter.dimension)
+        if sketch.minimise(sketch) == Outcome.CONVERGED:
+            start = sketch.best.position
+    copy(start, search.best.position, fitter.dimension)
+    outcome = search.minimise(search)
+    if outcome == Outcome.UNDEFINED:
+        search.best.value = math.inf
+    if fitter.criterion.has_kinks and outcome == Outcome.STALLED:
+        outcome = fitter.polish(search, fitter.simplex)
+    return outcome
+
+
+@compiled
+def _judge(fitter: Fitter, outcome: int) -> int:
+    search, unit, status = fitter.search, fitter.time_unit, Status.OK.value
+    position = search.best.position
+    if outcome == Outcome.UNDEFINED:
+        return Status.NOT_CONVERGED.value
+    if outcome != Outcome.CONVERGED:
+        far = outcome != Outcome.STALLED
+        for j in range(fitter.dimension):
+            far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
+        return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
+    invert_hessian(search, fitter.covariance)
+    to_plain(unit, position, unit.plain)
+    for j in range(fitter.dimension):
+        limit = _FLAT * search.unit[j] + abs(position[j])
+        if fitter.criterion.has_information and fitter.covariance[j][j] > limit**2:
+            return Status.NO_FINITE_OPTIMUM.value
+        if has_end(fitter.lower[j], fitter.upper[j]) and abs(unit.plain[j]) > _LARGEST_LOG:
+            status = Status.OUT_OF_RANGE.value
+        if abs(position[j]) * fitter.axis_range[j] > _LARGEST_GAP:
+            return Status.AT_EDGE.value
+    return status
+
+
+@inlined
+def _is_valid(fitter: Fitter) -> bool:
+    if not fitter.checks_validity:
+        return True
+    unit = fitter.time_unit
+    to_plain(unit, fitter.search.best.position, unit.plain)
+    return is_distribution(fitter.validity, unit.plain, unit.log_size)
+
+
+@inlined
+def _is_unbounded(fitter: Fitter, status: int) -> bool:
+    """Toward a limit the criterion levels off. Here it stalled at a pole, or is still falling at
+    the far end of a ridge, which a step back along it shows."""
+    end, coarse, unit = fitter.search.best, fitter.chart.coarse, fitter.search.unit
+    farthest, distance, steepest = 0, 0.0, 0.0
+    for j in range(fitter.dimension):
+        steepest = max(steepest, abs(end.gradient[j]) * unit[j])
+        if abs(end.position[j] - fitter.plot.neutral[j]) / unit[j] > abs(distance):
+            farthest, distance = j, (end.position[j] - fitter.plot.neutral[j]) / unit[j]
+    if not fitter.criterion.has_information or status == Status.NO_DISTRIBUTION:
+        return False
+    if abs(distance) < _FAR:
+        return steepest > _POLE
+    copy(end.position, coarse.best.position, fitter.dimension)
+    coarse.best.position[farthest] -= math.copysign(unit[farthest], distance)
+    was_pinned, fitter.chart.pinned = fitter.chart.pinned, farthest
+    outcome = coarse.minimise(coarse)
+    fitter.chart.pinned = was_pinned
+    return outcome != Outcome.UNDEFINED and coarse.best.value - end.value > _LEAST_FALL
