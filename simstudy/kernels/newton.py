@@ -132,6 +132,12 @@ def descend(search: Search, dimension: int) -> int:
 
 
 @compiled
+def refactorise(search: Search) -> bool:
+    """Factor the Hessian of `best` anew. False if it is not positive definite."""
+    return _factorise(search, search.dimension, 0.0)
+
+
+@compiled
 def invert_hessian(search: Search, out: Matrix) -> None:
     """The inverse of the Hessian at which `search` converged."""
     for j in range(search.dimension):

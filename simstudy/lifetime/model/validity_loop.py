@@ -11,7 +11,8 @@ from simstudy.lifetime.model.model import Model
 
 
 def curves(model: Model) -> str:
-    family, log_time, helpers = model.family, Symbol("log_time"), {}
+    family, log_time = model.family, Symbol("log_time")
+    helpers: dict[str, str] = {}
     position = {name: Symbol(f"x{j}") for j, name in enumerate(model.parameters)}
     body: list[str | Block] = [
         f"{x} = spread(position[{j}])" for j, x in enumerate(position.values())

@@ -92,7 +92,7 @@ def has_one_optimum(model: Model) -> bool:
 
 def _is_regular(model: Model) -> bool:
     is_plain = model.acts_on in (TIME, HAZARD) and model.law.variable == "x"
-    return model.family.one_optimum and is_plain
+    return model.family.one_optimum and is_plain and not model.varies
 
 
 def searches_further(name: str, model: Model) -> bool:
