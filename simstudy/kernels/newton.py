@@ -24,6 +24,8 @@ class Outcome(IntEnum):
     """The objective is not finite at the start."""
     OVERFLOWED = 4
     """It went on falling up to where it can no longer be computed."""
+    UNFINISHED = 5
+    """It took all of its iterations."""
 
 
 class Point(Struct):
@@ -127,8 +129,8 @@ def descend(search: Search, dimension: int) -> int:
         else:
             radius = length / 4
             if not radius > _SMALLEST_RADIUS:
-                break
-    return ending
+                return ending
+    return Outcome.UNFINISHED.value if ending == Outcome.STALLED else ending
 
 
 @compiled

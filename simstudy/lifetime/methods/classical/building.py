@@ -14,7 +14,7 @@ from simstudy.kernels.newton import (
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.chart import new_chart
-from simstudy.lifetime.methods.classical.descent import exact_objective, rough_objective
+from simstudy.lifetime.methods.classical.descent import LEG, exact_objective, rough_objective
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, Classical
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
@@ -43,7 +43,7 @@ _STEP_TOLERANCE, _FOR_ONE_SAMPLE, _FOR_A_SKETCH = 1e-4, 1e-7, 5e-3
 _SKETCH_STEPS = 8
 # Single precision cannot tell whether a step this short gained.
 _UNJUDGED = 0.05
-_STARTS_A_PARAMETER = 3
+_STARTS_A_PARAMETER = 2
 
 
 def new_fitter(
@@ -53,6 +53,7 @@ def new_fitter(
     dimension = len(model.parameters)
     room = max(len(sample.time), padded(plot_size(sample))) + 2 * WIDTH
     search = new_search(dimension, _FOR_ONE_SAMPLE if exhaustive else _STEP_TOLERANCE)
+    search.iterations = LEG
     sketch = new_search(dimension, _FOR_A_SKETCH, gain_tolerance=math.inf)
     sketch.unit, sketch.near, sketch.iterations = search.unit, _UNJUDGED, _SKETCH_STEPS
     fitter = Fitter(
@@ -65,7 +66,6 @@ def new_fitter(
         is_refit=is_refit,
         is_regular=_is_regular(model) and not sample.has_masked,
         one_optimum=has_one_optimum(model),
-        patience=_STARTS_A_PARAMETER * len(model.family.parameters),
         axis_range=_axis_range(model, sample),
         time_unit=new_time_unit(model),
         exact_objective=routine(exact_objective),
@@ -78,6 +78,10 @@ def new_fitter(
         covariance=floats(dimension, dimension),
         jets=floats(jet_rows(dimension), room),
     )
+    # Each parameter that carries time can be a component's, which may fit any part of the data.
+    components = max(fitter.time_unit.carries.sum() // len(model.by_cause), 1 + sample.has_masked)
+    fitter.components = components
+    fitter.patience = _STARTS_A_PARAMETER * len(model.family.parameters) * components**2
     fitter.own_address, fitter.chart = fitter.address, new_chart(fitter)
     if model.family not in FAMILIES.values():
         fitter.checks_validity, fitter.validity = True, new_validity(model)

@@ -38,6 +38,7 @@ def new_chart(fitter: Fitter) -> Chart:
         base=floats(dimension),
         waypoint=floats(dimension),
         tangent=floats(dimension),
+        milestone=floats(dimension),
     )
 
 

@@ -5,6 +5,7 @@ import math
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian
 from simstudy.kernels.ranges import has_end
+from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
 from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
@@ -21,6 +22,7 @@ _LARGEST_LOG = 700.0
 # A spike raises the log-likelihood by 1 for each unit of its log shape, and a pole is a log's.
 _LEAST_FALL, _POLE = 0.5, 1e6
 _LOSING = 1e300
+LEG, _LEGS, _MILE = 25, 16, 0.5
 
 
 def exact_objective(fitter: Fitter, point: Point) -> None:
@@ -53,7 +55,13 @@ def descend(fitter: Fitter, best: Estimate) -> int:
         if outcome != Outcome.CONVERGED and outcome != Outcome.FLAT:
             status = Status.NO_DISTRIBUTION.value
     value = search.best.value
-    if status != Status.OK and value < best.value and _is_unbounded(fitter, status):
+    has_run_off = status == Status.NO_FINITE_OPTIMUM or status == Status.NOT_CONVERGED
+    if (
+        has_run_off
+        and value < math.inf
+        and fitter.criterion.has_information
+        and _is_unbounded(fitter)
+    ):
         status, value = Status.NO_FINITE_OPTIMUM.value, _LOSING
     if status == Status.OK:
         note_optimum(fitter, search.best.position, value)
@@ -77,12 +85,42 @@ def _minimise(fitter: Fitter) -> int:
         if sketch.minimise(sketch) == Outcome.CONVERGED:
             start = sketch.best.position
     copy(start, search.best.position, fitter.dimension)
-    outcome = search.minimise(search)
+    outcome = _minimise_in_legs(fitter)
     if outcome == Outcome.UNDEFINED:
         search.best.value = math.inf
     if fitter.criterion.has_kinks and outcome == Outcome.STALLED:
         outcome = fitter.polish(search, fitter.simplex)
     return outcome
+
+
+@inlined
+def _minimise_in_legs(fitter: Fitter) -> int:
+    """Between the legs of a long descent, note how fast it falls for each unit of its shapes."""
+    search, chart, milestone = fitter.search, fitter.chart, fitter.chart.milestone
+    chart.fall, height, outcome = math.nan, math.nan, Outcome.UNFINISHED.value
+    for leg in range(_LEGS):
+        outcome = search.minimise(search)
+        if leg == 0 and outcome != Outcome.UNFINISHED:
+            break
+        distance = _shape_distance(fitter, milestone)
+        if leg == 0 or distance > _MILE:
+            chart.fall, height = (height - search.best.value) / distance, search.best.value
+            copy(search.best.position, milestone, fitter.dimension)
+        if outcome != Outcome.UNFINISHED:
+            break
+        if chart.fall > _LEAST_FALL and _shape_distance(fitter, fitter.start) > _FAR:
+            break
+    return Outcome.STALLED.value if outcome == Outcome.UNFINISHED else outcome
+
+
+@compiled
+def _shape_distance(fitter: Fitter, other: Floats) -> float:
+    """From the search's position, in the coordinates that do not carry time."""
+    search, distance = fitter.search, 0.0
+    for j in range(fitter.dimension):
+        if not fitter.time_unit.carries[j]:
+            distance = max(distance, abs(search.best.position[j] - other[j]) / search.unit[j])
+    return distance
 
 
 @compiled
@@ -119,22 +157,11 @@ def _is_valid(fitter: Fitter) -> bool:
 
 
 @inlined
-def _is_unbounded(fitter: Fitter, status: int) -> bool:
-    """Toward a limit the criterion levels off. Here it stalled at a pole, or is still falling at
-    the far end of a ridge, which a step back along it shows."""
-    end, coarse, unit = fitter.search.best, fitter.chart.coarse, fitter.search.unit
-    farthest, distance, steepest = 0, 0.0, 0.0
+def _is_unbounded(fitter: Fitter) -> bool:
+    """Toward a limit a likelihood levels off. This one was still rising, or stalled at a pole."""
+    search, steepest = fitter.search, 0.0
+    if not math.isnan(fitter.chart.fall):
+        return fitter.chart.fall > _LEAST_FALL
     for j in range(fitter.dimension):
-        steepest = max(steepest, abs(end.gradient[j]) * unit[j])
-        if abs(end.position[j] - fitter.plot.neutral[j]) / unit[j] > abs(distance):
-            farthest, distance = j, (end.position[j] - fitter.plot.neutral[j]) / unit[j]
-    if not fitter.criterion.has_information or status == Status.NO_DISTRIBUTION:
-        return False
-    if abs(distance) < _FAR:
-        return steepest > _POLE
-    copy(end.position, coarse.best.position, fitter.dimension)
-    coarse.best.position[farthest] -= math.copysign(unit[farthest], distance)
-    was_pinned, fitter.chart.pinned = fitter.chart.pinned, farthest
-    outcome = coarse.minimise(coarse)
-    fitter.chart.pinned = was_pinned
-    return outcome != Outcome.UNDEFINED and coarse.best.value - end.value > _LEAST_FALL
+        steepest = max(steepest, abs(search.best.gradient[j]) * search.unit[j])
+    return steepest > _POLE

@@ -91,8 +91,9 @@ class Plot(Struct):
     search: Search
     neutral: Floats
     """A position at which the law does little."""
+    is_of_law: Ints
     is_scattered: Ints
-    """For each coordinate, whether origins differ in it."""
+    """For each coordinate, whether it is the law's, and whether origins differ in it."""
 
 
 class Chart(Struct):
@@ -117,6 +118,9 @@ class Chart(Struct):
     base: Floats
     waypoint: Floats
     tangent: Floats
+    milestone: Floats
+    fall: float
+    """For each unit of the last long descent's last stretch. NaN after a short one."""
 
 
 class Fitter(Struct):
@@ -142,6 +146,8 @@ class Fitter(Struct):
     is_regular: bool
     one_optimum: bool
     """Whether the family is declared to have one optimum, and whether the plan keeps it so."""
+    components: int
+    """How many parts of the formula may each fit a part of the data."""
     patience: int
     """How many scattered starts in a row may find nothing new."""
     axis_range: Floats

@@ -14,7 +14,7 @@ from simstudy.lifetime.methods.classical.chart import BAR, is_rejected, visit
 from simstudy.lifetime.methods.classical.descent import descend
 from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
 
-_FIRST_STRIDE, _GROWTH, _STRIDES = 0.5, 1.5, 10
+_FIRST_STRIDE, _GROWTH, _STRIDES = 0.5, 1.5, 12
 
 
 @compiled
@@ -50,29 +50,36 @@ def _walk(fitter: Fitter, j: int, direction: float, best: Estimate) -> None:
     copy(chart.base, waypoint, dimension)
     for k in range(dimension):
         tangent[k] = direction * chart.spread[j][k]
-    value, slope = math.nan, 0.0
+    value, slope, crest = math.nan, 0.0, -math.inf
     for _ in range(_STRIDES):
         j = chart.pinned = _normalise(tangent, coarse.unit, dimension)
         for k in range(dimension):
             coarse.best.position[k] = waypoint[k] + stride * tangent[k]
         outcome = coarse.minimise(coarse)
+        has_left = outcome != Outcome.CONVERGED and outcome != Outcome.FLAT
+        if has_left and stride > _FIRST_STRIDE:
+            stride /= _GROWTH**2
+            continue
         if outcome == Outcome.UNDEFINED:
             break
         last_value, last_slope, floor = value, slope, math.inf
         value, slope = _read_profile(fitter, j, outcome == Outcome.CONVERGED)
+        crest = value if slope > 0 else max(crest, value)
         if (last_slope < 0 or value < last_value) and (slope > 0 or value > last_value):
             is_here = not last_value < value
             floor = value - abs(slope) * stride if is_here else last_value + last_slope * stride
             copy(coarse.best.position if is_here else waypoint, fitter.start, dimension)
         copy(coarse.best.position, waypoint, dimension)
-        _descend_if(fitter, floor, best)
+        if floor < (math.inf if fitter.exhaustive else best.value):
+            descend(fitter, best)
         visit(fitter, waypoint)
         if slope > 0 and is_rejected(fitter, value, best):
             break
         stride *= _GROWTH
-    if slope < 0 or value < best.value:
+    # A ridge that is still going down may fall twice as far again as it has since its crest.
+    if value - 2 * (crest - value) < best.value or (slope < 0 and fitter.exhaustive):
         copy(waypoint, fitter.start, dimension)
-        _descend_if(fitter, value - abs(slope) * stride, best)
+        descend(fitter, best)
     chart.pinned = -1
 
 
@@ -92,13 +99,6 @@ def _read_profile(fitter: Fitter, j: int, has_converged: bool) -> tuple[float, f
         for k in range(dimension):
             tangent[k] *= size
     return value, slope * onward
-
-
-@inlined
-def _descend_if(fitter: Fitter, floor: float, best: Estimate) -> None:
-    """Unless even `floor`, the least that it can be hoped to reach, is no gain."""
-    if floor < (math.inf if fitter.exhaustive else best.value):
-        descend(fitter, best)
 
 
 @inlined

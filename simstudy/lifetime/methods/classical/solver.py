@@ -35,6 +35,7 @@ from simstudy.lifetime.methods.classical.start import (
     MAX_ORIGINS,
     first_start,
     jitter,
+    start_at_origin,
     start_from_origin,
 )
 from simstudy.lifetime.methods.classical.time_unit import (
@@ -177,7 +178,11 @@ def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
 def _scatter(fitter: Fitter, best: Estimate) -> None:
     patience, misses = fitter.patience * (_MORE_PATIENCE if fitter.exhaustive else 1), 0
     for origin in range(1, MAX_ORIGINS):
-        is_new = start_from_origin(fitter, origin) and _try_start(fitter, best)
+        if fitter.components > 1 and origin % 2 and best.status == Status.OK:
+            start_at_origin(fitter, origin, best.position)
+            is_new = _try_start(fitter, best)
+        else:
+            is_new = start_from_origin(fitter, origin) and _try_start(fitter, best)
         misses = 0 if is_new else misses + 1
         if misses >= patience and best.value < math.inf:
             return

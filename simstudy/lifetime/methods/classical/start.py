@@ -30,7 +30,7 @@ from simstudy.lifetime.model.points import kernel, points_like
 MAX_ORIGINS = 200
 _SCATTER, _JITTER = 2.0, 3.0
 _PRIMES = [n for n in range(2, 100) if all(n % k for k in range(2, n))]
-_IRRATIONALS = tuple(map(math.sqrt, _PRIMES[:MAX_DIMENSION]))
+_IRRATIONALS = tuple(map(math.sqrt, _PRIMES[: MAX_DIMENSION + 1]))
 
 
 def add_start(fitter: Fitter, model: Model) -> None:
@@ -50,6 +50,7 @@ def add_start(fitter: Fitter, model: Model) -> None:
         spans_at_risk=floats(len(sample.closed.time)),
         search=search,
         neutral=_neutral(fitter, model, is_of_law),
+        is_of_law=is_of_law.astype(np.int64),
         # A slope may have any units, and the plot finds it from anywhere.
         is_scattered=(~(is_of_law & is_real)).astype(np.int64),
     )
@@ -89,6 +90,17 @@ def start_from_origin(fitter: Fitter, origin: int) -> bool:
 
 
 @inlined
+def start_at_origin(fitter: Fitter, origin: int, fitted: Floats) -> None:
+    """The origin itself, with the law of a `fitted` position. A fit to the plot follows the first
+    failures most, and often leaves the rest to one component."""
+    copy(fitter.plot.neutral, fitter.plot.search.best.position, fitter.dimension)
+    _scatter_origin(fitter, origin, fitter.plot.search.best.position)
+    for j in range(fitter.dimension):
+        is_kept = fitter.plot.is_of_law[j]
+        fitter.start[j] = fitted[j] if is_kept else fitter.plot.search.best.position[j]
+
+
+@inlined
 def jitter(fitter: Fitter, attempt: int) -> None:
     """Move the start at random, for an optimum that is none of the plot's."""
     for j in range(fitter.dimension * (attempt > 0)):
@@ -100,22 +112,23 @@ def _scatter_origin(fitter: Fitter, origin: int, position: Floats) -> None:
     """Where the family changes with the unit, any parameter may have to make up for it."""
     plot, unit, dimension = fitter.plot, fitter.time_unit, fitter.dimension
     shapes, width = fitter.start, _SCATTER
-    if not unit.carry(1.0, position, unit.jets) and origin % 2:
+    if not unit.is_exact and origin % 2:
         width += abs(unit.log_size)
     for j in range(dimension):
-        shapes[j] = position[j] + width * _scatter(origin, j) * plot.is_scattered[j]
+        if not unit.carries[j]:
+            position[j] += width * _scatter(origin, j) * plot.is_scattered[j]
+    copy(position, shapes, dimension)
     for j in range(dimension):
-        unit.carry(1.0, shapes, unit.jets)
-        if unit.jets[j][0] == shapes[j]:
-            position[j] = shapes[j]
+        if not unit.carries[j]:
             continue
-        scattered, shapes[j] = shapes[j], position[j]
         point = int(plot.points.size * (1 + _scatter(origin, j)) / 2)
         log_time = plot.points.log_time[point] - unit.log_size if plot.points.exits[point] else 0.0
         unit.carry(log_time, shapes, unit.jets)
         # A real coordinate that time only multiplies would stay at 0.
         is_multiplied = unit.jets[j][1 + j] != 1
+        scattered = width * _scatter(origin, j + 1)
         position[j] = scattered * unit.jets[j][1 + j] if is_multiplied else unit.jets[j][0]
+        position[j] += scattered * (width > _SCATTER)
 
 
 def _neutral(fitter: Fitter, model: Model, is_of_law: Floats) -> Floats:

@@ -7,10 +7,12 @@ It is only a change of coordinates: the kernels still get the plain position and
 
 from collections.abc import Callable
 
+import numpy as np
+
 from simstudy.kernels.cache import generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Point, jet_rows
-from simstudy.kernels.structs import Floats, Matrix, Struct, floats
+from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import dot
 from simstudy.lifetime.sampling.sample import Sample
@@ -21,6 +23,10 @@ class TimeUnit(Struct):
     log_size: float
     """In the user's unit."""
     carry: Callable[[float, Floats, Matrix], int]
+    carries: Ints
+    """For each coordinate, whether it changes with the unit."""
+    is_exact: bool
+    """Whether the family is the same in every unit."""
     jets: Matrix
     """Of the plain position that was last computed, a row for each coordinate."""
     plain: Floats
@@ -34,13 +40,17 @@ def new_time_unit(model: Model) -> TimeUnit:
         return carry(model)
 
     dimension = len(model.parameters)
-    return TimeUnit(
+    unit = TimeUnit(
         dimension=dimension,
         carry=generated("carry", model.recipe, write, "simstudy.lifetime.model.dimensions"),
         jets=floats(dimension, jet_rows(dimension)),
         plain=floats(dimension),
         row=floats(dimension),
     )
+    anywhere = np.sqrt(np.arange(2.0, dimension + 2))
+    unit.is_exact = bool(unit.carry(1.0, anywhere, unit.jets))
+    unit.carries = (unit.jets[:, 0] != anywhere).astype(np.int64)
+    return unit
 
 
 @inlined
