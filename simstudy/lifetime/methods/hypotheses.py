@@ -16,6 +16,7 @@ from simstudy.kernels.ranges import (
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.method import Method, Results
+from simstudy.lifetime.methods.classical.fitter import Effort
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench
@@ -142,7 +143,7 @@ def run_likelihood_ratio(step: StatisticStep, job: Job) -> None:
         outcome = search.minimise(search)
         if outcome == Outcome.CONVERGED or outcome == Outcome.FLAT:
             held = min(held, search.best.value)
-        if outcome == Outcome.CONVERGED and not fitter.exhaustive:
+        if outcome == Outcome.CONVERGED and fitter.effort != Effort.THOROUGH:
             break
     if held < math.inf:
         step.statistic[job.row] = 2 * max(held - least, 0.0)

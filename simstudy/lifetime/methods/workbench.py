@@ -9,7 +9,8 @@ import numpy as np
 from simstudy.kernels.random import new_stream
 from simstudy.lifetime.methods.bayes.priors import Prior, weak_prior
 from simstudy.lifetime.methods.classical.building import new_fitter
-from simstudy.lifetime.methods.classical.fitter import Fitter
+from simstudy.lifetime.methods.classical.components import Convention
+from simstudy.lifetime.methods.classical.fitter import Effort, Fitter
 from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, new_quantities
 from simstudy.lifetime.methods.steps import Job, Step
@@ -36,6 +37,8 @@ class Workbench:
     """Gives each replicate's sample as a `views.Seen`, for code that is not compiled."""
     has_ended: Sequence[bool] = (True,)
     """Whether each replicate's test came to an end."""
+    convention: Convention | None = None
+    """How the components of a symmetric model are named."""
 
     def __init__(
         self,
@@ -110,7 +113,8 @@ class FitterOf:
     model: Model
 
     def build(self, bench: Workbench) -> Fitter:
-        return new_fitter(self.model, bench.sample, bench.exhaustive)
+        effort = Effort.THOROUGH if bench.exhaustive else Effort.USUAL
+        return new_fitter(self.model, bench.sample, effort, bench.convention)
 
 
 def plan_parameters(model: Model) -> set[str]:

@@ -17,7 +17,7 @@ from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
-from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter, new_estimate
 from simstudy.lifetime.methods.percentiles import DrawSet, LimitsStep
 from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status
@@ -53,7 +53,7 @@ class Jackknife:
         target, whole = self.fit.target, bench.sample
         room = len(whole.time), len(whole.closed.time) * whole.has_spans
         sample = new_sample(target.model, bench.design.stresses, *room, whole.has_masked)
-        fitter = new_fitter(target.model, sample, is_refit=True)
+        fitter = new_fitter(target.model, sample, Effort.REFIT)
         return JackknifeStep(
             run=routine(run_jackknife),
             parent=bench[self.fit],

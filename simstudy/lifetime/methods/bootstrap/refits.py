@@ -10,7 +10,7 @@ from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
-from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter, new_estimate
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status
@@ -48,7 +48,7 @@ class Refits:
         if bench.design is None:
             raise ValueError("a bootstrap needs the design of the test")
         target, estimator = self.fit.target, self.fit.estimator
-        fitter = new_fitter(target.model, room_for(target.model, bench.design), is_refit=True)
+        fitter = new_fitter(target.model, room_for(target.model, bench.design), Effort.REFIT)
         return RefitsStep(
             run=routine(run_refits),
             parent=bench[self.fit],

@@ -14,10 +14,12 @@ from simstudy.kernels.newton import (
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.chart import new_chart
+from simstudy.lifetime.methods.classical.components import Convention, new_naming
 from simstudy.lifetime.methods.classical.descent import LEG, exact_objective, rough_objective
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, Classical
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
+    Effort,
     Fitter,
     Hazards,
     Objective,
@@ -47,9 +49,9 @@ _STARTS_A_PARAMETER = 2
 
 
 def new_fitter(
-    model: Model, sample: Sample, exhaustive: bool = False, is_refit: bool = False
+    model: Model, sample: Sample, effort: Effort = Effort.USUAL, convention: Convention | None = None
 ) -> Fitter:
-    """A fitter of `sample`. An exhaustive one is for data that are fitted once."""
+    exhaustive = effort == Effort.THOROUGH
     dimension = len(model.parameters)
     room = max(len(sample.time), padded(plot_size(sample))) + 2 * WIDTH
     search = new_search(dimension, _FOR_ONE_SAMPLE if exhaustive else _STEP_TOLERANCE)
@@ -62,8 +64,8 @@ def new_fitter(
         lower=np.array([bounds.lower for bounds in model.parameters.values()]),
         upper=np.array([bounds.upper for bounds in model.parameters.values()]),
         needs=new_needs(model, sample),
-        exhaustive=exhaustive,
-        is_refit=is_refit,
+        effort=effort,
+        naming=new_naming(model, convention or {}),
         is_regular=_is_regular(model) and not sample.has_masked,
         one_optimum=has_one_optimum(model),
         axis_range=_axis_range(model, sample),
@@ -99,11 +101,6 @@ def _is_regular(model: Model) -> bool:
     return model.family.one_optimum and is_plain and not model.varies
 
 
-def searches_further(name: str, model: Model) -> bool:
-    """Whether a simulation's fit may go on past its first optimum."""
-    return name in CLASSICAL and (CLASSICAL[name].is_squares or not has_one_optimum(model))
-
-
 def _axis_range(model: Model, sample: Sample) -> Floats:
     """For a built-in law's slopes, how far apart the tested stresses lie on its axis. Else 0."""
     slopes = {
@@ -121,7 +118,7 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         is_squares=estimator.is_squares,
         is_likelihood=estimator.weigh is None,
         has_rough=fitter.is_regular
-        and not fitter.exhaustive
+        and fitter.effort != Effort.THOROUGH
         and estimator.objective is not over_quantiles,
     )
     criterion.exact = _objective(estimator, model, fitter, rough=False)

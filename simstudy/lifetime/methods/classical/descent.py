@@ -22,7 +22,7 @@ _LARGEST_LOG = 700.0
 # A spike raises the log-likelihood by 1 for each unit of its log shape, and a pole is a log's.
 _LEAST_FALL, _POLE = 0.5, 1e6
 _LOSING = 1e300
-LEG, _LEGS, _MILE = 25, 16, 0.5
+LEG, _LEGS, _MILE = 12, 33, 0.5
 
 
 def exact_objective(fitter: Fitter, point: Point) -> None:
@@ -46,10 +46,10 @@ def descend(fitter: Fitter, best: Estimate) -> int:
     the criterion falls without bound, as on a spike at one failure, loses to any other.
     """
     search = fitter.search
-    status = _judge(fitter, _minimise(fitter))
+    status = _judge(fitter, _minimise(fitter, best.value))
     if search.best.value < math.inf and not _is_valid(fitter):
         fitter.keeps_valid = True
-        outcome = _minimise(fitter)
+        outcome = _minimise(fitter, best.value)
         fitter.keeps_valid = False
         status = _judge(fitter, outcome)
         if outcome != Outcome.CONVERGED and outcome != Outcome.FLAT:
@@ -77,7 +77,7 @@ def descend(fitter: Fitter, best: Estimate) -> int:
 
 
 @compiled
-def _minimise(fitter: Fitter) -> int:
+def _minimise(fitter: Fitter, to_beat: float) -> int:
     """A sketch only moves the start. Whatever is reported comes from the search itself."""
     search, sketch, start = fitter.search, fitter.sketch, fitter.start
     if fitter.criterion.has_rough:
@@ -85,7 +85,7 @@ def _minimise(fitter: Fitter) -> int:
         if sketch.minimise(sketch) == Outcome.CONVERGED:
             start = sketch.best.position
     copy(start, search.best.position, fitter.dimension)
-    outcome = _minimise_in_legs(fitter)
+    outcome = _minimise_in_legs(fitter, to_beat)
     if outcome == Outcome.UNDEFINED:
         search.best.value = math.inf
     if fitter.criterion.has_kinks and outcome == Outcome.STALLED:
@@ -94,11 +94,15 @@ def _minimise(fitter: Fitter) -> int:
 
 
 @inlined
-def _minimise_in_legs(fitter: Fitter) -> int:
-    """Between the legs of a long descent, note how fast it falls for each unit of its shapes."""
+def _minimise_in_legs(fitter: Fitter, to_beat: float) -> int:
+    """Between the legs of a long descent, note how fast it falls for each unit of its shapes.
+
+    It is given up on a spike, and where it could not reach `to_beat` even at its present pace.
+    """
     search, chart, milestone = fitter.search, fitter.chart, fitter.chart.milestone
     chart.fall, height, outcome = math.nan, math.nan, Outcome.UNFINISHED.value
     for leg in range(_LEGS):
+        before = search.best.value if leg else math.inf
         outcome = search.minimise(search)
         if leg == 0 and outcome != Outcome.UNFINISHED:
             break
@@ -106,7 +110,8 @@ def _minimise_in_legs(fitter: Fitter) -> int:
         if leg == 0 or distance > _MILE:
             chart.fall, height = (height - search.best.value) / distance, search.best.value
             copy(search.best.position, milestone, fitter.dimension)
-        if outcome != Outcome.UNFINISHED:
+        reach = search.best.value - (before - search.best.value) * (_LEGS - leg)
+        if outcome != Outcome.UNFINISHED or reach > to_beat:
             break
         if chart.fall > _LEAST_FALL and _shape_distance(fitter, fitter.start) > _FAR:
             break

@@ -1,10 +1,12 @@
 """The records of a classical fit."""
 
 from collections.abc import Callable
+from enum import IntEnum
 
 from simstudy.kernels.newton import Point, Search
 from simstudy.kernels.simplex import Simplex
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.lifetime.methods.classical.components import Naming
 from simstudy.lifetime.methods.classical.sandwich import Sandwich
 from simstudy.lifetime.methods.classical.screening import Needs
 from simstudy.lifetime.methods.classical.time_unit import TimeUnit
@@ -17,10 +19,20 @@ MAX_OPTIMA = 8
 MAX_VISITS = 256
 
 
+class Effort(IntEnum):
+    LOCAL = 0
+    """One descent from the guess."""
+    REFIT = 1
+    """The guess is the fit that the sample was drawn from."""
+    USUAL = 2
+    THOROUGH = 3
+    """Every phase, and at length, as for data that are fitted once."""
+
+
 class Estimate(Struct):
     status: int
     value: float
-    """Of the criterion."""
+    """Of the criterion. NaN where screening turned the sample away."""
     position: Floats
     unit: Floats
     """A natural step in each coordinate of the position."""
@@ -139,10 +151,7 @@ class Fitter(Struct):
     screened: int
     verdict: int
     """The serial of the sample that was last screened, and its status."""
-    exhaustive: bool
-    """Whether every phase runs, and at length, as for data that are fitted once."""
-    is_refit: bool
-    """Whether the guess is the fit that the sample was drawn from."""
+    effort: int
     is_regular: bool
     one_optimum: bool
     """Whether the family is declared to have one optimum, and whether the plan keeps it so."""
@@ -152,6 +161,7 @@ class Fitter(Struct):
     """How many scattered starts in a row may find nothing new."""
     axis_range: Floats
     time_unit: TimeUnit
+    naming: Naming
     checks_validity: bool
     keeps_valid: bool
     """Whether the criterion is NaN, for now, where the formula is no distribution."""

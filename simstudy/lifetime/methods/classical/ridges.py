@@ -12,7 +12,7 @@ from simstudy.kernels.newton import Outcome, copy, inverse_column
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.methods.classical.chart import BAR, is_rejected, visit
 from simstudy.lifetime.methods.classical.descent import descend
-from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.classical.fitter import Effort, Estimate, Fitter
 
 _FIRST_STRIDE, _GROWTH, _STRIDES = 0.5, 1.5, 12
 
@@ -32,13 +32,13 @@ def follow_ridges(fitter: Fitter, base: Floats, spread: Matrix, best: Estimate) 
         for j in range(dimension):
             if chart.spread[j][j] * chart.scale / unit[j] ** 2 > variance:
                 loosest, variance = j, chart.spread[j][j] * chart.scale / unit[j] ** 2
-        if fitter.exhaustive:
+        if fitter.effort == Effort.THOROUGH:
             loosest = count
         elif variance * (1.0 if count else 2 * BAR) < _FIRST_STRIDE**2:
             return
         for direction in (-1.0, 1.0):
             _walk(fitter, loosest, direction, best)
-        if not fitter.exhaustive:
+        if fitter.effort != Effort.THOROUGH:
             _hold(chart.spread, loosest, dimension)
 
 
@@ -70,14 +70,14 @@ def _walk(fitter: Fitter, j: int, direction: float, best: Estimate) -> None:
             floor = value - abs(slope) * stride if is_here else last_value + last_slope * stride
             copy(coarse.best.position if is_here else waypoint, fitter.start, dimension)
         copy(coarse.best.position, waypoint, dimension)
-        if floor < (math.inf if fitter.exhaustive else best.value):
+        if floor < (math.inf if fitter.effort == Effort.THOROUGH else best.value):
             descend(fitter, best)
         visit(fitter, waypoint)
         if slope > 0 and is_rejected(fitter, value, best):
             break
         stride *= _GROWTH
     # A ridge that is still going down may fall twice as far again as it has since its crest.
-    if value - 2 * (crest - value) < best.value or (slope < 0 and fitter.exhaustive):
+    if value - 2 * (crest - value) < best.value or (slope < 0 and fitter.effort == Effort.THOROUGH):
         copy(waypoint, fitter.start, dimension)
         descend(fitter, best)
     chart.pinned = -1

@@ -25,8 +25,9 @@ from simstudy.lifetime.methods.classical.chart import (
     open_chart,
     visit,
 )
+from simstudy.lifetime.methods.classical.components import adopt_order, put_in_order
 from simstudy.lifetime.methods.classical.descent import descend
-from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter
+from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter
 from simstudy.lifetime.methods.classical.plot import fit_plot
 from simstudy.lifetime.methods.classical.ridges import follow_ridges
 from simstudy.lifetime.methods.classical.sandwich import make_sandwich
@@ -60,7 +61,7 @@ _NEAR_UNIT = 4.0
 
 def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) -> None:
     """`guess` is used if it succeeded."""
-    out.status, out.optimum_count = _screen(fitter, criterion), 0
+    out.status, out.value, out.optimum_count = _screen(fitter, criterion), math.nan, 0
     if out.status != Status.OK:
         return
     _take_up(fitter, criterion)
@@ -70,13 +71,14 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
     else:
         first_start(fitter)
     descend(fitter, out)
-    if _may_have_another(fitter, guess, out):
-        _explore(fitter, guess, out)
-    if criterion.is_squares and out.status == Status.OK and _is_poor(fitter, out.value):
-        _try_neighbours(fitter, out)
+    if fitter.effort != Effort.LOCAL:
+        if _may_have_another(fitter, out):
+            _explore(fitter, guess, out)
+        if criterion.is_squares and out.status == Status.OK and _is_poor(fitter, out.value):
+            _try_neighbours(fitter, out)
     if fitter.chart.optimum_count and out.status == Status.NO_FINITE_OPTIMUM:
         out.status = Status.AT_EDGE.value
-    _hand_over(fitter, out)
+    _hand_over(fitter, guess, out)
 
 
 @inlined
@@ -122,11 +124,11 @@ def _start_from_guess(fitter: Fitter, guess: Estimate, optimum: int) -> None:
 
 
 @inlined
-def _may_have_another(fitter: Fitter, guess: Estimate, best: Estimate) -> bool:
+def _may_have_another(fitter: Fitter, best: Estimate) -> bool:
     """Steps, ramps and causes give a regular family's likelihood a second optimum only where the
     sample leaves a parameter open by more than a unit."""
     criterion = fitter.criterion
-    if fitter.exhaustive or criterion.has_kinks or not fitter.is_regular:
+    if fitter.effort == Effort.THOROUGH or criterion.has_kinks or not fitter.is_regular:
         return True
     if best.status != Status.OK or not (criterion.has_information or fitter.one_optimum):
         return True
@@ -138,13 +140,13 @@ def _may_have_another(fitter: Fitter, guess: Estimate, best: Estimate) -> bool:
 
 @compiled
 def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
-    is_thorough = fitter.exhaustive or fitter.criterion.has_kinks
+    is_thorough = fitter.effort == Effort.THOROUGH or fitter.criterion.has_kinks
     _follow_first_ridges(fitter, best)
     for optimum in range(guess.optimum_count * (guess.status == Status.OK)):
         _start_from_guess(fitter, guess, optimum)
         _try_start(fitter, best)
     # The guess of a refit is the truth of its sample, and it knows the optima of one like it.
-    knows_the_way = (fitter.is_refit or fitter.is_regular) and best.status == Status.OK
+    knows_the_way = (fitter.effort == Effort.REFIT or fitter.is_regular) and best.status == Status.OK
     if is_thorough or not knows_the_way:
         _scatter(fitter, best)
     if is_thorough or best.status != Status.OK:
@@ -176,7 +178,7 @@ def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
 
 @inlined
 def _scatter(fitter: Fitter, best: Estimate) -> None:
-    patience, misses = fitter.patience * (_MORE_PATIENCE if fitter.exhaustive else 1), 0
+    patience, misses = fitter.patience * (_MORE_PATIENCE if fitter.effort == Effort.THOROUGH else 1), 0
     for origin in range(1, MAX_ORIGINS):
         if fitter.components > 1 and origin % 2 and best.status == Status.OK:
             start_at_origin(fitter, origin, best.position)
@@ -220,7 +222,7 @@ def _is_poor(fitter: Fitter, value: float) -> bool:
         weight, first, second = weight + a, first + a * b, second + a * b * b
     flat = total(second) - total(first) ** 2 / total(weight)
     is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * fitter.dimension
-    return fitter.exhaustive or value > (_POOR_IF_SMALL if is_small else _POOR) * flat
+    return fitter.effort == Effort.THOROUGH or value > (_POOR_IF_SMALL if is_small else _POOR) * flat
 
 
 @compiled
@@ -238,20 +240,27 @@ def _try_neighbours(fitter: Fitter, best: Estimate) -> None:
 
 
 @inlined
-def _hand_over(fitter: Fitter, out: Estimate) -> None:
+def _hand_over(fitter: Fitter, guess: Estimate, out: Estimate) -> None:
     """Leave the estimate in plain coordinates, with the covariance of its estimator."""
-    unit, chart, criterion = fitter.time_unit, fitter.chart, fitter.criterion
+    unit, chart, criterion, naming = fitter.time_unit, fitter.chart, fitter.criterion, fitter.naming
     for i in range(chart.optimum_count * (chart.optimum_count > 1)):
         if not is_rejected(fitter, chart.values[i], out):
             to_plain(unit, chart.optima[i], out.optima[out.optimum_count])
             out.optimum_count += 1
     to_plain(unit, out.position, out.position)
     carry_steps(unit, out.unit)
+    carry_covariance(unit, out.covariance)
+    if naming.count and out.status == Status.OK:
+        if fitter.effort == Effort.REFIT:
+            adopt_order(naming, guess.position)
+        put_in_order(naming, out.position, out.unit, out.covariance)
+        for i in range(out.optimum_count):
+            for j in range(fitter.dimension):
+                copy(out.covariance[j], fitter.covariance[j], fitter.dimension)
+            put_in_order(naming, out.optima[i], fitter.start, fitter.covariance)
     if not criterion.has_information:
         for j in range(fitter.dimension):
             for k in range(fitter.dimension):
                 out.covariance[j][k] = math.nan
-    elif out.status == Status.OK:
-        carry_covariance(unit, out.covariance)
-        if criterion.averages_arms:
-            make_sandwich(criterion.sandwich, fitter.shares, out.position, out.covariance)
+    elif out.status == Status.OK and criterion.averages_arms:
+        make_sandwich(criterion.sandwich, fitter.shares, out.position, out.covariance)
