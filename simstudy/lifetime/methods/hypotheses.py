@@ -15,8 +15,8 @@ from simstudy.kernels.ranges import (
 )
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
-from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.classical.fitter import Effort
+from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench

@@ -17,7 +17,13 @@ from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
-from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.classical.fitter import (
+    Criterion,
+    Effort,
+    Estimate,
+    Fitter,
+    new_estimate,
+)
 from simstudy.lifetime.methods.percentiles import DrawSet, LimitsStep
 from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status

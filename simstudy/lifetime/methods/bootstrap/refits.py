@@ -10,7 +10,13 @@ from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
-from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.classical.fitter import (
+    Criterion,
+    Effort,
+    Estimate,
+    Fitter,
+    new_estimate,
+)
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status

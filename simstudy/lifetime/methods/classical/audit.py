@@ -58,7 +58,12 @@ class Audit:
 
 
 def run_audit(step: AuditStep, job: Job) -> None:
-    count, fitter, found, again = job.replicate + step.phase, step.fit.fitter, step.fit.result, step.again
+    count, fitter, found, again = (
+        job.replicate + step.phase,
+        step.fit.fitter,
+        step.fit.result,
+        step.again,
+    )
     if count % step.every or math.isnan(found.value):
         return
     copy(found.unit, step.truth.unit, fitter.dimension)

@@ -49,7 +49,10 @@ _STARTS_A_PARAMETER = 2
 
 
 def new_fitter(
-    model: Model, sample: Sample, effort: Effort = Effort.USUAL, convention: Convention | None = None
+    model: Model,
+    sample: Sample,
+    effort: Effort = Effort.USUAL,
+    convention: Convention | None = None,
 ) -> Fitter:
     exhaustive = effort == Effort.THOROUGH
     dimension = len(model.parameters)

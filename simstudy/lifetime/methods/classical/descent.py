@@ -135,7 +135,7 @@ def _judge(fitter: Fitter, outcome: int) -> int:
     if outcome == Outcome.UNDEFINED:
         return Status.NOT_CONVERGED.value
     if outcome != Outcome.CONVERGED:
-        far = outcome != Outcome.STALLED
+        far = outcome != Outcome.STALLED or _shape_distance(fitter, fitter.plot.neutral) > _FAR
         for j in range(fitter.dimension):
             far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
         return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value

@@ -146,7 +146,9 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
         _start_from_guess(fitter, guess, optimum)
         _try_start(fitter, best)
     # The guess of a refit is the truth of its sample, and it knows the optima of one like it.
-    knows_the_way = (fitter.effort == Effort.REFIT or fitter.is_regular) and best.status == Status.OK
+    knows_the_way = (
+        fitter.effort == Effort.REFIT or fitter.is_regular
+    ) and best.status == Status.OK
     if is_thorough or not knows_the_way:
         _scatter(fitter, best)
     if is_thorough or best.status != Status.OK:
@@ -178,7 +180,10 @@ def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
 
 @inlined
 def _scatter(fitter: Fitter, best: Estimate) -> None:
-    patience, misses = fitter.patience * (_MORE_PATIENCE if fitter.effort == Effort.THOROUGH else 1), 0
+    patience, misses = (
+        fitter.patience * (_MORE_PATIENCE if fitter.effort == Effort.THOROUGH else 1),
+        0,
+    )
     for origin in range(1, MAX_ORIGINS):
         if fitter.components > 1 and origin % 2 and best.status == Status.OK:
             start_at_origin(fitter, origin, best.position)
@@ -222,7 +227,9 @@ def _is_poor(fitter: Fitter, value: float) -> bool:
         weight, first, second = weight + a, first + a * b, second + a * b * b
     flat = total(second) - total(first) ** 2 / total(weight)
     is_small = dot(sample.failed, sample.failed, sample.size) < _FEW_FAILURES * fitter.dimension
-    return fitter.effort == Effort.THOROUGH or value > (_POOR_IF_SMALL if is_small else _POOR) * flat
+    return (
+        fitter.effort == Effort.THOROUGH or value > (_POOR_IF_SMALL if is_small else _POOR) * flat
+    )
 
 
 @compiled
