@@ -185,7 +185,7 @@ def _scatter(fitter: Fitter, best: Estimate) -> None:
         0,
     )
     for origin in range(1, MAX_ORIGINS):
-        if fitter.components > 1 and origin % 2 and best.status == Status.OK:
+        if fitter.components > 1 and origin % 2 and best.value < math.inf:
             start_at_origin(fitter, origin, best.position)
             is_new = _try_start(fitter, best)
         else:

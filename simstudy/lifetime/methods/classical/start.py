@@ -93,11 +93,14 @@ def start_from_origin(fitter: Fitter, origin: int) -> bool:
 def start_at_origin(fitter: Fitter, origin: int, fitted: Floats) -> None:
     """The origin itself, with the law of a `fitted` position. A fit to the plot follows the first
     failures most, and often leaves the rest to one component."""
-    copy(fitter.plot.neutral, fitter.plot.search.best.position, fitter.dimension)
-    _scatter_origin(fitter, origin, fitter.plot.search.best.position)
+    plot, position = fitter.plot, fitter.plot.search.best.position
     for j in range(fitter.dimension):
-        is_kept = fitter.plot.is_of_law[j]
-        fitter.start[j] = fitted[j] if is_kept else fitter.plot.search.best.position[j]
+        # Every other one has its shapes round the fit's, as components may be far from shape 1.
+        is_fitted = origin % 4 == 1 and not fitter.time_unit.carries[j]
+        position[j] = fitted[j] if is_fitted else plot.neutral[j]
+    _scatter_origin(fitter, origin, position)
+    for j in range(fitter.dimension):
+        fitter.start[j] = fitted[j] if plot.is_of_law[j] else position[j]
 
 
 @inlined
