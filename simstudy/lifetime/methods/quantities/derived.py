@@ -42,7 +42,7 @@ class Kind:
     at: At = At.NOTHING
     means: tuple[str, ...] = ()
     """Formulas whose means over all lives the link takes instead, as `m1`, `m2`, and so on. They
-    may also use `own`, the hazard of the cause that the quantity is of."""
+    may also use `median`, and `own`, the hazard of the cause that the quantity is of."""
     of_each_cause: bool = False
     is_risk: bool = False
     """Whether a high value is bad, so that the cautious bound is the upper one."""
@@ -101,7 +101,7 @@ KINDS = {
         "the standard deviation of life",
         "log(m2 - m1^2) / 2",
         "exp(link)",
-        means=("t", "t^2"),
+        means=("t - median", "(t - median)^2"),
         is_risk=True,
     ),
     "entropy": Kind(
