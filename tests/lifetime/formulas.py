@@ -89,7 +89,7 @@ def model_of(family, plan="single"):
 
 def _exp(u):
     """mpmath would take for ever over the exponential of 10^(10^16)."""
-    if abs(u) > 1e30:
+    if abs(u) > 1e200:
         raise OverflowError
     return mpmath.exp(u)
 
