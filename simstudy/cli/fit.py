@@ -11,10 +11,13 @@ _KEYS = """the model (`simstudy list` has the names):
   plan=NAME             default: cpalt with a stress column, csalt with law=, sspalt with tau=,
                         ssalt with stress=[...] too, psalt with ramp=, else single
   law=NAME use=STRESS   acts_on=time|hazard|PARAMETER  degrees=celsius|kelvin
+                        a list of laws ranks them; a list for use gives the answer at each
+  'require=quantile(0.1)>8000'   or a list of such; each gets a verdict
   causes=none           pool the causes in the file; shared=[NAME] lists what they have in common
   estimators=[mle,mps]  intervals=[wald,boot_p]  level=0.95  seed=1
   methods.LABEL={estimator:bayes,loss:linex,c:2}  methods.LABEL={test:lr,accel:1}
   derived.reliability=[100]  derived.hazard=[100]  derived.quantile=[0.1]  derived.mean=true
+  derived.fit_rate=87600  derived.acceleration=true  derived.conditional={age:500,time:300}
   bootstrap.samples=N   bayes.draws=N  bayes.chains=N  bayes.prior.NAME={dist:gamma,shape:1,rate:1}
   censoring=NAME        with its factors: applied to a complete sample, or the file's own scheme
   group_size=K          each row is the first failure of a group of K

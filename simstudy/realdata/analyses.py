@@ -1,6 +1,7 @@
-"""An analysis for each family that `fit` is given."""
+"""An analysis for each family and law that `fit` is given."""
 
 from collections.abc import Collection, Mapping, Sequence
+from itertools import product
 from typing import Any
 
 from simstudy import values
@@ -13,6 +14,7 @@ from simstudy.lifetime.sampling.arms import traits_of
 from simstudy.realdata.observed import Observed
 
 CHAINS = 4
+MOST_MODELS = 200
 MOST_TESTED = MAX_STEPS + 1
 
 
@@ -20,17 +22,24 @@ def read_analyses(given: Mapping[str, Any], problems: Problems) -> list[Analysis
     keys = dict(given) if given.get("methods") else {"estimators": ["mle"], **given}
     named = keys.get("family", "weibull")
     families = list(FAMILIES) if named == "all" else values.as_list(named) or [None]
-    found: dict[str, Analysis] = {}
+    laws = values.as_list(keys.get("law"))
+    if len(families) * len(laws) > MOST_MODELS:
+        problems.add(f"family and law give over {MOST_MODELS} models to rank")
+        return []
+    found: dict[tuple[str, str], Analysis] = {}
     spare: list[set[str]] = []
-    for family in families:
-        own = keys | {"family": family}
-        if len(families) > 1 and (model := read_model(own, problems)):
+    for family, law in product(families, laws or [keys.get("law")]):
+        own = keys | {"family": family, "law": law}
+        if (families[1:] or laws[1:]) and (model := read_model(own, problems)):
             spare.append(set())
             own = _with_priors_of(own, model.parameters, spare[-1])
         if analysis := read_analysis(own, problems, CHAINS):
-            name = analysis.model.family.name
-            if found.setdefault(name, analysis).model != analysis.model:
-                problems.add(f"two families are called {name!r}; give each its own name")
+            model = analysis.model
+            other = found.setdefault((model.family.name, model.law.name), analysis).model
+            for kind in ("family", "law"):
+                if (one := getattr(model, kind)) != getattr(other, kind):
+                    kinds = "families" if kind == "family" else "laws"
+                    problems.add(f"two {kinds} are called {one.name!r}; give each its own name")
     known = {name: None for one in found.values() for name in one.model.parameters}
     for name in sorted(set.intersection(*spare) if spare else ()):
         problems.add(f"bayes.prior: {unknown('parameter', name, known)}")

@@ -15,15 +15,19 @@ from simstudy.lifetime.methods.analysis import MAX_MEMORY, Analysis
 from simstudy.lifetime.methods.classical.method import SAMPLES
 from simstudy.lifetime.sampling.schemes import MAX_UNITS
 from simstudy.realdata.analyses import MOST_TESTED, read_analyses, suited
+from simstudy.realdata.answer.findings import Findings
+from simstudy.realdata.answer.rows import read_question
 from simstudy.realdata.family_fit import FamilyFit, prepare
 from simstudy.realdata.model_keys import settle
 from simstudy.realdata.observed import Observed, observe
 from simstudy.realdata.options import Options, is_profile, read_options
 from simstudy.realdata.posterior import prior_notes
 from simstudy.realdata.reading.layout import ROLES
-from simstudy.realdata.reading.records import read_records
+from simstudy.realdata.reading.names import Name
+from simstudy.realdata.reading.records import Reading, read_records
 from simstudy.realdata.result import Fit
 from simstudy.realdata.sources import load
+from simstudy.realdata.units import Units
 from simstudy.values import keywords, merged, number, plain
 
 KS_POINTS = 5_000_000
@@ -43,12 +47,16 @@ def fit(
     *,
     family: str | Section | Sequence[str | Section] | None = None,
     plan: str | None = None,
-    law: str | Section | None = None,
+    law: str | Section | Sequence[str | Section] | None = None,
     acts_on: str | None = None,
     degrees: str | None = None,
+    stresses: Section | Sequence[str] | None = None,
+    interactions: Sequence[Sequence[str]] | None = None,
+    varies: Names = None,
     causes: str | int | Sequence[str] | None = None,
     shared: Names = None,
     derived: Section | None = None,
+    require: Names = None,
     level: float | None = None,
     sided: str | None = None,
     estimators: Names = None,
@@ -98,19 +106,29 @@ def fit(
     plan : str, optional
         How stress was applied. The default is "csalt" with `law`, "cpalt" with a stress column of
         two levels, "sspalt" or "ssalt" with `tau`, "psalt" with `ramp`, and else "single".
-    law : str or mapping, optional
+    law : str, mapping or list, optional
         The life–stress law: "arrhenius", "eyring", "inverse_power", "exponential" or a formula.
-        It needs the factor `use`.
+        It needs the factor `use`. A list ranks the laws by AIC.
     acts_on : str, default "time"
         What the law multiplies: "time", "hazard" or one of the family's parameters.
     degrees : {"celsius", "kelvin"}, optional
         The unit of temperatures. The default is Celsius, unless the header says kelvin.
+    stresses : mapping, optional
+        In place of `law`, the law of each of several stress columns, as in
+        ``{"temp": "arrhenius", "volts": "inverse_power"}``. Each needs its factor `use_NAME`.
+    interactions : list of pairs, optional
+        The pairs of `stresses` that also act together.
+    varies : list of str, optional
+        The family's parameters that move with the stress, such as "shape".
     causes : "none", int or list of str, optional
         The competing causes of failure. "none" pools them. The default is those in the data.
     shared : list of str, optional
         The parameters that all causes have in common.
     derived : mapping, optional
         Further quantities, as in ``{"quantile": 0.1, "reliability": [100, 500], "mean": True}``.
+        There are also `hazard`, `fit_rate`, `conditional`, `acceleration` and `formulas`.
+    require : str or list of str, optional
+        Requirements to judge, as in "quantile(0.1) > 8000" or "reliability(1000) > 0.9".
     level : float, default 0.95
         The confidence level.
     sided : {"both", "lower", "upper"}, default "both"
@@ -154,14 +172,14 @@ def fit(
     decimal : {"point", "comma"}, optional
         The decimal mark, where the file leaves a doubt.
     **factors
-        The factors of the test, as in a grid: `use` (the use stress), `tau`, `group_size`, and
-        `censoring` with its own, such as `m` and `t_max`.
+        The factors of the test, as in a grid: `use` (the use stress, or a list of them), `tau`,
+        `group_size`, and `censoring` with its own, such as `m` and `t_max`.
 
     Returns
     -------
     Fit
-        The estimates, intervals, tests and goodness of fit. It also gives the survival, hazard and
-        quantiles of life, and writes tables, figures and a report.
+        The `answer`, the estimates and the checks of the model. It also gives the survival, hazard
+        and quantiles of life, and writes tables, figures and a report.
 
     Raises
     ------
@@ -224,10 +242,14 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
     observed = observe(records, analyses[0].model, options, problems)
     problems.raise_if_any(table.name)
     assert observed is not None
+    # Each law has its own range of stresses.
+    for model in list({one.model.law.name: one.model for one in analyses}.values())[1:]:
+        observe(records, model, options, problems)
     factors = _numeric_factors(options, observed)
     analyses = [suited(analysis, observed, factors, problems) for analysis in analyses]
     if analyses[0].bootstrapped and (obstacle := _obstacle(observed)):
         problems.add(f"a bootstrap redraws the test, but {obstacle}")
+    questions = [read_question(analysis, options, problems) for analysis in analyses]
     _check_all_families(analyses, problems)
     problems.raise_if_any(table.name)
 
@@ -238,9 +260,24 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
     if samples and observed.design:
         prepare(analyses, observed.design)
     fits = [FamilyFit(one, observed, factors, options.seed, samples) for one in analyses]
-    fits.sort(key=lambda one: math.inf if one.mle is None else one.statistics["aic"])
-    reading = replace(reading, warnings=reading.warnings + warnings)
-    return Fit(reading, observed, fits, notes, options.seed)
+    order = sorted(
+        range(len(fits)),
+        key=lambda k: math.inf if fits[k].mle is None else fits[k].statistics["aic"],
+    )
+    best = fits[order[0]]
+    findings = Findings(best, questions[order[0]], Units.of(reading.columns, best.analysis.model))
+    reading = replace(reading, warnings=reading.warnings + warnings + _law_warnings(keys, reading))
+    return Fit(reading, findings, [fits[k] for k in order], notes, options.seed)
+
+
+def _law_warnings(keys: Mapping[str, Any], reading: Reading) -> list[str]:
+    header = reading.columns.get("stress", "")
+    if keys["plan"] != "csalt" or "law" in keys or not Name(header).is_temperature:
+        return []
+    return [
+        f"the stress {header!r} is a temperature, but no law is given, so the exponential one is "
+        "taken. Give law=arrhenius, the usual one for a temperature, or law=exponential"
+    ]
 
 
 def _is_array(value: object) -> bool:

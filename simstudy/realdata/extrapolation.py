@@ -1,79 +1,91 @@
-"""Life at a constant stress, by a fitted model, with its error."""
+"""Life at a constant stress by a fitted model, and how far use lies from what was tested."""
 
-from collections.abc import Callable
+import math
+from typing import NamedTuple, TypedDict
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
+from simstudy.lifetime.model.curves import (
+    cumulative_hazard,
+    log_acceleration,
+    log_hazard,
+    time_at_level,
+)
 from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import Stress
-from simstudy.lifetime.sampling.arms import Arm
-from simstudy.realdata.likelihood import Likelihood
+from simstudy.lifetime.model.plans import Course, Stress
 from simstudy.realdata.observed import Observed
-
-_STEP = 1e-3
-"""Of a numerical derivative, in standard errors."""
+from simstudy.realdata.units import entries
 
 
-class Extrapolation:
-    def __init__(self, model: Model, estimate: Floats, observed: Observed) -> None:
-        self._fitted, self._estimate, self._observed = model, estimate, observed
-        self._model = model.held
+class HeldLife(NamedTuple):
+    """The life at one constant stress."""
 
-    def level(self, times: Floats, stress: Level) -> Floats:
+    model: Model
+    parameters: Floats
+    stress: Stress
+
+    @classmethod
+    def at(cls, model: Model, parameters: Floats, level: Level, use: Level) -> "HeldLife":
+        return cls(model.held, parameters, Stress((level,), use=use))
+
+    def level(self, times: ArrayLike) -> Floats:
         """The cumulative hazard."""
-        return cumulative_hazard(self._model, self._estimate, times, self._held_at(stress))
+        return cumulative_hazard(self.model, self.parameters, times, self.stress)
 
-    def quantile(self, share: float, stresses: Floats, parameters: Floats | None = None) -> Floats:
-        parameters = self._estimate if parameters is None else parameters
-        level = -np.log1p(-share)
-        held = map(self._held_at, stresses)
-        return np.array([time_at_level(self._model, parameters, level, one)[0] for one in held])
+    def log_hazard(self, times: ArrayLike) -> Floats:
+        return log_hazard(self.model, self.parameters, times, self.stress)
 
-    def log_error(self, share: float, stresses: Floats) -> Floats:
-        """The standard error of the quantile's logarithm, by the delta method."""
-        model = self._fitted
-        centre = model.position(self._estimate)
-        root = np.linalg.cholesky(Likelihood(model, self._observed.arms)(centre).hessian)
+    def time_at(self, levels: ArrayLike) -> Floats:
+        return time_at_level(self.model, self.parameters, levels, self.stress)
 
-        def log_life(position: Floats) -> Floats:
-            return np.log(self.quantile(share, stresses, model.parameters_at(position)))
+    def quantile(self, shares: ArrayLike) -> Floats:
+        return self.time_at(-np.log1p(np.negative(shares)))
 
-        steps = _STEP * np.linalg.inv(root)
-        slopes = [(log_life(centre + step) - log_life(centre - step)) / 2 / _STEP for step in steps]
-        return np.sqrt(np.square(slopes).sum(axis=0))
 
-    def carried_to_use(self) -> Arm:
-        """All arms as one, with each time moved to that of the same cumulative hazard at use."""
-        arms, use = self._observed.arms, self._held_at(self._observed.use)
+class StressReach(TypedDict):
+    stress: str
+    use: float
+    lowest: float
+    highest: float
 
-        def moved(times_of: Callable[[Arm], Floats]) -> Floats:
-            times = [times_of(arm) for arm in arms]
-            levels = np.concatenate(
-                [
-                    cumulative_hazard(
-                        self._fitted, self._estimate, np.where(t > 0, t, 1), arm.stress
-                    )
-                    for t, arm in zip(times, arms, strict=True)
-                ]
-            )
-            return time_at_level(self._model, self._estimate, levels, use) * (
-                np.concatenate(times) > 0
-            )
 
-        ends = moved(lambda arm: arm.spans[:, :2].ravel()).reshape(-1, 2)
-        return Arm(
-            moved(lambda arm: arm.failures),
-            moved(lambda arm: arm.withdrawal_times),
-            np.concatenate([arm.withdrawal_counts for arm in arms]),
-            np.concatenate([arm.counts for arm in arms]),
-            entry_times=moved(lambda arm: arm.entry_times),
-            entry_counts=np.concatenate([arm.entry_counts for arm in arms]),
-            spans=np.c_[ends, np.concatenate([arm.spans[:, 2] for arm in arms])],
-            stress=use,
-        )
+class Reach(TypedDict):
+    longest_time: float
+    stresses: list[StressReach]
+    """Those that are numbers."""
+    least_acceleration: float
+    """Over use, among the tested stresses."""
 
-    def _held_at(self, stress: Level) -> Stress:
-        return Stress((stress,), use=self._observed.use)
+
+def reach_of(model: Model, estimate: Floats | None, observed: Observed) -> Reach:
+    longest, least = max(arm.last_time for arm in observed.arms), math.nan
+    if model.plan.is_preset:
+        return Reach(longest_time=longest, stresses=[], least_acceleration=least)
+    tested, use = tested_levels(model, observed), observed.use
+    if estimate is not None:
+        logs = log_acceleration(model, estimate, tested, use)
+        least = float(np.exp(logs.min())) if len(logs) == 1 else least
+    columns = zip(
+        model.plan.stresses or ["stress"], entries(use), *map(entries, tested), strict=True
+    )
+    stresses = [
+        StressReach(stress=name, use=own, lowest=min(values), highest=max(values))
+        for name, own, *values in columns
+        if not isinstance(own, str)
+    ]
+    return Reach(longest_time=longest, stresses=stresses, least_acceleration=least)
+
+
+def tested_levels(model: Model, observed: Observed) -> list[Level]:
+    """Under a ramp, the stress at the first and the last failure, or else exit."""
+    if model.plan.course != Course.RAMP:
+        return observed.levels
+    reached = [
+        np.append(arm.failures, arm.spans[:, 1] if observed.failures else arm.last_time)
+        * arm.stress.levels[0]
+        for arm in observed.arms
+    ]
+    return [float(end(np.concatenate(reached))) for end in (np.min, np.max)]

@@ -20,7 +20,8 @@ from simstudy.lifetime.methods.steps import run_steps
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.realdata import goodness
-from simstudy.realdata.law_test import ENOUGH_FAILURES, NoTest, law_test
+from simstudy.realdata.checks.arms import ENOUGH_FAILURES, law_test
+from simstudy.realdata.checks.ratio import NoTest, RatioTest
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.posterior import Posteriors
 
@@ -39,6 +40,10 @@ def prepare(analyses: Sequence[Analysis], design: Design) -> None:
     fill_cache(assemble)
 
 
+def test_row(label: str, hypothesis: str, test: RatioTest) -> Row:
+    return {"label": label, "test": "likelihood_ratio", "hypothesis": hypothesis, **test._asdict()}
+
+
 class FamilyFit:
     """The MLE is found whether or not it was asked for, as goodness of fit is judged there."""
 
@@ -52,6 +57,7 @@ class FamilyFit:
     ) -> None:
         model, everything = analysis.model, analysis.with_mle()
         self.analysis, self.name = analysis, model.family.name
+        self.observed, self.factors = observed, factors
         self.fitted = Fitted(
             everything, observed.arms, observed.design, stream_key(seed, {}), factors
         )
@@ -83,6 +89,7 @@ class FamilyFit:
             **goodness.criteria(loglik, dimension, observed.failures + observed.censored),
             "arms": [{"arm": name, **row} for name, row in zip(observed.names, arms, strict=True)],
         }
+        self.law_test: RatioTest | NoTest | None = None
         self.tests = [*self._test_the_law(observed, loglik), *self._stated_tests()]
 
     def estimates(self) -> list[Row]:
@@ -141,8 +148,9 @@ class FamilyFit:
         if model.plan_name != "csalt" or self.mle is None:
             return
         try:
-            test = law_test(model, self.mle, loglik, observed.arms)
+            test = self.law_test = law_test(model, self.mle, loglik, observed.arms)
         except NoTest as reason:
+            self.law_test = reason
             self.notes.append(f"The law is not tested: {reason}.")
             return
         if idle := sum(not arm.failed for arm in observed.arms):
@@ -154,12 +162,7 @@ class FamilyFit:
             self.notes.append("With so few failures an arm, the test of the law rejects too often.")
         name = model.law.name if model.law.name in LAWS else "given"
         hypothesis = f"the {name} law, against a free level for each arm"
-        yield {
-            "label": "law",
-            "test": "likelihood_ratio",
-            "hypothesis": hypothesis,
-            **test._asdict(),
-        }
+        yield test_row("law", hypothesis, test)
 
     def _stated_tests(self) -> Iterator[Row]:
         for label, method in self.analysis.methods.items():
@@ -180,7 +183,9 @@ class FamilyFit:
         for label, slot in self._slots.items():
             status, failed = self.fitted.status[slot], self.fitted.failed_refits[slot]
             method, message = self.fitted.analysis.methods[label], self.fitted.message[slot]
-            if status != Status.OK and label not in self.posteriors.improper:
+            if status == Status.NO_FAILURES and not self.observed.failures:
+                yield f"{label} has no estimate, as there is no failure."
+            elif status != Status.OK and label not in self.posteriors.improper:
                 lacks = "result" if isinstance(method, HypothesisTest) else "estimate"
                 detail = f" ({message})" * bool(message)
                 yield f"{label} has no {lacks}: {status.explanation}{detail}."

@@ -7,10 +7,7 @@ import numpy as np
 
 from simstudy.engine.study import StreamKey
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.fitting import Fitted, redraw
-from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.methods.workbench import Target
+from simstudy.lifetime.methods.fitting import redraw
 from simstudy.lifetime.model.curves import by_cause, points_at
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
@@ -18,7 +15,7 @@ from simstudy.lifetime.model.points import kernel, place
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.empirical import Empirical, empirical, incidence
 from simstudy.realdata.observed import Observed
-from simstudy.realdata.rounding import Rounding, rounding_of
+from simstudy.realdata.rounding import unrounded
 
 EXACT_BELOW = 100
 ARM_STATISTICS = ("ks", "ks_p", "ks_p_bootstrap", "cvm", "ad")
@@ -50,8 +47,7 @@ def by_arm(
     if observed.design is None or not samples:
         return rows, 0
     rulers = [_Ruler(model) for _ in observed.arms]
-    record = rounding_of(observed.arms, observed.design)
-    drawn_at = _unrounded(model, estimate, observed.arms, record) if record else estimate
+    drawn_at, _, record = unrounded(model, estimate, observed)
     redrawn = redraw(model, drawn_at, observed.design, key, range(samples), record=record)
     distances = [
         [_ks(*ruler.levels(refit, arm)) for ruler, arm in zip(rulers, arms, strict=True)]
@@ -62,14 +58,6 @@ def by_arm(
         for row, own in zip(rows, np.transpose(distances), strict=True):
             row["ks_p_bootstrap"] = (1 + np.count_nonzero(own >= row["ks"])) / (1 + len(own))
     return rows, samples - len(distances)
-
-
-def _unrounded(model: Model, estimate: Floats, arms: list[Arm], rounding: Rounding) -> Floats:
-    """Coarse rounding biases the MLE, but not that of the intervals, which cannot hold causes."""
-    if len(model.causes) > 1:
-        return estimate
-    fitted = Fitted(Analysis(Target(model), {}).with_mle(), [*map(rounding.undone, arms)])
-    return fitted.estimate[0] if fitted.status[0] == Status.OK else estimate
 
 
 def fitted_incidence(model: Model, parameters: Floats, arm: Arm, times: Floats) -> Floats:

@@ -22,13 +22,13 @@ class Jet(NamedTuple):
 
 class Likelihood:
     def __init__(self, model: Model, arms: Sequence[Arm]) -> None:
-        self._sample = pack(model, arms)
-        self._kernel = kernel("likelihood", model, self._sample)
+        self.sample = pack(model, arms)
+        self._kernel = kernel("likelihood", model, self.sample)
         self._point = new_point(len(model.parameters))
 
     def __call__(self, position: Floats) -> Jet:
         point = self._point
         point.position[:] = position
-        self._kernel(self._sample, point)
+        self._kernel(self.sample, point)
         lower = np.tril(point.hessian)
         return Jet(point.value, point.gradient.copy(), lower + np.tril(lower, -1).T)

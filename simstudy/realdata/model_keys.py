@@ -28,8 +28,8 @@ def settle(records: Records, options: Options, problems: Problems) -> Settled:
     keys = {**options.keys, "plan": options.plan or ("cpalt" if records.arms else "single")}
     records, warnings = _with_causes(records, options, problems)
     keys["causes"] = records.causes.names if records.causes else None
-    law = LAWS.get(str(keys.get("law")))
-    if law and law.is_thermal and "degrees" not in keys:
+    laws = [LAWS.get(str(name)) for name in values.as_list(keys.get("law"))]
+    if any(law and law.is_thermal for law in laws) and "degrees" not in keys:
         keys["degrees"], doubts = _degrees(records, options, problems)
         warnings += doubts
     return Settled(keys, records, warnings)

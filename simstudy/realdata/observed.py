@@ -39,6 +39,11 @@ class Observed:
         return sum(arm.units - arm.failed for arm in self.arms)
 
     @property
+    def ends_at_a_failure(self) -> bool:
+        """In every arm."""
+        return all(arm.failures.max(initial=0) == arm.last_time for arm in self.arms)
+
+    @property
     def tau(self) -> tuple[float, ...]:
         return self.arms[0].stress.tau
 

@@ -16,14 +16,21 @@ from simstudy.lifetime.vectors import read_vector, vector_text
 from simstudy.realdata.reading.layout import ROLES, Arms, Layout
 
 ARMS = ("use", "accelerated")
+MOST_USES = 10
 FACTORS = sorted(
     {name for plan in PLANS.values() for name in design_factors(plan, SCHEMES.values(), MAX_ARMS)}
 )
-VERBATIM = (*ROLES, "use", "sheet", *(name for name in FACTORS if name.startswith("removals")))
+VERBATIM = (
+    *ROLES,
+    "use",
+    "require",
+    "sheet",
+    *(name for name in FACTORS if name.startswith("removals")),
+)
 """Keys whose values on the command line are text, whatever they look like."""
 
 _READING = (*ROLES, "failure", "left", "censored_at", "ignore", "sheet", "decimal", "arm")
-KEYS = (*ANALYSIS_KEYS, "level", "seed", *_READING, *FACTORS)
+KEYS = (*ANALYSIS_KEYS, "level", "seed", "require", *_READING, *FACTORS)
 _MARKS: dict[str, Mark] = {"point": "point", ".": "point", "comma": "comma", ",": "comma"}
 
 
@@ -39,6 +46,8 @@ class Options:
     """None leaves it to the file."""
     seed: int
     factors: dict[str, Any]
+    other_uses: list[dict[str, Any]]
+    """Where the use stress is a list, the factors of each entry after the first."""
 
 
 def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
@@ -66,6 +75,7 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
         for key, value in keys.items()
         if key in FACTORS and (key in of_plan or key not in ("stress", "ramp", "use"))
     }
+    first_use, *other_uses = _each_use(factors, problems)
     layout = Layout(
         columns={role: keys[role] for role in ROLES if role in keys and role not in of_plan},
         arms=Arms.TWO if arm else Arms.STEPS if "ramp" in of_plan else _arms(plan),
@@ -84,13 +94,32 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
         arm=arm,
         plan=name,
         seed=values.whole_number(keys.get("seed", 1), "seed", problems, 0, 2**128 - 1) or 0,
-        factors=factors,
+        factors=factors | first_use,
+        other_uses=other_uses,
     )
 
 
 def is_profile(keys: Mapping[str, Any]) -> bool:
     """Whether `stress` lists the stages of a step-stress test, and so is no column."""
     return _plan_name(keys) == "ssalt"
+
+
+def listed(value: object) -> list[Any]:
+    """The entries of a list, which from the command line is the text "[a, f(b,c)]"."""
+    if not (isinstance(value, str) and (match := re.fullmatch(r"\s*\[(.*)]\s*", value))):
+        return values.as_list(value)
+    return [entry.strip(" '\"") for entry in re.findall(r"(?:\([^()]*\)|[^,])+", match[1])]
+
+
+def _each_use(factors: Mapping[str, Any], problems: Problems) -> list[dict[str, Any]]:
+    """A list of one entry stands for that in all."""
+    lists = {key: listed(x) for key, x in factors.items() if key.partition("_")[0] == "use"}
+    count = max([1, *map(len, lists.values())])
+    if count > MOST_USES or {len(entries) for entries in lists.values()} - {1, count}:
+        each = ", as many in each" if len(lists) > 1 else ""
+        problems.add(f"{' and '.join(lists)} must list 1 to {MOST_USES} stresses{each}")
+        return [{}]
+    return [{key: x[k % len(x)] for key, x in lists.items()} for k in range(count)]
 
 
 def _plan_name(keys: Mapping[str, Any]) -> Any:

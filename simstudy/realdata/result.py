@@ -1,7 +1,7 @@
 """What `fit` returns."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from copy import deepcopy
 from dataclasses import dataclass
 from os import PathLike
@@ -9,11 +9,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from simstudy.document.exports import Figures, Page, Tables, in_a_cell
 from simstudy.document.writers import terminal
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.arms import MASKED, Arm
+from simstudy.realdata.answer import queries
+from simstudy.realdata.answer.findings import Findings
+from simstudy.realdata.answer.rows import AnswerRow, RequirementRow
+from simstudy.realdata.checks.residuals import residual_columns, residuals
+from simstudy.realdata.checks.verdicts import Check
 from simstudy.realdata.family_fit import FamilyFit, Row
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.output.report import fit_document
@@ -22,15 +28,30 @@ from simstudy.realdata.reading.records import Reading
 if TYPE_CHECKING:
     import pandas as pd
 
+_OF_EACH: dict[str, Callable[[FamilyFit], list[Row]]] = {
+    "estimates": FamilyFit.estimates,
+    "intervals": FamilyFit.intervals,
+    "diagnostics": lambda one: one.posteriors.rows,
+    "tests": lambda one: one.tests,
+    "incidence": lambda one: one.incidence,
+}
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Fit:
     """What `simstudy.fit` returns. `print` shows all of it.
 
-    With several families, the best by AIC comes first in each table, and is the one that answers.
+    With several families or laws, the best by AIC comes first in each table, and gives the answer.
 
     Attributes
     ----------
+    answer : DataFrame
+        The lives at use that 1%, 10% and 50% of units do not reach, and what `derived` names. Each
+        has its `estimate`, its `lower` and `upper` limits, and a `bound` on the cautious `side`.
+    requirements : DataFrame
+        The `verdict` on each of `require`: "shown", "refuted" or "not_shown".
+    checks : DataFrame
+        Whether the data agree with the law, with a common shape and with the family.
     estimates : DataFrame
         Each estimator's `estimate`, `se` and `status`, for each parameter and derived quantity.
     intervals : DataFrame
@@ -40,7 +61,11 @@ class Fit:
     tests : DataFrame
         The `statistic`, `df` and `p_value` of each test.
     ranking : DataFrame
-        The families, by AIC.
+        The families and laws, by AIC.
+    arm_fits : DataFrame
+        The estimates from each arm by itself.
+    residuals : DataFrame
+        Each unit's cumulative hazard at its exit.
     diagnostics : DataFrame
         R-hat and the effective sample size of each set of chains.
     incidence : DataFrame
@@ -54,20 +79,96 @@ class Fit:
     """
 
     _reading: Reading
-    _observed: Observed
+    _findings: Findings
     _families: Sequence[FamilyFit]
     _notes: Sequence[str]
     _seed: int
 
+    def survival(
+        self, t: ArrayLike, stress: Any = None, *, limits: bool = False, level: float | None = None
+    ) -> Any:
+        """The chance that a unit outlives the time `t`, which is its reliability.
+
+        Parameters
+        ----------
+        t : float or array
+            Times from 0 up.
+        stress : float, str or mapping, optional
+            A stress that is held constant. The default is use. It is "accelerated" in a test of
+            two levels with no law, and a mapping by name where there are several stresses.
+        limits : bool, default False
+            Also give confidence limits, of the same kind as those of `answer`.
+        level : float, optional
+            Their level, which implies `limits`. The default is the fit's.
+
+        Returns
+        -------
+        float, array or DataFrame
+            The maximum-likelihood estimate, in the shape of `t`. With `limits`, a table with a row
+            for each time and the columns of `answer`.
+
+        Examples
+        --------
+        >>> import simstudy
+        >>> fit = simstudy.fit([410, 655, 820, 1000], status=["F", "F", "F", "S"])
+        >>> fit.survival([0, 500]).round(3).tolist()
+        [1.0, 0.811]
+        """
+        return self._query(queries.SURVIVAL, t, stress, limits, level)
+
+    def hazard(
+        self, t: ArrayLike, stress: Any = None, *, limits: bool = False, level: float | None = None
+    ) -> Any:
+        """The hazard rate at the time `t`. The arguments and the result are as for `survival`."""
+        return self._query(queries.HAZARD, t, stress, limits, level)
+
+    def quantile(
+        self, p: ArrayLike, stress: Any = None, *, limits: bool = False, level: float | None = None
+    ) -> Any:
+        """The time by which the share `p` of units have failed: 0.1 gives the B10 life. It is
+        infinite if so many never fail. The rest is as for `survival`."""
+        return self._query(queries.QUANTILE, p, stress, limits, level)
+
+    @property
+    def answer(self) -> "pd.DataFrame":
+        return _frame(self._findings.answer.rows, AnswerRow)
+
+    @property
+    def requirements(self) -> "pd.DataFrame":
+        return _frame([row for _, row in self._findings.answer.judged], RequirementRow)
+
+    @property
+    def checks(self) -> "pd.DataFrame":
+        return _frame(self._findings.checks.rows, Check)
+
+    @property
+    def arm_fits(self) -> "pd.DataFrame":
+        return _frame(self._findings.checks.arm_fits)
+
+    @property
+    def residuals(self) -> "pd.DataFrame":
+        """A row for the units that left an arm together. Those that failed in an interval have the
+        `time` and `residual` at its end, and the `earliest` residual at its start."""
+        import pandas as pd
+
+        best, observed = self._families[0], self._observed
+        if best.mle is None:
+            return pd.DataFrame()
+        levels = residuals(best.analysis.model, best.mle, observed.arms)
+        arms = zip(observed.names, observed.arms, levels, strict=True)
+        return pd.concat([pd.DataFrame(residual_columns(*one)) for one in arms], ignore_index=True)
+
     @property
     def warnings(self) -> list[str]:
-        of_fits = _once({one.name: one.warnings for one in self._families})
-        return [*map(_sentence, self._reading.warnings), *of_fits]
+        of_fits = _once({self._label(one): one.warnings for one in self._families})
+        found = [*self._findings.checks.warnings, *self._findings.answer.warnings]
+        return [*map(_sentence, self._reading.warnings), *of_fits, *found]
 
     @property
     def notes(self) -> list[str]:
-        of_fits = _once({one.name: one.notes for one in self._families})
-        return [*self._observed.notes, *self._notes, *of_fits]
+        of_fits = _once({self._label(one): one.notes for one in self._families})
+        found = [*self._findings.checks.notes, *self._findings.answer.notes]
+        return [*found, *self._observed.notes, *self._notes, *of_fits]
 
     @property
     def covariance(self) -> "pd.DataFrame":
@@ -99,72 +200,97 @@ class Fit:
 
     @property
     def estimates(self) -> "pd.DataFrame":
-        return _frame(self._rows()["estimates"])
+        return _frame(self._rows("estimates"))
 
     @property
     def intervals(self) -> "pd.DataFrame":
-        return _frame(self._rows()["intervals"])
+        return _frame(self._rows("intervals"))
 
     @property
     def diagnostics(self) -> "pd.DataFrame":
         """R-hat and the effective sample size of each set of chains."""
-        return _frame(self._rows()["diagnostics"])
+        return _frame(self._rows("diagnostics"))
 
     @property
     def ranking(self) -> "pd.DataFrame":
-        return _frame(self._rows()["ranking"]).drop(columns="arms")
+        return _frame(self._rows("ranking")).drop(columns="arms")
 
     @property
     def tests(self) -> "pd.DataFrame":
-        """Of the life–stress law, and of stated values."""
-        return _frame(self._rows()["tests"])
+        """Of the life–stress law, of stated values, and of a common shape."""
+        return _frame(self._rows("tests"))
 
     @property
     def incidence(self) -> "pd.DataFrame":
         """Each cause's cumulative incidence at the end of each arm."""
-        return _frame(self._rows()["incidence"])
+        return _frame(self._rows("incidence"))
 
     def to_dict(self) -> Row:
-        """What `--json` prints. A number that is missing or infinite is None, and an interval
-        names its infinite limits under `infinite`."""
+        """What `--json` prints. A number that is missing or infinite is None, and a row with
+        limits names its infinite ones under `infinite`."""
         content = self._content()
-        for row in content["intervals"]:
-            if sides := [side for side in ("lower", "upper") if math.isinf(row[side])]:
-                row["infinite"] = sides
+        for row in [*content["intervals"], *content["answer"], *content["requirements"]]:
+            if keys := [key for key, x in row.items() if isinstance(x, float) and math.isinf(x)]:
+                row["infinite"] = keys
         return _finite(content)
 
     def tables(self) -> Tables:
         """To show, or to `save` as Markdown, CSV, LaTeX, Word or Excel."""
-        return Tables.of(fit_document(self._content()))
+        return Tables.of(fit_document(self._content(), self._findings))
 
     def figures(self) -> Figures:
         """To show, or to `save` as PDF, PNG or SVG."""
         from simstudy.realdata.output.figures import fit_charts
 
-        return Figures(fit_charts(self._content(), self._observed, self._families))
+        return Figures(fit_charts(self._content(), self._findings, self._families))
 
     def report(self, path: str | PathLike[str] | None = None) -> Page:
         """The answer, tables and plots as one document, written to any `path`: a web page, unless
         its ending names LaTeX, Word, Excel or Markdown."""
-        page = Page(fit_document(self._content(), self.figures().charts))
+        page = Page(fit_document(self._content(), self._findings, self.figures().charts))
         if path is not None:
             page.save(path, spare=[Path(self._reading.source)])
         return page
 
     def __repr__(self) -> str:
-        return terminal.write(fit_document(self._content(), for_terminal=True))
+        return terminal.write(fit_document(self._content(), self._findings, for_terminal=True))
 
     def _repr_html_(self) -> str:
-        return in_a_cell(fit_document(self._content()))
+        return in_a_cell(fit_document(self._content(), self._findings))
+
+    @property
+    def _observed(self) -> Observed:
+        return self._findings.observed
+
+    def _query(
+        self, query: queries.Query, at: ArrayLike, stress: Any, limits: bool, level: float | None
+    ) -> Any:
+        if limits or level is not None:
+            return queries.with_limits(query, self._findings, at, stress, level)
+        return queries.estimates(query, self._findings, at, stress)
 
     def _content(self) -> Row:
-        messages = {"warnings": self.warnings, "notes": self.notes}
+        findings, best = self._findings, self._families[0]
+        names = list(best.analysis.model.parameters)
+        new = {
+            "answer": findings.answer.rows,
+            "requirements": [row for _, row in findings.answer.judged],
+            "checks": findings.checks.rows,
+            "extrapolation": findings.reach,
+            "arm_fits": findings.checks.arm_fits,
+        }
         return {
             "data": self.data,
             "model": self._model(),
-            **self._rows(),
+            **deepcopy(new),
+            **{name: self._rows(name) for name in (*_OF_EACH, "ranking")},
+            "covariance": {
+                name: dict(zip(names, row, strict=True))
+                for name, row in zip(names, best.covariance().tolist(), strict=True)
+            },
             "fit": self.fit,
-            **messages,
+            "warnings": self.warnings,
+            "notes": self.notes,
         }
 
     def _model(self) -> Row:
@@ -189,24 +315,27 @@ class Fit:
         described = {label: analysis.facts(label) for label in analysis.estimators}
         return facts | {"methods": {label: own for label, own in described.items() if own}}
 
-    def _rows(self) -> dict[str, list[Row]]:
-        families, best = self._families, self.fit["aic"]
-
-        def of_all(rows: Callable[[FamilyFit], list[Row]]) -> list[Row]:
-            return [{"family": one.name, **row} for one in families for row in rows(one)]
-
-        return {
-            "estimates": of_all(FamilyFit.estimates),
-            "intervals": of_all(FamilyFit.intervals),
-            "diagnostics": of_all(lambda one: one.posteriors.rows),
-            "tests": of_all(lambda one: one.tests),
-            "incidence": of_all(lambda one: one.incidence),
-            "ranking": [
-                {"rank": None if one.mle is None else rank, **one.statistics}
-                | {"delta_aic": one.statistics["aic"] - best}
+    def _rows(self, name: str) -> list[Row]:
+        families, best = self._families, self._families[0]
+        if name == "ranking":
+            return [
+                {"rank": None if one.mle is None else rank, **self._names(one)}
+                | deepcopy(one.statistics)
+                | {"delta_aic": one.statistics["aic"] - best.statistics["aic"]}
                 for rank, one in enumerate(families, 1)
-            ],
-        }
+            ]
+        rows = [(one, row) for one in families for row in _OF_EACH[name](one)]
+        rows += [(best, row) for row in self._findings.checks.tests] if name == "tests" else []
+        return [self._names(one) | row for one, row in rows]
+
+    def _names(self, fit: FamilyFit) -> dict[str, str]:
+        """Its family, and its law if there are several."""
+        law = fit.analysis.model.law
+        is_only = all(one.analysis.model.law == law for one in self._families)
+        return {"family": fit.name} | ({} if is_only else {"law": law.name})
+
+    def _label(self, fit: FamilyFit) -> str:
+        return " with ".join(self._names(fit).values())
 
 
 def _counts(arm: Arm, causes: Sequence[str]) -> Row:
@@ -236,10 +365,10 @@ def _once(by_family: dict[str, list[str]]) -> list[str]:
     return found
 
 
-def _frame(rows: list[Row]) -> "pd.DataFrame":
+def _frame(rows: Sequence[Mapping[str, Any]], kind: type | None = None) -> "pd.DataFrame":
     import pandas as pd
 
-    return pd.DataFrame(rows)
+    return pd.DataFrame(rows, columns=kind and list(kind.__annotations__))
 
 
 def _finite(value: Any) -> Any:

@@ -2,12 +2,17 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.methods.fitting import fit_by_likelihood
+from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.lifetime.sampling.schemes import Design
+from simstudy.realdata.observed import Observed
 
 _MOST_DIGITS = 12
 _MOST_STEPS = 20
@@ -47,7 +52,25 @@ class Rounding:
         return replace(arm, failures=times[:0], failure_counts=None, causes=None, spans=spans)
 
 
-def rounding_of(arms: Sequence[Arm], design: Design) -> Rounding | None:
+class Unrounded(NamedTuple):
+    """The MLE and the arms that allow for the `rounding`. Without one, they are the plain ones."""
+
+    estimate: Floats
+    arms: Sequence[Arm]
+    rounding: Rounding | None
+
+
+def unrounded(model: Model, estimate: Floats, observed: Observed) -> Unrounded:
+    """Coarse rounding biases the MLE, but not that of the intervals, which cannot hold causes."""
+    rounding = rounding_of(observed.arms, observed.design)
+    if rounding and len(model.causes) < 2:
+        arms = [*map(rounding.undone, observed.arms)]
+        if (fitted := fit_by_likelihood(model, arms)).status[0] == Status.OK:
+            return Unrounded(fitted.estimate[0], arms, rounding)
+    return Unrounded(estimate, observed.arms, rounding)
+
+
+def rounding_of(arms: Sequence[Arm], design: Design | None) -> Rounding | None:
     """None unless failures are tied, as only then does rounding show in a distance."""
     if all(len(np.unique(arm.failures)) == arm.counts.sum() for arm in arms):
         return None
@@ -57,7 +80,11 @@ def rounding_of(arms: Sequence[Arm], design: Design) -> Rounding | None:
     )
     step = _common_step(np.diff(times))
     least = times[0] - step * max(np.ceil(times[0] / step - _OFF_STEP) - 1, 0) if step else 0.0
-    ends = [t for arm in design.arms for t in (arm.t_min, arm.t_max, *arm.inspections)]
+    ends = [
+        t
+        for arm in (design.arms if design else ())
+        for t in (arm.t_min, arm.t_max, *arm.inspections)
+    ]
     return Rounding(step, float(least), next(enough, _MOST_DIGITS), tuple(ends))
 
 

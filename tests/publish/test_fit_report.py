@@ -22,7 +22,7 @@ def test_the_report_has_every_plot_and_the_files_text_stays_text(tmp_path):
     assert (page["scripts"], page["requests"], page["overflow"]) == (0, 0, 0)
     assert SCRIPT in page["text"]
     assert "product-limit" in page["text"]
-    assert len(page["widths"]) == 5
+    assert len(page["widths"]) == 6
     assert all(page["widths"])
 
 
@@ -44,7 +44,7 @@ def test_tables_and_figures_are_written_as_a_runs_are(tmp_path, capsys):
     assert main(["fit", data, "law=arrhenius", "use=100", "bootstrap.samples=9", *flags]) == 0
     suffixes = {path.suffix for path in (tmp_path / "tables").iterdir()}
     assert suffixes == {".md", ".csv", ".tex", ".docx", ".xlsx"}
-    assert "use stress of 100 °C" in (tmp_path / "tables/tables.md").read_text(encoding="utf-8")
+    assert "at use (100 °C)" in (tmp_path / "tables/tables.md").read_text(encoding="utf-8")
     figures = {path.name for path in (tmp_path / "figures").iterdir()}
     assert {"probability.pdf", "life-stress.png", "captions.txt"} <= figures
     assert main(["fit", data, f"--tables={data}"]) == 2

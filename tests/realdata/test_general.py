@@ -11,7 +11,6 @@ from scipy import optimize, stats
 
 import simstudy
 from simstudy.errors import InputError
-from simstudy.realdata.extrapolation import Extrapolation
 
 HOT = Path(__file__).parent / "cases/three_temperatures.csv"
 STEPS = {"stress": [2, 3, 4, 5, 6, 7], "tau": [250, 350, 370, 380, 390]}
@@ -103,7 +102,8 @@ def test_the_fits_of_survreg_scipy_relife_and_reliasoft(outside, name, keys, exp
     result = fit(outside / f"{name}.csv", **keys)
     assert list(estimates(result).values())[: len(expected)] == pytest.approx(expected, rel=1e-4)
     assert loglik is None or result.fit["loglik"] == pytest.approx(loglik, rel=1e-6)
-    assert not result.warnings
+    # A Gompertz fit of the circuit breakers has an AIC that is 8 lower.
+    assert len(result.warnings) == (name == "circuit_breaker")
 
 
 def test_a_unit_that_leaves_before_it_enters_is_refused_by_its_row(outside):
@@ -148,24 +148,22 @@ def test_the_law_is_tested_against_a_free_level_for_each_arm():
     law = maximum(lambda p: weibull_loglik(times, failed, p[0], p[1] - p[2] * x), [1, 10, 0.7])
     free = maximum(lambda p: weibull_loglik(times, failed, p[0], p[1:][arm]), [1, 7, 6, 5])
     result = fit(HOT, law="arrhenius", use=100)
-    (test,) = result.to_dict()["tests"]
+    test = result.to_dict()["tests"][0]
     assert (result.fit["loglik"], test["df"]) == pytest.approx((law, 1))
     assert test["statistic"] == pytest.approx(2 * (free - law), rel=1e-4)
     assert test["p_value"] == pytest.approx(stats.chi2.sf(2 * (free - law), 1), rel=1e-4)
     two = fit(pd.read_csv(HOT)[:6], law="arrhenius", use=100)
-    assert two.tests.empty and "The law is not tested" in two.notes[-1]
+    assert "law" not in set(two.tests["label"]) and "The law is not tested" in two.notes[-1]
 
 
-def test_derived_quantities_and_the_band_come_at_use_and_at_each_stress():
+def test_derived_quantities_come_at_use_and_at_each_stress():
     result = fit(HOT, law="arrhenius", use=100, derived={"quantile": 0.1})
     found, stresses = estimates(result), np.array([100, 150, 170, 200])
     scales = found["scale"] * np.exp(-found["slope"] * arrhenius(stresses, 100))
     names = ["quantile(0.1)", *(f"quantile_at_{stress}(0.1)" for stress in stresses[1:])]
     lives = stats.weibull_min(found["shape"], scale=scales).ppf(0.1)
     assert [found[name] for name in names] == pytest.approx(lives)
-    best = result._families[0]
-    errors = Extrapolation(best.analysis.model, best.mle, result._observed).log_error(0.1, stresses)
-    assert errors * lives == pytest.approx(result.estimates["se"][3:], rel=1e-4)
+    assert [result.quantile(0.1, stress) for stress in stresses] == pytest.approx(lives)
 
 
 def test_many_stresses_are_carried_to_use_and_too_sparse_to_test_the_law():
@@ -173,9 +171,8 @@ def test_many_stresses_are_carried_to_use_and_too_sparse_to_test_the_law():
     volts = np.linspace(20, 50, 30)
     times = rng.weibull(2, 30) * 1e4 * (volts / 20) ** -4
     result = fit(times, stress=volts, law="inverse_power", use=15)
-    best = result._families[0]
-    carried = Extrapolation(best.analysis.model, best.mle, result._observed).carried_to_use()
-    assert carried.failures == pytest.approx(times * (volts / 15) ** estimates(result)["slope"])
+    carried = result.figures()["probability"].figure().axes[0].lines[0].get_xdata()
+    assert carried == pytest.approx(np.sort(times * (volts / 15) ** estimates(result)["slope"]))
     assert result.tests.empty and "fewer than 2 failures for each stress" in result.notes[-1]
 
 

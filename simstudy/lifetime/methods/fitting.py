@@ -127,6 +127,10 @@ class Fitted:
         return values[found][order], drops[found][order]
 
 
+def fit_by_likelihood(model: Model, arms: Sequence[Arm]) -> Fitted:
+    return Fitted(Analysis(Target(model), {}).with_mle(), arms)
+
+
 def _seen(model: Model, arms: Sequence[Arm]) -> Seen:
     if model.plan.is_preset and model.plan.course == Course.CONSTANT:
         pairs = zip(arms, model.plan.levels, strict=True)

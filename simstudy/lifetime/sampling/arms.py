@@ -57,6 +57,11 @@ class Arm:
         in_groups = (self.span_group - 1) * self.spans[:, 2].sum()
         return self.failed + int(self.withdrawal_counts.sum() + in_groups)
 
+    @property
+    def last_time(self) -> float:
+        parts = (self.failures, self.withdrawal_times, self.spans[:, 1])
+        return float(max(times.max(initial=0) for times in parts))
+
     def by_unit(self) -> "Arm":
         """The same, with each timed failure on its own."""
         if self.failure_counts is None:

@@ -43,7 +43,7 @@ def account(content: Content) -> list[tuple[str, str]]:
     for label, own in model["methods"].items():
         if "hypothesis" not in own and (words := own.get("heading") or own.get("family")):
             facts.append(("Method", f"{label}: {words}"))
-    best = " (the best by AIC)" * (len(content["ranking"]) > 1)
+    best = " (the best by AIC)" if len(content["ranking"]) > 1 else ""
     return [*facts, ("Model", f"family {model['family']}{best}, {_of_model(model)}")]
 
 

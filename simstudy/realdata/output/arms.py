@@ -9,17 +9,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.document.chart import Chart
-from simstudy.document.style import COLOURS, GREY, WIDTH
+from simstudy.document.style import COLOURS, GREY, WIDTH, label
 from simstudy.document.text import join
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model import curves
-from simstudy.lifetime.model.plans import MAX_ARMS, Stress
+from simstudy.lifetime.model.plans import Stress
 from simstudy.notation.life_test import family_name
+from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.empirical import Empirical, empirical
 from simstudy.realdata.family_fit import FamilyFit
-from simstudy.realdata.observed import Observed
 from simstudy.realdata.options import ARMS
-from simstudy.realdata.output.probability import MOST_POINTS, arm_name, plotting_positions
+from simstudy.realdata.output.axes import MOST_POINTS
+from simstudy.realdata.output.probability import arm_name, plotting_positions
 
 _FITTED: dict[str, Any] = {"color": COLOURS[2], "linewidth": 1.3}
 _POINTS: dict[str, Any] = {"color": "black", "marker": "o", "linestyle": "", "markersize": 2.5}
@@ -27,13 +28,13 @@ _BARS: dict[str, Any] = {"fill": True, "facecolor": "0.85", "edgecolor": GREY, "
 _PANELS = "AABBCC\nDDEEFF\nGGGGGG"
 
 
-def arm_charts(observed: Observed, fit: FamilyFit) -> list[Chart]:
-    charts = []
+def arm_charts(findings: Findings) -> list[Chart]:
+    charts, observed, fit = [], findings.observed, findings.fit
     for name, arm in zip(observed.names, observed.arms, strict=True):
-        if not arm.failed or len(observed.arms) > MAX_ARMS:
+        if not arm.failed or len(observed.arms) > len(COLOURS):
             continue
         steps = empirical(arm)
-        words = arm_name(observed, fit, name)
+        words = arm_name(findings, name, arm)
         data = f"The arm at {words[0].lower()}{words[1:]}"
         if name in ("all", *ARMS):
             data = "The data" if name == "all" else f"The {name} arm"
@@ -44,13 +45,14 @@ def arm_charts(observed: Observed, fit: FamilyFit) -> list[Chart]:
         model = f"and the {family_name(fit.name)} model at its MLE"
         model = "has no fitted model" if fit.mle is None else model
         given = f", both given survival to {steps.start:g}" * bool(steps.start)
-        figure = _ArmFigure(steps, fit, arm.stress)
+        figure = _ArmFigure(steps, fit, arm.stress, label(findings.units.time.title))
         charts.append(Chart(f"arm-{name}", join(f"{data}{source} {model}{given}."), figure.draw))
     return charts
 
 
 class _ArmFigure:
-    def __init__(self, limit: Empirical, fit: FamilyFit, stress: Stress) -> None:
+    def __init__(self, limit: Empirical, fit: FamilyFit, stress: Stress, time: str) -> None:
+        self._axis = time
         self._limit, self._tau = limit, [tau for tau in stress.tau if tau < limit.end]
         count = len(limit.times)
         self._shown = np.unique(np.linspace(0, count - 1, min(count, MOST_POINTS)).astype(int))
@@ -82,7 +84,7 @@ class _ArmFigure:
             with np.errstate(all="ignore"):
                 steps[name](panel)
             if name in "ABCG":
-                panel.set(xlabel="Time", xlim=(self._limit.start, 1.02 * self._limit.end))
+                panel.set(xlabel=self._axis, xlim=(self._limit.start, 1.02 * self._limit.end))
                 for tau in self._tau:
                     panel.axvline(tau, color=GREY, linestyle=":")
         return figure

@@ -3,26 +3,35 @@
 from collections.abc import Sequence
 
 from simstudy.document.chart import Chart
+from simstudy.notation.life_test import family_name
+from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.family_fit import FamilyFit
-from simstudy.realdata.observed import Observed
 from simstudy.realdata.output.account import Content
 from simstudy.realdata.output.arms import arm_charts
 from simstudy.realdata.output.incidence import incidence_chart
 from simstudy.realdata.output.inference import chain_charts, profile_chart
-from simstudy.realdata.output.life_stress import life_stress_chart
+from simstudy.realdata.output.life_stress import life_stress_charts
 from simstudy.realdata.output.probability import probability_chart, rivals_chart
+from simstudy.realdata.output.residuals import residual_chart
 from simstudy.realdata.output.tables import FitNames
 
 
-def fit_charts(content: Content, observed: Observed, families: Sequence[FamilyFit]) -> list[Chart]:
+def fit_charts(content: Content, findings: Findings, families: Sequence[FamilyFit]) -> list[Chart]:
     best, names = families[0], FitNames(content)
+    rivals = list(zip(families, map(_short_name, content["ranking"]), strict=True))
     charts = [
-        rivals_chart(observed, families),
-        probability_chart(observed, best),
-        life_stress_chart(observed, best),
-        incidence_chart(observed, best),
-        *arm_charts(observed, best),
+        rivals_chart(findings, rivals),
+        probability_chart(findings),
+        *life_stress_charts(findings),
+        incidence_chart(findings),
+        residual_chart(findings),
+        *arm_charts(findings),
         profile_chart(best, names),
         *chain_charts(best, names),
     ]
     return [chart for chart in charts if chart]
+
+
+def _short_name(row: Content) -> str:
+    law = f", {row['law'].replace('_', ' ')}" if "law" in row else ""
+    return family_name(row["family"]) + law

@@ -6,16 +6,17 @@ from matplotlib.lines import Line2D
 from simstudy.document.chart import Chart
 from simstudy.document.style import GREY, label, panel_grid, series
 from simstudy.document.text import join
+from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.empirical import empirical, incidence
-from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.goodness import fitted_incidence, incidence_grid
-from simstudy.realdata.observed import Observed
-from simstudy.realdata.output.probability import MOST_POINTS, arm_name
+from simstudy.realdata.output.axes import MOST_POINTS
+from simstudy.realdata.output.probability import arm_name
 
 MOST_PANELS, ACROSS = 12, 3
 
 
-def incidence_chart(observed: Observed, fit: FamilyFit) -> Chart | None:
+def incidence_chart(findings: Findings) -> Chart | None:
+    observed, fit = findings.observed, findings.fit
     model, estimate = fit.analysis.model, fit.mle
     arms = [pair for pair in zip(observed.names, observed.arms, strict=True) if pair[1].failed]
     if estimate is None or len(model.causes) < 2 or len(arms) > MOST_PANELS:
@@ -46,7 +47,8 @@ def incidence_chart(observed: Observed, fit: FamilyFit) -> Chart | None:
                 fitted_incidence(model, estimate, arm, grid), styles, strict=False
             ):
                 panel.plot(grid, fitted, linewidth=1.4, **style)
-            panel.set(xlabel="Time", title=label(arm_name(observed, fit, name)) * (name != "all"))
+            title = "" if name == "all" else arm_name(findings, name, arm)
+            panel.set(xlabel=label(findings.units.time.title), title=label(title))
         for panel in panels.flat[len(arms) :]:
             panel.set_visible(False)
         for panel in panels[:, 0]:

@@ -1,113 +1,106 @@
-"""Life against stress on the law's own axes, out to the use stress."""
+"""Life against each stress on its law's own axes, out to the use stress."""
 
-from statistics import NormalDist
+from functools import partial
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from simstudy.document.chart import Chart
-from simstudy.document.style import COLOURS, GREY, WIDTH, log_scale
+from simstudy.document.style import COLOURS, GREY, WIDTH, label, log_scale
 from simstudy.document.text import join, percent
+from simstudy.lifetime.methods.quantities.derived import Derived
+from simstudy.lifetime.model.curves import cumulative_hazard
 from simstudy.lifetime.model.plans import Course
-from simstudy.realdata.extrapolation import Extrapolation
-from simstudy.realdata.family_fit import FamilyFit
-from simstudy.realdata.observed import Observed
-from simstudy.realdata.output.probability import MOST_POINTS
+from simstudy.lifetime.sampling.arms import Arm
+from simstudy.realdata.answer.findings import Findings
+from simstudy.realdata.checks.residuals import with_times
+from simstudy.realdata.extrapolation import HeldLife
+from simstudy.realdata.output.axes import REQUIRED, StressAxis, exits_at, stress_axes
 
 USUAL_SHARES = (0.1, 0.5, 0.9)
-_SCALES = {
-    "arrhenius": "Arrhenius scale",
-    "eyring": "Arrhenius scale",
-    "inverse_power": "log scale",
-}
-_MARK: dict[str, Any] = {"color": "black", "linestyle": "", "markersize": 3}
+_BAND_POINTS = 15
 
 
-def life_stress_chart(observed: Observed, fit: FamilyFit) -> Chart | None:
-    model, estimate, use = fit.analysis.model, fit.mle, observed.use
-    if estimate is None or model.plan.is_preset:
-        return None
-    asked = [item.at for item in fit.analysis.derived if item.kind == "quantile" and item.at]
-    banded, level = asked[0] if asked else USUAL_SHARES[0], fit.analysis.level
-    tested = _tested(observed, model.plan.course)
-
-    def draw() -> Figure:
-        figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
-        panel, held = figure.subplots(), Extrapolation(model, estimate, observed)
-        stresses = np.linspace(min(use, *tested), max(use, *tested), 60)
-        x = model.on_axis(stresses, use)
-        with np.errstate(all="ignore"):
-            life = held.quantile(banded, stresses)
-            spread = np.exp(
-                NormalDist().inv_cdf((1 + level) / 2) * held.log_error(banded, stresses)
-            )
-        style: dict[str, Any] = {"color": COLOURS[1], "linewidth": 0, "alpha": 0.2}
-        panel.fill_between(x, life / spread, life * spread, label=f"{percent(level)} band", **style)
-        panel.plot(x, life, color=COLOURS[1], linewidth=1.4, label=f"{percent(banded)} failed")
-        others = (share for share in USUAL_SHARES if share != banded)
-        for share, dashes in zip(others, ("--", "-.", ":"), strict=False):
-            name = f"{percent(share)} failed"
-            panel.plot(x, held.quantile(share, stresses), dashes, color=GREY, label=name)
-        if model.plan.course == Course.CONSTANT:
-            _data(panel, observed, fit)
-        panel.axvline(model.on_axis(use, use), color="black", linewidth=0.6, label=f"Use, {use:g}")
-        _axes(panel, fit, use, tested)
-        figure.legend(loc="outside right upper")
-        return figure
-
-    caption = (
-        f"Life against a constant stress, by the fitted law. The band is the pointwise "
-        f"{percent(level)} interval of the time by which {percent(banded)} have failed, by the "
-        "delta method on its logarithm. It takes the family and the law as right."
-    )
-    return Chart("life-stress", join(caption), draw)
-
-
-def _tested(observed: Observed, course: Course) -> list[float]:
-    """Under a ramp, the stress at the first and the last failure."""
-    if course != Course.RAMP:
-        return observed.levels
-    times = [
-        np.append(arm.failures, arm.spans[:, 1]) * arm.stress.levels[0] for arm in observed.arms
+def life_stress_charts(findings: Findings) -> list[Chart]:
+    if findings.fit.mle is None or findings.model.plan.is_preset:
+        return []
+    question, level = findings.question, percent(findings.fit.analysis.level)
+    asked = [*(one.quantity for _, one in question.requirements), *question.derived]
+    shares = [x.at for x in asked if isinstance(x, Derived) and x.kind == "quantile" and x.at]
+    banded, axes = [*shares, USUAL_SHARES[0]][0], stress_axes(findings)
+    axes = [axis for axis in axes if not axis.categories]
+    others = ""
+    if len(findings.units.stresses) > 1:
+        others = " Any other stress is at use, and the model has carried the data there."
+    return [
+        Chart(
+            "life-stress" + (f"-{number}" if len(axes) > 1 else ""),
+            join(
+                f"Life against {axis.words.name.lower()}, by the fitted law. The band holds the "
+                f"{level} limits of the time by which {percent(banded)} have failed. It takes the "
+                f"family and the law as right.{others}"
+            ),
+            partial(_draw, findings, axis, banded),
+        )
+        for number, axis in enumerate(axes, 1)
     ]
-    return [float(f(np.concatenate(times))) for f in (np.min, np.max)]
 
 
-def _data(panel: Axes, observed: Observed, fit: FamilyFit) -> None:
-    kinds: dict[str, list[tuple[float, float]]] = {
-        "Failed": [],
-        "Failed by then": [],
-        "Survived": [],
-    }
-    for arm in observed.arms:
-        x = float(fit.analysis.model.on_axis(arm.stress.levels[0], observed.use))
-        parts = (arm.failures, arm.spans[:, 1], arm.withdrawal_times)
-        for points, times in zip(kinds.values(), parts, strict=True):
-            points += [(x, time) for time in times[:: len(times) // MOST_POINTS + 1]]
-    for (name, points), marker in zip(kinds.items(), "ov^", strict=True):
-        if points:
-            face: dict[str, Any] = (
-                {"markerfacecolor": "white", "markersize": 5} if marker == "^" else {}
-            )
-            panel.plot(*np.transpose(points), marker=marker, label=name, **_MARK | face)
-
-
-def _axes(panel: Axes, fit: FamilyFit, use: float, tested: list[float]) -> None:
-    model = fit.analysis.model
-    low, high = min(use, *tested), max(use, *tested)
-    is_few = model.plan.course != Course.RAMP and len(tested) < 12
-    rounds = [s for s in MaxNLocator(8).tick_values(low, high) if low <= s <= high]
-    width, ticks = np.ptp(model.on_axis([low, high], use)), dict[float, str]()
-    for stress in [use, *tested * is_few, *rounds]:
-        at = float(model.on_axis(stress, use))
-        if all(abs(at - other) > width / 14 for other in ticks):
-            ticks[at] = f"{stress:g}"
-    panel.set_xticks(list(ticks), list(ticks.values()))
-    unit = "K" if model.degrees == "kelvin" else "°C"
-    name = f"Temperature in {unit}" if model.law.is_thermal else "Stress"
-    scale = _SCALES.get(model.law.name)
-    panel.set(xlabel=f"{name} ({scale})" if scale else name, ylabel="Time")
+def _draw(findings: Findings, axis: StressAxis, banded: float) -> Figure:
+    model, use, confidence = findings.model, findings.observed.use, findings.confidence
+    assert confidence and findings.fit.mle is not None
+    life = partial(HeldLife.at, model, findings.fit.mle, use=use)
+    figure = Figure(figsize=(WIDTH, 3.7), layout="constrained")
+    panel, level = figure.subplots(), findings.fit.analysis.level
+    stresses = np.linspace(*axis.span, 4 * _BAND_POINTS - 3)
+    x, held = axis.place(stresses), [axis.level(stress) for stress in stresses.tolist()]
+    others = [share for share in USUAL_SHARES if share != banded]
+    lives = np.transpose([life(one).quantile([banded, *others]) for one in held])
+    panel.plot(x, lives[0], color=COLOURS[1], linewidth=1.4, label=f"{percent(banded)} failed")
+    for share, times, dashes in zip(others, lives[1:], ("--", "-.", ":"), strict=False):
+        if np.isfinite(times).any():
+            panel.plot(x, times, dashes, color=GREY, label=f"{percent(share)} failed")
+    if model.plan.course == Course.CONSTANT:
+        arms = findings.observed.arms
+        for kind, style in exits_at(arms, axis, partial(_carried, findings, axis)):
+            panel.plot(*kind, **style)
+    _requirements(panel, findings, axis, banded)
+    at_use = label(f"Use, {axis.words.amount(f'{axis.use:g}')}")
+    panel.axvline(axis.place(axis.use), color="black", linewidth=0.6, label=at_use)
+    panel.set_ylabel(label(findings.units.time.title))
     log_scale(panel, "y")
+    chances = [(1 - level) / 2, (1 + level) / 2]
+    limits = [
+        confidence.of(Derived("quantile", banded, stress=s), chances).limits for s in held[::4]
+    ]
+    low, high = panel.get_ylim()
+    shaded: dict[str, Any] = {"color": COLOURS[1], "linewidth": 0, "alpha": 0.2}
+    band = np.clip(np.transpose(limits), low / 1e3, high * 1e3)
+    panel.fill_between(x[::4], *band, label=f"{percent(level)} band", **shaded)
+    panel.set_ylim(
+        max(min(low, np.nanmin(band, initial=low) / 1.1), low / 30),
+        min(max(high, np.nanmax(band, initial=high) * 1.1), high * 30),
+    )
+    axis.set_up(panel)
+    figure.legend(loc="outside right upper")
+    return figure
+
+
+def _carried(findings: Findings, axis: StressAxis, arm: Arm) -> Arm:
+    """With its other stresses moved to use, at the same cumulative hazard."""
+    model, estimate, use = findings.model, findings.fit.mle, findings.observed.use
+    (level,), alone = arm.stress.levels, axis.level(axis.of(arm))
+    if estimate is None or level == alone:
+        return arm
+    life = HeldLife.at(model, estimate, alone, use)
+    return with_times(
+        arm, lambda t: life.time_at(cumulative_hazard(model, estimate, t, arm.stress))
+    )
+
+
+def _requirements(panel: Axes, findings: Findings, axis: StressAxis, banded: float) -> None:
+    wanted = Derived("quantile", banded)
+    if times := [one.value for _, one in findings.question.requirements if one.quantity == wanted]:
+        panel.plot(axis.place([axis.use] * len(times)), times, label="Required", **REQUIRED)

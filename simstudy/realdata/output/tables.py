@@ -12,7 +12,7 @@ from simstudy.realdata.goodness import ARM_STATISTICS
 from simstudy.realdata.output.account import Content
 
 SIGNIFICANT, SIGNIFICANT_ON_SCREEN = 5, 7
-MEASURED = ("estimate", "se", "lower", "upper", "time")
+MEASURED = ("estimate", "se", "lower", "upper", "bound", "opposite", "time")
 """The columns whose size depends on the data's units."""
 _HEADINGS = {
     "se": "SE",
@@ -25,6 +25,7 @@ _HEADINGS = {
     "ks_p_bootstrap": "p, bootstrap",
     "p_value": "p",
     "df": "df",
+    "opposite": "Opposite bound",
     "cvm": "CvM",
     "observed": "Data",
     "fitted": "Model",
@@ -61,10 +62,6 @@ class _Listing(NamedTuple):
     rows: Sequence[Mapping[str, Any]]
 
 
-def answer_table(content: Content, for_terminal: bool = False) -> Table | None:
-    return _answer(content, TypedNames() if for_terminal else FitNames(content))
-
-
 def result_tables(content: Content, for_terminal: bool = False) -> list[Table]:
     """A terminal gets names as the user types them and as JSON has them, and more digits."""
     names = TypedNames() if for_terminal else FitNames(content)
@@ -73,15 +70,26 @@ def result_tables(content: Content, for_terminal: bool = False) -> list[Table]:
 
 def _listings(content: Content) -> list[_Listing]:
     ranking = content["ranking"]
-    family = ["family"] * (len(ranking) > 1)
-    criteria = ["loglik", "aic", "aicc", "bic", "hqic", *["delta_aic"] * len(family)]
-    arms = [{"family": row["family"], **arm} for row in ranking for arm in row["arms"]]
+    law = ["law"] if "law" in ranking[0] else []
+    family = ["family", *law] if len(ranking) > 1 else []
+    criteria = ["loglik", "aic", "aicc", "bic", "hqic", *(["delta_aic"] if family else [])]
+    ranking = ranking if any(row["rank"] for row in ranking) else []
+    arms = [{**row, **arm} for row in ranking for arm in row["arms"]]
+    failed_arm = ["status"] if any(row["status"] != "ok" for row in content["arm_fits"]) else []
     arm = ["arm"] * (len(content["data"]["arms"]) > 1)
     failed = ["status"] * any(row["status"] != "ok" for row in content["estimates"])
     levels = {row["level"] for row in content["intervals"]}
+    has_limits = any(row["lower"] == row["lower"] for row in content["intervals"])
     own_level = ["level"] * (len(levels) > 1)
     chains = ["estimator"] * (len({row["estimator"] for row in content["diagnostics"]}) > 1)
     found = [
+        _Listing(
+            "requirements",
+            "Requirements",
+            ["requirement", "quantity", "verdict"],
+            ["estimate", "bound", "opposite"],
+            content["requirements"],
+        ),
         _Listing(
             "estimates",
             "Estimates",
@@ -94,7 +102,7 @@ def _listings(content: Content) -> list[_Listing]:
             f"{100 * min(levels):g}% intervals" if len(levels) == 1 else "Intervals",
             [*family, "estimator", "interval", *own_level, "parameter"],
             ["lower", "upper"],
-            content["intervals"],
+            content["intervals"] if has_limits else [],
         ),
         _Listing(
             "tests",
@@ -102,6 +110,13 @@ def _listings(content: Content) -> list[_Listing]:
             [*family, "label", "test", "hypothesis"],
             ["statistic", "df", "p_value"],
             content["tests"],
+        ),
+        _Listing(
+            "arms",
+            "Each arm by itself",
+            ["arm", "parameter", *failed_arm],
+            ["failures", "estimate", "se"],
+            content["arm_fits"],
         ),
         _Listing(
             "chains",
@@ -113,7 +128,7 @@ def _listings(content: Content) -> list[_Listing]:
         _Listing(
             "ranking",
             "Ranking by AIC" if family else "Fit at the MLE",
-            ["family"],
+            ["family", *law],
             criteria,
             ranking,
         ),
@@ -135,19 +150,21 @@ def _listings(content: Content) -> list[_Listing]:
     return [listing for listing in found if listing.rows]
 
 
-def _answer(content: Content, names: Names) -> Table | None:
+def parameter_table(content: Content) -> Table | None:
     """The best family's first estimator that succeeded, with its intervals beside it."""
-    model = content["model"]
-    rows = [
-        r for r in content["estimates"] if r["family"] == model["family"] and r["status"] == "ok"
-    ]
+    model, names, best = content["model"], FitNames(content), content["ranking"][0]
+
+    def is_best(row: Mapping[str, Any]) -> bool:
+        return all(row.get(key) == best.get(key) for key in ("family", "law"))
+
+    rows = [row for row in content["estimates"] if is_best(row) and row["status"] == "ok"]
     if not rows:
         return None
     estimator = rows[0]["estimator"]
     family = model["methods"].get(estimator, {}).get("family", model["family"])
     limits: dict[str, dict[str, Mapping[str, Any]]] = {}
     for row in content["intervals"]:
-        if (row["family"], row["estimator"]) == (model["family"], estimator):
+        if is_best(row) and row["estimator"] == estimator:
             limits.setdefault(row["interval"], {})[row["parameter"]] = row
     columns: list[tuple[Text, ...]] = [((), join("Estimate")), ((), join("SE"))]
     for kind, found in limits.items():
@@ -168,11 +185,10 @@ def _answer(content: Content, names: Names) -> Table | None:
         for r in rows
         if r["estimator"] == estimator
     ]
-    degrees = {"celsius": " °C", "kelvin": " K"}.get(model.get("degrees", ""), "")
-    at_use = f", at the use stress of {model['use']:g}{degrees}" if "use" in model else ""
+    at_use = ", at use" if "law" in model else ""
     caption = join(f"The {family_name(family)} fit by ", names.method_text(estimator), f"{at_use}.")
     heads = tuple(column if limits else column[1:] for column in columns)
-    return Table("answer", caption, (join("Quantity"),), heads, tuple(body))
+    return Table("parameters", caption, (join("Quantity"),), heads, tuple(body))
 
 
 def _table(listing: _Listing, names: Names) -> Table:
@@ -190,7 +206,11 @@ def _table(listing: _Listing, names: Names) -> Table:
             return join(percent(value))
         if name in ("estimator", "interval", "parameter"):
             return names.level(name, value)
-        return join(str(value).replace("_", " ") if name in ("test", "status") else str(value))
+        return join(
+            str(value).replace("_", " ")
+            if name in ("test", "status", "verdict", "law")
+            else str(value)
+        )
 
     numbers = [n for n in listing.numbers if any(row[n] == row[n] for row in listing.rows)]
     numbers = numbers or listing.numbers
@@ -218,4 +238,4 @@ def _number(name: str, value: float, names: Names) -> Number:
     if name == "p_value" and is_typed:
         return Number.with_significant(value, 4)
     # Criteria are read by their differences, so a large one keeps its units digit.
-    return Number(value, 0 if name in ("ess", "df") else 4, significant=10)
+    return Number(value, 0 if name in ("ess", "df", "failures") else 4, significant=10)
