@@ -165,6 +165,16 @@ def test_derived_quantities_and_their_errors_follow_the_delta_method():
         ({"dist": "gamma", "shape": 2, "rate": 3}, lambda x: x * np.exp(-3 * x), (0, 5)),
         ({"dist": "uniform", "lower": 0.3, "upper": 0.5}, lambda x: 1, (0.3, 0.5)),
         ({"dist": "normal", "mean": 0, "sd": 0.1}, lambda x: np.exp(-50 * x**2), (0, 5)),
+        (
+            {"dist": "inverse_gamma", "shape": 3, "scale": 1},
+            lambda x: np.exp(-1 / x) / x**4,
+            (0, 5),
+        ),
+        (
+            {"dist": "beta", "a": 2, "b": 6, "lower": -0.1, "upper": 0.4},
+            lambda x: (x + 0.1) * (0.4 - x) ** 5,
+            (0, 0.4),
+        ),
         ({"dist": "reciprocal", "lower": 0.25}, lambda x: 1 / x, (0.25, 5)),
     ],
 )

@@ -77,6 +77,12 @@ CORRECTIONS = [
         models=lambda model: not model.keeps_digits,
     ),
     Entry(
+        "flat_ridges",
+        "Chains now follow the long, flat ridges that vague priors leave, and run under proper "
+        "priors where a sample has no mode or too few failures.",
+        methods=lambda method: _is_bayes(method) and "draws" in method.settings(),
+    ),
+    Entry(
         "mps_sandwich",
         "The standard error of mps is now a sandwich, which matters where arms differ.",
         numbers="standard errors and the limits that use them",

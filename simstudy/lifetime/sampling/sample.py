@@ -41,8 +41,6 @@ class Sample(Points):
     serial: int
     """Rises whenever the rows change, so that what follows from one sample can be kept."""
     given: GivenStresses
-    levels: Floats
-    """Superseded by `first_segment`."""
 
     @property
     def given_levels(self) -> list[Level]:
@@ -71,7 +69,6 @@ def new_sample(
         causes=len(model.by_cause),
         given=GivenStresses(stresses),
     )
-    sample.levels = sample.first_segment
     sample.at_risk = floats(len(sample.time))
     sample.closed = points_like(sample, spans)
     sample.opened = points_like(sample, spans) if spans else sample.closed

@@ -22,6 +22,7 @@ from simstudy.kernels.newton import (
 )
 from simstudy.kernels.ranges import (
     slope_at,
+    to_coordinate,
     to_value,
 )
 from simstudy.kernels.structs import Floats, Matrix, floats
@@ -30,7 +31,7 @@ from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
 from simstudy.lifetime.methods.bayes.posterior import (
     Posterior,
     change_coordinates,
-    log_prior,
+    log_marginal,
     new_posterior,
 )
 from simstudy.lifetime.methods.bayes.priors import Prior
@@ -122,7 +123,10 @@ def run_lindley(step: LindleyStep, job: Job) -> None:
             for j in range(i + 1):
                 change = search.trial.hessian[i][j] - search.best.hessian[i][j]
                 third -= (1 + (i != j)) * sigma[i][j] * change / nudge
-        slope = log_prior(prior, value - (prior.lower if prior.lower > -math.inf else 0.0))[1]
+        coordinate = to_coordinate(prior.lower, prior.upper, value)
+        slope = log_marginal(prior, coordinate, False)[1] / slope_at(
+            prior.lower, prior.upper, value
+        )
         force[k] = third / 2 + slope * slope_at(prior.floor, prior.ceiling, value)
     for j in range(dimension):
         shift[j] = 0.0

@@ -7,18 +7,17 @@ from dataclasses import dataclass
 from simstudy.kernels.cache import routine
 from simstudy.kernels.draws import effective_size
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, store
+from simstudy.kernels.lanes import WIDTH, load, padded, store
 from simstudy.kernels.random import seek
-from simstudy.kernels.ranges import (
-    to_coordinates,
-)
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bayes.components import Mixture, new_mixture
 from simstudy.lifetime.methods.bayes.mixture import mixture_chain
 from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
 from simstudy.lifetime.methods.bayes.posterior import new_batch
+from simstudy.lifetime.methods.bayes.ridges import follow_ridges
 from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
 from simstudy.lifetime.methods.bayes.walk import Walk, new_walk
+from simstudy.lifetime.methods.classical.building import has_one_optimum
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, derive
 from simstudy.lifetime.methods.status import Status
@@ -43,6 +42,9 @@ class ChainStep(Step):
     sample: Callable[[Walk], bool]
     mixture: Mixture
     sample_by_mixture: Callable[[Mixture], bool]
+    follow_ridges: Callable[[Mixture], None]
+    may_have_ridges: bool
+    """If so, they are followed before any chain is run."""
     drawn: DrawSet
     sampler: Floats
     acceptance: Floats
@@ -60,7 +62,9 @@ class Chain:
     @property
     def memory(self) -> int:
         # Comparing several chains takes further copies.
-        copies = self.mode.target.width + (1 if self.chains == 1 else 8)
+        target = self.mode.target
+        copies = target.width + (1 if self.chains == 1 else 8)
+        copies += target.dimension if target.derived else 0
         return 8 * self.chains * self.draws * copies
 
     def build(self, bench: Workbench) -> ChainStep:
@@ -68,7 +72,10 @@ class Chain:
         drawn = new_draw_set(bench, target.width, self.chains * self.draws)
         batch = new_batch(target.model, mode.posterior)
         walk = new_walk(batch, mode.search, bench.stream, drawn.draws, self.draws, self.burn_in)
-        return ChainStep(
+        is_bell = has_one_optimum(target.model) and all(
+            prior.has_short_tails for prior in bench.priors(self.mode.priors)
+        )
+        step = ChainStep(
             run=routine(run_chain),
             mode=mode,
             quantities=bench[target],
@@ -78,11 +85,25 @@ class Chain:
             sample=routine(SAMPLERS[self.sampler]),
             mixture=new_mixture(walk),
             sample_by_mixture=routine(mixture_chain),
+            follow_ridges=routine(follow_ridges),
+            may_have_ridges=not is_bell,
             drawn=drawn,
             sampler=bench.blank(),
             acceptance=bench.blank(),
             ess=bench.blank(),
         )
+        if target.derived:
+            keep_positions(step)
+        return step
+
+
+def keep_positions(step: ChainStep) -> Matrix:
+    """The model's position at each draw, as (coordinate, draw), once the step has run."""
+    walk = step.walk
+    if not walk.keeps_positions:
+        walk.keeps_positions = True
+        walk.positions = floats(step.quantities.dimension, padded(step.chains * walk.draws))
+    return walk.positions
 
 
 @dataclass(frozen=True)
@@ -97,23 +118,34 @@ class Kept:
 
 def run_chain(step: ChainStep, job: Job) -> None:
     step.drawn.status[job.row] = step.mode.status
-    if step.mode.status != Status.OK:
+    if not step.mode.has_start:
         return
-    if _sample(step, job, step.first_sampler) or _sample(step, job, _MIXTURE):
+    step.drawn.status[job.row] = Status.OK.value
+    step.walk.landmarks = step.walk.batch.ray_count = 0
+    is_laid = step.may_have_ridges or step.mode.mle.status != Status.OK
+    if is_laid:
+        step.follow_ridges(step.mixture)
+    has_mixed = step.mode.status == Status.OK and _sample(step, job, step.first_sampler, is_laid)
+    if has_mixed or _sample(step, job, _MIXTURE, is_laid):
         _derive(step, job)
     else:
         step.drawn.status[job.row] = Status.CHAIN_FAILED.value
 
 
 @compiled
-def _sample(step: ChainStep, job: Job, sampler: int) -> bool:
-    """Run every chain with this sampler, and say whether they all mixed."""
+def _sample(step: ChainStep, job: Job, sampler: int, is_laid: bool) -> bool:
+    """Run every chain with this sampler, and say whether they all mixed.
+
+    `is_laid` says that the mixture is as `follow_ridges` left it. Each chain improves its own.
+    """
     walk, row, count = step.walk, job.row, step.chains * step.walk.draws
     step.sampler[row], step.acceptance[row], step.ess[row] = sampler, math.nan, math.nan
     acceptance, first = 0.0, _FIRST_MIXTURE_PURPOSE if sampler == _MIXTURE else _FIRST_PURPOSE
     for chain in range(step.chains):
         seek(walk.stream, job.replicate, first + chain)
         walk.offset = chain * walk.draws
+        if sampler == _MIXTURE and (chain > 0 or not is_laid):
+            step.follow_ridges(step.mixture)
         if not (step.sample_by_mixture(step.mixture) if sampler == _MIXTURE else step.sample(walk)):
             return False
         acceptance += walk.acceptance
@@ -133,10 +165,7 @@ def _derive(step: ChainStep, job: Job) -> None:
     count = step.chains * step.walk.draws
     for d in range(0, count, WIDTH):
         for j in range(quantities.dimension):
-            lower, upper = quantities.lower[j], quantities.upper[j]
-            store(
-                quantities.positions[j], 0, to_coordinates(lower, upper, load(draws[j].values, d))
-            )
+            store(quantities.positions[j], 0, load(step.walk.positions[j], d))
         for index in range(quantities.dimension, quantities.count):
             store(draws[index].values, d, derive(quantities, index))
     for index in range(quantities.dimension, quantities.count):

@@ -1,178 +1,259 @@
-"""A mixture of t distributions: its density, and its fit to weighted points."""
+"""A mixture of t distributions: its draws, its density, and its fit to weighted points."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
+import numpy as np
+
+from simstudy.kernels.cache import Routine, generated
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, load, spread, sqrt, store, total
-from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.lifetime.methods.bayes.posterior import BATCH
-from simstudy.lifetime.methods.bayes.walk import FREEDOM, Walk
+from simstudy.kernels.lanes import WIDTH, Lanes, any_lane, load, spread, sqrt, store, total
+from simstudy.kernels.newton import copy
+from simstudy.kernels.random import fill_uniform
+from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.lifetime.methods.bayes.scorer import BATCH
+from simstudy.lifetime.methods.bayes.walk import FREEDOM, MOST_LANDMARKS, Walk, fill_t
 
-MOST_COMPONENTS = 64
-# The share of the proposals that is spread evenly, so that no component is forgotten.
-_EVEN_SHARE = 0.2
+MOST_COMPONENTS = MOST_LANDMARKS
+# These shares of the proposals go evenly, and by the root of the mass, so that light components
+# are not forgotten.
+_EVEN_SHARE, _ROOT_SHARE = 0.04, 0.12
+_GUIDE = 256
+# A point whose weight in a component is below this does not shape it.
+_TRACE = 1e-3
 
 
 class Component(Struct):
+    mass: float
+    """The share of the posterior that it stands for."""
     share: float
+    """Of the proposals."""
+    depth: float
+    """How far the log posterior lay below the mode's where it was laid."""
     centre: Floats
     scatter: Matrix
     root: Matrix
     """The lower Cholesky factor of `scatter`."""
+    whitening: Matrix
+    """The inverse of `root`, and in a last column that times minus the centre."""
+    height: float
+    """Its density at the centre, up to a constant."""
 
 
 class Mixture(Struct):
     walk: Walk
     components: Sequence[Component]
     count: int
+    heaviest: float
+    lost: float
+    """The mass that may lie on a ridge beyond where it could be followed, over all the rest."""
+    bounds: Floats
+    guide: Ints
+    """The running sum of the shares, and the component in which each even part of it begins."""
+    draw: Callable[["Mixture", int], None]
+    gather: Callable[["Mixture", Component], None]
     size: int
     """Of a round."""
     points: Matrix
     weights: Floats
     """Of a round's points, with a mean of 1."""
+    ratios: Floats
+    """Those over the mixture's density."""
     density: Floats
-    part: Floats
-    """One component's term in `density`."""
-    pull: Floats
-    """How far that component heeds each point: a t distribution discounts distant ones."""
-    gaps: Matrix
+    """The mixture's at the batch's points, up to a constant."""
     sums: Matrix
     track: Matrix
+    widths: Floats
+    across: Component
+    """Room for a walk along a ridge."""
 
 
 def new_mixture(walk: Walk) -> Mixture:
     dimension = walk.mode.dimension
     size = BATCH * max(4, dimension + 1)
-    centres, squares = floats(MOST_COMPONENTS, dimension), (dimension, dimension)
+    centres = floats(MOST_COMPONENTS + 1, dimension)
+    squares = floats(MOST_COMPONENTS + 1, 3, dimension, dimension + 1)
+    across, *components = [
+        Component(centre=centre, scatter=scatter, root=root, whitening=whitening)
+        for centre, (scatter, root, whitening) in zip(centres, squares, strict=True)
+    ]
     return Mixture(
         walk=walk,
-        components=[
-            Component(centre=centre, scatter=scatter, root=root)
-            for centre, (scatter, root) in zip(
-                centres, floats(MOST_COMPONENTS, 2, *squares), strict=True
-            )
-        ],
+        components=components,
+        bounds=floats(MOST_COMPONENTS),
+        guide=np.zeros(_GUIDE, np.int64),
+        draw=_unrolled("draw", "count: int", dimension),
+        gather=_unrolled("gather", "component: Component", dimension),
         size=size,
         points=floats(dimension, size),
         weights=floats(size),
-        density=floats(size),
-        part=floats(size),
-        pull=floats(size),
-        gaps=floats(dimension, WIDTH),
-        sums=floats(dimension + 1, dimension + 1),
-        track=floats(2, dimension),
+        ratios=floats(size),
+        density=floats(BATCH),
+        sums=floats((dimension + 1) * (dimension + 2) // 2 + 2, WIDTH),
+        track=floats(5, dimension),
+        widths=floats(2 * dimension),
+        across=across,
     )
+
+
+def _unrolled(name: str, argument: str, dimension: int) -> Routine:
+    """The function with its dimension fixed, so that the compiler unrolls its loops."""
+    source = (
+        f"from {__name__} import Component, Mixture, {name}_in\n\n"
+        f"def {name}(mixture: Mixture, {argument}) -> None:\n"
+        f"    {name}_in(mixture, {argument.partition(':')[0]}, {dimension})\n"
+    )
+    return generated(name, source, lambda: source, __name__)
+
+
+@inlined
+def draw_in(mixture: Mixture, count: int, dimension: int) -> None:
+    """Put draws in the batch, and the mixture's density at them in `density`."""
+    walk, points = mixture.walk, mixture.walk.batch.coordinates
+    fill_t(walk, count)
+    fill_uniform(walk.stream, walk.luck, count)
+    for i in range(count):
+        k = mixture.guide[int(walk.luck[i] * _GUIDE)]
+        while mixture.bounds[k] < walk.luck[i]:
+            k += 1
+        centre, root, stretch = mixture.components[k].centre, mixture.components[k].root, walk.spare
+        for j in range(dimension - 1, -1, -1):
+            offset = 0.0
+            for column in range(j + 1):
+                offset += root[j][column] * points[column][i]
+            points[j][i] = centre[j] + offset * stretch[i]
+    for i in range(0, count, WIDTH):
+        density = spread(0.0)
+        for k in range(mixture.count):
+            density += _term(mixture.components[k], points, i, dimension)[0]
+        store(mixture.density, i, density)
+
+
+@inlined
+def gather_in(mixture: Mixture, component: Component, dimension: int) -> None:
+    """Put in `sums` the component's part of the round's weights, the sum of its squares, and then
+    the lower triangle of the moments about the centre, with 1 as a last coordinate."""
+    points, sums, centre = mixture.points, mixture.sums, component.centre
+    for row in range((dimension + 1) * (dimension + 2) // 2 + 2):
+        store(sums[row], 0, 0.0)
+    for i in range(0, mixture.size, WIDTH):
+        term, nearness = _term(component, points, i, dimension)
+        mass = term * load(mixture.ratios, i)
+        store(sums[0], 0, load(sums[0], 0) + mass)
+        if not any_lane(mass > _TRACE):
+            continue
+        store(sums[1], 0, load(sums[1], 0) + mass * mass)
+        # A t distribution discounts distant points.
+        mass, row = mass * nearness * (1 + dimension / FREEDOM), 2
+        for j in range(dimension + 1):
+            part = mass * (load(points[j], i) - centre[j]) if j < dimension else mass
+            for k in range(j + 1):
+                moment = part * (load(points[k], i) - centre[k]) if k < dimension else part
+                store(sums[row], 0, load(sums[row], 0) + moment)
+                row += 1
+
+
+@inlined
+def _term(component: Component, points: Matrix, i: int, dimension: int) -> tuple[Lanes, Lanes]:
+    """Its part of the density at these points, and their nearness, which is 1 at the centre."""
+    square, whitening = spread(float(FREEDOM)), component.whitening
+    for j in range(dimension):
+        gap = spread(whitening[j][dimension])
+        for k in range(j + 1):
+            gap += whitening[j][k] * load(points[k], i)
+        square += gap * gap
+    nearness = FREEDOM / square
+    density = spread(component.share * component.height)
+    if (FREEDOM + dimension) % 2:
+        density *= sqrt(nearness)
+    for _ in range((FREEDOM + dimension) // 2):
+        density *= nearness
+    return density, nearness
 
 
 @compiled
 def refit(mixture: Mixture) -> None:
     """One step of EM. A component's old shape counts as a few draws, so it needs none to last."""
-    dimension, size, sums = mixture.walk.mode.dimension, mixture.size, mixture.sums
-    points, part, pull = mixture.points, mixture.part, mixture.pull
-    evaluate(mixture, points, size)
+    dimension, sums = mixture.walk.mode.dimension, mixture.sums
+    last = 2 + dimension * (dimension + 1) // 2
     for k in range(mixture.count):
         component = mixture.components[k]
-        term_of(mixture, component, points, size)
-        masses, squares = spread(0.0), spread(1e-300)
-        for i in range(0, size, WIDTH):
-            mass = load(mixture.weights, i) * load(part, i) / (load(mixture.density, i) + 1e-300)
-            masses, squares = masses + mass, squares + mass * mass
-            store(part, i, mass * load(pull, i))
-        for j in range(dimension + 1):
-            for column in range(j + 1):
-                sums[j][column] = _moment(mixture, component, j, column)
-        component.share = total(masses)
-        worth = min(component.share**2 / total(squares), 4 * component.share)
-        if worth > 1e-6:
-            trust, heed = worth / (worth + dimension + 2), sums[dimension][dimension]
+        mixture.gather(mixture, component)
+        mass, heed = total(load(sums[0], 0)), total(load(sums[last + dimension], 0))
+        worth = min(mass**2 / (total(load(sums[1], 0)) + 1e-300), 4 * mass)
+        # Its mass is as sure as the number of draws that the round gave it.
+        drawn = component.share * mixture.size
+        component.mass += (mass / mixture.size - component.mass) * drawn / (drawn + 4)
+        if heed > 0:
+            trust, row = worth / (worth + dimension + 2), 2
             for j in range(dimension):
-                move = trust * sums[dimension][j] / heed
+                move = trust * total(load(sums[last + j], 0)) / heed
                 component.centre[j] += move
                 for column in range(j + 1):
-                    fresh = (sums[j][column] - move * sums[dimension][column]) / component.share
-                    component.scatter[j][column] += trust * (fresh - component.scatter[j][column])
+                    moment = total(load(sums[row], 0)) - move * total(load(sums[last + column], 0))
+                    old = component.scatter[j][column]
+                    component.scatter[j][column] = old + trust * (moment / mass - old)
+                    row += 1
             factorise(component, dimension)
-    share_out(mixture)
 
 
 @compiled
 def share_out(mixture: Mixture) -> None:
     """Turn the components' masses into shares."""
-    whole = 0.0
+    whole = roots = bound = 0.0
     for k in range(mixture.count):
-        whole += mixture.components[k].share
+        whole += mixture.components[k].mass
+        roots += math.sqrt(mixture.components[k].mass)
+    part = 0
     for k in range(mixture.count):
-        share = mixture.components[k].share / whole
-        mixture.components[k].share = (1 - _EVEN_SHARE) * share + _EVEN_SHARE / mixture.count
+        component = mixture.components[k]
+        component.share = (1 - _EVEN_SHARE - _ROOT_SHARE) * component.mass / whole
+        component.share += _ROOT_SHARE * math.sqrt(component.mass) / roots
+        component.share += _EVEN_SHARE / mixture.count
+        bound = bound + component.share if k + 1 < mixture.count else math.inf
+        mixture.bounds[k] = bound
+        while part < _GUIDE and not part > bound * _GUIDE:
+            mixture.guide[part], part = k, part + 1
 
 
 @compiled
-def nearest_to(mixture: Mixture, point: Floats) -> tuple[int, float]:
-    """The component from which the point is fewest standard deviations, and their square."""
-    dimension, probe = mixture.walk.mode.dimension, mixture.walk.batch.coordinates
+def distance_to(component: Component, point: Floats, dimension: int) -> float:
+    """The square of how many of its standard deviations the point lies from its centre."""
+    square = 0.0
     for j in range(dimension):
-        store(probe[j], 0, point[j])
-    nearest, most = 0, 0.0
-    for k in range(mixture.count):
-        term_of(mixture, mixture.components[k], probe, WIDTH)
-        nearest, most = (k, mixture.pull[0]) if mixture.pull[0] > most else (nearest, most)
-    return nearest, (FREEDOM + dimension) / most - FREEDOM
-
-
-@inlined
-def _moment(mixture: Mixture, component: Component, j: int, k: int) -> float:
-    """The sum of `part` times two gaps from the centre. The gap past the last coordinate is 1."""
-    dimension, points, sums = mixture.walk.mode.dimension, mixture.points, spread(0.0)
-    for i in range(0, mixture.size, WIDTH):
-        term = load(mixture.part, i)
-        if j < dimension:
-            term *= load(points[j], i) - component.centre[j]
-        if k < dimension:
-            term *= load(points[k], i) - component.centre[k]
-        sums += term
-    return total(sums)
+        gap = component.whitening[j][dimension]
+        for k in range(j + 1):
+            gap += component.whitening[j][k] * point[k]
+        square += gap * gap
+    return square
 
 
 @compiled
-def evaluate(mixture: Mixture, points: Matrix, count: int) -> None:
-    """Fill in `density`, up to a constant."""
-    for i in range(0, count, WIDTH):
-        store(mixture.density, i, 0.0)
-    for k in range(mixture.count):
-        term_of(mixture, mixture.components[k], points, count)
-        for i in range(0, count, WIDTH):
-            store(mixture.density, i, load(mixture.density, i) + load(mixture.part, i))
+def lightest(mixture: Mixture, first: int) -> int:
+    """The component of least mass, from the `first` on."""
+    found = first
+    for k in range(first, mixture.count):
+        found = k if mixture.components[k].mass < mixture.components[found].mass else found
+    return found
 
 
 @compiled
-def term_of(mixture: Mixture, component: Component, points: Matrix, count: int) -> None:
-    """Fill in `part` and `pull`."""
-    dimension, root, gaps = mixture.walk.mode.dimension, component.root, mixture.gaps
-    height = component.share
+def remove(mixture: Mixture, index: int) -> None:
+    """The last component takes its place."""
+    mixture.count -= 1
+    gone, last = mixture.components[index], mixture.components[mixture.count]
+    dimension = mixture.walk.mode.dimension
+    gone.mass, gone.share, gone.depth = last.mass, last.share, last.depth
+    copy(last.centre, gone.centre, dimension)
     for j in range(dimension):
-        height /= root[j][j]
-    for i in range(0, count, WIDTH):
-        square = spread(0.0)
-        for j in range(dimension):
-            gap = load(points[j], i) - component.centre[j]
-            for k in range(j):
-                gap -= root[j][k] * load(gaps[k], 0)
-            gap *= 1 / root[j][j]
-            store(gaps[j], 0, gap)
-            square += gap * gap
-        base = FREEDOM / (FREEDOM + square)
-        density = height * sqrt(base) if (FREEDOM + dimension) % 2 else spread(height)
-        for _ in range((FREEDOM + dimension) // 2):
-            density *= base
-        store(mixture.part, i, density)
-        store(mixture.pull, i, base * (1 + dimension / FREEDOM))
+        copy(last.scatter[j], gone.scatter[j], dimension)
+    factorise(gone, dimension)
 
 
 @compiled
 def factorise(component: Component, dimension: int) -> float:
-    """Returns the volume, the root of the determinant."""
-    scatter, root, volume = component.scatter, component.root, 1.0
+    """Fill in what follows from the centre and the scatter. Returns the root of the determinant."""
+    scatter, root, whitening, volume = component.scatter, component.root, component.whitening, 1.0
     for j in range(dimension):
         for k in range(j + 1):
             entry = scatter[j][k]
@@ -182,4 +263,13 @@ def factorise(component: Component, dimension: int) -> float:
             is_diagonal, least = k == j, 1e-14 * scatter[j][j]
             root[j][k] = math.sqrt(max(entry, least)) if is_diagonal else entry / root[k][k]
         volume *= root[j][j]
+        offset = 0.0
+        for k in range(j + 1):
+            entry = 1.0 * (k == j)
+            for i in range(k, j):
+                entry -= root[j][i] * whitening[i][k]
+            whitening[j][k] = entry / root[j][j]
+            offset -= whitening[j][k] * component.centre[k]
+        whitening[j][dimension] = offset
+    component.height = 1 / volume
     return volume

@@ -8,6 +8,7 @@ import numpy as np
 from simstudy.engine.study import Extra, Factors
 from simstudy.errors import Problems
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.facts import Statement
 from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS, Lindley, TierneyKadane
 from simstudy.lifetime.methods.bayes.chain import SAMPLER_NAMES, Chain, Kept
 from simstudy.lifetime.methods.bayes.losses import LOSSES, Expectation, Loss, Transform
@@ -89,20 +90,23 @@ class BayesMethod(Method):
     def chain_settings(self) -> dict[str, Any]:
         return {key: getattr(self, key) for key in ("draws", "burn_in", "sampler", "chains")}
 
-    def facts(self) -> dict[str, Any]:
+    def statement(self) -> Statement:
         pairs = zip(self.model.parameters, self.priors, strict=True)
-        priors = "; ".join(f"{name} ~ {prior}" for name, prior in pairs)
-        if self.approximation:
-            way = f"the {APPROXIMATIONS[self.approximation]} approximation"
-        else:
-            chains = f"{self.chains} chains of " * (self.chains > 1)
-            way = (
-                f"{chains}{self.draws:,} Metropolis–Hastings draws after a burn-in of "
-                f"{self.burn_in:,}"
-            )
         kind = "independent priors" if len(self.priors) > 1 else "prior"
-        words = f"The Bayes estimate under {self.loss}, by {way}, with the {kind} {priors}."
-        facts: dict[str, Any] = {"description": words}
+        priors = f"{kind} " + "; ".join(f"{{{name}}} ~ {prior.template}" for name, prior in pairs)
+        if self.approximation:
+            way, sampling = f"by the {APPROXIMATIONS[self.approximation]} approximation", ""
+        else:
+            chains = f"{self.chains} chains of " if self.chains > 1 else ""
+            way, draws = "{sampling}", f"{chains}{self.draws:,} Metropolis–Hastings draws"
+            sampling = f"by {draws} after a burn-in of {self.burn_in:,}"
+        text = f"The Bayes estimate under {self.loss}, {way}, with the {{priors}}."
+        return Statement(text, sampling, priors)
+
+    def facts(self) -> dict[str, Any]:
+        said = self.statement()
+        words = said.text.format(sampling=said.sampling, priors=said.priors)
+        facts: dict[str, Any] = {"description": words.replace("{", "").replace("}", "")}
         parts = [APPROXIMATIONS[self.approximation]] if self.approximation else []
         parts += [self.loss.heading] * (self.loss != Loss())
         if self.label != self.estimator:

@@ -11,19 +11,20 @@ import math
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, store, total
 from simstudy.kernels.newton import copy
-from simstudy.kernels.random import fill_uniform
 from simstudy.kernels.vector_math import exp, log
 from simstudy.lifetime.methods.bayes.components import (
     MOST_COMPONENTS,
     Mixture,
-    evaluate,
+    distance_to,
     factorise,
-    nearest_to,
+    lightest,
     refit,
+    remove,
+    share_out,
 )
-from simstudy.lifetime.methods.bayes.posterior import BATCH, surround
-from simstudy.lifetime.methods.bayes.ridges import follow_ridges
-from simstudy.lifetime.methods.bayes.walk import advance, begin, fill_t, weigh
+from simstudy.lifetime.methods.bayes.posterior import surround_by_draws
+from simstudy.lifetime.methods.bayes.scorer import BATCH
+from simstudy.lifetime.methods.bayes.walk import advance, begin, weigh
 
 _NEW_IN_A_ROUND = 3
 _ROUNDS = 25
@@ -32,14 +33,18 @@ _GOOD_EFFICIENCY = 0.5
 # A draw with this many times the mean weight gets a component of its own.
 _HEAVY = 6.0
 _MOST_THINNING = 16
+# A chain may leave out this share of the mass, where a ridge cannot be followed to its end.
+_MOST_LOST = 0.01
 
 
 def mixture_chain(mixture: Mixture) -> bool:
-    """False if the chain still sticks after every attempt."""
-    surround(mixture.walk.batch, 0)
-    follow_ridges(mixture)
+    """From the components that `follow_ridges` has laid. False if it could not follow them all,
+    or if the chain still sticks after every attempt."""
+    if not mixture.lost < _MOST_LOST:
+        return False
     for attempt in range(_ATTEMPTS):
         good, efficiency, reference = 0, 0.0, 0.0
+        _choose_scorer(mixture, BATCH // 4)
         for _ in range(_ROUNDS):
             reference, efficiency, heaviest = _draw_round(mixture)
             if not efficiency > 0:
@@ -47,9 +52,11 @@ def mixture_chain(mixture: Mixture) -> bool:
             good = good + 1 if efficiency > _GOOD_EFFICIENCY and heaviest < 2 * _HEAVY else 0
             if good == 2 + attempt:
                 break
-            _add_components(mixture)
             refit(mixture)
+            _add_components(mixture)
+            share_out(mixture)
         thinning = min(int((1 + attempt) * _GOOD_EFFICIENCY / efficiency) + 1, _MOST_THINNING)
+        _choose_scorer(mixture, BATCH)
         if _run_chain(mixture, reference, thinning):
             return True
     return False
@@ -70,6 +77,12 @@ def _run_chain(mixture: Mixture, reference: float, thinning: int) -> bool:
     return enough and walk.heaviest < walk.weights * max(0.01, 3 * _HEAVY / length)
 
 
+@compiled
+def _choose_scorer(mixture: Mixture, count: int) -> None:
+    _propose(mixture, count)
+    surround_by_draws(mixture.walk.batch, mixture.walk.lifts, count)
+
+
 @inlined
 def _draw_round(mixture: Mixture) -> tuple[float, float, float]:
     """Returns the log of the mean weight, the weights' efficiency and the largest of them."""
@@ -77,9 +90,11 @@ def _draw_round(mixture: Mixture) -> tuple[float, float, float]:
     for start in range(0, size, BATCH):
         _propose(mixture, BATCH)
         weigh(walk, BATCH)
-        copy(walk.lifts, weights[start:], BATCH)
-        for j in range(walk.mode.dimension):
-            copy(walk.batch.coordinates[j], mixture.points[j][start:], BATCH)
+        for i in range(0, BATCH, WIDTH):
+            store(weights, start + i, load(walk.lifts, i))
+            store(mixture.ratios, start + i, load(mixture.density, i))
+            for j in range(walk.mode.dimension):
+                store(mixture.points[j], start + i, load(walk.batch.coordinates[j], i))
     top = weights[_heaviest(mixture)]
     sums, squares = spread(0.0), spread(0.0)
     for i in range(0, size, WIDTH):
@@ -90,65 +105,47 @@ def _draw_round(mixture: Mixture) -> tuple[float, float, float]:
     for i in range(size):
         # Cut (Ionides, 2008), so that one draw cannot drag a component to itself.
         weights[i] = min(weights[i] / mean, 2 * math.sqrt(size))
+        mixture.ratios[i] = weights[i] / (mixture.ratios[i] + 1e-300)
     return top + math.log(mean), mean * mean * size / total(squares), 1 / mean
 
 
 @compiled
 def _propose(mixture: Mixture, count: int) -> None:
-    walk, dimension, points = (
-        mixture.walk,
-        mixture.walk.mode.dimension,
-        mixture.walk.batch.coordinates,
-    )
-    fill_t(walk, count)
-    fill_uniform(walk.stream, walk.luck, count)
-    for i in range(count):
-        k, left = 0, walk.luck[i] - mixture.components[0].share
-        while left > 0 and k + 1 < mixture.count:
-            k += 1
-            left -= mixture.components[k].share
-        chosen = mixture.components[k]
-        for j in range(dimension - 1, -1, -1):
-            offset = 0.0
-            for column in range(j + 1):
-                offset += chosen.root[j][column] * points[column][i]
-            points[j][i] = chosen.centre[j] + offset * walk.spare[i]
-    evaluate(mixture, points, count)
+    mixture.draw(mixture, count)
     for i in range(0, count, WIDTH):
-        store(walk.lifts, i, -log(load(mixture.density, i)))
+        store(mixture.walk.lifts, i, -log(load(mixture.density, i)))
 
 
 @inlined
 def _add_components(mixture: Mixture) -> None:
     """Each takes its shape from the component that was nearest, at a smaller size."""
-    dimension, weights, size = mixture.walk.mode.dimension, mixture.weights, mixture.size
+    dimension, weights, point = mixture.walk.mode.dimension, mixture.weights, mixture.track[0]
     for _ in range(_NEW_IN_A_ROUND):
         worst = _heaviest(mixture)
         if weights[worst] < _HEAVY:
             break
+        if mixture.count == MOST_COMPONENTS:
+            remove(mixture, lightest(mixture, 0))
         for j in range(dimension):
-            mixture.track[0][j] = mixture.points[j][worst]
-        nearest, least = nearest_to(mixture, mixture.track[0])[0], 0
+            point[j] = mixture.points[j][worst]
+        nearest, least, new = mixture.components[0], math.inf, mixture.components[mixture.count]
         for k in range(mixture.count):
-            least = k if mixture.components[k].share < mixture.components[least].share else least
-        new = mixture.components[mixture.count if mixture.count < MOST_COMPONENTS else least]
-        mixture.count = min(mixture.count + 1, MOST_COMPONENTS)
+            distance = distance_to(mixture.components[k], point, dimension)
+            if distance < least:
+                nearest, least = mixture.components[k], distance
+        copy(point, new.centre, dimension)
         for j in range(dimension):
-            new.centre[j] = mixture.points[j][worst]
             for column in range(j + 1):
-                new.scatter[j][column] = mixture.components[nearest].scatter[j][column] / 2
-        new.share = 2 * weights[worst] / size
+                new.scatter[j][column] = nearest.scatter[j][column] / 2
         factorise(new, dimension)
-        # A negative weight marks a point as served.
-        weights[worst] = -weights[worst]
-    for i in range(size):
-        weights[i] = abs(weights[i])
+        new.mass, weights[worst] = 2 * weights[worst] / mixture.size, 0.0
+        mixture.count += 1
 
 
 @compiled
 def _heaviest(mixture: Mixture) -> int:
-    found = 0
+    found, most = 0, mixture.weights[0]
     for i in range(mixture.size):
-        if mixture.weights[i] > mixture.weights[found]:
-            found = i
+        if mixture.weights[i] > most:
+            found, most = i, mixture.weights[i]
     return found

@@ -14,7 +14,6 @@ from simstudy.kernels.ranges import (
     has_end,
     to_coordinate,
     to_coordinates,
-    to_excess,
     to_excesses,
     to_outer,
     to_value,
@@ -22,12 +21,9 @@ from simstudy.kernels.ranges import (
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.kernels.vector_math import log
 from simstudy.lifetime.methods.bayes.priors import Prior
-from simstudy.lifetime.methods.bayes.scorer import Scorer, begin_scoring, new_scorer, score
+from simstudy.lifetime.methods.bayes.scorer import BATCH, Scorer, new_scorer, score
 from simstudy.lifetime.methods.classical.fitter import Fitter
 from simstudy.lifetime.model.model import Model
-
-BATCH = 256
-"""Draws handled at once, so that they stay in the fastest cache."""
 
 
 class Marginal(Struct):
@@ -41,6 +37,9 @@ class Marginal(Struct):
     shift: float
     power: float
     rate: float
+    scale: float
+    top: float
+    top_power: float
     meanlog: float
     log_precision: float
     mean: float
@@ -60,6 +59,16 @@ class Posterior(Struct):
     """The first and second derivatives of that position, each in its own coordinate."""
 
 
+class Ray(Struct):
+    """A line along which the likelihood has become level, and so is known without computing."""
+
+    held: int
+    start: float
+    """It begins where this coordinate has this value."""
+    direction: Floats
+    """For each unit by which that coordinate goes on."""
+
+
 class Batch(Struct):
     """Up to `BATCH` points of a posterior, a row a parameter."""
 
@@ -72,6 +81,8 @@ class Batch(Struct):
     log_prior: Floats
     scores: Floats
     """The log density of the coordinates, up to a constant."""
+    rays: Sequence[Ray]
+    ray_count: int
 
 
 def new_posterior(
@@ -109,6 +120,7 @@ def new_batch(model: Model, posterior: Posterior) -> Batch:
         positions=floats(*shape),
         log_prior=floats(BATCH),
         scores=floats(BATCH),
+        rays=[Ray(direction=row) for row in floats(2 * posterior.dimension, posterior.dimension)],
     )
 
 
@@ -123,16 +135,11 @@ def minus_log_posterior(posterior: Posterior, point: Point) -> None:
     point.value = inner.value
     change_coordinates(posterior, inner.gradient, inner.hessian, point)
     for j in range(posterior.dimension):
-        prior = posterior.priors[j]
-        excess, slope, skew = to_excess(prior.lower, prior.upper, point.position[j])
-        density, first, second = log_prior(prior, excess)
+        prior, coordinate = posterior.priors[j], point.position[j]
+        density, first, second = log_marginal(prior, coordinate, posterior.of_coordinates)
         point.value -= density
-        point.gradient[j] -= first * slope
-        point.hessian[j][j] -= (second * slope + first * skew) * slope
-        if posterior.of_coordinates:
-            point.value -= math.log(slope)
-            point.gradient[j] -= skew
-            point.hessian[j][j] += 2 * slope / (prior.upper - prior.lower)
+        point.gradient[j] -= first
+        point.hessian[j][j] -= second
 
 
 @inlined
@@ -147,19 +154,39 @@ def change_coordinates(posterior: Posterior, gradient: Floats, hessian: Matrix, 
 
 
 @compiled
-def log_prior(prior: Marginal, excess: float) -> tuple[float, float, float]:
-    """The log density of a parameter, and its first two derivatives."""
-    gap = excess + (prior.lower if prior.lower > -math.inf else 0.0) - prior.mean
+def log_marginal(prior: Marginal, u: float, of_coordinate: bool) -> tuple[float, float, float]:
+    """The log density of the parameter or its coordinate u, and two derivatives in u.
+
+    It goes by logs, as a vague prior has mass where the parameter is too small for a double.
+    """
+    lower, upper = prior.lower, prior.upper
+    x, slope, skew = to_value(lower, upper, u)
+    density = first = second = 0.0
     if prior.precision > 0:
-        return -prior.precision * gap * gap / 2, -prior.precision * gap, -prior.precision
-    y = excess + (prior.lower - prior.shift)
-    log_y = math.log(y)
-    pull = prior.log_precision * (log_y - prior.meanlog)
-    return (
-        prior.power * log_y - prior.rate * y - pull * (log_y - prior.meanlog) / 2,
-        (prior.power - pull) / y - prior.rate,
-        (pull - prior.power - prior.log_precision) / y / y,
-    )
+        pull = prior.precision * (x - prior.mean)
+        density, first = -pull * (x - prior.mean) / 2, -pull * slope
+        second = first * skew - prior.precision * slope * slope
+    elif lower > -math.inf:
+        log_y, rise, bend = to_outer(lower, upper, prior.shift, math.inf, u)
+        pull = prior.log_precision * (log_y - prior.meanlog)
+        large = prior.rate * math.exp(log_y) if prior.rate > 0 else 0.0
+        small = prior.scale * math.exp(-log_y) if prior.scale > 0 else 0.0
+        density = prior.power * log_y - large - small - pull * (log_y - prior.meanlog) / 2
+        in_log = prior.power - large + small - pull
+        first, second = (
+            in_log * rise,
+            in_log * bend - (large + small + prior.log_precision) * rise**2,
+        )
+    if prior.top_power != 0:
+        # The distance from the top is that of the mirror image from its lower end.
+        log_left, rise, bend = to_outer(-upper, -lower, -prior.top, math.inf, -u)
+        density += prior.top_power * log_left
+        first, second = first - prior.top_power * rise, second + prior.top_power * bend
+    if of_coordinate and has_end(lower, upper):
+        is_between = lower > -math.inf and upper < math.inf
+        density, first = density + (math.log(slope) if is_between else skew * u), first + skew
+        second -= 2 * slope / (upper - lower) if is_between else 0.0
+    return density, first, second
 
 
 @compiled
@@ -180,15 +207,48 @@ def coordinate_of(prior: Marginal, position: float, unit: float) -> float:
 def surround(batch: Batch, count: int) -> None:
     """Say that the coming draws lie among the first `count` coordinates of the batch."""
     batch.locate(batch, 0, batch.posterior.dimension, count)
-    begin_scoring(batch.scorer, batch.positions, count)
+    batch.scorer.has_draws = False
+    batch.scorer.choose(batch.scorer, batch.positions, count)
 
 
 @inlined
+def surround_by_draws(batch: Batch, lifts: Floats, count: int) -> None:
+    """The same, where those are whole lanes of draws, and `lifts` minus their log densities."""
+    batch.locate(batch, 0, batch.posterior.dimension, count)
+    for d in range(0, count, WIDTH):
+        store(batch.scorer.offsets, d, load(lifts, d) + load(batch.log_prior, d))
+    batch.scorer.has_draws = True
+    batch.scorer.choose(batch.scorer, batch.positions, count)
+
+
+@compiled
 def score_batch(batch: Batch, count: int) -> None:
     batch.locate(batch, 0, batch.posterior.dimension, count)
     score(batch.scorer, batch.positions, count, batch.scores)
+    for index in range(batch.ray_count):
+        _score_along(batch, batch.rays[index], count)
     for d in range(0, count, WIDTH):
         store(batch.scores, d, load(batch.scores, d) + load(batch.log_prior, d))
+
+
+@compiled
+def _score_along(batch: Batch, ray: Ray, count: int) -> None:
+    """A point past the ray's start that has no score takes the position and the score of the
+    point that the ray carries to it."""
+    scorer, positions, scores, found = batch.scorer, batch.positions, batch.scores, 0
+    moved, dimension = scorer.again, scorer.dimension
+    for d in range(count):
+        past = (positions[ray.held][d] - ray.start) * ray.direction[ray.held]
+        if math.isnan(scores[d]) and past > 0:
+            for j in range(dimension):
+                moved[j][found] = positions[j][d] - past * ray.direction[j]
+            scorer.again_at[found], found = d, found + 1
+    scorer.exact(scorer.points, moved, found, moved[dimension])
+    for k in range(found):
+        if math.isfinite(moved[dimension][k]):
+            scores[scorer.again_at[k]] = moved[dimension][k]
+            for j in range(dimension):
+                positions[j][scorer.again_at[k]] = moved[j][k]
 
 
 def locate(batch: Batch, first: int, stop: int, count: int) -> None:
@@ -220,6 +280,11 @@ def locate(batch: Batch, first: int, stop: int, count: int) -> None:
                 gap = log_y - prior.meanlog
                 density += prior.power * log_y - prior.log_precision / 2 * gap * gap
                 density -= prior.rate * y
+                if prior.scale > 0:
+                    density -= prior.scale / y
+                if prior.top_power != 0:
+                    log_left = log_rest if prior.top == upper else log(prior.top - x)
+                    density += prior.top_power * log_left
             store(parameters, d, x)
             store(batch.positions[j], d, position)
             store(sums, d, density)

@@ -1,7 +1,8 @@
 """Prior distributions of single parameters."""
 
 import math
-from collections.abc import Callable, Mapping
+import re
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -16,13 +17,16 @@ from simstudy.kernels.ranges import (
 class Coefficients(NamedTuple):
     """Every prior is a case of one compiled log density, so a new one compiles nothing.
 
-    With y = x - shift it is power·log y - rate·y - log_precision·(log y - meanlog)²/2, or else
-    -precision·(x - mean)²/2.
+    With y = x - shift it is power·log y - rate·y - scale/y - log_precision·(log y - meanlog)²/2
+    + top_power·log(top - x), or else -precision·(x - mean)²/2.
     """
 
     shift: float = 0.0
     power: float = 0.0
     rate: float = 0.0
+    scale: float = 0.0
+    top: float = 0.0
+    top_power: float = 0.0
     meanlog: float = 0.0
     log_precision: float = 0.0
     mean: float = 0.0
@@ -38,6 +42,7 @@ class Distribution:
     required: tuple[str, ...] = ()
     optional: Mapping[str, float] = field(default_factory=dict)
     positive: tuple[str, ...] = ()
+    is_proper: bool = True
 
 
 def _precision(sd: float) -> float:
@@ -58,6 +63,22 @@ DISTRIBUTIONS = {
         lambda s: Coefficients(power=-1.0),
         lambda s: Range(max(s["lower"], 0.0)),
         optional={"lower": 0.0},
+        is_proper=False,
+    ),
+    "inverse_gamma": Distribution(
+        "-(shape + 1) * log(x) - scale / x",
+        lambda s: Coefficients(power=-s["shape"] - 1, scale=s["scale"]),
+        lambda s: Range(),
+        required=("shape", "scale"),
+        positive=("shape", "scale"),
+    ),
+    "beta": Distribution(
+        "(a - 1) * log(x - lower) + (b - 1) * log(upper - x)",
+        lambda s: Coefficients(s["lower"], s["a"] - 1, top=s["upper"], top_power=s["b"] - 1),
+        lambda s: Range(s["lower"], s["upper"]),
+        required=("a", "b"),
+        optional={"lower": 0.0, "upper": 1.0},
+        positive=("a", "b"),
     ),
     "uniform": Distribution(
         "0",
@@ -113,10 +134,25 @@ class Prior:
     def coefficients(self) -> Coefficients:
         return DISTRIBUTIONS[self.dist].coefficients(self.settings)
 
+    @property
+    def is_proper(self) -> bool:
+        return DISTRIBUTIONS[self.dist].is_proper
+
+    @property
+    def has_short_tails(self) -> bool:
+        """Whether the density of its coordinate u falls at least as fast as exp(-|u|)."""
+        coefficients = self.coefficients
+        return self.is_proper and min(coefficients.power, coefficients.top_power) >= 0
+
     def __str__(self) -> str:
+        return self.template.replace("{", "").replace("}", "")
+
+    @property
+    def template(self) -> str:
+        """In words, with the name of each factor in braces."""
         usual = DISTRIBUTIONS[self.dist].optional
         shown = [
-            f"{name} {x.text if isinstance(x, Formula) else format(x, 'g')}"
+            f"{name} {with_braces(x.text, x.missing(())) if isinstance(x, Formula) else f'{x:g}'}"
             for name, x in self.settings.items()
             if x != usual.get(name)
         ]
@@ -155,6 +191,11 @@ class Prior:
             f"{self.key.rpartition('.')[2]}, ({self.allowed.lower:g}, {self.allowed.upper:g})"
         )
         return None
+
+
+def with_braces(formula: str, names: Collection[str]) -> str:
+    """As a template, in which these names stand for their symbols."""
+    return re.sub(r"\w+", lambda word: f"{{{word[0]}}}" if word[0] in names else word[0], formula)
 
 
 def read_prior(config: object, key: str, allowed: Range, problems: Problems) -> Prior:

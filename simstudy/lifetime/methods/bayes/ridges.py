@@ -2,43 +2,78 @@
 
 Each coordinate in turn is moved away from the mode while the others are optimised, as for a
 profile. Random draws would seldom find the far end of a thin, curved ridge, but this walks there.
+A low ridge can hold most of the mass, if a vague prior makes it long enough. So a walk ends only
+where the ridge would hold next to none even if the likelihood fell no further. Where a level ridge
+runs on past what can be computed, it is continued as a straight ray.
 """
 
 import math
 
-from simstudy.kernels.jit import inlined
-from simstudy.kernels.newton import Outcome, copy, invert_hessian
+from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import padded
+from simstudy.kernels.newton import Outcome, copy, invert_hessian, refactorise
+from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.bayes.components import (
     MOST_COMPONENTS,
     Mixture,
+    distance_to,
     factorise,
-    nearest_to,
+    lightest,
+    remove,
     share_out,
 )
+from simstudy.lifetime.methods.bayes.posterior import log_marginal, score_batch
 
-_MOST_STRIDES = 60
-_ITERATIONS = 15
-# A walk ends where both the log density and the log mass have fallen this far.
-_DEPTH = 8.0
+_MOST_STRIDES = 100
+_ITERATIONS = 20
+# Mass is negligible below this share of the heaviest component's.
+_NEGLIGIBLE = math.exp(-8.0)
 # A stride may lower the log density by this much along the ridge, and by this much off it.
 _STEEPEST, _MOST_STRAY = 3.0, 4.0
 # A point within this squared distance of a component needs none of its own.
 _COVERED = 1.0
 _ROOM = MOST_COMPONENTS - 12
+# A walk is stuck once its stride is this share of its longest.
+_STUCK = 1e-3
+# The length that stands for a prior which does not fall: about the range of a double's log.
+_LONGEST = 1500.0
+# No wall of the support lies this many units from the mode, so there the arithmetic has failed.
+_FAR = 10.0
+# A log-likelihood is level if it changes by less than this over a unit of the held coordinate.
+_LEVEL = 0.02
+# Along a ray, a coordinate that moves by less than this for each unit of the held one has settled.
+_SETTLED = 0.01
+# A ridge's width is probed at this many standard deviations at first, and at most at so many.
+_PROBE, _WIDEST = 3.0, 1000.0
+_HERE, _STRIDE, _OLDER, _NEWER, _SHIFT = range(5)
 
 
-@inlined
 def follow_ridges(mixture: Mixture) -> None:
     """Start the mixture anew, with a component at the mode and others along each profile."""
-    mode, first = mixture.walk.mode, mixture.components[0]
-    copy(mode.best.position, first.centre, mode.dimension)
-    copy(mode.unit, mixture.walk.search.unit, mode.dimension)
+    walk, first = mixture.walk, mixture.components[0]
+    mode, dimension = walk.mode, walk.mode.dimension
+    copy(mode.best.position, first.centre, dimension)
+    copy(mode.unit, walk.search.unit, dimension)
     invert_hessian(mode, first.scatter)
-    mixture.count, first.share = 1, factorise(first, mode.dimension)
-    mixture.walk.search.iterations = _ITERATIONS
-    for turn in range(2 * mode.dimension):
-        mixture.walk.held, mixture.walk.held_stop = turn // 2, turn // 2 + 1
+    mixture.count, mixture.lost, walk.batch.ray_count = 1, 0.0, 0
+    walk.batch.scorer.points, walk.batch.scorer.is_rough = walk.batch.scorer.sample, False
+    mixture.heaviest = first.mass = factorise(first, dimension)
+    first.depth, walk.search.iterations = 0.0, _ITERATIONS
+    for turn in range(2 * dimension):
+        walk.held, walk.held_stop = turn // 2, turn // 2 + 1
         _follow(mixture, 1.0 if turn % 2 else -1.0)
+    whole = 0.0
+    for k in range(mixture.count - 1, -1, -1):
+        if k > 0 and mixture.components[k].mass < _NEGLIGIBLE * mixture.heaviest:
+            remove(mixture, k)
+        else:
+            whole += mixture.components[k].mass
+    walk.landmarks, mixture.lost = mixture.count, mixture.lost / whole
+    for k in range(mixture.count):
+        component = mixture.components[k]
+        copy(component.centre, walk.places[k], dimension)
+        component.mass /= whole
+        walk.depths[k], walk.masses[k] = component.depth, component.mass
     share_out(mixture)
 
 
@@ -46,46 +81,172 @@ def follow_ridges(mixture: Mixture) -> None:
 def _follow(mixture: Mixture, side: float) -> None:
     """Each stride goes on in the direction of the last, and grows while the ridge is straight."""
     mode, search, held = mixture.walk.mode, mixture.walk.search, mixture.walk.held
-    first, here, stride = mixture.components[0], mixture.track[0], mixture.track[1]
+    first, here, stride = mixture.components[0], mixture.track[_HERE], mixture.track[_STRIDE]
+    older, newer, unit = mixture.track[_OLDER], mixture.track[_NEWER], mode.unit[held]
     for j in range(mode.dimension):
-        here[j] = first.centre[j]
+        here[j] = newer[j] = first.centre[j]
         stride[j] = side * first.scatter[held][j] / math.sqrt(first.scatter[held][held])
-    depth, heaviest = 0.0, first.share
+    depth, ahead, longest = 0.0, 0.0, abs(stride[held])
+    height, slope = -_log_prior(mixture, here), math.inf
     for _ in range(_MOST_STRIDES):
         for j in range(mode.dimension):
             search.best.position[j] = here[j] + stride[j]
         mode.objective(mode.context, search.best)
         straight, growth = search.best.value - mode.best.value, 0.5
-        if (
-            straight < depth + _STEEPEST + _MOST_STRAY
-            and search.minimise(search) == Outcome.CONVERGED
-        ):
+        if straight < depth + _STEEPEST + _MOST_STRAY and _climb(mixture):
             reached = search.best.value - mode.best.value
             if straight - reached < _MOST_STRAY and reached < depth + _STEEPEST:
                 is_easy = straight - reached < _MOST_STRAY / 4 and reached < depth + _STEEPEST / 2
-                depth, growth = reached, 1.5 if is_easy else 1.0
                 for j in range(mode.dimension):
                     stride[j], here[j] = search.best.position[j] - here[j], search.best.position[j]
-                mass = _lay(mixture, depth)
-                heaviest = max(heaviest, mass)
-                if depth > _DEPTH and mass < heaviest * math.exp(-_DEPTH):
+                _measure_width(mixture)
+                ahead = _lay(mixture, depth, reached)
+                if ahead < _NEGLIGIBLE * mixture.heaviest:
                     return
+                depth, growth = reached, 1.5 if is_easy else 1.0
+                apart = abs(here[held] - newer[held]) / unit
+                if apart >= 1:
+                    copy(newer, older, mode.dimension)
+                    copy(here, newer, mode.dimension)
+                    before, height = height, -depth - _log_prior(mixture, here)
+                    slope = abs(height - before) / apart
         for j in range(mode.dimension):
             stride[j] *= growth
+        longest = max(longest, abs(stride[held]))
+        if not abs(stride[held]) > _STUCK * longest:
+            break
+    if slope < _LEVEL:
+        mixture.lost = max(mixture.lost, _go_straight(mixture, depth))
+    elif abs(here[held] - first.centre[held]) > _FAR * unit:
+        mixture.lost = max(mixture.lost, ahead)
 
 
 @inlined
-def _lay(mixture: Mixture, depth: float) -> float:
-    """A component as wide as the ridge and about as long as the stride. Returns its mass."""
-    dimension, here, stride = mixture.walk.search.dimension, mixture.track[0], mixture.track[1]
-    new = mixture.components[mixture.count]
-    copy(here, new.centre, dimension)
-    invert_hessian(mixture.walk.search, new.scatter)
-    new.scatter[mixture.walk.held][mixture.walk.held] = 0.0
+def _go_straight(mixture: Mixture, depth: float) -> float:
+    """Add the ray on from the last two marks of a level ridge, and lay components along it.
+
+    Returns the mass that is left, which only an improper prior keeps from dwindling.
+    """
+    walk, track = mixture.walk, mixture.track
+    batch, held, dimension, unit = walk.batch, walk.held, walk.mode.dimension, walk.mode.unit
+    here, stride, ray = track[_HERE], track[_STRIDE], batch.rays[batch.ray_count]
+    batch.ray_count += 1
+    ray.held, ray.start = held, track[_OLDER][held]
+    apart = abs(track[_NEWER][held] - ray.start)
     for j in range(dimension):
+        slope = (track[_NEWER][j] - track[_OLDER][j]) / apart
+        ray.direction[j] = slope if abs(slope) * unit[held] > _SETTLED * unit[j] else 0.0
+    level, length = depth + _log_prior(mixture, here), unit[held]
+    for _ in range(_MOST_STRIDES):
+        for j in range(dimension):
+            stride[j] = length * ray.direction[j]
+            here[j] += stride[j]
+        before, depth = depth, level - _log_prior(mixture, here)
+        if not _lay(mixture, before, depth) > _NEGLIGIBLE * mixture.heaviest:
+            return 0.0
+        length *= 1.5 if depth < before + _STEEPEST / 2 else 1.0
+    return math.inf
+
+
+@compiled
+def _log_prior(mixture: Mixture, coordinates: Floats) -> float:
+    posterior, density = mixture.walk.batch.posterior, 0.0
+    for j in range(posterior.dimension):
+        density += log_marginal(posterior.priors[j], coordinates[j], True)[0]
+    return density
+
+
+@inlined
+def _climb(mixture: Mixture) -> bool:
+    """Move to the top of the ridge, and say whether it has a cross-section there."""
+    search = mixture.walk.search
+    outcome = search.minimise(search)
+    return outcome == Outcome.CONVERGED or (outcome == Outcome.FLAT and refactorise(search))
+
+
+@inlined
+def _measure_width(mixture: Mixture) -> None:
+    """Put the ridge's cross-section in `across`, and the shift of its middle in the track.
+
+    The curvature at the top says little where one side is a cliff, so both sides are probed.
+    """
+    walk, across, shift = mixture.walk, mixture.across, mixture.track[_SHIFT]
+    dimension, root = walk.mode.dimension, across.root
+    invert_hessian(walk.search, across.scatter)
+    factorise(across, dimension)
+    _probe_sides(mixture)
+    for j in range(dimension):
+        shift[j] = 0.0
         for k in range(j + 1):
-            new.scatter[j][k] += stride[j] * stride[k] / 3
-    new.share = factorise(new, dimension) * math.exp(-max(depth, -100.0))
-    if mixture.count < _ROOM and nearest_to(mixture, here)[1] > _COVERED:
-        mixture.count += 1
-    return new.share
+            across.scatter[j][k] = 0.0
+    for axis in range(dimension):
+        below, above = mixture.widths[2 * axis], mixture.widths[2 * axis + 1]
+        for j in range(axis, dimension * (axis != walk.held)):
+            shift[j] += root[j][axis] * (above - below) / 2
+            for k in range(axis, j + 1):
+                across.scatter[j][k] += root[j][axis] * root[k][axis] * (above + below) ** 2 / 4
+
+
+@inlined
+def _probe_sides(mixture: Mixture) -> None:
+    """Each half axis gets the width of a normal that falls as far. A probe that has hardly fallen
+    is moved further out, and a width of 0 means that it is not known yet."""
+    walk, widths, root = mixture.walk, mixture.widths, mixture.across.root
+    dimension, scores, count = walk.mode.dimension, walk.batch.scores, 2 * walk.mode.dimension
+    for d in range(count):
+        widths[d] = 1.0 if d // 2 == walk.held else 0.0
+    reach, is_open = _PROBE, True
+    while is_open:
+        for j in range(dimension):
+            row = walk.batch.coordinates[j]
+            for d in range(padded(count + 1)):
+                row[d] = mixture.track[_HERE][j]
+            for axis in range(j + 1):
+                row[2 * axis] -= reach * root[j][axis]
+                row[2 * axis + 1] += reach * root[j][axis]
+        score_batch(walk.batch, count + 1)
+        is_open, least = False, reach / (2 * _PROBE)
+        for d in range(count):
+            fall = scores[count] - scores[d]
+            if widths[d] == 0 and fall < 1 and reach < _WIDEST:
+                is_open = True
+            elif widths[d] == 0:
+                widths[d] = max(reach / math.sqrt(2 * fall), least) if fall >= 1 else least
+        reach *= _PROBE
+
+
+@compiled
+def _lay(mixture: Mixture, before: float, depth: float) -> float:
+    """A component as wide as the ridge along the last stride, whose ends lie at these depths.
+
+    Returns the mass that the prior would leave ahead, if the likelihood fell no further.
+    """
+    walk, track, new = mixture.walk, mixture.track, mixture.components[mixture.count]
+    dimension, held, here, stride = walk.mode.dimension, walk.held, track[_HERE], track[_STRIDE]
+    for j in range(dimension):
+        new.centre[j] = here[j] - stride[j] / 2 + track[_SHIFT][j]
+        for k in range(j + 1):
+            new.scatter[j][k] = mixture.across.scatter[j][k] + stride[j] * stride[k] / 4
+    volume, new.depth = factorise(new, dimension), (before + depth) / 2
+    new.mass = volume * math.exp(-max(new.depth, -100.0))
+    if new.mass > _NEGLIGIBLE * mixture.heaviest and not _is_covered(mixture):
+        mixture.count, mixture.heaviest = mixture.count + 1, max(mixture.heaviest, new.mass)
+        if mixture.count > _ROOM:
+            remove(mixture, lightest(mixture, 1))
+    rise = log_marginal(walk.batch.posterior.priors[held], here[held], True)[1]
+    length = 1 / max(
+        -math.copysign(1.0, stride[held]) * rise, 1 / (_LONGEST * walk.mode.unit[held])
+    )
+    return volume * math.exp(-max(depth, -100.0)) * length / abs(stride[held])
+
+
+@inlined
+def _is_covered(mixture: Mixture) -> bool:
+    """Whether an earlier component, which is not far lighter, reaches the middle of the new."""
+    new = mixture.components[mixture.count]
+    for k in range(mixture.count):
+        old = mixture.components[k]
+        is_near = distance_to(old, new.centre, mixture.walk.mode.dimension) < _COVERED
+        if is_near and 2 * old.mass > new.mass:
+            return True
+    return False

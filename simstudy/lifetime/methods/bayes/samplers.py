@@ -7,8 +7,10 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, spread, sqrt, store, where
 from simstudy.kernels.newton import copy, invert_hessian
 from simstudy.kernels.random import fill_exponential, fill_normal_pairs
+from simstudy.kernels.structs import Floats
 from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.bayes.posterior import BATCH, position_at, score_batch, surround
+from simstudy.lifetime.methods.bayes.posterior import position_at, score_batch, surround
+from simstudy.lifetime.methods.bayes.scorer import BATCH
 from simstudy.lifetime.methods.bayes.walk import FREEDOM, Walk, advance, begin, fill_t
 
 _PROBE = 2.0
@@ -23,6 +25,8 @@ _HEAVIEST = 16.0
 # A bend is straightened if it leaves a straight line by this many standard deviations, three out.
 _LEAST_BEND = 0.6
 _STRAIGHT = -1
+# The share of the mass that may lie where a long chain has never been.
+_UNSEEN = 0.005
 
 
 def independence(walk: Walk) -> bool:
@@ -35,11 +39,13 @@ def independence(walk: Walk) -> bool:
     dimension, length = walk.mode.dimension, walk.burn_in + walk.draws
     _find_bend(walk)
     begin(walk, _fit_scales(walk), walk.burn_in, 1)
-    if _misses_a_ridge(walk):
+    if _misses_a_landmark(walk) or _misses_a_ridge(walk):
         return False
     # The chain starts at the mode, which is the last of the probes.
+    parameters, positions = walk.batch.parameters, walk.batch.positions
     for j in range(dimension):
-        walk.current[j] = walk.batch.parameters[j][2 * dimension]
+        parameters[j][BATCH] = parameters[j][2 * dimension]
+        positions[j][BATCH] = positions[j][2 * dimension]
     for start in range(0, length, BATCH):
         count = min(BATCH, length - start)
         _propose(walk, count)
@@ -51,7 +57,8 @@ def independence(walk: Walk) -> bool:
 def componentwise(walk: Walk) -> bool:
     """Metropolis-within-Gibbs with normal steps, whose widths adapt during the burn-in only.
 
-    It has no weights to be judged by, so its effective size alone decides.
+    It has no weights to be judged by, so its effective size decides, and whether it has been as
+    far as the landmarks.
     """
     search, dimension, batch = walk.mode, walk.mode.dimension, walk.batch
     point, widths, moves, luck = search.trial, walk.scales[0], walk.lifts, walk.luck
@@ -59,6 +66,9 @@ def componentwise(walk: Walk) -> bool:
     for j in range(dimension):
         widths[j] = 2.4 / math.sqrt(search.best.hessian[j][j])
     energy, accepted, length = search.best.value, 0, walk.burn_in + walk.draws
+    lowest, highest = walk.scales[1], walk.covariance[0]
+    copy(point.position, lowest, dimension)
+    copy(point.position, highest, dimension)
     sweeps = BATCH // max(dimension, 6)
     for start in range(0, length, sweeps):
         count = min(sweeps, length - start)
@@ -73,17 +83,32 @@ def componentwise(walk: Walk) -> bool:
                 energy = point.value if accept else energy
                 point.position[j] = point.position[j] if accept else before
                 batch.coordinates[j][d] = point.position[j]
+                lowest[j] = min(lowest[j], point.position[j])
+                highest[j] = max(highest[j], point.position[j])
                 if start + d < walk.burn_in:
                     widths[j] *= math.exp((accept - _BEST_ACCEPTANCE) / math.sqrt(start + d + 10))
                 else:
                     accepted += accept
         batch.locate(batch, 0, dimension, count)
         for j in range(dimension):
-            kept = walk.kept[j].values
             for d in range(max(walk.burn_in - start, 0), count):
-                kept[walk.offset + start + d - walk.burn_in] = batch.parameters[j][d]
+                draw = walk.offset + start + d - walk.burn_in
+                walk.kept[j].values[draw] = batch.parameters[j][d]
+                if walk.keeps_positions:
+                    walk.positions[j][draw] = batch.positions[j][d]
     walk.acceptance = accepted / (walk.draws * dimension)
-    return True
+    return _mass_outside(walk, lowest, highest) < max(_UNSEEN, 1 / math.sqrt(walk.draws))
+
+
+@inlined
+def _mass_outside(walk: Walk, lowest: Floats, highest: Floats) -> float:
+    mass = 0.0
+    for k in range(walk.landmarks):
+        is_inside = True
+        for j in range(walk.mode.dimension):
+            is_inside &= lowest[j] <= walk.places[k][j] <= highest[j]
+        mass += 0.0 if is_inside else walk.masses[k]
+    return mass
 
 
 @inlined
@@ -141,6 +166,31 @@ def _fit_scales(walk: Walk) -> float:
     for j in range(dimension):
         weight += math.log(scales[1][j])
     return weight
+
+
+@inlined
+def _misses_a_landmark(walk: Walk) -> bool:
+    """Whether a proposal at one would be too heavy. This undoes `_place`."""
+    mode, dimension, gaps = walk.mode, walk.mode.dimension, walk.spare
+    for index in range(walk.landmarks):
+        place, shear = walk.places[index], 0.0
+        if walk.bent != _STRAIGHT:
+            prior, centre = walk.batch.posterior.priors[walk.bent], mode.best.position[walk.bent]
+            position, slope, _ = position_at(prior, centre)
+            shear = (position_at(prior, place[walk.bent])[0] - position) / slope
+            shear = (shear + centre - place[walk.bent]) / walk.covariance[walk.bent][walk.bent]
+        for j in range(dimension):
+            tie = walk.covariance[walk.bent][j] if walk.bent not in (_STRAIGHT, j) else 0.0
+            gaps[j] = place[j] - mode.best.position[j] - tie * shear
+        square, weight = 0.0, math.exp(-walk.depths[index])
+        for j in range(dimension):
+            z = gaps[j]
+            for k in range(j + 1, dimension):
+                z += mode.factor[k][j] * gaps[k]
+            square += z * z / (mode.factor[j][j] * walk.scales[int(z > 0)][j] ** 2)
+        if weight * (1 + square / FREEDOM) ** ((FREEDOM + dimension) / 2) > _HEAVIEST:
+            return True
+    return False
 
 
 @inlined

@@ -3,24 +3,30 @@
 A chain sums one smooth function of log t over the same points thousands of times. So each set of
 like points is replaced by its Gauss rule, with the fewest nodes that match the exact sum at probes
 around the posterior. The rule, or else the sample, is summed in single precision, and the same
-probes judge that too. Where nothing passes, the exact sum is used.
+probes judge that too. Where nothing passes, the exact sum is used. The probes are points at set
+distances from the mode, or else weighted draws.
 """
 
 import math
 from collections.abc import Callable
 
+import numpy as np
+
 from simstudy.kernels.cache import routine
 from simstudy.kernels.gauss import recurrence, solve_rule
 from simstudy.kernels.jit import compiled, inlined
-from simstudy.kernels.lanes import WIDTH, absolute, any_lane, load, padded, where
-from simstudy.kernels.newton import MAX_DIMENSION, copy
-from simstudy.kernels.structs import Floats, Matrix, Struct, floats
+from simstudy.kernels.lanes import WIDTH, absolute, any_lane, load, padded, spread, total, where
+from simstudy.kernels.newton import copy
+from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.kernels.vector_math import exp
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
 
+BATCH = 256
+"""Draws handled at once, so that they stay in the fastest cache."""
 TOLERANCE = 0.01
-"""The most by which a rule's log-likelihood may be off at a probe."""
+"""The most by which a rule's log-likelihood may be off at a probe, or on average over draws."""
 _ORDERS = (6, 8, 10, 13, 17, 24)
 _MOST = _ORDERS[-1]
 # Where the log-likelihood has fallen further, the error may grow tenfold with each 10 more.
@@ -36,6 +42,7 @@ _BESIDE = _DIAGONAL + _MOST
 
 class Scorer(Struct):
     sample: Sample
+    dimension: int
     exact: Callable[[Points, Matrix, int, Floats], None]
     rough: Callable[[Points, Matrix, int, Floats], None]
     is_rough: bool
@@ -46,6 +53,12 @@ class Scorer(Struct):
     sets: Matrix
     work: Matrix
     checks: Matrix
+    has_draws: bool
+    offsets: Floats
+    """If the probes are draws, their log weights less their log-likelihoods."""
+    again: Matrix
+    again_at: Ints
+    """The positions that single precision could not score, then their scores; and their places."""
 
 
 def new_scorer(model: Model, sample: Sample) -> Scorer:
@@ -60,44 +73,45 @@ def new_scorer(model: Model, sample: Sample) -> Scorer:
         rule=rule,
         sets=floats(sample.arms * (sample.steps + 1) * (sample.causes + 3), _BESIDE + _MOST),
         work=floats(3, max(len(sample.time), padded(_MOST))),
-        checks=floats(2, padded(2 * MAX_DIMENSION + 1)),
+        checks=floats(2, BATCH),
+        offsets=floats(BATCH),
+        again=floats(len(model.parameters) + 1, BATCH),
+        again_at=np.zeros(BATCH, np.int64),
+        dimension=len(model.parameters),
     )
 
 
-@inlined
-def begin_scoring(scorer: Scorer, probes: Matrix, count: int) -> None:
-    """Call this before a chain, with positions that surround where it will go, and the mode last.
-
-    Without any, the sum is exact.
-    """
-    scorer.choose(scorer, probes, count)
-
-
-@inlined
+@compiled
 def score(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> None:
     """`positions` has a row a coordinate of the model's position, and room for whole lanes."""
-    if not (scorer.is_rough and _score_roughly(scorer, positions, count, scores)):
+    if scorer.is_rough:
+        scorer.rough(scorer.points, positions, count, scores)
+        _score_again(scorer, positions, count, scores)
+    else:
         scorer.exact(scorer.points, positions, count, scores)
 
 
 @inlined
-def _score_roughly(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> bool:
-    """False if a score went out of range, as it may in single precision alone."""
-    scorer.rough(scorer.points, positions, count, scores)
-    for d in range(count, padded(count)):
-        scores[d] = 0.0
-    for d in range(0, count, WIDTH):
-        found = load(scores, d)
-        if any_lane(where(absolute(found) < math.inf, 0.0, 1.0) > 0.0):
-            return False
-    return True
+def _score_again(scorer: Scorer, positions: Matrix, count: int, scores: Floats) -> None:
+    """In double precision, where a score went out of range, as it may in single alone."""
+    again, places, found = scorer.again, scorer.again_at, 0
+    for start in range(0, count, WIDTH):
+        if any_lane(where(absolute(load(scores, start)) < math.inf, 0.0, 1.0) > 0.0):
+            for d in range(start, min(start + WIDTH, count)):
+                if not math.isfinite(scores[d]):
+                    for j in range(scorer.dimension):
+                        again[j][found] = positions[j][d]
+                    places[found], found = d, found + 1
+    if found:
+        scorer.exact(scorer.points, again, found, again[scorer.dimension])
+        for k in range(found):
+            scores[places[k]] = again[scorer.dimension][k]
 
 
 def choose_points(scorer: Scorer, probes: Matrix, count: int) -> None:
+    """Call this before a chain, with positions that surround where it will go. Unless they are
+    draws, the mode comes last."""
     sample = scorer.sample
-    scorer.points, scorer.is_rough = sample, False
-    if count == 0:
-        return
     scorer.exact(sample, probes, count, scorer.checks[0])
     if _LEAST_SAVING * sample.size >= _ORDERS[0]:
         sets = _gather(scorer)
@@ -115,7 +129,9 @@ def choose_points(scorer: Scorer, probes: Matrix, count: int) -> None:
 def _passes(scorer: Scorer, probes: Matrix, count: int, rough: bool) -> bool:
     """Take this precision, and say whether the points then give the exact sum at the probes."""
     exact, found, scorer.is_rough = scorer.checks[0], scorer.checks[1], rough
-    (scorer.rough if rough else scorer.exact)(scorer.points, probes, count, found)
+    score(scorer, probes, count, found)
+    if scorer.has_draws:
+        return _misplaced_mass(scorer, count) < TOLERANCE
     is_close = abs(exact[count - 1]) < (_LARGEST_ROUGH if rough else math.inf)
     for d in range(count):
         fall = min(max(exact[count - 1] - exact[d], _NORMAL_FALL), _FARTHEST_FALL)
@@ -123,6 +139,22 @@ def _passes(scorer: Scorer, probes: Matrix, count: int, rough: bool) -> bool:
         is_far = max(exact[d], found[d]) < exact[count - 1] - _FARTHEST_FALL
         is_close &= is_far or abs(found[d] - exact[d]) < allowed
     return is_close
+
+
+@inlined
+def _misplaced_mass(scorer: Scorer, count: int) -> float:
+    """By how much the draws' weights are off, in all, as a share of their sum."""
+    exact, found, offsets = scorer.checks[0], scorer.checks[1], scorer.offsets
+    top = -math.inf
+    for d in range(count):
+        top = exact[d] + offsets[d] if top < exact[d] + offsets[d] < math.inf else top
+    whole, misplaced = spread(0.0), spread(0.0)
+    for d in range(0, count, WIDTH):
+        offset = load(offsets, d) - top
+        right, given = exp(load(exact, d) + offset), exp(load(found, d) + offset)
+        right, given = where(right < math.inf, right, 0.0), where(given == given, given, 0.0)
+        whole, misplaced = whole + right, misplaced + absolute(given - right)
+    return total(misplaced) / total(whole)
 
 
 @inlined
@@ -135,7 +167,7 @@ def _gather(scorer: Scorer) -> int:
     withdrawals = sample.causes + 1
     for arm in range(sample.arms):
         for stage in range(sample.steps + 1):
-            stress = float(stage) if sample.steps else sample.levels[arm]
+            stress = float(sample.first_segment[arm] + stage)
             for kind in range(1 - sample.has_masked, sample.causes + 3):
                 # The causes come after the masked failures, which most samples cannot have.
                 cause, size, mass = kind - 1 if kind else sample.causes, 0, 0.0

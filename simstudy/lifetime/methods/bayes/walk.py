@@ -13,10 +13,12 @@ from simstudy.kernels.newton import Point, Search, new_search
 from simstudy.kernels.random import Stream, fill_exponential, fill_normal_pairs, fill_uniform
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.kernels.vector_math import exp, log
-from simstudy.lifetime.methods.bayes.posterior import BATCH, Batch, score_batch
+from simstudy.lifetime.methods.bayes.posterior import Batch, score_batch
+from simstudy.lifetime.methods.bayes.scorer import BATCH
 
 FREEDOM = 4
 """Of the t distributions that propose draws."""
+MOST_LANDMARKS = 64
 
 
 class Walk(Struct):
@@ -30,6 +32,10 @@ class Walk(Struct):
     draws: int
     kept: Sequence[Draws]
     """Each parameter's draws, chain after chain."""
+    keeps_positions: bool
+    positions: Matrix
+    """The model's positions at the same draws, which hold what a parameter that rounds to an end
+    of its range has lost."""
     offset: int
     """Where this chain's begin."""
     burn_in: int
@@ -37,9 +43,9 @@ class Walk(Struct):
     steps: int
     """Taken so far, less those of the burn-in."""
     acceptance: float
-    current: Floats
     weight: float
-    """The log of the posterior over the proposal's density, at `current`."""
+    """The log of the posterior over the proposal's density, at the chain's state. That state
+    follows the batch's points, at index `BATCH`."""
     reference: float
     weights: float
     squares: float
@@ -54,6 +60,12 @@ class Walk(Struct):
     bent: int
     """The coordinate whose bend the others follow, if any."""
     covariance: Matrix
+    landmarks: int
+    """How many points on the ridges are known that a chain must reach."""
+    places: Matrix
+    depths: Floats
+    masses: Floats
+    """Their coordinates, the fall of the log density there, and the shares that they stand for."""
 
 
 def new_walk(
@@ -67,13 +79,15 @@ def new_walk(
         draws=draws,
         kept=kept,
         burn_in=burn_in,
-        current=floats(mode.dimension),
         lifts=floats(BATCH),
         luck=floats(BATCH),
         spare=floats(BATCH),
         chosen=np.zeros(BATCH, np.int64),
         scales=floats(2, mode.dimension),
         covariance=floats(mode.dimension, mode.dimension),
+        places=floats(MOST_LANDMARKS, mode.dimension),
+        depths=floats(MOST_LANDMARKS),
+        masses=floats(MOST_LANDMARKS),
     )
     walk.search.objective, walk.search.context = routine(held_posterior), walk.address
     return walk
@@ -90,7 +104,7 @@ def held_posterior(walk: Walk, point: Point) -> None:
 
 @inlined
 def begin(walk: Walk, weight: float, burn_in: int, thinning: int) -> None:
-    """Start an independence chain at a point of this weight, which the caller puts in `current`."""
+    """Start an independence chain at a point of this weight, which the caller makes its state."""
     walk.weight = walk.reference = weight
     walk.steps, walk.thinning = -burn_in, thinning
     walk.acceptance = walk.weights = walk.squares = walk.heaviest = 0.0
@@ -135,13 +149,22 @@ def advance(walk: Walk, count: int) -> None:
     walk.acceptance += accepted / (walk.draws * thinning)
     done = max(walk.steps + thinning - 1, 0) // thinning
     first = done * thinning - walk.steps
+    due, batch = (count - first + thinning - 1) // thinning, walk.batch
     for j in range(walk.mode.dimension):
-        proposals, kept = walk.batch.parameters[j], walk.kept[j].values[walk.offset + done :]
-        proposals[BATCH] = walk.current[j]
-        for k in range((count - first + thinning - 1) // thinning):
-            kept[k] = proposals[chosen[first + k * thinning]]
-        walk.current[j] = proposals[state]
+        kept = walk.kept[j].values[walk.offset + done :]
+        _keep(batch.parameters[j], walk, first, due, state, kept)
+        if walk.keeps_positions:
+            kept = walk.positions[j][walk.offset + done :]
+            _keep(batch.positions[j], walk, first, due, state, kept)
     walk.weight, walk.steps = weight, walk.steps + count
+
+
+@inlined
+def _keep(proposals: Floats, walk: Walk, first: int, due: int, state: int, kept: Floats) -> None:
+    chosen, thinning = walk.chosen, walk.thinning
+    for k in range(due):
+        kept[k] = proposals[chosen[first + k * thinning]]
+    proposals[BATCH] = proposals[state]
 
 
 @compiled
