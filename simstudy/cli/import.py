@@ -10,6 +10,7 @@ _KEYS = """the columns (one that is called as its key need not be named):
   estimate=COL  se=COL  lower=COL upper=COL  p_value=COL
   estimator=COL  parameter=COL  replicate=COL  factors=[COL,...]
   truth=NUMBER-OR-COL  df=NUMBER-OR-COL
+  truth_varies=true     each replicate has a true value of its own, as in prediction
 
 the replicates:
   batch=COL|restarts    joins batches that each count from 1. Several files are batches too

@@ -60,11 +60,15 @@ def _sample_text(sample: Mapping[str, Any]) -> str:
 
 
 def _results_text(plan: "Plan", block: "Block", truth: list[float]) -> str:
+    import numpy as np
     from tabulate import tabulate
 
-    from simstudy.engine.study import MESSAGE
+    from simstudy.engine.study import MESSAGE, TRUTH
 
     layout, row = plan.layout, {name: values[0] for name, values in block.items()}
+
+    if layout.random:
+        truth = np.where(np.isnan(truth), row[TRUTH], truth).tolist()
 
     def parameters(label: str) -> list[tuple[int, str]]:
         own = layout.methods.get(label, {}).get("parameters", layout.parameters)

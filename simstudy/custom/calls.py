@@ -11,11 +11,13 @@ import numpy as np
 from simstudy.custom.code import Code
 from simstudy.custom.functions import Function
 from simstudy.custom.outcomes import NO_DATA, Outcomes, calling, cause_of
-from simstudy.custom.returns import Form
+from simstudy.custom.returns import Form, true_values
 from simstudy.custom.streams import DATA, purpose_of, seeded_as_needed, stream
-from simstudy.engine.study import Block, Factors, StreamKey
+from simstudy.engine.study import TRUTH, Block, Factors, StreamKey
 from simstudy.errors import SimstudyError
 
+_TRUTH = "the truth"
+"""Names its stream, and can be no estimator's name."""
 _SCALARS = (int, float, bool, str, np.float64, np.int64)
 
 
@@ -35,6 +37,8 @@ class Calls:
     estimators: tuple[Estimator, ...]
     known: tuple[str, ...]
     """The factors that an estimator may see."""
+    truth: Function | None = None
+    """Where each replicate has true values of its own."""
 
     def data(self, factors: Factors, key: StreamKey, replicate: int) -> Any:
         only, design = range(replicate, replicate + 1), self.generate.taken(factors)
@@ -59,8 +63,8 @@ class Calls:
         """`watch` is shown each replicate's data."""
         with calling(self.code) as (namespace, caught):
             compute = partial(self._simulate, namespace, caught, factors, key, replicates, watch)
-            blocks = seeded_as_needed(compute, len(replicates), self.code.generators)
-        return {
+            blocks, truths = seeded_as_needed(compute, len(replicates), self.code.generators)
+        return truths | {
             name: (np.concatenate if name in ("lower", "upper") else np.stack)(
                 [block[name] for block in blocks], axis=1
             )
@@ -76,7 +80,7 @@ class Calls:
         replicates: range,
         watch: Callable[[Any], object] | None,
         seeded: Collection[str],
-    ) -> list[Block]:
+    ) -> tuple[list[Block], Block]:
         generate, design = namespace[self.generate.name], self.generate.taken(factors)
         known, of_data = (
             {name: factors[name] for name in self.known},
@@ -90,12 +94,19 @@ class Calls:
             steps.append(
                 (namespace[function.name], arguments, own, Outcomes(self.code, form, caught))
             )
+        parameters = self.estimators[0].form.parameters
+        truths = np.full((len(replicates), len(parameters)), np.nan)
+        of_truth = stream(key, replicates, purpose_of(_TRUTH), seeded) if self.truth else None
         for replicate in replicates:
             caught.clear()
             try:
                 data = generate(of_data(replicate), **design)
                 # Copies, as one estimator may sort or centre the data in place.
                 copies = [*map(_copier(data), [data] * len(steps))]
+                if self.truth and of_truth:
+                    offered = {"data": _copier(data)(data), "rng": of_truth(replicate), **factors}
+                    found = namespace[self.truth.name](**self.truth.taken(offered))
+                    truths[replicate - replicates.start] = true_values(found, parameters)
             except (Exception, SystemExit) as error:
                 message = cause_of(error, self.code)
                 for *_, outcomes in steps:
@@ -112,7 +123,7 @@ class Calls:
                     if "rng" in arguments:
                         arguments["rng"] = rng
                 outcomes.call(estimate, copies.pop(), arguments)
-        return [outcomes.block() for *_, outcomes in steps]
+        return [outcomes.block() for *_, outcomes in steps], {TRUTH: truths} if self.truth else {}
 
 
 def _copier(data: Any) -> Callable[[Any], Any]:

@@ -11,7 +11,7 @@ from simstudy.custom.functions import Function, read_code, read_function
 from simstudy.custom.program import Program
 from simstudy.custom.returns import RESERVED, WALD, Form
 from simstudy.custom.snapshot import Frozen
-from simstudy.custom.study import PythonStudy
+from simstudy.custom.study import OF_REPLICATE, PythonStudy
 from simstudy.custom.trials import tried
 from simstudy.engine.study import MESSAGE, P_VALUE
 from simstudy.errors import InputError, Problems
@@ -71,6 +71,8 @@ def build_study(
     truth = None
     if has_truth and parameters:
         truth = read_function(code, str(given.get("truth", "truth")), 0, problems)
+    factors = _keys_within([grid.get("factors"), grid.get("computed")])
+    drawn = truth if truth and set(OF_REPLICATE) & set(truth.required) - factors else None
     functions = [read_function(code, name, 1, problems) for name in names]
     for one in functions:
         for name in set(one.required) - {"level", "rng", *known}:
@@ -94,18 +96,24 @@ def build_study(
 
     def estimator(function: Function) -> Estimator:
         form = Form(parameters, intervals[function.name], level, outputs)
-        digest = code.digest([generate.name, function.name])
-        is_alike = _is_read_as_in_format_1(code, function.name, form)
+        digest = code.digest([one.name for one in (generate, function, drawn) if one])
+        is_alike = not drawn and _is_read_as_in_format_1(code, function.name, form)
         return Estimator(function, form, digest, released if is_alike else None)
 
     return PythonStudy(
-        Calls(code, generate, tuple(map(estimator, functions)), known),
+        Calls(code, generate, tuple(map(estimator, functions)), known, drawn),
         truth,
         parameters,
         outputs,
         arithmetic.factors_in_formulas(grid),
         shares_intervals=not isinstance(grid.get("intervals"), Mapping),
     )
+
+
+def _keys_within(config: object) -> set[str]:
+    if isinstance(config, Mapping):
+        return {*config, *_keys_within(list(config.values()))}
+    return set().union(*map(_keys_within, config)) if isinstance(config, list) else set()
 
 
 def _code(given: Mapping[str, Any], frozen: Frozen | None) -> Code:

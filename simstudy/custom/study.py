@@ -24,6 +24,9 @@ from simstudy.engine.study import (
 )
 from simstudy.errors import Problems, unknown
 
+OF_REPLICATE = ("data", "rng")
+"""A `truth` function that needs one of these is called for each replicate."""
+
 
 @dataclass(frozen=True)
 class PythonStudy:
@@ -45,12 +48,16 @@ class PythonStudy:
         tests = {P_VALUE: "p-value"} if all(form.may_test for form in named.values()) else {}
         described = tests | {name: name for name in self.outputs}
         extras = {name: Extra(text, ("estimator",)) for name, text in described.items()}
-        return Layout(tuple(named), self.parameters, labels, STATUSES, extras)
+        random = self.parameters if self.calls.truth else ()
+        return Layout(tuple(named), self.parameters, labels, STATUSES, extras, random=random)
 
     def check(self, factors: Factors, problems: Problems) -> None:
         calls, before = self.calls, len(problems)
         takers = [calls.generate, *filter(None, [self.truth_of])]
         needed = {name: f"{f.name}() takes" for f in takers for name in f.required}
+        for name in OF_REPLICATE if calls.truth else ():
+            if name not in calls.generate.required:
+                needed.pop(name, None)
         needed |= dict.fromkeys(calls.known, "study.known names")
         if self.truth_of is None:
             needed |= dict.fromkeys(self.parameters, "is that parameter's true value")
@@ -79,6 +86,8 @@ class PythonStudy:
             problems.add(f"the true value failed: {calls.code.describe(error)}")
 
     def truth(self, factors: Factors) -> NDArray[np.float64]:
+        if self.calls.truth:
+            return np.full(len(self.parameters), np.nan)
         if self.truth_of is None:
             return true_values([factors[name] for name in self.parameters], self.parameters)
         with self.calls.code.running() as namespace:
@@ -91,7 +100,7 @@ class PythonStudy:
             "study": "python",
             "code": digest,
             "files": calls.code.inputs.checksums,
-            "functions": [calls.generate.name, function.name],
+            "functions": [f.name for f in (calls.generate, function, calls.truth) if f],
             "known": sorted(filter(function.takes, calls.known)),
             "parameters": form.parameters,
             "intervals": form.intervals,

@@ -8,10 +8,10 @@ from itertools import islice, product
 import numpy as np
 
 from simstudy.custom.calls import Estimator
-from simstudy.custom.outcomes import BAD_RESULT, OK
+from simstudy.custom.outcomes import BAD_RESULT, NO_DATA, OK
 from simstudy.custom.returns import P_VALUE_TWICE, WALD
 from simstudy.custom.study import PythonStudy
-from simstudy.engine.study import P_VALUE, Block, Factors
+from simstudy.engine.study import MESSAGE, P_VALUE, Block, Factors
 from simstudy.errors import Problems
 
 MOST_CALLS, FEW_CALLS, MOST_SECONDS = 60, 10, 3.0
@@ -23,6 +23,8 @@ def tried(study: PythonStudy, scenarios: Sequence[Factors], problems: Problems) 
     may_test = not any(P_VALUE in factors for factors in scenarios)
     if not may_test and _returns_p_value(study, scenarios):
         problems.add(P_VALUE_TWICE)
+    if study.calls.truth and (reason := _why_no_truth(study, scenarios)):
+        problems.add(f"the data or their true value failed: {reason}")
     if _lacks_parameters(study, scenarios):
         problems.add(
             "parameters must list what the estimators estimate, unless they are tests that "
@@ -73,6 +75,16 @@ def _absent_outputs(study: PythonStudy, scenarios: Sequence[Factors]) -> list[st
         succeeded |= block["status"][0] == OK
         absent = [name for name in absent if np.isnan(block[name]).all()]
     return absent if succeeded.all() else []
+
+
+def _why_no_truth(study: PythonStudy, scenarios: Sequence[Factors]) -> str | None:
+    """The first error, if the first few replicates all end before their estimators are called."""
+    messages = []
+    for block in islice(_trials(study.only(study.layout.estimators[:1]), scenarios), FEW_CALLS):
+        if block["status"].item() != NO_DATA:
+            return None
+        messages.append(str(block[MESSAGE].item()))
+    return messages[0]
 
 
 def _returns_p_value(study: PythonStudy, scenarios: Sequence[Factors]) -> bool:

@@ -28,6 +28,8 @@ def of_method(block: Block, layout: Layout, label: str, names: Collection[str] =
 
 def differences(old: Block, new: Block) -> set[str]:
     """The variables that differ by more than rounding."""
+    if all(old[name].tobytes() == new[name].tobytes() for name in old):
+        return set()
     with np.errstate(invalid="ignore"):
         length = old["upper"] - old["lower"]
     scales = {"se": old["se"], "lower": length, "upper": length}

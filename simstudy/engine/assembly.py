@@ -18,7 +18,7 @@ from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import Plan
 from simstudy.engine.store import Store
 from simstudy.engine.study import MESSAGE, NOT_RUN, Block
-from simstudy.engine.variables import Labelled, coordinates, replicate_bytes, truth, variables
+from simstudy.engine.variables import Labelled, coordinates, fixed_truth, replicate_bytes, variables
 from simstudy.files.cells import inert
 
 CHUNK_VALUES = 32_768
@@ -61,7 +61,7 @@ def _declare(file: netcdf.Dataset, plan: Plan, counts: list[int]) -> dict[str, A
     for name, (dims, values, _) in labels.items():
         if name in dims:
             file.createDimension(name, len(values))
-    for name, labelled in {**labels, "truth": truth(plan)}.items():
+    for name, labelled in {**labels, **fixed_truth(plan)}.items():
         _write_small(file, name, labelled)
 
     targets = {}

@@ -10,7 +10,7 @@ from xarray.core import indexing
 
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
-from simstudy.engine.variables import Variable, coordinates, truth, variables
+from simstudy.engine.variables import Variable, coordinates, fixed_truth, variables
 
 
 def from_shards(store: Store, counts: list[int]) -> xr.Dataset:
@@ -26,7 +26,7 @@ def from_shards(store: Store, counts: list[int]) -> xr.Dataset:
         for name, variable in variables(plan.layout).items()
     }
     attrs = plan.attrs(complete=not store.missing(spans))
-    return xr.Dataset({**data, "truth": truth(plan)}, coordinates(plan, counts), attrs)
+    return xr.Dataset({**data, **fixed_truth(plan)}, coordinates(plan, counts), attrs)
 
 
 class _ShardArray(BackendArray):

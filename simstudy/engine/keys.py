@@ -24,7 +24,7 @@ def method_fingerprints(study: Study) -> dict[str, str]:
     """By label. With a scenario's fingerprint, each names one method's numbers."""
     return {
         label: digest([label, study.method_identity(label)])[:LENGTH]
-        for label in study.layout.estimators
+        for label in study.layout.parts
     }
 
 

@@ -1,13 +1,13 @@
 """Puts together the methods of several shards, matching every axis by its labels."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.shards import Contents
-from simstudy.engine.study import MESSAGE, NOT_RUN, Block, Layout
+from simstudy.engine.study import MESSAGE, NOT_RUN, PREDICTIONS, TRUTH, Block, Layout
 from simstudy.engine.variables import Variable, labels
 from simstudy.errors import SimstudyError
 
@@ -31,14 +31,28 @@ def merge(whole: Contents, sources: Sequence[Source], names: Collection[str], ro
             continue
         variable = _variable(whole, name)
         merged[name] = np.full((rows, *variable.shape), variable.absent, variable.dtype)
-        for source in having:
+        for source, parameters in _shares(having, name, variable.dims, whole.layout):
             if _is_the_same(name, whole, source):
-                to, out_of = _positions(variable.dims, whole.layout, source)
+                to, out_of = _positions(variable.dims, whole.layout, source, parameters)
                 values = source.block[name][out_of]
                 if name == "status":
                     values = _recoded(values, source.contents.layout, whole.layout)
+                if name == MESSAGE:
+                    values = np.where(values == "", merged[name][to], values)
                 merged[name][to] = values
     return merged
+
+
+def _shares(
+    sources: list[Source], name: str, dims: tuple[str, ...], layout: Layout
+) -> Iterator[tuple[Source, Collection[str]]]:
+    """With the parameters that are taken of each. Predictions may come from another shard."""
+    apart = layout.random if layout.predictors and name != TRUTH else ()
+    for source in sources if apart and ("parameter" in dims or name == MESSAGE) else ():
+        labels = [label for label in layout.predictors if label + PREDICTIONS in source.estimators]
+        yield source._replace(estimators=labels), apart
+    for source in sources:
+        yield source, [one for one in layout.parameters if one not in apart]
 
 
 def _variable(contents: Contents, name: str) -> Variable:
@@ -59,20 +73,23 @@ def _is_the_same(name: str, whole: Contents, source: Source) -> bool:
     return wanted.dims == stored.dims and has_owner
 
 
-def _positions(dims: tuple[str, ...], layout: Layout, source: Source) -> tuple[Any, Any]:
+def _positions(
+    dims: tuple[str, ...], layout: Layout, source: Source, parameters: Collection[str]
+) -> tuple[Any, Any]:
     """Indices of the labels that are taken: in the whole, and in the source."""
+
+    def is_taken(name: str, dim: str) -> bool:
+        if dim == "parameter":
+            return name in parameters
+        return (name.rpartition(".")[0] if dim == "interval" else name) in source.estimators
+
     wanted, stored = labels(layout), labels(source.contents.layout)
     to, out_of = [], []
     for dim in dims:
-        taken = [name for name in wanted[dim] if name in stored[dim] and _is_for(name, dim, source)]
+        taken = [name for name in wanted[dim] if name in stored[dim] and is_taken(name, dim)]
         to.append(np.array([wanted[dim].index(name) for name in taken], int))
         out_of.append(np.array([stored[dim].index(name) for name in taken], int))
     return (slice(None), *np.ix_(*to)), (slice(None), *np.ix_(*out_of))
-
-
-def _is_for(name: str, dim: str, source: Source) -> bool:
-    estimator = name.rpartition(".")[0] if dim == "interval" else name
-    return dim == "parameter" or estimator in source.estimators
 
 
 def _recoded(codes: NDArray[Any], stored: Layout, wanted: Layout) -> NDArray[Any]:

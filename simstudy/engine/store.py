@@ -5,12 +5,14 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import numpy as np
+
 from simstudy.engine import disk, shards
 from simstudy.engine.merging import Source, merge
 from simstudy.engine.plan import Plan
 from simstudy.engine.shards import Contents, Encoded, Shard
 from simstudy.engine.spans import Span, pieces, subtract
-from simstudy.engine.study import Block
+from simstudy.engine.study import TRUTH, Block
 from simstudy.errors import SimstudyError
 
 
@@ -88,6 +90,9 @@ class Store:
             if sources:
                 methods = tuple(method for method in span.methods if method not in lacking)
                 block = merge(self._whole, sources, names, part.size)
+                if TRUTH in block:
+                    fixed = self.plan.scenarios[self.plan.ids[span.fingerprint]].truth
+                    block[TRUTH] = np.where(np.isnan(fixed), block[TRUTH], fixed)
                 yield part._replace(methods=methods), block, seconds
 
     def set_aside(self, place: Path) -> int:

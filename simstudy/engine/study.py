@@ -22,12 +22,15 @@ Block = dict[str, NDArray[Any]]
 - `status`: (replicate, estimator), int8, an index into `Layout.statuses`.
 - `lower`, `upper`: (replicate, interval, parameter), NaN where there is none.
 - Each of `Layout.extras`.
+- With `Layout.random`, `TRUTH`: (replicate, parameter), NaN where there is none or it is fixed.
 - Optionally `MESSAGE`: (replicate, estimator), the text of an error or a warning, else "".
 """
 
 MESSAGE = "message"
 P_VALUE = "p_value"
 SAMPLE = "the sample"
+TRUTH = "truth"
+PREDICTIONS = "'s predictions"
 
 NOT_RUN = -1
 """The status of a replicate that has not been computed."""
@@ -68,11 +71,23 @@ class Layout:
     - `told_truth`: whether it was given a true parameter, as through a prior.
     - `family`: the family that it fits, where it is not the grid's.
     - `parameters`: those that it estimates, where that is not all. A test has none.
+    - `covers`: for a kind of interval, the parameters that it is for, where that is not all.
     - `hypothesis`: for a test, the factor or parameter values under which its null is true.
     """
 
+    random: tuple[str, ...] = ()
+    """The parameters whose true value may differ by replicate."""
+    predictors: tuple[str, ...] = ()
+    """The estimators whose results for those parameters are computed apart from their others."""
+
+    @property
+    def parts(self) -> tuple[str, ...]:
+        """What has a fingerprint, and can be computed alone. The engine calls each a method."""
+        return (*self.estimators, *(label + PREDICTIONS for label in self.predictors))
+
     def to_data(self) -> dict[str, Any]:
-        return asdict(self)
+        """What a release did not have is left out where it is not used, so digests stay."""
+        return {k: x for k, x in asdict(self).items() if x or k not in ("random", "predictors")}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Layout":
@@ -83,6 +98,7 @@ class Layout:
         labels = ("estimators", "parameters", "intervals", "statuses")
         return cls(
             **{name: tuple(data[name]) for name in labels},
+            **{name: tuple(data.get(name, ())) for name in ("random", "predictors")},
             extras=extras,
             methods=data.get("methods", {}),
         )
@@ -108,7 +124,7 @@ class Study(Protocol):
         """Note what is wrong with a scenario. The caller adds which scenario it is."""
 
     def truth(self, factors: Factors) -> NDArray[np.float64]:
-        """The true value of each of the layout's parameters."""
+        """The true value of each of the layout's parameters, or NaN where it is random."""
 
     def method_identity(self, estimator: str) -> Mapping[str, Any]:
         """All that decides one estimator's numbers and their labels, its intervals and extras

@@ -1,5 +1,6 @@
 """The variables of the results: their axes, types and labels."""
 
+import json
 import math
 import re
 import unicodedata
@@ -9,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.plan import Plan
-from simstudy.engine.study import NOT_RUN, Layout
+from simstudy.engine.study import NOT_RUN, TRUTH, Layout
 
 MAX_NAME_BYTES = 255
 _NAME = re.compile(r"[\w\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
@@ -41,7 +42,9 @@ def variables(layout: Layout) -> dict[str, Variable]:
         "flag_values": np.arange(NOT_RUN, len(layout.statuses), dtype=np.int8),
         "flag_meanings": " ".join(["not_run", *layout.statuses]),
     }
+    true = Variable(("parameter",), (sizes["parameter"],), np.float64, np.nan, truth_attrs(layout))
     return {
+        **({TRUTH: true} if layout.random else {}),
         "estimate": number("estimate", "estimator", "parameter"),
         "se": number("standard error", "estimator", "parameter"),
         "status": Variable(("estimator",), (sizes["estimator"],), np.int8, NOT_RUN, flags),
@@ -79,9 +82,16 @@ def coordinates(plan: Plan, counts: list[int]) -> dict[str, Labelled]:
     return found
 
 
-def truth(plan: Plan) -> Labelled:
+def truth_attrs(layout: Layout) -> dict[str, str]:
+    random = {"random": json.dumps(layout.random)} if layout.random else {}
+    return {"long_name": "true value", **random}
+
+
+def fixed_truth(plan: Plan) -> dict[str, Labelled]:
+    """Nothing where a true value differs by replicate, as `variables` then has them all."""
     values = np.array([scenario.truth for scenario in plan.scenarios], float)
-    return ("scenario", "parameter"), values, {"long_name": "true value"}
+    labelled = ("scenario", "parameter"), values, truth_attrs(plan.layout)
+    return {} if plan.layout.random else {TRUTH: labelled}
 
 
 def labels(layout: Layout) -> dict[str, tuple[str, ...]]:

@@ -82,7 +82,7 @@ def trial(study: Study, seed: int, span: Span, factors: Factors) -> Trial:
 
 def part_of(study: Study, labels: Collection[str]) -> Study:
     """The study with only these methods, ready to simulate."""
-    part = study if len(labels) == len(study.layout.estimators) else study.only(labels)
+    part = study if len(labels) == len(study.layout.parts) else study.only(labels)
     part.prepare()
     return part
 

@@ -3,6 +3,10 @@
 Arrays are (cell…, replicate), and NaN marks a replicate with no usable result. `truth` is
 (cell…, 1). `replicates` is (cell…): how many were run, whether or not they failed. `reference` is
 the same cells of the method that the others are compared with.
+
+Where a true value differs by replicate, `truths` has each, and `truth` is their mean over the
+usable replicates. One without a true value is not usable, and counts in `undefined` in place of
+`replicates`.
 """
 
 from collections.abc import Mapping
@@ -27,10 +31,33 @@ class Estimates:
     replicates: Counts
     loss: Mapping[str, Any] | None = None
     reference: "Estimates | None" = None
+    truths: Floats | None = None
+    undefined: Counts | None = None
+
+    @cached_property
+    def steady(self) -> Floats:
+        """The estimates as they would be with the same errors, were the true value always `truth`.
+        Bias and spread are theirs."""
+        if self.truths is None:
+            return self.estimate
+        return np.where(self.truths == self.truth, self.estimate, self.error + self.truth)
 
     @cached_property
     def moments(self) -> Moments:
-        return Moments(self.estimate)
+        return Moments(self.steady)
+
+    @cached_property
+    def mean(self) -> Result:
+        return self.moments.average if self.truths is None else averages.average(self.estimate)
+
+    @property
+    def true(self) -> Floats:
+        return self.truth if self.truths is None else self.truths
+
+    @property
+    def centre(self) -> Floats:
+        """What an interval covers once the bias is taken out."""
+        return self.moments.mean[..., None] + np.nan_to_num(self.true - self.truth)
 
     @cached_property
     def variances(self) -> Moments:
@@ -39,7 +66,7 @@ class Estimates:
 
     @cached_property
     def error(self) -> Floats:
-        return self.estimate - self.truth
+        return self.estimate - self.true
 
     @cached_property
     def distance(self) -> Floats:
@@ -52,6 +79,10 @@ class Estimates:
     @cached_property
     def median(self) -> Result:
         return averages.median(self.estimate, self.usable)
+
+    @cached_property
+    def steady_median(self) -> Result:
+        return self.median if self.truths is None else averages.median(self.steady, self.usable)
 
     @property
     def usable(self) -> Counts:
@@ -72,10 +103,16 @@ class Intervals:
     truth: Floats
     replicates: Counts
     centre: Floats | None = None
-    """The mean of its estimator's estimates, (cell…, 1)."""
+    """That of its estimator's estimates."""
     reference: "Intervals | None" = None
     sided: str | None = None
     """`lower` or `upper`, if that is its only limit."""
+    truths: Floats | None = None
+    undefined: Counts | None = None
+
+    @property
+    def true(self) -> Floats:
+        return self.truth if self.truths is None else self.truths
 
     @cached_property
     def usable(self) -> Counts:
@@ -83,7 +120,7 @@ class Intervals:
 
     @cached_property
     def covers(self) -> NDArray[np.bool_]:
-        return self.contains(self.truth)
+        return self.contains(self.true)
 
     @cached_property
     def length(self) -> Floats:

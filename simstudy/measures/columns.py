@@ -12,7 +12,18 @@ from simstudy.measures.sheet import Sheet
 
 NUMERIC = ("estimate", "se", "lower", "upper", "p_value")
 LABELLING = ("estimator", "parameter", "replicate")
-KEYS = (*NUMERIC, *LABELLING, "truth", "factors", "level", "df", "batch", "planned", "repeats")
+KEYS = (
+    *NUMERIC,
+    *LABELLING,
+    "truth",
+    "factors",
+    "level",
+    "df",
+    "batch",
+    "planned",
+    "repeats",
+    "truth_varies",
+)
 RESTARTS = "restarts"
 """As `batch`: a new one begins where the replicates' numbers start again."""
 LAST = "last"
@@ -34,6 +45,8 @@ class Columns:
     planned: list[int] | str | None
     """Where it has no column: one size for all scenarios or one for each, or `LAST`."""
     repeats: str | None
+    truth_varies: bool
+    """Whether each replicate has a true value of its own."""
 
 
 def read_columns(sheet: Sheet, keys: Mapping[str, Any], guess_factors: bool = False) -> Columns:
@@ -85,12 +98,19 @@ def read_columns(sheet: Sheet, keys: Mapping[str, Any], guess_factors: bool = Fa
         )
     if ("lower" in named) != ("upper" in named):
         problems.add("an interval needs both lower= and upper=")
+    varies = given.get("truth_varies", False)
+    if not isinstance(varies, bool):
+        problems.add(f"truth_varies must be true or false, not {varies!r}")
+    elif varies and not {"truth", "estimate"} <= named.keys():
+        problems.add("truth_varies needs estimates, and a column of true values as truth=COLUMN")
     level = values.number(given.get("level", 0.95), "level", problems, 0, 1)
     problems.raise_if_any(sheet.name)
     unused = [name for name in header if name not in (*named.values(), *factors)]
     if guess_factors and "factors" not in given:
         factors, unused = unused, []
-    return Columns(named, factors, truth, level or 0.95, unused, df, restarts, planned, repeats)
+    return Columns(
+        named, factors, truth, level or 0.95, unused, df, restarts, planned, repeats, varies
+    )
 
 
 def _read_others(

@@ -33,9 +33,10 @@ NEARLY_NORMAL = 1.0
 """The excess kurtosis up to which the conventional MCSE of a spread is used."""
 AIC_PICKED = "aic_picked"
 
-Need = Literal["se", "loss", "centre", "rival", "reference"]
+Need = Literal["se", "loss", "centre", "rival", "reference", "random"]
 """What a measure takes besides its cells: standard errors, a method with a loss, the estimates that
-go with an interval, a second estimator, or a `reference` that the user has named."""
+go with an interval, a second estimator, a `reference` that the user has named, or a true value
+that differs by replicate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,11 @@ def _bias(x: Estimates) -> Result:
 
 def _rel_bias(x: Estimates) -> Result:
     bias, truth = _bias(x), np.where(x.truth == 0, np.nan, x.truth)[..., 0]
-    return Result(bias.value / truth, bias.mcse / np.abs(truth), bias.used)
+    ratio, mcse = bias.value / truth, bias.mcse
+    if x.truths is not None:
+        # The mean true value has an error too.
+        mcse = average(x.steady - ratio[..., None] * (x.truths - x.truth)).mcse
+    return Result(ratio, mcse / np.abs(truth), bias.used)
 
 
 def _abs_bias(x: Estimates) -> Result:
@@ -94,7 +99,7 @@ def _risk(x: Estimates) -> Result:
     loss = x.loss or {"name": "squared"}
     if loss["name"] == "squared":
         return x.mse
-    risk = average(LOSSES[loss["name"]](x.estimate, x.truth, loss.get("c", np.nan)))
+    risk = average(LOSSES[loss["name"]](x.estimate, x.true, loss.get("c", np.nan)))
     return risk._replace(value=np.where(risk.used == x.judged, risk.value, np.nan))
 
 
@@ -109,7 +114,7 @@ def _rel_error(x: Estimates) -> Result:
     """Both sides come from the replicates that have a standard error."""
     model, real = x.variances, x.moments
     if (model.used != real.used).any():
-        real = Moments(np.where(np.isfinite(x.se), x.estimate, np.nan))
+        real = Moments(np.where(np.isfinite(x.se), x.steady, np.nan))
     n, ratio = model.used, np.sqrt(model.mean / np.where(real.variance > 0, real.variance, np.nan))
     of_model = model.variance / (n * model.mean**2)
     variance = of_model + 2 / (n - 1)
@@ -125,7 +130,7 @@ def _rel_precision(x: Estimates) -> Result:
     own, other = x.moments, x.reference.moments
     if (np.minimum(own.used, other.used) < x.estimate.shape[-1]).any():
         gaps = 0 * (x.estimate - x.reference.estimate)
-        own, other = Moments(x.estimate + gaps), Moments(x.reference.estimate + gaps)
+        own, other = Moments(x.steady + gaps), Moments(x.reference.steady + gaps)
     n, ratio = own.used, other.variance / np.where(own.variance > 0, own.variance, np.nan)
     correlation = dot(own.centred, other.centred) / (n - 1)
     correlation /= np.sqrt(own.variance) * np.sqrt(other.variance)
@@ -180,7 +185,7 @@ def _difference(name: str, label: str, of: type, term: Callable[[Any], Floats]) 
 
 
 _ALL = [
-    Measure("mean", "Mean", "mean estimate", lambda x: x.moments.average, best="truth"),
+    Measure("mean", "Mean", "mean estimate", lambda x: x.mean, best="truth"),
     Measure("median", "Median", "median estimate", lambda x: x.median, best="truth"),
     Measure("bias", "Bias", "mean estimate minus the true value", _bias),
     Measure("rel_bias", "Rel. bias", "bias divided by the true value", _rel_bias),
@@ -189,7 +194,7 @@ _ALL = [
         "median_bias",
         "Median bias",
         "median estimate minus the true value",
-        lambda x: _off_truth(x.median, x),
+        lambda x: _off_truth(x.steady_median, x),
     ),
     Measure("mae", "MAE", "mean absolute error", lambda x: average(x.distance)),
     Measure(
@@ -278,6 +283,15 @@ _ALL = [
         _failed,
         (Estimates, Intervals, Tests),
         best=None,
+        is_share=True,
+    ),
+    Measure(
+        "undefined",
+        "Undefined",
+        "share of replicates that have no true value, which enter no other measure",
+        lambda x: share(x.undefined, x.replicates + x.undefined),
+        best=None,
+        needs="random",
         is_share=True,
     ),
     Measure(

@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import NormalDist
 from typing import Any
 
@@ -12,7 +12,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from simstudy.engine.study import NOT_RUN, P_VALUE, Block, Extra, Layout
+from simstudy.engine.study import NOT_RUN, P_VALUE, TRUTH, Block, Extra, Layout
 from simstudy.engine.variables import variables
 from simstudy.errors import InputError, counted, first_few
 from simstudy.measures.averages import Floats
@@ -62,7 +62,7 @@ def from_frame(frame: pd.DataFrame, keys: Mapping[str, Any]) -> xr.Dataset:
         dim: list(getattr(layout, f"{dim}s")) for dim in ("estimator", "interval", "parameter")
     }
     return xr.Dataset(
-        {**data, "truth": (("scenario", "parameter"), results.truth)},
+        {TRUTH: (("scenario", "parameter"), results.truth), **data},
         {**coords, **{name: ("scenario", factors[name].to_numpy()) for name in factors}},
         {"level": columns.level, "methods": json.dumps(layout.methods)},
     )
@@ -82,6 +82,8 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
     for role, values in _numbers(sheet, columns).items():
         cells[role] = np.full(sizes, np.nan)
         cells[role][places[:4]] = values
+    if columns.truth_varies:
+        cells[TRUTH] = _truths(sheet, columns.named["truth"], places, sizes)
     has_row = np.zeros(sizes, bool)
     has_row[places[:4]] = True
     counts, warnings = _without_copies(cells, has_row, places.counts, columns.repeats, notes)
@@ -103,6 +105,10 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
     _add_tests(arrays, cells, methods, places.parameters, notes)
     extras = {P_VALUE: Extra("p-value", ("estimator",))} if P_VALUE in arrays else {}
     layout = Layout(tuple(methods), tuple(parameters), tuple(intervals), STATUSES, extras, methods)
+    if columns.truth_varies:
+        arrays[TRUTH], layout = cells[TRUTH][:, :, 0], replace(layout, random=layout.parameters)
+        no_fixed = np.full((len(places.scenarios), len(parameters)), np.nan)
+        return Results(layout, places.scenarios, no_fixed, arrays, notes, warnings)
     truth = _truth(sheet, columns, places)[:, : len(parameters)]
     if parameters and np.isnan(truth).all():
         notes.append("No true value was given, so there is no bias, MSE or coverage.")
@@ -178,10 +184,25 @@ def _truth(sheet: Sheet, columns: Columns, places: Places) -> Floats:
             raise InputError(
                 f"{sheet.name}: {column} is {values[row]:.12g} in {sheet.row(row)} but "
                 f"{values[earlier]:.12g} in {sheet.row(earlier)}, for one scenario and "
-                "parameter. If it is part of the design, list it in factors= too"
+                "parameter. If it is part of the design, list it in factors= too. If each "
+                "replicate has a true value of its own, give truth_varies=true"
             )
         truth[where] = values[rows]
     return truth
+
+
+def _truths(sheet: Sheet, column: str, places: Places, sizes: tuple[Any, ...]) -> Floats:
+    """In the shape of the estimates. A replicate's estimators must agree on them."""
+    values, truths = sheet.numbers(column), np.full((*sizes[:2], sizes[3]), np.nan)
+    rows = np.flatnonzero(~np.isnan(values))
+    where = tuple(index[rows] for index in (*places[:2], places.parameter))
+    truths[where] = values[rows]
+    for k in np.flatnonzero(truths[where] != values[rows])[:1]:
+        raise InputError(
+            f"{sheet.name}: {column} is {values[rows[k]]:.12g} in {sheet.row(rows[k])}, but "
+            f"{truths[where][k]:.12g} for another estimator in the same replicate"
+        )
+    return np.repeat(truths[:, :, None], sizes[2], axis=2)
 
 
 def _add_limits(

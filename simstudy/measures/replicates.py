@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from simstudy.engine.study import NOT_RUN, P_VALUE
 from simstudy.errors import InputError
-from simstudy.measures.averages import Counts, Floats, count
+from simstudy.measures.averages import Counts, Floats, count, finite
 from simstudy.measures.cells import Estimates, Intervals
 from simstudy.measures.settings import Settings
 
@@ -122,12 +122,15 @@ class Replicates:
         estimate = self._cells("estimate", batch, "estimator", methods, cells)
         unusable = np.flatnonzero((status != 0)[:, :, None, :] | ~np.isfinite(estimate))
         estimate.ravel()[unusable] = np.nan
+        truth = self._truth_and_count(batch, status, cells, estimate)
         if self.has_se:
             se = self._cells("se", batch, "estimator", methods, cells)
             se.ravel()[unusable] = np.nan
+            if self.random.any():
+                se[np.isnan(estimate)] = np.nan
         else:
             se = np.full_like(estimate, np.nan)
-        return Estimates(_flat(estimate), _flat(se), *self._truth_and_count(batch, status, cells))
+        return Estimates(_flat(estimate), _flat(se), **truth)
 
     def errors(self, batch: slice, stretch: slice) -> Floats:
         """(scenario, estimator, parameter, replicate): each usable estimate less its truth."""
@@ -135,7 +138,7 @@ class Replicates:
         usable = (self.status(batch)[:, :, None, stretch] == 0) & np.isfinite(values)
         errors = np.array(values, dtype=float, order="C")
         errors[~usable] = np.nan
-        errors -= self.truth(batch)[:, None, :, None]
+        errors -= self._truths(batch, stretch)[:, None]
         return errors
 
     def limits(self, batch: slice, methods: slice = ALL, cells: slice = ALL) -> Intervals:
@@ -150,7 +153,8 @@ class Replicates:
         upper = self._cells("upper", batch, "interval", methods, cells)
         unusable = np.flatnonzero((status != 0)[:, :, None, :] | np.isnan(lower) | np.isnan(upper))
         lower.ravel()[unusable] = upper.ravel()[unusable] = np.nan
-        return Intervals(_flat(lower), _flat(upper), *self._truth_and_count(batch, status, cells))
+        truth = self._truth_and_count(batch, status, cells, lower, upper)
+        return Intervals(_flat(lower), _flat(upper), **truth)
 
     def stored(self, name: str, batch: slice) -> Floats:
         """(scenario, estimator, replicate)"""
@@ -182,8 +186,30 @@ class Replicates:
         return self._last_status[1]
 
     def truth(self, batch: slice) -> Floats:
-        """(scenario, parameter)"""
-        return self._read("truth", batch, ("parameter",)).astype(float)
+        """(scenario, parameter). Of a value that differs by replicate, it is the mean."""
+        if not self._has_truths:
+            return self._read("truth", batch, ("parameter",)).astype(float)
+        ones = (slice(k, k + 1) for k in range(batch.start, batch.stop))
+        means = [_mean(self._truths(one)) for one in ones]
+        return np.reshape(means, (-1, len(self.parameters)))
+
+    @cached_property
+    def random(self) -> Flags:
+        """The parameters whose true value may differ by replicate."""
+        if not self._has_truths:
+            return np.zeros(len(self.parameters), bool)
+        stated = self._dataset.variables["truth"].attrs.get("random")
+        return np.isin(self.parameters, json.loads(stated) if stated else self.parameters)
+
+    @property
+    def _has_truths(self) -> bool:
+        return self.has("truth") and "replicate" in self._dataset.variables["truth"].dims
+
+    def _truths(self, batch: slice, stretch: slice = ALL) -> Floats:
+        """(scenario, parameter, replicate), or one column for all replicates."""
+        if not self._has_truths:
+            return self.truth(batch)[:, :, None]
+        return finite(self._read("truth", batch, _POINT[1:], stretch).astype(float))
 
     def _read_status(self, batch: slice) -> NDArray[Any]:
         dims = ("estimator", "replicate")
@@ -218,11 +244,24 @@ class Replicates:
         return [labels[position] for position in kept]
 
     def _truth_and_count(
-        self, batch: slice, status: NDArray[Any], cells: slice
-    ) -> tuple[Floats, Counts]:
-        run = count(status != NOT_RUN)
-        truth, run = np.broadcast_arrays(self.truth(batch)[:, None, cells], run[:, :, None])
-        return truth.reshape(-1, 1), run.ravel()
+        self, batch: slice, status: NDArray[Any], cells: slice, *results: Floats
+    ) -> dict[str, Any]:
+        """Those fields of the cells. `results` become NaN where a random true value is missing."""
+        run = np.broadcast_to(count(status != NOT_RUN)[:, :, None], results[0].shape[:-1])
+        truths = self._truths(batch)[:, None, cells]
+        if not self._has_truths:
+            truth = np.broadcast_to(truths[..., 0], run.shape)
+            return {"truth": truth.reshape(-1, 1), "replicates": run.ravel()}
+        lacks = np.isnan(truths) & self.random[cells, None] & (status != NOT_RUN)[:, :, None]
+        for values in results:
+            values[lacks] = np.nan
+        truth = _mean(np.where(np.isnan(results[0]), np.nan, truths))
+        return {
+            "truth": truth.reshape(-1, 1),
+            "replicates": (run - count(lacks)).ravel(),
+            "truths": _flat(np.broadcast_to(truths, lacks.shape)),
+            "undefined": count(lacks).ravel(),
+        }
 
     def _cells(self, name: str, batch: slice, method: str, methods: slice, cells: slice) -> Floats:
         # The file holds a replicate's values together, so whole stretches read the quickest.
@@ -280,6 +319,13 @@ def split_label(label: str) -> tuple[str, str]:
     """`mle.wald` as its estimator and its kind of interval."""
     estimator, dot, interval = label.rpartition(".")
     return (estimator, interval) if dot else (label, label)
+
+
+def _mean(values: Floats) -> Floats:
+    """Of those that are not NaN, and exact where they are all the same."""
+    least = np.fmin.reduce(values, axis=-1, keepdims=True, initial=np.nan)
+    with np.errstate(invalid="ignore"):
+        return np.asarray(least[..., 0] + np.nansum(values - least, -1) / count(~np.isnan(values)))
 
 
 def _flat(values: Floats) -> Floats:

@@ -112,7 +112,8 @@ class Rows:
         for method, cell in np.argwhere(source.estimated).tolist():
             labels = source.estimators[method], "", source.parameters[cell]
             rival = self._reference is not None and source.estimated[self._reference, cell]
-            for measure in self._measures(Estimates, rival, se=source.has_se, loss=loss):
+            met = {"se": source.has_se, "loss": loss, "random": bool(source.random[cell])}
+            for measure in self._measures(Estimates, rival, **met):
                 self._add((Estimates, method), cell, measure, *labels)
             self._add_sample(*labels)
 
@@ -121,8 +122,10 @@ class Rows:
         for method, (label, owner) in enumerate(zip(source.intervals, self._owners, strict=True)):
             rival = self._rival_interval(method) is not None
             open_side = {"lower": "upper", "upper": "lower"}.get(self._sided(method) or "")
+            estimator, kind = split_label(label)
+            covered = source.settings.stated(estimator, "covers", {}).get(kind, source.parameters)
             for cell, parameter in enumerate(source.parameters):
-                if owner is None or source.estimated[owner, cell]:
+                if (owner is None or source.estimated[owner, cell]) and parameter in covered:
                     shared = rival and bool(source.estimated[self._reference, cell])
                     for measure in self._measures(Intervals, shared, centre=owner is not None):
                         if measure.name != open_side:
@@ -197,7 +200,7 @@ class Rows:
                     cells.moments = reference.moments
                 yield (Estimates, method), place, cells
                 if method in self._owners:
-                    centres[method] = cells.moments.mean[..., None]
+                    centres[method] = cells.centre
             for method, owner in enumerate(self._owners):
                 bounds = interval(method)
                 bounds.sided = self._sided(method)

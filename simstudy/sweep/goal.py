@@ -8,6 +8,7 @@ import xarray as xr
 from simstudy.engine.plan import Precision
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
+from simstudy.engine.study import TRUTH
 from simstudy.engine.variables import labels, variables
 from simstudy.measures.summary import worst_error
 
@@ -66,12 +67,16 @@ class Goal:
         parts = self.store.read(plan.first(id_, self.counts[id_]), known)
         blocks = [block for _, block, _ in parts]
         data = {
-            name: (("replicate", *variable.dims), np.concatenate([b[name] for b in blocks]))
+            name: (
+                ("replicate", *variable.dims),
+                np.concatenate([b[name] for b in blocks]),
+                variable.attrs,
+            )
             for name, variable in known.items()
         }
-        truth = ("parameter", np.array(plan.scenarios[id_].truth, float))
+        truth = {TRUTH: ("parameter", np.array(plan.scenarios[id_].truth, float))}
         coords = {dim: np.array(names, str) for dim, names in labels(plan.layout).items()}
-        return xr.Dataset({**data, "truth": truth}, coords, plan.attrs(complete=True))
+        return xr.Dataset({**truth, **data}, coords, plan.attrs(complete=True))
 
 
 def _round_up(count: float) -> int:

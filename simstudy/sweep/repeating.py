@@ -9,6 +9,7 @@ import pickle
 from collections import defaultdict
 from collections.abc import Collection
 from dataclasses import replace
+from functools import cache
 from itertools import zip_longest
 
 import numpy as np
@@ -23,15 +24,16 @@ from simstudy.engine.plan import Cause, Plan
 from simstudy.engine.runner import Pool
 from simstudy.engine.spans import Span, total
 from simstudy.engine.store import Store
-from simstudy.engine.study import P_VALUE, SAMPLE
+from simstudy.engine.study import P_VALUE, SAMPLE, TRUTH, Block
 from simstudy.engine.trials import Trials
+from simstudy.engine.variables import variables
 from simstudy.engine.worker import Trial, trial
 from simstudy.errors import first_few
 from simstudy.faults import MachineFault
 
 log = logging.getLogger("simstudy")
 
-FEW, MOST_SCENARIOS, MOST = 3, 12, 100
+FEW, MOST_SCENARIOS, MOST = 3, 12, 30
 SECONDS, SHARE = 1.0, 0.01
 """A check takes about that long, or that share of the replicates."""
 
@@ -156,6 +158,7 @@ class _Check:
         self._part = order.study.only(self.labels) if self.labels else order.study
         self._passing = {label for label in self.labels if known[label] == Cause.OUTPUT}
         self._moved: dict[str, str] = {}
+        self._read = cache(self._stored)
 
     def one(self, span: Span, replicate: int) -> Span:
         return Span(span.fingerprint, replicate, replicate + 1, self._methods)
@@ -186,7 +189,7 @@ class _Check:
 
     def cost(self, spans: list[Span]) -> float:
         """The seconds that they took when they were stored."""
-        return sum(seconds for span in spans for *_, seconds in self._store.read(span, []))
+        return sum(seconds for span in spans for *_, seconds in self._read(span, self._store))
 
     def affordable(self, spans: list[Span], seconds: float) -> list[Span]:
         costs = np.cumsum([self.cost([span]) for span in spans])
@@ -228,14 +231,15 @@ class _Check:
     def agrees(self, label: str, trials: list[Trial], store: Store | None = None) -> bool | None:
         """With what is stored. None if none of these replicates is."""
         store, verdicts = store or self._store, []
-        layout, methods = store.plan.layout, (store.plan.methods[label],)
-        whole = shards.Contents(layout, {})
+        layout, key = store.plan.layout, store.plan.methods[label]
+        whole, part = shards.Contents(layout, {}), shards.Contents(self._part.layout, {})
         names = set(whole.variables) - set(layout.extras if label in self._passing else ())
         for span, block, _ in trials:
-            for _, stored, _ in store.read(span._replace(methods=methods), names):
-                source = Source(shards.Contents(self._part.layout, {}), block, [label])
-                pair = stored, merge(whole, [source], names, 1)
-                verdicts.append(not differences(*(of_method(x, layout, label) for x in pair)))
+            for held, stored, _ in self._read(span, store):
+                if key in held.methods:
+                    pair = stored, merge(whole, [Source(part, block, [label])], names, 1)
+                    old, new = (of_method(one, layout, label, names) for one in pair)
+                    verdicts.append(not differences(old, new))
         return all(verdicts) if verdicts else None
 
     def set_aside_changed(self, trials: list[Trial]) -> None:
@@ -287,6 +291,10 @@ class _Check:
         adopted = self._folder.adopt(self._amended(latest))
         return self._order._replace(plan=adopted if adopted.digest == plan.digest else plan)
 
+    def _stored(self, span: Span, store: Store) -> list[tuple[Span, Block, float]]:
+        methods = tuple(sorted(store.plan.methods[label] for label in self.labels))
+        return list(store.read(span._replace(methods=methods), variables(store.plan.layout)))
+
     def _is_telling(self, label: str, trials: list[Trial]) -> bool:
         """Whether its results vary enough that they would differ on another sample."""
         layout = self._part.layout
@@ -335,7 +343,7 @@ class _Check:
                 for label in self.labels
                 if (names := differences(of_method(a, layout, label), of_method(b, layout, label)))
             }
-            if SAMPLE in a and _is_another_sample(a[SAMPLE], b[SAMPLE], differing):
+            if any(_is_another_sample(a[k], b[k], differing) for k in (SAMPLE, TRUTH) if k in a):
                 return dict.fromkeys(self.labels, Cause.SAMPLE)
             for label, names in differing.items():
                 is_output = names <= layout.extras.keys() - {P_VALUE} and layout.parameters

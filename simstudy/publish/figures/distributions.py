@@ -11,7 +11,7 @@ from simstudy.document import style
 from simstudy.document.chart import Chart
 from simstudy.document.text import join
 from simstudy.measures.definitions import Floats
-from simstudy.publish.figures.scenarios import chart_name, drawn_replicates, setting
+from simstudy.publish.figures.scenarios import axis_label, chart_name, drawn_replicates, setting
 from simstudy.publish.run import Run
 
 FILL = "#A6CEE3"
@@ -44,9 +44,11 @@ def distribution_charts(run: Run, position: int) -> list[Chart]:
 
 
 def _estimates(run: Run, position: int) -> Floats:
-    """(estimator, parameter, replicate)"""
+    """(estimator, parameter, replicate). Where the true value is random, they are the errors."""
     source = run.replicates
-    estimates = drawn_replicates(run).estimates(slice(position, position + 1)).estimate
+    cells = drawn_replicates(run).estimates(slice(position, position + 1))
+    random = np.tile(source.random, len(source.estimators))[:, None]
+    estimates = np.where(random, cells.error, cells.estimate)
     return estimates.reshape(len(source.estimators), len(source.parameters), -1)
 
 
@@ -56,12 +58,12 @@ def _draw(run: Run, position: int, rows: list[int], columns: Sequence[int]) -> F
         [source.estimators[row] for row in rows],
         _estimates(run, position)[rows],
     )
-    truth = source.truth(slice(position, position + 1))[0]
+    truth = np.where(source.random, 0.0, source.truth(slice(position, position + 1))[0])
     height = max(1.6, 0.6 + 0.42 * len(estimators))
     figure, (axes,) = style.panel_grid(1, len(columns), height, sharey=True)
     for column, panel in zip(columns, axes, strict=True):
         _panel(panel, estimates[:, column], truth[column])
-        panel.set_xlabel(style.label(run.names.quantity(source.parameters[column])))
+        panel.set_xlabel(axis_label(run, column))
         panel.spines["left"].set_visible(False)
         panel.tick_params(left=False)
     labels = [style.label(run.names.method_text(name)) for name in estimators]

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from simstudy.document import style
-from simstudy.document.text import Text, listed, runs
+from simstudy.document.text import Text, join, listed, runs
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
 from simstudy.measures.replicates import Replicates
@@ -133,6 +133,13 @@ def setting(run: Run, position: int) -> Text:
 def drawn_replicates(run: Run) -> Replicates:
     """Those that a figure of single replicates shows."""
     return Replicates(run.dataset.isel(replicate=slice(MOST_DRAWN)), run.settings)
+
+
+def axis_label(run: Run, column: int) -> str:
+    """Of a parameter's single replicates, which are drawn about a random true value."""
+    source = run.replicates
+    name = run.names.quantity(source.parameters[column])
+    return style.label(join(name, " less its true value") if source.random[column] else name)
 
 
 def chart_name(run: Run, kind: str, position: int) -> str:

@@ -15,7 +15,7 @@ from simstudy.document.text import join, with_settings
 from simstudy.measures.definitions import Floats
 from simstudy.measures.replicates import split_label
 from simstudy.publish import notes
-from simstudy.publish.figures.scenarios import chart_name, drawn_replicates, setting
+from simstudy.publish.figures.scenarios import axis_label, chart_name, drawn_replicates, setting
 from simstudy.publish.run import Run
 
 MOST_LINES = 500
@@ -56,9 +56,11 @@ def _draw(run: Run, position: int, rows: Sequence[int], columns: Sequence[int]) 
     source = run.replicates
     limits = drawn_replicates(run).limits(slice(position, position + 1))
     shape = (len(source.intervals), len(source.parameters), -1)
-    lower, upper, truth = (
-        x.reshape(shape)[rows] for x in (limits.lower, limits.upper, limits.truth)
-    )
+    # A true value that differs by replicate is put at 0.
+    random = np.tile(source.random, len(source.intervals))[:, None]
+    origin = np.where(random, limits.true, 0.0)
+    ends = limits.lower - origin, limits.upper - origin, np.where(random, 0.0, limits.truth)
+    lower, upper, truth = (x.reshape(shape)[rows] for x in ends)
     methods = [split_label(source.intervals[row]) for row in rows]
     height = 0.4 + len(rows) * (1.7 if len(rows) < 5 else 1.25)
     figure, axes = style.panel_grid(len(rows), len(columns), height, sharex="col", sharey=True)
@@ -69,7 +71,7 @@ def _draw(run: Run, position: int, rows: Sequence[int], columns: Sequence[int]) 
             _panel(panel, lower[row, column], upper[row, column], true, window)
             level = run.settings.level_of(estimator)
             panel.axhline(100 * level, color="black", lw=0.6, dashes=(4, 2))
-        panels[-1].set_xlabel(style.label(run.names.quantity(source.parameters[column])))
+        panels[-1].set_xlabel(axis_label(run, column))
     for panel, method in zip(axes[:, 0], methods, strict=True):
         lines = textwrap.wrap(run.names.method(*method), 22, break_on_hyphens=False)
         panel.set_ylabel("\n".join([*(style.label(with_settings(x)) for x in lines), "Centile"]))
