@@ -1,6 +1,7 @@
 """`simstudy design`: the precision that a life test will have, and the best way to run it."""
 
 import argparse
+import signal
 import sys
 from functools import partial
 from pathlib import Path
@@ -13,13 +14,19 @@ _USAGE = """simstudy design +grid=NAME [key=value ...] [options]
 _KEYS = """keys, in the grid under `optimize`, or here as grid.optimize.KEY=VALUE:
   criterion             D (the default), A, or the name of a parameter or derived quantity
   vary                  a list out of tau, allocation, stress, ramp, removals, inspections,
-                        t_max, m and n
+                        t_max, m and n; or a named stress
   bounds.SETTING        [lowest,highest]
+  region                a condition that each arm's stresses must meet, as in temp+volts<=300
+  spacing               even: the stresses stay evenly spaced on the law's axis
+  limits.empty          the highest chance that some arm or stage has no failure
   limits.duration       the most expected time
   limits.failures       the fewest expected failures in each arm or stage
   limits.cost           {unit:10,failure:0,time:25,budget:2000}
-  target                with vary=[n], {se:0.2} or {relative_se:0.1}: the smallest n that meets it
+  target                with vary=[n], {se:0.2}, {relative_se:0.1} or {ratio:1.5}: the smallest n
+                        that meets it
   robust                minimax or average: one design for all the planning values
+
+Ctrl-C stops a search, and prints the best design so far.
 
 keys of the command:
   jobs=N  seed=N        and for --check, replicates=N and out=FOLDER, which keeps its run
@@ -45,7 +52,7 @@ def main(argv: list[str]) -> int:
     figures = partial(found.figures, outputs.scenarios)
     report = partial(found.report, scenarios=outputs.scenarios)
     outputs.write_and_tell(Products(found.to_dict, found.tables, figures, report), found.inputs)
-    return 0
+    return 128 + signal.SIGINT if found.is_stopped else 0
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -4,7 +4,7 @@ import os
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 GRACE_SECONDS = 5
@@ -12,8 +12,10 @@ _SIGNALS = ("SIGINT", "SIGTERM", "SIGBREAK")
 
 
 class Stopped(KeyboardInterrupt):
-    def __init__(self, status: int) -> None:
-        self.status = status
+    """A command that still gives an answer calls `accept`, and then has the time to."""
+
+    def __init__(self, status: int, accept: Callable[[], None] = lambda: None) -> None:
+        self.status, self.accept = status, accept
 
 
 @contextmanager
@@ -32,12 +34,16 @@ def stoppable(farewell: str) -> Iterator[None]:
         print(f"\n{farewell}", file=sys.stderr, flush=True)
         os._exit(status)
 
+    def accept() -> None:
+        while timers:
+            timers.pop().cancel()
+
     def stop(number: int, _frame: object) -> None:
         if not timers:
             timers.append(threading.Timer(GRACE_SECONDS, leave, [128 + number]))
             timers[0].daemon = True
             timers[0].start()
-            raise Stopped(128 + number)
+            raise Stopped(128 + number, accept)
 
     numbers = [getattr(signal, name) for name in _SIGNALS if hasattr(signal, name)]
     before = {number: signal.signal(number, stop) for number in numbers}

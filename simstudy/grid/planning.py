@@ -28,6 +28,7 @@ from simstudy.version import own_versions
 
 if TYPE_CHECKING:
     from simstudy.custom.snapshot import Frozen
+    from simstudy.lifetime.model.model import Model
 
 MAX_REPLICATES = 10_000_000
 MAX_SEED = 2**128 - 1
@@ -68,7 +69,7 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     kind = import_module(
         "simstudy.custom.reading" if "study" in grid else "simstudy.lifetime.study"
     )
-    passed_over = () if "study" in grid else _FOR_PLANNING
+    passed_over = () if "study" in grid else (*_FOR_PLANNING, "guesses")
     _check_keys(config, [*kind.KEYS, *_GRID_KEYS, *settings.KEYS, *passed_over], problems)
     config["seed"] = values.whole_number(config["seed"], "seed", problems, 0, MAX_SEED)
     config["replicates"] = values.whole_number(
@@ -81,7 +82,7 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     elif "methods" in grid:
         grid["methods"] = kind.locate(grid["methods"], [*composed.folders, Path()])
     study: Study | None = kind.build_study(grid, problems, frozen)
-    scenarios, in_words, warnings = _read_scenarios(grid, composed.is_stored, problems)
+    scenarios, in_words, warnings = _read_scenarios(grid, study, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)
     if study and scenarios:
         _check_scenarios(study, scenarios, problems)
@@ -142,19 +143,38 @@ def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Probl
 
 
 def _read_scenarios(
-    grid: Mapping[str, Any], is_stored: bool, problems: Problems
+    grid: Mapping[str, Any], study: Any, is_stored: bool, problems: Problems
 ) -> tuple[list[Factors], str, tuple[str, ...]]:
     """The scenarios, their outline, and warnings about them."""
     factors, before = grid.get("factors"), len(problems)
     vectors = None if "study" in grid else LifeTestVectors(grid)
     warnings = check_designs(factors, vectors, problems) if vectors and not is_stored else ()
     crossed = expand(factors, problems, vectors) if len(problems) == before else []
-    scenarios = formulas.complete(grid, crossed, problems)
+    is_guessed = vectors is not None and grid.get("guesses") is not None
+    if is_guessed and study:
+        scenarios = _with_guesses(grid, study.analysis.model, crossed, problems)
+    else:
+        scenarios = formulas.complete(grid, crossed, problems)
     if len(problems) > before:
         return scenarios, "", warnings
     excluded = len(crossed) - len(scenarios)
     in_words = outline(grid, axes(grid["factors"], vectors), len(scenarios), excluded)
     return scenarios, in_words, warnings
+
+
+def _with_guesses(
+    grid: Mapping[str, Any], model: "Model", crossed: list[Factors], problems: Problems
+) -> list[Factors]:
+    """The solved parameters come before the computed factors, unless they need one."""
+    from simstudy.grid.guesses import with_guesses
+
+    computed = grid.get("computed")
+    if isinstance(computed, Mapping) and computed.keys() & {*model.parameters, *model.law.uses}:
+        completed = formulas.complete(grid, crossed, problems)
+        return with_guesses(model, grid["guesses"], completed, problems)
+    return formulas.complete(
+        grid, with_guesses(model, grid["guesses"], crossed, problems), problems
+    )
 
 
 def _read_precision(

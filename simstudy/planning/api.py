@@ -45,7 +45,8 @@ def design(
     optimize : mapping, optional
         Also search for the best design. It is merged into the grid's own `optimize`. `criterion` is
         "D", "A" or a quantity. `vary` lists the settings to choose, such as "tau", "stress",
-        "allocation" and "n". `bounds`, `limits`, `target` and `robust` say which designs will do.
+        "allocation" and "n". `bounds`, `region`, `spacing`, `limits`, `target` and `robust` say
+        which designs will do. Ctrl-C ends the search with the best design so far.
     check : bool, default False
         Also simulate the designs, to show the real spread of the estimates.
     replicates : int, optional
@@ -95,14 +96,15 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
     request, problems = make_request(composed), Problems()
     study, config, placement = request.study, request.config, request.placement
     assert isinstance(study, LifeTest)
-    goal = read_goal(grid.get("optimize"), _quantities(study), problems)
+    goal = read_goal(grid.get("optimize"), study.analysis.model, _quantities(study), problems)
     if placement.cluster or placement.shard:
         problems.add("a test is planned on this machine, so cluster and shard do not apply")
     problems.raise_if_any(subject)
     members = {number: one.factors for number, one in enumerate(request.plan.scenarios)}
     computed, derived = grid.get("computed") or {}, study.analysis.derived
     parts = split(Problem(study.scenarios, derived, goal, computed, config["seed"], members))
-    solved = list(zip(parts, solve_all(parts, subject, placement.jobs, progress), strict=True))
+    solved = list(zip(parts, solve_all(parts, subject, placement.jobs, progress), strict=False))
+    is_stopped = len(solved) < len(parts) or solved[-1][1].is_stopped
     notes = study.scenarios.notes([*members.values()])
     if goal.robust and len(parts) == len(members):
         notes.append(
@@ -110,23 +112,27 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
         )
     own = {key: config[key] for key, default in DEFAULTS.items() if config[key] != default}
     rows = sorted((row for _, one in solved for row in one.rows), key=lambda row: row["scenario"])
+    if len(rows) < len(members):
+        notes.append(f"Stopped, with {len(rows):,} of the {len(members):,} scenarios planned.")
     for row in rows:
         if "optimum" in row:
             row["verdict"] = wording.verdict(goal, row)
         row["warnings"] = list(wording.warnings_of(row))
         row["notes"] = list(wording.notes_of(goal, row))
-    if check:
+    if check and not is_stopped:
         from simstudy.planning import checking
 
         keys: dict[str, Any] = {key: config[key] for key in ("replicates", "seed", "jobs")}
         # The grid's own run folder is not the place for other designs.
         if placement.out != Path("runs", config["name"]) and not composed.is_stored:
             keys["out"] = placement.out
-        checking.check(rows, goal, study.scenarios.model, grid, progress=progress, **keys)
+        checking.check(rows, goal, study.analysis, grid, progress=progress, **keys)
         for row in rows:
             row["warnings"][:0] = checking.warnings_of(goal, row)
     asked = {number: (one, found.choice) for one, found in solved for number in one.members}
-    return Designs(config["name"], rows, notes, config["grid"] | own, _files(composed), asked)
+    return Designs(
+        config["name"], rows, notes, config["grid"] | own, _files(composed), asked, is_stopped
+    )
 
 
 def _quantities(study: LifeTest) -> list[str]:

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from statistics import NormalDist
 from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.model.reading import MODEL_KEYS
 from simstudy.measures.summary import summarize
 from simstudy.planning.forecast import DETERMINANT, TRACE
@@ -22,17 +23,20 @@ from simstudy.sweep.api import run
 _RESAMPLES, _MOST_RESAMPLED = 200, 20_000
 _SIGNIFICANT, _ENOUGH = 2, 100
 _TOO_MANY_FAILED, _TOO_WIDE = 0.01, 1.2
+_LIVES = ("quantile", "mean")
+"""Their estimates are skewed, so a few of them would decide a spread on their own scale."""
 
 
 def check(
     rows: Sequence[Row],
     goal: Goal,
-    model: Model,
+    analysis: Analysis,
     grid: Mapping[str, Any],
     out: Path | None = None,
     **keys: Any,
 ) -> None:
     """Gives each design a `check`. `keys` are those of `run`; without `out`, nothing is kept."""
+    model, lives = analysis.model, [x.label for x in analysis.derived if x.kind in _LIVES]
     designs = [one for row in rows for one in (row, row.get("optimum")) if one]
     plain = {key: grid[key] for key in (*MODEL_KEYS, "derived", "level") if key in grid}
     plain |= {"estimators": ["mle"], "intervals": ["wald"]}
@@ -49,6 +53,8 @@ def check(
             estimates = results["estimate"].isel(scenario=number, estimator=0)
             one["check"] = _measures(summary[summary["scenario"] == number], [*one["se"]])
             values = estimates.transpose("replicate", "parameter").to_numpy()
+            errors = results["se"].isel(scenario=number, estimator=0).to_numpy()
+            _add_log_scale(one, lives, values, errors, analysis.level)
             _add_criterion(one, goal.criterion, values, len(model.parameters))
     for row in rows:
         if "optimum" in row:
@@ -59,7 +65,7 @@ def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
     """They hold no numbers, so that the scenarios of a grid can share them."""
     best = row.get("optimum")
     if best and goal.target:
-        spread, error = (x["sd"][goal.criterion] for x in (best["check"], best["check"]["mcse"]))
+        spread, error = _spread(best, goal.criterion)
         if spread - _SIGNIFICANT * error > best["target"]:
             yield f"The real spread of {goal.criterion} misses the target, so it needs more units."
     elif best and row["efficiency"] <= 1 and best["factors"] != row["factors"]:
@@ -73,7 +79,7 @@ def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
         found = one["check"]
         watched = [goal.criterion] if goal.criterion in one["se"] else one["se"]
         failing += [name] * (found["failed"] > _TOO_MANY_FAILED)
-        is_wide = any(found["sd"][x] > _TOO_WIDE * one["se"][x] for x in watched)
+        is_wide = any(_spread(one, x)[0] > _TOO_WIDE * one["se"][x] for x in watched)
         wide += [name] * (is_wide and found["replicates"] >= _ENOUGH)
     if failing:
         yield (
@@ -85,6 +91,33 @@ def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
             f"Under the {' and the '.join(wide)} design, the real spread is more than "
             f"{_TOO_WIDE - 1:.0%} above the large-sample standard error."
         )
+
+
+def _spread(design: Mapping[str, Any], name: str) -> tuple[float, float]:
+    """As a standard error, with its own error. A life's is that of its log, times its value."""
+    found = design["check"]
+    key, size = ("log_sd", design["values"][name]) if name in found["log_sd"] else ("sd", 1)
+    return size * found[key][name], size * found["mcse"][key][name]
+
+
+def _add_log_scale(
+    design: Row, lives: Sequence[str], estimates: Floats, errors: Floats, level: float
+) -> None:
+    """The spread of each life's logarithm, and the coverage of Wald's interval for that."""
+    found, z = design["check"], NormalDist().inv_cdf((1 + level) / 2)
+    for part in (found, found["mcse"]):
+        part["log_sd"], part["log_coverage"] = (dict.fromkeys(lives, math.nan) for _ in range(2))
+    for name in lives:
+        own, error = (x[:, [*design["se"]].index(name)] for x in (estimates, errors))
+        kept = (own > 0) & np.isfinite(own + error)
+        if (count := int(kept.sum())) < 3 or not 0 < design["values"][name] < math.inf:
+            continue
+        logs = np.log(own[kept] / design["values"][name])
+        sd, share = logs.std(ddof=1), np.mean(np.abs(logs) <= z * error[kept] / own[kept])
+        found["log_sd"][name], found["log_coverage"][name] = float(sd), float(share)
+        variance_error = np.std((logs - logs.mean()) ** 2) / math.sqrt(count)
+        found["mcse"]["log_sd"][name] = float(variance_error / (2 * sd))
+        found["mcse"]["log_coverage"][name] = math.sqrt(share * (1 - share) / count)
 
 
 def _measures(summary: Any, names: Sequence[str]) -> Row:
@@ -111,6 +144,9 @@ def _add_criterion(design: Row, criterion: str, estimates: Floats, dimension: in
     """That of the estimates' own covariance matrix, with its error by the bootstrap."""
     is_joint = criterion in (DETERMINANT, TRACE)
     chosen = estimates[:, range(dimension) if is_joint else [[*design["se"]].index(criterion)]]
+    if criterion in design["check"]["log_sd"]:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            chosen = design["values"][criterion] * np.log(chosen)
     chosen = chosen[np.isfinite(chosen).all(axis=1)]
 
     def measure(sample: Floats) -> float:

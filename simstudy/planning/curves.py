@@ -111,9 +111,8 @@ class _Around:
         values = np.union1d(
             (spaced if is_wide else np.linspace)(min(ends), max(ends), _POINTS), best
         )
-        entry = k if len(dial.given) > 1 else None
         curve = self._curve(values, map(at, values))
-        return Profile(dial.name, dial.slot.label, entry, *curve, best, given, is_wide)
+        return Profile(dial.name, dial.slot.label, dial.entry(k), *curve, best, given, is_wide)
 
     def count(self, index: int, k: int) -> Profile:
         whole, lattice = self._space.wholes[index], self.drafted.lattices[index]

@@ -12,6 +12,7 @@ from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.methods.quantities.evaluation import QuantityRow, new_quantities, parameter
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Design
+from simstudy.planning.expected import empty
 from simstudy.planning.expected.duration import expected_duration
 from simstudy.planning.expected.exposure import Exposure, is_exact
 from simstudy.planning.expected.integrator import Integrator
@@ -40,6 +41,7 @@ class Forecaster:
         seed: int = 1,
     ) -> None:
         self.model, self.masked, self._seed = model, like.masked, seed
+        self.factors = factors
         self.parameters = np.array([factors[name] for name in model.parameters], float)
         self.names = [*model.parameters, *(item.label for item in derived)]
         self.linearised = partial(_linearised, model, derived, factors)
@@ -53,14 +55,26 @@ class Forecaster:
             matrix, failures, found = self.integrator.information(design)
             # A search holds thousands of forecasts, so a large test's Y is found again if needed.
             kept = found if design.capacity <= _LARGE else None
-            return Forecast(self, matrix, failures, partial(self._duration, design, kept))
+            duration = partial(self._duration, design, kept)
+            chance = partial(self._empty, design, failures, is_final)
+            return Forecast(self, matrix, failures, duration, chance)
+        batches = self._simulate(design, is_final)
+        matrix, counts, time, position = (rows.mean(axis=0) for rows in batches[:4])
+        limit = position if is_biased(design) else None
+        return Forecast(
+            self, matrix, counts.tolist(), time.item, batches.empty.mean, batches, limit
+        )
+
+    def _simulate(self, design: Design, is_final: bool) -> Batches:
         # The count must not change from one design to the next, unless they differ greatly.
         points = self._points * 4 ** round(math.log(design.capacity / self._points, 4))
         tests = math.ceil((_FAILURES_TO_REPORT if is_final else _FAILURES_TO_SEARCH) / (points + 8))
-        batches = simulate(self.model, self.parameters, design, self._seed, tests)
-        matrix, counts, duration, position = (rows.mean(axis=0) for rows in batches[:4])
-        limit = position if is_biased(design) else None
-        return Forecast(self, matrix, counts.tolist(), duration.item, batches, limit)
+        return simulate(self.model, self.parameters, design, self._seed, tests)
+
+    def _empty(self, design: Design, failures: list[float], is_final: bool) -> float:
+        if empty.is_exact(design):
+            return empty.chance_of_empty(self.integrator, design, failures)
+        return float(self._simulate(design, is_final).empty.mean())
 
     def _duration(self, design: Design, found: list[Exposure] | None) -> float:
         found = found or self.integrator.information(design)[2]
@@ -74,12 +88,13 @@ class Forecast:
         information: Floats,
         failures: list[float],
         duration: Callable[[], float],
+        chance_of_empty: Callable[[], float],
         batches: Batches | None = None,
         limit: Floats | None = None,
     ) -> None:
         """`information` is on the position, and `failures` are those of each arm or stage."""
         self.source, self.information, self.failures = source, information, failures
-        self.batches, self._duration = batches, duration
+        self.batches, self._duration, self._empty = batches, duration, chance_of_empty
         self.is_biased = limit is not None
         self.values, self.gradients = source.values, source.gradients
         """Of each quantity, where the MLE tends to."""
@@ -94,6 +109,11 @@ class Forecast:
     @cached_property
     def duration(self) -> float:
         return self._duration()
+
+    @cached_property
+    def empty(self) -> float:
+        """The chance that some arm or stage has no failure."""
+        return float(self._empty())
 
     @cached_property
     def errors(self) -> Floats:
@@ -125,13 +145,20 @@ class Forecast:
         """For a jackknife. Empty where the forecast is exact."""
         if self.batches is None:
             return []
+        parts = (*self.batches[:4], self.batches.empty)
         with np.errstate(invalid="ignore"):
-            means = [(rows.sum(axis=0) - rows) / (len(rows) - 1) for rows in self.batches[:4]]
+            means = [(rows.sum(axis=0) - rows) / (len(rows) - 1) for rows in parts]
         return [
             Forecast(
-                self.source, matrix, [*counts], time.item, None, at if self.is_biased else None
+                self.source,
+                matrix,
+                [*counts],
+                time.item,
+                share.item,
+                None,
+                at if self.is_biased else None,
             )
-            for matrix, counts, time, at in zip(*means, strict=True)
+            for matrix, counts, time, at, share in zip(*means, strict=True)
         ]
 
     def _scaled(self, scale: Floats) -> Floats:

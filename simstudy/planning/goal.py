@@ -2,19 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import Any, NamedTuple
 
 from simstudy import values
 from simstudy.errors import Problems, unknown
+from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.vectors import parse_vector, without_arm
 from simstudy.planning.forecast import DETERMINANT, TRACE
+from simstudy.planning.region import Region, read_region
 
 SETTINGS = ("tau", "allocation", "stress", "ramp", "removals", "inspections", "t_max", "m", "n")
 ROBUST = ("minimax", "average")
-TARGETS = ("se", "relative_se")
-_KEYS = ("criterion", "vary", "bounds", "limits", "target", "robust")
-_VECTORS = ("tau", "allocation", "stress", "ramp", "inspections")
+TARGETS = ("se", "relative_se", "ratio")
+_KEYS = ("criterion", "vary", "bounds", "region", "spacing", "limits", "target", "robust")
+_AMOUNTS = {"duration": math.inf, "failures": math.inf, "empty": 1.0}
+"""The limits that are one number, and what each must be below."""
+_SCALARS = ("removals", "t_max", "m", "n")
 
 Bounds = tuple[tuple[float, float], ...]
 """One range for all of a setting's entries, or one for each."""
@@ -42,6 +47,10 @@ class Goal:
     cost: Cost | None = None
     target: Target | None = None
     robust: str | None = None
+    empty: float | None = None
+    region: Region | None = None
+    is_even: bool = False
+    """Whether the stresses stay evenly spaced."""
 
     @property
     def factors(self) -> set[str]:
@@ -49,24 +58,33 @@ class Goal:
         return {"n" if name == "allocation" else name for name in self.vary}
 
     @property
+    def unlimited(self) -> "Goal":
+        """Without the limits that the number of units can change."""
+        return replace(self, duration=None, failures=None, cost=None, empty=None)
+
+    @property
     def limits_time(self) -> bool:
         return bool(self.duration or (self.cost and (self.cost.time or self.cost.failure)))
 
 
-def read_goal(config: object, quantities: Sequence[str], problems: Problems) -> Goal:
+def read_goal(config: object, model: Model, quantities: Sequence[str], problems: Problems) -> Goal:
     """Without `optimize`, nothing varies and the criterion is D."""
     if config is None:
         return Goal()
     given = values.section(config, "optimize", problems, _KEYS)
     if not isinstance(config, Mapping):
         return Goal()
-    vary = _read_vary(given.get("vary"), problems)
-    limits = values.section(
-        given.get("limits"), "optimize.limits", problems, ("duration", "failures", "cost")
-    )
+    named = [stress.name for stress in model.law.stresses if not stress.categories]
+    vary = _read_vary(given.get("vary"), named, problems)
+    stresses = [name for name in vary if name in (*named, "stress", "ramp")]
+    if (spacing := given.get("spacing")) not in (None, "even"):
+        problems.add(f"optimize.spacing must be even, not {spacing!r}")
+    elif spacing and not set(stresses) - {"ramp"}:
+        problems.add("optimize.spacing is that of the stresses, so vary must name stress")
+    limits = values.section(given.get("limits"), "optimize.limits", problems, (*_AMOUNTS, "cost"))
     amounts = {
-        name: values.number(limits[name], f"optimize.limits.{name}", problems, above=0)
-        for name in ("duration", "failures")
+        name: values.number(limits[name], f"optimize.limits.{name}", problems, 0, most)
+        for name, most in _AMOUNTS.items()
         if limits.get(name) is not None
     }
     robust = given.get("robust") or None
@@ -76,12 +94,15 @@ def read_goal(config: object, quantities: Sequence[str], problems: Problems) -> 
     return Goal(
         criterion,
         vary,
-        _read_bounds(given.get("bounds"), vary, problems),
+        _read_bounds(given.get("bounds"), vary, named, problems),
         amounts.get("duration"),
         amounts.get("failures"),
         _read_cost(limits.get("cost"), problems),
         _read_target(given.get("target"), criterion, vary, problems),
         robust,
+        amounts.get("empty"),
+        read_region(given.get("region"), stresses, problems),
+        spacing == "even",
     )
 
 
@@ -100,35 +121,45 @@ def _read_criterion(given: object, quantities: Sequence[str], problems: Problems
     return name
 
 
-def _read_vary(given: object, problems: Problems) -> tuple[str, ...]:
-    names = tuple(dict.fromkeys(map(str, values.as_list(given))))
+def _read_vary(given: object, stresses: Sequence[str], problems: Problems) -> tuple[str, ...]:
+    """Where the stresses have names, `stress` stands for all that are numbers."""
+    listed = (
+        [*stresses] if x == "stress" and stresses else [str(x)] for x in values.as_list(given)
+    )
+    names, known = tuple(dict.fromkeys(chain(*listed))), (*SETTINGS, *stresses)
     if not names:
         problems.add(f"optimize.vary must name what may change, out of {', '.join(SETTINGS)}")
     for name in names:
-        if name not in SETTINGS:
+        if name not in known:
             hint = {"n": "allocation or n"}.get(base := without_arm(name), base)
             problems.add(
                 f"optimize.vary: write {hint}, which covers every arm, in place of {name}"
                 if base in SETTINGS
-                else f"optimize.vary: {unknown('setting', name, SETTINGS)}"
+                else f"optimize.vary: {unknown('setting', name, known)}"
             )
-    return tuple(name for name in names if name in SETTINGS)
+    return tuple(name for name in names if name in known)
 
 
-def _read_bounds(config: object, vary: Sequence[str], problems: Problems) -> dict[str, Bounds]:
-    found = {}
-    for name, given in values.section(config, "optimize.bounds", problems, SETTINGS).items():
+def _read_bounds(
+    config: object, vary: Sequence[str], stresses: Sequence[str], problems: Problems
+) -> dict[str, Bounds]:
+    found, known = {}, (*SETTINGS, *stresses)
+    for name, given in values.section(config, "optimize.bounds", problems, known).items():
+        if name == "stress" and stresses:
+            problems.add(f"optimize.bounds takes each stress by its name: {', '.join(stresses)}")
         if given is None or name not in vary:
             continue
         key, entries = f"optimize.bounds.{name}", values.as_list(given)
-        is_each = name in _VECTORS and entries and all(isinstance(x, list) for x in entries)
+        is_each = name not in _SCALARS and entries and all(isinstance(x, list) for x in entries)
         pairs = [_pair(entry) for entry in (entries if is_each else [given])]
         ranges = tuple(pair for pair in pairs if pair)
         if len(ranges) < len(pairs):
             problems.add(f"{key} must be two finite numbers, [lowest, highest], not {given!r}")
         elif backward := [(low, high) for low, high in ranges if low > high]:
             problems.add(f"{key}: the lowest, {backward[0][0]:g}, is above the highest")
-        elif name != "stress" and any(low < 0 or high == 0 for low, high in ranges):
+        elif name not in ("stress", *stresses) and any(
+            low < 0 or high == 0 for low, high in ranges
+        ):
             problems.add(f"{key} must be above 0, not {given!r}")
         else:
             found[name] = ranges
@@ -171,7 +202,10 @@ def _read_target(
             f"parameter or a derived quantity, not {criterion}"
         )
     if len(given) != 1:
-        problems.add("optimize.target must be one of {se: 0.2} and {relative_se: 0.1}")
+        problems.add(
+            "optimize.target must be one of {se: 0.2}, {relative_se: 0.1} and {ratio: 1.5}"
+        )
         return None
     ((kind, amount),) = given.items()
-    return Target(kind, values.number(amount, f"optimize.target.{kind}", problems, above=0) or 1)
+    least = 1 if kind == "ratio" else 0
+    return Target(kind, values.number(amount, f"optimize.target.{kind}", problems, least) or 2)

@@ -9,7 +9,7 @@ from simstudy.files.yamlfile import dump_yaml
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.scenario import DESIGN_FACTORS
 
-_OF_THE_OLD_FACTORS = ("optimize", "computed", "exclude", "tables")
+_OF_THE_OLD_FACTORS = ("optimize", "guesses", "computed", "exclude", "tables")
 
 
 def runnable(grid: Mapping[str, Any], model: Model, scenarios: Sequence[Factors]) -> dict[str, Any]:
@@ -17,7 +17,12 @@ def runnable(grid: Mapping[str, Any], model: Model, scenarios: Sequence[Factors]
     rest = {key: value for key, value in grid.items() if key not in _OF_THE_OLD_FACTORS}
     # A factor that only fed `computed` would now be refused as unused.
     readers = {key: rest.get(key) for key in ("derived", "bayes", "methods", "hypothesis")}
-    used = {*model.parameters, *DESIGN_FACTORS, *re.findall(r"\w+", dump_yaml(readers))}
+    used = {
+        *model.parameters,
+        *model.plan.factors,
+        *DESIGN_FACTORS,
+        *re.findall(r"\w+", dump_yaml(readers)),
+    }
     kept = [{name: x for name, x in one.items() if name in used} for one in scenarios]
     kept = list({identity(one): one for one in kept}.values())
     common = {name: x for name, x in kept[0].items() if all(one.get(name) == x for one in kept)}

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from statistics import NormalDist
 from typing import Any
 
+from simstudy import arithmetic
 from simstudy.engine.study import Factors
-from simstudy.errors import InputError
+from simstudy.errors import InputError, unknown
 from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.scenario import Scenarios
 from simstudy.lifetime.vectors import without_arm
@@ -14,6 +16,8 @@ from simstudy.planning.forecast import Forecaster
 from simstudy.planning.goal import Goal
 from simstudy.planning.search.given import Given
 from simstudy.planning.search.space import Space
+
+Z_95 = NormalDist().inv_cdf(0.975)
 
 
 @dataclass(frozen=True)
@@ -44,16 +48,20 @@ class Problem:
                     f"the true value of {reader} depends on what optimize.vary changes, so designs "
                     "cannot be compared; give it a value of its own"
                 )
+        for name in sorted(self.goal.region.names if self.goal.region else ()):
+            if name not in (*first, *arithmetic.CONSTANTS):
+                raise InputError(f"optimize.region: {unknown('factor', name, first)}")
         return Space(given, self.scenarios, forecasters)
 
     def target(self, forecaster: Forecaster) -> float:
         """The standard error that is asked for."""
         assert self.goal.target is not None
         (kind, amount), name = self.goal.target, self.goal.criterion
-        size = abs(forecaster.values[forecaster.names.index(name)]) if kind != "se" else 1
+        value = forecaster.values[forecaster.names.index(name)]
+        size = {"se": 1, "relative_se": abs(value), "ratio": value}[kind]
         if not 0 < size < math.inf:
-            raise InputError(f"optimize.target.relative_se has no meaning, as {name} is {size:g}")
-        return float(amount * size)
+            raise InputError(f"optimize.target.{kind} has no meaning, as {name} is {size:g}")
+        return float(size * (math.log(amount) / Z_95 if kind == "ratio" else amount))
 
 
 def split(whole: Problem) -> list[Problem]:

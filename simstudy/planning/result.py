@@ -34,12 +34,15 @@ class Designs:
     designs : list of dict
         A row for each scenario. `factors` is the design and `units` its size. `values` and `se`
         hold each quantity's planning value and standard error. `failures` and `duration` are
-        expectations. With `optimize`, `optimum` has the same keys for the best design, and
+        expectations, and `empty` is the chance that some arm or stage has no failure.
+        With `optimize`, `optimum` has the same keys for the best design, and
         `efficiency` is its criterion over the given design's. `warnings` and `notes` are sentences.
     notes : list of str
         Sentences about the whole grid.
     grid : dict
         The best designs, or without `optimize` the given ones, as `simstudy.run` takes them.
+    is_stopped : bool
+        Whether Ctrl-C ended the search early.
     """
 
     name: str
@@ -49,6 +52,7 @@ class Designs:
     inputs: Sequence[Path]
     """The files that no output may replace."""
     _solved: Mapping[int, tuple[Problem, Choice | None]]
+    is_stopped: bool = False
 
     @property
     def goal(self) -> Goal:

@@ -4,13 +4,14 @@ import os
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from simstudy.engine.places import lifeline
 from simstudy.engine.places.local import WORTH_WORKERS, usable_cores
 from simstudy.errors import InputError
 from simstudy.grid.scenarios import describe
 from simstudy.planning.problem import Problem
+from simstudy.planning.search.watching import OnDesign, accept
 from simstudy.planning.solving import Solution, solve
 
 _PATIENCE, _LOG_SECONDS = 0.5, 10
@@ -19,6 +20,7 @@ _PATIENCE, _LOG_SECONDS = 0.5, 10
 def solve_all(
     problems: Sequence[Problem], subject: str, jobs: int | None, progress: bool
 ) -> list[Solution]:
+    """If the user stops it, those that have an answer by then."""
     from tqdm import tqdm
 
     everyone = [factors for problem in problems for factors in problem.members.values()]
@@ -30,28 +32,43 @@ def solve_all(
         unit=" designs" if is_alone else "scenario",
         delay=_PATIENCE * (4 if is_alone else 1),
         mininterval=0.1 if sys.stderr is not None and sys.stderr.isatty() else _LOG_SECONDS,
+        miniters=0,
         disable=not progress,
     )
-    found = []
-    with bar:
-        answers = [_answer(problems[0], bar.update)] if is_alone else _answers(problems, jobs)
-        for problem, answer in zip(problems, answers, strict=True):
+
+    def on_design(best: str) -> None:
+        bar.set_postfix_str(f"{best}; Ctrl-C stops with it" if best else "", refresh=False)
+        bar.update(int(is_alone))
+
+    found: list[Solution] = []
+    try:
+        for problem, answer in zip(problems, _answers(problems, jobs, on_design), strict=True):
             if isinstance(answer, InputError):
                 number, factors = next(iter(problem.members.items()))
                 shown = describe({name: x for name, x in factors.items() if name in varying})
-                where = f"; in scenario {number} ({shown})" * (not is_alone)
+                where = "" if is_alone else f"; in scenario {number} ({shown})"
                 raise InputError(f"{subject}: {answer}{where}")
             found.append(answer)
+            if answer.is_stopped:
+                break
             bar.update(0 if is_alone else len(problem.members))
+    except KeyboardInterrupt as stop:
+        if not found:
+            raise
+        accept(stop)
+    finally:
+        bar.close()
     return found
 
 
-def _answers(problems: Sequence[Problem], jobs: int | None) -> Iterator[Solution | InputError]:
+def _answers(
+    problems: Sequence[Problem], jobs: int | None, on_design: OnDesign
+) -> Iterator[Solution | InputError]:
     """The first also loads the kernels, so the pace is judged by those after it."""
-    yield _answer(problems[0])
+    yield _answer(problems[0], on_design)
     began = time.monotonic()
     for done, problem in enumerate(problems[1:], 1):
-        yield _answer(problem)
+        yield _answer(problem, on_design)
         rest = problems[done + 1 :]
         is_long = (time.monotonic() - began) / done * len(rest) > 2 * WORTH_WORKERS
         if is_long and (workers := min(jobs or usable_cores(), len(rest))) > 1:
@@ -60,7 +77,6 @@ def _answers(problems: Sequence[Problem], jobs: int | None) -> Iterator[Solution
 
 
 def _in_processes(problems: Sequence[Problem], workers: int) -> Iterator[Solution | InputError]:
-
     from joblib import Parallel, delayed, parallel_config
 
     backend = parallel_config("loky", initializer=lifeline.attach, initargs=(os.getpid(),))
@@ -70,9 +86,7 @@ def _in_processes(problems: Sequence[Problem], workers: int) -> Iterator[Solutio
         yield from Parallel(workers, return_as="generator")(map(delayed(_answer), problems))
 
 
-def _answer(
-    problem: Problem, on_design: Callable[[], object] | None = None
-) -> Solution | InputError:
+def _answer(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution | InputError:
     try:
         return solve(problem, on_design)
     except InputError as error:

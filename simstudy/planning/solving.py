@@ -1,7 +1,7 @@
 """Solves a `Problem`: a row for each of its scenarios, with the given design and the best."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -26,6 +26,7 @@ from simstudy.planning.search.scoring import (
 )
 from simstudy.planning.search.smallest import enlarged, smallest
 from simstudy.planning.search.space import Choice, Drafted, Space
+from simstudy.planning.search.watching import OnDesign, Watch, accept
 
 Row = dict[str, Any]
 _DIGITS = (8, 10, 12, 0)
@@ -35,9 +36,11 @@ _DIGITS = (8, 10, 12, 0)
 class Solution(NamedTuple):
     rows: list[Row]
     choice: Choice | None = None
+    is_stopped: bool = False
 
 
-def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> Solution:
+def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
+    """If the user stops the search, its best design so far is the answer."""
     goal, forecasters = problem.goal, [*map(problem.forecaster, problem.members.values())]
     rows, given = [], []
     for (number, factors), forecaster in zip(problem.members.items(), forecasters, strict=True):
@@ -49,16 +52,23 @@ def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> So
     if not goal.vary:
         return Solution(rows)
     space = problem.space(forecasters)
-    space.on_design = on_design or space.on_design
-    scorer = Scorer(goal, space, forecasters, _references(problem, space, forecasters))
+    watch, is_stopped = Watch(goal, on_design), False
+    references = _references(problem, space, forecasters, watch)
+    scorer = Scorer(goal, space, forecasters, references, watch=watch)
+    watch.given_loss = Score(scorer, space.start, space.given.design).loss
     search = Search(scorer)
-    best = smallest(scorer) if goal.target else search.everywhere(space.start)
-    if scorer.is_noisy and not wording.why_no_design(scorer, best):
-        # The longer simulation may find that a limit or the target is missed after all.
-        scorer = scorer.final()
-        best = scorer.score(best.choice)
-        best = Search(scorer).nearby(best.choice) if best.violation and not goal.target else best
-        best = enlarged(scorer, best) if goal.target else best
+    try:
+        best = smallest(scorer) if goal.target else search.everywhere(space.start)
+        if scorer.is_noisy and not wording.why_no_design(scorer, best):
+            scorer, best = _confirmed(scorer, best)
+    except KeyboardInterrupt as stop:
+        if watch.best is None:
+            raise
+        accept(stop)
+        best, is_stopped, search.tried_all = watch.best, True, 0
+        # The signal may have come in the middle of a sum.
+        forecasters = [*map(problem.forecaster, problem.members.values())]
+        scorer = Scorer(goal, space, forecasters, references)
     if reason := wording.why_no_design(scorer, best):
         raise InputError(reason)
     drafted, best = _rounded(scorer, best)
@@ -66,8 +76,12 @@ def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> So
     facts = {
         "on_bound": wording.on_bounds(space, drafted),
         "designs_tried": search.tried_all or None,
-        "is_proven": bool(search.tried_all) or bool(goal.target and len(goal.vary) == 1),
+        "is_proven": bool(search.tried_all or (goal.target and len(goal.vary) == 1)),
     }
+    if is_stopped:
+        facts |= {"is_proven": False, "is_stopped": True}
+    if lost := wording.merged_levels(problem.scenarios.model, space.given.design, best.design):
+        facts["merged_levels"] = lost
     for row, before, after, reference in zip(
         rows, given, best.forecasts, scorer.references, strict=True
     ):
@@ -80,10 +94,21 @@ def solve(problem: Problem, on_design: Callable[[], object] | None = None) -> So
             row["optimum"]["target"] = problem.target(after.source)
         elif len(rows) > 1:
             row["optimum"]["robust_efficiency"] = min(math.exp(reference - loss), 1.0)
-    return Solution(rows, best.choice)
+    return Solution(rows, best.choice, is_stopped)
 
 
-def _references(problem: Problem, space: Space, forecasters: Sequence[Forecaster]) -> list[float]:
+def _confirmed(scorer: Scorer, best: Score) -> tuple[Scorer, Score]:
+    """A longer simulation may find that a limit or the target is missed after all."""
+    scorer = scorer.final()
+    best = scorer.score(best.choice)
+    if scorer.goal.target:
+        return scorer, enlarged(scorer, best)
+    return scorer, Search(scorer).nearby(best.choice) if best.violation else best
+
+
+def _references(
+    problem: Problem, space: Space, forecasters: Sequence[Forecaster], watch: Watch
+) -> list[float]:
     """The loss at the target, or of each scenario's own best design."""
     if problem.goal.target:
         return [2 * math.log(problem.target(one)) for one in forecasters]
@@ -91,7 +116,7 @@ def _references(problem: Problem, space: Space, forecasters: Sequence[Forecaster
         return [0.0]
     found = []
     for one in forecasters:
-        scorer = Scorer(replace(problem.goal, robust=None), space, [one])
+        scorer = Scorer(replace(problem.goal, robust=None), space, [one], watch=watch)
         best = Search(scorer).everywhere(space.start)
         if reason := wording.why_no_design(scorer, best):
             raise InputError(reason)
@@ -141,15 +166,16 @@ def _numbers(forecast: Forecast, criterion: str) -> list[float]:
         value = float(np.exp(forecast.log_criterion(criterion)))
     count = len(forecast.source.names)
     errors = forecast.errors.tolist() if forecast.is_identified else [math.inf] * count
-    return [*errors, value, sum(forecast.failures), forecast.duration]
+    return [*errors, value, sum(forecast.failures), forecast.duration, forecast.empty]
 
 
 def _named(names: Sequence[str], numbers: list[float]) -> Row:
-    *errors, criterion, failures, duration = numbers
+    *errors, criterion, failures, duration, empty = numbers
     errors_by_name = dict(zip(names, errors, strict=True))
     return {
         "se": errors_by_name,
         "criterion": criterion,
         "failures": failures,
         "duration": duration,
+        "empty": empty,
     }

@@ -6,10 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.lifetime.vectors import vector_text
 from simstudy.planning.forecast import DETERMINANT, TRACE, Forecast
 from simstudy.planning.goal import Goal
+from simstudy.planning.problem import Z_95
 from simstudy.planning.search.dials import Dial
 from simstudy.planning.search.scoring import LEEWAY, Limit, Score, Scorer
 from simstudy.planning.search.space import Drafted, Space
@@ -17,6 +19,8 @@ from simstudy.planning.search.space import Drafted, Space
 FEW_FAILURES = 3
 _NO_GAIN = 0.005
 _AT_END = 1e-7
+_MERGED = 0.01
+"""Two stresses are one if they differ by less than this share of the range on the law's axis."""
 _COUNTS = {"removals", "allocation", "m", "n"}
 
 
@@ -38,6 +42,12 @@ def verdict(goal: Goal, row: Mapping[str, Any]) -> str:
     """One sentence on what the best design gains."""
     best, ratio = row["optimum"], row["efficiency"]
     name = "The robust design" if "robust_efficiency" in best else "The best design"
+    if goal.target and goal.target.kind == "ratio":
+        ratio = math.exp(Z_95 * best["se"][goal.criterion] / best["values"][goal.criterion])
+        return (
+            f"The smallest test that meets the target has {best['units']:,} units: the upper 95% "
+            f"limit of {goal.criterion} is then {ratio:.4g} times its estimate."
+        )
     if goal.target:
         return (
             f"The smallest test that meets the target has {best['units']:,} units: the standard "
@@ -45,7 +55,8 @@ def verdict(goal: Goal, row: Mapping[str, Any]) -> str:
             f"{best['target']:.4g}."
         )
     if best["factors"] == row["factors"]:
-        return f"The given design is already {name.lower()}."
+        found = "the best so far" if best.get("is_stopped") else name.lower()
+        return f"The given design is already {found}."
     if best["units"] != row["units"]:
         change = math.sqrt(ratio) - 1
         errors = "standard errors" if goal.criterion in (DETERMINANT, TRACE) else "a standard error"
@@ -68,8 +79,15 @@ def distinct_designs(row: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:
 
 
 def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
+    if row.get("optimum", {}).get("is_stopped"):
+        yield "The search was stopped, so this is only the best design that it had found by then."
+    if row.get("optimum", {}).get("merged_levels"):
+        yield (
+            "The best design merges levels of stress, or leaves one with a single unit, so the law "
+            "can no longer be tested. For a compromise, keep the shares and add spacing: even."
+        )
     if missed := row.get("limits_missed"):
-        yield f"The given design breaks the limit on {' and on '.join(missed)}."
+        yield f"The given design breaks the limit on {_limits(missed)}."
     if "tends_to" in row:
         yield (
             "The MLE is biased, and the standard errors are those that a fit would report at the "
@@ -96,14 +114,14 @@ def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
     if bounds := best.get("on_bound"):
         yield f"The optimum is on a bound: {'; '.join(bounds[:6])}{'; ...' * (len(bounds) > 6)}."
     if reached := best.get("limits_reached"):
-        yield f"The limit on {' and on '.join(reached)} binds."
+        yield f"The limit on {_limits(reached)} binds."
     if best.get("designs_tried") == 1:
         yield "There is no other design to choose."
     elif best.get("designs_tried"):
         yield f"All {best['designs_tried']:,} designs were tried, so none is better."
     elif (
         best
-        and not best["is_proven"]
+        and not (best["is_proven"] or best.get("is_stopped"))
         and {*goal.vary} & (_COUNTS - {"n"} if goal.target else _COUNTS)
     ):
         yield "This is the best found: there are too many designs to try every one."
@@ -141,6 +159,23 @@ def on_bounds(space: Space, drafted: Drafted) -> list[str]:
                 side = "lowest" if count == lattice.lows[k] else "highest"
                 found.append(f"{label} is at its {side}, {count:,}")
     return found
+
+
+def merged_levels(model: Model, given: Design, best: Design) -> bool:
+    """Whether the given design has a level to spare for a test of the law, and the best has not."""
+    if model.plan.is_preset:
+        return False
+
+    def distinct(design: Design) -> int:
+        arms = zip(design.arms, design.stresses, strict=True)
+        levels = [level for arm, stress in arms for level in stress.levels if arm.n > 1]
+        places = (
+            model.stress_table(levels, design.stresses[0].use).T if levels else np.zeros((1, 1))
+        )
+        gaps = np.abs(places[:, None] - places) / np.maximum(np.ptp(places, axis=0), 1e-300)
+        return int((~np.tril(gaps.max(axis=2) < _MERGED, -1).any(axis=1)).sum())
+
+    return distinct(best) <= len(model.law.parameters) + 1 < distinct(given)
 
 
 def why_useless(forecast: Forecast, criterion: str, design: Design) -> str | None:
@@ -190,17 +225,27 @@ def why_no_design(scorer: Scorer, nearest: Score) -> str | None:
     return f"no design meets {what}. The nearest, {text}, has {', and '.join(parts)}"
 
 
+def _limits(names: list[str]) -> str:
+    words = {"empty": "the chance of no failure", "region": "the stresses' region"}
+    return " and on ".join(words.get(name, name) for name in names)
+
+
 def _missed(limit: Limit, names: list[str]) -> str:
     amount, bound = f"{limit.amount:.5g}", f"{limit.limit:g}"
     if limit.name == "failures":
         where = f" in {names[limit.place]}" * (len(names) > 1)
         return f"{amount} expected failures{where} against limits.failures = {bound}"
+    if limit.name == "region":
+        return f"a stress outside optimize.region in {names[limit.place]}"
+    if limit.name == "empty":
+        return f"a chance of {amount} of an empty arm or stage against limits.empty = {bound}"
     key = "cost.budget" if limit.name == "cost" else limit.name
     return f"an expected {limit.name} of {amount} against limits.{key} = {bound}"
 
 
 def _dial_end(dial: Dial, values: tuple[float, ...], k: int, share: float) -> str | None:
-    label = dial.slot.label if len(values) == 1 else f"entry {k + 1} of {dial.slot.label}"
+    entry = dial.entry(k)
+    label = dial.slot.label if entry is None else f"entry {entry + 1} of {dial.slot.label}"
     if dial.lows[k] == dial.highs[k]:
         return None
     for side, end in (("lowest", dial.lows[k]), ("highest", dial.highs[k])):

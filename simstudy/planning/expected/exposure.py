@@ -55,6 +55,25 @@ class Exposure(NamedTuple):
     """Each adds up to its function."""
 
 
+class Survivors:
+    """The chance of each count of failures, by the spare units left, as an ordered test runs."""
+
+    def __init__(self, arm: ArmDesign) -> None:
+        self._chain = _new_chain(arm, arm.most_failures)
+        self.mass, self.at_risk = self._chain.mass, self._chain.at_risk
+
+    def advance(self, exposure: float, most: int) -> None:
+        """H rises by `exposure`. A test with `most` failures has stopped."""
+        if exposure > 0 and self.mass[:most].sum() > 1e-20:
+            chain, mass = self._chain, self.mass[: most + 1].copy()
+            mass[most] = 0
+            chain.mass, total = mass, mass.sum()
+            _run(chain, exposure=exposure)
+            # Only the lanes differ among the tests that have stopped, and they no longer matter.
+            self.mass[:most] = chain.ended[:most]
+            self.mass[most, -1] += max(total - chain.ended[:most].sum(), 0)
+
+
 def fixed_times(arm: ArmDesign) -> tuple[float, ...]:
     """Those whose levels `exposure` takes as its marks."""
     return (arm.t_min, arm.t_max, arm.t_adapt, *arm.inspections)

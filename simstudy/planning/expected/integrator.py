@@ -19,7 +19,7 @@ from simstudy.planning.expected.quadrature import DEPTH, NODES, RULE, Integral, 
 
 _CAPACITY = 1024
 """Points at a time. The fixed times of any arm fit."""
-_FOR_EVER = 1e300
+FOR_EVER = 1e300
 _MAY_BE_LOST = 1e-7
 
 
@@ -94,7 +94,7 @@ class Integrator:
         self._aim(stress)
         times = fixed_times(arm)
         jets = self._jets_at(
-            [*(t if 0 < t < math.inf else 1.0 for t in times), *stress.tau, _FOR_EVER]
+            [*(t if 0 < t < math.inf else 1.0 for t in times), *stress.tau, FOR_EVER]
         )
         *levels, ceiling = [math.inf if x != x else x for x in jets[0].tolist()]
         marks = [x if 0 < t < math.inf else t for t, x in zip(times, levels, strict=False)]

@@ -37,6 +37,8 @@ class Batches(NamedTuple):
     gradient: Floats
     """Of minus the log-likelihood, where the information is the observed one."""
     tests: int
+    empty: Floats
+    """The share of tests in which some arm or stage had no failure."""
 
 
 class Trials(Struct):
@@ -52,6 +54,9 @@ class Trials(Struct):
     value: float
     gradient: Floats
     """The sums of minus the log-likelihood, and of its gradient."""
+    before: Floats
+    empty: float
+    """The failures in each arm or stage before this test, and the tests that left one as it was."""
 
 
 def is_biased(design: Design) -> bool:
@@ -67,6 +72,7 @@ def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests:
         slopes=new_slopes(model, sample, design.masked, len(sample.time)),
         is_observed=design.traits.spans or is_biased(design),
         point=new_point(dimension),
+        before=floats(max(sample.arms, sample.steps + 1)),
     )
     if trials.is_observed:
         trials.likelihood = kernel("likelihood", model, sample)
@@ -91,12 +97,15 @@ def _batches(trials: Trials, position: Floats, size: int) -> Batches:
     )
     lower, durations = floats(BATCHES, dimension, dimension), floats(BATCHES)
     failures, trials.value = floats(BATCHES, max(sample.arms, sample.steps + 1)), 0.0
+    empty = floats(BATCHES)
     for k in range(BATCHES):
         trials.point.position[:], trials.gradient = positions[k], gradients[k]
+        trials.before[:], trials.empty = 0, 0.0
         durations[k] = run(trials, k * size, size, lower[k].ravel(), failures[k])
+        empty[k] = trials.empty / size
     information = lower + np.tril(lower, -1).transpose(0, 2, 1)
     means = (information / size, failures / size, durations / size)
-    return Batches(*means, positions, gradients / size, size * BATCHES)
+    return Batches(*means, positions, gradients / size, size * BATCHES, empty)
 
 
 def _limit_of_mle(trials: Trials, size: int) -> Floats:
@@ -147,6 +156,11 @@ def run_trials(trials: Trials, start: int, count: int, matrix: Floats, failures:
             spans = sample.closed
             for i in range(sample.first_span[arm], sample.first_span[arm + 1]):
                 failures[int(spans.stress[i]) if sample.steps else arm] += spans.failed[i]
+        is_empty = False
+        for place in range(max(sample.arms, sample.steps + 1)):
+            is_empty |= failures[place] == trials.before[place]
+            trials.before[place] = failures[place]
+        trials.empty += is_empty
     return duration
 
 

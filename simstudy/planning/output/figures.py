@@ -32,12 +32,13 @@ _BEST, _GIVEN = 1, 2
 
 def plan_figures(plan: Planned, scenarios: Sequence[int] = ()) -> Figures:
     count, sheet = len(plan.designs), Sheet(plan)
-    if wrong := [number for number in scenarios if number not in range(count)]:
+    rows = {row["scenario"]: row for row in plan.designs}
+    if wrong := [number for number in scenarios if number not in rows]:
         raise InputError(f"there is no scenario {wrong[0]}; they run from 0 to {count - 1}")
     if not plan.goal.vary:
         return Figures([], ["There are no figures, as the grid has nothing to optimize."])
-    chosen = list(dict.fromkeys(scenarios)) or range(min(count, MOST_SCENARIOS))
-    charts = [chart for number in chosen for chart in _charts(plan, sheet, plan.designs[number])]
+    chosen = list(dict.fromkeys(scenarios)) or [*rows][:MOST_SCENARIOS]
+    charts = [chart for number in chosen for chart in _charts(plan, sheet, rows[number])]
     note = f"The figures are of {len(chosen)} of the {count:,} scenarios; --scenario picks others."
     return Figures(charts, [note] * (len(chosen) < count))
 
@@ -64,7 +65,7 @@ def _charts(plan: Planned, sheet: Sheet, row: Design) -> Iterator[Chart]:
         if goal.target
         else "Each design's efficiency against the best one for the true values"
     )
-    if goal.duration or goal.failures or goal.cost:
+    if goal != goal.unlimited:
         meaning += ". A design can pass 100% by breaking a limit there" * (not goal.target)
     caption = join(f"If one planning value is off by up to 20%. {meaning}.", where)
     draw = partial(_draw_sensitivities, problem, number, choice, sheet.names)

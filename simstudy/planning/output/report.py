@@ -16,6 +16,11 @@ from simstudy.version import __version__
 MOST_APART = 3
 """More scenarios than this share one table."""
 MOST_ON_SCREEN = 100
+_TARGETS = {
+    "se": "a standard error of {:g}",
+    "relative_se": "a relative standard error of {:g}",
+    "ratio": "an upper 95% limit of {:g} times its estimate",
+}
 
 
 def plan_document(
@@ -71,14 +76,17 @@ def _aim(plan: Planned) -> list[str]:
         return [f"The criterion is {criterion_words(goal.criterion)}."]
     aim = f"choose {in_words(goal.vary)} to minimise {criterion_words(goal.criterion)}"
     if goal.target:
-        kind = "relative standard error" if goal.target.kind != "se" else "standard error"
-        aim = f"find the smallest n at which {goal.criterion} has a {kind} of {goal.target.value:g}"
+        wanted = _TARGETS[goal.target.kind].format(goal.target.value)
+        aim = f"find the smallest n at which {goal.criterion} has {wanted}"
         if others := [name for name in goal.vary if name != "n"]:
             aim += f" under the best {in_words(others)}"
     limits = [
         goal.duration and f"an expected duration of at most {goal.duration:g}",
         goal.failures and f"at least {goal.failures:g} expected failures in each arm or stage",
         goal.cost and f"an expected cost of at most {goal.cost.budget:g}",
+        goal.empty and f"a chance of at most {goal.empty:g} that an arm or stage has no failure",
+        goal.region and f"stresses for which {goal.region.text}",
+        goal.is_even and "evenly spaced stresses",
     ]
     within = f", with {words}" if (words := in_words(x for x in limits if x)) else ""
     sentences = [f"Aim: {aim}{within}."]

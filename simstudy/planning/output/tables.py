@@ -16,6 +16,8 @@ from simstudy.planning.wording import criterion_words
 
 Design = Mapping[str, Any]
 SIGNIFICANT = 4
+_LIKELY = 0.001
+"""A smaller chance of no failure is not worth a line."""
 _BRACKETS = join("Monte Carlo standard errors are in brackets.")
 
 
@@ -108,7 +110,9 @@ class Sheet:
         if "check" not in rows[0]:
             return []
         body = [
-            Row((*self._labels(row), self.names.quantity(name), join(kind)), _checked(one, name))
+            Row(
+                (*self._labels(row), self._checked_name(row, name), join(kind)), _checked(one, name)
+            )
             for row in rows
             for name in row["se"]
             for kind, one in zip(self._kinds, _pair(row), strict=True)
@@ -128,6 +132,9 @@ class Sheet:
         )
         return [measures, self._gains(rows)] if self._goal.vary else [measures]
 
+    def _checked_name(self, row: Design, name: str) -> Text:
+        return join("log " if name in row["check"]["log_sd"] else "", self.names.quantity(name))
+
     def _gains(self, rows: Sequence[Design]) -> Table:
         def cells(row: Design) -> tuple[Cell, ...]:
             found, error = row["check"]["efficiency"], row["check"]["mcse"]["efficiency"]
@@ -146,7 +153,7 @@ class Sheet:
         name, root = self._goal.criterion, len(self._plan.model.parameters)
         if name in (DETERMINANT, TRACE):
             return join(name, (Span(f"1/{root}", "sup"),) * (name == DETERMINANT and root > 1))
-        return join("Variance of ", self.names.quantity(name))
+        return join("Variance of ", self._checked_name(self._plan.designs[0], name))
 
     @property
     def _stub(self) -> list[Text]:
@@ -198,6 +205,9 @@ class Sheet:
         for place in first["failures_by"] if is_full and len(first["failures_by"]) > 1 else ():
             yield _Line("Expected", join(f"in {place}"), _numbers("failures_by", place, 3))
         yield _Line("Expected", join("duration"), _numbers("duration"))
+        if self._goal.empty or any(one["empty"] >= _LIKELY for row in rows for one in _pair(row)):
+            where = "no failure" if len(first["failures_by"]) == 1 else "an empty arm or stage"
+            yield _Line("Chance of", join(where), _numbers("empty", digits=2))
         if "cost" in first:
             yield _Line("Expected", join("cost"), _numbers("cost"))
 
@@ -238,7 +248,7 @@ def _numbers(
 
     def cells(designs: Sequence[Design]) -> list[Cell]:
         values = [math.nan if (x := entry(one)) is None else x for one in designs]
-        places = _places(values, digits) if digits == SIGNIFICANT else 1
+        places = _places(values) if digits == SIGNIFICANT else 4 if key == "empty" else 1
         errors = [entry(one.get("mcse", {})) for one in designs]
         return [Number(x, places, error) for x, error in zip(values, errors, strict=True)]
 
@@ -259,11 +269,12 @@ def _robust_efficiencies(designs: Sequence[Design]) -> list[Cell]:
 
 def _checked(design: Design, name: str) -> tuple[Cell, ...]:
     found, errors = design["check"], design["check"]["mcse"]
-    se, spread = design["se"][name], found["sd"][name]
+    scale, size = ("log_", design["values"][name]) if name in found["log_sd"] else ("", 1)
+    se, spread = design["se"][name] / size, found[f"{scale}sd"][name]
     return (
         Number(se, _places([se])),
-        Number(spread, _places([max(se, spread)]), errors["sd"][name]),
-        Number(found["coverage"][name], 3, errors["coverage"][name]),
+        Number(spread, _places([max(se, spread)]), errors[f"{scale}sd"][name]),
+        Number(found[f"{scale}coverage"][name], 3, errors[f"{scale}coverage"][name]),
         Number(found["failed"], 3),
     )
 

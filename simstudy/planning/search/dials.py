@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -39,6 +40,19 @@ class Dial:
     @property
     def is_logarithmic(self) -> bool:
         return self.name != "stress"
+
+    def entries(self, values: tuple[float, ...]) -> tuple[float, ...]:
+        """Those of the factor."""
+        return values
+
+    def entry(self, k: int) -> int | None:
+        """Which of the factor's entries the value `k` is, or None if it has just one."""
+        return k if len(self.given) > 1 else None
+
+    def write(self, draft: Draft, values: tuple[float, ...], digits: int = 0) -> bool:
+        """Returns whether they are allowed. `digits` are those that they were rounded to."""
+        self.slot.write(draft, values)
+        return True
 
     def values(self, shares: Sequence[float], draft: Draft) -> tuple[float, ...]:
         found = list(self.given)
@@ -89,10 +103,41 @@ class Dial:
                 floor = found[k] * (1 + APART * self.is_time)
 
 
+@dataclass(frozen=True, kw_only=True)
+class EvenDial(Dial):
+    """Its values are the lowest and the highest stress. The others lie evenly between them."""
+
+    ranks: tuple[int, ...]
+    """Each entry's place among the distinct levels."""
+    ranges: Sequence[tuple[float, float]]
+    axis: Callable[[float], float]
+
+    def entries(self, values: tuple[float, ...]) -> tuple[float, ...]:
+        from scipy.optimize import brentq
+
+        low, high = values
+        ends = self.axis(low), self.axis(high)
+        marks = np.linspace(*ends, max(self.ranks) + 1)[1:-1]
+        inner = [
+            brentq(lambda s, x=x: self.axis(s) - x, low, high, xtol=1e-300) if low < high else low
+            for x in np.clip(marks, min(ends), max(ends))
+        ]
+        return tuple([low, *inner, high][rank] for rank in self.ranks)
+
+    def entry(self, k: int) -> int:
+        return self.ranks.index(k * max(self.ranks))
+
+    def write(self, draft: Draft, values: tuple[float, ...], digits: int = 0) -> bool:
+        entries = self.entries(values)
+        self.slot.write(draft, tuple(float(f"{x:.{digits or 17}g}") for x in entries))
+        inner = zip(self.ranks, entries, self.ranges, strict=True)
+        return all(low <= x <= high for rank, x, (low, high) in inner if 0 < rank < max(self.ranks))
+
+
 def dials_of(given: Given, forecasters: Sequence[Forecaster]) -> Iterator[Dial]:
     """In the order that they are written, as the end of the test bounds tau."""
     vary = given.goal.vary
-    yield from (_levels(given, name) for name in ("stress", "ramp") if name in vary)
+    yield from (_levels(given, name) for name in given.plan.level_factors if name in vary)
     for name in (name for name in _ENDS if name in vary):
         for slot, arms in given.slots(name).items():
             yield _ending(given, forecasters, name, slot, arms)
@@ -101,19 +146,71 @@ def dials_of(given: Given, forecasters: Sequence[Forecaster]) -> Iterator[Dial]:
 
 
 def _levels(given: Given, name: str) -> Dial:
-    design, model = given.design, given.model
-    levels = tuple(level for stress in design.stresses for level in stress.levels)
-    ranges = given.bounds(name, len(levels), "only you know how far the law holds")
+    design, model, named = given.design, given.model, given.plan.stresses
+    k = named.index(name) if named else 0
+    segments = [level for stress in design.stresses for level in stress.levels]
+    levels = tuple(level[k] for level in segments) if named else tuple(segments)
+    law = model.law.stresses[k].law if named else model.law
+    use = design.stresses[0].use[k] if named else design.stresses[0].use
+    if given.goal.region and name != "ramp" and name not in given.goal.bounds:
+        ranges = [_within_region(given, name, use, levels)] * len(levels)
+    else:
+        ranges = given.bounds(name, len(levels), "only you know how far the law holds")
     lows, highs = zip(*ranges, strict=True)
-    least = 0 if name == "ramp" else model.law.above - model.absolute(0)
+    least = 0 if name == "ramp" else law.above - law.absolute(0, model.degrees)
     if min(lows) <= least:
         raise InputError(f"optimize.bounds.{name} must be above {least:g}, not {min(lows):g}")
+    kind = "ramp" if name == "ramp" else "stress"
+    if given.goal.is_even:
+        return _evenly(name, levels, ranges, lambda s: law.table([s], use, model.degrees).item())
     # Arms that differ in nothing else could trade places, so they may as well keep them.
     is_shared_out = "allocation" in given.goal.vary and not given.having("m")
     kinds = {replace(arm, n=1, m=1) if is_shared_out else arm for arm in design.arms}
-    is_ordered = len(kinds) == 1 and (given.plan.course == Course.STEPS or len(set(ranges)) == 1)
+    are_alike = len(kinds) == 1 and len(set(ranges)) == 1 and len(named) < 2
+    is_ordered = are_alike or given.plan.course == Course.STEPS
     order = tuple(np.argsort(levels, kind="stable").tolist()) if is_ordered else ()
-    return _checked(Dial(name, Slot(name), levels, lows, highs, order))
+    return _checked(Dial(kind, Slot(name), levels, lows, highs, order))
+
+
+def _evenly(
+    name: str,
+    levels: tuple[float, ...],
+    ranges: Sequence[tuple[float, float]],
+    axis: Callable[[float], float],
+) -> Dial:
+    """Entries that were given one level keep one."""
+    distinct, ranks = np.unique(levels, return_inverse=True)
+    if len(distinct) < 2:
+        raise InputError(f"optimize.spacing needs two levels of {name} or more, but it has one")
+    ends = [np.array(ranges)[ranks == rank] for rank in (0, ranks.max())]
+    lows = tuple(float(own[:, 0].max()) for own in ends)
+    highs = tuple(float(own[:, 1].min()) for own in ends)
+    if lows[0] > min(highs) or lows[1] > highs[1]:
+        raise InputError(
+            f"optimize.bounds.{name} leaves no room for its levels to keep their order"
+        )
+    ends_given = (min(levels), max(levels))
+    own: dict[str, Any] = {"ranks": tuple(ranks.tolist()), "ranges": ranges, "axis": axis}
+    return EvenDial("stress", Slot(name), ends_given, lows, highs, (0, 1), **own)
+
+
+def _within_region(
+    given: Given, name: str, use: float, levels: Sequence[float]
+) -> tuple[float, float]:
+    """From the use stress to where the region ends, with any other stress at use."""
+    region, plan = given.goal.region, given.plan
+    assert region is not None
+    pairs = zip(plan.level_factors, plan.use_factors, strict=True)
+    at_use = {**given.factors, **{own: given.factors[key] for own, key in pairs}}
+    step = max(max(levels) - use, abs(use) / 10) or 1.0
+    reach = use + step * np.append(0, np.geomspace(1e-2, 1e4, 200))
+    inside = [min(region.margins(at_use | {name: x})) >= 0 for x in reach.tolist()]
+    if inside[-1] or not any(inside):
+        raise InputError(
+            f"optimize.region gives {name} no range above its use value; add "
+            f"optimize.bounds.{name}: [lowest, highest]"
+        )
+    return use, float(reach[np.flatnonzero(inside)[-1] + 1])
 
 
 def _ending(
@@ -173,8 +270,10 @@ def _times_at(given: Given, forecasters: Sequence[Forecaster], levels: list[floa
     """When H reaches the levels, with a row for each stress and set of planning values."""
     stresses, like = list(given.design.stresses), given.design.stresses[0]
     held = {level for stress in stresses for level in stress.levels}
-    for name in ("stress", "ramp"):
-        held |= {end for pair in given.goal.bounds.get(name, ()) for end in pair}
+    ends = [np.ravel(given.goal.bounds.get(name, ())) for name in given.plan.level_factors]
+    for pick in (min, max) if given.plan.stresses else ():
+        held.add(tuple(pick(own, default=x) for own, x in zip(ends, like.levels[0], strict=True)))
+    held |= set(ends[0].tolist() if len(ends) == 1 and not given.plan.stresses else ())
     never = (math.inf,) * len(like.tau)
     stresses += [like._replace(levels=(level,) * len(like.levels), tau=never) for level in held]
     at = np.array(levels)
@@ -183,11 +282,12 @@ def _times_at(given: Given, forecasters: Sequence[Forecaster], levels: list[floa
 
 
 def _checked(dial: Dial) -> Dial:
+    name = dial.slot.key if dial.name == "stress" else dial.name
     for place, k in enumerate(dial.order):
         for earlier in dial.order[:place]:
             if dial.lows[earlier] * (1 + APART * dial.is_time) > dial.highs[k]:
                 raise InputError(
-                    f"optimize.bounds.{dial.name} leaves no room for entry {k + 1} to stay above "
+                    f"optimize.bounds.{name} leaves no room for entry {k + 1} to stay above "
                     f"entry {earlier + 1}"
                 )
     return dial

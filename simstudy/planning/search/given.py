@@ -98,7 +98,7 @@ class Given:
         plan = self.plan
         if name == "tau" and self.design.step_after:
             return "step_after moves the stress at failures, so the test has no tau"
-        if name in ("tau", "stress", "ramp"):
+        if name in ("tau", "stress", "ramp", *plan.stresses):
             return None if name in plan.factors else f"plan {plan.name} has no {name}"
         if name == "allocation":
             return None if len(self.arms) > 1 else f"plan {plan.name} has only one arm here"

@@ -1,7 +1,7 @@
 """How good a choice is: its loss, and the room that it leaves under each limit."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simstudy.lifetime.sampling.schemes import Design
+from simstudy.planning.expected import empty
 from simstudy.planning.forecast import DETERMINANT, Forecast, Forecaster, is_simulated
 from simstudy.planning.goal import Cost, Goal
 from simstudy.planning.search.space import Choice, Space
@@ -17,6 +18,8 @@ LEEWAY = 1e-9
 """A limit is met if it is missed by no larger a share."""
 _NO_GAIN = 1e-11
 _FAR = 1e3
+_NEGLIGIBLE = 1e-6
+"""A chance that is this far below its limit may be all rounding."""
 
 
 class Limit(NamedTuple):
@@ -24,7 +27,7 @@ class Limit(NamedTuple):
     amount: float
     limit: float
     place: int = 0
-    """The arm or stage of a limit on the failures."""
+    """The arm or stage of a limit on the failures, or of the region."""
 
     @property
     def slack(self) -> float:
@@ -41,6 +44,14 @@ def limits_of(goal: Goal, design: Design, forecast: Forecast) -> Iterator[Limit]
             yield Limit("failures", count, goal.failures, place)
     if goal.cost:
         yield Limit("cost", cost_of(goal.cost, design, forecast), goal.cost.budget)
+    if goal.empty:
+        yield Limit("empty", max(forecast.empty, goal.empty * _NEGLIGIBLE), goal.empty)
+    if goal.region:
+        names = forecast.source.model.plan.level_factors
+        for place, level in enumerate(x for stress in design.stresses for x in stress.levels):
+            own = zip(names, level if isinstance(level, tuple) else [level], strict=True)
+            for margin in goal.region.margins({**forecast.source.factors, **dict(own)}):
+                yield Limit("region", math.exp(-margin), 1.0, place)
 
 
 def cost_of(cost: Cost, design: Design, forecast: Forecast) -> float:
@@ -60,14 +71,14 @@ def log_loss(forecast: Forecast, criterion: str) -> float:
 
 class Score:
     def __init__(self, scorer: "Scorer", choice: Choice, design: Design | None) -> None:
-        self.choice, self.design, self._goal = choice, design, scorer.goal
+        self.choice, self.design, self.goal = choice, design, scorer.goal
         self.forecasts = scorer.forecasts(design) if design else []
         pairs = zip(self.forecasts, scorer.references, strict=False)
-        self.losses = [log_loss(one, self._goal.criterion) - best for one, best in pairs]
+        self.losses = [log_loss(one, self.goal.criterion) - best for one, best in pairs]
         """The search makes the largest of them least."""
         self.is_valid = bool(self.losses) and all(map(math.isfinite, self.losses))
         self.loss = max(self.losses) if self.is_valid else math.inf
-        if self.is_valid and self._goal.robust == "average" and not self._goal.target:
+        if self.is_valid and self.goal.robust == "average" and not self.goal.target:
             self.loss = math.log(len(self.losses)) - np.logaddexp.reduce(np.negative(self.losses))
             self.losses = [self.loss]
 
@@ -75,7 +86,7 @@ class Score:
     def limits(self) -> list[Limit]:
         """They are found late, as the duration takes longer than the information."""
         design = self.design
-        return [x for one in self.forecasts if design for x in limits_of(self._goal, design, one)]
+        return [x for one in self.forecasts if design for x in limits_of(self.goal, design, one)]
 
     @cached_property
     def violation(self) -> float:
@@ -97,7 +108,7 @@ class Score:
 class Scorer:
     """Scores the choices of a space at one or more sets of planning values.
 
-    `references` are the `log_loss` that each is measured from.
+    `references` are the `log_loss` that each is measured from. `watch` sees each new score.
     """
 
     def __init__(
@@ -107,10 +118,12 @@ class Scorer:
         forecasters: Sequence[Forecaster],
         references: Sequence[float] = (0.0,),
         is_final: bool = False,
+        watch: Callable[[Score], object] = lambda _: None,
     ) -> None:
         self.goal, self.space, self.forecasters = goal, space, forecasters
-        self.references, self._is_final = references, is_final
-        self.is_noisy = is_simulated(space.given.design)
+        self.references, self._is_final, self.watch = references, is_final, watch
+        like = space.given.design
+        self.is_noisy = is_simulated(like) or bool(goal.empty and not empty.is_exact(like))
         self.score = lru_cache(maxsize=4096)(self._score)
 
     def final(self) -> "Scorer":
@@ -125,7 +138,9 @@ class Scorer:
 
     def _score(self, choice: Choice) -> Score:
         drafted = self.space.draft(choice)
-        return Score(self, drafted.choice if drafted else choice, self.space.design(drafted))
+        score = Score(self, drafted.choice if drafted else choice, self.space.design(drafted))
+        self.watch(score)
+        return score
 
 
 def best_of(scores: Iterable[Score], best: Score) -> Score:

@@ -1,7 +1,6 @@
 """The smallest test that meets a target. A loss is measured from the target, so 0 meets it."""
 
 import math
-from dataclasses import replace
 
 from simstudy.planning.search.minimising import Search
 from simstudy.planning.search.polishing import finish
@@ -18,8 +17,10 @@ def smallest(scorer: Scorer) -> Score:
     goal, space = scorer.goal, scorer.space
     lattice = space.wholes[_SIZE].lattice(space.given.draft)
     low, high = lattice.lows[0], lattice.highs[0]
-    unlimited = replace(goal, duration=None, failures=None, cost=None)
-    sizes = _Sizes(Scorer(unlimited, space, scorer.forecasters, scorer.references))
+    unlimited = goal.unlimited
+    sizes = _Sizes(
+        Scorer(unlimited, space, scorer.forecasters, scorer.references, watch=scorer.watch)
+    )
     size = sizes.first_to_meet(low, high, lattice.nearest(space.start.counts[_SIZE])[0])
     if goal == unlimited or not _meets(sizes[size]):
         return finish(scorer, scorer.score(sizes[size].choice))

@@ -51,8 +51,6 @@ class Space:
     def __init__(
         self, given: Given, scenarios: Scenarios, forecasters: Sequence[Forecaster]
     ) -> None:
-        self.on_design: Callable[[], object] = lambda: None
-        """Called for each design that is made, to show progress."""
         self.given, self._scenarios = given, scenarios
         self.dials, self.wholes = list(dials_of(given, forecasters)), list(wholes_of(given))
         self.dimension = sum(len(dial.given) for dial in self.dials)
@@ -73,12 +71,13 @@ class Space:
         return self._choose(lambda i, draft: self.dials[i].spread(parts[i], kind, draft))
 
     def draft(self, choice: Choice, digits: int = 0, upto: int | None = None) -> Drafted | None:
-        """None if the counts cannot fit. With `upto`, it stops at the lattice of that setting."""
+        """None if the settings cannot fit. With `upto`, it stops at the lattice of that setting."""
         draft, start, settings = dict(self.given.draft), 0, []
         for dial in self.dials:
             found = dial.values(choice.shares[start : start + len(dial.given)], draft)
             settings.append(tuple(float(f"{x:.{digits}g}") for x in found) if digits else found)
-            dial.slot.write(draft, settings[-1])
+            if not dial.write(draft, settings[-1], digits):
+                return None
             start += len(found)
         counts, lattices = list(choice.counts), []
         for index, whole in enumerate(self.wholes):
@@ -99,7 +98,6 @@ class Space:
 
     def design(self, drafted: Drafted | None) -> Design | None:
         """None if its factors do not go together."""
-        self.on_design()
         if drafted is None:
             return None
         # Removals are the slowest factor to read, and their lattice has already checked them.
@@ -118,8 +116,8 @@ class Space:
     def settings(self, drafted: Drafted) -> dict[str, tuple[float, ...]]:
         """The values of all that varies."""
         pairs = zip(self.wholes, drafted.choice.counts, strict=True)
-        labels = [dial.slot.label for dial in self.dials]
-        found = dict(zip(labels, drafted.settings, strict=True))
+        dials = zip(self.dials, drafted.settings, strict=True)
+        found = {dial.slot.label: dial.entries(own) for dial, own in dials}
         return found | {whole.label: counts for whole, counts in pairs if whole.is_free}
 
     def holds(self, drafted: Drafted) -> bool:
@@ -136,6 +134,8 @@ class Space:
             fitted = (self.lattice(choice, index) for index in range(len(self.wholes)))
             first = next((w for w, x in zip(self.wholes, fitted, strict=True) if not x), None)
             reason = _NO_ROOM.get(first.name if first else "")
+            if self.given.goal.is_even and not reason:
+                return "no even spacing keeps the inner stresses within them"
             return reason or "the computed factors have no values there"
         try:
             self._scenarios.design(drafted.draft)
@@ -158,7 +158,7 @@ class Space:
         draft, shares = dict(self.given.draft), []
         for index, dial in enumerate(self.dials):
             shares += (own := shares_of(index, draft))
-            dial.slot.write(draft, dial.values(own, draft))
+            dial.write(draft, dial.values(own, draft))
         return Choice(tuple(shares), tuple(whole.given for whole in self.wholes))
 
     def _recompute(self, draft: Draft) -> bool:

@@ -49,7 +49,7 @@ def of_ties(times: Floats, count: Counts, arm: NDArray[np.intp]) -> Iterator[str
         is_round = float(f"{values[-1]:.2g}") == values[-1] >= 100
         if top > max([2 - is_round, *below]):
             stops.add(values[-1])
-    if stops:
+    if stops and not np.isin(times, list(stops)).all():
         texts = [repr(float(stop)).removesuffix(".0") for stop in sorted(stops)]
         key = texts[0] if len(texts) == 1 else f"[{','.join(texts)}]"
         yield (
