@@ -33,7 +33,8 @@ study catalogue
 released
 describing
 methods
-scenario identifiability
+scenario
+truth identifiability
 sampling
 model
 """

@@ -21,7 +21,7 @@ _DEPTH = 3.0
 
 def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | None:
     """The slopes of log H, at times that the test can see, must span all the parameters."""
-    if len(model.causes) > 1 and len(model.shared) < len(model.roles):
+    if len(model.causes) > 1 and len(model.parameters) > len(model.shared):
         if design.masked == 1:
             return "with masked = 1 no cause is recorded, so the causes cannot be told apart"
         if all(arm.rule == Rule.COUNTED for arm in design.arms):
@@ -34,7 +34,10 @@ def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | 
     rows = rows[np.isfinite(rows).all(axis=1)]
     if not len(rows):
         return None
-    tied = _tied(rows, model.parameters)
+    # At an end of its range a parameter has no slope, as its coordinate is infinite.
+    names = list(model.parameters)
+    free = [j for j, name in enumerate(names) if parameters[j] != model.closed_ends.get(name)]
+    tied = _tied(rows[:, free], [names[j] for j in free])
     if not tied:
         return None
     what = f"cannot identify {' and '.join(tied)}"
@@ -84,11 +87,16 @@ def _slopes(
     if arm.rule != Rule.COUNTED:
         steps = [tau for tau in stress.tau if tau < arm.latest]
         ends = curves.cumulative_hazard(model, parameters, [*steps, min(arm.latest, 1e300)], stress)
-        ends[-1] = np.fmin(ends[-1], _DEPTH + (ends[-2] if steps else 0))
+        depth = _DEPTH * (1 + sum(one.steps for one in model.populations))
+        ends[-1] = np.fmin(ends[-1], depth + (ends[-2] if steps else 0))
         starts = np.append(0, ends[:-1])
         levels = starts[:, None] + (ends - starts)[:, None] * _SHARES
         times = curves.time_at_level(model, parameters, levels, stress)
     causes = len(model.by_cause)
+    if model.dependence:  # The copula shows only in the rates at which the causes are seen.
+        width, points = 1 + len(parameters), curves.points_at(model, times, stress)
+        rows = curves.evaluate("slopes", model, parameters, points, causes * width)
+        return np.hstack(np.split(rows, causes))[1:].T
     points = curves.points_at(model, np.tile(times, causes), stress)
     points.cause[: points.size] = np.repeat(np.arange(causes), len(times))
     name = "hazard" if arm.rule == Rule.COUNTED else "cause_hazard"

@@ -10,15 +10,10 @@ import numpy as np
 from simstudy import values
 from simstudy.engine.study import Factors
 from simstudy.errors import Problems, unknown
-from simstudy.kernels.ranges import (
-    POSITIVE,
-)
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.identifiability import why_unidentified
-from simstudy.lifetime.model.curves import log_acceleration
 from simstudy.lifetime.model.families import FAMILIES
-from simstudy.lifetime.model.laws import LAWS, level_text
-from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.model import KENDALL, LAG, OUTLIER, OUTLIERS, SUSCEPTIBLE, Model
 from simstudy.lifetime.model.own_family import why_no_distribution
 from simstudy.lifetime.model.plans import MAX_ARMS, PLANS, Course
 from simstudy.lifetime.sampling.reading import (
@@ -29,12 +24,20 @@ from simstudy.lifetime.sampling.reading import (
     schemes_of,
 )
 from simstudy.lifetime.sampling.schemes import SCHEMES, Design, Rule, Scheme
+from simstudy.lifetime.truth import Truth, read_true_values, truth_of, why_no_test, with_outliers
 
 MAX_SAMPLE_SIZE = 1_000_000
 DESIGN_FACTORS = {"accel", "masked"}.union(
     *(design_factors(plan, SCHEMES.values(), MAX_ARMS) for plan in PLANS.values())
 )
 """Every name that some plan or scheme reads."""
+_USED_WITH = {
+    "masked": "causes",
+    SUSCEPTIBLE: "cure: true",
+    KENDALL: "dependence",
+    LAG: "a plan that has steps",
+    OUTLIERS: f"the outliers' own values, as in {OUTLIER}NAME for the parameter NAME",
+}
 _IN_GROUPS = "progressive_first_failure"
 
 
@@ -75,14 +78,26 @@ class Scenarios:
         if design and is_model and (reason := self._why_useless(self.parameters(factors), design)):
             problems.add(reason)
         elif design:
-            rules = frozenset((arm.rule, arm.removal_p is None) for arm in design.arms)
-            kind = (rules, design.traits, len(design.stresses[0].tau), bool(design.step_after))
+            rules = frozenset(
+                (arm.rule, arm.removal_p is None)
+                for arm in ([design.joint] if design.joint else design.arms)
+            )
+            kind: tuple[Hashable, ...] = (
+                rules,
+                design.traits,
+                len(design.stresses[0].tau),
+                bool(design.step_after),
+            )
+            kind += (bool(design.joint),)
             if design.capacity <= self._specimens.get(kind, design).capacity:
                 self._specimens[kind] = design
         return design if is_model else None
 
     def parameters(self, factors: Factors) -> Floats:
         return np.array([factors[name] for name in self.model.parameters], float)
+
+    def truth(self, factors: Factors) -> Truth:
+        return truth_of(self.model, factors)
 
     def design(self, factors: Factors) -> Design:
         problems = Problems()
@@ -104,6 +119,12 @@ class Scenarios:
             which = f"values of {' and '.join(named)}" if named else "stresses"
             unit = "kelvin" if model.degrees == "kelvin" else "degrees Celsius"
             notes.append(f"The {which} are temperatures in {unit}.")
+        is_own = model.is_lagged or LAG in model.roles or model.plan.course != Course.STEPS
+        if not is_own and any(LAG in factors for factors in scenarios):
+            notes.append(
+                "A formula reads the factor lag, so it is the grid's own, and the steps take no "
+                "time. To delay them, let the formula read a factor of another name."
+            )
         return notes
 
     def specimens(self) -> list[Design]:
@@ -121,7 +142,7 @@ class Scenarios:
         return read_design(self.model, rest, problems, MAX_SAMPLE_SIZE, self._ungrouped)
 
     def _check_names(self, factors: Factors, used: Collection[str], problems: Problems) -> None:
-        model, plan = self.model, self.model.plan
+        model, plan = with_outliers(self.model, factors), self.model.plan
         own, arms = schemes_of(plan, factors), arm_count(plan, factors)
         # With a misspelt scheme there is no telling which factors it needs.
         schemes = [*SCHEMES.values()] if None in own else [*filter(None, own), *self.schemes]
@@ -148,75 +169,64 @@ class Scenarios:
 
     def _why_unusable(self, name: str, schemes: list[Scheme | None], usable: list[str]) -> str:
         model = self.model
+        kind = "population" if model.populations else "cause"
         if name in model.roles:
-            first = model.by_cause[0][name]
-            return f"each cause has its own {name}, as in {first}; or else list it under shared"
+            first = next(names[name] for _, _, names in model.components if name in names)
+            return f"each {kind} has its own {name}, as in {first}; or else list it under shared"
         if (role := re.sub(r"_[^_]+$", "", name)) in model.shared:
-            return f"factor {name!r} is not used, as the causes share {role}"
-        if name == "masked":
-            return "factor 'masked' is used only with causes"
+            return f"factor {name!r} is not used, as the {kind}s share {role}"
+        if name in _USED_WITH:
+            return f"factor {name!r} is used only with {_USED_WITH[name]}"
+        if name.startswith(OUTLIER):
+            role = name.removeprefix(OUTLIER)
+            if role in model.parameters:
+                return f"factor {name!r} is used only with the factor outliers, their chance"
+            return f"factor {name!r}: {unknown('parameter', role, model.parameters)}"
         if name not in DESIGN_FACTORS:
             return unknown("factor", name, usable)
         censoring = " and ".join(dict.fromkeys(scheme.name for scheme in schemes if scheme))
         return f"factor {name!r} is not used by plan {model.plan_name} with censoring {censoring}"
 
     def _check_parameters(self, factors: Factors, problems: Problems) -> bool:
-        model, found = self.model, {}
-        for name, bounds in model.parameters.items():
-            if name in factors:
-                found[name] = values.number(factors[name], name, problems, *bounds)
-            else:
-                problems.add(f"missing factor {name!r}, the true value of that parameter")
-        is_valid = len(found) == len(model.parameters) and None not in found.values()
-        for names in model.by_cause if FAMILIES.get(model.family.name) != model.family else ():
-            truth = tuple(found.get(names[role]) for role in model.family.parameters)
-            if None not in truth and truth not in self._verdicts:
-                self._verdicts[truth] = why_no_distribution(model.family, np.array(truth, float))
-            if reason := self._verdicts.get(truth):
+        model = with_outliers(self.model, factors)
+        found = read_true_values(model, factors, problems)
+        if model.outliers:
+            problems.add("outliers cannot be drawn yet")
+        lives = [(family, names) for _, family, names in model.components]
+        lives += [
+            (family, {k: OUTLIER + x if x in model.outliers else x for k, x in names.items()})
+            for family, names in lives
+        ]
+        for family, names in lives:
+            truth = tuple(found[names[role]] for role in family.parameters)
+            key = (family.formula, truth)
+            if (
+                FAMILIES.get(family.name) != family
+                and None not in truth
+                and key not in self._verdicts
+            ):
+                self._verdicts[key] = why_no_distribution(family, np.array(truth, float))
+            if reason := self._verdicts.get(key):
                 problems.add(f"the formula is no distribution at the true values: {reason}")
                 return False
-        return is_valid
+        return None not in found.values()
 
     def _why_useless(self, parameters: Floats, design: Design) -> str | None:
         model = self.model
         is_counted = any(arm.rule == Rule.COUNTED for arm in design.arms)
-        if model.plan.is_preset and not model.causes and not is_counted:
+        is_plain = model.plan.is_preset and len(model.components) == 1 and not model.cure
+        if is_plain and not is_counted:
             return None
-        sights = tuple((arm.rule, arm.inspections, arm.latest) for arm in design.arms)
+        sights = tuple(
+            (arm.rule, arm.inspections, arm.latest, arm.m == arm.n)
+            for arm in [*design.arms, design.joint or design.arms[0]]
+        )
         key = (parameters.tobytes(), design.stresses, design.step_after, design.masked, sights)
         if key not in self._verdicts:
-            self._verdicts[key] = _why_no_law(model, parameters, design) or why_unidentified(
+            self._verdicts[key] = why_no_test(model, parameters, design) or why_unidentified(
                 model, parameters, design
             )
         return self._verdicts[key]
-
-
-def _why_no_law(model: Model, parameters: Floats, design: Design) -> str | None:
-    """What is wrong with the acceleration at the true values."""
-    law, use = model.law, design.stresses[0].use
-    true = dict(zip(model.parameters, parameters, strict=True))
-    if model.plan.course == Course.RAMP:
-        slopes = [names["slope"] for names in model.by_cause if true[names["slope"]] <= -1]
-        is_endless = slopes and law == LAWS["inverse_power"]
-        return (
-            f"{slopes[0]} must be above -1 under a ramp and law {law.name}" if is_endless else None
-        )
-    levels = [level for stress in design.stresses for level in stress.levels]
-    target = model.family.parameters.get(model.acts_on)
-    if model.plan.is_preset or (law.variable == "x" and target in (None, POSITIVE)):
-        return None
-    logs = log_acceleration(model, parameters, [use, *levels], use)
-    if not np.abs(logs[:, 0]).max() < 1e-9:
-        return f"law.factor must be 1 at the use stress, but is {np.exp(logs[0, 0]):.6g} there"
-    for names, row in zip(model.by_cause, logs[:, 1:], strict=True):
-        for level, size in zip(levels, row, strict=True):
-            if not np.isfinite(size):
-                return f"law.factor is not a number above 0 at stress {level_text(level)}"
-            if target and not target.holds(true[names[model.acts_on]] * np.exp(size)):
-                return (
-                    f"at stress {level_text(level)}, the law takes {model.acts_on} out of its range"
-                )
-    return None
 
 
 def _keys(section: object) -> list[Any]:

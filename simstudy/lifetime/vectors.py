@@ -64,6 +64,16 @@ def factor_values(name: str, factors: object) -> list[Any]:
     return [entry for axis in _axes_named(name, factors) for entry in axis]
 
 
+def of_population(name: str, factors: Any) -> Any:
+    """Factors as one population sees them: those with its ending stand for the plain ones."""
+    if isinstance(factors, list):
+        return [of_population(name, entry) for entry in factors]
+    if not isinstance(factors, Mapping):
+        return factors
+    seen = {str(key): of_population(name, value) for key, value in factors.items()}
+    return seen | {k.removesuffix(f"_{name}"): x for k, x in seen.items() if k.endswith(f"_{name}")}
+
+
 def without_arm(name: str) -> str:
     return _ARM_ENDING.sub("", name)
 
@@ -80,7 +90,16 @@ class LifeTestVectors:
         named = grid.get("stresses")
         self._stresses = list(map(str, named if isinstance(named, Mapping) else as_list(named)))
         self._first = self._stresses[0] if self._stresses else _OF_PLANS.get(self._plan, "")
-        self._lengths = _lengths(self._first, self._factors)
+        self._lengths = vector_lengths(self._first, self._factors)
+        given = grid.get("populations")
+        entries = given if isinstance(given, Mapping) else dict.fromkeys(map(str, as_list(given)))
+        self._populations = {
+            f"_{name}": LifeTestVectors(
+                {**grid, "populations": None, "factors": of_population(name, self._factors)}
+                | (dict(entry) if isinstance(entry, Mapping) else {})
+            )
+            for name, entry in entries.items()
+        }
 
     def value(self, name: str, value: Any) -> Any:
         """One spelling of each number and vector, as a value keys its scenario's random streams."""
@@ -97,6 +116,9 @@ class LifeTestVectors:
 
     def is_vector(self, name: str, entries: list[Any], beside: Mapping[str, Any]) -> bool | None:
         """Whether a flat list is one vector and not an axis. None leaves it to `is_vector_in`."""
+        for ending, own in self._populations.items():
+            if name.endswith(ending):
+                return bool(own.is_vector(name.removesuffix(ending), entries, beside))
         base = without_arm(name)
         if len(entries) < 2 or name in self._parameters:
             return False
@@ -125,6 +147,8 @@ class LifeTestVectors:
             return False
         if self._plan in ("csalt", "psalt"):
             return len(entries) in self._lengths
+        if self._populations:
+            return len(entries) == len(self._populations)
         return self._plan in ("cpalt", "cpalt_aft") and len(entries) == 2
 
 
@@ -167,7 +191,7 @@ def _own_parameters(section: object) -> Iterable[object]:
     return parameters if isinstance(parameters, Mapping) else as_list(parameters)
 
 
-def _lengths(name: str, factors: object) -> set[int]:
+def vector_lengths(name: str, factors: object) -> set[int]:
     """Those that the vector `name` has, anywhere in the grid."""
     found = set()
     for axis in _axes_named(name, factors):

@@ -98,11 +98,10 @@ def changed(factors, **change):
         ("single", {"causes": 2}, {**CAUSES, **INTERVAL}, "records no cause"),
         ("single", {"causes": 2}, changed(CAUSES, shape=1), "each cause has its own shape"),
         ("single", {"causes": 2, "estimators": ["ols"]}, CAUSES, "cannot tell the causes apart"),
-        ("single", {"causes": 7}, CAUSES, "14 parameters, past the limit of 12"),
+        ("single", {"causes": 13}, CAUSES, "26 parameters, past the limit of 24"),
         ("single", {"causes": 2, "shared": ["shap"]}, CAUSES, "did you mean 'shape'"),
         ("cpalt", {"law": "arrhenius"}, {}, "law is not used by plan cpalt"),
         ("csalt", {"acts_on": "rate"}, {}, "acts_on: unknown"),
-        ("psalt", {"law": "arrhenius"}, {}, "takes exponential or inverse_power"),
     ],
 )
 def test_a_bad_general_test_is_refused_with_its_cause(plan, keys, factors, message):

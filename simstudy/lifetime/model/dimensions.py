@@ -59,10 +59,13 @@ def dimensions(family: Family) -> Dimensions:
 def carry(model: Model) -> str:
     """The source of a routine that gives the position's jets once times are multiplied by
     exp(log_size), a row for each coordinate. It returns whether the model is then the same."""
-    found, log_size = dimensions(model.family), Symbol("log_size")
+    log_size, components = Symbol("log_size"), model.components
+    each = [dimensions(family) for _, family, _ in components]
+    if any(len({one.of[role] for one in each if role in one.of}) > 1 for role in model.shared):
+        each = [Dimensions({}, 1)] * len(each)  # The families disagree on a shared parameter.
     position = {name: Symbol(f"x{j}") for j, name in enumerate(model.parameters)}
     carried = dict(position)
-    for names in reversed(model.by_cause):
+    for found, (_, _, names) in reversed([*zip(each, components, strict=True)]):
         values = {
             Symbol(role): model.parameters[name].symbolic(position[name])
             for role, name in names.items()
@@ -80,7 +83,8 @@ def carry(model: Model) -> str:
         body += [f"out[{j}][{k}] = {sympy.pycode(x)}" for k, x in enumerate(jet) if x != 0]
     head = "def carry(log_size: float, position: Floats, out: Matrix) -> int:"
     imports = "import math\n\nfrom simstudy.kernels.structs import Floats, Matrix\n"
-    return "\n".join([imports, head, *indent([*body, f"return {int(not found.unmet)}"]), ""])
+    body.append(f"return {int(not any(found.unmet for found in each))}")
+    return "\n".join([imports, head, *indent(body), ""])
 
 
 def _solve(family: Family, formula: Expr, shifted: Collection[str]) -> Dimensions:

@@ -1,6 +1,6 @@
 """Lifetime families. A family is one formula; all else is derived from it."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from simstudy.kernels.ranges import (
@@ -38,6 +38,11 @@ class Family:
         """What decides the numbers."""
         ranges = [[name, *bounds.identity()] for name, bounds in self.parameters.items()]
         return {"parameters": ranges, self.form: self.formula, "quantile": self.quantile}
+
+
+def joined(families: Sequence[Family], parameters: Mapping[str, Range]) -> Family:
+    """What stands for several families where one is asked for. It has no formula of its own."""
+    return Family("+".join(dict.fromkeys(family.name for family in families)), parameters, "")
 
 
 def _positive(*names: str) -> dict[str, Range]:

@@ -19,7 +19,7 @@ LEVEL = Symbol("level", positive=True)
 """A value of the cumulative hazard."""
 
 
-class _Accumulated(Positive):
+class Accumulated(Positive):
     """(H, log h, age) is H. Its slope in `T` comes from log h, as that of H itself may cancel."""
 
     def _eval_derivative(self, symbol: Expr) -> Expr:
@@ -37,7 +37,7 @@ class Life(NamedTuple):
         here = {T: _positive(age)}
         if self.family.keeps_digits:
             return self._as_written().xreplace(here)
-        return _Accumulated(self._stable(), log_of_slope(self._formula(), T), T).xreplace(here)
+        return Accumulated(self._stable(), log_of_slope(self._formula(), T), T).xreplace(here)
 
     def inverse(self, level: Expr) -> Expr:
         """The age at which H reaches `level`."""

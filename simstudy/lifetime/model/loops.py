@@ -11,8 +11,9 @@ from sympy import Expr, Symbol
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.primitives import Choose, Log1mexp
 from simstudy.kernels.program import text
-from simstudy.kernels.stable import log_of
+from simstudy.kernels.stable import log_of, stabilise
 from simstudy.kernels.writing import Block, indent, module, point_totals
+from simstudy.lifetime.model.latent import path_at
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.symbolic import CAUSE, HERE, Formulas
 
@@ -122,8 +123,15 @@ def slopes(model: Model, steps: int) -> str:
 def acceleration(model: Model, _steps: int) -> str:
     """log A for each cause, at each point's constant stress."""
     formulas = Formulas(model)
-    rows = [formulas.program.name(cause.log_factor(formulas.here)) for cause in formulas.causes]
+    rows = [formulas.program.name(cause.log_factor()) for cause in formulas.causes]
     return _pointwise("acceleration", formulas, rows)
+
+
+def path(model: Model, _steps: int) -> str:
+    """The stress along a ramp's path."""
+    formulas = Formulas(model)
+    stress = stabilise(path_at(model, formulas.setting, HERE.time), HERE.time)
+    return _pointwise("path", formulas, [formulas.program.name(stress)])
 
 
 def inverse(model: Model, steps: int) -> str:

@@ -1,18 +1,64 @@
-"""A model: a family, under a plan with its law, for each cause of failure."""
+"""A model: a family under a plan with its law, for each cause of failure or each population."""
 
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.kernels.ranges import REAL, Range
+from simstudy.kernels.ranges import REAL, SHARE, Range
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.model.families import Family
-from simstudy.lifetime.model.laws import Law, Level
-from simstudy.lifetime.model.plans import PLANS, Course, Plan
+from simstudy.lifetime.model.copulas import COPULAS
+from simstudy.lifetime.model.families import Family, joined
+from simstudy.lifetime.model.laws import NO_LAW, Law, Level
+from simstudy.lifetime.model.plans import HAZARD, PLANS, TIME, Course, Plan, Stress
+
+SUSCEPTIBLE, KENDALL, LAG, OUTLIERS, OUTLIER = (
+    "susceptible",
+    "kendall",
+    "lag",
+    "outliers",
+    "outlier_",
+)
+# At this coordinate a parameter is at the end of its range, to within what a double holds.
+_AT_END = 690.0
+
+
+class Component(NamedTuple):
+    """The life of one cause or one population, or else the only one."""
+
+    name: str
+    family: Family
+    names: Mapping[str, str]
+    """The model's parameter that has each of its roles."""
+
+
+@dataclass(frozen=True)
+class Population:
+    name: str
+    model: "Model"
+    """It has one arm, and its parameters have no ending."""
+    steps: int = 0
+    """The most that any scenario gives it."""
+
+    @property
+    def constants(self) -> dict[str, str]:
+        """What its steps are given, each with its name among the whole plan's constants."""
+        law, count = self.model.law, self.steps
+        rows = range(len(law.variables))
+        keys = [*law.uses, *self.model.plan.constants, *(f"tau{k}" for k in range(count))]
+        keys += [f"level{k}_{row}" for k in range(count + 1) for row in rows]
+        return {key: f"{key} of {self.name}" for key in keys if count}
+
+    def values(self, stress: Stress) -> list[float]:
+        """Those of `constants`. A step that the scenario lacks never comes."""
+        if not self.steps:
+            return []
+        spare = self.steps - len(stress.tau)
+        table = self.model.stress_table([*stress.levels, *stress.levels[-1:] * spare], stress.use)
+        return [*self.model.constants(stress), *stress.tau, *[math.inf] * spare, *table.T.ravel()]
 
 
 @dataclass(frozen=True)
@@ -27,56 +73,138 @@ class Model:
     degrees: str = "celsius"
     causes: tuple[str, ...] = ()
     shared: tuple[str, ...] = ()
-    """The parameters that all causes have in common."""
+    """The parameters that all causes, or all populations, have in common."""
     varies: tuple[str, ...] = ()
     """The family's parameters that move with the stress, each along its own coordinate."""
+    cure: bool = False
+    """Whether only the share `susceptible` of each life's units can fail."""
+    unlike: tuple[Family, ...] = ()
+    """Each cause's family, where they differ. `family` is then all of them `joined`."""
+    dependence: str = ""
+    """The copula of the causes, if they have one."""
+    is_lagged: bool = False
+    path: str = ""
+    """A ramp's stress as a formula, where its exposure is integrated numerically."""
+    path_factors: tuple[str, ...] = ()
+    populations: tuple[Population, ...] = ()
+    """Each is an arm. `family` is then all of their families `joined`."""
+    is_joint: bool = False
+    """Whether one scheme runs all the populations' units together."""
+    outliers: tuple[str, ...] = ()
+    """The parameters in which some units differ. Only a model that draws samples has them."""
     is_held: bool = False
 
     @cached_property
     def plan(self) -> Plan:
+        """As its parts shape it."""
         plan = PLANS[self.plan_name]
+        if self.populations:
+            return self._plan_of_populations(plan)
         if self.own_law and self.own_law.stresses:
             plan = replace(plan, stresses=tuple(stress.name for stress in self.own_law.stresses))
-        return replace(plan, course=Course.CONSTANT) if self.is_held else plan
+        if self.is_held:
+            return replace(plan, course=Course.CONSTANT)
+        if self.path:
+            others = tuple(name for name in self.path_factors if name != "ramp")
+            return replace(plan, constants=others, has_rate="ramp" in self.path_factors)
+        return replace(plan, constants=(LAG,)) if self.is_lagged else plan
 
     @property
     def held(self) -> "Model":
-        """The same lives, under stresses that are held constant."""
-        return self if self.plan.course == Course.CONSTANT else replace(self, is_held=True)
+        """The same lives, under stresses that are held constant. Populations are held at use."""
+        moves = self.plan.course != Course.CONSTANT or self.plan.constants
+        return replace(self, is_held=True) if moves else self
 
     @property
     def law(self) -> Law:
-        return self.own_law or self.plan.law
+        return self.plan.law if self.populations else self.own_law or self.plan.law
 
     @property
     def acts_on(self) -> str:
         return self.own_target or self.plan.acts_on
 
     @cached_property
-    def roles(self) -> Mapping[str, Range]:
-        """The parameters of one cause, without its ending: the family's, and then the law's."""
-        slopes = [f"{name}_slope{ending}" for name in self.varies for ending in self.law.axes]
-        return {**self.family.parameters, **self.law.parameters, **dict.fromkeys(slopes, REAL)}
-
-    @cached_property
-    def by_cause(self) -> list[dict[str, str]]:
-        """For each cause, or the only one, the parameter that has each of `roles`."""
+    def components(self) -> list[Component]:
+        if self.populations:
+            lives = [(one.name, one.model.family, one.model.roles) for one in self.populations]
+        else:
+            causes = self.causes or ("",)
+            families = self.unlike or (self.family,) * len(causes)
+            lives = [(c, f, self._roles_under(f)) for c, f in zip(causes, families, strict=True)]
         return [
-            {role: role + ending * (role not in self.shared) for role in self.roles}
-            for ending in [f"_{cause}" for cause in self.causes] or [""]
+            Component(name, family, {role: self._name(role, name) for role in roles})
+            for name, family, roles in lives
         ]
 
     @cached_property
+    def roles(self) -> Mapping[str, Range]:
+        """The parameters that a cause or a population may have, without its ending."""
+        if self.populations:
+            return {k: x for one in self.populations for k, x in one.model.roles.items()}
+        return self._roles_under(self.family)
+
+    @cached_property
+    def by_cause(self) -> list[Mapping[str, str]]:
+        """For each cause, or the only one, the parameter that has each of its roles."""
+        if self.populations:
+            return [{name: name for name in self.parameters}]
+        return [component.names for component in self.components]
+
+    @cached_property
     def parameters(self) -> Mapping[str, Range]:
-        """Those that are shared, and then each cause's own."""
-        named = [(role, name) for names in self.by_cause for role, name in names.items()]
-        named.sort(key=lambda pair: pair[0] not in self.shared)
-        return {name: self.roles[role] for role, name in named}
+        """Those that are shared, each cause's or population's own, and then those of the whole."""
+        named = [
+            (role, name, model._roles_under(family)[role])
+            for model, (_, family, names) in zip(self._owners, self.components, strict=True)
+            for role, name in names.items()
+        ]
+        named.sort(key=lambda entry: entry[0] not in self.shared)
+        found = {name: bounds for _, name, bounds in named}
+        if self.dependence:
+            found[KENDALL] = COPULAS[self.dependence].of_two if len(self.causes) == 2 else SHARE
+        if self.outliers:
+            found |= {OUTLIERS: SHARE} | {f"{OUTLIER}{name}": found[name] for name in self.outliers}
+        return found
+
+    @cached_property
+    def stress_parameters(self) -> frozenset[str]:
+        """Those that say how stress acts."""
+        return frozenset(
+            name
+            for model, (_, family, names) in zip(self._owners, self.components, strict=True)
+            for role, name in names.items()
+            if role not in family.parameters and not (model.cure and role == SUSCEPTIBLE)
+        )
+
+    @cached_property
+    def closed_ends(self) -> Mapping[str, float]:
+        """The ends of ranges that a true value may take, at each of which the model is plainer."""
+        ends = {KENDALL: 0.0} if self.dependence and self.parameters[KENDALL] == SHARE else {}
+        ends |= dict.fromkeys(filter(None, self.susceptible), 1.0)
+        return ends | {f"{OUTLIER}{name}": ends[name] for name in self.outliers if name in ends}
+
+    @property
+    def susceptible(self) -> list[str | None]:
+        """For each component that has a cure, the parameter that is its share which can fail."""
+        pairs = zip(self._owners, self.components, strict=True)
+        return [one.names[SUSCEPTIBLE] if model.cure else None for model, one in pairs]
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether it is made of parts whose likelihoods are known to have one optimum each."""
+        if self.populations:
+            return all(one.model.is_regular for one in self.populations)
+        is_plain = self.acts_on in (TIME, HAZARD) and self.law.variable == "x"
+        has_more = self.varies or self.cure or self.dependence or self.path or self.is_lagged
+        return is_plain and not has_more and all(x.family.one_optimum for x in self.components)
 
     @property
     def keeps_digits(self) -> bool:
         """Whether it is made of formulas that are known to need no watch on their rounding."""
-        return self.family.keeps_digits and self.law.variable != "s"
+        if self.populations:
+            return all(one.model.keeps_digits for one in self.populations)
+        families = [component.family for component in self.components]
+        return all(family.keeps_digits for family in families) and self.law.variable != "s"
 
     def identity(self) -> dict[str, Any]:
         """What decides the numbers."""
@@ -92,27 +220,57 @@ class Model:
             facts["degrees"] = self.degrees
         if self.causes:
             facts |= {"causes": list(self.causes), "shared": list(self.shared)}
-        return facts
+        more = {
+            "cure": self.cure,
+            "families": [family.identity() for family in self.unlike],
+            "dependence": self.dependence,
+            "lag": self.is_lagged,
+            "path": self.path and [self.path, self.law.axis_formula, self.absolute(0.0)],
+            "populations": [[x.name, x.model.identity(), x.steps] for x in self.populations],
+            "shared": list(self.shared),
+            "joint": self.is_joint,
+            "outliers": list(self.outliers),
+        }
+        return facts | {key: value for key, value in more.items() if value}
 
     @cached_property
     def recipe(self) -> str:
         """The identity less the labels and axes, which no kernel sees."""
         law, is_ramp = self.law, self.plan.course == Course.RAMP
-        alike = replace(law, name=law.variable + law.ramp_age * is_ramp, is_thermal=False)
+        name = law.variable + law.ramp_age if is_ramp else law.variable
+        alike = replace(law, name=name, is_thermal=law.is_thermal and bool(self.path))
         causes = tuple(map(str, range(len(self.causes))))
-        return repr(replace(self, own_law=alike, causes=causes).identity()) + (
-            " held" if self.is_held else ""
-        )
+        bare = replace(self, own_law=alike, causes=causes, is_joint=False)
+        return repr((bare.identity(), self.is_held))
 
     def with_family(self, family: Family) -> "Model":
         """The same test under another family, which shares those of `shared` that it has."""
         varies = tuple(name for name in self.varies if name in family.parameters)
-        other = replace(self, family=family, varies=varies)
-        return replace(other, shared=tuple(name for name in self.shared if name in other.roles))
+        members = [replace(one, model=one.model.with_family(family)) for one in self.populations]
+        other = replace(self, family=family, varies=varies, unlike=(), populations=tuple(members))
+        other = replace(other, shared=tuple(name for name in self.shared if name in other.roles))
+        return other.with_joined_family() if members else other
+
+    def with_joined_family(self) -> "Model":
+        """With the `family` that stands for its populations' or its unlike causes'."""
+        families = [component.family for component in self.components]
+        parameters = {
+            names[role] if self.populations else role: bounds
+            for _, family, names in self.components
+            for role, bounds in family.parameters.items()
+        }
+        return replace(self, family=joined(families, parameters))
 
     def position(self, parameters: Sequence[float] | Floats) -> Floats:
-        pairs = zip(parameters, self.parameters.values(), strict=True)
-        return np.array([bounds.coordinate(x) for x, bounds in pairs])
+        pairs = zip(parameters, self.parameters.items(), strict=True)
+        return np.array(
+            [
+                (_AT_END if x == bounds.upper else -_AT_END)
+                if x == self.closed_ends.get(name)
+                else bounds.coordinate(x)
+                for x, (name, bounds) in pairs
+            ]
+        )
 
     def parameters_at(self, position: Sequence[float] | Floats) -> Floats:
         pairs = zip(position, self.parameters.values(), strict=True)
@@ -143,10 +301,50 @@ class Model:
             return np.array([levels], float)
         return self.law.table(levels, use, self.degrees)
 
-    def constants(self, use: Level) -> list[float]:
+    def constants(self, stress: Stress) -> list[float]:
         """What the kernels take that is the same in all segments."""
-        return self.law.use_values(use, self.degrees)
+        return [*self.law.use_values(stress.use, self.degrees), *stress.constants]
 
     def held_inputs(self, level: Level, use: Level) -> list[float]:
         """The values of `Formulas.inputs`, for a constant stress."""
-        return [*self.held.stress_table([level], use)[:, 0], *self.constants(use)]
+        return [*self.held.stress_table([level], use)[:, 0], *self.constants(Stress(use=use))]
+
+    @property
+    def _owners(self) -> list["Model"]:
+        """For each component, the model whose plan, law and cure it has."""
+        return [one.model for one in self.populations] or [self] * len(self.components)
+
+    def _roles_under(self, family: Family) -> dict[str, Range]:
+        """The family's parameters, any share that can fail, and then the law's parameters."""
+        varies = [name for name in self.varies if name in family.parameters]
+        slopes = {f"{name}_slope{ending}": REAL for name in varies for ending in self.law.axes}
+        cure = {SUSCEPTIBLE: SHARE} if self.cure else {}
+        return {**family.parameters, **cure, **self.law.parameters, **slopes}
+
+    def _name(self, role: str, component: str) -> str:
+        return f"{role}_{component}" if component and role not in self.shared else role
+
+    def _plan_of_populations(self, plan: Plan) -> Plan:
+        """A preset with an arm for each, whose stress is the population's index."""
+        of_laws = {
+            self._name(role, one.name): bounds
+            for one in self.populations
+            for role, bounds in one.model.law.parameters.items()
+        }
+        constants = [name for one in self.populations for name in one.constants.values()]
+        factors = [
+            name + ending
+            for one in self.populations
+            for name in one.model.plan.factors
+            for ending in ("", f"_{one.name}")
+        ]
+        return replace(
+            plan,
+            course=Course.CONSTANT,
+            law=replace(NO_LAW, parameters=of_laws),
+            acts_on=TIME,
+            levels=tuple(map(float, range(len(self.populations)))),
+            endings=tuple(one.name for one in self.populations),
+            constants=() if self.is_held else tuple(constants),
+            of_populations=tuple(dict.fromkeys(factors)),
+        )

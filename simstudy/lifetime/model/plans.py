@@ -25,6 +25,8 @@ class Stress(NamedTuple):
     tau: tuple[float, ...] = ()
     """Just after each, the next segment begins. Infinite for a step that is not taken."""
     use: Level = 0.0
+    constants: tuple[float, ...] = ()
+    """The values of `Plan.constants`."""
 
 
 @dataclass(frozen=True)
@@ -43,6 +45,12 @@ class Plan:
     """A preset's names for its arms."""
     stresses: tuple[str, ...] = ()
     """The names that a grid gives its stresses, if it does."""
+    constants: tuple[str, ...] = ()
+    """The further numbers that its course takes: a lag, or the factors that a path names."""
+    has_rate: bool = True
+    """Whether a ramp's path names `ramp`."""
+    of_populations: tuple[str, ...] | None = None
+    """Where its arms are populations, the factors of their own plans."""
 
     @property
     def is_preset(self) -> bool:
@@ -63,7 +71,9 @@ class Plan:
     def factors(self) -> tuple[str, ...]:
         """Those that set its stresses."""
         steps = ("tau", "step_after") if self.course == Course.STEPS else ()
-        return (*self.level_factors, *self.use_factors, *steps)
+        levels = self.level_factors if self.has_rate else ()
+        further = self.constants if self.of_populations is None else self.of_populations
+        return (*levels, *self.use_factors, *steps, *further)
 
 
 _ARMS, _STRESSES = ("use", "accel"), (0.0, 1.0)

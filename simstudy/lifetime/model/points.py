@@ -56,7 +56,7 @@ def point_fields(model: Model, stresses: tuple[Stress, ...], capacity: int) -> d
         first = np.array([0 if s.tau else levels.index(s.levels[0]) for s in stresses], float)
     return {
         "stresses": model.stress_table(levels, use),
-        "constants": np.array(model.constants(use), float),
+        "constants": np.array(model.constants(stresses[0]), float),
         "first_segment": first,
         "steps": len(tau),
         "tau": tau,

@@ -53,10 +53,11 @@ def mirror(bounds: Range) -> float:
 def swaps(model: Model) -> list[Swap]:
     """Those of each cause's family that the plan does not tell apart."""
     told_apart = {model.acts_on, *model.varies, *model.shared}
+    told_apart |= {one.model.acts_on for one in model.populations}
     return [
         swap.renamed(names)
-        for names in model.by_cause
-        for swap in _of_family(model.family)
+        for _, family, names in model.components
+        for swap in _of_family(family)
         if not told_apart.intersection(swap.names)
     ]
 

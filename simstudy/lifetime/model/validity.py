@@ -40,7 +40,7 @@ def new_validity(model: Model) -> Validity:
     offsets = floats(_POINTS)
     offsets[:] = [math.sinh(_REACH * (2 * i / (_POINTS - 1) - 1)) for i in range(_POINTS)]
     return Validity(
-        causes=len(model.by_cause),
+        causes=len(model.components),
         curves=generated("curves", model.recipe, write, "simstudy.lifetime.model.validity_loop"),
         grid=floats(3, _POINTS),
         offsets=offsets,
@@ -49,7 +49,7 @@ def new_validity(model: Model) -> Validity:
 
 @compiled
 def is_distribution(validity: Validity, position: Floats, log_time: float) -> bool:
-    """For each cause, at use. `log_time` is that of a typical life."""
+    """For each cause or population, at use. `log_time` is that of a typical life."""
     for cause in range(validity.causes):  # noqa: SIM110
         if not _is_valid(validity, cause, position, log_time):
             return False

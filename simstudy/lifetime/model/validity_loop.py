@@ -11,13 +11,13 @@ from simstudy.lifetime.model.model import Model
 
 
 def curves(model: Model) -> str:
-    family, log_time = model.family, Symbol("log_time")
+    log_time = Symbol("log_time")
     helpers: dict[str, str] = {}
     position = {name: Symbol(f"x{j}") for j, name in enumerate(model.parameters)}
     body: list[str | Block] = [
         f"{x} = spread(position[{j}])" for j, x in enumerate(position.values())
     ]
-    for cause, names in enumerate(model.by_cause):
+    for cause, (_, family, names) in enumerate(model.components):
         values = {
             role: model.parameters[name].symbolic(position[name]) for role, name in names.items()
         }

@@ -142,8 +142,10 @@ def as_columns(model: Model, arms: Sequence[Arm]) -> dict[str, np.ndarray]:
 def _settings(model: Model, arms: Sequence[Arm]) -> dict[str, Sequence[Any]]:
     """The columns that tell the arms apart, with each arm's entry."""
     plan, levels = model.plan, [arm.stress.levels[0] for arm in arms]
-    if len(arms) < 2 and plan.course != Course.RAMP:
+    if len(arms) < 2 and not (plan.course == Course.RAMP and plan.has_rate):
         return {}
+    if model.populations:
+        return {"population": plan.endings}
     if plan.is_preset:
         return {"stress": ("use", "accelerated")}
     columns = zip(*levels, strict=True) if plan.stresses else [levels]

@@ -14,6 +14,7 @@ from simstudy.kernels.vector_math import exp
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel, pad, place, point_fields, stress_at
 from simstudy.lifetime.sampling import rules
+from simstudy.lifetime.sampling.joint import new_joint_test, run_joint
 from simstudy.lifetime.sampling.rig import ArmRig, Rig
 from simstudy.lifetime.sampling.sample import Sample, new_sample
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
@@ -36,7 +37,7 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
     levels = floats(jet_rows(len(model.parameters)), len(marks.time))
     if not is_set[: len(flat) - marks.steps].any() and design.arms[0].rule != Rule.RELABEL:
         marks.size = 0
-    room = max(_room(arm) for arm in design.arms)
+    room = design.joint.n if design.joint else max(_room(arm) for arm in design.arms)
     pins = sum(len(arm.inspections) + 1 for arm in design.arms)
     rig = Rig(
         arms=[
@@ -52,7 +53,7 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
         step_levels=levels[0, len(flat) - marks.steps :],
         step_after=np.array(design.step_after, np.int64),
         moves_at_failures=bool(design.step_after),
-        has_one_pattern=not marks.size
+        has_one_pattern=not (marks.size or design.joint)
         and all(arm.rule == Rule.ORDERED and arm.removal_p is None for arm in design.arms),
         masked=design.masked,
         pinned=np.zeros(pins, np.int64),
@@ -62,6 +63,9 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
     )
     # What a design does not need is not compiled.
     rig.draw = routine(run_test if design.step_after or len(model.causes) > 1 else run_arms)
+    if design.joint:
+        rig.joint = new_joint_test(design, _new_arm(design.joint, 0.0, levels[0]), marks)
+        rig.draw = routine(run_joint)
     if design.traits.spans:
         rig.close_spans = routine(close_spans)
     if len(model.causes) > 1:

@@ -2,13 +2,14 @@
 
 import math
 import re
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import MAX_ARMS, Course, Plan
+from simstudy.lifetime.model.plans import MAX_ARMS, PLANS, Course, Plan
 from simstudy.lifetime.sampling.schemes import (
     MAX_UNITS,
     REMOVALS,
@@ -40,15 +41,19 @@ def read_design(
     """
     stresses = read_stresses(model, factors, problems)
     count = len(stresses.arms) if stresses else arm_count(model.plan, factors)
-    arms = [
-        read_arm(factors, problems, model.plan, index, count, most, ungrouped)
-        for index in range(count)
-    ]
+    joint = None
+    if model.is_joint:
+        joint, arms = _read_joint(model.plan, factors, problems, most)
+    else:
+        arms = [
+            read_arm(factors, problems, model.plan, index, count, most, ungrouped)
+            for index in range(count)
+        ]
     masked = _share(factors.get("masked", 0) if model.causes else 0, "masked", problems)
     designs = tuple(arm for arm in arms if arm is not None)
     if stresses is None or masked is None or len(designs) < count:
         return None
-    design = Design(designs, stresses.arms, stresses.step_after, masked)
+    design = Design(designs, stresses.arms, stresses.step_after, masked, joint)
     if reason := _why_no_step(design):
         problems.add(reason)
         return None
@@ -68,10 +73,22 @@ def read_arm(
     return _ArmReader(ArmFactors(factors, plan, index, count), problems, most).read(ungrouped)
 
 
+def joint_arms(scheme: ArmDesign, sizes: Iterable[int]) -> list[ArmDesign]:
+    """The arms of a joint test. Any of an arm's units may fail, or leave at a time of its own."""
+    limit = math.inf if scheme.m_min else scheme.t_max
+    times, shares = scheme.inspections, scheme.withdrawn
+    return [
+        ArmDesign(scheme.rule, n, n, t_max=limit, inspections=times, withdrawn=shares)
+        for n in sizes
+    ]
+
+
 def arm_count(plan: Plan, factors: Mapping[str, Any]) -> int:
     """0 where the factors do not tell."""
     if plan.course == Course.STEPS or plan.is_preset:
         return 1 if plan.course == Course.STEPS else len(plan.levels)
+    if not plan.has_rate:
+        return 1
     key = plan.level_factors[0]
     count = len(read_vector(factors.get(key), key, Problems(), MAX_ARMS) or ())
     if not count and plan.stresses and key in factors:
@@ -277,6 +294,33 @@ class _ArmReader:
         if any(_share(share, key, self._problems) is None for share in shares):
             return None
         return (*(shares * count)[:count], 1.0)
+
+
+def _read_joint(
+    plan: Plan, factors: Mapping[str, Any], problems: Problems, most: int
+) -> tuple[ArmDesign | None, Sequence[ArmDesign | None]]:
+    """The one scheme, and the arms."""
+    count = len(plan.levels)
+    views = [ArmFactors(factors, plan, index, count) for index in range(count)]
+    of_sizes = {view.key("n"): factors[view.key("n")] for view in views if "n" in view}
+    sized = [read_arm(of_sizes, problems, plan, index, count, most) for index in range(count)]
+    names = set(design_factors(PLANS["single"], SCHEMES.values(), 1)) - {"n"}
+    if own := [
+        view.key(name) for view in views for name in sorted(names) if view.key(name) != name
+    ]:
+        problems.add(f"with joint, one scheme runs all populations, so {own[0]} cannot differ")
+    if None in sized or own:
+        return None, [None]
+    sizes = [arm.n for arm in sized if arm]
+    scheme = read_arm({**factors, "n": sum(sizes)}, problems, most=most * count)
+    if scheme and (scheme.unseen or scheme.group_size > 1 or scheme.rule == Rule.RELABEL):
+        problems.add("joint does not go with group_size, unseen failures or relabel_largest")
+        scheme = None
+    if scheme is None:
+        return None, [None]
+    if scheme.rule == Rule.RANDOM:  # Each unit has a censoring time of its own anyway.
+        return None, [replace(scheme, n=n, m=n) for n in sizes]
+    return scheme, joint_arms(scheme, sizes)
 
 
 def _share(value: object, key: str, problems: Problems) -> float | None:

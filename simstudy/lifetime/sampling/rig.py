@@ -43,10 +43,32 @@ class ArmRig(Struct):
     """The latest fixed time that the test ran to, or 0."""
 
 
+class JointTest(Struct):
+    """The units of all populations under one scheme, population after population."""
+
+    scheme: ArmRig
+    is_counted: bool
+    arms: int
+    lives: Points
+    first: Ints
+    """Each population's first unit, and then the number of units."""
+    next_to_fail: Ints
+    fates: Floats
+    survivors: int
+    order: Ints
+    passed: int
+    """The order of withdrawal, and how much of it is used up."""
+    withdrawals: Ints
+    left_at: Floats
+    left_counts: Floats
+    """Each population's times of withdrawal and their counts, from its `first` on."""
+
+
 class Rig(Struct):
     draw: Callable[["Rig", Floats, Sample], None]
     """Runs the test once, with the model at a position."""
     arms: Sequence[ArmRig]
+    joint: JointTest
     stream: Stream
     hazard: Callable[[Points, Floats, Matrix], None]
     inverse: Callable[[Points, Floats], None]

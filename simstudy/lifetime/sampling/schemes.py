@@ -296,11 +296,15 @@ class Design:
     step_after: tuple[int, ...] = ()
     """The counts of failures at which the stress moves, where no times are set for that."""
     masked: float = 0.0
+    joint: ArmDesign | None = None
+    """The scheme that runs the units of all arms together. Each arm then gives only its size."""
 
     @property
     def traits(self) -> Traits:
         return Traits(
-            censored=not all(arm.is_complete for arm in self.arms),
+            censored=not all(
+                arm.is_complete for arm in ([self.joint] if self.joint else self.arms)
+            ),
             spans=any(arm.spans for arm in self.arms),
             masked=self.masked > 0,
         )

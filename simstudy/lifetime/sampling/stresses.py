@@ -10,7 +10,7 @@ from simstudy.errors import Problems, unknown
 from simstudy.lifetime.model.laws import Law, Level, NamedStress
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import MAX_ARMS, MAX_STEPS, Course, Plan, Stress
-from simstudy.lifetime.vectors import read_vector, words_in
+from simstudy.lifetime.vectors import of_population, read_vector, words_in
 
 _MEANINGS = {
     "stress": "the stress of each arm or stage",
@@ -26,19 +26,25 @@ class Stresses(NamedTuple):
 
 
 def read_stresses(model: Model, factors: Mapping[str, Any], problems: Problems) -> Stresses | None:
-    plan = model.plan
+    plan, before = model.plan, len(problems)
+    if model.populations:
+        return _read_populations(model, factors, problems)
+    if not plan.has_rate:
+        factors = {**factors, "ramp": 1}
     found = (plan.levels, 0.0) if plan.is_preset else _read_levels(model, factors, problems)
-    if found is None:
+    constants = tuple(_constant(model, name, factors, problems) for name in plan.constants)
+    if found is None or len(problems) > before:
         return None
     levels, use = found
     if plan.course != Course.STEPS:
-        return Stresses(tuple(Stress((level,), use=use) for level in levels))
+        return Stresses(tuple(Stress((level,), (), use, constants) for level in levels))
     steps = _read_steps(plan, factors, len(levels) - 1, problems)
     if steps is None:
         return None
     if "step_after" in factors:
-        return Stresses((Stress(levels, (math.inf,) * len(steps), use),), tuple(map(int, steps)))
-    return Stresses((Stress(levels, steps, use),))
+        never = Stress(levels, (math.inf,) * len(steps), use, constants)
+        return Stresses((never,), tuple(map(int, steps)))
+    return Stresses((Stress(levels, steps, use, constants),))
 
 
 def read_use(model: Model, factors: Mapping[str, Any], problems: Problems) -> Level | None:
@@ -79,7 +85,7 @@ def is_in_range(
 ) -> bool:
     """Whether the law takes them. If not, that is noted."""
     lowest = min(levels)
-    if key == "ramp" and lowest <= 0:
+    if key == "ramp" and lowest <= 0 and model.path in ("", "ramp * t"):
         problems.add(f"ramp must be above 0, not {lowest:g}")
     elif key == "ramp" or law.absolute(lowest, model.degrees) > law.above:
         return True
@@ -100,6 +106,34 @@ def is_rising(entries: tuple[float, ...], key: str, problems: Problems) -> bool:
             problems.add(f"{key} is out of order: {later:g} comes after {earlier:g}")
             return False
     return True
+
+
+def _read_populations(
+    model: Model, factors: Mapping[str, Any], problems: Problems
+) -> Stresses | None:
+    constants, before = list[float](), len(problems)
+    for population in model.populations:
+        own = Problems()
+        found = read_stresses(population.model, of_population(population.name, factors), own)
+        if found and found.step_after:
+            own.add("step_after does not go with populations; give tau")
+        elif found and len(found.arms[0].tau) > population.steps:
+            own.add("its stresses must be listed under factors, and not computed")
+        elif found:
+            constants += population.values(found.arms[0])
+        for message in own:
+            problems.add(f"population {population.name}: {message}")
+    arms = tuple(Stress((level,), constants=tuple(constants)) for level in model.plan.levels)
+    return Stresses(arms) if len(problems) == before else None
+
+
+def _constant(model: Model, name: str, factors: Mapping[str, Any], problems: Problems) -> float:
+    if model.path and name not in factors:
+        problems.add(f"path: {unknown('factor', name, factors)}")
+    value = values.number(factors.get(name, 0), name, problems) or 0.0
+    if value < 0 and not model.path:
+        problems.add(f"{name} is the time that a step takes, so it cannot be {value:g}")
+    return value
 
 
 def _each_stress(model: Model) -> tuple[NamedStress, ...]:

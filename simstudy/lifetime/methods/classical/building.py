@@ -33,9 +33,8 @@ from simstudy.lifetime.methods.classical.solver import fit
 from simstudy.lifetime.methods.classical.start import add_start
 from simstudy.lifetime.methods.classical.time_unit import new_time_unit
 from simstudy.lifetime.model.families import FAMILIES
-from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.model.plans import HAZARD, TIME, Course
+from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.model.points import kernel, points_like
 from simstudy.lifetime.model.validity import new_validity
 from simstudy.lifetime.sampling.sample import Sample
@@ -69,7 +68,7 @@ def new_fitter(
         needs=new_needs(model, sample),
         effort=effort,
         naming=new_naming(model, convention or {}),
-        is_regular=_is_regular(model) and not sample.has_masked,
+        is_regular=model.is_regular and not sample.has_masked,
         one_optimum=has_one_optimum(model),
         axis_range=_axis_range(model, sample),
         time_unit=new_time_unit(model),
@@ -84,11 +83,11 @@ def new_fitter(
         jets=floats(jet_rows(dimension), room),
     )
     # Each parameter that carries time can be a component's, which may fit any part of the data.
-    components = max(fitter.time_unit.carries.sum() // len(model.by_cause), 1 + sample.has_masked)
+    components = max(fitter.time_unit.carries.sum() // len(model.components), 1 + sample.has_masked)
     fitter.components = components
     fitter.patience = _STARTS_A_PARAMETER * len(model.family.parameters) * components**2
     fitter.own_address, fitter.chart = fitter.address, new_chart(fitter)
-    if model.family not in FAMILIES.values():
+    if any(family not in FAMILIES.values() for _, family, _ in model.components):
         fitter.checks_validity, fitter.validity = True, new_validity(model)
     add_start(fitter, model)
     return fitter
@@ -96,21 +95,18 @@ def new_fitter(
 
 def has_one_optimum(model: Model) -> bool:
     """Whether the likelihood is known to have at most one, however loose its parameters are."""
-    return _is_regular(model) and model.plan.course == Course.CONSTANT and len(model.causes) < 2
-
-
-def _is_regular(model: Model) -> bool:
-    is_plain = model.acts_on in (TIME, HAZARD) and model.law.variable == "x"
-    return model.family.one_optimum and is_plain and not model.varies
+    is_steady = model.plan.course == Course.CONSTANT and not model.plan.constants
+    return model.is_regular and is_steady and len(model.causes) < 2
 
 
 def _axis_range(model: Model, sample: Sample) -> Floats:
     """For a built-in law's slopes, how far apart the tested stresses lie on its axis. Else 0."""
-    slopes = {
-        names.get("slope") for names in model.by_cause if LAWS.get(model.law.name) == model.law
-    }
-    width = np.ptp(sample.stresses[0]) * (model.plan.course != Course.RAMP)
-    return np.array([width * (name in slopes) for name in model.parameters])
+    law, widths = model.law, dict[str, float]()
+    if law.variable == "x" and not model.plan.is_preset and model.plan.course != Course.RAMP:
+        roles = [f"slope{ending}" for ending in law.axes]
+        for role, row in zip(roles, sample.stresses, strict=True):
+            widths |= {names[role]: np.ptp(row) for names in model.by_cause}
+    return np.array([widths.get(name, 0.0) for name in model.parameters])
 
 
 def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:

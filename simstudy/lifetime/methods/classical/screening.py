@@ -32,6 +32,8 @@ def new_needs(model: Model, sample: Sample) -> Needs:
     own = set(model.roles) - set(model.shared)
     has_own_level = bool(own & set(model.family.parameters))
     of_each = has_own_level + len(own & set(model.law.parameters))
+    if model.populations:
+        stresses, of_each = 1 if model.shared else len(model.populations), 1
     distinct = np.unique(sample.stresses, axis=1, return_inverse=True)[1].ravel()
     is_plain = model.plan.is_preset and not model.causes
     return Needs(

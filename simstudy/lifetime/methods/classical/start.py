@@ -36,8 +36,7 @@ _IRRATIONALS = tuple(map(math.sqrt, _PRIMES[: MAX_DIMENSION + 1]))
 def add_start(fitter: Fitter, model: Model) -> None:
     """Give the fitter what its starts need."""
     sample = fitter.sample
-    of_family = {names[role] for names in model.by_cause for role in model.family.parameters}
-    is_of_law = np.array([name not in of_family for name in model.parameters])
+    is_of_law = np.array([name in model.stress_parameters for name in model.parameters])
     is_real = np.array([bounds == REAL for bounds in model.parameters.values()])
     search = new_search(fitter.dimension, step_tolerance=math.inf, gain_tolerance=0.01)
     search.objective, search.context, search.iterations = routine(plot_misfit), fitter.address, 30

@@ -15,6 +15,7 @@ from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.stresses import read_level
 
 MAX_DERIVED = 100
+MAX_STRENGTHS = 30
 FORMULAS = "formulas"
 
 
@@ -25,6 +26,7 @@ class At(Enum):
     PROBABILITY = "probability"
     AGE_AND_TIME = "age and time"
     STRESS = "stress"
+    POPULATIONS = "populations"
     NOTHING = "nothing"
 
 
@@ -42,7 +44,8 @@ class Kind:
     at: At = At.NOTHING
     means: tuple[str, ...] = ()
     """Formulas whose means over all lives the link takes instead, as `m1`, `m2`, and so on. They
-    may also use `median`, and `own`, the hazard of the cause that the quantity is of."""
+    may also use `median`, and `own`, the hazard of the quantity's cause, and the chances
+    that a system of strengths `holds` or `breaks` under the stress `t`."""
     of_each_cause: bool = False
     is_risk: bool = False
     """Whether a high value is bad, so that the cautious bound is the upper one."""
@@ -122,6 +125,15 @@ KINDS = {
         of_each_cause=True,
         is_risk=True,
     ),
+    "stress_strength": Kind(
+        "The chance that a strength, or at least s of k, exceeds a stress; both are populations",
+        "the chance that the strength exceeds the stress",
+        "log(m1) - log(m2)",
+        "1 / (1 + exp(-link))",
+        SHARE,
+        At.POPULATIONS,
+        means=("holds", "breaks"),
+    ),
 }
 
 
@@ -142,6 +154,8 @@ class Derived:
     is_positive: bool = False
     age: float | None = None
     """That of a conditional reliability, from which `at` counts."""
+    system: tuple[int, ...] = ()
+    """For stress and strength: the strength's population, s and k. `stress` is the other's."""
 
     @property
     def label(self) -> str:
@@ -164,6 +178,8 @@ class Derived:
 
     def identity(self) -> object:
         """What decides its numbers, besides the model and the factors."""
+        if self.system:
+            return [self.label, self.stress, *self.system]
         return [self.label, self.formula] if self.formula else self.label
 
     def fits(self, model: Model) -> bool:
@@ -173,6 +189,8 @@ class Derived:
     def at_stress(self, model: Model, stress: Level) -> "Derived":
         """The same at a tested stress. A formula, or what has a stress of its own, stays."""
         place = "_accel" if model.plan.is_preset else f"_at_{level_text(stress, '_')}"
+        if model.populations:
+            place = f"_{model.populations[int(stress)].name}"
         stays = self.formula or self.stress is not None
         return self if stays else replace(self, stress=stress, place=place)
 
@@ -185,6 +203,8 @@ def read_derived(config: object, model: Model | None, problems: Problems) -> tup
             found += _read_formulas(asked, model, problems) if model else []
         elif KINDS[name].at == At.STRESS:
             found += _read_acceleration(name, asked, model, problems) if model else []
+        elif KINDS[name].at == At.POPULATIONS:
+            found += _read_stress_strength(name, asked, model, problems) if model else []
         elif KINDS[name].at == At.AGE_AND_TIME:
             found += _read_conditional(name, asked, problems)
         elif KINDS[name].at != At.NOTHING:
@@ -202,6 +222,8 @@ def read_derived(config: object, model: Model | None, problems: Problems) -> tup
             problems.add(f"derived.{name} needs two or more causes")
         elif asked and model:
             found += [Derived(name, cause=cause) for cause in model.causes]
+    if model and model.populations:
+        found = [item.at_stress(model, index) for item in found for index in model.plan.levels]
     found = list(dict.fromkeys(found))
     labels = [*(model.parameters if model else ()), *(item.label for item in found)]
     if len(found) > MAX_DERIVED:
@@ -213,6 +235,9 @@ def read_derived(config: object, model: Model | None, problems: Problems) -> tup
 
 def _read_acceleration(name: str, asked: object, model: Model, problems: Problems) -> list[Derived]:
     if asked is None or asked is False:
+        return []
+    if model.populations:
+        problems.add(f"derived.{name} does not go with populations, which are judged at use")
         return []
     if not model.law.parameters:
         problems.add(f"derived.{name} needs a test at more than one stress")
@@ -229,6 +254,36 @@ def _read_acceleration(name: str, asked: object, model: Model, problems: Problem
         return each
     stresses = [read_level(model, x, f"derived.{name}", problems) for x in values.as_list(asked)]
     return [item.at_stress(model, x) for x in stresses if x is not None for item in each]
+
+
+def _read_stress_strength(
+    name: str, asked: object, model: Model, problems: Problems
+) -> list[Derived]:
+    key, names = f"derived.{name}", [population.name for population in model.populations]
+    if asked is None or asked is False:
+        return []
+    if not names or not isinstance(asked, Mapping):
+        problems.add(f"{key} compares two populations, as in {{strength: x, stress: y}}")
+        return []
+    given, before = (
+        values.section(asked, key, problems, ["strength", "stress", "s", "k"]),
+        len(problems),
+    )
+    for role in ("strength", "stress"):
+        if str(given.get(role)) not in names:
+            problems.add(f"{key}.{role} must name one of the populations, {', '.join(names)}")
+    if ("s" in given) != ("k" in given):
+        problems.add(f"{key} needs both s and k, for at least s of k strengths")
+    count = values.whole_number(given.get("k", 1), f"{key}.k", problems, 1, MAX_STRENGTHS)
+    least = values.whole_number(given.get("s", 1), f"{key}.s", problems, 1, count or MAX_STRENGTHS)
+    if len(problems) > before or not (least and count):
+        return []
+    strength, stress = (names.index(str(given[role])) for role in ("strength", "stress"))
+    if strength == stress:
+        problems.add(f"{key}: strength and stress must be two different populations")
+    elif model.susceptible[stress]:
+        problems.add(f"{key}: the stress {names[stress]} has a cure, so it may be infinite")
+    return [Derived(name, stress=float(stress), system=(strength, least, count))]
 
 
 def _read_conditional(name: str, asked: object, problems: Problems) -> list[Derived]:

@@ -113,6 +113,7 @@ def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Qu
         "of_kind",
         item.kind,
         model.causes.index(item.cause) if item.cause else 0,
+        item.system,
     )
     if item.formula:
         details = ("of_formula", item.formula, item.factors, item.is_positive)
