@@ -8,11 +8,13 @@ from dataclasses import dataclass
 from typing import Literal
 
 from simstudy.document.chart import Chart
+from simstudy.document.mathematics import Atom, Math
 from simstudy.document.table import Table
 from simstudy.document.text import Text, join
 
-Role = Literal["", "lead", "note", "warning", "aside"]
-"""A `lead` is the finding, a `note` qualifies it, and an `aside` is small print."""
+Role = Literal["", "lead", "note", "warning", "aside", "equation"]
+"""A `lead` is the finding, a `note` qualifies it, and an `aside` is small print. An `equation` is
+a formula on a line of its own, with any punctuation that follows it."""
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,14 @@ class Paragraph:
     def labelled(self) -> Text:
         """For a format that has no colour to tell a warning by."""
         return join("Warning: ", self.words) if self.role == "warning" else self.text
+
+    @property
+    def displayed(self) -> Math:
+        """Empty unless it is an equation."""
+        first, *rest = self.text
+        if self.role != "equation" or not first.math:
+            return ()
+        return (*first.math, *(Atom(span.text, "word") for span in rest))
 
     def __bool__(self) -> bool:
         return bool(self.words)

@@ -2,16 +2,20 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from itertools import groupby
 from typing import Literal, NamedTuple
+
+from simstudy.document.mathematics import Math
 
 
 class Span(NamedTuple):
     text: str
-    style: Literal["", "math", "figures", "sub", "sup", "break"] = ""
-    """`math` is a letter in italics. `figures` are the digits and signs of a formula. `break`
+    style: Literal["", "bold", "math", "figures", "sub", "sup", "break", "formula"] = ""
+    """`math` is a letter in italics. `figures` are the digits and signs of a vector. `break`
     is a space at which a heading goes on in a new line."""
+    math: Math = ()
+    """A `formula` as it is laid out. `text` then has it on one line."""
 
 
 Text = tuple[Span, ...]
@@ -28,9 +32,6 @@ _SUPERSCRIPTS = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _RUN = re.compile(rf"\s*({_NUMBER})\s*(?:[*^×]\s*(\d{{1,9}})\s*)?", re.ASCII)
 _SETTING = re.compile(rf"(?<![\w'])([A-Za-z]) = ({_NUMBER})(?![\w.])", re.ASCII)
-_TOKEN = re.compile(r"[^\W\d]\w*|[\d.]+(?:[eE][-+]?\d+)?|\*\*|[<>=!]=|\S")
-_OPERATORS = {"*": "·", "-": " − ", ",": ", ", "<=": " ≤ ", ">=": " ≥ ", "==": " = ", "!=": " ≠ "}
-_OPERATORS |= {sign: f" {sign} " for sign in "+=<>"}
 LONG_RUN = 5
 """So many equal entries of a vector are set as one, with their count as an exponent."""
 
@@ -72,35 +73,6 @@ def with_settings(words: str) -> Text:
         for letter, number, after in zip(rest[::3], rest[1::3], rest[2::3], strict=True)
     ]
     return join(first, *parts)
-
-
-def formula(source: str, name_of: Callable[[str], Text]) -> Text:
-    """A grid's formula with its names as symbols, its powers raised and real signs."""
-    tokens = _TOKEN.findall(source)
-    parts: list[str | Text] = []
-    while tokens:
-        token = tokens.pop(0)
-        if token in ("^", "**") and tokens:
-            power = [tokens.pop(0) for _ in range(_exponent_length(tokens))]
-            inner = "".join(power[1:-1] if power[0] == "(" else power)
-            parts.append((Span(plain(formula(inner, name_of)).replace(" ", ""), "sup"),))
-        elif token == "-" and (not parts or parts[-1] in ("(", *_OPERATORS.values())):
-            parts.append("−")
-        elif token in ("and", "or", "not"):
-            parts.append(f"{' ' * bool(parts)}{token} ")
-        else:
-            parts.append(name_of(token) if token.isidentifier() else _OPERATORS.get(token, token))
-    return join(*parts)
-
-
-def _exponent_length(tokens: list[str]) -> int:
-    """How many of the tokens after a power's sign make up its exponent."""
-    depth = 0
-    for count, (token, after) in enumerate(zip(tokens, [*tokens[1:], ""], strict=True), start=1):
-        depth += (token == "(") - (token == ")")
-        if depth <= 0 and token not in ("-", "^", "**") and after not in ("(", "^", "**"):
-            return count
-    return len(tokens)
 
 
 def join(*parts: str | Text) -> Text:

@@ -1,6 +1,7 @@
 """Gathers a life test's facts from its model, its methods and their registry entries."""
 
 from collections.abc import Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 from simstudy.kernels.ranges import POSITIVE, REAL
@@ -15,7 +16,7 @@ from simstudy.lifetime.model.families import FAMILIES, Family
 from simstudy.lifetime.model.laws import Law, NamedStress, renamed
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course
-from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES
+from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES, Rule
 
 _EPONYMS = ("Birnbaum", "Burr", "Chen", "Gompertz", "Lomax", "Nadarajah", "Pareto", "Weibull")
 
@@ -25,7 +26,7 @@ def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> f
     return facts.LifeTestFacts(
         model_facts(analysis.model),
         {
-            label: method_facts(label, method.estimator, method.statement())
+            label: method_facts(label, method.estimator, method.statement(), method.refits)
             for label, method in analysis.methods.items()
         },
         dict(quantity_facts(analysis)),
@@ -40,7 +41,13 @@ def model_facts(model: Model) -> facts.ModelFacts:
     plan, has_steps = model.plan, model.plan.course == Course.STEPS
     return facts.ModelFacts(
         family_facts(model.family),
-        facts.PlanFacts(plan.name, plan.words, not has_steps and len(plan.levels) != 1, has_steps),
+        facts.PlanFacts(
+            plan.name,
+            plan.words,
+            not has_steps and len(plan.levels) != 1,
+            has_steps,
+            plan.course == Course.RAMP,
+        ),
         None if plan.is_preset else _law_facts(model.law),
         model.acts_on,
         model.causes if len(model.causes) > 1 else (),
@@ -61,11 +68,13 @@ def family_facts(family: Family) -> facts.FamilyFacts:
     return facts.FamilyFacts(family.name, title, words, family.form, family.formula, parameters)
 
 
-def method_facts(label: str, estimator: str, statement: facts.Statement) -> facts.MethodFacts:
+def method_facts(
+    label: str, estimator: str, statement: facts.Statement, refits: int = 0
+) -> facts.MethodFacts:
     wordings = {name: one.wording for name, one in (CLASSICAL | BOOTSTRAP_MEANS).items()}
     wordings["bayes"] = facts.Wording("Bayes", "the posterior mean")
     is_alias = label.isupper() and built_in(label) == estimator
-    return facts.MethodFacts(estimator, wordings.get(estimator), statement, is_alias)
+    return facts.MethodFacts(estimator, wordings.get(estimator), statement, is_alias, refits)
 
 
 def interval_facts(kinds: Collection[str]) -> dict[str, facts.Wording]:
@@ -73,7 +82,11 @@ def interval_facts(kinds: Collection[str]) -> dict[str, facts.Wording]:
 
 
 def scheme_facts(names: Collection[str]) -> dict[str, facts.SchemeFacts]:
-    return {name: scheme.facts for name, scheme in SCHEMES.items() if name in names}
+    return {
+        name: replace(scheme.facts, caveat=scheme.caveat, is_counted=scheme.rule == Rule.COUNTED)
+        for name, scheme in SCHEMES.items()
+        if name in names
+    }
 
 
 def quantity_facts(analysis: Analysis) -> Iterator[tuple[str, facts.QuantityFacts]]:

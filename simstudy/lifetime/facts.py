@@ -28,6 +28,7 @@ class PlanFacts:
     words: str
     has_arms: bool = False
     has_steps: bool = False
+    has_ramp: bool = False
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,10 @@ class SchemeFacts:
     """A template that goes on from "a test"."""
     rule_without_withdrawals: str = ""
     """The same for a grid that has no factor `withdrawn`, where that differs."""
+    caveat: str = ""
+    """The note of a run that has the scheme."""
+    is_counted: bool = False
+    """Whether it sees no failure's time."""
 
 
 @dataclass(frozen=True)
@@ -106,6 +111,8 @@ class MethodFacts:
     statement: Statement = Statement()
     is_alias: bool = False
     """Whether its label is a name that papers give the estimator, as LSE is."""
+    refits: int = 0
+    """The samples of its bootstrap."""
 
 
 @dataclass(frozen=True)

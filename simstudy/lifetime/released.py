@@ -22,9 +22,11 @@ from simstudy.lifetime.methods.workbench import Target
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.reading import read_model
 from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES
+from simstudy.values import as_list
 
 _PRIORS = re.compile(r"(?<=with the )(?:independent priors|prior) \w+ ~ .*?(?=\. It fits |\.?$)")
 _SAMPLING = re.compile(r"by (\d+ chains of )?[\d,]+ Metropolis–Hastings draws .*? of [\d,]*\d")
+_SAMPLES = 1000
 _OTHER_FAMILY = re.compile(r" It fits the \S+ family\.$")
 
 
@@ -77,7 +79,15 @@ def _method(
     estimator = (
         label if label in ESTIMATORS else next(kinds, "test" if "hypothesis" in stated else "own")
     )
-    return describing.method_facts(label, estimator, Statement(text))
+    return describing.method_facts(label, estimator, Statement(text), _refits(label, grid))
+
+
+def _refits(label: str, grid: Mapping[str, Any]) -> int:
+    given = grid.get("intervals")
+    kinds = as_list(given.get(label) if isinstance(given, Mapping) else given)
+    if not any(str(name).startswith("boot_") for name in [label, *kinds]):
+        return 0
+    return int(float((grid.get("bootstrap") or {}).get("samples", _SAMPLES)))
 
 
 def _with_braces(priors: str, names: Iterable[str]) -> str:

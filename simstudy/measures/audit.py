@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from simstudy.errors import counted, first_few
+from simstudy.measures.remarks import MethodRemark
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -27,18 +28,19 @@ def missed_optima(dataset: "xr.Dataset") -> list[str]:
     batches = (variable[start : start + step].values for start in range(0, len(variable), step))
     counts = [((found == 1).sum(axis=1), (found >= 0).sum(axis=1)) for found in batches]
     missed, audited = np.concatenate(counts, axis=1)
-    scenarios, warnings = dataset.variables["scenario"].values, []
+    scenarios, warnings = dataset.variables["scenario"].values, list[str]()
     for label, misses, fits in zip(
         dataset.variables["estimator"].values, missed.T, audited.T, strict=True
     ):
         if misses.any():
             worst, ids = np.argmax(misses / np.maximum(fits, 1)), scenarios[misses > 0].tolist()
             where = f"scenario {scenarios[worst]} has {misses[worst]} of {fits[worst]}"
-            warnings.append(
+            sentence = (
                 f"WARNING: the audit found a better optimum than {label} for {misses.sum():,} of "
                 f"the {counted(int(fits.sum()), 'sample')} that it fitted again "
                 f"({misses.sum() / fits.sum():.2%}), in {counted(len(ids), 'scenario')} "
                 f"({first_few(ids)}); {where}. Expect about that share of its fits to have missed "
                 "the best optimum. The estimates are as the search left them."
             )
+            warnings.append(MethodRemark.on([label], sentence))
     return warnings

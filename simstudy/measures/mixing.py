@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import counted, first_few
+from simstudy.measures.remarks import MethodRemark
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -28,7 +29,7 @@ def poor_mixing(dataset: "xr.Dataset") -> list[str]:
         dataset.variables["estimator"].values.ravel() if "estimator" in dataset.variables else ()
     )
     slow: dict[tuple[Any, ...], list[str]] = {}
-    tails = []
+    tails: list[str] = []
     for label in map(str, labels):
         poor = _often(dataset, diagnostic_name("ess", label), lambda x: x < LEAST_EFFECTIVE_SIZE)
         if poor.any():
@@ -37,20 +38,25 @@ def poor_mixing(dataset: "xr.Dataset") -> list[str]:
         if heavy.any():
             names = dataset.variables["parameter"].values[heavy.any(axis=0)].tolist()
             ids = _scenarios(dataset, heavy.any(axis=1))
-            tails.append(
+            sentence = (
                 f"WARNING: the posterior expectation that {label} takes of {first_few(names)} may "
                 f"be infinite or unreliable in {counted(len(ids), 'scenario')} ({first_few(ids)}). "
                 f"There, over {TOLERATED_SHARE:.0%} of the chains have a Pareto tail index above "
                 f"{HEAVY_TAIL}, so a few draws decide the estimate. Choose a milder loss, or give "
                 "firmer priors."
             )
-    return [
-        f"WARNING: {', '.join(names)} mixed poorly in {counted(len(ids), 'scenario')} "
-        f"({first_few(ids)}). There, over {TOLERATED_SHARE:.0%} of the chains have an effective "
-        f"sample size below {LEAST_EFFECTIVE_SIZE}, so the intervals may be too short. Raise "
-        "bayes.draws, or give firmer priors."
+            tails.append(MethodRemark.on([label], sentence))
+    slowly: list[str] = [
+        MethodRemark.on(
+            names,
+            f"WARNING: {', '.join(names)} mixed poorly in {counted(len(ids), 'scenario')} "
+            f"({first_few(ids)}). There, over {TOLERATED_SHARE:.0%} of the chains have an "
+            f"effective sample size below {LEAST_EFFECTIVE_SIZE}, so the intervals may be too "
+            "short. Raise bayes.draws, or give firmer priors.",
+        )
         for ids, names in slow.items()
-    ] + tails
+    ]
+    return slowly + tails
 
 
 def _often(dataset: "xr.Dataset", name: str, is_bad: Callable[[Any], Any]) -> NDArray[np.bool_]:

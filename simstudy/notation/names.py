@@ -18,32 +18,23 @@ from simstudy.document.text import (
     vector,
     with_settings,
 )
-from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.facts import LifeTestFacts
 from simstudy.measures.definitions import measure_named
 from simstudy.measures.settings import alpha_of
-from simstudy.notation.headings import METHOD_LABELS, method_headings
+from simstudy.notation.headings import CUSTOMARY, method_headings
 
-SCHEME_LABELS = {
-    "type1": "Type-I",
-    "type2": "Type-II",
-    "hybrid1": "Type-I hybrid",
-    "hybrid2": "Type-II hybrid",
-    "generalized_hybrid1": "generalized Type-I hybrid",
-    "generalized_hybrid2": "generalized Type-II hybrid",
-    "unified_hybrid": "unified hybrid",
-    "progressive_first_failure": "progressive first-failure",
-    "progressive_hybrid": "progressive hybrid",
-    "adaptive_progressive": "adaptive progressive",
-    "progressive_hybrid2": "progressive Type-II hybrid",
-    "generalized_progressive_hybrid1": "generalized progressive Type-I hybrid",
-    "generalized_progressive_hybrid2": "generalized progressive Type-II hybrid",
-    "unified_progressive_hybrid": "unified progressive hybrid",
-    "improved_adaptive_progressive": "improved adaptive progressive",
-    "general_progressive": "general progressive",
-    "progressive_type1": "progressive Type-I",
+_LETTERS = {
+    "stress": "s",
+    "use": "s_0",
+    "ramp": "nu",
+    "step_after": "r",
+    "removals": "R",
+    "removal_p": "p",
+    "group_size": "k",
 }
-
-
+"""The symbols that papers use for a life test's factors."""
+_SPARE = "GKQUVWYZBEJMNPXjqvwyzlobdr"
+"""Letters for the notation, where a run has taken the usual one."""
 _AT_A_STRESS = re.compile(
     r"(reliability|hazard|quantile|mean|sd|entropy)_(?:accel|at_([-+.\de]+))(\(.*\))?"
 )
@@ -61,35 +52,84 @@ class Names:
         endings: Iterable[str] = (),
         life_test: bool = True,
         estimators: Iterable[str] | None = None,
+        facts: LifeTestFacts | None = None,
     ) -> None:
         """`symbols` is the grid's key of that name. One that would make two of the run's
         `quantities` look alike, as it can after a change of family, is set aside.
 
-        `methods` and `estimators` are as in a study's layout, and `endings` name its causes.
+        `methods` and `estimators` are as in a study's layout. `facts` are those of a life test,
+        and `endings` name its causes where there are no facts.
         Outside a `life_test`, text such as 2*3 is no vector.
         """
-        self.symbols, self._life_test = dict(symbols), life_test
-        self._endings = {*endings, *("use", "accel") * life_test}
-        printed = {name: self.quantity(name) for name in quantities}
-        count = Counter(printed.values())
-        for name in [name for name, text in printed.items() if count[text] > 1]:
+        self.quantities, self._facts = set(quantities), facts
+        self.symbols, self._life_test = {**self._usual_letters(symbols), **symbols}, life_test
+        self._endings = {*endings, *(("use", "accel") if life_test else ())}
+        self._endings |= set(facts.model.causes if facts else ())
+        self._methods, self._as_typed = methods or {}, set[str]()
+        self._letters: dict[str, str] = {}
+        self._taken: set[str] = set()
+        for name in self._alike():
             self.symbols.pop(name if name in symbols else self.split(name)[0], None)
-        self._values = SCHEME_LABELS | self.symbols
-        self._headings = method_headings(methods or {}, estimators)
+        self._as_typed |= set(self._alike())
+        self._taken = {self.quantity(x)[0].text for x in self.quantities if "(" not in x}
+        self._letters = {}
+        schemes = facts.schemes.items() if facts else ()
+        self._values = {name: scheme.label for name, scheme in schemes} | self.symbols
+        self._headings = method_headings(self._methods, facts, estimators)
         for name, heading in self._headings.items():
-            for tested in (methods or {}).get(name, {}).get("hypothesis") or ():
+            heading = self.with_own_letter(name, heading)
+            for tested in self._methods.get(name, {}).get("hypothesis") or ():
                 heading = heading.replace(f" {tested} = ", f" {plain(self.quantity(tested))} = ")
             self._headings[name] = heading
 
+    def _usual_letters(self, symbols: Mapping[str, str]) -> dict[str, str]:
+        """For the factors of a life test that the grid gives no symbol."""
+        if self._facts is None:
+            return {}
+        model = self._facts.model
+        own = {*model.family.parameters, *(model.law.parameters if model.law else ())}
+        taken = {symbols.get(name, name) for name in {*self.quantities, *own}}
+        return {k: letter for k, letter in _LETTERS.items() if k not in own and letter not in taken}
+
+    def _alike(self) -> list[str]:
+        printed = {name: self.quantity(name) for name in self.quantities}
+        count = Counter(printed.values())
+        return [name for name, text in printed.items() if count[text] > 1]
+
+    def letter(self, usual: str) -> str:
+        """One of the notation, such as H for a cumulative hazard. It is another if a factor or a
+        parameter has the usual one, so that no symbol means two things."""
+        if usual in self._taken and usual not in self._letters:
+            spare = sorted(_SPARE, key=lambda one: one.isupper() != usual.isupper())
+            used = {*self._taken, *self._letters.values()}
+            self._letters[usual] = next((one for one in spare if one not in used), usual)
+        return self._letters.get(usual, usual)
+
+    def with_own_letter(self, estimator: str, words: str) -> str:
+        """Words on a method, with the constant of its loss under a letter that is free."""
+        has_constant = "c" in self._methods.get(estimator, {}).get("loss", {})
+        return re.sub(r"\bc = ", f"{self.letter('c')} = ", words) if has_constant else words
+
+    def is_at_a_stress(self, name: str) -> bool:
+        """Whether it is a derived quantity whose name gives another stress than that of use."""
+        return "_at_" in name or name.partition("(")[0].endswith("_accel")
+
     def quantity(self, name: str) -> Text:
         """A factor or a parameter. An arm's or a cause's ending becomes a subscript."""
+        if name in self._as_typed:
+            return join(name)
+        known = self._facts.quantities.get(name) if self._facts else None
+        if self._facts and known and known.family and name not in self.symbols:
+            family = self._facts.families.get(known.family)
+            own = self.quantity(name.removeprefix(f"{known.family}."))
+            return join(own, f" ({family.title if family else known.family})")
         base, ending = self.split(name)
-        if "." in name and "(" not in name and name not in self.symbols:
-            family, _, own = name.partition(".")
-            if family in FAMILIES:
-                return join(self.quantity(own), f" ({FAMILIES[family].description})")
-        if name in self.symbols or not ending or _AT_A_STRESS.fullmatch(name):
-            return symbol(self.symbols.get(name, name))
+        if name in self.symbols:
+            return symbol(self.symbols[name])
+        if not ending or _AT_A_STRESS.fullmatch(name):
+            # Papers write R for a removal scheme too, and then S for the reliability.
+            reliability = self.letter("S") if "R" in self._taken else "R"
+            return symbol(name, reliability, self.letter("h"))
         *first, last = self.quantity(base)
         if last.style == "sub":
             return (*first, Span(f"{last.text},{ending}", "sub"))
@@ -105,9 +145,11 @@ class Names:
 
     def method(self, estimator: str, interval: str = "") -> str:
         """An estimator, a kind of interval, or the two together."""
-        heading = self._headings.get(estimator, METHOD_LABELS.get(estimator, estimator))
+        heading = self._headings.get(estimator, CUSTOMARY.get(estimator, estimator))
         heading = self.symbols.get(estimator, heading)
-        kind = self.symbols.get(interval, METHOD_LABELS.get(interval, interval))
+        wording = self._facts.intervals.get(interval) if self._facts else None
+        kind = wording.short if wording else CUSTOMARY.get(interval, interval)
+        kind = self.symbols.get(interval, kind)
         return (", " if "," in heading else " ").join(filter(None, [heading, kind]))
 
     def method_text(self, estimator: str, interval: str = "") -> Text:
@@ -169,7 +211,6 @@ class TypedNames(Names):
 
     def __init__(self) -> None:
         super().__init__({})
-        self._values = {}
 
     def quantity(self, name: str) -> Text:
         return join(name)
@@ -186,15 +227,18 @@ class TypedNames(Names):
         return join(self.measure(str(value)) if dimension == "measure" else self.value(value))
 
 
-def symbol(name: str) -> Text:
+def symbol(name: str, reliability: str = "R", hazard: str = "h") -> Text:
     """`lam` as λ, `n_use` and `beta0` with subscripts, `hazard(1)` as h(1); words stay words."""
     if match := _AT_A_STRESS.fullmatch(name):
         place = f" at {match[2]}" if match[2] else ", accelerated"
-        return join(symbol(match[1] + (match[3] or "")), place)
+        return join(symbol(match[1] + (match[3] or ""), reliability, hazard), place)
     if match := re.fullmatch(r"(reliability|hazard|quantile)\((.*)\)", name):
         if match[1] == "quantile":
             return (Span("t", "math"), Span(match[2], "sub"))
-        return (Span("h" if match[1] == "hazard" else "R", "math"), Span(f"({match[2]})"))
+        return (
+            Span(hazard if match[1] == "hazard" else reliability, "math"),
+            Span(f"({match[2]})"),
+        )
     if match := re.fullmatch(r"([^\W\d_]+)(?:_([^\W_]+)|(\d+))?", name):
         letter = GREEK.get("lambda" if match[1] == "lam" else match[1], match[1])
         if len(letter) == 1:

@@ -9,11 +9,10 @@ import xarray as xr
 
 import simstudy
 from simstudy import values
-from simstudy.document.blocks import Paragraph
 from simstudy.document.exports import Figures, Page, Tables
 from simstudy.errors import InputError, Problems, unknown
 from simstudy.grid.table_layouts import MAX_DIGITS, TableLayout
-from simstudy.publish.methods import methods_paragraph
+from simstudy.publish.methods import methods_section
 from simstudy.publish.run import Run, read_layout
 
 Results = xr.Dataset | str | PathLike[str]
@@ -157,7 +156,7 @@ def tables_of(run: Run, measures: list[str], digits: int | None, **marks: bool) 
     problems.raise_if_any("the request for tables")
     layouts = [TableLayout(name, measures=(name,)) for name in measures]
     found = run.tables(layouts, **options) + run.rankings()
-    return Tables(found, run.title, [Paragraph(methods_paragraph(run, measures))])
+    return Tables(found, run.title, methods_section(run, measures))
 
 
 def figures_of(run: Run, measures: list[str], scenarios: list[int]) -> Figures:

@@ -4,9 +4,14 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import pandas as pd
+
 from simstudy.document.text import Text, in_words, join, listed, percent
+from simstudy.lifetime.facts import LifeTestFacts
 from simstudy.measures.cautions import Cautions
+from simstudy.measures.remarks import MethodRemark
 from simstudy.measures.settings import Settings
+from simstudy.notation.censoring import caveats_elsewhere
 from simstudy.notation.names import Names
 from simstudy.values import as_list
 
@@ -23,6 +28,18 @@ class Context:
     hypotheses: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     """For each test, the values under which its null is true."""
     cautions: Cautions = field(default_factory=Cautions)
+    facts: LifeTestFacts | None = None
+
+    def notes_on(self, rows: pd.DataFrame) -> list[str]:
+        """The run's notes, but for those on schemes or methods that these rows lack."""
+        others = caveats_elsewhere(self.facts, rows, self.names) if self.facts else set()
+        shown = rows["estimator"].unique()
+        return [
+            note
+            for note in self.notes
+            if note not in others
+            and not (isinstance(note, MethodRemark) and note.estimators.isdisjoint(shown))
+        ]
 
     def one_sided(self, estimators: Iterable[str]) -> list[str]:
         """If any of these gives one-sided bounds, the sentence that says so."""

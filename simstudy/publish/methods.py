@@ -1,78 +1,42 @@
-"""A paragraph on the simulation's methods, to paste into a paper."""
+"""The methods section of a paper, in the five parts of Morris, White and Crowther (2019): aims,
+data generation, estimands, methods and performance measures."""
 
 import json
 import math
-import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
-from simstudy.document.text import (
-    Text,
-    formula,
-    in_words,
-    join,
-    listed,
-    percent,
-    plain,
-    with_settings,
-)
+from simstudy.document.blocks import Paragraph
+from simstudy.document.formulas import formula
+from simstudy.document.text import Text, in_words, join, listed, percent, plain, with_settings
+from simstudy.errors import counted
+from simstudy.lifetime.facts import Statement, Wording
 from simstudy.measures.replicates import split_label
-from simstudy.notation.headings import priors_in
-from simstudy.publish import design, notes
-from simstudy.publish.glossary import glossary
+from simstudy.notation import censoring
+from simstudy.notation.model import ModelWording, summary
+from simstudy.notation.prose import Sentence, filled, paragraphs
+from simstudy.publish import design, glossary, notes
 from simstudy.publish.run import Run
 from simstudy.publish.selecting import without_truth
 from simstudy.values import as_list
 
 MOST_LEVELS = 12
-_SAMPLING = re.compile(r"by (\d+ chains of )?[\d,]+ Metropolis–Hastings draws .*? of [\d,]*\d")
-
-_ESTIMATORS = {
-    "mle": "maximum likelihood",
-    "mps": "maximum product of spacings",
-    "mps_pooled": "maximum product of spacings, pooled over the arms",
-    "ols": "ordinary least squares",
-    "wls": "weighted least squares",
-    "cvm": "minimum Cramér–von Mises distance",
-    "ad": "minimum Anderson–Darling distance",
-    "rad": "minimum right-tail Anderson–Darling distance",
-    "percentile": "least squares on the percentiles",
-    "bayes": "the posterior mean",
-    "boot_p": "the mean of the bootstrap estimates",
-    "boot_t": "the mean of the studentised bootstrap estimates",
-}
-_INTERVALS = {
-    "log_wald": "log-scale Wald",
-    "profile": "profile-likelihood",
-    "boot_p": "percentile bootstrap",
-    "boot_t": "bootstrap-t",
-    "boot_normal": "normal bootstrap",
-    "boot_basic": "basic bootstrap",
-    "boot_bca": "bias-corrected and accelerated bootstrap",
-    "credible": "equal-tailed credible",
-    "hpd": "highest posterior density",
-}
-"""Wording only. A name that these tables lack is printed as it stands."""
 
 
-def methods_paragraph(run: Run, measures: Sequence[str] = ()) -> Text:
-    """The design, the model, the symbols, the methods and the software, all read from the run.
-
-    `measures` are those of the tables, where they are not the grid's.
-    """
-    test = run.life_test
-    sentences: list[str | Text] = [
-        run.context.incomplete,
-        _design(run),
-        *_formulas(run),
-        *(test.sentences(run.replicates.scenarios, run.names) if test else ()),
-        *glossary(run, measures),
-        *_methods(run),
-        *_settings(run),
-        *map(with_settings, run.context.told_truth()),
-        _measures(run),
-    ]
-    return listed([*sentences, *run.context.notes, _software(run)], " ")
+def methods_section(run: Run, measures: Sequence[str] = ()) -> list[Paragraph]:
+    """All of it is read from the run. `measures` are those of the tables, if not the grid's."""
+    model = ModelWording(run.facts.model, run.names).sentences() if run.facts else ()
+    parts: dict[str, Iterable[Sentence]] = {
+        "Aims": [run.context.incomplete, _aims(run)],
+        "Model": model,
+        "Data generation": _data(run),
+        "Estimands": _estimands(run),
+        "Methods": _methods(run),
+        "Performance measures": _measures(run, measures),
+        "Remarks": run.context.notes,
+        "Software": [_software(run)],
+    }
+    return [one for heading, sentences in parts.items() for one in paragraphs(heading, sentences)]
 
 
 def factor_levels(run: Run) -> list[tuple[Text, Text]]:
@@ -96,147 +60,136 @@ def computed_factors(run: Run) -> list[tuple[Text, Text]]:
     return [(run.names.quantity(name), _formula(run, text)) for name, text in computed.items()]
 
 
-def _design(run: Run) -> Text:
-    count = len(run.replicates.scenarios)
+def _labels(run: Run, measure: str) -> list[str]:
+    """The methods that have it."""
+    return list(run.summary.loc[run.summary["measure"] == measure, "estimator"].unique())
+
+
+def _aims(run: Run) -> str:
+    counts = {
+        "estimator": len(_labels(run, "mean")),
+        "interval": len(run.replicates.intervals),
+        "test": len(_labels(run, "rejection")),
+    }
+    judged = in_words(counted(count, noun) for noun, count in counts.items() if count) or "methods"
+    verb = "compare" if max(counts.values()) > 1 else "assess"
+    if run.is_imported:
+        return f"We analysed the results of a simulation study, to {verb} {judged}."
+    subject = summary(run.facts.model) if run.facts else "data"
+    return f"We simulated {subject}, to {verb} the performance of {judged}."
+
+
+def _data(run: Run) -> Iterator[Sentence]:
+    scenarios = run.replicates.scenarios
     replicates = notes.span(run.summary.groupby("scenario")["replicates"].max())
-    scope = f"each of {count:,} scenarios" if count > 1 else "one scenario"
+    kind = "replicates" if run.is_imported else "independent replicates"
+    scope = f"each of {len(scenarios):,} scenarios" if len(scenarios) > 1 else "one scenario"
     levels = listed((join(name, " = ", values) for name, values in factor_levels(run)), "; ")
-    if "imported" in run.grid:
-        start = f"We analysed the results of {replicates}"
-    else:
-        subject = run.life_test.summary() if run.life_test else "the data"
-        start = f"We simulated {subject}, with {replicates} independent"
-    return join(
-        f"{start} replicates of {scope}",
-        levels and join(": ", levels),
-        ".",
-    )
-
-
-def _formulas(run: Run) -> list[Text]:
-    computed = [join(name, " = ", value) for name, value in computed_factors(run)]
-    excluded = [_formula(run, text) for text in as_list(run.grid.get("exclude"))]
-    return [
-        join("We set ", listed(computed, last=" and "), ".") if computed else (),
-        join("Scenarios with ", listed(excluded, ", or with "), " were left out.")
-        if excluded
-        else (),
-    ]
+    yield join(f"There were {replicates} {kind} of {scope}", levels and join(": ", levels), ".")
+    if computed := [join(name, " = ", value) for name, value in computed_factors(run)]:
+        yield join("We set ", listed(computed, last=" and "), ".")
+    if excluded := [_formula(run, text) for text in as_list(run.grid.get("exclude"))]:
+        yield join("Scenarios with ", listed(excluded, ", or with "), " were left out.")
+    yield glossary.quantities(run, run.factors)
+    yield glossary.vectors(run)
+    if run.facts:
+        yield from censoring.sentences(run.facts, scenarios, run.names)
 
 
 def _formula(run: Run, source: object) -> Text:
     return formula(str(source), run.names.quantity)
 
 
-def _methods(run: Run) -> list[Text]:
-    names, source = run.names, run.replicates
-    estimators = run.summary.loc[run.summary["measure"] == "mean", "estimator"].unique()
-    tests = run.summary.loc[run.summary["measure"] == "rejection", "estimator"].unique()
+def _estimands(run: Run) -> Iterator[Sentence]:
+    parameters, unjudged = run.replicates.parameters, without_truth(run.summary)
+    if _labels(run, "mean"):
+        judged = [name for name in parameters if name not in unjudged] or parameters
+        yield join("We estimated ", listed(map(run.names.quantity, judged), last=" and "), ".")
+    yield glossary.quantities(run, [name for name in parameters if name not in run.factors])
+    yield run.context.null_hypotheses()
 
-    def spelt_out(name: str, wording: Mapping[str, str], short: str) -> str:
-        words = wording.get(name, short) if run.life_test else short
-        return words if words.lower() == short.lower() else f"{words} ({short})"
 
-    sentences = []
-    if len(estimators):
-        # A method with a description of its own may have other settings than its name suggests.
-        wording = {
-            k: v for k, v in _ESTIMATORS.items() if not run.settings.stated(k, "description")
-        }
-        by = in_words(spelt_out(name, wording, names.method(name)) for name in estimators)
-        judged = [name for name in source.parameters if name not in without_truth(run.summary)]
-        parameters = listed(map(names.quantity, judged or source.parameters), last=" and ")
-        sentences.append(join("We estimated ", parameters, " by ", with_settings(by), "."))
+def _methods(run: Run) -> Iterator[Sentence]:
+    names, facts = run.names, run.facts
+    if estimators := _labels(run, "mean"):
+        # A method with a statement of its own may have other settings than its name suggests.
+        known = facts.methods.items() if facts else ()
+        wordings = {label: one.wording for label, one in known if not one.statement.text}
+        by = in_words(_spelt_out(names.method(label), wordings.get(label)) for label in estimators)
+        yield with_settings(f"Estimates were made by {by}.")
+    yield from _intervals(run)
+    if tests := _labels(run, "rejection"):
+        alphas = run.settings.alphas
+        levels = f"{in_words(map(percent, alphas))} level{'s' if len(alphas) > 1 else ''}"
+        yield with_settings(
+            f"The tests were {in_words(map(names.method, tests))}, at the {levels}."
+        )
+    yield from _statements(run)
+    yield from map(with_settings, run.context.told_truth())
+    if facts:
+        own = [
+            facts.methods[label] for label in run.replicates.estimators if label in facts.methods
+        ]
+        if refits := sorted({one.refits for one in own if one.refits and not one.statement.text}):
+            yield f"Each parametric bootstrap drew {' or '.join(f'{n:,}' for n in refits)} samples."
+        seen = censoring.observations(facts, run.replicates.scenarios, names)
+        yield from ModelWording(facts.model, names).likelihood(seen)
+
+
+def _spelt_out(short: str, wording: Wording | None) -> str:
+    words = wording.words if wording else short
+    return words if words.lower() == short.lower() else f"{words} ({short})"
+
+
+def _intervals(run: Run) -> Iterator[Sentence]:
+    wordings: Mapping[str, Wording] = run.facts.intervals if run.facts else {}
     kinds: dict[str, list[str]] = {}
-    for estimator, kind in map(split_label, source.intervals):
-        kinds.setdefault(estimator, []).append(spelt_out(kind, _INTERVALS, names.method("", kind)))
-    if kinds:
-        sharing: dict[str, list[str]] = {}
-        for estimator, own in kinds.items():
-            sharing.setdefault(in_words(own), []).append(names.method(estimator))
-        intervals = "; ".join(f"{own} for {in_words(of)}" for own, of in sharing.items())
-        subject = notes.intervals(run.context.stated_level())
-        sentences += [with_settings(f"The {subject} were {intervals}.")]
-        sentences += map(with_settings, run.context.own_levels())
-    if len(tests):
-        levels = in_words(map(percent, run.settings.alphas))
-        levels += " level" + "s" * (len(run.settings.alphas) > 1)
-        which = f"The tests were {in_words(map(names.method, tests))}, at the {levels}."
-        sentences += [with_settings(which), run.context.null_hypotheses()]
-    return sentences
+    for estimator, kind in map(split_label, run.replicates.intervals):
+        words = _spelt_out(run.names.method("", kind), wordings.get(kind))
+        kinds.setdefault(estimator, []).append(words)
+    sharing: dict[str, list[str]] = {}
+    for estimator, own in kinds.items():
+        sharing.setdefault(in_words(own), []).append(run.names.method(estimator))
+    if intervals := "; ".join(f"{own} for {in_words(of)}" for own, of in sharing.items()):
+        yield with_settings(f"The {notes.intervals(run.context.stated_level())} were {intervals}.")
+        yield from map(with_settings, [*run.context.own_levels(), *run.context.one_sided(kinds)])
 
 
-def _settings(run: Run) -> list[str | Text]:
-    """Each method in its own words. Methods that have none are described from the grid."""
-    source, stated = run.replicates, run.settings.stated
-    described = [name for name in source.estimators if stated(name, "description")]
-    sentences: list[str | Text] = list(_descriptions(run, described))
-    pairs = [*((name, name) for name in source.estimators), *map(split_label, source.intervals)]
-    used = {kind for name, kind in pairs if name not in described}
-    bootstrap, bayes = (run.grid.get(key) or {} for key in ("bootstrap", "bayes"))
-    if any(kind.startswith("boot_") for kind in used) and "samples" in bootstrap:
-        sentences.append(f"Each parametric bootstrap drew {_count(bootstrap['samples'])} samples.")
-    if "bayes" in used and "draws" in bayes:
-        burn_in = f" after a burn-in of {_count(bayes['burn_in'])}" if "burn_in" in bayes else ""
-        sentences.append(
-            f"Each posterior was summarised by {_count(bayes['draws'])} Metropolis–Hastings "
-            f"draws{burn_in}."
-        )
-    if "bayes" in used and bayes.get("prior"):
-        priors = (
-            join(_prior(prior), " for ", run.names.quantity(name))
-            for name, prior in bayes["prior"].items()
-        )
-        sentences.append(join("The independent priors were ", listed(priors), "."))
-    return sentences
-
-
-def _descriptions(run: Run, estimators: list[str]) -> Iterator[Text]:
-    """In the tables' symbols, and with priors and draws that methods share stated once."""
-    first_with: dict[str, str] = {}
-    last = last_sampling = ""
-    for estimator in estimators:
-        heading = run.names.method(estimator)
-        words = str(run.settings.stated(estimator, "description")).strip().removesuffix(".")
-        words = re.sub(r"^(The|An?|Maximum|Minimum) ", lambda start: start[0].lower(), words)
-        words = words if words.startswith(heading) else f"{heading}: {words}"
-        sampling = found[0] if (found := _SAMPLING.search(words)) else ""
-        if sampling and sampling == last_sampling:
-            words = words.replace(sampling, "sampled likewise")
-        priors = priors_in(words)
-        start, _, rest = words.rpartition(priors) if priors else (words, "", "")
-        first = first_with.setdefault(priors, heading)
-        if not priors or first == heading:
-            stated = _in_symbols(run, priors)
+def _statements(run: Run) -> Iterator[Text]:
+    """Each method in its own words, with priors and draws that methods share stated once."""
+    names, first_with, last = run.names, dict[str, str](), Statement()
+    for label in run.replicates.estimators:
+        known = run.facts.methods.get(label) if run.facts else None
+        own = known.statement if known else Statement(run.settings.stated(label, "description", ""))
+        if not own.text:
+            continue
+        heading, words = names.method(label), names.with_own_letter(label, own.text)
+        if own.priors and (first := first_with.setdefault(own.priors, heading)) != heading:
+            priors = with_settings(
+                "same priors" if own.priors == last.priors else f"priors of {first}"
+            )
         else:
-            stated = with_settings("same priors" if priors == last else f"priors of {first}")
-        last, last_sampling = priors, sampling
-        yield join(with_settings(start), stated, rest, ".")
+            priors = filled(own.priors, names)
+        sampling = join("sampled likewise" if own.sampling == last.sampling else own.sampling)
+        stated = filled(words.strip().removesuffix("."), names, priors=priors, sampling=sampling)
+        yield join(with_settings(heading), ": ", stated, ".")
+        if family := run.settings.stated(label, "family"):
+            yield join(f"It fits the {run.family_words(family)} family.")
+        last = own
 
 
-def _in_symbols(run: Run, priors: str) -> Text:
-    """In `shape ~ gamma(shape 5, rate 5 / shape)`, the second `shape` is the gamma's own."""
-    quantities = "|".join(map(re.escape, [*run.factors, *run.replicates.parameters]))
-    is_no_setting = r"(?! [\w(.]| [-−]\S)"
-    parts = re.split(rf"\b(\w+(?= ~ )|(?:{quantities})\b(?!\(){is_no_setting})", priors)
-    return join(*(run.names.quantity(part) if k % 2 else part for k, part in enumerate(parts)))
-
-
-def _prior(prior: Mapping[str, Any]) -> str:
-    settings = ", ".join(f"{key} {value}" for key, value in prior.items() if key != "dist")
-    return f"{prior.get('dist')} ({settings})" if settings else str(prior.get("dist"))
-
-
-def _count(value: Any) -> str:
-    return f"{int(float(value)):,}"
-
-
-def _measures(run: Run) -> str:
-    sentences = ["Each performance measure was estimated with its Monte Carlo standard error."]
+def _measures(run: Run, measures: Sequence[str]) -> Iterator[Sentence]:
+    yield glossary.measures(run, measures)
+    yield "Each performance measure was estimated with its Monte Carlo standard error."
     coverage = run.summary.loc[run.summary["measure"] == "coverage", "mcse"].max()
     if coverage == coverage:
-        sentences.append(f"That of coverage was at most {100 * coverage:.2g} percentage points.")
-    return " ".join([*sentences, *_failures(run)])
+        yield f"That of coverage was at most {100 * coverage:.2g} percentage points."
+    yield from _failures(run)
+    if not run.cautions.heavy.empty:
+        yield (
+            "Where a few replicates decide a bias or a mean squared error, as judged by the tail "
+            "index of the errors, the tables mark it, and medians describe the method better."
+        )
 
 
 def _failures(run: Run) -> Iterator[str]:
@@ -271,9 +224,9 @@ def _scenario(run: Run, number: int) -> str:
 
 def _software(run: Run) -> str:
     attrs = run.dataset.attrs
-    version = json.loads(attrs.get("versions", "{}")).get("simstudy", "")
+    versions = json.loads(attrs.get("versions", "{}"))
+    program = f"simstudy {versions.get('simstudy', '')}".strip()
+    commit = f" (commit {versions['commit']})" if versions.get("commit") else ""
     seed = f" and the seed {attrs['seed']}" if "seed" in attrs else ""
-    start = (
-        "The results were summarised with" if "imported" in run.grid else "The computations used"
-    )
-    return f"{start} {f'simstudy {version}'.strip()}{seed}."
+    start = "The results were summarised with" if run.is_imported else "The computations used"
+    return f"{start} {program}{commit}{seed}."

@@ -1,7 +1,6 @@
 """The sentences above and below a table."""
 
-import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
@@ -9,7 +8,6 @@ from simstudy.document.text import Text, in_words, join, listed, percent
 from simstudy.grid.table_layouts import TableLayout
 from simstudy.measures.cautions import FIT, MOST_LOST, RESULT, STAND_INS, Cautions
 from simstudy.measures.definitions import MEASURES, Estimates, Measure, Tests, measure_named
-from simstudy.measures.summary import factor_names
 from simstudy.notation.names import Names
 from simstudy.publish.cells import COVERAGE_MARK, COVERAGE_TEST_SIZE, HEAVY_MARK, LOST_MARK
 from simstudy.publish.context import Context
@@ -169,25 +167,6 @@ def legend(part: pd.DataFrame, layout: TableLayout, level: float | None) -> list
             f"(exact binomial test, p < {COVERAGE_TEST_SIZE})."
         )
     return sentences
-
-
-def concerning(
-    part: pd.DataFrame, whole: pd.DataFrame, run_notes: Iterable[str], methods: Iterable[str]
-) -> list[str]:
-    """The run's notes, but for one about a factor's value, such as a scheme, or about some of the
-    `methods`, that `part` lacks."""
-
-    def values(frame: pd.DataFrame) -> set[str]:
-        columns = (frame[name].unique() for name in factor_names(whole))
-        return {value for column in columns for value in column if isinstance(value, str)}
-
-    subjects = [(values(part), values(whole)), (set(part["estimator"].unique()), set(methods))]
-
-    def applies(note: str) -> bool:
-        words = set(re.findall(r"\w+", note))
-        return all(words & shown or not words & every for shown, every in subjects)
-
-    return list(filter(applies, run_notes))
 
 
 def span(counts: pd.Series) -> str:

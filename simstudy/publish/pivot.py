@@ -37,13 +37,12 @@ def pivot(
     _refuse_shared_cells(frame, layout, factors)
     split = [name for axis in layout.split or () for name in axis]
     parts = frame.groupby(_order(frame, layout.split or (), layout))
-    scenarios = summary.drop_duplicates("scenario")
     return [
         replace(
             _table(part, layout, context.names),
             name=f"{layout.name}-{number}" if split else layout.name,
             caption=_caption(part, layout, factors, context),
-            notes=_notes(part, None if is_brief else scenarios, layout, context),
+            notes=_notes(part, layout, context, is_brief),
         )
         for number, (_, part) in enumerate(parts, start=1)
     ]
@@ -215,9 +214,8 @@ def _caption(part: pd.DataFrame, layout: TableLayout, factors: list[str], contex
 
 
 def _notes(
-    part: pd.DataFrame, scenarios: pd.DataFrame | None, layout: TableLayout, context: Context
+    part: pd.DataFrame, layout: TableLayout, context: Context, is_brief: bool
 ) -> tuple[Text, ...]:
-    """`scenarios` are all the run's. Without them the notes are brief."""
     with_intervals = _with_intervals(part)
     needed: list[str | Text] = [
         notes.replicates(part, context.cautions, context.names),
@@ -228,13 +226,13 @@ def _notes(
         *map(with_settings, context.told_truth()),
     ]
     sentences = needed
-    if scenarios is not None:
+    if not is_brief:
         sentences = [
             context.incomplete,
             needed[0],
             *notes.abbreviations(part, layout, context),
             context.null_hypotheses() if (part["measure"] == "rejection").any() else "",
             *needed[1:],
-            *notes.concerning(part, scenarios, context.notes, context.settings.methods),
+            *context.notes_on(part),
         ]
     return tuple(join(sentence) for sentence in sentences if sentence)

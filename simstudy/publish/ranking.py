@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from simstudy.document.table import Cell, Number, Row, Table
-from simstudy.document.text import Text, in_words, join, percent, with_settings
+from simstudy.document.text import Span, Text, in_words, join, percent, with_settings
 from simstudy.errors import counted
 from simstudy.measures.cautions import FIT, MOST_LOST, Cautions
 from simstudy.measures.power import FALSE_ALARM, PowerRanking
@@ -184,7 +184,7 @@ def _overall(ranking: Ranking, summary: pd.DataFrame, context: Context) -> Table
     above = join("Against the estimator above")
     columns = (
         *(((), join(heading)) for heading in headings),
-        (above, context.names.quantity("z")),
+        (above, (Span(context.names.letter("z"), "math"),)),
         (above, join("Verdict")),
     )
     note = (

@@ -13,9 +13,10 @@ from simstudy.document.table import Number, Row, Table
 from simstudy.document.text import Text, join, listed
 from simstudy.errors import counted
 from simstudy.measures.replicates import split_label
+from simstudy.notation.model import summary
 from simstudy.publish import notes
 from simstudy.publish.figures import charts
-from simstudy.publish.methods import computed_factors, factor_levels, methods_paragraph
+from simstudy.publish.methods import computed_factors, factor_levels, methods_section
 from simstudy.publish.run import Run
 
 
@@ -28,7 +29,7 @@ def run_document(run: Run, folder: Path, scenarios: Sequence[int] = ()) -> Docum
     sections = [
         Section("", [Paragraph(size, "aside")]),
         Section("Design", [Facts(_design(run)), *remarks]),
-        Section("Methods", [Paragraph(methods_paragraph(run))]),
+        Section("Methods", methods_section(run)),
         Section("Ranking", run.rankings()),
         Section("Tables", run.tables(mcse=True, best=True, flag_coverage=True)),
         Section("Figures", charts(run, scenarios=scenarios)),
@@ -41,7 +42,7 @@ def run_document(run: Run, folder: Path, scenarios: Sequence[int] = ()) -> Docum
 def _failures_section(run: Run, folder: Path) -> Section:
     table, example = _failures(run)
     blocks: list[Block] = [table or Paragraph("No fit or interval failed.")]
-    if example and "imported" not in run.grid:
+    if example and not run.is_imported:
         blocks += [
             Paragraph("This shows the sample and the results of the first failed fit:"),
             Code(shlex.join(["simstudy", "replay", str(folder), *example])),
@@ -62,7 +63,7 @@ def _provenance(run: Run) -> Section:
 
 def _design(run: Run) -> list[tuple[Text | str, Text | str]]:
     names, source = run.names, run.replicates
-    model = run.life_test.summary() if run.life_test else ""
+    model = summary(run.facts.model) if run.facts else ""
     facts: list[tuple[Text | str, Text | str]] = [
         ("Model", model[:1].upper() + model[1:]),
         *factor_levels(run),

@@ -33,8 +33,8 @@ from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
 from simstudy.measures.ranking import rank, rank_intervals
 from simstudy.measures.replicates import Replicates, split_label
 from simstudy.measures.summary import factor_names, summarize
-from simstudy.notation.life_test import family_name, life_test_of
 from simstudy.notation.names import Names
+from simstudy.notation.stored import facts_of
 from simstudy.publish import design
 from simstudy.publish.context import Context
 from simstudy.publish.pivot import pivot
@@ -64,7 +64,7 @@ class Run:
         self.title = str(self.grid.get("title") or dataset.attrs.get("name", "Simulation study"))
 
         self.settings = self.replicates.settings
-        self.life_test = test = life_test_of(self.grid)
+        self.facts, self.is_imported = facts_of(dataset.attrs), "imported" in self.grid
 
         problems = Problems()
         self.measures = [*MEASURES, *self.settings.outputs]
@@ -73,12 +73,12 @@ class Run:
         problems.raise_if_any(source or "the run's grid")
         quantities = [*self.factors, *self.replicates.parameters]
         self.names = Names(
-            (test.letters(quantities, symbols) if test else {}) | self._bound() | symbols,
+            self._bound() | symbols,
             quantities,
             self.settings.methods,
-            test.causes if test else (),
-            life_test=test is not None,
+            life_test=self.facts is not None,
             estimators=self.replicates.estimators,
+            facts=self.facts,
         )
         self._implied_reference: str | None = None
         self.prepare_for([name for layout in self.layouts for name in layout.measures])
@@ -135,7 +135,14 @@ class Run:
         owners = tuple(split_label(label)[0] for label in self.replicates.intervals)
         nulls = null_scenarios(self.dataset).hypotheses
         return Context(
-            self.names, self.settings, self._incomplete(), notes, owners, nulls, self.cautions
+            self.names,
+            self.settings,
+            self._incomplete(),
+            notes,
+            owners,
+            nulls,
+            self.cautions,
+            self.facts,
         )
 
     @cached_property
@@ -195,14 +202,20 @@ class Run:
             tables.append(interval_table(intervals, self.context))
         return tables + ([power_table(self.power, self.context)] if self.power else [])
 
+    def family_words(self, name: str) -> str:
+        """A fitted family, as it is written within a sentence."""
+        family = self.facts.families.get(name) if self.facts else None
+        return family.words if family else name.replace("_", " ")
+
     def _summary_for(self, layout: TableLayout) -> pd.DataFrame:
         """A table of AIC's choices names the families, and not the methods that fit them."""
-        if layout.measures != (AIC_PICKED,) or self.life_test is None or layout.where:
+        if layout.measures != (AIC_PICKED,) or self.facts is None or layout.where:
             return self.summary
+        true = self.facts.model.family.words
 
         def family(estimator: str) -> str:
             other = self.settings.stated(estimator, "family")
-            name = family_name(other) if other else f"{family_name(self.grid['family'])} (true)"
+            name = self.family_words(other) if other else f"{true} (true)"
             return name[:1].upper() + name[1:]
 
         rows = self.summary[self.summary["measure"] == AIC_PICKED]

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from simstudy.document.exports import Figures, Page, Tables, in_a_cell
 from simstudy.document.writers import terminal
+from simstudy.lifetime.describing import life_test_facts
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.arms import MASKED, Arm
 from simstudy.realdata.answer import queries
@@ -229,6 +230,7 @@ class Fit:
         """What `--json` prints. A number that is missing or infinite is None, and a row with
         limits names its infinite ones under `infinite`."""
         content = self._content()
+        del content["facts"]
         for row in [*content["intervals"], *content["answer"], *content["requirements"]]:
             if keys := [key for key, x in row.items() if isinstance(x, float) and math.isinf(x)]:
                 row["infinite"] = keys
@@ -282,6 +284,7 @@ class Fit:
         return {
             "data": self.data,
             "model": self._model(),
+            "facts": life_test_facts(best.analysis),
             **deepcopy(new),
             **{name: self._rows(name) for name in (*_OF_EACH, "ranking")},
             "covariance": {

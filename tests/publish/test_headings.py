@@ -9,10 +9,9 @@ import pytest
 import simstudy
 from simstudy.document.text import plain
 from simstudy.errors import Problems
+from simstudy.lifetime.facts import LifeTestFacts
 from simstudy.lifetime.study import build_study
 from simstudy.notation.names import Names
-from simstudy.publish.methods import methods_paragraph
-from simstudy.publish.run import Run
 from tests.measures.synthetic import exponential_study
 
 GRID = {"family": "exponential", "plan": "cpalt"}
@@ -24,11 +23,18 @@ LINEX = {"loss": "linex", "c": 1}
 OWN = {"name": "my_law", "parameters": ["k"], "cumulative_hazard": "k * t^2"}
 
 
-def layout(methods, *built_in):
+def study_of(methods, *built_in):
     problems = Problems()
     study = build_study(GRID | {"methods": methods, "estimators": [*built_in, *methods]}, problems)
     problems.raise_if_any("the grid")
-    return study.layout
+    return study
+
+
+def names_of(study, symbols=None, quantities=()):
+    facts, layout = LifeTestFacts.from_data(study.facts()), study.layout
+    return Names(
+        symbols or {}, quantities, layout.methods, estimators=layout.estimators, facts=facts
+    )
 
 
 @pytest.mark.parametrize(
@@ -67,35 +73,37 @@ def layout(methods, *built_in):
     ],
 )
 def test_a_label_is_headed_by_what_it_is(methods, built_in, headings):
-    found = layout(methods, *built_in)
-    names = Names({}, methods=found.methods, estimators=found.estimators)
-    assert list(map(names.method, found.estimators)) == headings
+    study = study_of(methods, *built_in)
+    assert list(map(names_of(study).method, study.layout.estimators)) == headings
 
 
-def test_an_estimator_that_may_be_beside_it_never_shares_a_labels_heading():
-    assert Names({}, methods=layout({"again": "mle"}).methods).method("again") == "MLE (again)"
+def test_the_constant_of_a_loss_leaves_its_letter_to_a_parameter():
+    study = study_of({"x": {"estimator": "bayes", **LINEX}})
+    assert names_of(study, {"rate": "c"}, ["rate"]).method("x") == "LINEX, j = 1"
 
 
 @pytest.fixture(scope="module")
 def dataset():
-    methods = layout({"firm": FIRM, "x": {"estimator": "firm", **LINEX}}).methods
+    study = study_of({"firm": FIRM, "x": {"estimator": "firm", **LINEX}}, "mle")
     grid = GRID | {"symbols": {"accel": "beta", "x": r"50% & \input{x}"}}
     dataset = exponential_study(20, grid=grid).drop_dims("interval")
     labelled = dataset.assign_coords(estimator=["mle", "firm", "x"])
-    return labelled.assign_attrs(methods=json.dumps(methods))
+    return labelled.assign_attrs(
+        methods=json.dumps(study.layout.methods), facts=json.dumps(study.facts())
+    )
 
 
 def test_a_prior_is_stated_once_in_the_tables_symbols(dataset):
-    paragraph = plain(methods_paragraph(Run(dataset)))
+    paragraph = plain(simstudy.tables(dataset).methods)
     assert paragraph.count("β ~ gamma(shape 5, rate 5 / β)") == 1
     assert "sampled likewise, with the same priors." in paragraph
     assert paragraph.count("Metropolis–Hastings draws") == 1
 
 
 def test_the_methods_paragraph_follows_the_tables_as_text(dataset):
-    tables, paragraph = simstudy.tables(dataset), plain(methods_paragraph(Run(dataset)))
-    *_, heading, last = docx.Document(BytesIO(tables.render("docx"))).paragraphs
-    assert (heading.text, last.text) == ("Methods", paragraph)
+    tables = simstudy.tables(dataset)
+    texts = [one.text for one in docx.Document(BytesIO(tables.render("docx"))).paragraphs]
+    assert texts[texts.index("Methods") + 1].startswith("Aims. We simulated")
     latex = tables.render("latex").decode().partition(r"\section*{Methods}")[2]
     assert r"$\beta$~$\sim$ gamma(shape 5, rate 5 / $\beta$)" in latex
     assert r"50\% \& \textbackslash{}input\{x\}" in latex
@@ -111,4 +119,4 @@ def test_the_paragraph_defines_the_measures_that_were_asked_for(dataset):
     "choice", [{"scenario": 0}, {"estimator": "firm"}, {"parameter": "lam"}, {"scenario": [1, 2]}]
 )
 def test_a_selection_has_its_paragraph(dataset, choice):
-    assert plain(simstudy.tables(dataset.sel(choice)).methods).startswith("We simulated")
+    assert plain(simstudy.tables(dataset.sel(choice)).methods).startswith("Aims. We simulated")

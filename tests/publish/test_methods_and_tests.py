@@ -124,7 +124,7 @@ def test_aics_choices_are_headed_by_the_families():
 
 
 def test_a_warning_about_one_method_stands_under_its_tables_only():
-    dataset = labelled_study().assign_attrs(notes='["wrong mixed poorly."]')
+    dataset = labelled_study().assign(ess_wrong=(("scenario", "replicate"), np.ones((4, 200))))
     found = named(Run(dataset))
     assert ["mixed poorly" in notes(found[name]) for name in ("estimates", "intervals")] == [
         True,

@@ -53,7 +53,9 @@ def noise_run(name, parameters=None, **overrides):
     }
     coords = {key: ("scenario", scenarios[key].to_numpy()) for key in scenarios}
     coords |= {"estimator": grid["estimators"], "interval": intervals, "parameter": parameters}
-    return Run(xr.Dataset(variables, coords), grid)
+    return Run(
+        xr.Dataset(variables, coords, {"config": yaml.safe_dump({"grid": grid}, sort_keys=False)})
+    )
 
 
 def shown_values(run):

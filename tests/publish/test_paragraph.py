@@ -1,34 +1,36 @@
 import json
+import re
 
 import pytest
 
-from simstudy.document.text import formula, join, plain, vector
+from simstudy.document.text import plain, vector
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS
 from simstudy.lifetime.sampling.schemes import SCHEMES
-from simstudy.notation import life_test
 from simstudy.notation.names import Names
 from simstudy.publish import glossary
-from simstudy.publish.methods import methods_paragraph
+from simstudy.publish.methods import methods_section
 from simstudy.publish.run import Run
 from tests.measures.synthetic import exponential_study
-from tests.publish.studies import labelled_study, scheme_study
+from tests.publish.studies import LIFE_TEST, labelled_study, scheme_study
 from tests.publish.test_papers import PARAMETERS, noise_run
 
 
 def paragraph(dataset):
-    return plain(methods_paragraph(Run(dataset)))
+    run = dataset if isinstance(dataset, Run) else Run(dataset)
+    return " ".join(plain(one.text) for one in methods_section(run))
 
 
 def test_the_methods_paragraph_states_the_runs_own_design():
     grid = {"family": "chen", "plan": "cpalt", "symbols": {"accel": "phi"}}
     dataset = exponential_study(seed=7, grid=grid)
     dataset["status"][0, :6, 1] = 1
-    text = plain(methods_paragraph(Run(dataset)))
+    text = paragraph(dataset)
     for words in (
         "Chen lifetimes in a constant-stress",
         "200 independent replicates of each of 4 scenarios: φ = 2, 3; n = 20, 50; λ = 1.5.",
-        "We estimated λ and φ by maximum likelihood (MLE), maximum product of spacings (MPS) and",
+        "We estimated λ and φ.",
+        "by maximum likelihood (MLE), maximum product of spacings (MPS) and",
         "Of 2,400 fits, 6 (0.25%) failed",
         "simstudy 1.2.3 and the seed 7",
     ):
@@ -36,21 +38,19 @@ def test_the_methods_paragraph_states_the_runs_own_design():
 
 
 def test_every_plan_and_scheme_has_its_wording_and_each_of_its_factors_a_meaning():
-    assert set(life_test.PLANS) >= set(PLANS)
-    assert all(life_test._law_words(name)[1] for name in LAWS)
-    for name, scheme in SCHEMES.items():
+    assert all(plan.words for plan in PLANS.values())
+    assert all(law.in_stress for law in LAWS.values())
+    for scheme in SCHEMES.values():
         assert {*scheme.factors, *scheme.optional} <= set(glossary.MEANINGS)
-        assert name not in life_test.RULES or all(
-            f"{{{factor}}}" in life_test.RULES[name]
-            for factor in set(scheme.factors) - {"inspections"}
-        )
+        assert all(f"{{{x}}}" in scheme.story for x in set(scheme.factors) - {"inspections"})
 
 
 @pytest.mark.parametrize("name", PARAMETERS)
 def test_each_symbol_of_a_papers_tables_is_defined(name):
     run = noise_run(name)
-    sentences = run.life_test.sentences(run.replicates.scenarios, run.names)
-    text = " ".join(map(plain, [*sentences, *glossary.glossary(run)])).replace(",", " ")
+    text = paragraph(run)
+    # The list of the scenarios names every factor, and defines none.
+    text = re.sub(r"There were .*?\. (?=[A-Z])", "", text, count=1).replace(",", " ")
     words = {word.rstrip(".") for word in text.split()}
     assert {plain(run.names.quantity(factor)) for factor in run.factors} <= words
     assert {
@@ -74,13 +74,16 @@ def test_a_progressive_scheme_is_explained_with_its_notation():
     [
         ({"plan": "csalt"}, "log-linear law A(s) = exp(slope·(s − s₀)). It multiplied the rate of"),
         ({"plan": "psalt"}, "inverse power law A(s) = (s/s₀)^slope"),
-        ({"plan": "csalt", "law": "arrhenius"}, "where T is in kelvin and slope in eV"),
+        (
+            {"plan": "csalt", "law": "arrhenius"},
+            "T is the temperature in kelvin, and slope is in eV",
+        ),
         (
             {"plan": "csalt", "law": "eyring", "degrees": "kelvin"},
             "Eyring law A(s) = (T(s)/T(s₀))·exp(",
         ),
         ({"plan": "ssalt", "acts_on": "hazard"}, "multiplied the hazard rate"),
-        ({"plan": "ssalt", "acts_on": "scale"}, "It multiplied scale, and after a step"),
+        ({"plan": "ssalt", "acts_on": "scale"}, "scale(s) = scale·A(s). After a step"),
         (
             {"plan": "csalt", "law": {"parameters": ["b"], "factor": "1 + b*(s - use)^2"}},
             "1 + b·(s − s₀)²",
@@ -103,7 +106,8 @@ def test_each_method_is_stated_with_its_loss_and_prior():
 
 def test_imported_results_are_not_said_to_be_simulated_here():
     text = paragraph(exponential_study(5, grid={"imported": {"file": "r.csv"}}))
-    assert text.startswith("We analysed the results of 5 replicates of each of 4 scenarios")
+    assert text.startswith("Aims. We analysed the results of a simulation study")
+    assert "There were 5 replicates of each of 4 scenarios" in text
     assert "summarised with simstudy" in text
 
 
@@ -113,8 +117,8 @@ def test_shared_priors_are_stated_once_in_the_tables_symbols():
         "mle": {"description": words.format("LINEX")},
         "mps": {"description": words.format("entropy")},
     }
-    text = paragraph(exponential_study(5).assign_attrs(methods=json.dumps(methods)))
-    assert "LINEX loss, with the independent priors λ ~ gamma(shape 2). MPS: the Bayes" in text
+    text = paragraph(exponential_study(5, grid=LIFE_TEST).assign_attrs(methods=json.dumps(methods)))
+    assert "LINEX loss, with the independent priors λ ~ gamma(shape 2)." in text
     assert "entropy loss, with the same priors." in text
 
 
@@ -159,8 +163,3 @@ def test_a_tests_heading_has_the_symbol_of_what_it_tests():
 
 def test_outside_a_life_test_a_product_is_no_vector():
     assert plain(Names({}, life_test=False).level("design", "2*3")) == "2*3"
-
-
-def test_a_power_takes_just_its_exponent():
-    text = formula("t^-a * 2^(b + 1) + t**f(x) - 1", join)
-    assert [span.text for span in text if span.style == "sup"] == ["−a", "b+1", "f(x)"]

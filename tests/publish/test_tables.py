@@ -1,3 +1,5 @@
+import json
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,9 +7,11 @@ from scipy import stats
 from simstudy.document.table import Number
 from simstudy.document.text import plain
 from simstudy.errors import InputError
+from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.notation.names import symbol
 from simstudy.publish.run import Run
 from tests.measures.synthetic import exponential_study, one, stop_early
+from tests.publish.studies import LIFE_TEST
 
 
 def tables(dataset=None, symbols=None, **layout):
@@ -170,10 +174,11 @@ def test_a_parameter_that_nobody_estimates_is_named():
 
 
 def test_a_caveat_about_one_scheme_stands_under_its_tables_only():
-    dataset = exponential_study(lam=[1], accel=[2], n=[20], censoring=["relabel", "random"])
-    dataset.attrs["notes"] = '["The censoring relabel is informative.", "Priors are weak."]'
+    factors = {"lam": [1], "accel": [2], "n": [20], "censoring": ["relabel_largest", "random"]}
+    dataset = exponential_study(grid=LIFE_TEST, **factors)
+    dataset.attrs["notes"] = json.dumps([SCHEMES["relabel_largest"].caveat, "Priors are weak."])
     relabel, random = map(notes, tables(dataset, split="censoring"))
-    assert relabel.endswith("is informative. Priors are weak.")
+    assert relabel.endswith("biases the MLE. Priors are weak.")
     assert random.endswith("squared error. Priors are weak.")
 
 

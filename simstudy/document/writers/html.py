@@ -12,12 +12,13 @@ from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
 from simstudy.document.text import Text, listed, plain, typeset
+from simstudy.document.writers.xml_math import mathml
 
 CONTENTS_FROM = 5
 """So many headings get a line of links."""
 WIDE_FROM = 6
 """With more columns than this, each error goes below its value."""
-_TAGS = {"math": "i", "sub": "sub", "sup": "sup"}
+_TAGS = {"bold": "b", "math": "i", "sub": "sub", "sup": "sup"}
 
 
 def write(document: Document, drawings: Drawings) -> str:
@@ -42,6 +43,7 @@ def _filled(template: str, document: Document, drawings: Drawings) -> str:
     )
     environment.filters |= {
         "anchor": lambda title: re.sub(r"\W+", "-", title.lower()),
+        "displayed": lambda math: Markup(mathml(math, is_displayed=True)),
         "image": address,
         "kind": lambda block: type(block).__name__,
         "plain": plain,
@@ -89,7 +91,10 @@ def _table(table: Table) -> Markup:
 def markup(text: Text) -> Markup:
     pieces = []
     for span in text:
-        words, tag = escape(typeset(span)), _TAGS.get(span.style)
+        words, tag = (
+            mathml(span.math) if span.math else escape(typeset(span)),
+            _TAGS.get(span.style),
+        )
         pieces.append(f"<{tag}>{words}</{tag}>" if tag else words)
     return Markup("".join(pieces))
 

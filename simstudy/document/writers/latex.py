@@ -4,19 +4,20 @@ A table can be copied: it needs booktabs, longtable and pdflscape.
 """
 
 import re
-import unicodedata
 from collections.abc import Iterable
-from itertools import groupby, pairwise
 
-from simstudy.document.blocks import Code, Document, Facts, Paragraph
+from simstudy.document.blocks import Block, Code, Document, Facts, Paragraph
 from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
-from simstudy.document.text import BREAK, GREEK, Span, Text, lines, listed, printable
+from simstudy.document.text import BREAK, Text, lines, listed
 from simstudy.document.writers.fitting import GAP, WRAP_FROM, Fitted, ems, fit
+from simstudy.document.writers.latex_text import escape, markup, mathematics
 
 MOST_FLOATS = 12
 """LaTeX can hold back only so many floats, so they are flushed after this many."""
+LONG_EQUATION = 36
+"""From so many ems, an equation is shrunk if it is wider than the page."""
 
 _PREAMBLE = r"""\documentclass{article}
 \IfFileExists{lmodern.sty}{\usepackage[T1]{fontenc}\usepackage{lmodern}}{}
@@ -29,35 +30,11 @@ _PREAMBLE = r"""\documentclass{article}
 \let\smallcaption\LT@makecaption
 \def\LT@makecaption#1#2#3{\smallcaption#1{\normalsize#2}{#3}}
 \makeatother
+% Formulas leave few places to break a line.
+\sloppy
 \begin{document}
 """
 _SIZES = {9: r"\small", 8: r"\footnotesize", 7: r"\scriptsize"}
-_MATH = {letter: f"\\{name}" for name, letter in GREEK.items() if name.islower()}
-_MATH |= {letter: f"\\{name}" for name, letter in GREEK.items() if letter in "ΓΔΘΛΞΠΣΥΦΨΩ"}
-_MATH |= dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο−", "ABEZHIKMNOPTXo-", strict=True))
-_MATH |= {"φ": r"\varphi", "ε": r"\varepsilon"}
-_SIGNS = "× times ± pm ≤ leq ≥ geq ≠ neq ≈ approx ∞ infty † dagger ‡ ddagger → to √ surd ∈ in"
-_MATH |= {sign: f"\\{name}" for sign, name in re.findall(r"(\S) (\w+)", _SIGNS)}
-_ESCAPES = {sign: f"\\{sign}" for sign in "&%$#_{}"} | {
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "`": r"\textasciigrave{}",
-    # At the start of a row, these would be read as options of the \\ before them.
-    "[": "{[}",
-    "]": "{]}",
-    "*": "{*}",
-    "–": "--",
-    "—": "---",
-}
-_ONLY_IN_T1 = "ÐÞðþ«»ĄąĘęĐđŊŋĮįŲų„"
-_KNOWN_TO_PDFLATEX = re.compile(
-    r"[ -~\xa0-\u0125\u0128-\u0137\u0139-\u013e\u0141-\u0148"
-    r"\u014a-\u0165\u0168-\u017e‘’“”„…‰€•]"
-)
 
 
 def write(document: Document, drawings: Drawings) -> str:
@@ -79,7 +56,7 @@ def write(document: Document, drawings: Drawings) -> str:
     for section in document.sections:
         if section.title:
             place(f"\\section*{{{escape(section.title)}}}", is_float=False)
-        for block in section.blocks:
+        for before, block in zip([None, *section.blocks], section.blocks, strict=False):
             if isinstance(block, Table):
                 fitted = fit(block)
                 source = _source(block, fitted)
@@ -89,8 +66,19 @@ def write(document: Document, drawings: Drawings) -> str:
             elif isinstance(block, Chart):
                 place(_figure(block, images[block]), is_float=True)
             else:
-                place(_prose(block), is_float=False, may_overtake=True)
+                # An empty line starts a paragraph, which an equation neither starts nor ends.
+                gap = "" if _is_equation(block) or _goes_on(before, block) else "\n"
+                place(gap + _prose(block), is_float=False, may_overtake=True)
     return "\n".join([*parts, "\\end{document}\n"])
+
+
+def _is_equation(block: Block | None) -> bool:
+    return isinstance(block, Paragraph) and bool(block.displayed)
+
+
+def _goes_on(before: Block | None, block: Block) -> bool:
+    is_headed = isinstance(block, Paragraph) and block.text[0].style == "bold"
+    return _is_equation(before) and not is_headed
 
 
 def _within(environment: str, source: str) -> str:
@@ -100,7 +88,7 @@ def _within(environment: str, source: str) -> str:
 def _prose(block: Paragraph | Facts | Code) -> str:
     if isinstance(block, Facts):
         items = (f"\\item[{{{markup(name)}}}] {markup(value)}" for name, value in block)
-        return _within("description", "\n".join([r"\sloppy\setlength{\itemsep}{0pt}", *items]))
+        return _within("description", "\n".join([r"\setlength{\itemsep}{0pt}", *items]))
     if isinstance(block, Code):
         # Not verbatim, which a user's text could end.
         lines = (
@@ -108,11 +96,16 @@ def _prose(block: Paragraph | Facts | Code) -> str:
             for line in block.source.splitlines()
         )
         return _within("flushleft", "\n".join([r"\small\ttfamily", *lines]))
-    source = markup(block.labelled).replace(f" {_ESCAPES['~']} ", r"~$\sim$ ")
+    if block.displayed:
+        source = mathematics(block.displayed)
+        if ems(block.text) > LONG_EQUATION:
+            width = r"\ifdim\width>\linewidth\linewidth\else\width\fi"
+            source = f"\\resizebox{{{width}}}{{!}}{{$\\displaystyle {source}$}}"
+        return f"\\[ {source} \\]"
+    source = markup(block.labelled).replace(escape(" ~ "), r"~$\sim$ ")
     if block.role in ("lead", "warning"):
         source = f"\\textbf{{{source}}}"
-    # Formulas leave few places to break a line.
-    return _within("sloppypar", source)
+    return source
 
 
 def _figure(chart: Chart, path: str) -> str:
@@ -141,58 +134,6 @@ def _source(table: Table, fitted: Fitted) -> str:
         source += [f"\\begin{{tabular*}}{{\\linewidth}}{_columns(part)}", *_head(part)]
         source += [*_body(part, fitted), r"\bottomrule", r"\end{tabular*}\par\smallskip"]
     return "\n".join([*source, note, "\\end{table}\n"])
-
-
-def markup(text: Text) -> str:
-    pieces: list[str] = []
-    # The exponents of a vector belong to its formula.
-    formula = [
-        span.style == "figures" or (span.style == "sup" and before.style == "figures")
-        for before, span in pairwise([Span(""), *text])
-    ]
-    for is_formula, group in groupby(zip(formula, text, strict=True), key=lambda pair: pair[0]):
-        spans = tuple(span for _, span in group)
-        pieces += [_formula(spans)] if is_formula else map(_span, spans)
-    return "".join(pieces)
-
-
-def _formula(spans: Text) -> str:
-    source = "".join(f"^{{{s.text}}}" if s.style == "sup" else s.text for s in spans)
-    source = re.sub(r"e([-+]?)0*(\d)", r"\\mathrm{e}{\1}\2", source)
-    return "$" + (source.replace(",", r",\allowbreak") if ems(spans) > WRAP_FROM else source) + "$"
-
-
-def _span(span: Span) -> str:
-    if span.style == "math" and (span.text in _MATH or span.text.isascii()):
-        return f"${_MATH.get(span.text, span.text)}$"
-    if span.style in ("sub", "sup"):
-        command = "textsubscript" if span.style == "sub" else "textsuperscript"
-        return f"\\{command}{{{escape(span.text)}}}"
-    return escape(span.text)
-
-
-def escape(words: str) -> str:
-    """Text that pdflatex prints as it stands. A letter that it has no font for shows its code."""
-    words = unicodedata.normalize("NFC", printable(words))
-    return "".join(map(_escape_character, re.sub("-(?=-)", "-\0", words))).replace(" = ", "~=~")
-
-
-def _escape_character(character: str) -> str:
-    if character == "\0":
-        return "{}"
-    if character in _ESCAPES:
-        return _ESCAPES[character]
-    if character in _MATH:
-        return f"${_MATH[character]}$"
-    if character in _ONLY_IN_T1:
-        return f"{{\\fontencoding{{T1}}\\selectfont {character}}}"
-    if _KNOWN_TO_PDFLATEX.match(character):
-        return character
-    kind, _, _ = unicodedata.decomposition(character).partition(" ")
-    if (simple := unicodedata.normalize("NFKC", character)) == character:
-        return f"{{[}}U+{ord(character):04X}{{]}}"
-    command = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}.get(kind, "")
-    return f"{command}{{{escape(simple)}}}"
 
 
 def _longtables(fitted: Fitted, caption: str, setup: str, note: str) -> str:

@@ -1,7 +1,7 @@
 """A document as Markdown, with pipe tables. Its figures are files beside it."""
 
 import re
-from itertools import count
+from itertools import count, groupby
 
 from tabulate import tabulate
 
@@ -9,7 +9,7 @@ from simstudy.document.blocks import Block, Code, Document, Facts
 from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
-from simstudy.document.text import listed, plain, printable
+from simstudy.document.text import Span, listed, plain, printable
 
 _ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;"})
 
@@ -55,7 +55,12 @@ def _table(table: Table, number: int) -> str:
 def _cell(cell: Cell) -> str:
     if isinstance(cell, Number):
         return f"**{cell.plain()}**" if cell.bold else cell.plain()
-    return _escape(plain(cell))
+    runs = ((is_bold, _escape(plain(tuple(spans)))) for is_bold, spans in groupby(cell, _is_bold))
+    return "".join(f"**{words}**" if is_bold else words for is_bold, words in runs)
+
+
+def _is_bold(span: Span) -> bool:
+    return span.style == "bold"
 
 
 def _escape(words: str) -> str:

@@ -17,6 +17,7 @@ from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
 from simstudy.document.text import BREAK, Text, listed, merged, printable, typeset
 from simstudy.document.writers.fitting import TEXT_HEIGHT, TEXT_WIDTH, Fitted, Panel, fit
+from simstudy.document.writers.xml_math import office_math
 
 FONT = "Times New Roman"
 PAGE_MARGIN = Mm(25)
@@ -26,6 +27,7 @@ MARGIN = 10
 """Of a cell. The gap between columns is in their widths, as slack for a wider font."""
 
 _STYLES = {
+    "bold": "<w:b/>",
     "math": "<w:i/>",
     "sub": '<w:vertAlign w:val="subscript"/>',
     "sup": '<w:vertAlign w:val="superscript"/>',
@@ -94,6 +96,8 @@ def _prose(block: Paragraph | Facts | Code) -> str:
         font = '<w:rFonts w:ascii="Courier New" w:hAnsi="Courier New"/>' + _size(9)
         return "".join(_paragraph(_run(line, font), "") for line in block.source.splitlines())
     runs = _runs(block.labelled, 10, bold=block.role in ("lead", "warning"))
+    if block.displayed:
+        runs = office_math(block.displayed, is_displayed=True)
     return _paragraph(runs, '<w:spacing w:before="60" w:after="60"/>')
 
 
@@ -249,9 +253,12 @@ def _runs(text: Text, size: int, bold: bool = False) -> str:
         if span == BREAK:
             runs.append(f"<w:r><w:rPr>{_size(size)}</w:rPr><w:br/></w:r>")
             continue
+        if span.math:
+            runs.append(office_math(span.math))
+            continue
         # Word insists on this order of a run's properties.
         style = _STYLES.get(span.style, "")
-        styles = style + _size(size) if span.style == "math" else _size(size) + style
+        styles = style + _size(size) if span.style in ("bold", "math") else _size(size) + style
         runs.append(_run(typeset(span), "<w:b/>" * bold + styles))
     return "".join(runs)
 

@@ -4,12 +4,20 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from simstudy.errors import counted
+from simstudy.lifetime.describing import family_facts
+from simstudy.lifetime.model.families import FAMILIES
 from simstudy.values import as_list
 
 MOST_ARMS = 12
 
 Content = Mapping[str, Any]
-"""As `Fit.to_dict` gives it."""
+"""As `Fit.to_dict` gives it, with the typed `facts` of its best model."""
+
+
+def family_name(family: object) -> str:
+    """As it is written within a sentence."""
+    name = str(family)
+    return family_facts(FAMILIES[name]).words if name in FAMILIES else name.replace("_", " ")
 
 
 def account(content: Content) -> list[tuple[str, str]]:

@@ -9,13 +9,13 @@ from simstudy.document.text import Text, in_words, join, percent
 from simstudy.errors import counted
 from simstudy.kernels.ranges import SHARE
 from simstudy.lifetime.methods.quantities.requirements import Quantity, label_of, range_of
-from simstudy.notation.life_test import LAWS, family_name
+from simstudy.lifetime.model.laws import LAWS
 from simstudy.notation.names import symbol
 from simstudy.realdata.answer import confidence as kinds
 from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.answer.rows import LIVES, AnswerRow, RequirementRow
 from simstudy.realdata.checks.verdicts import DOUBTFUL, Check, p_words
-from simstudy.realdata.output.account import Content
+from simstudy.realdata.output.account import Content, family_name
 
 CLOSE_AIC = 2
 _DIGITS, _DIGITS_ON_SCREEN = 5, 6
@@ -231,7 +231,7 @@ def _ratio(value: float) -> str:
 
 
 def _law_name(name: str) -> str:
-    return LAWS.get(name, ("given law",))[0]
+    return LAWS[name].words if name in LAWS else "given law"
 
 
 def _fitted(content: Content, findings: Findings) -> str:

@@ -14,11 +14,11 @@ from simstudy.document.text import join
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model import curves
 from simstudy.lifetime.model.plans import Stress
-from simstudy.notation.life_test import family_name
 from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.empirical import Empirical, empirical
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.options import ARMS
+from simstudy.realdata.output.account import family_name
 from simstudy.realdata.output.axes import MOST_POINTS
 from simstudy.realdata.output.probability import arm_name, plotting_positions
 

@@ -3,10 +3,9 @@
 from collections.abc import Sequence
 
 from simstudy.document.chart import Chart
-from simstudy.notation.life_test import family_name
 from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.family_fit import FamilyFit
-from simstudy.realdata.output.account import Content
+from simstudy.realdata.output.account import Content, family_name
 from simstudy.realdata.output.arms import arm_charts
 from simstudy.realdata.output.incidence import incidence_chart
 from simstudy.realdata.output.inference import chain_charts, profile_chart

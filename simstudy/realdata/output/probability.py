@@ -19,13 +19,13 @@ from simstudy.lifetime.model.curves import cumulative_hazard
 from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.notation.life_test import family_name
 from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.checks.residuals import pooled, residuals, with_times
 from simstudy.realdata.empirical import Empirical, empirical
 from simstudy.realdata.extrapolation import HeldLife
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.observed import Observed
+from simstudy.realdata.output.account import family_name
 from simstudy.realdata.output.axes import MOST_POINTS, REQUIRED
 
 MOST_RIVALS = 6

@@ -6,10 +6,9 @@ from typing import Any, NamedTuple
 
 from simstudy.document.table import Cell, Number, Row, Table
 from simstudy.document.text import Text, join, percent
-from simstudy.notation.life_test import family_name
 from simstudy.notation.names import Names, TypedNames
 from simstudy.realdata.goodness import ARM_STATISTICS
-from simstudy.realdata.output.account import Content
+from simstudy.realdata.output.account import Content, family_name
 
 SIGNIFICANT, SIGNIFICANT_ON_SCREEN = 5, 7
 MEASURED = ("estimate", "se", "lower", "upper", "bound", "opposite", "time")
@@ -41,8 +40,8 @@ class FitNames(Names):
     """A quantity at a tested stress is the one at use, and then that stress."""
 
     def __init__(self, content: Content) -> None:
-        model = content["model"]
-        super().__init__({}, methods=model.get("methods"), endings=model.get("causes", ()))
+        facts = content["facts"]
+        super().__init__({}, facts.quantities, content["model"].get("methods"), facts=facts)
 
     def quantity(self, name: str) -> Text:
         if match := re.fullmatch(r"(\w+?)_at_([-+.e\d]+)(\(.*\))?", name):
