@@ -19,9 +19,11 @@ from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
 from simstudy.lifetime.methods.corrections import corrections
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.status import Status
+from simstudy.lifetime.model import symmetry
 from simstudy.lifetime.released import released_identity
 from simstudy.lifetime.sampling.arms import as_columns
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
+from simstudy.measures.audit import AUDIT
 
 if TYPE_CHECKING:
     from simstudy.custom.snapshot import Frozen
@@ -33,6 +35,11 @@ _OF_SAMPLE = {
     "n_failures": Extra("failures observed, over all arms"),
     "duration": Extra("time at which the last arm stopped"),
 }
+_OF_AUDIT = {AUDIT: Extra("whether the audit found a better optimum", ("estimator",))}
+_NAMING = (
+    " Each fit names its components so that these parameters are in the grid's order. That changes "
+    "no fitted distribution."
+)
 
 
 def build_study(
@@ -81,7 +88,7 @@ class LifeTest:
             parameters=analysis.quantities,
             intervals=tuple(".".join(pair) for pair in analysis.intervals),
             statuses=tuple(status.word for status in Status),
-            extras=_OF_SAMPLE | analysis.extras(),
+            extras=_OF_SAMPLE | analysis.extras() | (_OF_AUDIT if analysis.searches else {}),
             methods={label: facts for label, facts in methods.items() if facts},
         )
 
@@ -123,7 +130,10 @@ class LifeTest:
         return life_test_facts(self.analysis, schemes).to_data()
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
-        return self.analysis.notes() + self.scenarios.notes(scenarios)
+        notes = self.analysis.notes() + self.scenarios.notes(scenarios)
+        if sentence := symmetry.describe(self.analysis.model):
+            notes.append(sentence + _NAMING)
+        return notes
 
     def prepare(self) -> None:
         position = floats(len(self.analysis.model.parameters))

@@ -13,7 +13,7 @@ from simstudy.errors import Problems
 from simstudy.lifetime.methods.bayes.chain import Chain
 from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.bootstrap.refits import Refits
-from simstudy.lifetime.methods.classical.fits import Aic
+from simstudy.lifetime.methods.classical.fits import Aic, Fit
 from simstudy.lifetime.methods.classical.method import ClassicalMethod
 from simstudy.lifetime.methods.gaps import explain_gaps
 from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
@@ -68,6 +68,12 @@ class Analysis:
     @property
     def bootstrapped(self) -> tuple[str, ...]:
         return tuple(label for label, method in self.methods.items() if method.refits)
+
+    @property
+    def searches(self) -> dict[str, Fit]:
+        """For each classical method, the fit that it rests on."""
+        classical = {k: m for k, m in self.methods.items() if isinstance(m, ClassicalMethod)}
+        return {k: next(x for x in m.needs if isinstance(x, Fit)) for k, m in classical.items()}
 
     @property
     def bayes_methods(self) -> list[BayesMethod]:

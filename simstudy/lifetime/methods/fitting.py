@@ -12,6 +12,8 @@ from simstudy.kernels.newton import new_point
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.bayes.method import DIAGNOSTICS, BayesMethod
+from simstudy.lifetime.methods.classical.audit import Audit
+from simstudy.lifetime.methods.classical.components import convention_of
 from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.classical.profile import Profile, trace_profile
 from simstudy.lifetime.methods.own.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
@@ -27,6 +29,7 @@ from simstudy.lifetime.sampling.arms import Arm, pack, unpack
 from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design
+from simstudy.measures.audit import AUDIT
 from simstudy.measures.mixing import diagnostic_name
 
 
@@ -40,7 +43,10 @@ def simulate(
 ) -> Block:
     """The results of samples drawn at the position `truth`."""
     bench = Workbench(room_for(analysis.model, design), design, factors, key, replicates)
-    job, rig = bench.job(analysis.needs()), new_rig(analysis.model, design, bench.stream)
+    values = dict(zip(analysis.model.parameters, analysis.model.parameters_at(truth), strict=True))
+    bench.convention, audits = convention_of(analysis.model, values), _audits(analysis, values)
+    job = bench.job([*analysis.needs(), *audits.values()])
+    rig = new_rig(analysis.model, design, bench.stream)
     failures, durations = np.empty((2, len(replicates)))
     routine(run_replicates)(job, rig, truth, replicates.start, len(replicates), failures, durations)
 
@@ -55,7 +61,26 @@ def simulate(
             yield from seen_in(again[Snapshots()], count, design.stresses, *kinds)
 
     bench.samples, bench.has_ended = samples, np.isfinite(durations).tolist()
-    return {**analysis.results(bench), "n_failures": failures, "duration": durations}
+    block = {**analysis.results(bench), "n_failures": failures, "duration": durations}
+    if audits:
+        found = [
+            bench[audits[x]].missed if x in audits else bench.blank() for x in analysis.methods
+        ]
+        block[AUDIT] = np.stack(found, axis=1)
+    return block
+
+
+def _audits(analysis: Analysis, truth: Mapping[str, float]) -> dict[str, Audit]:
+    """By label. A truth outside a method's own ranges is no start for it."""
+    audits = {}
+    for label, fit in analysis.searches.items():
+        model, position = fit.target.model, None
+        if model.family == analysis.model.family and all(
+            bounds.holds(truth.get(name, np.nan)) for name, bounds in model.parameters.items()
+        ):
+            position = tuple(model.position([truth[name] for name in model.parameters]))
+        audits[label] = Audit(fit, position)
+    return audits
 
 
 class Fitted:
