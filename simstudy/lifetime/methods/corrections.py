@@ -72,6 +72,11 @@ CORRECTIONS = [
         formats=(1,),
     ),
     Entry(
+        "search_in_phases",
+        "Fits now search further for the best optimum, and alike in any unit of time.",
+        models=lambda model: not has_one_optimum(model),
+    ),
+    Entry(
         "stable_formulas",
         "This family's likelihood and quantiles now keep their digits at extreme parameters.",
         models=lambda model: not model.keeps_digits,

@@ -64,6 +64,7 @@ def open_chart(fitter: Fitter, position: Floats) -> None:
     log-likelihood, and another criterion's own Hessian is set against that.
     """
     chart, plot, point = fitter.chart, fitter.plot.search, fitter.chart.coarse.best
+    sample = fitter.sample
     choose_points(fitter)
     copy(position, plot.best.position, fitter.dimension)
     copy(fitter.search.unit, plot.unit, fitter.dimension)
@@ -74,10 +75,12 @@ def open_chart(fitter: Fitter, position: Floats) -> None:
     if not fitter.criterion.is_likelihood:
         copy(position, point.position, fitter.dimension)
         chart.coarse.objective(chart.coarse.context, point)
-        failures, logs = dot(fitter.sample.failed, fitter.sample.failed, fitter.sample.size), 0.0
+        failures, own, plots = dot(sample.failed, sample.failed, sample.size), 0.0, 0.0
         for j in range(fitter.dimension):
-            logs += math.log(abs(point.hessian[j][j]) * chart.grain[j] ** 2 / max(failures, 1.0))
-        chart.scale = math.exp(logs / fitter.dimension) if math.isfinite(logs) else 1.0
+            own += abs(point.hessian[j][j]) * chart.grain[j] ** 2
+            plots += plot.best.hessian[j][j] * chart.grain[j] ** 2
+        scale = 2 * own / (plots * max(failures, 1.0))
+        chart.scale = scale if 0 < scale < math.inf else 1.0
     chart.coarse.gain_tolerance = chart.coarse.no_gain = _COARSE_GAIN * chart.scale
     visit(fitter, position)
 

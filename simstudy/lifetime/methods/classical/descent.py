@@ -5,7 +5,7 @@ import math
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian
 from simstudy.kernels.ranges import has_end
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
 from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
@@ -76,6 +76,15 @@ def descend(fitter: Fitter, best: Estimate) -> int:
     return status
 
 
+@inlined
+def is_flat(fitter: Fitter, position: Floats, unit: Floats, spread: Matrix) -> bool:
+    """Whether an optimum with this inverse Hessian leaves a parameter wholly open."""
+    scale, is_open = 1.0 if fitter.criterion.has_information else fitter.chart.scale, False
+    for j in range(fitter.dimension):
+        is_open |= spread[j][j] * scale > (_FLAT * unit[j] + abs(position[j])) ** 2
+    return is_open
+
+
 @compiled
 def _minimise(fitter: Fitter, to_beat: float) -> int:
     """A sketch only moves the start. Whatever is reported comes from the search itself."""
@@ -140,11 +149,12 @@ def _judge(fitter: Fitter, outcome: int) -> int:
             far |= abs(position[j] - fitter.start[j]) > _FAR * search.unit[j]
         return Status.NO_FINITE_OPTIMUM.value if far else Status.NOT_CONVERGED.value
     invert_hessian(search, fitter.covariance)
+    if fitter.criterion.has_information and is_flat(
+        fitter, position, search.unit, fitter.covariance
+    ):
+        return Status.NO_FINITE_OPTIMUM.value
     to_plain(unit, position, unit.plain)
     for j in range(fitter.dimension):
-        limit = _FLAT * search.unit[j] + abs(position[j])
-        if fitter.criterion.has_information and fitter.covariance[j][j] > limit**2:
-            return Status.NO_FINITE_OPTIMUM.value
         if has_end(fitter.lower[j], fitter.upper[j]) and abs(unit.plain[j]) > _LARGEST_LOG:
             status = Status.OUT_OF_RANGE.value
         if abs(position[j]) * fitter.axis_range[j] > _LARGEST_GAP:

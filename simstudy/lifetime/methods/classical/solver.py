@@ -26,7 +26,7 @@ from simstudy.lifetime.methods.classical.chart import (
     visit,
 )
 from simstudy.lifetime.methods.classical.components import adopt_order, put_in_order
-from simstudy.lifetime.methods.classical.descent import descend
+from simstudy.lifetime.methods.classical.descent import descend, is_flat
 from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter
 from simstudy.lifetime.methods.classical.plot import fit_plot
 from simstudy.lifetime.methods.classical.ridges import follow_ridges
@@ -158,6 +158,10 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
             _try_start(fitter, best)
             if attempt >= _FEW_JITTERS and not is_thorough and best.status != Status.NOT_CONVERGED:
                 break
+    # A distance has no scale by which to judge that until the chart is open.
+    if best.status == Status.OK and is_flat(fitter, best.position, best.unit, best.covariance):
+        best.status = Status.NO_FINITE_OPTIMUM.value
+        fitter.chart.optimum_count -= 1
 
 
 @inlined
