@@ -32,7 +32,7 @@ def commit() -> str | None:
 def _git(*words: str) -> str | None:
     command = ["git", "--no-optional-locks", "-C", str(_PACKAGE), *words]
     try:
-        done = subprocess.run(command, capture_output=True, text=True, timeout=5, check=True)
+        done = subprocess.run(command, capture_output=True, encoding="utf-8", timeout=5, check=True)
     except (OSError, subprocess.SubprocessError):
         return None
     return done.stdout.strip()

@@ -121,7 +121,7 @@ class Trial:
         request = make_request(compose(self._toy, [parse(w, ()) for w in self.words()[1:]], []))
         slurm = make_request(compose(self._toy, [parse("cluster=slurm", ())], [])).placement.cluster
         job = Submission.new(RunFolder(RUN))
-        job.freeze(Order(request.plan, request.study, False), deal(request.plan.spans(), 2), slurm)
+        job.freeze(Order.of(request.plan, request.study), deal(request.plan.spans(), 2), slurm)
         job.note(assembly=["1", ""])
         task = ["job", str(job.path), str(self._random.randrange(2))]
         struck = status(fork(task, dying_at(self._random.randrange(3)))) == KILLED

@@ -55,15 +55,18 @@ class Submission:
             raise InputError(f"{path} is not the folder of a submission")
         return cls(path)
 
-    def freeze(self, order: Order, shares: list[list[Span]], jobs: list[Job]) -> None:
+    def freeze(self, order: Order, shares: list[list[Span]], options: SlurmOptions) -> list[Job]:
+        """Returns its `jobs`."""
+        jobs = self.jobs(options, len(shares))
         with explained(self.path):
             self.path.mkdir(parents=True)
         write_whole(self._order, pickle.dumps(order))
         for job in (jobs[0], jobs[-1]):
             write_whole(job.path, os.fsencode(job.script()))
         # Before sbatch, so that a command killed just after it leaves word of where to look.
-        self.note(clusters=jobs[0].options.clusters, request=jobs[0].request)
+        self.note(clusters=options.clusters, request=jobs[0].request)
         write_whole(self._shares, json.dumps(shares).encode())
+        return jobs
 
     def jobs(self, options: SlurmOptions, tasks: int) -> list[Job]:
         """Those of the tasks, and then the assembly."""
@@ -202,8 +205,7 @@ def submit(folder: RunFolder, order: Order, gaps: list[Span], options: SlurmOpti
         lines.append("They cover all that is missing, so nothing was submitted for that.")
     if shares or not queued.will_assemble:
         submission = Submission.new(folder)
-        *tasks, assembly = jobs = submission.jobs(options, len(shares))
-        submission.freeze(order, shares, jobs)
+        *tasks, assembly = submission.freeze(order, shares, options)
         after = sorted({task.job for task in queued.tasks})
         if tasks:
             taken = _submit_tasks(submission, tasks, lines)
