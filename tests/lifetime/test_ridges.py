@@ -85,7 +85,7 @@ def two_weibulls(t):
 
 
 def modified_weibull(t):
-    b, c = axis(-0.7, 0.8, 0.025)[:, None, None], axis(-0.5 - np.log(t.mean()), 1, 0.04)[:, None]
+    b, c = axis(-0.3, 1.1, 0.025)[:, None, None], axis(-0.5 - np.log(t.mean()), 1, 0.04)[:, None]
     powers = np.exp(b)[..., None] * np.log(t) + np.exp(c)[..., None] * t
     events = (powers + np.logaddexp(b[..., None] - np.log(t), c[..., None])).sum(axis=-1)
     a = np.log(len(t)) - special.logsumexp(powers, axis=-1) + (off := np.linspace(-1.5, 1.2, 40))
