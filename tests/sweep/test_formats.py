@@ -57,6 +57,18 @@ def test_its_config_still_gives_its_numbers(folder, tmp_path):
         assert is_void.sum() == 2
         stored["estimate"] = stored["estimate"].where(~is_void)
         stored["status"] = stored["status"].where(~is_void, Status.NOT_IDENTIFIED)
+    else:
+        # So have those of the mixture sampler.
+        is_mixture = (stored["sampler"] == 2) | (again["sampler"] == 2)
+        assert not is_mixture.all()
+        for dataset in (stored, again):
+            for name in ("acceptance", "ess", "sampler", "pareto_k"):
+                dataset[name] = dataset[name].where(~is_mixture)
+            for name in ("estimate", "se"):
+                dataset[name] = dataset[name].where(~is_mixture | (dataset["estimator"] != "bayes"))
+            for name in ("lower", "upper"):
+                is_classical = dataset["interval"] != "bayes.credible"
+                dataset[name] = dataset[name].where(~is_mixture | is_classical)
     xr.testing.assert_allclose(again[list(stored.data_vars)], stored, rtol=1e-6)
 
 
