@@ -26,6 +26,10 @@ _KEYS = """keys, in the grid under `optimize`, or here as grid.optimize.KEY=VALU
                         that meets it
   robust                minimax or average: one design for all the planning values
 
+keys of the grid itself:
+  guesses               [{stress:85,time:1000,failed:0.01},...], for the parameters that it lacks
+  demonstrate           {require:"reliability(1000) > 0.9",level:0.95,failures:0,solve:n}
+
 Ctrl-C stops a search, and prints the best design so far.
 
 keys of the command:

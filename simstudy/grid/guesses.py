@@ -39,6 +39,8 @@ def with_guesses(
 ) -> list[Factors]:
     """The scenarios, each with the parameters that it lacked. Empty after a mistake."""
     before = len(problems)
+    if model.populations:
+        problems.add("guesses are about one kind of unit, so they do not go with populations")
     entries = enumerate(values.as_list(config), 1)
     guesses = [_read_guess(model, entry, f"guess {k}", problems) for k, entry in entries]
 
@@ -50,7 +52,9 @@ def with_guesses(
     for factors in scenarios:
         use = 0.0 if model.plan.is_preset else read_use(model, factors, problems)
         given = {
-            name: values.number(factors[name], name, problems, *bounds)
+            name: factors[name]
+            if factors[name] == model.closed_ends.get(name)
+            else values.number(factors[name], name, problems, *bounds)
             for name, bounds in model.parameters.items()
             if name in factors
         }
@@ -110,8 +114,11 @@ def _solve(
         true, found = [*parameters(position).values()], []
         for time, failed, stress, cause in guesses:
             at = Stress((use if stress is None else stress,), use=use)
-            levels = curves.by_cause(model.held, true, time, at)[0][:, 0]
-            found.append((levels.sum() if cause is None else levels[cause]) / -math.log1p(-failed))
+            if cause is None:
+                level = curves.cumulative_hazard(model.held, true, time, at)[0]
+            else:
+                level = curves.by_cause(model.held, true, time, at)[0][cause, 0]
+            found.append(level / -math.log1p(-failed))
         return np.nan_to_num(np.log(found), nan=1e3, posinf=1e3, neginf=-1e3)
 
     with np.errstate(all="ignore"):

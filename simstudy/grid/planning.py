@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
@@ -36,7 +36,7 @@ PRECISION_START = 200
 
 _RUN_KEYS = ("name", *DEFAULTS, *PLACEMENT, "grid")
 _GRID_KEYS = ("title", *DEFAULTS, "level", "factors", *formulas.KEYS, "tables", "symbols")
-_FOR_PLANNING = ("optimize",)
+_FOR_PLANNING = ("optimize", "demonstrate")
 """Keys of a life test that a run passes over."""
 _LIBRARIES = ("numpy", "scipy", "numba", "sympy", "xarray", "netCDF4", "joblib", "hydra-core")
 
@@ -56,8 +56,11 @@ class Request:
     """Whether it runs functions of this session, in place of a source file."""
 
 
-def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
-    """`frozen` are the functions of a study that has no source file."""
+def make_request(
+    composed: Composed, frozen: "Frozen | None" = None, is_planned: bool = False
+) -> Request:
+    """`frozen` are the functions of a study that has no source file. A test that `is_planned`
+    as a demonstration is never fitted, so it need not identify the parameters."""
     problems = Problems()
     config = dict(composed.config)
     grid = config["grid"] = dict(config["grid"])
@@ -82,6 +85,8 @@ def make_request(composed: Composed, frozen: "Frozen | None" = None) -> Request:
     elif "methods" in grid:
         grid["methods"] = kind.locate(grid["methods"], [*composed.folders, Path()])
     study: Study | None = kind.build_study(grid, problems, frozen)
+    if is_planned and grid.get("demonstrate") and isinstance(study, kind.LifeTest):
+        study = replace(study, scenarios=replace(study.scenarios, is_fitted=False))
     scenarios, in_words, warnings = _read_scenarios(grid, study, composed.is_stored, problems)
     precision = _read_precision(config, study, problems)
     if study and scenarios:

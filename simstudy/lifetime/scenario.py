@@ -65,6 +65,8 @@ class Scenarios:
     """All that the grid names. On an axis of schemes, each passes over the others' factors."""
     has_groups: bool = False
     has_binomial: bool = False
+    is_fitted: bool = True
+    """If not, a design need not identify the parameters."""
     _verdicts: dict[Hashable, str | None] = field(default_factory=dict, compare=False)
     _specimens: dict[Hashable, Design] = field(default_factory=dict, compare=False)
 
@@ -223,8 +225,8 @@ class Scenarios:
         )
         key = (parameters.tobytes(), design.stresses, design.step_after, design.masked, sights)
         if key not in self._verdicts:
-            self._verdicts[key] = why_no_test(model, parameters, design) or why_unidentified(
-                model, parameters, design
+            self._verdicts[key] = why_no_test(model, parameters, design) or (
+                why_unidentified(model, parameters, design) if self.is_fitted else None
             )
         return self._verdicts[key]
 

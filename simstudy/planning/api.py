@@ -1,6 +1,7 @@
 """`simstudy.design`."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ from simstudy.grid.planning import make_request
 from simstudy.grid.sources import compose_call
 from simstudy.lifetime.study import LifeTest
 from simstudy.planning import wording
+from simstudy.planning.demonstration import complete_grid, read_demonstration
 from simstudy.planning.goal import read_goal
 from simstudy.planning.problem import Problem, split
 from simstudy.planning.result import Designs
@@ -93,10 +95,14 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
         raise InputError(f"{subject} is a study in Python, but only a life test can be planned")
     if "estimators" not in grid and "methods" not in grid:
         grid["estimators"] = ["mle"]
-    request, problems = make_request(composed), Problems()
+    complete_grid(grid)
+    request, problems = make_request(composed, is_planned=True), Problems()
     study, config, placement = request.study, request.config, request.placement
     assert isinstance(study, LifeTest)
     goal = read_goal(grid.get("optimize"), study.analysis.model, _quantities(study), problems)
+    goal = replace(goal, demonstration=read_demonstration(grid, study.analysis, problems))
+    if check and goal.demonstration:
+        problems.add("a demonstration's chances are exact, so there is nothing for --check to do")
     if placement.cluster or placement.shard:
         problems.add("a test is planned on this machine, so cluster and shard do not apply")
     if any(study.scenarios.truth(one.factors).model.outliers for one in request.plan.scenarios):
@@ -119,6 +125,9 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
     if len(rows) < len(members):
         notes.append(f"Stopped, with {len(rows):,} of the {len(members):,} scenarios planned.")
     for row in rows:
+        if "demonstration" in row:
+            row |= wording.of_demonstration(row, study.analysis.model)
+            continue
         if "optimum" in row:
             row["verdict"] = wording.verdict(goal, row)
         row["warnings"] = list(wording.warnings_of(row))

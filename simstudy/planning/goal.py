@@ -10,6 +10,7 @@ from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.vectors import parse_vector, without_arm
+from simstudy.planning.demonstration import Demonstration
 from simstudy.planning.forecast import DETERMINANT, TRACE
 from simstudy.planning.region import Region, read_region
 
@@ -51,6 +52,8 @@ class Goal:
     region: Region | None = None
     is_even: bool = False
     """Whether the stresses stay evenly spaced."""
+    demonstration: Demonstration | None = None
+    """In place of all the rest."""
 
     @property
     def factors(self) -> set[str]:

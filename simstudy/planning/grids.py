@@ -9,7 +9,7 @@ from simstudy.files.yamlfile import dump_yaml
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.scenario import DESIGN_FACTORS
 
-_OF_THE_OLD_FACTORS = ("optimize", "guesses", "computed", "exclude", "tables")
+_OF_THE_OLD_FACTORS = ("optimize", "demonstrate", "guesses", "computed", "exclude", "tables")
 
 
 def runnable(grid: Mapping[str, Any], model: Model, scenarios: Sequence[Factors]) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from simstudy.engine.study import Factors
 from simstudy.errors import InputError
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.planning import wording
+from simstudy.planning.demonstration import demonstrate
 from simstudy.planning.forecast import Forecast, Forecaster
 from simstudy.planning.goal import Goal
 from simstudy.planning.problem import Problem
@@ -41,6 +42,12 @@ class Solution(NamedTuple):
 
 def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
     """If the user stops the search, its best design so far is the answer."""
+    if asked := problem.goal.demonstration:
+        ((number, planned),) = problem.members.items()
+        factors, found = demonstrate(asked, problem.scenarios, planned)
+        design = problem.scenarios.design(factors)
+        row = _described(problem.goal, factors, design, problem.forecaster(factors)(design))
+        return Solution([{"scenario": number, **row, "demonstration": found}])
     goal, forecasters = problem.goal, [*map(problem.forecaster, problem.members.values())]
     rows, given = [], []
     for (number, factors), forecaster in zip(problem.members.items(), forecasters, strict=True):

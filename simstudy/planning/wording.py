@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from simstudy.document.text import in_words
+from simstudy.errors import counted
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.lifetime.vectors import vector_text
@@ -71,6 +73,29 @@ def verdict(goal: Goal, row: Mapping[str, Any]) -> str:
     why = "at these planning values" if "robust_efficiency" in best else "which is out of bounds"
     why = "which breaks the limits" if row.get("limits_missed") else why
     return f"{name} needs {_percent(ratio - 1)} more units to match the given one, {why}."
+
+
+def of_demonstration(row: Mapping[str, Any], model: Model) -> dict[str, Any]:
+    """A row's verdict, notes and warnings."""
+    found, notes, warnings = row["demonstration"], [], []
+    failures = counted(found["failures"], "failure")
+    few = f"at most {failures}" if found["failures"] else "no failure"
+    if known := [name for name in model.parameters if name not in found["unknown"]]:
+        notes.append(f"This rests on the planning values of {in_words(known)}, taken as known.")
+    if found["passes"] <= found["risk"] * (1 + 1e-9):
+        warnings.append("The planning values miss the requirement, so the test should fail.")
+    elif found["passes"] < 0.5:
+        warnings.append(
+            "The planning values meet the requirement, but the test is likely to fail. A larger "
+            "test that allows more failures passes more often."
+        )
+    end = found["t_max"] if isinstance(found["t_max"], str) else f"{found['t_max']:.7g}"
+    verdict = (
+        f"Test {counted(row['units'], 'unit')} until {end}. With {few}, that shows "
+        f"{found['require']} with {100 * found['level']:.6g}% confidence. At the planning values, "
+        f"the chance of passing is {_percent(found['passes'])}."
+    )
+    return {"verdict": verdict, "warnings": warnings, "notes": notes}
 
 
 def distinct_designs(row: Mapping[str, Any]) -> dict[str, Mapping[str, Any]]:

@@ -7,7 +7,8 @@ from simstudy.document.exports import Figures
 from simstudy.document.table import Table
 from simstudy.document.text import Text, in_words, join
 from simstudy.errors import counted, first_few
-from simstudy.notation.life_test import LifeTest
+from simstudy.lifetime.describing import model_facts
+from simstudy.notation.model import summary
 from simstudy.planning.output.planned import Planned
 from simstudy.planning.output.tables import Design, Sheet, title_of
 from simstudy.planning.wording import criterion_words
@@ -66,12 +67,14 @@ def _notes(sentences: Sequence[str]) -> list[Block]:
 
 
 def _subject(plan: Planned) -> str:
-    words = LifeTest(plan.given_grid).summary()
+    words = summary(model_facts(plan.model))
     return f"{words[0].upper()}{words[1:]}."
 
 
 def _aim(plan: Planned) -> list[str]:
     goal = plan.goal
+    if asked := goal.demonstration:
+        return [f"Aim: find the smallest {asked.solve} that can show {asked.requirement}."]
     if not goal.vary:
         return [f"The criterion is {criterion_words(goal.criterion)}."]
     aim = f"choose {in_words(goal.vary)} to minimise {criterion_words(goal.criterion)}"
@@ -98,6 +101,8 @@ def _aim(plan: Planned) -> list[str]:
 
 
 def _verdict(plan: Planned, rows: Sequence[Design]) -> str:
+    if plan.goal.demonstration and len(rows) > 1:
+        return ""
     if not plan.goal.vary or len(rows) == 1:
         return str(rows[0].get("verdict", ""))
     if plan.goal.target:

@@ -8,6 +8,9 @@ from typing import Any, NamedTuple
 from simstudy.document.exports import Tables
 from simstudy.document.table import Cell, Number, Row, Table
 from simstudy.document.text import LONG_RUN, Span, Text, join, percent
+from simstudy.lifetime.describing import model_facts, scheme_facts
+from simstudy.lifetime.facts import LifeTestFacts
+from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.lifetime.vectors import parse_vector, without_arm
 from simstudy.notation.names import Names, TypedNames
 from simstudy.planning.forecast import DETERMINANT, TRACE
@@ -15,9 +18,10 @@ from simstudy.planning.output.planned import Planned
 from simstudy.planning.wording import criterion_words
 
 Design = Mapping[str, Any]
-SIGNIFICANT = 4
+SIGNIFICANT, _CHANCE = 4, 0
 _LIKELY = 0.001
 """A smaller chance of no failure is not worth a line."""
+_DEMONSTRATION = "The demonstration test."
 _BRACKETS = join("Monte Carlo standard errors are in brackets.")
 
 
@@ -29,6 +33,10 @@ def plan_tables(plan: Planned) -> Tables:
 
 def title_of(plan: Planned) -> str:
     return str(plan.given_grid.get("title") or f"Test plan: {plan.name}".removesuffix(": study"))
+
+
+def _facts(plan: Planned) -> LifeTestFacts:
+    return LifeTestFacts(model_facts(plan.model), schemes=scheme_facts(SCHEMES))
 
 
 class _Line(NamedTuple):
@@ -49,7 +57,7 @@ class Sheet:
         self.names = (
             TypedNames()
             if is_typed
-            else Names(symbols, [*factors, *rows[0]["se"]], endings=plan.model.causes)
+            else Names(symbols, [*factors, *rows[0]["se"]], facts=_facts(plan))
         )
         self.axes = [x for x in factors if any(r["factors"].get(x) != first.get(x) for r in rows)]
         self.constants = {name: first[name] for name in factors if name not in self.axes}
@@ -62,6 +70,11 @@ class Sheet:
                 if without_arm(name) in varied or value != row["factors"].get(name)
             }
         ]
+        if asked := plan.goal.demonstration:
+            self.axes = [name for name in self.axes if name != asked.solve]
+            self.constants.pop(asked.solve, None)
+            self.settings, self._kinds = [asked.solve], ["Smallest"]
+            return
         self._kinds = ["Given", "Robust" if plan.goal.robust else "Best"][: 1 + bool(varied)]
 
     def scenario(self, row: Design) -> Text:
@@ -77,6 +90,7 @@ class Sheet:
             for line in self._lines([row], is_full=True)
         ]
         what = "The given design beside the best." if "optimum" in row else "The given design."
+        what = _DEMONSTRATION if self._goal.demonstration else what
         caption = join(self.scenario(row), "." * bool(self.axes)) or join(what)
         columns = _headings(*self._kinds)
         return Table(f"design-{row['scenario']}", caption, ((), ()), columns, tuple(rows))
@@ -96,9 +110,12 @@ class Sheet:
             *[join("Held throughout: ", self.names.settings(self._held), ".")] * bool(self._held),
             *[_BRACKETS] * any("mcse" in one for one in designs),
         ]
+        caption = "Large-sample standard errors, expected failures and expected duration."
+        if self._goal.demonstration:
+            caption, notes = _DEMONSTRATION, notes[1:]
         return Table(
             "designs",
-            join("Large-sample standard errors, expected failures and expected duration."),
+            join(caption),
             (*self._stub, *[join("Design")] * has_kinds),
             tuple((join(line.group), line.name) for line in lines),
             tuple(map(Row, labels, cells)),
@@ -189,6 +206,13 @@ class Sheet:
                     )
             else:
                 yield _Line("Setting", names.quantity(name), self._setting(name))
+        if self._goal.demonstration:
+            for key, where in (("passes", "at the planning values"), ("risk", "at the limit")):
+                yield _Line(
+                    "Chance of passing", join(where), _numbers("demonstration", key, _CHANCE)
+                )
+            yield _Line("Expected", join("failures"), _numbers("failures"))
+            return
         for name in first["se"]:
             yield _Line("Standard error", names.quantity(name), _numbers("se", name))
         for name in first["se"] if any("tends_to" in row for row in rows) else ():
@@ -207,7 +231,7 @@ class Sheet:
         yield _Line("Expected", join("duration"), _numbers("duration"))
         if self._goal.empty or any(one["empty"] >= _LIKELY for row in rows for one in _pair(row)):
             where = "no failure" if len(first["failures_by"]) == 1 else "an empty arm or stage"
-            yield _Line("Chance of", join(where), _numbers("empty", digits=2))
+            yield _Line("Chance of", join(where), _numbers("empty", digits=_CHANCE))
         if "cost" in first:
             yield _Line("Expected", join("cost"), _numbers("cost"))
 
@@ -248,7 +272,7 @@ def _numbers(
 
     def cells(designs: Sequence[Design]) -> list[Cell]:
         values = [math.nan if (x := entry(one)) is None else x for one in designs]
-        places = _places(values) if digits == SIGNIFICANT else 4 if key == "empty" else 1
+        places = _places(values) if digits == SIGNIFICANT else 4 if digits == _CHANCE else 1
         errors = [entry(one.get("mcse", {})) for one in designs]
         return [Number(x, places, error) for x, error in zip(values, errors, strict=True)]
 
