@@ -67,7 +67,10 @@ def test_wald_limits_on_the_log_stand_in_for_a_profile_that_cannot_be_found(monk
         "simstudy.realdata.answer.confidence.routine", lambda _: lambda *_: math.nan
     )
     result = fit(HOT, law="arrhenius", use=100, derived={"quantile": 0.1})
-    row, (life, se) = rows(result).loc["quantile(0.1)"], result.estimates.iloc[3][["estimate", "se"]]
+    row, (life, se) = (
+        rows(result).loc["quantile(0.1)"],
+        result.estimates.iloc[3][["estimate", "se"]],
+    )
     expected = life * np.exp(stats.norm.ppf([0.025, 0.975, 0.05]) * se / life)
     assert row["interval"] == "range_wald"
     assert list(row[["lower", "upper", "bound"]]) == pytest.approx(expected)
