@@ -15,7 +15,7 @@ from simstudy.grid.planning import make_request
 from simstudy.grid.sources import compose_call
 from simstudy.measures.doubts import doubts
 from simstudy.sweep.execution import execute
-from simstudy.sweep.reading import open_run
+from simstudy.sweep.reading import open_results, open_run
 from simstudy.values import keywords
 
 log = logging.getLogger("simstudy")
@@ -148,7 +148,9 @@ def run(
         RunFolder(request.placement.out).create()
         write_frozen(frozen, request.placement.out)
     with execute(request, progress, recompute=recompute) as result:
-        results = open_run(result.folder.path, partial=result.finished is None)
+        # Finished results have just been checked, and the folder is still locked.
+        folder = result.folder
+        results = open_results(folder.results) if result.finished else open_run(folder.path, True)
     for warning in doubts(results):
         log.warning(warning)
     return results

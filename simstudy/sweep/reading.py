@@ -49,12 +49,12 @@ def open_run(path: str | PathLike[str], partial: bool = False) -> xr.Dataset:
     """
     folder = RunFolder(Path(path))
     if folder.path.is_file():
-        return _open_file(folder.path)
+        return open_results(folder.path)
     if folder.results.exists() and folder.stored_plan() is None:
-        return _open_file(folder.results)
+        return open_results(folder.results)
     plan = folder.plan()
     if folder.sealed(plan, only=folder.results):
-        return _open_file(folder.results)
+        return open_results(folder.results)
     goal = Goal(folder.store(plan))
     if (gaps := goal.missing()) and not partial:
         raise InputError(
@@ -64,7 +64,7 @@ def open_run(path: str | PathLike[str], partial: bool = False) -> xr.Dataset:
     return with_factor_index(from_shards(goal.store, goal.counts))
 
 
-def _open_file(path: Path) -> xr.Dataset:
+def open_results(path: Path) -> xr.Dataset:
     try:
         dataset = netcdf.open_dataset(path)
     except (OSError, ValueError) as error:
