@@ -10,6 +10,7 @@ from simstudy.publish.figures import charts
 from simstudy.publish.run import Run
 from tests.measures.synthetic import exponential_study, stop_early
 from tests.publish.studies import LIFE_TEST, power_study, scheme_study
+from tests.publish.test_papers import noise_run
 
 
 @pytest.fixture(scope="module")
@@ -56,8 +57,31 @@ def test_vectors_of_sample_sizes_are_joined_in_the_order_of_their_totals():
     run = Run(dataset.assign_coords(n=("scenario", ["80,50,30", "40,25,15"])))
     panel = drawn(run, "mse").axes[0]
     assert panel.get_xticks().tolist() == [80, 160]
-    assert panel.get_xticklabels()[0].get_text() == "(40,25,15)"
+    assert [(x.get_text(), x.get_rotation()) for x in panel.get_xticklabels()] == [
+        ("80", 0),
+        ("160", 0),
+    ]
+    assert panel.figure.get_supxlabel() == "Total sample size"
     assert "None" not in styles(panel)
+    assert "n = (40,25,15), (80,50,30)." in plain(charts(run, ["mse"])[0].caption)
+
+
+def test_designs_of_two_arms_stand_at_their_total_size():
+    panel = drawn(noise_run("phld_cpalt"), "mse-1").axes[0]
+    assert panel.get_xticks().tolist() == [35, 90, 220, 350]
+
+
+def test_no_method_is_shifted_along_a_line(run):
+    lines = drawn(run, "mse").axes[0].lines
+    assert [line.get_xdata().tolist() for line in lines] == [[20, 50, 100]] * 3
+
+
+def test_all_panels_of_a_measure_have_one_kind_of_axis():
+    dataset = exponential_study(50, lam=[1], accel=[2, 3], n=[20, 40])
+    dataset["estimate"][0, :, :, 0] *= 3
+    for name in ("mse", "nested-loop-mse"):
+        panels = [one for one in drawn(Run(dataset), name).axes if one.get_ylabel()]
+        assert {one.get_yscale() for one in panels} == {"log"}
 
 
 @pytest.mark.parametrize("limits", [(0.31, 0.44), (0.7, 9), (2e-3, 0.4), (1e-9, 1e9), (3e6, 8e8)])

@@ -9,15 +9,17 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from simstudy.document import style
-from simstudy.document.text import Text
+from simstudy.document.text import Text, join, listed
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
 from simstudy.publish import design
 from simstudy.publish.figures.scenarios import (
+    TOTAL_SIZE,
     Values,
     is_ordered,
     is_signed,
     places,
+    size_title,
     wants_log_scale,
 )
 from simstudy.publish.run import Run
@@ -38,6 +40,8 @@ class Abscissa(NamedTuple):
     """If not, its values are categories, and no line joins them."""
     logarithmic: bool = False
     """Whether `x` holds the logarithms of the values."""
+    designs: Text = ()
+    """Where the ticks are sample sizes, the sentence that names the design behind each."""
 
 
 class Setting(NamedTuple):
@@ -51,19 +55,24 @@ def abscissa(run: Run, axis: Axis) -> Abscissa:
     levels, size = design.levels(run.replicates.scenarios, axis), places(run, axis)
     sizes = dict(zip(levels, size.tolist(), strict=True))
     ordered = is_ordered(run, axis)
-    to_scale = ordered and (len(axis) == 1 or len(sizes) > MOST_TICKS)
+    by_size = size_title(run, axis) if ordered else ()
+    to_scale = ordered and bool(by_size or len(axis) == 1 or len(sizes) > MOST_TICKS)
     logarithmic = to_scale and _spreads_by_ratios(np.unique(size))
     if to_scale:
         place = {level: math.log(x) if logarithmic else x for level, x in sizes.items()}
     else:
         # Designs of one sample size stand side by side, in the grid's order.
         place = {level: i for i, level in enumerate(sorted(sizes, key=sizes.__getitem__))}
-    ticks = {
-        x: style.label(run.names.levels(axis, level))
-        for level, x in sorted(place.items(), key=lambda item: item[1])
-    }
+    rising = sorted(place, key=place.__getitem__)
+    title, texts = run.names.headings(axis), [run.names.levels(axis, level) for level in rising]
+    designs: Text = ()
+    if by_size and by_size != title:
+        shown = texts if len(texts) <= MOST_TICKS else [*texts[:2], join("…"), texts[-1]]
+        designs = join(" The designs are ", title, " = ", listed(shown), ".")
+        title, texts = by_size, [join(f"{sizes[level]:,.12g}") for level in rising]
+    ticks = {place[level]: style.label(text) for level, text in zip(rising, texts, strict=True)}
     x = np.array([place[level] for level in levels], float)
-    return Abscissa(run.names.headings(axis), x, ticks, ordered, logarithmic)
+    return Abscissa(title, x, ticks, ordered, logarithmic, designs)
 
 
 def settings(run: Run, axis: Axis) -> list[Setting]:
@@ -96,7 +105,9 @@ def sheet(rows: int, columns: int, along: Abscissa, **options: bool) -> tuple[Fi
             tick.label1.set(**slant)
     if not along.ordered:
         axes[-1, 0].set_xlim(min(along.ticks) - 0.5, max(along.ticks) + 0.5)
-    figure.supxlabel(style.label(along.title) + " (log scale)" * along.logarithmic, size="medium")
+    title = style.label(along.title)
+    title = title.capitalize() if along.title == TOTAL_SIZE else title
+    figure.supxlabel(f"{title} (log scale)" if along.logarithmic else title, size="medium")
     return figure, axes
 
 
@@ -119,7 +130,7 @@ def draw(
     order = np.array(positions)[np.argsort(along.x[positions])]
     x, value, mcse = along.x[order], values.value[order, :, column], values.mcse[order, :, column]
     low, high = value - REACH * mcse, value + REACH * mcse
-    if wants_log_scale(measure, value):
+    if wants_log_scale(measure, values):
         style.log_scale(panel)
         low = np.maximum(low, value / 3)
     else:
@@ -135,18 +146,17 @@ def draw(
     for method, index in enumerate(values.looks):
         look = style.series(index, along.ordered)
         beside = x + step * (method - (count - 1) / 2)
-        panel.vlines(beside, low[:, method], high[:, method], color=look["color"], lw=0.55)
+        panel.vlines(
+            beside, low[:, method], high[:, method], color=look["color"], lw=0.55, zorder=1
+        )
         every = math.ceil(len(x) / MOST_TICKS) if along.ordered else 1
         panel.plot(beside, value[:, method], markevery=every, lw=0.85, **look)
 
 
 def spacing(along: Abscissa, methods: int) -> float:
-    """The methods stand this far apart, so that no bar hides another."""
-    if not along.ordered:
-        return min(0.15, 0.75 / methods)
-    span = float(np.ptp(along.x)) or 1.0
-    gap = float(np.diff(np.unique(along.x)).min(initial=span))
-    return min(0.022 * span, 0.5 * gap / methods)
+    """Within a category the methods stand this far apart. On lines they do not: a shift along a
+    slope would change which of them looks the lowest."""
+    return 0.0 if along.ordered else min(0.15, 0.75 / methods)
 
 
 def _spreads_by_ratios(values: Floats) -> bool:

@@ -74,7 +74,7 @@ def _draw(run: Run, measure: Measure, values: Values, columns: Sequence[int]) ->
             panel.axhline(ideal, color=style.GREY, linewidth=0.6)
         if len(outer) < MOST_MARKERS:
             panel.vlines(outer, 0, 1, transform=panel.get_xaxis_transform(), color="0.85", lw=0.6)
-        if wants_log_scale(measure, value):
+        if wants_log_scale(measure, values):
             style.log_scale(panel)
         else:
             style.linear_scale(panel, value)

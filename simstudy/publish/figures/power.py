@@ -64,6 +64,7 @@ def power_charts(run: Run) -> list[Chart]:
                 "In the shaded strip the null hypothesis is true, and the rate is the size. "
                 * bool(tests.under_null.any()),
                 curves.BARS,
+                along.designs,
                 f" These are among the first {sum(map(len, pages))} of {len(settings):,} settings."
                 * (sum(map(len, pages)) < len(settings)),
             )
@@ -106,7 +107,8 @@ def _draw(tests: _Tests, settings: Sequence[curves.Setting]) -> Figure:
     columns = 2 if len(settings) == 4 else min(COLUMNS, len(settings))
     figure, axes = curves.sheet(math.ceil(len(settings) / columns), columns, along, sharey=True)
     alpha = alpha_of(values.parameters[column]) or 0.0
-    half = curves.spacing(along, len(values.looks)) * max(len(values.looks) + 1, 3) / 2
+    gaps = np.diff(np.unique(along.x))
+    half = min(0.04 * gaps.sum(), 0.4 * gaps.min()) if along.ordered and len(gaps) else 0.45
     for panel, setting in zip(axes.flat, settings, strict=False):
         panel.set_title(style.label(setting.title), wrap=False, size=8.5)
         panel.axhline(alpha, color=style.GREY, linewidth=0.6)

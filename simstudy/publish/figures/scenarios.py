@@ -19,6 +19,7 @@ LOG_FROM = 10
 """Values that spread over more than this ratio would hide each other on a linear axis."""
 MOST_DRAWN = 50_000
 """More replicates would take more memory, and look no different."""
+TOTAL_SIZE = join("total sample size")
 _SAMPLE_SIZE = re.compile(r"n(_\w+|\d+)?|sample_?size|size", re.IGNORECASE)
 _METHOD = ["estimator", "interval"]
 
@@ -79,11 +80,13 @@ def ideals(run: Run, measure: Measure, parameter: str) -> list[float]:
     return [0.0] * is_signed(measure)
 
 
-def wants_log_scale(measure: Measure, values: Floats) -> bool:
-    known = values[np.isfinite(values)]
+def wants_log_scale(measure: Measure, values: Values) -> bool:
+    """If any parameter's values spread widely. It holds for all panels of the measure."""
     if measure.best != "zero" or is_signed(measure) or measure.name == "abs_bias":
         return False
-    return bool(known.size and known.min() > 0 and known.max() > LOG_FROM * known.min())
+    known = [column[np.isfinite(column)] for column in np.moveaxis(values.value, -1, 0)]
+    ends = [(column.min(), column.max()) for column in known if column.size]
+    return all(low > 0 for low, _ in ends) and any(high > LOG_FROM * low for low, high in ends)
 
 
 def size_axis(run: Run) -> Axis | None:
@@ -109,8 +112,23 @@ def is_ordered(run: Run, axis: Axis) -> bool:
 
 
 def is_category(run: Run, axis: Axis) -> bool:
+    """Beside a sample size, a vector with a count for each arm is an amount too."""
     scenarios, sizes = run.replicates.scenarios, _sizes(run, axis)
-    return not all(name in sizes or _is_number(scenarios[name]) for name in axis)
+
+    def is_amount(name: str) -> bool:
+        is_by_arm = sizes and not name.startswith("removals")
+        column = scenarios[name]
+        return _is_number(column) or bool(is_by_arm and all(runs(str(x)) for x in column.unique()))
+
+    return not all(map(is_amount, axis))
+
+
+def size_title(run: Run, axis: Axis) -> Text:
+    """What `places` are, if they are sample sizes."""
+    sizes = list(_sizes(run, axis))
+    if len(sizes) == 1 and _is_number(run.replicates.scenarios[sizes[0]]):
+        return run.names.quantity(sizes[0])
+    return TOTAL_SIZE if sizes else ()
 
 
 def extremes(run: Run) -> list[int]:

@@ -48,7 +48,7 @@ def trend_charts(run: Run, measure: Measure) -> list[Chart]:
             along.title,
             f" (part {number} of {len(pages)})" * (len(pages) > 1),
             f". {curves.BARS}",
-            " The methods are set slightly apart." * (along.ordered and len(values.methods) > 1),
+            along.designs,
             f" These are the first {len(shown)} of {len(settings):,} settings."
             * (len(shown) < len(settings)),
         )
