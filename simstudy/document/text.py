@@ -31,7 +31,7 @@ _SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _SUPERSCRIPTS = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 _NUMBER = r"-?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 _RUN = re.compile(rf"\s*({_NUMBER})\s*(?:[*^×]\s*(\d{{1,9}})\s*)?", re.ASCII)
-_SETTING = re.compile(rf"(?<![\w'])([A-Za-z]) = ({_NUMBER})(?![\w.])", re.ASCII)
+_SETTING = re.compile(rf"(?<![\w'])([A-Za-z]) = ({_NUMBER})(?!\w|\.\d)", re.ASCII)
 LONG_RUN = 5
 """So many equal entries of a vector are set as one, with their count as an exponent."""
 

@@ -48,7 +48,7 @@ class ModelWording:
 
     def likelihood(self, seen: Observations) -> Iterator[Sentence]:
         """It holds under any scheme whose decisions rest only on what was seen."""
-        own = self._notation
+        own = self._inline
         parts = [
             (
                 "prod(i in D, f_i(t_i))",
@@ -124,7 +124,9 @@ class ModelWording:
                 under = join(under, " at time ", self._notation("u"))
             else:
                 under, form = self._notation("s"), _CONSTANT[model.acts_on].format(A="A(s)")
-            yield join(f"It multiplied the {how[model.acts_on]}, so under the stress ", under)
+            yield join(
+                f"The acceleration multiplied the {how[model.acts_on]}, so under the stress ", under
+            )
             yield "the cumulative hazard was"
             if "h_0" in form:
                 yield self._equation("H(t)", form, ",")
@@ -135,7 +137,7 @@ class ModelWording:
                 yield self._equation("H(t)", form, ".")
         else:
             name = model.acts_on
-            yield join("It multiplied ", self.names.quantity(name), ", which became")
+            yield join("The acceleration multiplied ", self.names.quantity(name), ", which became")
             yield self._varied(name, f"{name} * A(s)", [name])
             if model.plan.has_steps:
                 yield "After a step, a unit went on from the cumulative hazard that it had reached."

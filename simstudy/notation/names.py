@@ -33,7 +33,7 @@ _LETTERS = {
     "group_size": "k",
 }
 """The symbols that papers use for a life test's factors."""
-_SPARE = "GKQUVWYZBEJMNPXjqvwyzlobdr"
+_SPARE = "GKQUVWYZBEJMNPXvwqyzjlobdr"
 """Letters for the notation, where a run has taken the usual one."""
 _AT_A_STRESS = re.compile(
     r"(reliability|hazard|quantile|mean|sd|entropy)_(?:accel|at_([-+.\de]+))(\(.*\))?"

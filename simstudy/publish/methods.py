@@ -32,6 +32,7 @@ def methods_section(run: Run, measures: Sequence[str] = ()) -> list[Paragraph]:
         "Data generation": _data(run),
         "Estimands": _estimands(run),
         "Methods": _methods(run),
+        "Likelihood": _likelihood(run),
         "Performance measures": _measures(run, measures),
         "Remarks": run.context.notes,
         "Software": [_software(run)],
@@ -132,8 +133,12 @@ def _methods(run: Run) -> Iterator[Sentence]:
         ]
         if refits := sorted({one.refits for one in own if one.refits and not one.statement.text}):
             yield f"Each parametric bootstrap drew {' or '.join(f'{n:,}' for n in refits)} samples."
-        seen = censoring.observations(facts, run.replicates.scenarios, names)
-        yield from ModelWording(facts.model, names).likelihood(seen)
+
+
+def _likelihood(run: Run) -> Iterator[Sentence]:
+    if facts := run.facts:
+        seen = censoring.observations(facts, run.replicates.scenarios, run.names)
+        yield from ModelWording(facts.model, run.names).likelihood(seen)
 
 
 def _spelt_out(short: str, wording: Wording | None) -> str:
@@ -226,7 +231,8 @@ def _software(run: Run) -> str:
     attrs = run.dataset.attrs
     versions = json.loads(attrs.get("versions", "{}"))
     program = f"simstudy {versions.get('simstudy', '')}".strip()
-    commit = f" (commit {versions['commit']})" if versions.get("commit") else ""
+    digits, *changes = str(versions.get("commit", "")).partition("+")
+    commit = f" (commit {digits[:12]}{''.join(changes)})" if digits else ""
     seed = f" and the seed {attrs['seed']}" if "seed" in attrs else ""
     start = "The results were summarised with" if run.is_imported else "The computations used"
     return f"{start} {program}{commit}{seed}."

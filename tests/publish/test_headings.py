@@ -79,7 +79,7 @@ def test_a_label_is_headed_by_what_it_is(methods, built_in, headings):
 
 def test_the_constant_of_a_loss_leaves_its_letter_to_a_parameter():
     study = study_of({"x": {"estimator": "bayes", **LINEX}})
-    assert names_of(study, {"rate": "c"}, ["rate"]).method("x") == "LINEX, j = 1"
+    assert names_of(study, {"rate": "c"}, ["rate"]).method("x") == "LINEX, v = 1"
 
 
 @pytest.fixture(scope="module")

@@ -72,7 +72,10 @@ def test_a_progressive_scheme_is_explained_with_its_notation():
 @pytest.mark.parametrize(
     ("grid", "words"),
     [
-        ({"plan": "csalt"}, "log-linear law A(s) = exp(slope·(s − s₀)). It multiplied the rate of"),
+        (
+            {"plan": "csalt"},
+            "log-linear law A(s) = exp(slope·(s − s₀)). The acceleration multiplied the rate of",
+        ),
         ({"plan": "psalt"}, "inverse power law A(s) = (s/s₀)^slope"),
         (
             {"plan": "csalt", "law": "arrhenius"},

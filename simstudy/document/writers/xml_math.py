@@ -56,7 +56,10 @@ def _mathml_atom(atom: Atom) -> str:
         case "implied":
             return '<mo lspace="0.08em" rspace="0.08em">&InvisibleTimes;</mo>'
         case "sign":
-            return '<mo lspace="0" rspace="0">/</mo>' if text == "/" else f"<mo>{text.strip()}</mo>"
+            is_tight = text in ("/", "−", "+")
+            return (
+                f'<mo lspace="0" rspace="0">{text}</mo>' if is_tight else f"<mo>{text.strip()}</mo>"
+            )
         case "number":
             return f"<mn>{text}</mn>"
         case "name":
