@@ -27,7 +27,7 @@ def main(argv: list[str]) -> int:
     from simstudy.publish.run import open_for_publishing
 
     with open_for_publishing(arguments.run) as run:
-        comparison = compare(run.summary, arguments.published, _one_spelling)
+        comparison = compare(run.whole_summary(), arguments.published, _one_spelling)
         incomplete = run.context.incomplete
     path = arguments.output or arguments.run
     path = path / "comparison.csv" if path.is_dir() else path

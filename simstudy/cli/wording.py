@@ -18,7 +18,7 @@ from simstudy.measures.replicates import Replicates
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
 from simstudy.publish.screen import Piece, Prose, Verbatim, fitted, height, screen_lines, some_of
-from simstudy.publish.verdict import verdict
+from simstudy.publish.verdict import VERDICT_MEASURES, verdict
 from simstudy.sweep.finishing import Finished
 
 
@@ -46,7 +46,8 @@ def one_screen(
 
     `of_grid` are the warnings from before the run. Room is left for the `error` that follows.
     """
-    frame, where = read_summary(folder.path), shlex.quote(str(folder.path))
+    measures = [*MEASURES_READ, *VERDICT_MEASURES]
+    frame, where = read_summary(folder.path, measures=measures), shlex.quote(str(folder.path))
     with netcdf.open_dataset(folder.results, cache=False) as results:
         cautions = Cautions.of(Replicates(results), frame)
         *rankings, remarks = verdict(results, frame, cautions)
@@ -72,7 +73,7 @@ def one_screen(
     # The tables of a small run are worth their lines, if the screen has them to spare.
     spare = lines - height(fitted(paragraphs, sys.maxsize)) - 1
     if len(finished.counts) < spare:
-        tables = terminal.render(frame, plan.attrs(complete=True), cautions=cautions)
+        tables = terminal.render(read_summary(folder.path), plan.attrs(complete=True), 0, cautions)
         paragraphs[1:1] = [[Verbatim([tables])]] * (1 < height(tables) <= spare)
     return fitted(paragraphs, lines)
 

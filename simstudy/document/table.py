@@ -13,7 +13,7 @@ MOST_PLACES = 10
 MOST_ROWS_TOGETHER = 24
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Number:
     value: float
     digits: int = 4
@@ -58,7 +58,7 @@ class Number:
 Cell = Number | Text
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Row:
     labels: tuple[Text, ...]
     cells: tuple[Cell, ...]
@@ -131,6 +131,9 @@ def errors_below(table: Table) -> Table:
     """The same table with each bracketed error on a line of its own, which halves its width."""
     rows = []
     for row in table.rows:
+        if all(getattr(cell, "error", None) is None for cell in row.cells):
+            rows.append(row)
+            continue
         values = [replace(c, error=None) if isinstance(c, Number) else c for c in row.cells]
         errors: list[Cell] = [
             Number(c.error, c.digits, bracketed=True)
@@ -138,9 +141,7 @@ def errors_below(table: Table) -> Table:
             else ()
             for c in row.cells
         ]
-        rows.append(Row(row.labels, tuple(values)))
-        if any(errors):
-            rows.append(Row(row.labels, tuple(errors)))
+        rows += [Row(row.labels, tuple(values)), Row(row.labels, tuple(errors))]
     return replace(table, rows=tuple(rows))
 
 

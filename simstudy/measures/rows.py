@@ -1,6 +1,6 @@
 """Which rows a run's summary has in each scenario, and their numbers."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple, TypeVar
@@ -47,9 +47,9 @@ _Cells = TypeVar("_Cells", Estimates, Intervals)
 
 
 class Rows:
-    """`only` keeps the rows of that one measure."""
+    """`only` keeps the rows of those measures."""
 
-    def __init__(self, source: Replicates, only: str | None = None) -> None:
+    def __init__(self, source: Replicates, only: Container[str] | None = None) -> None:
         for name in source.scenarios.columns:
             if name in LABELS + NUMBERS:
                 raise InputError(f"the factor {name!r} has the name of a summary column; rename it")
@@ -92,7 +92,7 @@ class Rows:
         return numbers
 
     def _add(self, key: _Key, cell: int, measure: Measure, *labels: str) -> None:
-        if self._only not in (None, measure.name):
+        if self._only is not None and measure.name not in self._only:
             return
         part = self._parts.setdefault(key, _Part([], [], [], []))
         if measure not in part.measures:

@@ -19,7 +19,7 @@ from simstudy.errors import InputError
 from simstudy.files.cells import inert
 from simstudy.measures.averages import Floats
 from simstudy.measures.definitions import MEASURES
-from simstudy.measures.replicates import Replicates, split_label
+from simstudy.measures.replicates import BATCH_VALUES, Replicates, split_label
 from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
 from simstudy.measures.summary import long_table
 
@@ -64,10 +64,17 @@ def read_summary(
     path = Path(folder) / "summary.nc"
     try:
         with netcdf.open_dataset(path) as stored:
-            dataset = stored.isel(scenario=slice(first)).load()
+            dataset = stored.isel(scenario=slice(first))
+            # Every scenario has the same rows.
+            where = np.nonzero(dataset["used"][:1].notnull().values.any(axis=0))
+            return _table(dataset, where, measures)
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror or error}") from error
-    where = np.nonzero(dataset["used"].notnull().values.any(axis=0))
+
+
+def _table(
+    dataset: xr.Dataset, where: tuple[NDArray[Any], ...], measures: Sequence[str] | None
+) -> pd.DataFrame:
     if _ROW in dataset.attrs:
         order = np.atleast_1d(dataset.attrs[_ROW]).argsort()
         where = tuple(index[order] for index in where)
@@ -83,9 +90,11 @@ def read_summary(
     factors = [str(name) for name in dataset.coords if dataset[name].dims == ("scenario",)]
     factors.sort(key=lambda name: dataset[name].attrs.get("column", 0))
     scenarios = pd.DataFrame({name: dataset[name].values for name in factors})
-    numbers = np.stack(
-        [dataset[name].values[:, where[0], where[1], where[2]] for name in NUMBERS], axis=-1
-    )
+    numbers = np.empty((len(scenarios), len(labels), len(NUMBERS)))
+    step = max(1, BATCH_VALUES * len(scenarios) // max(1, dataset["used"].size))
+    for batch in (slice(start, start + step) for start in range(0, len(scenarios), step)):
+        for column, name in enumerate(NUMBERS):
+            numbers[batch, :, column] = dataset[name][batch].values[:, where[0], where[1], where[2]]
     return long_table(scenarios, labels, numbers)
 
 

@@ -1,7 +1,7 @@
 """The long table of performance measures, which feeds every output."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from types import EllipsisType
 from typing import Any
 
@@ -18,7 +18,15 @@ from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
 from simstudy.measures.settings import Settings
 from simstudy.values import keywords
 
-__all__ = ["LABELS", "NUMBERS", "factor_names", "long_table", "summarize", "worst_error"]
+__all__ = [
+    "LABELS",
+    "NUMBERS",
+    "factor_names",
+    "long_table",
+    "summarize",
+    "summary_of",
+    "worst_error",
+]
 
 ColumnName = str | EllipsisType | None
 _ROLES = (*NUMERIC, *LABELLING, "truth")
@@ -101,7 +109,12 @@ def summarize(
     source = Replicates(dataset, Settings.of(dataset, alpha=alpha, reference=reference))
     if reference is not None and str(reference) not in source.estimators:
         raise InputError(f"reference: {unknown('estimator', reference, source.estimators)}")
-    rows = Rows(source)
+    return summary_of(source)
+
+
+def summary_of(source: Replicates, measures: Container[str] | None = None) -> pd.DataFrame:
+    """With only these `measures`, if they are given."""
+    rows = Rows(source, measures)
     numbers = np.empty((len(source.scenarios), len(rows.labels), len(NUMBERS)))
     for batch in source.batches():
         numbers[batch] = rows.numbers(batch)
@@ -111,7 +124,7 @@ def summarize(
 def worst_error(dataset: xr.Dataset, measure: str) -> float:
     """The largest Monte Carlo error of a measure in any cell. NaN if no cell has one."""
     source = Replicates(dataset)
-    numbers = Rows(source, only=measure).numbers(slice(0, len(source.scenarios)))
+    numbers = Rows(source, only=[measure]).numbers(slice(0, len(source.scenarios)))
     value, mcse, _, used = numbers.reshape(-1, len(NUMBERS)).T
     if measure_named(measure).is_share:
         # A share of 0 or 1 has an estimated error of 0, which proves little.
@@ -126,10 +139,11 @@ def factor_names(summary: pd.DataFrame) -> list[str]:
 
 def long_table(scenarios: pd.DataFrame, labels: Sequence[Row], numbers: Floats) -> pd.DataFrame:
     """`numbers` is (scenario, row, NUMBERS)."""
-    scenario, row = np.indices(numbers.shape[:2]).reshape(2, -1)
-    parts = [
-        scenarios.take(scenario).reset_index(drop=True),
-        pd.DataFrame(labels, columns=list(LABELS)).take(row).reset_index(drop=True),
-        pd.DataFrame(numbers.reshape(-1, len(NUMBERS)), columns=list(NUMBERS)),
-    ]
-    return pd.concat(parts, axis=1).astype({"replicates": np.int64, "used": np.int64})
+    count, each = numbers.shape[:2]
+    named = pd.DataFrame(labels, columns=list(LABELS))
+    # Column by column, as a large grid has no room for a second copy of its table.
+    columns: dict[str, Any] = {name: scenarios[name].array.repeat(each) for name in scenarios}
+    columns |= {name: named[name].array.take(np.tile(np.arange(each), count)) for name in LABELS}
+    for name, values in zip(NUMBERS, np.moveaxis(numbers, -1, 0), strict=True):
+        columns[name] = values.astype(np.int64 if name in ("replicates", "used") else float).ravel()
+    return pd.DataFrame(columns, copy=False)

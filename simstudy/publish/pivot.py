@@ -1,6 +1,7 @@
 """Lays the long summary out as tables. No value is ever combined with another."""
 
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -145,9 +146,9 @@ def _table(part: pd.DataFrame, layout: TableLayout, names: Names) -> Table:
 
     def labels(axes: tuple[Axis, ...], position: np.ndarray) -> list[tuple[Text, ...]]:
         firsts = part.iloc[np.unique(position, return_index=True)[1]]
-        by_axis = [
-            [names.levels(axis, level) for level in design.levels(firsts, axis)] for axis in axes
-        ]
+        # Rows with one label share it.
+        text = cache(names.levels)
+        by_axis = [[text(axis, level) for level in design.levels(firsts, axis)] for axis in axes]
         return list(zip(*by_axis, strict=True)) if axes else [()]
 
     def heading(axis: Axis) -> Text:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -26,13 +26,13 @@ from simstudy.grid.table_layouts import (
     read_symbols,
     read_tables,
 )
-from simstudy.measures.cautions import Cautions
+from simstudy.measures.cautions import MEASURES_READ, Cautions
 from simstudy.measures.definitions import AIC_PICKED, MEASURES, measure_named
 from simstudy.measures.doubts import doubts
 from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
 from simstudy.measures.ranking import rank, rank_intervals
 from simstudy.measures.replicates import Replicates, split_label
-from simstudy.measures.summary import factor_names, summarize
+from simstudy.measures.summary import factor_names, summary_of
 from simstudy.notation.names import Names
 from simstudy.notation.stored import facts_of
 from simstudy.publish import design
@@ -40,6 +40,8 @@ from simstudy.publish.context import Context
 from simstudy.publish.pivot import pivot
 from simstudy.publish.ranking import interval_table, power_table, ranking_tables
 from simstudy.publish.selecting import without_truth
+
+_ALWAYS_READ = (*MEASURES_READ, "mean", "emp_se", "median_bias", "median_ae")
 
 
 @contextmanager
@@ -80,7 +82,8 @@ class Run:
             estimators=self.replicates.estimators,
             facts=self.facts,
         )
-        self._implied_reference: str | None = None
+        usual = (name for one in (*DEFAULT_TABLES, *FURTHER_TABLES) for name in one.measures)
+        self._summarised = {*usual, *_ALWAYS_READ, *self.settings.outputs}
         self.prepare_for([name for layout in self.layouts for name in layout.measures])
 
     def _bound(self) -> dict[str, str]:
@@ -89,21 +92,28 @@ class Run:
         is_bound = owners and all(self.settings.stated(name, "sided") for name in owners)
         return {"length": "Bound"} if is_bound and "length" not in self.factors else {}
 
-    def prepare_for(self, measures: Iterable[str]) -> None:
-        """A difference that is asked for is from the first method, unless the grid names another.
-        This comes before the summary is read."""
+    def prepare_for(self, measures: Sequence[str]) -> None:
+        """`summary` then has these too. A difference that is asked for is from the first method,
+        unless the grid names another, so it must be named before the `context` is read."""
+        if further := set(measures) - self._summarised:
+            self._summarised |= further
+            vars(self).pop("summary", None)
         differs = any(measure_named(name).needs == "reference" for name in measures)
         if differs and self.settings.reference is None:
-            self._implied_reference = self.replicates.estimators[0]
-            self.settings = replace(self.settings, reference=self._implied_reference)
+            self.settings = replace(self.settings, reference=self.replicates.estimators[0])
+            vars(self).pop("summary", None)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
-        return summarize(self.dataset, reference=self._implied_reference)
+        """Of the measures that its output reads. All of them take over twice the memory."""
+        return summary_of(Replicates(self.dataset, self.settings), self._summarised)
+
+    def whole_summary(self) -> pd.DataFrame:
+        return summary_of(Replicates(self.dataset, self.settings))
 
     def to_dict(self) -> dict[str, Any]:
         """What `--json` prints. A number that is missing or infinite is None."""
-        summary = self.summary.replace([math.inf, -math.inf], math.nan)
+        summary = self.whole_summary().replace([math.inf, -math.inf], math.nan)
         rows = summary.astype(object).where(summary.notna(), None).to_dict("records")
         notes = [
             self.context.incomplete,
@@ -172,6 +182,7 @@ class Run:
             ]
 
         if layouts:
+            self.prepare_for([name for layout in layouts for name in layout.measures])
             return build(layouts)
         # After an override, nothing may be left of the tables that a shipped grid declares.
         count = len(self.layouts or DEFAULT_TABLES)

@@ -22,6 +22,8 @@ from simstudy.publish.context import Context
 from simstudy.publish.ranking import ranking_marks
 from simstudy.publish.screen import Listing, Listings, Piece, Prose, some_of
 
+VERDICT_MEASURES = ("bias", "median_ae", "coverage", "length", AIC_PICKED)
+"""Those that it reads from a summary."""
 _TIED = "tied with the one above"
 _LIBERAL = "does not hold its size"
 

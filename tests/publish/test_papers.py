@@ -76,7 +76,7 @@ def test_each_papers_tables_compile_and_fit_the_page(name, pdflatex):
 )
 def test_each_printed_value_has_its_counterpart_in_the_grids_tables(published):
     run = noise_run(published.stem)
-    rows = compare(run.summary, published).rows
+    rows = compare(run.whole_summary(), published).rows
     assert "not run" not in set(rows["verdict"])
     assert set(rows["ours"]) <= shown_values(run)
 

@@ -122,7 +122,9 @@ def test_a_symbol_that_another_parameter_has_is_not_used():
 def test_the_best_estimator_is_the_one_nearest_the_ideal(measure, score):
     dataset = exponential_study()
     (table,) = tables(dataset, measures=measure, best=True, digits=8)
-    scores = Run(dataset).summary.query("measure == @score")["value"].to_numpy().reshape(4, 3, 2)
+    scores = (
+        Run(dataset).whole_summary().query("measure == @score")["value"].to_numpy().reshape(4, 3, 2)
+    )
     bold = [[i for i, cell in enumerate(row.cells) if cell.bold] for row in table.rows]
     assert bold == scores.argmin(axis=1).reshape(-1, 1).tolist()
 

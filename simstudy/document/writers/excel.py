@@ -8,9 +8,11 @@ from io import BytesIO
 from typing import Any
 
 from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
 from openpyxl.drawing.image import Image
 from openpyxl.styles import Alignment, Border, Font, Side
 from openpyxl.utils import get_column_letter
+from openpyxl.worksheet.cell_range import CellRange
 
 from simstudy.document.blocks import Document, as_rows
 from simstudy.document.drawings import Drawings
@@ -24,16 +26,16 @@ _FIRST_HEADER_ROW = 3
 
 
 def write(document: Document, drawings: Drawings) -> bytes:
-    book = Workbook()
+    # Its rows go to a temporary file as they are made, so a long table takes no memory.
+    book = Workbook(write_only=True)
     book.properties.title = printable(document.title)
-    book.remove(book.active)
     if any(map(as_rows, document.blocks)) or not document.blocks:
         _fill_with_text(book.create_sheet("Text"), document)
     for number, table in enumerate(document.tables, start=1):
         _fill(book.create_sheet(f"Table {number}"), errors_below(table))
     for number, (chart, png) in enumerate(drawings.draw(document.charts, "png").items(), start=1):
         sheet, image = book.create_sheet(f"Figure {number}"), Image(BytesIO(png))
-        _put(sheet, 1, 1, chart.caption).font = _BOLD
+        sheet.append([_cell(sheet, chart.caption, font=_BOLD)])
         image.width, image.height = image.width // 2, image.height // 2
         sheet.add_image(image, "A3")
     content = BytesIO()
@@ -42,60 +44,55 @@ def write(document: Document, drawings: Drawings) -> bytes:
 
 
 def _fill_with_text(sheet: Any, document: Document) -> None:
-    _put(sheet, 1, 1, join(document.title)).font = _BOLD
     sheet.column_dimensions["A"].width = 24
-    row = 2
+    sheet.append([_cell(sheet, join(document.title), font=_BOLD)])
     for section in document.sections:
-        lines = [line for block in section.blocks for line in as_rows(block)]
-        if lines and section.title:
-            _put(sheet, row := row + 1, 1, join(section.title)).font = _BOLD
-        for line in lines:
-            row += 1
-            for column, text in enumerate(line, start=1):
-                _put(sheet, row, column, text)
-        row += bool(lines)
+        if lines := [line for block in section.blocks for line in as_rows(block)]:
+            sheet.append([])
+            if section.title:
+                sheet.append([_cell(sheet, join(section.title), font=_BOLD)])
+            for line in lines:
+                sheet.append([_cell(sheet, text) for text in line])
 
 
 def _fill(sheet: Any, table: Table) -> None:
-    _put(sheet, 1, 1, table.caption).font = _BOLD
-    stub = len(table.stub)
-    for row, line in enumerate(table.header(), start=_FIRST_HEADER_ROW):
-        column = stub + 1
-        for text, span in line:
-            cell = _put(sheet, row, column, text)
-            cell.font, cell.alignment = _BOLD, _CENTRE
-            if span > 1:
-                sheet.merge_cells(None, row, column, row, column + span - 1)
-            column += span
-    header_row = _FIRST_HEADER_ROW + len(table.header()) - 1
-    for column, text in enumerate(table.stub, start=1):
-        _put(sheet, header_row, column, text).font = _BOLD
-    for row, body in enumerate(table.rows, start=header_row + 1):
-        for column, content in enumerate([*body.labels, *body.cells], start=1):
-            _put(sheet, row, column, content)
-    last_row = header_row + len(table.rows)
-    for row, note in enumerate(table.notes, start=last_row + 2):
-        _put(sheet, row, 1, note)
-
+    stub, header = len(table.stub), table.header()
     widths = column_widths(
         table, lambda c: len(c.plain() if isinstance(c, Number) else plain(c)), 3
     )
     for column, width in enumerate(widths, start=1):
         sheet.column_dimensions[get_column_letter(column)].width = min(width, 60)
-        sheet.cell(header_row, column).border = sheet.cell(last_row, column).border = _RULE
-    sheet.freeze_panes = sheet.cell(header_row + 1, stub + 1)
+    sheet.freeze_panes = f"{get_column_letter(stub + 1)}{_FIRST_HEADER_ROW + len(header)}"
+    sheet.append([_cell(sheet, table.caption, font=_BOLD)])
+    sheet.append([])
+    for row, line in enumerate(header, start=_FIRST_HEADER_ROW):
+        rule = {"border": _RULE} if line is header[-1] else {}
+        cells = [_cell(sheet, text if rule else (), font=_BOLD, **rule) for text in table.stub]
+        for text, span in line:
+            if span > 1:
+                sheet.merged_cells.add(CellRange(None, len(cells) + 1, row, len(cells) + span, row))
+            cells.append(_cell(sheet, text, font=_BOLD, alignment=_CENTRE, **rule))
+            cells += [_cell(sheet, (), **rule) for _ in range(span - 1)]
+        sheet.append(cells)
+    for number, body in enumerate(table.rows, start=1):
+        rule = {"border": _RULE} if number == len(table.rows) else {}
+        sheet.append([_cell(sheet, content, **rule) for content in [*body.labels, *body.cells]])
+    sheet.append([])
+    for note in table.notes:
+        sheet.append([_cell(sheet, note)])
 
 
-def _put(sheet: Any, row: int, column: int, content: Cell) -> Any:
-    cell = sheet.cell(row, column)
-    if isinstance(content, Number) and math.isfinite(content.value):
+def _cell(sheet: Any, content: Cell, **style: Any) -> Any:
+    if isinstance(content, Number) and not math.isfinite(content.value):
+        return _cell(sheet, join(content.typeset(), content.mark), alignment=_RIGHT, **style)
+    cell = WriteOnlyCell(sheet)
+    for name, value in style.items():
+        setattr(cell, name, value)
+    if isinstance(content, Number):
         cell.value = content.value
         cell.number_format = _number_format(content)
         if content.bold:
             cell.font = _BOLD
-    elif isinstance(content, Number):
-        cell = _put(sheet, row, column, content.typeset())
-        cell.alignment = _RIGHT
     elif content:
         cell.value = plain(content)
         # Else text that starts with = would be stored, and later edited, as a formula.

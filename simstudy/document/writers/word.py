@@ -1,9 +1,9 @@
 """A document for Word, with its tables ruled as journals rule them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from io import BytesIO
-from itertools import count, pairwise
-from typing import Any
+from itertools import chain, count, pairwise
+from typing import Any, NamedTuple
 from xml.sax.saxutils import escape
 from zipfile import ZIP_DEFLATED, ZipFile
 
@@ -34,17 +34,22 @@ _STYLES = {
 }
 
 
+class _Part(NamedTuple):
+    """A heading or a block as XML. A long table is made a row at a time, as it is written."""
+
+    end: str
+    start: Iterable[str] = ()
+    is_turned: bool = False
+    """Whether its page lies on its side."""
+
+
 def write(document: Document, drawings: Drawings) -> bytes:
     word = docx.Document()
     word.core_properties.title = printable(document.title)[:255]
     word.core_properties.author = word.core_properties.comments = ""
     parts = list(_parts(document, drawings.draw(document.charts, "png"), word))
-    body = [
-        source if turned == next_turned else _ending_section(source, turned)
-        for (source, turned), (_, next_turned) in pairwise([*parts, *parts[-1:]])
-    ]
     # The document's own section is its last. Each earlier one is set where it ends.
-    section, ends_turned = word.sections[0], any(turned for _, turned in parts[-1:])
+    section, ends_turned = word.sections[0], any(part.is_turned for part in parts[-1:])
     section.page_width, section.page_height = _paper(ends_turned)
     section.orientation = WD_ORIENT.LANDSCAPE if ends_turned else WD_ORIENT.PORTRAIT
     section.left_margin = section.right_margin = section.top_margin = PAGE_MARGIN
@@ -59,25 +64,30 @@ def write(document: Document, drawings: Drawings) -> bytes:
 
     empty = BytesIO()
     word.save(empty)
-    return _with_body(empty, "".join(body))
+    return _with_body(empty, _body_of(parts))
 
 
-def _parts(document: Document, images: dict[Chart, bytes], word: Any) -> Iterator[tuple[str, bool]]:
-    """Each heading and block as XML, and whether its page lies on its side."""
+def _body_of(parts: list[_Part]) -> Iterator[str]:
+    for part, following in pairwise([*parts, *parts[-1:]]):
+        yield from part.start
+        turns = part.is_turned != following.is_turned
+        yield _ending_section(part.end, part.is_turned) if turns else part.end
+
+
+def _parts(document: Document, images: dict[Chart, bytes], word: Any) -> Iterator[_Part]:
     tables, figures = count(1), count(1)
     if not document.is_excerpt:
-        yield _heading(document.title, 16), False
+        yield _Part(_heading(document.title, 16))
     for section in document.sections:
         if section.title:
-            yield _heading(section.title, 12), False
+            yield _Part(_heading(section.title, 12))
         for block in section.blocks:
             if isinstance(block, Table):
-                fitted = fit(block)
-                yield _table(block, fitted, next(tables)), fitted.landscape
+                yield _table(block, fit(block), next(tables))
             elif isinstance(block, Chart):
-                yield _figure(block, images[block], next(figures), word), False
+                yield _Part(_figure(block, images[block], next(figures), word))
             else:
-                yield _prose(block), False
+                yield _Part(_prose(block))
 
 
 def _heading(words: str, size: int) -> str:
@@ -139,48 +149,51 @@ def _ending_section(source: str, landscape: bool) -> str:
     )
 
 
-def _with_body(empty: BytesIO, body: str) -> bytes:
+def _with_body(empty: BytesIO, body: Iterable[str]) -> bytes:
     """python-docx has no interface for borders, and takes minutes to adopt a table of 10,000
     rows. So it makes the package and its styles, and the body goes in as XML."""
     content = BytesIO()
     with ZipFile(empty) as source, ZipFile(content, "w", ZIP_DEFLATED) as package:
         for name in source.namelist():
-            part = source.read(name)
-            if name == "word/document.xml":
-                before, after = part.split(b"<w:body>")
-                part = before + f"<w:body>{body}".encode() + after
-            package.writestr(name, part)
+            before, start, after = source.read(name).partition(b"<w:body>")
+            pieces = map(str.encode, body) if name == "word/document.xml" else ()
+            with package.open(name, "w") as file:
+                file.writelines(chain([before, start], pieces, [after]))
     return content.getvalue()
 
 
-def _table(table: Table, fitted: Fitted, number: int) -> str:
+def _table(table: Table, fitted: Fitted, number: int) -> _Part:
     caption = _numbered("Table", number) + _runs(table.caption, 10)
     notes = _runs(listed(table.notes, " "), 8)
     # A table on its side needs all the height of its page.
     top = '<w:spacing w:before="0"/>' * fitted.landscape
     bottom = f'<w:spacing w:before="60" w:after="{240 * fitted.landscape}"/>'
-    return (
-        _paragraph(caption, f'<w:pStyle w:val="Caption"/><w:keepNext/>{top}')
-        + _paragraph("", "").join(_panel(panel, fitted) for panel in fitted.panels)
-        + _paragraph(notes, f"<w:keepLines/>{bottom}")
-    )
+
+    def start() -> Iterator[str]:
+        yield _paragraph(caption, f'<w:pStyle w:val="Caption"/><w:keepNext/>{top}')
+        for index, panel in enumerate(fitted.panels):
+            yield _paragraph("", "") if index else ""
+            yield from _panel(panel, fitted)
+
+    return _Part(_paragraph(notes, f"<w:keepLines/>{bottom}"), start(), fitted.landscape)
 
 
-def _panel(panel: Panel, fitted: Fitted) -> str:
+def _panel(panel: Panel, fitted: Fitted) -> Iterator[str]:
     table = panel.table
     spare = (fitted.width - 2 - sum(panel.widths)) / len(panel.widths)
     widths = [round((width + spare) * TWIPS) for width in panel.widths]
     aligns = [""] * len(table.stub) + [_alignment(table, i) for i in range(len(table.columns))]
-    rows = _head(table, widths, aligns, fitted.size) + _body(table, widths, aligns, fitted)
-    return (
+    yield (
         f'<w:tbl><w:tblPr><w:tblW w:w="{sum(widths)}" w:type="dxa"/>'
         f"<w:tblBorders>{_rule('top', 8)}{_rule('bottom', 8)}</w:tblBorders>"
         '<w:tblLayout w:type="fixed"/>'
         f'<w:tblCellMar><w:left w:w="{MARGIN}" w:type="dxa"/>'
         f'<w:right w:w="{MARGIN}" w:type="dxa"/></w:tblCellMar></w:tblPr><w:tblGrid>'
         + "".join(f'<w:gridCol w:w="{width}"/>' for width in widths)
-        + f"</w:tblGrid>{rows}</w:tbl>"
+        + f"</w:tblGrid>{_head(table, widths, aligns, fitted.size)}"
     )
+    yield from _body(table, widths, aligns, fitted)
+    yield "</w:tbl>"
 
 
 def _alignment(table: Table, column: int) -> str:
@@ -213,13 +226,12 @@ def _head(table: Table, widths: list[int], aligns: list[str], size: int) -> str:
     return "".join(rows)
 
 
-def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) -> str:
+def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) -> Iterator[str]:
     starts, size = table.group_starts() | {0}, fitted.size
     gap, lead = round(TWIPS * fitted.group_gap), 0 if fitted.landscape else 10
     line = f' w:line="{round(TWIPS * fitted.line)}" w:lineRule="exact"' * fitted.landscape
     breaks = set() if fitted.on_one_page else table.page_breaks()
     marked = [0] * len(table.stub) + [table.marks(i) for i in range(len(table.columns))]
-    rows = []
     for index, (_, labels, values) in enumerate(table.body(restate=breaks)):
         style = "<w:keepNext/>" * (index + 1 not in breaks)
         style += f'<w:spacing w:before="{gap * (index in starts)}" w:after="{lead}"{line}/>'
@@ -233,8 +245,7 @@ def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) ->
                 f'<w:ind w:right="{round(size * TWIPS * 0.31 * unmarked)}"/>' if unmarked else ""
             )
             cells.append(_cell(cell, width, size, style + indent + align))
-        rows.append(f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{''.join(cells)}</w:tr>")
-    return "".join(rows)
+        yield f"<w:tr><w:trPr><w:cantSplit/></w:trPr>{''.join(cells)}</w:tr>"
 
 
 def _cell(cell: Cell, width: int, size: int, style: str, options: str = "") -> str:

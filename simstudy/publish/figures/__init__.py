@@ -25,6 +25,7 @@ def charts(run: Run, measures: Sequence[str] = (), scenarios: Sequence[int] = ()
     """Each of `measures` against sample size and over the grid; zip plots and distributions for
     each of `scenarios`. By default these are the usual ones, and the smallest and largest sample.
     """
+    run.prepare_for(measures)
     ids = run.replicates.scenarios["scenario"].tolist()
     for scenario in scenarios:
         if scenario not in ids:
