@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test test-all test-oldest test-arm lint tables bench install
+.PHONY: run test test-all test-checked test-oldest test-arm lint tables bench install
 
 # A first look: the main study at a few hundred replicates.
 run: $(READY)
@@ -14,6 +14,10 @@ test: $(READY)
 # Adds the slow tests: every family under every plan, calibration, faults and clusters.
 test-all: $(READY)
 	$(BIN)/python -m pytest -n 2 -m "" $(PYTEST_ARGS)
+
+# The kernel tests and random small designs, with compiled code checking every index.
+test-checked: $(READY)
+	SIMSTUDY_CHECK_BOUNDS=1 $(BIN)/python -m pytest -s -m "" tests/kernels tests/lifetime/test_random_designs.py
 
 # A short test on the lowest versions that pyproject.toml allows.
 test-oldest:

@@ -1,4 +1,4 @@
-"""Formulas and conditions in plain numbers. The text is parsed, and never run as Python.
+"""Evaluates the formulas and conditions of the `language` in plain numbers.
 
 The arithmetic is decimal, so 0.57 * 100 is 57 as it is on paper, and on every machine alike.
 """
@@ -7,7 +7,6 @@ import ast
 import decimal
 import math
 import operator
-import re
 from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -15,11 +14,10 @@ from decimal import Decimal
 from functools import lru_cache, reduce
 from typing import Any
 
-from simstudy.errors import InputError, unknown
+from simstudy import language
+from simstudy.errors import InputError
 from simstudy.values import as_list
 
-MAX_LENGTH = 500
-MAX_DEPTH = 40
 CONSTANTS = {"pi": math.pi, "e": math.e, "true": True, "false": False, "True": True, "False": False}
 """A factor of the same name comes first."""
 
@@ -27,13 +25,6 @@ Value = int | float | bool | str | tuple[int | float, ...]
 VectorReader = Callable[[str], Iterable[int | float] | None]
 
 _WORKING = decimal.Context(prec=24, Emax=308, Emin=-330)
-# A third, which no digits hold exactly, is to give a whole number when it is tripled.
-_TRUSTED = decimal.Context(prec=14)
-# A prefix on every name lets `lambda` and other Python keywords through the parser.
-_PREFIX = "_"
-_WORDS = ("and", "or", "not", "in", "if", "else")
-_TOKEN = re.compile(r"""("[^"]*"|'[^']*')|((?<![\w.])[^\W\d]\w*)|(\s+)|.""")
-_TYPOGRAPHY = {"^": "**", "−": "-", "–": "-", "·": "*", "×": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 
 
 @dataclass(frozen=True)
@@ -151,8 +142,7 @@ def _truth(value: Any) -> bool:
 def _settled(value: Any) -> Any:
     if isinstance(value, tuple):
         return tuple(map(_settled, value))
-    is_inexact = isinstance(value, Decimal) and value != value.to_integral_value()
-    return _TRUSTED.plus(value) if is_inexact and value.adjusted() < 12 else value
+    return language.settled(value) if isinstance(value, Decimal) else value
 
 
 def _each(function: Callable[..., Decimal]) -> Callable[..., Any]:
@@ -181,43 +171,7 @@ def _over(function: Callable[[Decimal, Decimal], Decimal]) -> Callable[..., Any]
     return apply
 
 
-def _floor(x: Decimal) -> Decimal:
-    return _settled(x).to_integral_value(decimal.ROUND_FLOOR)
-
-
-def _round(x: Decimal, digits: Decimal = Decimal(0)) -> Decimal:
-    return _settled(x.scaleb(digits)).to_integral_value(decimal.ROUND_HALF_UP).scaleb(-digits)
-
-
-def _logarithm(function: Callable[[Decimal], Decimal]) -> Callable[[Decimal], Decimal]:
-    # Decimal takes the log of 0 for minus infinity, but refuses a negative number.
-    return lambda x: function(x or Decimal(-1))
-
-
-def _in_floats(function: Callable[[float], float]) -> Callable[[Decimal], Decimal]:
-    """Cut to the digits on which all maths libraries agree."""
-    return lambda x: _TRUSTED.create_decimal(function(float(x)))
-
-
-_OF_ONE: Mapping[str, Callable[[Decimal], Decimal]] = {
-    "floor": _floor,
-    "ceil": lambda x: -_floor(-x),
-    "abs": abs,
-    "sqrt": Decimal.sqrt,
-    "exp": Decimal.exp,
-    "log": _logarithm(Decimal.ln),
-    "ln": _logarithm(Decimal.ln),
-    "log10": _logarithm(Decimal.log10),
-    "gamma": _in_floats(math.gamma),
-}
-FUNCTIONS: Mapping[str, tuple[Callable[..., Any], int]] = {
-    **{name: (_each(function), 1) for name, function in _OF_ONE.items()},
-    "round": (_each(_round), 2),
-    "min": (_over(min), MAX_LENGTH),
-    "max": (_over(max), MAX_LENGTH),
-    "sum": (_over(operator.add), MAX_LENGTH),
-}
-"""Each with the most arguments that it takes."""
+_floor = language.FUNCTIONS["floor"].value
 _OPERATORS: Mapping[type, Callable[..., Any]] = {
     ast.Add: _each(operator.add),
     ast.Sub: _each(operator.sub),
@@ -244,34 +198,15 @@ _COMPARISONS: Mapping[type, Callable[[Any, Any], bool]] = {
 
 @lru_cache(maxsize=1024)
 def _compiled(text: str) -> tuple[_Step, tuple[str, ...]]:
-    if len(text) > MAX_LENGTH:
-        raise InputError(f"the formula has {len(text):,} characters; the limit is {MAX_LENGTH}")
-    if "#" in text or "\\" in text:
-        raise InputError("a formula cannot contain # or \\")
-    try:
-        tree = ast.parse(_TOKEN.sub(_as_python, text), mode="eval")
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        advice = "check its brackets, and write every product with *"
-        if re.search(r"(?<![<>=!])=(?!=)|&|\|", text):
-            advice = "write a condition with ==, !=, <, <=, >, >=, and, or and not"
-        raise InputError(f"cannot read the formula {text!r}: {advice}") from None
     names: dict[str, None] = {}
-    return _build(tree.body, names, depth=0), tuple(names)
+    return _build(language.read(text), names), tuple(names)
 
 
-def _as_python(token: re.Match[str]) -> str:
-    if token[2] and token[2] not in _WORDS:
-        return _PREFIX + token[2]
-    return " " if token[3] else _TYPOGRAPHY.get(token[0], token[0])
-
-
-def _build(node: ast.expr, names: dict[str, None], depth: int) -> _Step:
+def _build(node: ast.expr, names: dict[str, None]) -> _Step:
     """The function that evaluates `node`. The names that it looks up are added to `names`."""
-    if depth > MAX_DEPTH:
-        raise InputError(f"the formula is nested more than {MAX_DEPTH} deep")
 
     def steps(*nodes: ast.expr) -> list[_Step]:
-        return [_build(one, names, depth + 1) for one in nodes]
+        return [_build(one, names) for one in nodes]
 
     def call(function: Callable[..., Any], *nodes: ast.expr) -> _Step:
         arguments = steps(*nodes)
@@ -280,14 +215,14 @@ def _build(node: ast.expr, names: dict[str, None], depth: int) -> _Step:
     match node:
         case ast.Constant(value=int(value) | float(value) | str(value)):
             return lambda scope: scope.exact(value)
-        case ast.Name(id=prefixed):
-            name = prefixed.removeprefix(_PREFIX)
+        case ast.Name(id=name):
             names[name] = None
             return lambda scope: scope.look_up(name)
         case ast.List(elts=[_, *_] as entries) | ast.Tuple(elts=[_, *_] as entries):
             return call(lambda *entries: entries, *entries)
-        case ast.Call(func=ast.Name(id=prefixed), args=arguments, keywords=[]):
-            return call(_function(prefixed.removeprefix(_PREFIX), len(arguments)), *arguments)
+        case ast.Call(func=ast.Name(id=name), args=arguments, keywords=[]):
+            function = language.function(name, len(arguments))
+            return call((_over if function.reduces else _each)(function.value), *arguments)
         case ast.UnaryOp(op=operation) if type(operation) in _OPERATORS:
             return call(_OPERATORS[type(operation)], node.operand)
         case ast.BinOp(op=operation) if type(operation) in _OPERATORS:
@@ -301,20 +236,7 @@ def _build(node: ast.expr, names: dict[str, None], depth: int) -> _Step:
         case ast.IfExp():
             test, body, other = steps(node.test, node.body, node.orelse)
             return lambda scope: (body if _truth(test(scope)) else other)(scope)
-    shown = re.sub(rf"\b{_PREFIX}", "", ast.unparse(node))
-    raise InputError(
-        f"a formula cannot contain {shown!r}; it takes numbers, names, + - * / ^, comparisons, "
-        f"and, or, not and these functions: {', '.join(FUNCTIONS)}"
-    )
-
-
-def _function(name: str, count: int) -> Callable[..., Any]:
-    if name not in FUNCTIONS:
-        raise InputError(f"in the formula, {unknown('function', name, FUNCTIONS)}")
-    function, most = FUNCTIONS[name]
-    if not 1 <= count <= most:
-        raise InputError(f"in the formula, {name}() cannot take {count} arguments")
-    return function
+    raise language.refusal(node, "comparisons, and, or, not")
 
 
 def _chain(tests: list[Callable[[Any, Any], bool]], sides: tuple[Any, ...]) -> bool:

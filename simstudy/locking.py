@@ -141,11 +141,21 @@ class _Lease:
 
 
 def _signature() -> str:
-    return f"{os.getpid()} {_host()}"
+    return f"{os.getpid()} {_host()} {_pid_space()}"
 
 
 def _host() -> str:
     return "".join(platform.node().split()) or "unknown"
+
+
+def _pid_space() -> str:
+    """Containers can share a host's name and not see each other's processes. So can two hosts."""
+    try:
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        return f"{boot}:{Path('/proc/self/ns/pid').stat().st_ino}"
+    except OSError:
+        # On Linux nothing is then known, so no other process's matches.
+        return os.urandom(6).hex() if sys.platform == "linux" else "host"
 
 
 def _read(path: Path) -> str:
@@ -169,4 +179,5 @@ def _has_ended_here(content: str) -> bool:
     import psutil
 
     holder = _holder(content)
-    return holder is not None and holder[1] == _host() and not psutil.pid_exists(holder[0])
+    is_here = content.split()[1:3] == [_host(), _pid_space()]
+    return holder is not None and is_here and not psutil.pid_exists(holder[0])

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import subprocess
 import sys
 import threading
@@ -67,10 +68,32 @@ def test_the_lease_of_a_process_that_ended_here_is_taken_at_once(lease, monkeypa
     monkeypatch.setattr(locking, "LEASE_SECONDS", 1e9)
     ended = subprocess.Popen([sys.executable, "-c", ""])
     ended.wait()
-    lease.write_text(f"{ended.pid} {locking._host()} 0a1b")
+    lease.write_text(f"{ended.pid} {locking._host()} {locking._pid_space()} 0a1b")
     taker = waiter(lease.with_suffix(".lock"))
     taker.join(60)
     assert not taker.is_alive()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="PID namespaces are Linux's")
+def test_a_live_lease_is_not_taken_from_another_pid_namespace(lease):
+    inside = ["unshare", "--map-root-user", "--pid", "--fork", "--mount-proc"]
+    if not shutil.which("unshare") or subprocess.run([*inside, "true"]).returncode:
+        pytest.skip("no PID namespace can be made here")
+    program = (
+        "import sys, pathlib; from simstudy.locking import _Lease; "
+        "lease = _Lease(pathlib.Path(sys.argv[1])); print(lease.take() or lease.take())"
+    )
+    with locked(lease.with_suffix(".lock"), "nobody"):
+        done = subprocess.run([*inside, sys.executable, "-c", program, lease], capture_output=True)
+    assert done.stdout.strip() == b"False", done.stderr
+
+
+def test_a_lease_whose_process_cannot_be_seen_from_here_is_left_its_term(lease):
+    ended = subprocess.Popen([sys.executable, "-c", ""])
+    ended.wait()
+    lease.write_text(f"{ended.pid} {locking._host()} another-namespace 0a1b")
+    assert not locking._Lease(lease).take()
+    assert lease.exists()
 
 
 def test_a_living_holder_keeps_its_lease_past_its_term(lease):

@@ -1,9 +1,10 @@
 """Compiles routines once and keeps them on disk.
 
 Numba's own cache misses edits to a callee, trusts damaged files and lets writers collide. So each
-routine has a folder named by a hash of the sources that it imports, the versions and the CPU. One
-process fills it under a lock and then seals it with a checksum. A folder whose seal fails is built
-again.
+routine has a folder named by a hash of the sources that it imports, the versions and the CPU. A
+process builds it in a subfolder of its own, and then seals that with a checksum. If no subfolder's
+seal holds, it is built again. A lock saves doing that twice, but nothing relies on it: on some
+clusters a lock holds only within one node.
 """
 
 import atexit
@@ -18,6 +19,7 @@ import shutil
 import sys
 import tempfile
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -31,12 +33,15 @@ import numba
 from numba.core.ccallback import CFunc
 from platformdirs import user_cache_path
 
+from simstudy.errors import SimstudyError
+from simstudy.kernels.bounds import CHECKED
 from simstudy.kernels.jit import OPTIONS, RoutineCompiler
 from simstudy.kernels.sources import sources_digest
 from simstudy.kernels.structs import c_types, c_values, kind_of, numba_type
 from simstudy.locking import locked
 
 _SEAL = "seal"
+_ABANDONED_SECONDS = 24 * 3600
 _loaded: dict[str, "Routine"] = {}
 _loading = threading.RLock()
 _looking: list[dict[str, "Job"]] = []
@@ -124,7 +129,7 @@ def generated(name: str, recipe: str, write: Callable[[], str], *modules: str) -
         if not path.exists():
             path.write_text(write(), encoding="utf-8")
         # Numba caches only a function whose module is in sys.modules.
-        spec = importlib.util.spec_from_file_location(f"simstudy_kernel_{folder.name}", path)
+        spec = importlib.util.spec_from_file_location(f"simstudy_kernel_{folder.parent.name}", path)
         assert spec is not None and spec.loader is not None
         module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
         spec.loader.exec_module(module)
@@ -139,6 +144,11 @@ def _obtain(
     find: Callable[[Path], Callable[..., Any]],
     home: tuple[str, str] | None = None,
 ) -> Routine:
+    if numba.config.DISABLE_JIT:
+        raise SimstudyError(
+            "NUMBA_DISABLE_JIT is set, but life tests, fits and designs run only as compiled code; "
+            "unset it. SIMSTUDY_CHECK_BOUNDS=1 makes that code check every index"
+        )
     key = f"{name}_{_digest(recipe.encode())}"
     with _loading:
         if key in _loaded:
@@ -156,7 +166,7 @@ def _is_stored(key: str) -> bool:
         with suppress(OSError):
             (folder := root / _environment()).mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
-                return (folder / key / _SEAL).exists()
+                return any((folder / key).glob(f"*/{_SEAL}"))
     return False
 
 
@@ -170,19 +180,27 @@ def _from_any_root(key: str, find: Callable[[Path], Callable[..., Any]]) -> Rout
     raise trouble
 
 
-def _load_or_build(folder: Path, find: Callable[[Path], Callable[..., Any]]) -> Routine:
-    folder.parent.mkdir(parents=True, exist_ok=True)
-    with locked(folder.with_suffix(".lock"), "another process that is compiling kernels"):
-        sealed = _is_sealed(folder)
-        if not sealed:
-            announce()
-            shutil.rmtree(folder, ignore_errors=True)
-            folder.mkdir()
+def _load_or_build(home: Path, find: Callable[[Path], Callable[..., Any]]) -> Routine:
+    home.mkdir(parents=True, exist_ok=True)
+    with locked(home.with_suffix(".lock"), "another process that is compiling kernels"):
+        sealed = next(filter(_is_sealed, sorted(home.iterdir())), None)
+        folder = sealed or _new_build(home)
         with _seldom_collected():
             loaded = Routine(find(folder), folder)
         if not (sealed and loaded.compiled.cache_hits):
             (folder / _SEAL).write_bytes(_checksum(folder))
         return loaded
+
+
+def _new_build(home: Path) -> Path:
+    """The other subfolders are damaged or unfinished. A recent one may be another node's work."""
+    announce()
+    for other in home.iterdir():
+        with suppress(OSError):
+            if time.time() - other.stat().st_mtime > _ABANDONED_SECONDS:
+                shutil.rmtree(other)
+    (folder := home / os.urandom(6).hex()).mkdir()
+    return folder
 
 
 @contextmanager
@@ -248,6 +266,7 @@ def _environment() -> str:
     """A hash of all that the machine code depends on, besides a routine's own recipe."""
     facts = [
         sys.version,
+        CHECKED,
         *map(version, ("numba", "llvmlite", "numpy", "sympy")),
         numba.config.CPU_NAME or llvm.get_host_cpu_name(),
         numba.config.CPU_FEATURES or llvm.get_host_cpu_features().flatten(),

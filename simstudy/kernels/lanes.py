@@ -17,6 +17,7 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from simstudy.kernels.bounds import entries
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.lane_types import (
     EXACT,
@@ -38,15 +39,15 @@ Lanes: TypeAlias = Any
 def access(kind: LanesType) -> tuple[Any, Any]:
     """The load and the store of an array that is taken to hold numbers of this kind."""
 
-    def place(builder: Any, array: Any, start: Any) -> Any:
-        numbers = builder.bitcast(array, kind.vector.element.as_pointer())
-        return builder.bitcast(builder.gep(numbers, [start]), kind.vector.as_pointer())
+    def place(context: Any, builder: Any, array: Any, start: Any) -> Any:
+        first = entries(context, builder, array, start, WIDTH, kind.vector.element)
+        return builder.bitcast(first, kind.vector.as_pointer())
 
     def load(_typing: Any, array: Any, start: Any) -> Any:
         """`array[start : start + WIDTH]`."""
 
-        def generate(_context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-            return builder.load(place(builder, *arguments), align=kind.size // 8)
+        def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
+            return builder.load(place(context, builder, *arguments), align=kind.size // 8)
 
         return kind(array, types.int64), generate
 
@@ -55,7 +56,7 @@ def access(kind: LanesType) -> tuple[Any, Any]:
 
         def generate(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
             lanes = as_lanes(context, builder, arguments[2], value, kind)
-            builder.store(lanes, place(builder, *arguments[:2]), align=kind.size // 8)
+            builder.store(lanes, place(context, builder, *arguments[:2]), align=kind.size // 8)
 
         return types.void(array, types.int64, value), generate
 
@@ -122,6 +123,11 @@ def sqrt(builder: Any, value: Any) -> Any:
 
 
 @operation()
+def floor(builder: Any, value: Any) -> Any:
+    return _call(builder, f"llvm.floor.v{WIDTH}f{kind_of(value).size}", value)
+
+
+@operation()
 def as_exponent(builder: Any, value: Any) -> Any:
     """The power of two whose exponent field is the lowest bits of `value`."""
     return _from_exponent_bits(builder, _bits(builder, value), kind_of(value))
@@ -182,7 +188,7 @@ def _from_libm(name: str) -> Any:
     """A C library function, called lane by lane."""
 
     def recipe(builder: Any, value: Any) -> Any:
-        function = name + "f" * (kind_of(value) == ROUGH)
+        function = f"{name}f" if kind_of(value) == ROUGH else name
         for lane in map(INDEX, range(WIDTH)):
             result = _call(builder, function, builder.extract_element(value, lane))
             value = builder.insert_element(value, result, lane)
@@ -191,7 +197,7 @@ def _from_libm(name: str) -> Any:
     return operation()(recipe)
 
 
-sin, cos, atan = map(_from_libm, ("sin", "cos", "atan"))
+sin, cos, asin, atan, asinh = map(_from_libm, ("sin", "cos", "asin", "atan", "asinh"))
 
 
 def _sums(builder: Any, vectors: list[Any]) -> list[Any]:

@@ -18,6 +18,10 @@ class Primitive(sympy.Function):
     """The compiled function. Empty where the printer knows better."""
     helper = ""
     """Its source, if it is generated too."""
+    library = ""
+    """The module of `kernels` that holds it, if that is not imported by every kernel."""
+    part: int | None = None
+    """Its place in the routine's result, where that is a tuple."""
     roundings = 1
     """About how many roundings its routine's error amounts to."""
 
@@ -58,7 +62,7 @@ class _AboveZero(Primitive):
         return 1
 
 
-class _BelowZero(Primitive):
+class BelowZero(Primitive):
     def sign(self, argument_sign: int) -> int:
         return -1
 
@@ -68,7 +72,7 @@ class _ThroughZero(Primitive):
         return argument_sign
 
 
-class _SingularAtZero(Primitive):
+class SingularAtZero(Primitive):
     def reach(self, argument: Expr) -> Expr:
         return argument
 
@@ -105,7 +109,7 @@ class Exp(_AboveZero):
         return self.args[0]
 
 
-class Log(_SingularAtZero):
+class Log(SingularAtZero):
     routine = "log"
 
     @classmethod
@@ -179,7 +183,7 @@ class CentredSigmoid(Sigmoid):
         return self.args[0] - sympy.log(2) - CentredSoftplus(*self.args)
 
 
-class Log1mexp(_BelowZero, _SingularAtZero):
+class Log1mexp(BelowZero, SingularAtZero):
     routine = "log1mexp"
 
     @classmethod
@@ -193,7 +197,7 @@ class Log1mexp(_BelowZero, _SingularAtZero):
         return -Log1mexp(-value)
 
 
-class LogExtreme(_BelowZero):
+class LogExtreme(BelowZero):
     """log(1 - exp(-exp(u))), which goes on as u where exp(u) has underflowed."""
 
     routine = "log_extreme"
@@ -222,7 +226,7 @@ class InverseLogExtreme(Primitive):
         return 1 / ExtremeRatio(self)
 
 
-class InverseExpm1(_AboveZero, _SingularAtZero):
+class InverseExpm1(_AboveZero, SingularAtZero):
     routine = "inverse_expm1"
 
     def slope(self, *arguments: Expr) -> Expr:
@@ -232,7 +236,7 @@ class InverseExpm1(_AboveZero, _SingularAtZero):
         return -self.args[0] - Log1mexp(*self.args)
 
 
-class LogNdtr(_BelowZero):
+class LogNdtr(BelowZero):
     routine = "log_ndtr"
 
     def slope(self, *arguments: Expr) -> Expr:
@@ -324,6 +328,10 @@ class Piecewise(Defined):
 
 
 class Abs(Piecewise, _AboveZero):
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return abs(u) if u.is_Rational else None
+
     def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
         return arguments[0], -arguments[0], arguments[0]
 
@@ -336,6 +344,28 @@ class Max(Piecewise):
 class Min(Piecewise):
     def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
         return arguments[0] - arguments[1], arguments[0], arguments[1]
+
+
+class Conditional(Piecewise):
+    """Conditional(u, a, b) is b where u is above zero, and else a."""
+
+    @classmethod
+    def eval(cls, u: Expr, *options: Expr) -> Expr | None:
+        return options[int(index)] if (index := Step(u)).is_Integer else None
+
+    def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
+        return arguments[0], arguments[1], arguments[2]
+
+
+class Floor(Primitive):
+    routine = "floor"
+
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        return sympy.floor(u) if u.is_Rational else None
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return S.Zero
 
 
 class LogAddExp(Defined):
@@ -415,3 +445,23 @@ class Atan(_ThroughZero):
 
     def slope(self, *arguments: Expr) -> Expr:
         return 1 / (1 + arguments[0] ** 2)
+
+
+class Asin(_ThroughZero):
+    routine = "asin"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return Exp(-(Log(1 - arguments[0]) + Log(1 + arguments[0])) / 2)
+
+    def reach(self, argument: Expr) -> Expr:
+        return 1 - Size(argument)
+
+
+class Asinh(_ThroughZero):
+    routine = "asinh"
+
+    def slope(self, *arguments: Expr) -> Expr:
+        return Exp(-Log(1 + arguments[0] ** 2) / 2)
+
+    def undo(self, value: Expr) -> Expr:
+        return (Expm1(value) - Expm1(-value)) / 2

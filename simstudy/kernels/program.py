@@ -51,6 +51,7 @@ class Program:
         self._steps: dict[Symbol, Expr] = {}
         self._derivatives: dict[tuple[Expr, Symbol], Expr] = {}
         self._printed: set[Expr] = set()
+        self._calls: dict[str, Expr] = {}
 
     def vary(self, *symbols: Symbol) -> None:
         self._varying.update(symbols)
@@ -116,13 +117,26 @@ class Program:
                 step = self._given.get(self._steps[name], self._steps[name])
                 for inner in sorted(step.free_symbols, key=str):
                     visit(inner)
-                if isinstance(step, Primitive) and step.helper:
-                    self.helpers[step.routine] = step.helper
-                (inside if name in self._varying else before).append(f"{name} = {_print(step)}")
+                (inside if name in self._varying else before).extend(self._statements(name, step))
 
         for name in wanted:
             visit(name)
         return before, inside
+
+    def _statements(self, name: Expr, step: Expr) -> list[str]:
+        if not isinstance(step, Primitive):
+            return [f"{name} = {_print(step)}"]
+        if step.library:
+            self.helpers[step.routine] = (
+                f"from simstudy.kernels.{step.library} import {step.routine}"
+            )
+        elif step.helper:
+            self.helpers[step.routine] = step.helper
+        if step.part is None:
+            return [f"{name} = {_print(step)}"]
+        call = _print(step)
+        lines = [] if call in self._calls else [f"{name}_parts = {call}"]
+        return [*lines, f"{name} = {self._calls.setdefault(call, name)}_parts[{step.part}]"]
 
     def _split(self, expression: Expr) -> Expr:
         if isinstance(expression, Positive):

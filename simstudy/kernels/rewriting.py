@@ -20,7 +20,9 @@ import sympy
 from sympy import Add, Expr, Mul, S, Symbol
 
 from simstudy.kernels.primitives import (
+    Asin,
     Atan,
+    BelowZero,
     Choose,
     Cos,
     Exp,
@@ -144,12 +146,12 @@ def _value_of_log(formula: Expr) -> Expr:
     """Near 1, a log has its digits from the distance to 1."""
     value = _value(formula)
     logarithm = _log(value)
-    if _has_one_sign(logarithm) or not formula.has(Add, Sin, Cos, Atan):
+    if _has_one_sign(logarithm) or not formula.has(Add, Sin, Cos, Asin, Atan, BelowZero):
         return logarithm
     excess = _value(formula - 1)
     if sign(excess) > 0:
         return Softplus(_log(excess))
-    if sign(excess) < 0 and sign(value) > 0:
+    if sign(excess) < 0 and not any(x.is_Add and not sign(x) for x in Mul.make_args(value)):
         return -Softplus(_paired(_log(-excess) - logarithm))
     if sign(excess) < 0:
         return Log1mexp(-_log(-excess))
@@ -163,7 +165,9 @@ def _log(value: Expr) -> Expr:
         if direction := sign(factor):
             terms.append(_log_size(factor, direction))
         rest *= direction or factor
-    return Add(*terms, Log(rest))
+    if isinstance(rest, Expm1):
+        return Add(*terms, rest.args[0], Log1mexp(rest.args[0]))
+    return Add(*terms, Log1mexp(-(-rest).args[0]) if isinstance(-rest, Expm1) else Log(rest))
 
 
 def _log_size(factor: Expr, direction: int) -> Expr:
@@ -218,6 +222,8 @@ def _complement(term: Expr) -> Expr | None:
         return 2 * _value(Sin(angle / 2)) ** 2
     if isinstance(angle := term * sympy.pi / 2, Atan) and sign(slope := _value(*angle.args)) > 0:
         return 2 / sympy.pi * Atan(1 / slope)
+    if isinstance(angle, Asin) and _is_within(angle.args[0], S.One):
+        return 4 / sympy.pi * Asin(Exp(_log(_value(1 - angle.args[0]) / 2) / 2))
     return None
 
 
@@ -249,7 +255,7 @@ class _Fraction:
         return Mul(*parts) if gained or not ratio else None
 
     def _in_terms(self, leaf: Expr) -> Expr:
-        if isinstance(leaf, Atan):
+        if isinstance(leaf, Asin | Atan):
             return self._symbol(sympy.pi) * self._symbol(2 * leaf / sympy.pi) / 2
         if not isinstance(leaf, Exp):
             return self._symbol(leaf)

@@ -8,9 +8,9 @@ from pathlib import Path
 _ROOT = Path(__file__).parents[2]
 # Imports inside functions are left out, as compiled code cannot see them. The second form is
 # that of the generated sources, whose import lines stand in their writers as text.
-_IMPORT = re.compile(rb'(?:^|")from (simstudy\.[\w.]+) import (\([^)]*\)|.*)', re.MULTILINE)
+_IMPORT = re.compile(rb'(?:^|")from (simstudy[\w.]*) import (\([^)]*\)|.*)', re.MULTILINE)
 # These packages hold compiled code or its constants. The cache and this file only keep it.
-_COMPILED = ("simstudy.kernels", "simstudy.lifetime", "simstudy.planning")
+_COMPILED = ("simstudy.language", "simstudy.kernels", "simstudy.lifetime", "simstudy.planning")
 _KEEPERS = ("simstudy.kernels.cache", __name__)
 
 

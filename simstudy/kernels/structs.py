@@ -1,7 +1,8 @@
 """Named records that Python fills and compiled code reads and writes in place.
 
 Subclass `Struct` and annotate its fields. Compiled code gets a bare pointer, so a call costs
-nothing and counts no references. The Python object keeps its arrays alive. Nothing checks bounds.
+nothing and counts no references. The Python object keeps its arrays alive. Only the checked mode of
+`bounds` tests an index.
 """
 
 import ctypes
@@ -26,6 +27,8 @@ from numba.core.typing.templates import AttributeTemplate, infer_getattr
 from numba.extending import intrinsic, models, register_model, type_callable
 from numpy.typing import NDArray
 
+from simstudy.kernels.bounds import CHECKED, array_at, array_type, check_row, shifted
+
 Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Words: TypeAlias = NDArray[np.uint64]
@@ -34,6 +37,8 @@ Matrix: TypeAlias = np.ndarray[tuple[int, int], np.dtype[np.float64]]
 
 STACK_SIZE = 64
 _WORD = 8
+_SLOT = 3 if CHECKED else 2
+"""The words of a field, as many as a matrix needs."""
 _CACHE_LINE = 64
 _CLASSES: dict[str, type["Struct"]] = {}
 
@@ -44,10 +49,14 @@ class Struct:
     address: int
 
     def __init_subclass__(cls) -> None:
-        _CLASSES[cls.__name__] = cls
+        # Compiled code, and so the cache, knows a struct by this name.
+        name = _name(cls)
+        if [*_CLASSES.get(name, cls).__annotations__.items()] != [*cls.__annotations__.items()]:
+            raise TypeError(f"there is already a struct {name}, with other fields")
+        _CLASSES[name] = cls
 
     def __init__(self, **fields: Any) -> None:
-        memory = memoryview(bytearray(2 * _WORD * len(_fields(type(self).__name__))))
+        memory = memoryview(bytearray(_SLOT * _WORD * len(_fields(type(self)))))
         vars(self).update(
             _words=memory.cast("q"), _doubles=memory.cast("d"), address=_start(memory)
         )
@@ -61,7 +70,7 @@ class Struct:
 
     def _fill(self, values: dict[str, Any]) -> None:
         """Numbers live in the record alone, where compiled code may change them."""
-        fields, held = _fields(type(self).__name__), vars(self)
+        fields, held = _fields(type(self)), vars(self)
         words = held["_words"]
         for name, value in values.items():
             slot, _, kind = fields[name]
@@ -69,19 +78,17 @@ class Struct:
                 held["_doubles"][slot] = value
             elif kind is int or kind is bool:
                 words[slot] = int(value)
-            elif kind is Sequence:
-                addresses = np.array([item.address for item in value], np.int64)
-                words[slot], held[name], held[f"_{name}_addresses"] = (
-                    _start(addresses),
-                    value,
-                    addresses,
-                )
             else:
-                words[slot], *width = c_values(value, kind)
-                words[slot + 1], held[name] = sum(width), value
+                passed = value
+                if kind is Sequence:
+                    passed = np.array([item.address for item in value], np.int64)
+                    held[f"_{name}_addresses"], kind = passed, (np.int64, 1)
+                for k, word in enumerate(c_values(passed, kind), slot):
+                    words[k] = word
+                held[name] = value
 
     def _read(self, name: str) -> Any:
-        slot, _, kind = _fields(type(self).__name__).get(name, (0, None, None))
+        slot, _, kind = _fields(type(self)).get(name, (0, None, None))
         if kind is int or kind is bool:
             return kind(vars(self)["_words"][slot])
         if kind is float:
@@ -122,13 +129,18 @@ def c_values(value: Any, kind: Any) -> tuple[Any, ...]:
         return (value.address,)
     if value.dtype != kind[0] or not value.flags.c_contiguous:
         raise TypeError(f"compiled code needs a contiguous array of {kind[0].__name__}")
-    return (_start(value), value.shape[1]) if kind[1] == 2 else (_start(value),)
+    start = _start(value)
+    if kind[1] == 2:
+        return (start, value.shape[1], len(value)) if CHECKED else (start, value.shape[1])
+    return (start, start, start + value.nbytes) if CHECKED else (start,)
 
 
 def c_types(annotation: Any) -> list[Any]:
     """The ctypes types of `c_values`, or of a result."""
     plain = {int: ctypes.c_int64, bool: ctypes.c_int64, float: ctypes.c_double, type(None): None}
-    return [plain.get(annotation, ctypes.c_void_p), *[ctypes.c_int64] * (annotation == Matrix)]
+    is_array = type(kind_of(annotation)) is tuple
+    more = _SLOT - 1 if annotation == Matrix or (is_array and CHECKED) else 0
+    return [plain.get(annotation, ctypes.c_void_p), *[ctypes.c_int64] * more]
 
 
 def numba_type(annotation: Any) -> Any:
@@ -138,7 +150,7 @@ def numba_type(annotation: Any) -> Any:
         signature = numba_type(result)(*map(numba_type, arguments))
         return types.ExternalFunctionPointer(signature, get_pointer=id)
     if get_origin(annotation) is Sequence:
-        return types.CPointer(numba_type(get_args(annotation)[0]))
+        return array_type(numba_type(get_args(annotation)[0]))
     plain = {
         int: types.int64,
         bool: types.int64,
@@ -146,11 +158,11 @@ def numba_type(annotation: Any) -> Any:
         None: types.void,
         type(None): types.void,
         Floats: FLOATS,
-        Ints: types.CPointer(types.int64),
-        Words: types.CPointer(types.uint64),
+        Ints: array_type(types.int64),
+        Words: array_type(types.uint64),
         Matrix: _MATRIX,
     }
-    return plain[annotation] if annotation in plain else _StructType(annotation.__name__)
+    return plain[annotation] if annotation in plain else _StructType(_name(annotation))
 
 
 @intrinsic
@@ -158,9 +170,10 @@ def stack_of_ints(_typing: Any) -> Any:
     """Room for `STACK_SIZE` integers, which lasts until the calling function returns."""
 
     def generate(_context: Any, builder: Any, _signature: Any, _arguments: Any) -> Any:
-        return cgutils.alloca_once(builder, ir.IntType(64), size=STACK_SIZE)
+        word = ir.IntType(64)
+        return array_at(builder, cgutils.alloca_once(builder, word, STACK_SIZE), word(STACK_SIZE))
 
-    return types.CPointer(types.int64)(), generate
+    return array_type(types.int64)(), generate
 
 
 def _start(array: Any) -> int:
@@ -171,12 +184,16 @@ def _start(array: Any) -> int:
         return array.ctypes.data
 
 
+def _name(struct: type) -> str:
+    return f"{struct.__module__}.{struct.__qualname__}"
+
+
 @cache
-def _fields(struct: str) -> dict[str, tuple[int, Any, Any]]:
-    """Each field's first word, annotation and kind. Each has two words, as a matrix needs."""
-    hints = get_type_hints(_CLASSES[struct])
+def _fields(struct: type) -> dict[str, tuple[int, Any, Any]]:
+    """Each field's first word, annotation and kind."""
+    hints = get_type_hints(struct)
     names = [name for name in hints if name not in Struct.__annotations__]
-    return {name: (2 * k, hints[name], kind_of(hints[name])) for k, name in enumerate(names)}
+    return {name: (_SLOT * k, hints[name], kind_of(hints[name])) for k, name in enumerate(names)}
 
 
 class _StructType(types.Type):
@@ -199,7 +216,7 @@ class _MatrixType(types.Type):
         super().__init__("Matrix")
 
 
-FLOATS = types.CPointer(types.float64)
+FLOATS = array_type(types.float64)
 _MATRIX = _MatrixType()
 register_model(_StructType)(models.OpaqueModel)
 lower_cast(_StructType, _StructType)(lambda _context, _builder, _old, _new, pointer: pointer)
@@ -208,7 +225,8 @@ lower_cast(_StructType, _StructType)(lambda _context, _builder, _old, _new, poin
 @register_model(_MatrixType)
 class _MatrixModel(models.StructModel):
     def __init__(self, manager: Any, matrix: Any) -> None:
-        super().__init__(manager, matrix, [("data", FLOATS), ("width", types.int64)])
+        sizes = [(name, types.int64) for name in ("width", "rows")[: _SLOT - 1]]
+        super().__init__(manager, matrix, [("data", types.CPointer(types.float64)), *sizes])
 
 
 @infer_getattr
@@ -216,12 +234,12 @@ class _FieldTyping(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, struct: Any, name: str) -> Any:
-        field = _fields(struct.name).get(name)
+        field = _fields(_CLASSES[struct.name]).get(name)
         return None if field is None else numba_type(field[1])
 
 
 def _locate(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> tuple[Any, Any]:
-    slot, annotation, _ = _fields(struct.name)[name]
+    slot, annotation, _ = _fields(_CLASSES[struct.name])[name]
     field = numba_type(annotation)
     place = builder.gep(pointer, [ir.IntType(64)(slot * _WORD)])
     return builder.bitcast(place, context.get_value_type(field).as_pointer()), field
@@ -251,10 +269,14 @@ def _type_views(_context: Any) -> Any:
 def _row(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     matrix = cgutils.create_struct_proxy(_MATRIX)(context, builder, arguments[0])
     row = context.cast(builder, arguments[1], signature.args[1], types.int64)
-    return builder.gep(matrix.data, [builder.mul(row, matrix.width)])
+    if CHECKED:
+        check_row(context, builder, row, matrix.rows)
+    return array_at(
+        builder, builder.gep(matrix.data, [builder.mul(row, matrix.width)]), matrix.width
+    )
 
 
-@lower_builtin(operator.getitem, FLOATS, types.SliceType)
+@lower_builtin(operator.getitem, type(FLOATS), types.SliceType)
 def _tail(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
     start = context.make_helper(builder, signature.args[1], arguments[1]).start
-    return builder.gep(arguments[0], [start])
+    return shifted(builder, arguments[0], start)

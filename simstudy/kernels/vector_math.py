@@ -39,7 +39,7 @@ _ERFCX_PIVOT = 3.75
 _NEGLIGIBLE = -40.0
 
 
-def _fitted(function: Callable[[Any, Any], Any], low: float, high: float, *terms: int) -> Any:
+def fitted(function: Callable[[Any, Any], Any], low: float, high: float, *terms: int) -> Any:
     """The Chebyshev polynomial of `function(mpmath, x)`, fitted when it is first compiled.
 
     It has the first number of `terms` in double precision, and the second in single.
@@ -73,12 +73,12 @@ def _ramp_series(power: int) -> Any:
     return polynomial(lambda _: [1 / (math.factorial(k) * (k + power + 1)) for k in range(18)])
 
 
-_exp_tail = _fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10, 4)
-_atanh_tail = _fitted(_atanh_remainder, 0, 0.0295, 7, 3)
-_wide_atanh_tail = _fitted(_atanh_remainder, 0, 0.1112, 10, 4)
-_erfcx_kernel = _fitted(_scaled_erfcx, -1, 1 - 1e-15, 24, 12)
-_langevin_tail = _fitted(lambda mp, z: _langevin(mp, mp.sqrt(z)) / mp.sqrt(z), 0, 1, 9, 4)
-_langevin_slope = _fitted(lambda mp, z: 1 / z - 1 / (2 * mp.sinh(mp.sqrt(z) / 2)) ** 2, 0, 1, 9, 4)
+_exp_tail = fitted(lambda mp, r: (mp.expm1(r) - r) / r**2, -0.3466, 0.3466, 10, 4)
+_atanh_tail = fitted(_atanh_remainder, 0, 0.0295, 7, 3)
+_wide_atanh_tail = fitted(_atanh_remainder, 0, 0.1112, 10, 4)
+_erfcx_kernel = fitted(_scaled_erfcx, -1, 1 - 1e-15, 24, 12)
+_langevin_tail = fitted(lambda mp, z: _langevin(mp, mp.sqrt(z)) / mp.sqrt(z), 0, 1, 9, 4)
+_langevin_slope = fitted(lambda mp, z: 1 / z - 1 / (2 * mp.sinh(mp.sqrt(z) / 2)) ** 2, 0, 1, 9, 4)
 _ramp_1_series, _ramp_2_series = _ramp_series(1), _ramp_series(2)
 
 

@@ -62,6 +62,44 @@ def test_many_processes_on_a_cold_cache_compile_each_routine_once(tmp_path):
     assert sum(int(output[2]) for output in outputs) == 2 * 4
 
 
+def test_a_node_that_sees_no_lock_leaves_a_half_built_routine_alone(tmp_path):
+    """The second node runs from start to end while the first is between two steps of its build."""
+    node = "import contextlib; from simstudy.kernels import cache\n"
+    node += "cache.locked = lambda *_: contextlib.nullcontext()\n"
+    first = f"""{node}
+import subprocess, sys
+build = cache.Routine
+def interrupted(function, folder):
+    routine = build(function, folder)
+    (mark := folder / "mine").touch()
+    if function.__name__ == "f":
+        subprocess.run([sys.executable, "-c", {node + PROGRAM!r}], check=True)
+    assert mark.exists()
+    return routine
+cache.Routine = interrupted
+{PROGRAM}"""
+    environment = os.environ | {"SIMSTUDY_CACHE": str(tmp_path)}
+    done = subprocess.run([sys.executable, "-c", first], env=environment, capture_output=True)
+    assert done.stdout.decode().splitlines() == ["16 17 1", BUILT], done.stderr
+    assert run(tmp_path) == LOADED
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["+grid=phld_cpalt", "replicates=2"],
+        pytest.param(["fit", "led"], marks=pytest.mark.exhaustive),
+        pytest.param(["design", "+grid=step_time_plan"], marks=pytest.mark.exhaustive),
+    ],
+)
+def test_a_disabled_compiler_is_named_in_one_line(tmp_path, words):
+    command = [sys.executable, "-m", "simstudy", *words]
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    done = subprocess.run(command, env=environment, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    assert done.stderr.splitlines()[-1].startswith("simstudy: NUMBA_DISABLE_JIT is set")
+
+
 def test_an_edited_callee_is_never_served_stale(tmp_path):
     path = copy_of_package(tmp_path)
     assert run(tmp_path / "cache", PYTHONPATH=path) == BUILT

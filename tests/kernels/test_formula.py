@@ -22,7 +22,7 @@ def test_a_caret_is_a_power_and_binds_as_one():
         ("__import__('os').getpid()", "cannot contain"),
         ("t.real", "cannot contain"),
         ("[t][0]", "cannot contain"),
-        ("t if t else 1", "cannot read"),
+        ("t if t else 1", "one comparison"),
         ("log(t, 2)", "one argument"),
         ("expp(t)", "did you mean 'exp'"),
         ("2 t", "every product with"),
@@ -34,6 +34,7 @@ def test_a_caret_is_a_power_and_binds_as_one():
         ("1e999 * t", "cannot contain"),
         ("t + " * 200 + "t", "the limit is 500"),
         ("exp(" * 50 + "t" + ")" * 50, "nested"),
+        ("tanh(" * 30 + "t" + ")" * 30, "operations"),
     ],
 )
 def test_what_is_not_a_formula_is_refused(text, message):

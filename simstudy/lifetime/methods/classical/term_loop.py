@@ -9,6 +9,8 @@ from simstudy.kernels.program import Program, pairs, text
 from simstudy.kernels.stable import stabilise
 from simstudy.kernels.writing import module, point_totals
 
+_IMPORT = "from simstudy.kernels.bounds import with_one_before\n"
+
 
 def term(formula: str, dimension: int, of_rises: bool, rough: bool) -> str:
     """An estimator's sum over the points of weight a ≠ 0, from the jets of x by the chain rule.
@@ -28,7 +30,7 @@ def term(formula: str, dimension: int, of_rises: bool, rough: bool) -> str:
             return [f"{name} = load_jet(row{row}, i)"]
         return [
             f"whole = load_jet(row{row}, i)",
-            f"{name} = whole - where(follows, load_jet(row{row}, i - 1), 0.0)",
+            f"{name} = whole - where(follows, load_jet(with_one_before(row{row}), i - 1), 0.0)",
             f"sum{row} += b * whole",
         ]
 
@@ -57,4 +59,4 @@ def term(formula: str, dimension: int, of_rises: bool, rough: bool) -> str:
         point_totals(dimension),
     ]
     arguments = "size: int, jets: Matrix, constants: Matrix, point: Point"
-    return module("term", arguments, body, program.helpers, rough=rough)
+    return module("term", arguments, body, program.helpers, _IMPORT, rough)
