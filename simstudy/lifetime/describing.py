@@ -26,7 +26,7 @@ def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> f
     return facts.LifeTestFacts(
         model_facts(analysis.model),
         {
-            label: method_facts(label, method.estimator, method.statement(), method.refits)
+            label: method_facts(label, method.estimator, _statement(analysis, label), method.refits)
             for label, method in analysis.methods.items()
         },
         dict(quantity_facts(analysis)),
@@ -64,7 +64,7 @@ def family_facts(family: Family) -> facts.FamilyFacts:
     else:
         title = family.name.replace("_", " ")
         words = "user-defined" if family.name == "own_family" else title
-    parameters = tuple(family.parameters)
+    parameters = tuple(name for name in family.parameters if name not in family.constants)
     return facts.FamilyFacts(family.name, title, words, family.form, family.formula, parameters)
 
 
@@ -100,6 +100,11 @@ def quantity_facts(analysis: Analysis) -> Iterator[tuple[str, facts.QuantityFact
                     whose = "" if name == role else cause
                     yield label, facts.QuantityFacts("parameter", role, whose, family)
         yield from ((item.label, _derived_facts(item)) for item in target.derived)
+
+
+def _statement(analysis: Analysis, label: str) -> facts.Statement:
+    own = analysis.methods[label].statement()
+    return replace(own, text=f"{own.text} {analysis.assumed_by(label)}".strip())
 
 
 def _derived_facts(item: Derived) -> facts.QuantityFacts:

@@ -2,13 +2,14 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from itertools import compress, product
 
 import numpy as np
 
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model import curves
-from simstudy.lifetime.model.laws import Level
+from simstudy.lifetime.model.laws import Law, Level
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
@@ -21,7 +22,7 @@ _DEPTH = 3.0
 
 def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | None:
     """The slopes of log H, at times that the test can see, must span all the parameters."""
-    if len(model.causes) > 1 and len(model.parameters) > len(model.shared):
+    if len(model.causes) > 1 and len(model.ranges) > len(model.shared) and not model.known:
         if design.masked == 1:
             return "with masked = 1 no cause is recorded, so the causes cannot be told apart"
         if all(arm.rule == Rule.COUNTED for arm in design.arms):
@@ -53,6 +54,14 @@ def why_confounded(model: Model, levels: Sequence[Level], use: Level) -> str | N
     rows = {stress.name: [next(table) for _ in stress.variables] for stress in law.stresses}
     for first, second in law.interactions:
         rows[f"{first} × {second}"] = [x * y for x in rows[first] for y in rows[second]]
+    for name, endings in _slope_endings(law).items():
+        slopes = [f"slope_{ending}" for ending in endings]
+        is_free = [any(own[x] in model.parameters for own in model.by_cause) for x in slopes]
+        rows[name] = list(compress(rows[name], is_free))
+    rows = {name: own for name, own in rows.items() if own}
+    # If the level at use may be known, one other stress is enough.
+    if not rows or model.of_families & model.known.keys():
+        return None
     if same := [name for name, own in rows.items() if not np.ptp(own, axis=1).any()]:
         return f"stresses: {same[0]} has one value throughout, so its slope cannot be estimated"
     names = [name for name, own in rows.items() for _ in own]
@@ -65,6 +74,15 @@ def why_confounded(model: Model, levels: Sequence[Level], use: Level) -> str | N
         f"stresses: {' and '.join(tied)} move together, so their slopes cannot be told apart; "
         "test more combinations of them, or leave one out"
     )
+
+
+def _slope_endings(law: Law) -> dict[str, list[str]]:
+    """For each stress and each interaction, what follows `slope_` in its slopes' names."""
+    endings = {stress.name: list(stress.axes) for stress in law.stresses}
+    for first, second in law.interactions:
+        pairs = product(endings[first], endings[second])
+        endings[f"{first} × {second}"] = ["_".join(pair) for pair in pairs]
+    return endings
 
 
 def _tied(rows: Floats, names: Iterable[str]) -> list[str]:
@@ -119,4 +137,6 @@ def _advice(model: Model, design: Design) -> str:
         options.append(f"more different values of {' or '.join(model.plan.level_factors)}")
     if any(arm.rule == Rule.COUNTED for arm in design.arms):
         options.append("more inspections")
-    return f"give it {' or '.join([*options, 'a model with fewer parameters'])}"
+    return (
+        f"give it {' or '.join([*options, 'a model with fewer parameters'])}, or list some as known"
+    )

@@ -24,7 +24,14 @@ from simstudy.lifetime.sampling.reading import (
     schemes_of,
 )
 from simstudy.lifetime.sampling.schemes import SCHEMES, Design, Rule, Scheme
-from simstudy.lifetime.truth import Truth, read_true_values, truth_of, why_no_test, with_outliers
+from simstudy.lifetime.truth import (
+    Truth,
+    read_true_values,
+    true_values,
+    truth_of,
+    why_no_test,
+    with_outliers,
+)
 
 MAX_SAMPLE_SIZE = 1_000_000
 DESIGN_FACTORS = {"accel", "masked"}.union(
@@ -77,7 +84,7 @@ class Scenarios:
         self._check_names(factors, used, problems)
         is_model = self._check_parameters(factors, problems)
         design = self._read(factors, problems)
-        if design and is_model and (reason := self._why_useless(self.parameters(factors), design)):
+        if design and is_model and (reason := self._why_useless(factors, design)):
             problems.add(reason)
         elif design:
             rules = frozenset(
@@ -96,7 +103,8 @@ class Scenarios:
         return design if is_model else None
 
     def parameters(self, factors: Factors) -> Floats:
-        return np.array([factors[name] for name in self.model.parameters], float)
+        """The true values of those that are estimated."""
+        return true_values(self.model, factors)
 
     def truth(self, factors: Factors) -> Truth:
         return truth_of(self.model, factors)
@@ -140,11 +148,12 @@ class Scenarios:
         return SCHEMES.keys() - {_IN_GROUPS} if is_named else ()
 
     def _read(self, factors: Factors, problems: Problems) -> Design | None:
-        rest = {name: value for name, value in factors.items() if name not in self.model.parameters}
+        own = self.model.ranges.keys() - self.model.factors_read_as_constants
+        rest = {name: value for name, value in factors.items() if name not in own}
         return read_design(self.model, rest, problems, MAX_SAMPLE_SIZE, self._ungrouped)
 
     def _check_names(self, factors: Factors, used: Collection[str], problems: Problems) -> None:
-        model, plan = with_outliers(self.model, factors), self.model.plan
+        model, plan = with_outliers(self.model.whole, factors), self.model.plan
         own, arms = schemes_of(plan, factors), arm_count(plan, factors)
         # With a misspelt scheme there is no telling which factors it needs.
         schemes = [*SCHEMES.values()] if None in own else [*filter(None, own), *self.schemes]
@@ -170,7 +179,7 @@ class Scenarios:
                 problems.add(self._why_unusable(name, own, usable))
 
     def _why_unusable(self, name: str, schemes: list[Scheme | None], usable: list[str]) -> str:
-        model = self.model
+        model = self.model.whole
         kind = "population" if model.populations else "cause"
         if name in model.roles:
             first = next(names[name] for _, _, names in model.components if name in names)
@@ -190,7 +199,7 @@ class Scenarios:
         return f"factor {name!r} is not used by plan {model.plan_name} with censoring {censoring}"
 
     def _check_parameters(self, factors: Factors, problems: Problems) -> bool:
-        model = with_outliers(self.model, factors)
+        model = with_outliers(self.model.whole, factors)
         found = read_true_values(model, factors, problems)
         if model.outliers:
             problems.add("outliers cannot be drawn yet")
@@ -213,8 +222,9 @@ class Scenarios:
                 return False
         return None not in found.values()
 
-    def _why_useless(self, parameters: Floats, design: Design) -> str | None:
-        model = self.model
+    def _why_useless(self, factors: Factors, design: Design) -> str | None:
+        model = self.model.whole
+        parameters = true_values(model, factors)
         is_counted = any(arm.rule == Rule.COUNTED for arm in design.arms)
         is_plain = model.plan.is_preset and len(model.components) == 1 and not model.cure
         if is_plain and not is_counted:
@@ -225,8 +235,9 @@ class Scenarios:
         )
         key = (parameters.tobytes(), design.stresses, design.step_after, design.masked, sights)
         if key not in self._verdicts:
+            fitted = self.model.at(factors), self.parameters(factors)
             self._verdicts[key] = why_no_test(model, parameters, design) or (
-                why_unidentified(model, parameters, design) if self.is_fitted else None
+                why_unidentified(*fitted, design) if self.is_fitted else None
             )
         return self._verdicts[key]
 

@@ -12,17 +12,18 @@ from simstudy import arithmetic, values
 from simstudy.engine.study import Block, Correction, Extra, Factors, Layout, StreamKey
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.filling import fill_cache
-from simstudy.kernels.structs import Floats, floats
+from simstudy.kernels.structs import Floats
 from simstudy.lifetime.describing import life_test_facts
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
 from simstudy.lifetime.methods.corrections import corrections
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.model import symmetry
+from simstudy.lifetime.model import assumptions, symmetry
 from simstudy.lifetime.released import released_identity
 from simstudy.lifetime.sampling.arms import as_columns
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
+from simstudy.lifetime.truth import any_truth, true_values
 from simstudy.measures.audit import AUDIT
 
 if TYPE_CHECKING:
@@ -49,6 +50,11 @@ def build_study(
     analysis = read_analysis(frozen.in_methods(grid) if frozen else grid, problems)
     if analysis is None:
         return None
+    if isinstance(grid.get("known"), Mapping):
+        problems.add(
+            "known lists the parameters whose true values every method is given, as in [shape]; "
+            "to assume a value, put known on a method"
+        )
     return LifeTest(
         analysis,
         read_scenarios(analysis.model, grid),
@@ -81,7 +87,8 @@ class LifeTest:
     def layout(self) -> Layout:
         analysis, methods = self.analysis, {}
         for label, method in analysis.methods.items():
-            told = {"told_truth": True} if method.factors_read & self.truths else {}
+            read = method.factors_read | method.model.factors_read
+            told = {"told_truth": True} if read & self.truths else {}
             methods[label] = analysis.facts(label) | told
         return Layout(
             estimators=analysis.estimators,
@@ -98,15 +105,20 @@ class LifeTest:
             method.check(factors, problems)
         if design := self.scenarios.check(factors, problems, self.factors_read):
             analysis.refuse(design.traits, problems)
-            parameters = self.scenarios.parameters(factors)
-            if reason := why_no_value(analysis.model, analysis.derived, factors, parameters):
+            analysis.check_known(factors, problems)
+            whole = analysis.model.whole
+            if reason := why_no_value(
+                whole, analysis.derived, factors, true_values(whole, factors)
+            ):
                 problems.add(reason)
 
     def truth(self, factors: Factors) -> Floats:
         """Another family's own parameters have none."""
-        analysis, parameters = self.analysis, self.scenarios.parameters(factors)
-        known = true_quantities(analysis.model, analysis.derived, factors, parameters)
-        return np.append(known, [np.nan] * (len(analysis.quantities) - len(known)))
+        analysis, whole = self.analysis, self.analysis.model.whole
+        found = true_quantities(whole, analysis.derived, factors, true_values(whole, factors))
+        names = analysis.names(analysis.target.under(whole))
+        by_name = dict(zip(names, found, strict=True))
+        return np.array([by_name.get(name, np.nan) for name in analysis.quantities])
 
     def method_identity(self, estimator: str) -> Mapping[str, Any]:
         facts = self.scenarios.identity() | self.analysis.identity(estimator)
@@ -130,31 +142,31 @@ class LifeTest:
         return life_test_facts(self.analysis, schemes).to_data()
 
     def notes(self, scenarios: list[Factors]) -> list[str]:
-        notes = self.analysis.notes() + self.scenarios.notes(scenarios)
-        if sentence := symmetry.describe(self.analysis.model):
+        model = self.analysis.model.at(scenarios[0] if scenarios else {})
+        notes = assumptions.notes(model) + self.analysis.notes() + self.scenarios.notes(scenarios)
+        if sentence := symmetry.describe(model):
             notes.append(sentence + _NAMING)
         return notes
 
     def prepare(self) -> None:
-        position = floats(len(self.analysis.model.parameters))
+        anywhere = any_truth(self.analysis.model.whole)
 
         def assemble() -> None:
             for design in self.scenarios.specimens():
-                fitting.simulate(self.analysis, design, position, {}, (0, 0), range(0))
+                fitting.simulate(self.analysis, design, anywhere, {}, (0, 0), range(0))
 
         fill_cache(assemble)
 
     def simulate(self, factors: Factors, key: StreamKey, start: int, stop: int) -> Block:
-        design = self.scenarios.design(factors)
-        position = self.analysis.model.position(self.scenarios.parameters(factors))
-        return fitting.simulate(self.analysis, design, position, factors, key, range(start, stop))
+        design, truth = self.scenarios.design(factors), self.scenarios.truth(factors)
+        return fitting.simulate(self.analysis, design, truth, factors, key, range(start, stop))
 
     def trial(self, factors: Factors, key: StreamKey, replicate: int) -> Block:
         return self.simulate(factors, key, replicate, replicate + 1)
 
     def sample(self, factors: Factors, key: StreamKey, replicate: int) -> Mapping[str, Any]:
-        model, only = self.analysis.model, range(replicate, replicate + 1)
-        parameters, design = self.scenarios.parameters(factors), self.scenarios.design(factors)
+        model, parameters = self.scenarios.truth(factors)
+        design, only = self.scenarios.design(factors), range(replicate, replicate + 1)
         return as_columns(model, next(fitting.redraw(model, parameters, design, key, only))[0])
 
 

@@ -31,9 +31,19 @@ class Truth(NamedTuple):
 
 
 def truth_of(model: Model, factors: Mapping[str, Any]) -> Truth:
+    model = model.whole
     if factors.get(OUTLIERS):
         model = with_outliers(model, factors)
-    return Truth(model, np.array([factors[name] for name in model.parameters], float))
+    return Truth(model, true_values(model, factors))
+
+
+def any_truth(model: Model) -> Truth:
+    """For compiling, which draws nothing."""
+    return Truth(model, model.parameters_at(np.zeros(len(model.parameters))))
+
+
+def true_values(model: Model, factors: Mapping[str, Any]) -> Floats:
+    return np.array([factors[name] for name in model.parameters], float)
 
 
 def with_outliers(model: Model, factors: Collection[str]) -> Model:

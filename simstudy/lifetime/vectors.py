@@ -64,6 +64,18 @@ def factor_values(name: str, factors: object) -> list[Any]:
     return [entry for axis in _axes_named(name, factors) for entry in axis]
 
 
+def factor_names(grid: Mapping[str, Any]) -> set[str]:
+    """All that a grid lists or computes, anywhere."""
+
+    def names(section: object) -> Iterator[str]:
+        for name, axis in section.items() if isinstance(section, Mapping) else ():
+            linked = [entry for entry in as_list(axis) if isinstance(entry, Mapping)]
+            yield from (inner for entry in linked for inner in names(entry))
+            yield from () if linked else [str(name)]
+
+    return {*names(grid.get("factors")), *names(grid.get("computed"))}
+
+
 def of_population(name: str, factors: Any) -> Any:
     """Factors as one population sees them: those with its ending stand for the plain ones."""
     if isinstance(factors, list):

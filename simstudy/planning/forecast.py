@@ -40,6 +40,7 @@ class Forecaster:
         like: Design,
         seed: int = 1,
     ) -> None:
+        model = model.at(factors)
         self.model, self.masked, self._seed = model, like.masked, seed
         self.factors = factors
         self.parameters = np.array([factors[name] for name in model.parameters], float)

@@ -10,7 +10,7 @@ from tests.lifetime import plain
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/wider_simulated.json").read_text())
 QUICK = ["several_stresses", "cure", "joint"]
-SLOW = ["varying_shape", "lagged", "unlike_causes"]
+SLOW = ["clayton", "curved_path", "varying_shape", "lagged", "unlike_causes"]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,6 @@
 """What is done with each sample: a model, and the methods that are judged on it."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -21,6 +21,7 @@ from simstudy.lifetime.methods.quantities.derived import Derived, read_derived
 from simstudy.lifetime.methods.reading import Reader
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench, plan_parameters
+from simstudy.lifetime.model import assumptions
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.reading import MODEL_KEYS, read_model
 from simstudy.lifetime.sampling.schemes import Traits
@@ -82,10 +83,44 @@ class Analysis:
     def names(self, target: Target) -> list[str]:
         """Those of a target's quantities in the results."""
         model, names = target.model, list(target.model.parameters)
-        if model != self.model:
+        if self.is_other_family(model):
             shared = plan_parameters(model)
             names = [name if name in shared else f"{model.family.name}.{name}" for name in names]
         return [*names, *(item.label for item in target.derived)]
+
+    def is_other_family(self, model: Model) -> bool:
+        return model.whole != self.model.whole
+
+    def at(self, factors: Mapping[str, Any]) -> "Analysis":
+        """With the values that the factors give the known parameters. A sample that is made for
+        its `model` then serves every method's."""
+        if not any(model.known for model in self._models):
+            return self
+        found = self._with_models(lambda model: model.at(factors))
+        table = np.full(max(len(model.slots) for model in found._models), np.nan)
+        for model in found._models:
+            own = [known.slot for known in model.known.values()]
+            table[own] = model.slots[own]
+        shared = replace(found.model, shared_slots=tuple(table.tolist()))
+        return replace(found, target=replace(found.target, model=shared))
+
+    def with_one_table_of_slots(self) -> "Analysis":
+        """Known parameters share a slot only where they are the same."""
+        slots: dict[object, int] = {}
+
+        def placed(model: Model) -> Model:
+            keys = {x: (x, known.source, model.ranges[x]) for x, known in model.known.items()}
+            return model.in_slots({x: slots.setdefault(key, len(slots)) for x, key in keys.items()})
+
+        return self._with_models(placed).at({})
+
+    def check_known(self, factors: Mapping[str, Any], problems: Problems) -> None:
+        for model in self._models:
+            assumptions.check_known(model, factors, problems)
+
+    def assumed_by(self, label: str) -> str:
+        """What the method assumes that the others need not, as sentences of a template."""
+        return assumptions.sentences(self.methods[label].model, self.model)
 
     def only(self, labels: Collection[str]) -> "Analysis":
         return replace(self, methods={k: m for k, m in self.methods.items() if k in labels})
@@ -103,7 +138,7 @@ class Analysis:
     def identity(self, label: str) -> dict[str, Any]:
         """What decides one method's numbers. Settings that it does not use are left out."""
         method = self.methods[label]
-        name = method.model.family.name if method.model != self.model else None
+        name = method.model.family.name if self.is_other_family(method.model) else None
         derived = [item.identity() for item in method.target.derived]
         return {
             **self.model.identity(),
@@ -128,7 +163,9 @@ class Analysis:
             facts["level"] = method.level
         if method.sided != BOTH_SIDES and method.intervals:
             facts["sided"] = method.sided
-        if method.model != self.model:
+        if assumed := self.assumed_by(label):
+            facts["description"] += " " + assumed.replace("{", "").replace("}", "")
+        if self.is_other_family(method.model):
             family = facts["family"] = method.model.family.name
             facts["description"] += f" It fits the {family} family."
         return facts
@@ -193,6 +230,18 @@ class Analysis:
                 block[name][(slice(None), *index)] = found
         return block
 
+    @property
+    def _models(self) -> list[Model]:
+        return [self.model, *(method.model for method in self.methods.values())]
+
+    def _with_models(self, change: Callable[[Model], Model]) -> "Analysis":
+        def changed(target: Target) -> Target:
+            return replace(target, model=change(target.model))
+
+        target = changed(self.target)
+        methods = {k: replace(m, target=changed(m.target)) for k, m in self.methods.items()}
+        return replace(self, target=target, methods=methods)
+
     def _results_of(self, method: Method, bench: Workbench) -> Results:
         """With only the limits that were asked for, and a message where a number is missing."""
         with np.errstate(all="ignore"):
@@ -208,7 +257,7 @@ class Analysis:
         return replace(results, extras={**results.extras, MESSAGE: messages})
 
     def _aics(self, method: Method) -> dict[str, Aic]:
-        if method.model == self.model:
+        if not self.is_other_family(method.model):
             return {}
         return dict(zip(_AICS, (Aic(method.target), Aic(self.target)), strict=True))
 
@@ -237,10 +286,10 @@ def read_analysis(
     )
     families: dict[str, Model] = {}
     for one in (model, *(method.model for method in methods)):
-        if families.setdefault(one.family.name, one) != one:
+        if families.setdefault(one.family.name, one.whole) != one.whole:
             problems.add(f"two families are called {one.family.name!r}; give each its own name")
     check_memory(analysis, problems)
-    return analysis
+    return analysis.with_one_table_of_slots()
 
 
 def check_memory(analysis: Analysis, problems: Problems) -> None:

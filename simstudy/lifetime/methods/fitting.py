@@ -13,7 +13,7 @@ from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.bayes.method import DIAGNOSTICS, BayesMethod
 from simstudy.lifetime.methods.classical.audit import Audit
-from simstudy.lifetime.methods.classical.components import convention_of
+from simstudy.lifetime.methods.classical.components import Convention, convention_of
 from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.classical.profile import Profile, trace_profile
 from simstudy.lifetime.methods.own.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
@@ -29,6 +29,7 @@ from simstudy.lifetime.sampling.arms import Arm, pack, unpack
 from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design
+from simstudy.lifetime.truth import Truth
 from simstudy.measures.audit import AUDIT
 from simstudy.measures.mixing import diagnostic_name
 
@@ -36,19 +37,22 @@ from simstudy.measures.mixing import diagnostic_name
 def simulate(
     analysis: Analysis,
     design: Design,
-    truth: Floats,
+    truth: Truth,
     factors: Mapping[str, Any],
     key: tuple[int, int],
     replicates: range,
 ) -> Block:
-    """The results of samples drawn at the position `truth`."""
+    """The results of samples drawn from the `truth`."""
+    analysis, position = analysis.at(factors), truth.position
     bench = Workbench(room_for(analysis.model, design), design, factors, key, replicates)
-    values = dict(zip(analysis.model.parameters, analysis.model.parameters_at(truth), strict=True))
-    bench.convention, audits = convention_of(analysis.model, values), _audits(analysis, values)
+    values = dict(zip(truth.model.parameters, truth.parameters, strict=True))
+    bench.convention, audits = _convention(analysis, values), _audits(analysis, values)
     job = bench.job([*analysis.needs(), *audits.values()])
-    rig = new_rig(analysis.model, design, bench.stream)
+    rig = new_rig(truth.model, design, bench.stream)
     failures, durations = np.empty((2, len(replicates)))
-    routine(run_replicates)(job, rig, truth, replicates.start, len(replicates), failures, durations)
+    routine(run_replicates)(
+        job, rig, position, replicates.start, len(replicates), failures, durations
+    )
 
     def samples() -> Iterator[Seen]:
         size = 1 + POINTS_AT_ONCE // len(bench.sample.time)
@@ -57,7 +61,7 @@ def simulate(
         kinds = bool(design.step_after), bench.sample.causes > 1
         for start in replicates[::size]:
             count = min(size, replicates.stop - start)
-            routine(run_replicates)(job, rig, truth, start, count, *unused)
+            routine(run_replicates)(job, rig, position, start, count, *unused)
             yield from seen_in(again[Snapshots()], count, design.stresses, *kinds)
 
     bench.samples, bench.has_ended = samples, np.isfinite(durations).tolist()
@@ -68,6 +72,13 @@ def simulate(
         ]
         block[AUDIT] = np.stack(found, axis=1)
     return block
+
+
+def _convention(analysis: Analysis, truth: Mapping[str, float]) -> Convention:
+    """Of the grid's family, with whatever each method knows of it."""
+    models = [analysis.model, *(method.model for method in analysis.methods.values())]
+    own = [model for model in models if not analysis.is_other_family(model)]
+    return {swap: x for model in own for swap, x in convention_of(model, truth).items()}
 
 
 def _audits(analysis: Analysis, truth: Mapping[str, float]) -> dict[str, Audit]:
@@ -102,7 +113,7 @@ class Fitted:
         key: tuple[int, int] = (0, 0),
         factors: Mapping[str, Any] | None = None,
     ) -> None:
-        self.analysis = analysis
+        self.analysis = analysis = analysis.at(factors) if factors else analysis
         if any(method.needs_single_rows for method in analysis.methods.values()):
             arms = [arm.by_unit() for arm in arms]
         sample = pack(analysis.model, arms)

@@ -11,6 +11,7 @@ from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.method import BOOTSTRAP_MEANS
 from simstudy.lifetime.methods.method import Method
 from simstudy.lifetime.methods.workbench import plan_parameters
+from simstudy.lifetime.model.assumptions import read_known, read_restrictions
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.reading import read_family, why_unusable
 
@@ -37,6 +38,7 @@ ALIASES = {
 
 _LABEL = re.compile(r"[^\W\d][\w-]{0,39}")
 CHAIN_KEYS = ("draws", "burn_in", "sampler", "chains")
+ASSUMPTIONS = {"known": read_known, "restrict": read_restrictions}
 SECTIONS = {"bayes": ("prior", *CHAIN_KEYS), "bootstrap": ("samples",)}
 
 
@@ -151,7 +153,9 @@ class Labels:
         model, priors = parent.model, parent.priors
         if "family" in own:
             found = Problems()
-            family = read_family(own["family"].value or self._config.get("family"), found)
+            family = read_family(
+                own["family"].value or self._config.get("family"), found, self._config
+            )
             for message in found:
                 self._problems.add(f"{where}: {message}")
             if family is None or found:
@@ -160,11 +164,20 @@ class Labels:
                 # A name that two families have is not the same parameter in both.
                 kept = plan_parameters(model)
                 priors = {name: prior for name, prior in priors.items() if name in kept}
-                model = self._model
-                model = model if family == model.family else model.with_family(family)
+                grids = self._model
+                model = grids if family == grids.family else grids.with_family(family)
+                model = model.assuming_as(parent.model)
                 if reason := why_unusable(model):
                     self._problems.add(f"{where}.family: {reason}")
                     return None
+        for key, read in ASSUMPTIONS.items():
+            # A test may state the value of a parameter of that name.
+            is_hypothesis = parent.kind == "test" and key in model.ranges
+            if key in own and own[key].value is not None and not is_hypothesis:
+                model = read(model, own[key].value, own[key].key, self._problems)
+        if not model.parameters:
+            self._problems.add(f"{where} has no parameter to estimate")
+            return None
         if "prior" in own and parent.kind == "bayes":
             priors = self._priors(own.pop("prior"), model, priors)
         settings = {**parent.settings, **own}
@@ -180,8 +193,10 @@ class Labels:
         """A prior without a `dist` changes some settings of the inherited one."""
         priors = dict(inherited)
         if given is not None:
-            own = values.section(given.value, given.key, self._problems, model.parameters)
+            own = values.section(given.value, given.key, self._problems, model.ranges)
             for name, prior in own.items():
+                if name in model.known and prior is not None:
+                    self._problems.add(f"{given.key}: {name} is known, so it takes no prior")
                 old = priors[name].value if name in priors else None
                 if isinstance(prior, Mapping) and isinstance(old, Mapping) and "dist" not in prior:
                     prior = {**old, **prior}

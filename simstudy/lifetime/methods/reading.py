@@ -25,7 +25,9 @@ MAX_CHAINS = 64
 _BAYES_KEYS = (*SECTIONS["bayes"], "loss", "c", "balance", "approximation")
 _OWN_KEYS = ("source", "function", "files")
 _INTERVAL_KEYS = ("level", "sided")
-_ALL_KEYS = ("estimator", "family", *_INTERVAL_KEYS, "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
+_OF_ANY = ("estimator", "family", "known")
+_OF_SEARCHES = (*_INTERVAL_KEYS, "restrict")
+_ALL_KEYS = (*_OF_ANY, *_OF_SEARCHES, "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
 
 
 class Reader:
@@ -51,7 +53,9 @@ class Reader:
             label: self._method(label) for label in {**labels, **self._labels.entries, **ESTIMATORS}
         }
         valid = {label: method for label, method in read.items() if method}
-        self.factors_read = frozenset().union(*(method.factors_read for method in valid.values()))
+        self.factors_read = frozenset().union(
+            *(method.factors_read | method.model.factors_read for method in valid.values())
+        )
         return self._with_intervals([valid[label] for label in labels if label in valid], valid)
 
     def _method(self, label: str) -> Method | None:
@@ -72,13 +76,13 @@ class Reader:
             return self._test(spec, common)
         if spec.kind == "own":
             return self._own(spec, common)
-        self._refuse_others(label, spec, (*_INTERVAL_KEYS, "samples"), f"the estimator {spec.kind}")
+        self._refuse_others(label, spec, (*_OF_SEARCHES, "samples"), f"the estimator {spec.kind}")
         samples = self._whole(spec, "samples", 2, MAX_DRAWS) or SAMPLES
         return ClassicalMethod(**common, name=spec.kind, samples=samples)
 
     def _bayes(self, spec: Spec, common: dict[str, Any]) -> Method:
         label, problems = common["label"], self._problems
-        self._refuse_others(label, spec, (*_INTERVAL_KEYS, *_BAYES_KEYS), "the estimator bayes")
+        self._refuse_others(label, spec, (*_OF_SEARCHES, *_BAYES_KEYS), "the estimator bayes")
         settings = {
             "draws": self._whole(spec, "draws", 10, MAX_DRAWS),
             "burn_in": self._whole(spec, "burn_in", 0, MAX_DRAWS),
@@ -164,10 +168,12 @@ class Reader:
         return OwnMethod(**common, function=function, source=file) if function else None
 
     def _refuse_others(self, label: str, spec: Spec, own: tuple[str, ...], kind: str) -> None:
-        usable = ("estimator", "family", *own)
+        usable = (*_OF_ANY, *own)
         for name in spec.given(label):
             if name in _ALL_KEYS and name not in usable:
                 self._problems.add(f"{spec.settings[name].key} is not a setting of {kind}")
+            elif name in spec.model.known and spec.kind == "test":
+                self._problems.add(f"methods.{label} tests {name}, which it takes as known")
             elif name not in usable:
                 self._problems.add(f"methods.{label}: {unknown('key', name, usable)}")
 

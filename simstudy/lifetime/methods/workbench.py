@@ -99,8 +99,8 @@ class Target:
     def under(self, model: Model) -> "Target":
         """As much of it as another family has. A name that two families have is not the same
         parameter in both, so a formula goes only if it names none but the plan's."""
-        if model == self.model:
-            return self
+        if model.whole == self.model.whole:
+            return Target(model, self.derived)
         kept = [item for item in self.derived if set(item.parameters) <= plan_parameters(model)]
         return Target(model, tuple(kept))
 

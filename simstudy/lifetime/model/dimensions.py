@@ -21,6 +21,7 @@ from simstudy.kernels.ranges import POSITIVE, REAL
 from simstudy.kernels.writing import indent
 from simstudy.lifetime.model.families import Family
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.symbolic import coordinate_symbols, known_slots
 
 _T = Dummy("t", positive=True)
 
@@ -63,14 +64,18 @@ def carry(model: Model) -> str:
     each = [dimensions(family) for _, family, _ in components]
     if any(len({one.of[role] for one in each if role in one.of}) > 1 for role in model.shared):
         each = [Dimensions({}, 1)] * len(each)  # The families disagree on a shared parameter.
-    position = {name: Symbol(f"x{j}") for j, name in enumerate(model.parameters)}
-    carried = dict(position)
+    symbols = coordinate_symbols(model)
+    position = {name: symbols[name] for name in model.parameters}
+    carried, is_exact = dict(position), not any(found.unmet for found in each)
     for found, (_, _, names) in reversed([*zip(each, components, strict=True)]):
         values = {
-            Symbol(role): model.parameters[name].symbolic(position[name])
-            for role, name in names.items()
+            Symbol(role): model.ranges[name].symbolic(symbols[name]) for role, name in names.items()
         }
         for role, dimension in found.of.items():
+            # What is assumed of a parameter holds in the user's unit alone.
+            if names[role] in model.known or names[role] in model.restricted:
+                is_exact &= dimension == Dimension()
+                continue
             x, (power, shift) = position[names[role]], (part.xreplace(values) for part in dimension)
             if model.parameters[names[role]] == REAL:
                 carried[names[role]] = x * Exp(power * log_size) + shift * log_size
@@ -78,12 +83,13 @@ def carry(model: Model) -> str:
                 carried[names[role]] = x + power * log_size
     xs = list(position.values())
     body = [f"{x} = position[{j}]" for j, x in enumerate(xs)]
+    body += [f"{x} = known[{slot}]" for x, slot in known_slots(model).items()]
     for j, value in enumerate(map(_in_plain_functions, carried.values())):
         jet = [value, *map(value.diff, xs), *(value.diff(xs[a], xs[b]) for a, b in pairs(len(xs)))]
         body += [f"out[{j}][{k}] = {sympy.pycode(x)}" for k, x in enumerate(jet) if x != 0]
-    head = "def carry(log_size: float, position: Floats, out: Matrix) -> int:"
+    head = "def carry(log_size: float, position: Floats, known: Floats, out: Matrix) -> int:"
     imports = "import math\n\nfrom simstudy.kernels.structs import Floats, Matrix\n"
-    body.append(f"return {int(not any(found.unmet for found in each))}")
+    body.append(f"return {int(is_exact)}")
     return "\n".join([imports, head, *indent(body), ""])
 
 

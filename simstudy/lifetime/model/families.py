@@ -25,6 +25,8 @@ class Family:
     """The time by which the share `p` has failed, where the user has given it."""
     one_optimum: bool = False
     """Whether its likelihood at constant stress has never been seen to have two."""
+    constants: tuple[str, ...] = ()
+    """Those of `parameters` that are factors, which the formula reads. They are always known."""
 
     @property
     def keeps_digits(self) -> bool:
@@ -37,7 +39,8 @@ class Family:
     def identity(self) -> dict[str, object]:
         """What decides the numbers."""
         ranges = [[name, *bounds.identity()] for name, bounds in self.parameters.items()]
-        return {"parameters": ranges, self.form: self.formula, "quantile": self.quantile}
+        facts = {"parameters": ranges, self.form: self.formula, "quantile": self.quantile}
+        return facts | ({"constants": list(self.constants)} if self.constants else {})
 
 
 def joined(families: Sequence[Family], parameters: Mapping[str, Range]) -> Family:

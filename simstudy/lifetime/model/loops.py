@@ -249,6 +249,7 @@ def _spread_position(formulas: Formulas, array: str) -> list[str]:
 
 def _source(name: str, arguments: str, body: Block, formulas: Formulas, rough: bool = False) -> str:
     plan = {str(x): f"constants[{k}]" for k, x in enumerate(formulas.constants)}
+    plan |= {str(x): f"known[{slot}]" for x, slot in formulas.known.items()}
     plan |= {str(tau): f"tau[{k}]" for k, tau in enumerate(formulas.tau)}
     for k, column in enumerate(formulas.levels):
         plan |= {str(x): f"stresses[{row}][{k}]" for row, x in enumerate(column)}

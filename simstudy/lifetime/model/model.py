@@ -2,16 +2,20 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from simstudy import values
+from simstudy.errors import InputError, Problems
 from simstudy.kernels.ranges import REAL, SHARE, Range
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.model.copulas import COPULAS
 from simstudy.lifetime.model.families import Family, joined
+from simstudy.lifetime.model.known import Known
 from simstudy.lifetime.model.laws import NO_LAW, Law, Level
 from simstudy.lifetime.model.plans import HAZARD, PLANS, TIME, Course, Plan, Stress
 
@@ -24,6 +28,13 @@ SUSCEPTIBLE, KENDALL, LAG, OUTLIERS, OUTLIER = (
 )
 # At this coordinate a parameter is at the end of its range, to within what a double holds.
 _AT_END = 690.0
+
+
+def _coordinate(bounds: Range, value: float) -> float:
+    """Of a value that may lie on an end of its range."""
+    if value in bounds:
+        return _AT_END if value == bounds.upper else -_AT_END
+    return bounds.coordinate(value)
 
 
 class Component(NamedTuple):
@@ -93,6 +104,19 @@ class Model:
     outliers: tuple[str, ...] = ()
     """The parameters in which some units differ. Only a model that draws samples has them."""
     is_held: bool = False
+    known: Mapping[str, Known] = field(default_factory=dict)
+    """The parameters that are not estimated. A position has no coordinate for them."""
+    restricted: Mapping[str, Range] = field(default_factory=dict)
+    """The narrower ranges in which some are sought."""
+    shared_slots: tuple[float, ...] = field(default=(), compare=False)
+    """The `slots` of all the models that are fitted to its samples."""
+
+    @cached_property
+    def whole(self) -> "Model":
+        """With nothing assumed of its parameters, as it draws samples."""
+        if not (self.known or self.restricted or self.shared_slots):
+            return self
+        return replace(self, known={}, restricted={}, shared_slots=())
 
     @cached_property
     def plan(self) -> Plan:
@@ -132,7 +156,7 @@ class Model:
             families = self.unlike or (self.family,) * len(causes)
             lives = [(c, f, self._roles_under(f)) for c, f in zip(causes, families, strict=True)]
         return [
-            Component(name, family, {role: self._name(role, name) for role in roles})
+            Component(name, family, {role: self._name(role, name, family) for role in roles})
             for name, family, roles in lives
         ]
 
@@ -147,12 +171,17 @@ class Model:
     def by_cause(self) -> list[Mapping[str, str]]:
         """For each cause, or the only one, the parameter that has each of its roles."""
         if self.populations:
-            return [{name: name for name in self.parameters}]
+            return [{name: name for name in self.ranges}]
         return [component.names for component in self.components]
 
     @cached_property
     def parameters(self) -> Mapping[str, Range]:
-        """Those that are shared, each cause's or population's own, and then those of the whole."""
+        """Those that are estimated."""
+        return {name: bounds for name, bounds in self.ranges.items() if name not in self.known}
+
+    @cached_property
+    def ranges(self) -> Mapping[str, Range]:
+        """Of all parameters: the shared ones, each cause's or population's own, and the whole's."""
         named = [
             (role, name, model._roles_under(family)[role])
             for model, (_, family, names) in zip(self._owners, self.components, strict=True)
@@ -164,7 +193,22 @@ class Model:
             found[KENDALL] = COPULAS[self.dependence].of_two if len(self.causes) == 2 else SHARE
         if self.outliers:
             found |= {OUTLIERS: SHARE} | {f"{OUTLIER}{name}": found[name] for name in self.outliers}
-        return found
+        return {name: self.restricted.get(name, bounds) for name, bounds in found.items()}
+
+    @cached_property
+    def of_families(self) -> frozenset[str]:
+        """The parameters that another family would not have, even under the same name."""
+        own = (names[role] for _, family, names in self.components for role in family.parameters)
+        return frozenset(own)
+
+    @property
+    def factors_read(self) -> frozenset[str]:
+        """By its known parameters."""
+        return frozenset(x for name, known in self.known.items() for x in known.factors(name))
+
+    @cached_property
+    def factors_read_as_constants(self) -> list[str]:
+        return list(dict.fromkeys(x for _, family, _ in self.components for x in family.constants))
 
     @cached_property
     def stress_parameters(self) -> frozenset[str]:
@@ -179,6 +223,9 @@ class Model:
     @cached_property
     def closed_ends(self) -> Mapping[str, float]:
         """The ends of ranges that a true value may take, at each of which the model is plainer."""
+        if self.known or self.restricted:
+            of_whole = self.whole.closed_ends.items()
+            return {name: end for name, end in of_whole if end in self.parameters.get(name, ())}
         ends = {KENDALL: 0.0} if self.dependence and self.parameters[KENDALL] == SHARE else {}
         ends |= dict.fromkeys(filter(None, self.susceptible), 1.0)
         return ends | {f"{OUTLIER}{name}": ends[name] for name in self.outliers if name in ends}
@@ -230,6 +277,8 @@ class Model:
             "shared": list(self.shared),
             "joint": self.is_joint,
             "outliers": list(self.outliers),
+            "known": {name: known.text(name) for name, known in self.known.items()},
+            "restrict": {name: bounds.identity() for name, bounds in self.restricted.items()},
         }
         return facts | {key: value for key, value in more.items() if value}
 
@@ -240,16 +289,68 @@ class Model:
         name = law.variable + law.ramp_age if is_ramp else law.variable
         alike = replace(law, name=name, is_thermal=law.is_thermal and bool(self.path))
         causes = tuple(map(str, range(len(self.causes))))
-        bare = replace(self, own_law=alike, causes=causes, is_joint=False)
-        return repr((bare.identity(), self.is_held))
+        bare = replace(self.whole, own_law=alike, causes=causes, is_joint=False)
+        assumed = [
+            (j, self.known[name].slot if name in self.known else tuple(bounds))
+            for j, (name, bounds) in enumerate(self.ranges.items())
+            if name in self.known or name in self.restricted
+        ]
+        return repr((bare.identity(), self.is_held, *assumed))
+
+    def knowing(self, known: Mapping[str, Known | float], only: bool = False) -> "Model":
+        """With these parameters known too, or with `only` these."""
+        given = {k: x if isinstance(x, Known) else Known(x, value=x) for k, x in known.items()}
+        given = given if only else {**self.known, **given}
+        names = [name for name in self.ranges if name in given]
+        return replace(
+            self,
+            known={name: replace(given[name], slot=slot) for slot, name in enumerate(names)},
+            restricted={name: x for name, x in self.restricted.items() if name not in given},
+            shared_slots=(),
+        )
+
+    def at(self, factors: Mapping[str, Any]) -> "Model":
+        """With the values that these factors give its known parameters, where they give any."""
+        known = dict(self.known)
+        for name, one in self.known.items():
+            with suppress(InputError):
+                value = values.number(one.given_by(name, factors), name, Problems())
+                known[name] = replace(one, value=value)
+        return replace(self, known=known, shared_slots=()) if known else self
+
+    def in_slots(self, slots: Mapping[str, int]) -> "Model":
+        known = {name: replace(one, slot=slots[name]) for name, one in self.known.items()}
+        return replace(self, known=known, shared_slots=())
+
+    @cached_property
+    def slots(self) -> Floats:
+        """`Points.known`: the coordinate of each known parameter, in its slot."""
+        size = max([len(self.shared_slots), *(one.slot + 1 for one in self.known.values())])
+        slots = np.full(size, np.nan)
+        slots[: len(self.shared_slots)] = self.shared_slots
+        for name, one in self.known.items():
+            if name in self.ranges and one.value is not None:
+                slots[one.slot] = _coordinate(self.ranges[name], one.value)
+        return slots
+
+    def assuming_as(self, other: "Model") -> "Model":
+        """With what the other assumes, of all but its families' own parameters."""
+        kept = self.ranges.keys() - other.of_families - self.of_families
+        known = {name: x for name, x in self.known.items() if name not in kept}
+        known |= {name: x for name, x in other.known.items() if name in kept}
+        known |= {name: Known() for name in self.factors_read_as_constants if name not in known}
+        narrow = {name: x for name, x in other.restricted.items() if name in kept}
+        return replace(self, restricted=narrow).knowing(known, only=True)
 
     def with_family(self, family: Family) -> "Model":
         """The same test under another family, which shares those of `shared` that it has."""
         varies = tuple(name for name in self.varies if name in family.parameters)
         members = [replace(one, model=one.model.with_family(family)) for one in self.populations]
-        other = replace(self, family=family, varies=varies, unlike=(), populations=tuple(members))
+        other = replace(
+            self.whole, family=family, varies=varies, unlike=(), populations=tuple(members)
+        )
         other = replace(other, shared=tuple(name for name in self.shared if name in other.roles))
-        return other.with_joined_family() if members else other
+        return (other.with_joined_family() if members else other).assuming_as(self)
 
     def with_joined_family(self) -> "Model":
         """With the `family` that stands for its populations' or its unlike causes'."""
@@ -265,9 +366,7 @@ class Model:
         pairs = zip(parameters, self.parameters.items(), strict=True)
         return np.array(
             [
-                (_AT_END if x == bounds.upper else -_AT_END)
-                if x == self.closed_ends.get(name)
-                else bounds.coordinate(x)
+                _coordinate(bounds, x) if x == self.closed_ends.get(name) else bounds.coordinate(x)
                 for x, (name, bounds) in pairs
             ]
         )
@@ -307,7 +406,9 @@ class Model:
 
     def held_inputs(self, level: Level, use: Level) -> list[float]:
         """The values of `Formulas.inputs`, for a constant stress."""
-        return [*self.held.stress_table([level], use)[:, 0], *self.constants(Stress(use=use))]
+        stresses = self.held.stress_table([level], use)[:, 0]
+        known = [self.slots[self.known[name].slot] for name in self.ranges if name in self.known]
+        return [*stresses, *self.constants(Stress(use=use)), *known]
 
     @property
     def _owners(self) -> list["Model"]:
@@ -321,13 +422,14 @@ class Model:
         cure = {SUSCEPTIBLE: SHARE} if self.cure else {}
         return {**family.parameters, **cure, **self.law.parameters, **slopes}
 
-    def _name(self, role: str, component: str) -> str:
-        return f"{role}_{component}" if component and role not in self.shared else role
+    def _name(self, role: str, component: str, family: Family) -> str:
+        is_common = role in self.shared or role in family.constants
+        return f"{role}_{component}" if component and not is_common else role
 
     def _plan_of_populations(self, plan: Plan) -> Plan:
         """A preset with an arm for each, whose stress is the population's index."""
         of_laws = {
-            self._name(role, one.name): bounds
+            self._name(role, one.name, one.model.family): bounds
             for one in self.populations
             for role, bounds in one.model.law.parameters.items()
         }

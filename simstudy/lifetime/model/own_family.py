@@ -29,7 +29,10 @@ _LEVELS = np.geomspace(1e-6, 7, 24)
 _TIMES = np.exp(np.sinh(np.linspace(-7.2, 7.2, 4001)))
 
 
-def read_own_family(config: Mapping[str, Any], problems: Problems) -> Family | None:
+def read_own_family(
+    config: Mapping[str, Any], problems: Problems, factors: Collection[str] = ()
+) -> Family | None:
+    """The formula may read the `factors`, as constants."""
     given = values.section(config, "family", problems, ["name", "parameters", "quantile", *FORMS])
     parameters = read_parameters(given.get("parameters"), "family", TAKEN, problems)
     forms = [form for form in FORMS if form in given]
@@ -38,12 +41,15 @@ def read_own_family(config: Mapping[str, Any], problems: Problems) -> Family | N
     if parameters is None or len(forms) != 1:
         return None
     texts = {key: str(given[key]) for key in (forms[0], "quantile") if given.get(key) is not None}
-    valid = [_is_valid(text, key, parameters, problems) for key, text in texts.items()]
+    constants = _constants(texts.get(forms[0], ""), set(factors) - {*parameters, "t"})
+    valid = [_is_valid(text, key, parameters, constants, problems) for key, text in texts.items()]
     if forms[0] not in texts:
         problems.add(f"family.{forms[0]} is empty")
     elif all(valid):
         name = str(given.get("name", "own_family"))
-        return Family(name, parameters, texts[forms[0]], name, forms[0], texts.get("quantile"))
+        parameters |= dict.fromkeys(constants, REAL)
+        formula, quantile = texts[forms[0]], texts.get("quantile")
+        return Family(name, parameters, formula, name, forms[0], quantile, constants=constants)
     return None
 
 
@@ -137,9 +143,17 @@ def is_formula(
     return not unused
 
 
-def _is_valid(text: str, key: str, parameters: Mapping[str, Range], problems: Problems) -> bool:
+def _constants(text: str, factors: Collection[str]) -> tuple[str, ...]:
+    from simstudy.kernels.formula import names_in
+
+    return tuple(name for name in names_in(text) if name in factors)
+
+
+def _is_valid(
+    text: str, key: str, parameters: Collection[str], constants: Collection[str], problems: Problems
+) -> bool:
     variable = "p" if key == "quantile" else "t"
-    if variable in parameters:
+    if variable in parameters or variable in constants:
         problems.add("family.quantile is a formula in p, so no parameter can have that name")
         return False
-    return is_formula(text, f"family.{key}", [*parameters, variable], problems)
+    return is_formula(text, f"family.{key}", [*parameters, variable], problems, constants)

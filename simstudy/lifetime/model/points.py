@@ -37,6 +37,8 @@ class Points(Struct):
     stresses: Matrix
     """The `Model.stress_table` of all segments."""
     constants: Floats
+    known: Floats
+    """`Model.slots`."""
     first_segment: Floats
     """Of each arm. Its other segments follow that."""
     steps: int
@@ -57,6 +59,7 @@ def point_fields(model: Model, stresses: tuple[Stress, ...], capacity: int) -> d
     return {
         "stresses": model.stress_table(levels, use),
         "constants": np.array(model.constants(stresses[0]), float),
+        "known": model.slots,
         "first_segment": first,
         "steps": len(tau),
         "tau": tau,
@@ -73,7 +76,7 @@ def move_to(points: Points, model: Model, stress: Stress) -> None:
 
 def points_like(other: Points, capacity: int) -> Points:
     """Empty points that follow the other's stresses, even when its steps move."""
-    names = ("stresses", "constants", "first_segment", "steps", "tau")
+    names = ("stresses", "constants", "known", "first_segment", "steps", "tau")
     return Points(**{name: getattr(other, name) for name in names}, **_columns(capacity))
 
 

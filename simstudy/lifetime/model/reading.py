@@ -8,16 +8,18 @@ from typing import Any
 from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.kernels.newton import MAX_DIMENSION
+from simstudy.lifetime.model.assumptions import read_known
 from simstudy.lifetime.model.copulas import COPULAS
 from simstudy.lifetime.model.families import FAMILIES, Family
+from simstudy.lifetime.model.known import Known
 from simstudy.lifetime.model.model import KENDALL, SUSCEPTIBLE, Model, Population
 from simstudy.lifetime.model.own_family import read_own_family
 from simstudy.lifetime.model.plans import HAZARD, MAX_STEPS, PLANS, TIME, Course
 from simstudy.lifetime.model.stress_keys import STRESS_KEYS, with_stress
-from simstudy.lifetime.vectors import of_population, vector_lengths
+from simstudy.lifetime.vectors import factor_names, of_population, vector_lengths
 
 _OF_A_POPULATION = ("family", "plan", *STRESS_KEYS, "cure")
-MODEL_KEYS = (*_OF_A_POPULATION, "causes", "shared", "dependence", "populations", "joint")
+MODEL_KEYS = (*_OF_A_POPULATION, "causes", "shared", "dependence", "populations", "joint", "known")
 _NAME = re.compile(r"\w+")
 
 
@@ -33,6 +35,9 @@ def read_model(config: Mapping[str, Any], problems: Problems) -> Model | None:
         model = _with_shared(model, config, own)
     if model and not len(own) and (reason := why_unusable(model)):
         own.add(reason)
+    if model and not len(own):
+        model = model.knowing(dict.fromkeys(model.factors_read_as_constants, Known()))
+        model = read_known(model, config.get("known"), "known", own)
     for message in own:
         problems.add(message)
     return None if len(own) else model
@@ -44,19 +49,21 @@ def why_unusable(model: Model) -> str | None:
         if reason := _why_no_match(one):
             return reason
     kind = "population" if model.populations else "cause"
-    roles = [role for _, _, names in model.components for role in names]
+    roles = [x for _, family, names in model.components for x in names if x not in family.constants]
     count = sum(role not in model.shared for role in roles) + len(model.shared)
-    if len(model.parameters) < count + bool(model.dependence):
+    if len(model.ranges) < count + len(model.factors_read_as_constants) + bool(model.dependence):
         return f"two parameters get the same name from their {kind}s' endings; rename a {kind}"
-    if (count := len(model.parameters)) > MAX_DIMENSION:
+    if (count := len(model.ranges)) > MAX_DIMENSION:
         advice = "; list some under shared" if len(model.components) > 1 else ""
         return f"the model has {count} parameters, past the limit of {MAX_DIMENSION}{advice}"
     return None
 
 
-def read_family(config: object, problems: Problems) -> Family | None:
+def read_family(config: object, problems: Problems, grid: Mapping[str, Any]) -> Family | None:
+    """A formula may read the factors of the `grid`, and the names that it states as known."""
     if isinstance(config, Mapping):
-        return read_own_family(config, problems)
+        stated = grid["known"] if isinstance(grid.get("known"), Mapping) else ()
+        return read_own_family(config, problems, {*factor_names(grid), *stated})
     return choose(config, "family", FAMILIES, problems)
 
 
@@ -90,7 +97,8 @@ def _why_no_match(model: Model) -> str | None:
     for _, family, _ in model.components:
         if model.acts_on not in (targets := [TIME, HAZARD, *family.parameters]):
             return f"acts_on: {unknown('target', model.acts_on, targets)}"
-        if clash := [name for name in family.parameters if name in taken]:
+        read = set(family.constants) - set(model.law.parameters)
+        if clash := [name for name in family.parameters if name in taken - read]:
             return (
                 f"the family's parameter {clash[0]!r} has a meaning under this plan or law; "
                 "rename it"
@@ -119,13 +127,13 @@ def _read_families(config: Mapping[str, Any], problems: Problems) -> list[Family
     """The grid's, or each cause's. None at all after a mistake."""
     causes, usual = config.get("causes"), config.get("family")
     if not isinstance(causes, Mapping) or not causes:
-        return list(filter(None, [read_family(usual, problems)]))
+        return list(filter(None, [read_family(usual, problems, config)]))
     if usual is not None and names_families(config):
         problems.add("family is not used, as each of the causes has its own; leave it out")
     families = []
     for cause, entry in causes.items():
         own = Problems()
-        families.append(read_family(_family_in(entry) or usual, own))
+        families.append(read_family(_family_in(entry) or usual, own, config))
         for message in own:
             problems.add(f"causes.{cause}: {message}")
     return [] if None in families else list(filter(None, families))

@@ -1,12 +1,14 @@
 """A model's formulas in SymPy, as functions of its position."""
 
+import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from sympy import Add, Expr, S, Symbol
+from sympy import Add, Expr, Rational, S, Symbol
 
 from simstudy.kernels.primitives import Exp, Log, Positive, Step
 from simstudy.kernels.program import Program
+from simstudy.kernels.ranges import Range
 from simstudy.kernels.rounding import ErrorBounds
 from simstudy.lifetime.model.latent import Setting, Value
 from simstudy.lifetime.model.life import LEVEL, T
@@ -34,17 +36,36 @@ HERE, OPENED = _place(""), _place("opened_")
 CAUSE = Symbol("cause")
 
 
+def coordinate_symbols(model: Model) -> dict[str, Symbol]:
+    """For each parameter, its place in the position, or else its slot."""
+    symbols = {name: Symbol(f"x{j}") for j, name in enumerate(model.parameters)}
+    return {x: symbols.get(x) or Symbol(f"known{model.known[x].slot}") for x in model.ranges}
+
+
+def known_slots(model: Model) -> dict[Symbol, int]:
+    symbols = coordinate_symbols(model)
+    return {x: model.known[name].slot for name, x in symbols.items() if name in model.known}
+
+
+def _coordinate_of(value: Expr, bounds: Range) -> Expr:
+    lower, upper = (Rational(repr(end)) if math.isfinite(end) else None for end in bounds)
+    logs = [] if lower is None else [Log(Positive(value - lower))]
+    logs += [] if upper is None else [-Log(Positive(upper - value))]
+    return Add(*logs) if logs else value
+
+
 class Formulas:
     """Formulas at `HERE`, for a test with so many steps, or with its stress `held` constant."""
 
     def __init__(self, model: Model, steps: int = 0, held: bool = False) -> None:
         self._model = model = model.held if held else model
-        self.position = [Symbol(f"x{j}") for j in range(len(model.parameters))]
-        self.coordinates = dict(zip(model.parameters, self.position, strict=True))
+        self.coordinates = coordinate_symbols(model)
+        self.position = [self.coordinates[name] for name in model.parameters]
+        self.known = known_slots(model)
         self.parameters = {
-            name: bounds.symbolic(self.coordinates[name])
-            for name, bounds in model.parameters.items()
+            name: bounds.symbolic(self.coordinates[name]) for name, bounds in model.ranges.items()
         }
+        """The known ones too."""
         self.tau = [Symbol(f"tau{k}", positive=True) for k in range(steps)]
         rows = range(len(model.law.variables))
         self.levels = [
@@ -60,7 +81,7 @@ class Formulas:
         self.at_opening = dict(zip([*HERE, *self.here], [*OPENED, *opened], strict=True))
         names = [*model.law.uses, *model.plan.constants]
         self.constants = [Symbol(f"use{k}") for k in range(len(names))]
-        self.inputs = [*self.here, *self.constants]
+        self.inputs = [*self.here, *self.constants, *self.known]
         """What formulas at a `held` stress are given."""
         count = len(self.levels or model.plan.levels)
         self.program = Program(
@@ -100,6 +121,9 @@ class Formulas:
 
     def _unit(self) -> Unit:
         values = {name: Value(self.parameters[name], x) for name, x in self.coordinates.items()}
+        for name in self._model.restricted.keys() & values.keys():
+            value = self.parameters[name]
+            values[name] = Value(value, _coordinate_of(value, self._model.whole.ranges[name]))
         usual = self._unit_at(values)
         if not self._model.outliers:
             return usual

@@ -54,12 +54,30 @@ def swaps(model: Model) -> list[Swap]:
     """Those of each cause's family that the plan does not tell apart."""
     told_apart = {model.acts_on, *model.varies, *model.shared}
     told_apart |= {one.model.acts_on for one in model.populations}
-    return [
-        swap.renamed(names)
+    found = [
+        _among_free(model, swap.renamed(names))
         for _, family, names in model.components
         for swap in _of_family(family)
         if not told_apart.intersection(swap.names)
     ]
+    return [swap for swap in found if swap and swap.pairs]
+
+
+def _among_free(model: Model, swap: Swap) -> Swap | None:
+    """Its part that moves free parameters. None if it would change what the model assumes."""
+    known = {name: one.value for name, one in model.known.items()}
+    ranges = model.ranges
+    for a, b in swap.pairs:
+        is_same = known.get(a) is not None and known.get(a) == known.get(b)
+        if ranges[a] != ranges[b] or ((a in known or b in known) and not is_same):
+            return None
+    weight = swap.weight
+    if weight in model.restricted:
+        return None
+    if weight in known and known[weight] != mirror(ranges[weight]) / 2:
+        return None
+    pairs = tuple(pair for pair in swap.pairs if pair[0] not in known)
+    return Swap(pairs, None if weight in known else weight)
 
 
 def describe(model: Model) -> str | None:

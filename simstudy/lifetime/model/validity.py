@@ -24,7 +24,8 @@ _REACH = 7.0
 
 class Validity(Struct):
     causes: int
-    curves: Callable[[int, Floats, Matrix, int], None]
+    curves: Callable[[int, Floats, Floats, Matrix, int], None]
+    known: Floats
     grid: Matrix
     """Its rows are log t, and then S and the density of log t, which `curves` fills in."""
     offsets: Floats
@@ -42,6 +43,7 @@ def new_validity(model: Model) -> Validity:
     return Validity(
         causes=len(model.components),
         curves=generated("curves", model.recipe, write, "simstudy.lifetime.model.validity_loop"),
+        known=model.slots,
         grid=floats(3, _POINTS),
         offsets=offsets,
     )
@@ -64,7 +66,7 @@ def _is_valid(validity: Validity, cause: int, position: Floats, log_time: float)
         times[i] = log_time + validity.offsets[i]
     tends_to_zero = is_negative = False
     for zoom in range(_ZOOMS):
-        validity.curves(cause, position, validity.grid, _POINTS)
+        validity.curves(cause, position, validity.known, validity.grid, _POINTS)
         for i in range(_POINTS * (zoom == 0)):
             if not math.isnan(survival[i]):
                 tends_to_zero = abs(survival[i]) < _REACHED

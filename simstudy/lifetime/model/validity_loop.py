@@ -8,19 +8,19 @@ from simstudy.kernels.program import Program, text
 from simstudy.kernels.stable import stabilise
 from simstudy.kernels.writing import Block, module
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.symbolic import coordinate_symbols, known_slots
 
 
 def curves(model: Model) -> str:
     log_time = Symbol("log_time")
     helpers: dict[str, str] = {}
-    position = {name: Symbol(f"x{j}") for j, name in enumerate(model.parameters)}
+    symbols = coordinate_symbols(model)
     body: list[str | Block] = [
-        f"{x} = spread(position[{j}])" for j, x in enumerate(position.values())
+        *(f"{symbols[name]} = spread(position[{j}])" for j, name in enumerate(model.parameters)),
+        *(f"{x} = spread(known[{slot}])" for x, slot in known_slots(model).items()),
     ]
     for cause, (_, family, names) in enumerate(model.components):
-        values = {
-            role: model.parameters[name].symbolic(position[name]) for role, name in names.items()
-        }
+        values = {role: model.ranges[name].symbolic(symbols[name]) for role, name in names.items()}
         formula = parse(family.formula, values | {"t": Exp(log_time)})
         survival = {"survival": formula, "cdf": 1 - formula}.get(family.form, Exp(-formula))
         program = Program([log_time])
@@ -34,4 +34,5 @@ def curves(model: Model) -> str:
         ]
         body += [f"if cause == {cause}:", [*before, *loop]]
         helpers |= program.helpers
-    return module("curves", "cause: int, position: Floats, grid: Matrix, count: int", body, helpers)
+    arguments = "cause: int, position: Floats, known: Floats, grid: Matrix, count: int"
+    return module("curves", arguments, body, helpers)

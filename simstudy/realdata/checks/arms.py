@@ -56,6 +56,8 @@ def own_fits(model: Model, arms: Sequence[Arm]) -> list[Fitted]:
     _require_enough(arms)
     alone = replace(model, plan_name="single", own_law=None, own_target=None, varies=())
     alone = replace(alone, shared=tuple(name for name in model.shared if name in alone.roles))
+    if not alone.parameters:
+        raise NoTest("an arm by itself has no parameter to estimate")
     return [fit_by_likelihood(alone, [replace(arm, stress=Stress())]) for arm in arms]
 
 
@@ -92,6 +94,12 @@ def _named_position(model: Model, parameters: Floats) -> dict[str, float]:
     return dict(zip(model.parameters, model.position(parameters), strict=True))
 
 
+def _varying(model: Model, varies: Sequence[str]) -> list[str]:
+    """The parameters with these roles, and their slopes."""
+    endings = ["", *(f"_slope{ending}" for ending in model.law.axes)]
+    return [names[role + end] for names in model.by_cause for role in varies for end in endings]
+
+
 class _FreeLevels:
     """Each arm runs at stress 1 under the exponential law, whose slope is then its log level.
 
@@ -108,13 +116,16 @@ class _FreeLevels:
         varies: Sequence[str],
     ) -> None:
         of_law = set(model.law.parameters)
-        free = replace(model, plan_name="csalt", own_law=_LEVEL_LAW, varies=())
+        known = {name: x for name, x in model.known.items() if name not in model.stress_parameters}
+        free = replace(model, plan_name="csalt", own_law=_LEVEL_LAW, varies=(), known=known)
         if len(free.roles) == len(replace(model, varies=()).roles) - len(of_law):
             raise NoTest(f"the family has a parameter called {_LEVEL}")
         shared = [name for name in model.shared if name in free.roles and name not in of_law]
         shared += [_LEVEL] if of_law <= set(model.shared) else []
         free = replace(free, own_target=model.acts_on, shared=tuple(shared))
         names = list(free.parameters)
+        if any(x in model.known for x in _varying(model, varies)):
+            raise NoTest("a parameter that varies with the stress is known, or its slope is")
         own = list(dict.fromkeys(roles[_LEVEL] for roles in free.by_cause))
         slopes = {
             (roles[f"{role}_slope{ending}"], roles[role], axis): None

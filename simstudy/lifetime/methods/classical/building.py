@@ -60,18 +60,19 @@ def new_fitter(
     search.iterations = LEG
     sketch = new_search(dimension, _FOR_A_SKETCH, gain_tolerance=math.inf)
     sketch.unit, sketch.near, sketch.iterations = search.unit, _UNJUDGED, _SKETCH_STEPS
+    time_unit = new_time_unit(model)
     fitter = Fitter(
         sample=sample,
         dimension=dimension,
         lower=np.array([bounds.lower for bounds in model.parameters.values()]),
         upper=np.array([bounds.upper for bounds in model.parameters.values()]),
-        needs=new_needs(model, sample),
+        needs=new_needs(model, sample, time_unit.carries),
         effort=effort,
         naming=new_naming(model, convention or {}),
         is_regular=model.is_regular and not sample.has_masked,
         one_optimum=has_one_optimum(model),
         axis_range=_axis_range(model, sample),
-        time_unit=new_time_unit(model),
+        time_unit=time_unit,
         exact_objective=routine(exact_objective),
         rough_objective=routine(rough_objective),
         likelihood=kernel("likelihood", model, sample),

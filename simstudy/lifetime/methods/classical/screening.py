@@ -1,13 +1,14 @@
 """Turns away a sample that plainly cannot identify the parameters, before any search."""
 
 import math
+from collections.abc import Collection
 
 import numpy as np
 
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.structs import Ints, Struct
 from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.model import Component, Model
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.model.points import dot
 from simstudy.lifetime.sampling.sample import Sample
@@ -26,14 +27,13 @@ class Needs(Struct):
     """For each cause, and then for any, the bits at which it has failures."""
 
 
-def new_needs(model: Model, sample: Sample) -> Needs:
-    # Along a ramp, one arm passes through all stresses.
-    stresses = 1 + len(model.law.parameters) * (model.plan.course != Course.RAMP)
-    own = set(model.roles) - set(model.shared)
-    has_own_level = bool(own & set(model.family.parameters))
-    of_each = has_own_level + len(own & set(model.law.parameters))
+def new_needs(model: Model, sample: Sample, carries: Ints) -> Needs:
+    """`carries` says of each parameter whether it changes with the unit of time."""
+    scales = {name for name, carried in zip(model.parameters, carries, strict=True) if carried}
+    counts = [_unknowns(model, component, scales) for component in model.components]
+    stresses, of_each = (min(column) for column in zip(*counts, strict=True))
     if model.populations:
-        stresses, of_each = 1 if model.shared else len(model.populations), 1
+        stresses, of_each = 1 if model.shared else sum(own > 0 for _, own in counts), 1
     distinct = np.unique(sample.stresses, axis=1, return_inverse=True)[1].ravel()
     is_plain = model.plan.is_preset and not model.causes
     return Needs(
@@ -43,6 +43,20 @@ def new_needs(model: Model, sample: Sample) -> Needs:
         bits=np.left_shift(1, distinct % 62, dtype=np.int64),
         seen=np.zeros(sample.causes + 1, np.int64),
     )
+
+
+def _unknowns(model: Model, component: Component, scales: Collection[str]) -> tuple[int, int]:
+    """How many stresses its level and its law take to estimate, and how many of those are not
+    shared. Where some of the family is known, the level is open only if a scale is."""
+    _, family, names = component
+    roles = [role for role in family.parameters if role not in family.constants]
+    free = [role for role in roles if names[role] in model.parameters]
+    level = free if len(free) == len(roles) else [x for x in free if names[x] in scales]
+    law = [role for role in model.law.parameters if names.get(role) in model.parameters]
+    own_level, own_law = ([x for x in part if x not in model.shared] for part in (level, law))
+    # Along a ramp, one arm passes through all stresses.
+    in_all = 1 if model.plan.course == Course.RAMP else bool(level) + len(law)
+    return in_all, bool(own_level) + len(own_law)
 
 
 @inlined

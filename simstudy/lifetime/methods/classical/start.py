@@ -125,7 +125,7 @@ def _scatter_origin(fitter: Fitter, origin: int, position: Floats) -> None:
             continue
         point = int(plot.points.size * (1 + _scatter(origin, j)) / 2)
         log_time = plot.points.log_time[point] - unit.log_size if plot.points.exits[point] else 0.0
-        unit.carry(log_time, shapes, unit.jets)
+        unit.carry(log_time, shapes, unit.known, unit.jets)
         # A real coordinate that time only multiplies would stay at 0.
         is_multiplied = unit.jets[j][1 + j] != 1
         scattered = width * _scatter(origin, j + 1)

@@ -22,7 +22,8 @@ class TimeUnit(Struct):
     dimension: int
     log_size: float
     """In the user's unit."""
-    carry: Callable[[float, Floats, Matrix], int]
+    carry: Callable[[float, Floats, Floats, Matrix], int]
+    known: Floats
     carries: Ints
     """For each coordinate, whether it changes with the unit."""
     is_exact: bool
@@ -43,12 +44,13 @@ def new_time_unit(model: Model) -> TimeUnit:
     unit = TimeUnit(
         dimension=dimension,
         carry=generated("carry", model.recipe, write, "simstudy.lifetime.model.dimensions"),
+        known=model.slots,
         jets=floats(dimension, jet_rows(dimension)),
         plain=floats(dimension),
         row=floats(dimension),
     )
     anywhere = np.sqrt(np.arange(2.0, dimension + 2))
-    unit.is_exact = bool(unit.carry(1.0, anywhere, unit.jets))
+    unit.is_exact = bool(unit.carry(1.0, anywhere, unit.known, unit.jets))
     unit.carries = (unit.jets[:, 0] != anywhere).astype(np.int64)
     return unit
 
@@ -142,7 +144,7 @@ def pull_back(unit: TimeUnit, point: Point, with_curvature: bool) -> None:
 @inlined
 def _carry(unit: TimeUnit, log_size: float, position: Floats, out: Floats) -> None:
     if log_size != 0:
-        unit.carry(log_size, position, unit.jets)
+        unit.carry(log_size, position, unit.known, unit.jets)
     for j in range(unit.dimension):
         out[j] = unit.jets[j][0] if log_size != 0 else position[j]
 

@@ -65,6 +65,7 @@ class ModelView:
 
     def __init__(self, model: Model) -> None:
         self.parameters = tuple(model.parameters)
+        self.known = {name: known.value for name, known in model.known.items()}
         self._model, self._point = model, new_point(len(model.parameters))
         self._packed: tuple[Any, Any] | None = None
 

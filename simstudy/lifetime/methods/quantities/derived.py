@@ -184,7 +184,7 @@ class Derived:
 
     def fits(self, model: Model) -> bool:
         """Whether the model has the parameters that it names."""
-        return set(self.parameters) <= set(model.parameters)
+        return set(self.parameters) <= set(model.ranges)
 
     def at_stress(self, model: Model, stress: Level) -> "Derived":
         """The same at a tested stress. A formula, or what has a stress of its own, stays."""
@@ -225,7 +225,7 @@ def read_derived(config: object, model: Model | None, problems: Problems) -> tup
     if model and model.populations:
         found = [item.at_stress(model, index) for item in found for index in model.plan.levels]
     found = list(dict.fromkeys(found))
-    labels = [*(model.parameters if model else ()), *(item.label for item in found)]
+    labels = [*(model.ranges if model else ()), *(item.label for item in found)]
     if len(found) > MAX_DERIVED:
         problems.add(f"derived asks for {len(found)} quantities; the limit is {MAX_DERIVED}")
     elif twice := [label for label in labels if labels.count(label) > 1]:
@@ -318,11 +318,11 @@ def _read_formulas(config: object, model: Model, problems: Problems) -> list[Der
         return []
     found = []
     for label, text in ((str(label), str(text)) for label, text in config.items()):
-        key, names = f"derived.formulas.{label}", names_in(text, model.parameters)
-        own = tuple(name for name in names if name in model.parameters)
+        key, names = f"derived.formulas.{label}", names_in(text, model.ranges)
+        own = tuple(name for name in names if name in model.ranges)
         symbols = {name: Symbol(name) for name in names}
         symbols |= {
-            name: Symbol(name, positive=True) for name in own if model.parameters[name].lower >= 0
+            name: Symbol(name, positive=True) for name in own if model.ranges[name].lower >= 0
         }
         try:
             is_positive = sign(parse(text, symbols)) > 0
@@ -332,7 +332,7 @@ def _read_formulas(config: object, model: Model, problems: Problems) -> list[Der
         if not label.isidentifier():
             problems.add(f"{key}: a label has only letters, digits and _, and starts with a letter")
         elif not own:
-            problems.add(f"{key} names none of the parameters {', '.join(model.parameters)}")
+            problems.add(f"{key} names none of the parameters {', '.join(model.ranges)}")
         else:
             factors = tuple(name for name in names if name not in own)
             found.append(

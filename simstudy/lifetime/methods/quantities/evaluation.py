@@ -128,7 +128,7 @@ def _new_quantity(model: Model, item: Derived, factors: Mapping[str, Any]) -> Qu
 
         return getattr(loops, details[0])(model, *details[1:])
 
-    recipe = repr((model.recipe, list(model.parameters) * bool(item.formula), details))
+    recipe = repr((model.recipe, list(model.ranges) if item.formula else [], details))
     kernel = generated("quantity", recipe, write, "simstudy.lifetime.methods.quantities.loops")
     return Quantity(kernel=kernel, inputs=np.array(inputs, float))
 
