@@ -157,7 +157,7 @@ def _read_scenarios(
     crossed = expand(factors, problems, vectors) if len(problems) == before else []
     is_guessed = vectors is not None and grid.get("guesses") is not None
     if is_guessed and study:
-        scenarios = _with_guesses(grid, study.analysis.model, crossed, problems)
+        scenarios = _with_guesses(grid, study.analysis.model.whole, crossed, problems)
     else:
         scenarios = formulas.complete(grid, crossed, problems)
     if len(problems) > before:

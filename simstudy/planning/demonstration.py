@@ -85,7 +85,7 @@ def demonstrate(
     asked: Demonstration, scenarios: Scenarios, factors: Factors
 ) -> tuple[Factors, dict[str, Any]]:
     """The factors of the smallest test, and a row's `demonstration`."""
-    model, design = scenarios.model, scenarios.design(factors)
+    model, design = scenarios.model.at(factors), scenarios.design(factors)
     names = {scheme.name for scheme in schemes_of(model.plan, factors) if scheme}
     if names != {"type1"} or design.step_after:
         raise InputError(
