@@ -12,7 +12,7 @@ from simstudy import arithmetic, values
 from simstudy.engine.study import Block, Correction, Extra, Factors, Layout, StreamKey
 from simstudy.errors import InputError, Problems
 from simstudy.kernels.filling import fill_cache
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.describing import life_test_facts
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
@@ -23,7 +23,7 @@ from simstudy.lifetime.model import assumptions, symmetry
 from simstudy.lifetime.released import released_identity
 from simstudy.lifetime.sampling.arms import as_columns
 from simstudy.lifetime.scenario import Scenarios, read_scenarios
-from simstudy.lifetime.truth import any_truth, true_values
+from simstudy.lifetime.truth import true_values
 from simstudy.measures.audit import AUDIT
 
 if TYPE_CHECKING:
@@ -149,17 +149,20 @@ class LifeTest:
         return notes
 
     def prepare(self) -> None:
-        anywhere = any_truth(self.analysis.model.whole)
+        drawn = self.analysis.model.whole
+        position = floats(len(drawn.parameters))
 
         def assemble() -> None:
             for design in self.scenarios.specimens():
-                fitting.simulate(self.analysis, design, anywhere, {}, (0, 0), range(0))
+                fitting.simulate(self.analysis, design, position, {}, (0, 0), range(0), drawn)
 
         fill_cache(assemble)
 
     def simulate(self, factors: Factors, key: StreamKey, start: int, stop: int) -> Block:
         design, truth = self.scenarios.design(factors), self.scenarios.truth(factors)
-        return fitting.simulate(self.analysis, design, truth, factors, key, range(start, stop))
+        return fitting.simulate(
+            self.analysis, design, truth.position, factors, key, range(start, stop), truth.model
+        )
 
     def trial(self, factors: Factors, key: StreamKey, replicate: int) -> Block:
         return self.simulate(factors, key, replicate, replicate + 1)

@@ -37,11 +37,6 @@ def truth_of(model: Model, factors: Mapping[str, Any]) -> Truth:
     return Truth(model, true_values(model, factors))
 
 
-def any_truth(model: Model) -> Truth:
-    """For compiling, which draws nothing."""
-    return Truth(model, model.parameters_at(np.zeros(len(model.parameters))))
-
-
 def true_values(model: Model, factors: Mapping[str, Any]) -> Floats:
     return np.array([factors[name] for name in model.parameters], float)
 

@@ -29,7 +29,6 @@ from simstudy.lifetime.sampling.arms import Arm, pack, unpack
 from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design
-from simstudy.lifetime.truth import Truth
 from simstudy.measures.audit import AUDIT
 from simstudy.measures.mixing import diagnostic_name
 
@@ -37,18 +36,20 @@ from simstudy.measures.mixing import diagnostic_name
 def simulate(
     analysis: Analysis,
     design: Design,
-    truth: Truth,
+    position: Floats,
     factors: Mapping[str, Any],
     key: tuple[int, int],
     replicates: range,
+    drawn: Model | None = None,
 ) -> Block:
-    """The results of samples drawn from the `truth`."""
-    analysis, position = analysis.at(factors), truth.position
+    """The results of samples from the model `drawn`, or else the fitted one, at that position."""
+    analysis = analysis.at(factors)
+    drawn = drawn or analysis.model
     bench = Workbench(room_for(analysis.model, design), design, factors, key, replicates)
-    values = dict(zip(truth.model.parameters, truth.parameters, strict=True))
+    values = dict(zip(drawn.parameters, drawn.parameters_at(position), strict=True))
     bench.convention, audits = _convention(analysis, values), _audits(analysis, values)
     job = bench.job([*analysis.needs(), *audits.values()])
-    rig = new_rig(truth.model, design, bench.stream)
+    rig = new_rig(drawn, design, bench.stream)
     failures, durations = np.empty((2, len(replicates)))
     routine(run_replicates)(
         job, rig, position, replicates.start, len(replicates), failures, durations
