@@ -34,7 +34,7 @@ released
 describing
 methods
 scenario
-truth identifiability
+truth identifiability caveats
 sampling
 model
 """

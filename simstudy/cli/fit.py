@@ -13,6 +13,11 @@ _KEYS = """the model (`simstudy list` has the names):
   law=NAME use=STRESS   acts_on=time|hazard|PARAMETER  degrees=celsius|kelvin
                         a list of laws ranks them; a list for use gives the answer at each
   'require=quantile(0.1)>8000'   or a list of such; each gets a verdict
+  'stresses={celsius:arrhenius,volts:inverse_power}' use_celsius=150 use_volts=100
+                        several stress columns; interactions=[[celsius,volts]]  varies=[shape]
+  cure=true             only the share `susceptible` can fail
+  'causes={wear:weibull,shock:exponential}'  dependence=clayton|gumbel|frank
+  'populations={x:weibull,y:lognormal}'      for a column `population`; joint=true
   causes=none           pool the causes in the file; shared=[NAME] lists what they have in common
   estimators=[mle,mps]  intervals=[wald,boot_p]  level=0.95  seed=1
   methods.LABEL={estimator:bayes,loss:linex,c:2}  methods.LABEL={test:lr,accel:1}

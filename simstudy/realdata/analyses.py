@@ -8,8 +8,9 @@ from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.lifetime.methods.analysis import Analysis, check_memory, read_analysis
 from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.plans import MAX_STEPS, Course
-from simstudy.lifetime.model.reading import read_model
+from simstudy.lifetime.model.reading import names_families, read_model
 from simstudy.lifetime.sampling.arms import traits_of
 from simstudy.realdata.observed import Observed
 
@@ -20,7 +21,7 @@ MOST_TESTED = MAX_STEPS + 1
 
 def read_analyses(given: Mapping[str, Any], problems: Problems) -> list[Analysis]:
     keys = dict(given) if given.get("methods") else {"estimators": ["mle"], **given}
-    named = keys.get("family", "weibull")
+    named = keys.get("family", None if names_families(keys) else "weibull")
     families = list(FAMILIES) if named == "all" else values.as_list(named) or [None]
     laws = values.as_list(keys.get("law"))
     if len(families) * len(laws) > MOST_MODELS:
@@ -60,6 +61,9 @@ def suited(
     asked = [item for item in analysis.derived if not item.needs_a_stress]
     analysis = analysis.with_derived(tuple(dict.fromkeys([*asked, *more])))
     analysis.refuse(traits_of(observed.arms), problems)
+    for label, method in analysis.methods.items() if observed.own_stresses else ():
+        if method.needs_single_rows or method.estimator == "own":
+            problems.add(f"estimator {label} takes the units in arms, but each has its own stress")
     check_memory(analysis, problems)
     for method in analysis.methods.values():
         method.check(factors, problems)
@@ -70,7 +74,7 @@ def suited(
     return analysis
 
 
-def _tested(analysis: Analysis, levels: Sequence[float], use: float) -> list[float]:
+def _tested(analysis: Analysis, levels: Sequence[Level], use: Level) -> list[Level]:
     plan = analysis.model.plan
     if plan.course == Course.RAMP or len(levels) > MOST_TESTED:
         return []

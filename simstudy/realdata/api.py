@@ -53,7 +53,12 @@ def fit(
     stresses: Section | Sequence[str] | None = None,
     interactions: Sequence[Sequence[str]] | None = None,
     varies: Names = None,
-    causes: str | int | Sequence[str] | None = None,
+    path: str | None = None,
+    cure: bool | None = None,
+    causes: str | int | Sequence[str] | Section | None = None,
+    dependence: str | None = None,
+    populations: Section | Sequence[str] | None = None,
+    joint: bool | None = None,
     shared: Names = None,
     derived: Section | None = None,
     require: Names = None,
@@ -120,10 +125,21 @@ def fit(
         The pairs of `stresses` that also act together.
     varies : list of str, optional
         The family's parameters that move with the stress, such as "shape".
-    causes : "none", int or list of str, optional
-        The competing causes of failure. "none" pools them. The default is those in the data.
+    path : str, optional
+        The stress as a formula in time, such as "use + ramp * t^2". The default is "ramp * t".
+    cure : bool, default False
+        Whether only the share `susceptible` of the units can fail.
+    causes : "none", int, list of str or mapping, optional
+        The competing causes of failure. "none" pools them. The default is those in the data. A
+        mapping gives each its family, as in ``{"wear": "weibull", "shock": "exponential"}``.
+    dependence : {"clayton", "gumbel", "frank"}, optional
+        The copula that joins the causes' lives. Its parameter is `kendall`.
+    populations : mapping, optional
+        The family of each value in the column `population`: ``{"x": "weibull", "y": "gamma"}``.
+    joint : bool, default False
+        Whether one censoring scheme ran all the populations together.
     shared : list of str, optional
-        The parameters that all causes have in common.
+        The parameters that all causes, or all populations, have in common.
     derived : mapping, optional
         Further quantities, as in ``{"quantile": 0.1, "reliability": [100, 500], "mean": True}``.
         There are also `hazard`, `fit_rate`, `conditional`, `acceleration` and `formulas`.
@@ -173,7 +189,7 @@ def fit(
         The decimal mark, where the file leaves a doubt.
     **factors
         The factors of the test, as in a grid: `use` (the use stress, or a list of them), `tau`,
-        `group_size`, and `censoring` with its own, such as `m` and `t_max`.
+        `lag`, `group_size`, and `censoring` with its own, such as `m` and `t_max`.
 
     Returns
     -------
@@ -228,7 +244,7 @@ def read_config(path: str | PathLike[str] | None) -> dict[str, Any]:
 def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | None = None) -> Fit:
     problems, arrays = Problems(), arrays or {}
     options = read_options({**keys, **{role: role for role in arrays}}, problems)
-    if len(problems):
+    if len(problems) and not options.layout.stresses:
         read_analyses({**options.keys, "plan": options.plan or "cpalt"}, problems)
     problems.raise_if_any("the fit")
 
@@ -272,7 +288,11 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
 
 def _law_warnings(keys: Mapping[str, Any], reading: Reading) -> list[str]:
     header = reading.columns.get("stress", "")
-    if keys["plan"] != "csalt" or "law" in keys or not Name(header).is_temperature:
+    if (
+        keys["plan"] != "csalt"
+        or keys.keys() & {"law", "stresses"}
+        or not Name(header).is_temperature
+    ):
         return []
     return [
         f"the stress {header!r} is a temperature, but no law is given, so the exponential one is "

@@ -15,6 +15,7 @@ from simstudy.lifetime.model.curves import (
 )
 from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.paths import stress_along
 from simstudy.lifetime.model.plans import Course, Stress
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.units import entries
@@ -84,8 +85,11 @@ def tested_levels(model: Model, observed: Observed) -> list[Level]:
     if model.plan.course != Course.RAMP:
         return observed.levels
     reached = [
-        np.append(arm.failures, arm.spans[:, 1] if observed.failures else arm.last_time)
-        * arm.stress.levels[0]
+        stress_along(
+            model,
+            arm.stress,
+            np.append(arm.failures, arm.spans[:, 1] if observed.failures else arm.last_time),
+        )
         for arm in observed.arms
     ]
     return [float(end(np.concatenate(reached))) for end in (np.min, np.max)]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ from simstudy.lifetime.sampling.schemes import Design
 from simstudy.realdata import goodness
 from simstudy.realdata.checks.arms import ENOUGH_FAILURES, law_test
 from simstudy.realdata.checks.ratio import NoTest, RatioTest
+from simstudy.realdata.checks.residuals import carried_to_use
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.posterior import Posteriors
 
@@ -75,13 +77,16 @@ class FamilyFit:
         self.incidence: list[Row] = []
         if self.mle is not None:
             key = stream_key(seed, {"purpose": "goodness of fit"})
-            arms, failed = goodness.by_arm(model, self.mle, observed, ks_samples, key)
+            judged = observed
+            if observed.own_stresses:
+                judged = replace(observed, arms=[carried_to_use(model, self.mle, observed.arms)])
+            arms, failed = goodness.by_arm(model, self.mle, judged, ks_samples, key)
             if failed:
                 self.notes.append(
                     f"{failed:,} of the {ks_samples:,} refits for the bootstrap KS p-value "
                     "failed, and are left out."
                 )
-            if len(model.causes) > 1:
+            if len(model.causes) > 1 and not observed.own_stresses:
                 self.incidence = goodness.final_incidence(model, self.mle, observed)
         self.statistics: Row = {
             "family": self.name,
@@ -148,6 +153,8 @@ class FamilyFit:
         if model.plan_name != "csalt" or self.mle is None:
             return
         try:
+            if observed.own_stresses:
+                raise NoTest("each unit has its own stress")
             test = self.law_test = law_test(model, self.mle, loglik, observed.arms)
         except NoTest as reason:
             self.law_test = reason

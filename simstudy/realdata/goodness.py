@@ -8,7 +8,7 @@ import numpy as np
 from simstudy.engine.study import StreamKey
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.fitting import redraw
-from simstudy.lifetime.model.curves import by_cause, points_at
+from simstudy.lifetime.model.curves import by_cause, cumulative_hazard, points_at
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.model.points import kernel, place
@@ -62,10 +62,14 @@ def by_arm(
 
 def fitted_incidence(model: Model, parameters: Floats, arm: Arm, times: Floats) -> Floats:
     """The model's cumulative incidence from the first of the rising `times` to each, with a row a
-    cause. Within a step the failures are shared as the causes' H rise, so steps must be short."""
-    H = by_cause(model, parameters, np.maximum(times, times[-1] * 1e-12), arm.stress)[0]
-    H[:, times == 0] = 0
+    cause. Within a step the failures are shared as the causes' H rise, or under a copula as their
+    hazards stand in its middle, so steps must be short."""
+    places = np.maximum(times, times[-1] * 1e-12)
+    H = by_cause(model, parameters, places, arm.stress)[0] * (times > 0)
     rises, total = np.diff(H), H.sum(axis=0)
+    if model.dependence:
+        total = cumulative_hazard(model, parameters, places, arm.stress) * (times > 0)
+        rises = np.exp(by_cause(model, parameters, (places[1:] + places[:-1]) / 2, arm.stress)[1])
     shares = rises / np.maximum(rises.sum(axis=0), 1e-300)
     return np.cumsum(np.c_[np.zeros(len(H)), -shares * np.diff(np.exp(total[0] - total))], axis=1)
 

@@ -1,5 +1,6 @@
 """The keys of the model that a file settles: its plan, its causes and its degrees."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -7,13 +8,13 @@ import numpy as np
 
 from simstudy import values
 from simstudy.errors import Problems, counted
-from simstudy.kernels.newton import MAX_DIMENSION
 from simstudy.lifetime.model.laws import DEGREES, LAWS
 from simstudy.lifetime.sampling.arms import MASKED
 from simstudy.realdata.options import Options
 from simstudy.realdata.reading.records import Records
+from simstudy.realdata.stress_columns import by_population
 
-MOST_CAUSES_UNASKED = MAX_DIMENSION // 3
+MOST_CAUSES_UNASKED = 4
 COLDEST_KELVIN = 200
 """A use stress below this was hardly meant in kelvin."""
 
@@ -28,19 +29,43 @@ def settle(records: Records, options: Options, problems: Problems) -> Settled:
     keys = {**options.keys, "plan": options.plan or ("cpalt" if records.arms else "single")}
     records, warnings = _with_causes(records, options, problems)
     keys["causes"] = records.causes.names if records.causes else None
-    laws = [LAWS.get(str(name)) for name in values.as_list(keys.get("law"))]
-    if any(law and law.is_thermal for law in laws) and "degrees" not in keys:
-        keys["degrees"], doubts = _degrees(records, options, problems)
-        warnings += doubts
+    if records.causes and isinstance(families := options.keys.get("causes"), Mapping):
+        keys["causes"] = families
+    if "populations" in keys:
+        records = by_population(records, list(map(str, keys["populations"])), problems)
+    # The model takes a category's levels from the factors, as in a grid.
+    levels = {
+        name: list(dict.fromkeys(column.values))
+        for name, column in records.stresses.items()
+        if options.layout.stresses[name]
+    }
+    keys["factors"] = options.factors | levels
+    if "degrees" not in keys and (thermal := _thermal(keys)):
+        found = [_degrees(records, options, name, problems) for name in thermal]
+        keys["degrees"] = found[0][0]
+        warnings += dict.fromkeys(doubt for _, doubts in found for doubt in doubts)
+        if any(degrees != keys["degrees"] for degrees, _ in found):
+            problems.add(f"{' and '.join(thermal)} must be in the same degrees; give degrees=")
     return Settled(keys, records, warnings)
+
+
+def _thermal(keys: Mapping[str, Any]) -> list[str]:
+    """The stresses that are temperatures. The only stress has no name."""
+    named = keys.get("stresses")
+    pairs = (
+        named.items()
+        if isinstance(named, Mapping)
+        else [("", x) for x in values.as_list(keys.get("law"))]
+    )
+    return list({name: None for name, x in pairs if str(x) in LAWS and LAWS[x].is_thermal})
 
 
 def _with_causes(
     records: Records, options: Options, problems: Problems
 ) -> tuple[Records, list[str]]:
     causes, given = records.causes, options.keys.get("causes")
-    if causes is None:
-        return records, []
+    if causes is None or "populations" in options.keys:
+        return replace(records, causes=None), []
     is_asked, pooled = (
         given is not None or "cause" in options.layout.columns,
         replace(records, causes=None),
@@ -55,7 +80,7 @@ def _with_causes(
     if len(causes.names) > MOST_CAUSES_UNASKED and not is_asked:
         count = len(causes.names)
         return pooled, [f"the {count} causes are pooled. Give causes={count}, or causes=none"]
-    if isinstance(given, list):
+    if isinstance(given, list | Mapping):
         names, found = list(map(str, given)), [name.casefold() for name in causes.names]
         numbered = [str(k + 1) for k in range(len(names))]
         wanted = numbered if found == numbered != sorted(names) else [n.casefold() for n in names]
@@ -76,16 +101,20 @@ def _with_causes(
     return records, [warning] * bool(untimed.any())
 
 
-def _degrees(records: Records, options: Options, problems: Problems) -> tuple[str, list[str]]:
-    use = values.number(options.keys.get("use"), "use", Problems())
-    if records.degrees == "fahrenheit":
+def _degrees(
+    records: Records, options: Options, name: str, problems: Problems
+) -> tuple[str, list[str]]:
+    key = f"use_{name}" if name else "use"
+    use = values.number(options.keys.get(key), key, Problems())
+    written = records.stresses[name].degrees if name in records.stresses else records.degrees
+    if written == "fahrenheit":
         problems.add("the stresses seem to be in Fahrenheit; convert them to Celsius or kelvin")
-    if records.degrees == "kelvin" and use is not None and use < COLDEST_KELVIN:
+    if written == "kelvin" and use is not None and use < COLDEST_KELVIN:
         problems.add(
-            f"the stresses are in kelvin, but use = {use:g} seems not to be; give "
-            f"use={use + DEGREES['celsius']:g}, or else degrees=kelvin"
+            f"the stresses are in kelvin, but {key} = {use:g} seems not to be; give "
+            f"{key}={use + DEGREES['celsius']:g}, or else degrees=kelvin"
         )
-    if records.degrees == "kelvin":
+    if written == "kelvin":
         return "kelvin", []
     doubt = (
         "the temperatures are taken in Celsius, but they look like kelvin. Give degrees=kelvin or "

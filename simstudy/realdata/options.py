@@ -9,10 +9,13 @@ from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.files.numbers import Mark, is_number
 from simstudy.lifetime.methods.analysis import KEYS as ANALYSIS_KEYS
+from simstudy.lifetime.model.laws import CATEGORY
+from simstudy.lifetime.model.model import LAG
 from simstudy.lifetime.model.plans import MAX_ARMS, MAX_STEPS, PLANS, Course, Plan
+from simstudy.lifetime.model.stress_keys import STRESS_KEYS
 from simstudy.lifetime.sampling.reading import design_factors
 from simstudy.lifetime.sampling.schemes import SCHEMES
-from simstudy.lifetime.vectors import read_vector, vector_text
+from simstudy.lifetime.vectors import read_vector, vector_text, without_arm
 from simstudy.realdata.reading.layout import ROLES, Arms, Layout
 
 ARMS = ("use", "accelerated")
@@ -52,9 +55,10 @@ class Options:
 
 def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     keys = {key: value for key, value in given.items() if value is not None}
+    own = _factors_of_model(keys)
     for key in keys:
-        if key not in KEYS:
-            usual = [name for name in KEYS if not re.search(r"_\d+$", name)]
+        if key not in KEYS and key not in own:
+            usual = [name for name in (*KEYS, *own) if not re.search(r"_\d+$", name)]
             problems.add(unknown("key", key, usual))
     if "decimal" in keys and str(keys["decimal"]) not in _MARKS:
         problems.add(f"decimal must be point or comma, not {keys['decimal']!r}")
@@ -66,6 +70,8 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
         problems.add(unknown("plan", name, PLANS))
         name = None
     plan = PLANS[name] if name else None
+    if arm and "populations" in keys:
+        problems.add("arm= does not go with populations")
     if arm and plan and _arms(plan) not in (Arms.ONE, Arms.STEPS):
         problems.add(f"arm= fits one arm alone, but plan {name} has more")
     # These name a column or one of its values, unless the plan takes them as numbers.
@@ -73,12 +79,24 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     factors = {
         key: vector_text(value) if isinstance(value, list) and key.startswith("removals") else value
         for key, value in keys.items()
-        if key in FACTORS and (key in of_plan or key not in ("stress", "ramp", "use"))
+        if key in own
+        or (key in FACTORS and (key in of_plan or key not in ("stress", "ramp", "use")))
     }
+    columns = _stress_columns(keys, plan)
+    is_one_arm = "ramp" in of_plan or ("path" in keys and "ramp" not in _names_in_path(keys))
     first_use, *other_uses = _each_use(factors, problems)
     layout = Layout(
-        columns={role: keys[role] for role in ROLES if role in keys and role not in of_plan},
-        arms=Arms.TWO if arm else Arms.STEPS if "ramp" in of_plan else _arms(plan),
+        columns={
+            role: keys[role] for role in ROLES if role in keys and role not in (*of_plan, *own)
+        },
+        arms=Arms.LEVELS
+        if columns
+        else Arms.TWO
+        if arm
+        else Arms.STEPS
+        if is_one_arm
+        else _arms(plan),
+        stresses=columns,
         failure=values.as_list(keys.get("failure")),
         left=values.as_list(keys.get("left")),
         use=None if "use" in of_plan else keys.get("use"),
@@ -111,6 +129,47 @@ def listed(value: object) -> list[Any]:
     return [entry.strip(" '\"") for entry in re.findall(r"(?:\([^()]*\)|[^,])+", match[1])]
 
 
+def _names(section: object) -> list[str]:
+    return list(map(str, section if isinstance(section, Mapping) else values.as_list(section)))
+
+
+def _names_in_path(keys: Mapping[str, Any]) -> list[str]:
+    if "path" not in keys:
+        return []
+    from simstudy.kernels.formula import names_in
+
+    return names_in(str(keys["path"]))
+
+
+def _factors_of_model(keys: Mapping[str, Any]) -> list[str]:
+    """The factors whose names follow from the model's keys."""
+    stresses, populations = _names(keys.get("stresses")), keys.get("populations")
+    entries = populations.values() if isinstance(populations, Mapping) else ()
+    of_populations = [
+        x for one in entries if isinstance(one, Mapping) for x in _names(one.get("stresses"))
+    ]
+    names = [LAG, *(f"use_{name}" for name in stresses + of_populations)]
+    names += [name for name in _names_in_path(keys) if name not in ("t", "use", "ramp")]
+    if populations is not None or _plan_name(keys) == "ssalt":
+        names += stresses + of_populations
+    if populations is None:
+        return names
+    plain = [name for name in FACTORS if without_arm(name) == name]
+    endings = ["", *(f"_{name}" for name in _names(populations))]
+    return [name + ending for name in (*names, *plain) for ending in endings]
+
+
+def _stress_columns(keys: Mapping[str, Any], plan: Plan | None) -> dict[str, bool]:
+    """Those that tell the arms apart, each with whether it holds words."""
+    if "populations" in keys:
+        return {"population": True}
+    if plan is None or plan.name != "csalt":
+        return {}
+    given = keys.get("stresses")
+    laws = given if isinstance(given, Mapping) else {}
+    return {name: laws.get(name) == CATEGORY.name for name in _names(given)}
+
+
 def _each_use(factors: Mapping[str, Any], problems: Problems) -> list[dict[str, Any]]:
     """A list of one entry stands for that in all."""
     lists = {key: listed(x) for key, x in factors.items() if key.partition("_")[0] == "use"}
@@ -134,12 +193,14 @@ def _plan_name(keys: Mapping[str, Any]) -> Any:
 
     if keys.get("plan") is not None:
         return "single" if keys["plan"] == "none" else keys["plan"]
-    has_law = any(keys.get(key) is not None for key in ("law", "acts_on", "degrees"))
+    has_law = any(keys.get(key) is not None for key in STRESS_KEYS)
     if steps := size("tau") or size("step_after"):
         has_stages = 1 < size("stress") <= (MAX_STEPS + 1 if "use" in keys else 2)
         return "ssalt" if has_law or steps > 1 or has_stages else "sspalt"
-    if keys.get("ramp") not in (None, "none"):
+    if keys.get("ramp") not in (None, "none") or keys.get("path") is not None:
         return "psalt"
+    if keys.get("populations") is not None:
+        return "single"
     return "csalt" if has_law else "single" if keys.get("arm") else None
 
 

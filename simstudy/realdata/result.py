@@ -14,6 +14,8 @@ from numpy.typing import ArrayLike
 from simstudy.document.exports import Figures, Page, Tables, in_a_cell
 from simstudy.document.writers import terminal
 from simstudy.lifetime.describing import life_test_facts
+from simstudy.lifetime.model.laws import Level
+from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.arms import MASKED, Arm
 from simstudy.realdata.answer import queries
@@ -310,9 +312,12 @@ class Fit:
             is_stepped = model.plan.course == Course.STEPS
             levels = list(observed.arms[0].stress.levels) if is_stepped else observed.levels
             facts |= {"law": model.law.name, "acts_on": model.acts_on, "use": observed.use}
-            facts[model.plan.factors[0]] = levels
+            facts |= _stress_facts(model, observed, levels)
         if model.law.is_thermal:
             facts["degrees"] = model.degrees
+        facts |= _further_facts(model)
+        if model.is_lagged:
+            facts["lag"] = observed.arms[0].stress.constants[0]
         if model.causes:
             facts |= {"causes": list(model.causes), "shared": list(model.shared)}
         described = {label: analysis.facts(label) for label in analysis.estimators}
@@ -339,6 +344,37 @@ class Fit:
 
     def _label(self, fit: FamilyFit) -> str:
         return " with ".join(self._names(fit).values())
+
+
+def _stress_facts(model: Model, observed: Observed, levels: list[Level]) -> Row:
+    """Where each unit has its own stress, the levels are left out."""
+    plan, stress, listed = model.plan, observed.arms[0].stress, not observed.own_stresses
+    facts: Row = dict(zip(plan.constants, stress.constants, strict=True))
+    if not plan.stresses:
+        return facts | ({plan.level_factors[0]: levels} if listed and plan.has_rate else {})
+    facts["use"] = dict(zip(plan.stresses, observed.use, strict=True))
+    facts["stresses"] = {one.name: one.law.name for one in model.law.stresses}
+    facts["interactions"] = list(map(list, model.law.interactions))
+    return facts | (
+        {"stress": [dict(zip(plan.stresses, x, strict=True)) for x in levels]} if listed else {}
+    )
+
+
+def _further_facts(model: Model) -> Row:
+    """Only those that the model has."""
+    facts = {
+        "varies": list(model.varies),
+        "cure": model.cure,
+        "path": model.path,
+        "families": {name: family.name for name, family, _ in model.components}
+        if model.unlike
+        else None,
+        "dependence": model.dependence,
+        "populations": {one.name: one.model.family.name for one in model.populations},
+        "shared": list(model.shared),
+        "joint": model.is_joint,
+    }
+    return {key: value for key, value in facts.items() if value}
 
 
 def _counts(arm: Arm, causes: Sequence[str]) -> Row:

@@ -62,7 +62,7 @@ class Unrounded(NamedTuple):
 
 def unrounded(model: Model, estimate: Floats, observed: Observed) -> Unrounded:
     """Coarse rounding biases the MLE, but not that of the intervals, which cannot hold causes."""
-    rounding = rounding_of(observed.arms, observed.design)
+    rounding = None if observed.own_stresses else rounding_of(observed.arms, observed.design)
     if rounding and len(model.causes) < 2:
         arms = [*map(rounding.undone, observed.arms)]
         if (fitted := fit_by_likelihood(model, arms)).status[0] == Status.OK:

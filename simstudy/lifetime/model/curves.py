@@ -1,6 +1,7 @@
 """A model's functions at given parameter values and under one arm's stress, for NumPy arrays."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -45,6 +46,16 @@ def time_at_level(
     pad(points)
     kernel("inverse", model, points)(points, model.position(parameters))
     return points.time[: len(levels)]
+
+
+def hazard_at_own_stresses(
+    model: Model, parameters: Values, times: Floats, columns: Sequence[Any], use: Level
+) -> Floats:
+    """H, where each time has a constant stress of its own. `columns` has each stress's values."""
+    points = points_at(model, times, Stress((use,), use=use))
+    points.stresses = model.law.table_of_columns(columns, use, model.degrees)
+    points.stress[: len(times)] = np.arange(len(times))
+    return evaluate("curves", model, parameters, points, 2 + 2 * len(model.by_cause))[0]
 
 
 def log_acceleration(

@@ -79,15 +79,19 @@ class Law:
 
     def table(self, levels: Sequence[Level], use: Level, degrees: str) -> Any:
         """The `variables` at constant stresses, with a column for each of the `levels`."""
+        columns = zip(*levels, strict=True) if self.stresses else [levels]
+        return self.table_of_columns(list(map(np.array, columns)), use, degrees)
+
+    def table_of_columns(self, columns: Sequence[Any], use: Level, degrees: str) -> Any:
+        """The same, from an array of each stress's values."""
         if not self.stresses:
-            given = self.absolute(np.asarray(levels, float), degrees)
+            given = self.absolute(columns[0].astype(float), degrees)
             return np.array([self.axis(given, self.absolute(use, degrees))], float)
         rows = []
-        for k, stress in enumerate(self.stresses):
-            given = np.array([level[k] for level in levels])
-            rows += [given == word for word in stress.categories[1:]]
+        for stress, column, own in zip(self.stresses, columns, use, strict=True):
+            rows += [column == word for word in stress.categories[1:]]
             if not stress.categories:
-                rows += list(stress.law.table(given.tolist(), use[k], degrees))
+                rows += list(stress.law.table_of_columns([column], own, degrees))
         return np.array(rows, float)
 
     def use_values(self, use: Level, degrees: str) -> list[float]:

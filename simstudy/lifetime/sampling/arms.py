@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from simstudy.kernels.structs import Floats, Ints
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course, Stress
-from simstudy.lifetime.model.points import Points, place
+from simstudy.lifetime.model.points import Points, pad, place
 from simstudy.lifetime.sampling.sample import Sample, new_sample
 from simstudy.lifetime.sampling.schemes import Traits
 
@@ -19,6 +20,18 @@ MASKED = -1
 
 def _empty() -> Floats:
     return np.empty(0)
+
+
+class OwnStresses(NamedTuple):
+    """For an arm whose rows each have a constant stress of their own."""
+
+    columns: Sequence[np.ndarray]
+    """For each stress, its value in each segment."""
+    failures: NDArray[np.intp]
+    withdrawals: NDArray[np.intp]
+    entries: NDArray[np.intp]
+    spans: NDArray[np.intp]
+    """The segment of each row of that kind."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +55,8 @@ class Arm:
     """Each failure in `spans` is the first of a group this large, which then left."""
     stress: Stress = field(default_factory=Stress)
     """A preset without steps knows its own."""
+    own_stresses: OwnStresses | None = None
+    """Where it has them, `stress` is the use stress. It is then the sample's only arm."""
 
     @property
     def counts(self) -> Floats:
@@ -61,6 +76,30 @@ class Arm:
     def last_time(self) -> float:
         parts = (self.failures, self.withdrawal_times, self.spans[:, 1])
         return float(max(times.max(initial=0) for times in parts))
+
+    def some_rows(self, most: int) -> list["Arm"]:
+        """Of one with `own_stresses`, an arm for each of about so many failures and withdrawals.
+        Those at the least and the greatest value of each stress are among them."""
+        own, none = self.own_stresses, np.empty(0)
+        assert own is not None
+        segments = np.concatenate([own.failures, own.withdrawals, own.spans])
+        values = [column[segments] for column in own.columns]
+        rows = [end(x) for x in values for end in (np.argmin, np.argmax)]
+        rows = np.union1d(rows, np.arange(0, len(segments), len(segments) // most + 1)).tolist()
+        arms, first_span = [], len(own.failures) + len(own.withdrawals)
+        for row in rows:
+            level = tuple(x[row].item() for x in values)
+            stress = self.stress._replace(
+                levels=(level if isinstance(self.stress.use, tuple) else level[0],)
+            )
+            if row < len(own.failures):
+                arms.append(Arm(self.failures[[row]], stress=stress))
+            elif row < first_span:
+                left = self.withdrawal_times[[row - len(own.failures)]]
+                arms.append(Arm(none, left, np.ones(1), stress=stress))
+            else:
+                arms.append(Arm(none, spans=self.spans[[row - first_span]], stress=stress))
+        return arms
 
     def by_unit(self) -> "Arm":
         """The same, with each timed failure on its own."""
@@ -83,7 +122,8 @@ def traits_of(arms: Sequence[Arm]) -> Traits:
 def pack(model: Model, arms: Sequence[Arm]) -> Sample:
     stresses = tuple(arm.stress for arm in arms)
     if model.plan.is_preset and model.plan.course == Course.CONSTANT:
-        stresses = tuple(Stress((level,)) for level in model.plan.levels)
+        pairs = zip(stresses, model.plan.levels, strict=True)
+        stresses = tuple(stress._replace(levels=(level,)) for stress, level in pairs)
     rows = [_rows(arm, len(model.by_cause)) for arm in arms]
     spans = [arm.spans[np.argsort(arm.spans[:, 1], kind="stable")] for arm in arms]
     sizes, span_counts = [part.shape[1] for part in rows], [len(part) for part in spans]
@@ -96,6 +136,8 @@ def pack(model: Model, arms: Sequence[Arm]) -> Sample:
     groups = np.repeat([arm.span_group for arm in arms], span_counts)
     _fill(sample.closed, upper, span_counts, failed=count, exits=groups)
     _fill(sample.opened, np.where(lower > 0, lower, upper), span_counts, failed=lower > 0)
+    if arms[0].own_stresses is not None:
+        _set_own_stresses(sample, model, arms[0], arms[0].own_stresses)
     return sample
 
 
@@ -160,6 +202,23 @@ def _rows(arm: Arm, causes: int) -> Floats:
     others[0] = np.append(arm.withdrawal_times, arm.entry_times)
     others[2] = np.append(arm.withdrawal_counts, np.negative(arm.entry_counts))
     return np.hstack([part[:, np.argsort(part[0], kind="stable")] for part in (failures, others)])
+
+
+def _set_own_stresses(sample: Sample, model: Model, arm: Arm, own: OwnStresses) -> None:
+    """Give each row its segment, in the order that `pack` put them in."""
+    others = np.argsort(np.append(arm.withdrawal_times, arm.entry_times), kind="stable")
+    segments = [own.failures[np.argsort(arm.failures, kind="stable")]]
+    segments.append(np.append(own.withdrawals, own.entries)[others])
+    of_spans = own.spans[np.argsort(arm.spans[:, 1], kind="stable")]
+    table = model.law.table_of_columns(own.columns, arm.stress.use, model.degrees)
+    parts = [
+        (sample, np.concatenate(segments)),
+        (sample.opened, of_spans),
+        (sample.closed, of_spans),
+    ]
+    for points, column in parts:
+        points.stresses, points.stress[: len(column)] = table, column
+        pad(points)
 
 
 def _fill(points: Points, times: Floats, sizes: list[int], **columns: Any) -> None:

@@ -124,6 +124,11 @@ def _points(query: Query, at: ArrayLike) -> Floats:
 
 def _level(query: Query, findings: Findings, stress: object) -> Level:
     model, problems = findings.model, Problems()
+    if model.populations:
+        if stress not in model.plan.endings:
+            names = " or ".join(map(repr, model.plan.endings))
+            raise InputError(f"{query.name}: say which population is meant, with stress={names}")
+        return model.plan.levels[model.plan.endings.index(str(stress))]
     if stress is None or (isinstance(stress, str) and stress == ARMS[0]):
         return findings.observed.use
     if not model.plan.is_preset:

@@ -46,7 +46,11 @@ def read_question(analysis: Analysis, options: Options, problems: Problems) -> Q
     requirements = [(str(text), read(text, problems=problems)) for text in texts[:MAX_DERIVED]]
     uses = [read_use(model, options.factors | use, problems) for use in options.other_uses]
     return Question(
-        [item for item in analysis.derived if item.stress is None or item.kind == "acceleration"],
+        [
+            x
+            for x in analysis.derived
+            if x.stress is None or x.kind == "acceleration" or model.populations
+        ],
         [(text, one) for text, one in requirements if one],
         [use for use in dict.fromkeys(uses) if use not in (None, model.use_in(options.factors))],
     )
@@ -127,9 +131,12 @@ class Answer:
             )
 
     def _at_each_use(self, quantity: Quantity) -> list[Quantity]:
+        model = self._fit.analysis.model
         if isinstance(quantity, str):
-            return [quantity] * (1 + len(self._uses))
-        return [quantity, *(quantity.at_stress(self._fit.analysis.model, x) for x in self._uses)]
+            return [quantity] * (len(model.populations) or 1 + len(self._uses))
+        if model.populations:
+            return [quantity.at_stress(model, index) for index in model.plan.levels]
+        return [quantity, *(quantity.at_stress(model, x) for x in self._uses)]
 
     def _of(self, quantity: Quantity, chances: Sequence[float]) -> Estimated:
         if self._confidence is None:

@@ -10,11 +10,12 @@ import numpy as np
 
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.model.curves import cumulative_hazard, evaluate
+from simstudy.lifetime.model.curves import cumulative_hazard, evaluate, hazard_at_own_stresses
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points
-from simstudy.lifetime.sampling.arms import Arm
+from simstudy.lifetime.sampling.arms import Arm, OwnStresses
 from simstudy.realdata.checks.ratio import NoTest, RatioTest, ratio_test
+from simstudy.realdata.extrapolation import HeldLife
 from simstudy.realdata.likelihood import Likelihood
 
 _SERIES = 1e-4
@@ -22,10 +23,28 @@ _SERIES = 1e-4
 
 def residuals(model: Model, estimate: Floats, arms: Sequence[Arm]) -> list[Arm]:
     """The arms, with each time replaced by the model's H there."""
+    if (own := arms[0].own_stresses) is not None:
+        return [_own_residuals(model, estimate, arms[0], own)]
     return [
         with_times(arm, partial(cumulative_hazard, model, estimate, stress=arm.stress))
         for arm in arms
     ]
+
+
+def carried_to_use(model: Model, estimate: Floats, arms: Sequence[Arm]) -> Arm:
+    """All arms as one, with each time moved to that of the same cumulative hazard at use."""
+    use = arms[0].stress.use
+    life = HeldLife.at(model, estimate, use, use)
+    return replace(
+        with_times(pooled(residuals(model, estimate, arms)), life.time_at), stress=life.stress
+    )
+
+
+def _own_residuals(model: Model, estimate: Floats, arm: Arm, own: OwnStresses) -> Arm:
+    is_late = np.ravel(arm.spans[:, :2] > 0)
+    segments = np.concatenate([*own[1:-1], np.repeat(own.spans, 2)[is_late]])
+    columns, use = [column[segments] for column in own.columns], arm.stress.use
+    return with_times(arm, lambda t: hazard_at_own_stresses(model, estimate, t, columns, use))
 
 
 def residual_columns(name: str, arm: Arm, levels: Arm) -> dict[str, Any]:
@@ -67,6 +86,7 @@ def pooled(arms: Sequence[Arm]) -> Arm:
         failures=joined("failures"),
         failure_counts=joined("counts"),
         causes=None,
+        own_stresses=None,
         **{name: joined(name) for name in names},  # type: ignore[arg-type]
     )
 

@@ -76,7 +76,7 @@ class Checks:
 
     def _shape(self) -> _Outcome | None:
         fit, model, observed = self._fit, self._model, self._observed
-        if model.plan.course != Course.CONSTANT or len(observed.arms) < 2:
+        if model.plan.course != Course.CONSTANT or len(observed.arms) < 2 or model.populations:
             return None
         assert fit.mle is not None
         own = arms.own_fits(model, observed.arms)

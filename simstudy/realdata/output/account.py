@@ -6,6 +6,7 @@ from typing import Any
 from simstudy.errors import counted
 from simstudy.lifetime.describing import family_facts
 from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.laws import level_text
 from simstudy.values import as_list
 
 MOST_ARMS = 12
@@ -42,6 +43,7 @@ def account(content: Content) -> list[tuple[str, str]]:
     facts += [("Reading", note) for note in data["notes"]]
     for arm in data["arms"][:MOST_ARMS]:
         name = {"all": "Units", "use": "Use", "accelerated": "Accelerated"}.get(arm["arm"])
+        name = f"Population {arm['arm']}" if "populations" in model else name
         facts.append((name or f"At {arm['arm']}", _of_arm(arm)))
     if rest := data["arms"][MOST_ARMS:]:
         failures, censored = (sum(arm[key] for arm in rest) for key in ("failures", "censored"))
@@ -73,14 +75,25 @@ def _of_arm(arm: Mapping[str, Any]) -> str:
 
 def _of_model(model: Mapping[str, Any]) -> str:
     parts = [f"plan {model['plan']}"]
-    if "law" in model:
+    if "stresses" in model:
+        laws = [f"{name} by {law}" for name, law in model["stresses"].items()]
+        laws += [f"{first} with {second}" for first, second in model["interactions"]]
+        parts.append(f"{' and '.join(laws)} acting on {model['acts_on']}")
+        parts += [f"use_{name} = {level_text(x)}" for name, x in model["use"].items()]
+    elif "law" in model:
         parts += [f"law {model['law']} acting on {model['acts_on']}", f"use = {model['use']:g}"]
     if "degrees" in model:
         parts[-1] += f" (degrees {model['degrees']})"
-    if model["plan"] == "ssalt":
+    if model["plan"] == "ssalt" and "stress" in model and "stresses" not in model:
         parts.append(f"stress = {_listed(model['stress'])}")
     if model["tau"]:
         parts.append(f"tau = {_listed(as_list(model['tau']))}")
+    parts += [f"{key} = {model[key]:g}" for key in ("lag",) if key in model]
+    parts += [f"{key} {model[key]}" for key in ("path", "dependence") if key in model]
+    parts += [f"varies {', '.join(model['varies'])}"] if "varies" in model else []
+    parts += [key for key in ("cure", "joint") if key in model]
+    for key in ("families", "populations"):
+        parts += [f"{name} {family}" for name, family in model.get(key, {}).items()]
     if "causes" in model:
         shared = f", which share {', '.join(model['shared'])}" * bool(model["shared"])
         parts.append(f"causes {' and '.join(model['causes'])}{shared}")

@@ -89,7 +89,11 @@ class _Words:
         if quantity.kind == "quantile" and quantity.at:
             words = f"B{100 * quantity.at:.12g} life"
         words += f" of cause {quantity.cause}" if quantity.cause else ""
-        if quantity.stress is not None:
+        if quantity.system:
+            return label_of(quantity)
+        if self._model.populations:
+            words += f" of {self._model.plan.endings[int(quantity.stress or 0)]}"
+        elif quantity.stress is not None:
             is_preset = self._model.plan.is_preset
             words += ", accelerated" if is_preset else f" at {self._units.level(quantity.stress)}"
         elif self._findings.question.other_uses:

@@ -31,12 +31,14 @@ _PANELS = "AABBCC\nDDEEFF\nGGGGGG"
 def arm_charts(findings: Findings) -> list[Chart]:
     charts, observed, fit = [], findings.observed, findings.fit
     for name, arm in zip(observed.names, observed.arms, strict=True):
-        if not arm.failed or len(observed.arms) > len(COLOURS):
+        if not arm.failed or len(observed.arms) > len(COLOURS) or observed.own_stresses:
             continue
         steps = empirical(arm)
         words = arm_name(findings, name, arm)
         data = f"The arm at {words[0].lower()}{words[1:]}"
-        if name in ("all", *ARMS):
+        if findings.model.populations:
+            data = f"The population {name}"
+        elif name in ("all", *ARMS):
             data = "The data" if name == "all" else f"The {name} arm"
         source = ", by the product-limit estimate," * (
             arm.failed < arm.units or len(arm.entry_times) > 0

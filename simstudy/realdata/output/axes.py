@@ -67,7 +67,8 @@ class StressAxis:
 
     def set_up(self, panel: Axes, most_ticks: int = 14) -> None:
         """Ticks stand at use and at the tested stresses first, as far as there is room."""
-        if words := (ARMS if self._model.plan.is_preset else self.categories):
+        names = [population.name for population in self._model.populations]
+        if words := (names or ARMS if self._model.plan.is_preset else self.categories):
             panel.set_xticks(range(len(words)), [label(word) for word in words])
             panel.set(xlim=(-0.5, len(words) - 0.5), xlabel=label(self.words.title))
             return

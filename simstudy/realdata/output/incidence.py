@@ -19,7 +19,7 @@ def incidence_chart(findings: Findings) -> Chart | None:
     observed, fit = findings.observed, findings.fit
     model, estimate = fit.analysis.model, fit.mle
     arms = [pair for pair in zip(observed.names, observed.arms, strict=True) if pair[1].failed]
-    if estimate is None or len(model.causes) < 2 or len(arms) > MOST_PANELS:
+    if estimate is None or not fit.incidence or len(arms) > MOST_PANELS:
         return None
     has_unknown = any(row["cause"] not in model.causes for row in fit.incidence)
     names = [f"Cause {cause}" if cause.isdigit() else cause for cause in model.causes]

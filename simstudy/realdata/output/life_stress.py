@@ -63,7 +63,7 @@ def _draw(findings: Findings, axis: StressAxis, banded: float) -> Figure:
         if np.isfinite(times).any():
             panel.plot(x, times, dashes, color=GREY, label=f"{percent(share)} failed")
     if model.plan.course == Course.CONSTANT:
-        arms = findings.observed.arms
+        arms = findings.observed.shown
         for kind, style in exits_at(arms, axis, partial(_carried, findings, axis)):
             panel.plot(*kind, **style)
     _requirements(panel, findings, axis, banded)

@@ -20,7 +20,7 @@ from simstudy.lifetime.model.laws import Level
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.realdata.answer.findings import Findings
-from simstudy.realdata.checks.residuals import pooled, residuals, with_times
+from simstudy.realdata.checks.residuals import carried_to_use
 from simstudy.realdata.empirical import Empirical, empirical
 from simstudy.realdata.extrapolation import HeldLife
 from simstudy.realdata.family_fit import FamilyFit
@@ -128,7 +128,7 @@ def probability_chart(findings: Findings) -> Chart | None:
     caption = f"{_data(observed)}{model}, on {paper} paper."
     if not observed.failures:
         caption = f"With no failure there is no line to fit. The paper is {paper}'s."
-    if confidence:
+    if confidence and not findings.model.populations:
         caption += f" The band holds the pointwise {level} limits of the share failed{at_use}."
     return Chart("probability", join(caption, _CARRIED if is_crowded else ""), draw)
 
@@ -166,7 +166,7 @@ def rivals_chart(findings: Findings, named: Sequence[tuple[FamilyFit, str]]) -> 
 def arm_name(findings: Findings, name: str, arm: Arm) -> str:
     plan = findings.model.plan
     if plan.is_preset or name == "all":
-        return name.capitalize()
+        return name if findings.model.populations else name.capitalize()
     if plan.course == Course.RAMP:
         return f"Ramp {name}"
     return findings.units.level(arm.stress.levels[0])
@@ -193,7 +193,9 @@ def _data(observed: Observed) -> str:
 
 
 def _is_crowded(observed: Observed) -> bool:
-    return len(observed.arms) > len(COLOURS)
+    """Whether all units are shown at use, as they are at too many stresses or at several kinds."""
+    has_several = isinstance(observed.use, tuple) and len(observed.use) > 1
+    return len(observed.arms) > len(COLOURS) or observed.own_stresses or has_several
 
 
 def _shows_use(findings: Findings) -> bool:
@@ -235,8 +237,7 @@ class _Sheet:
             self._level = lambda t, arm: cumulative_hazard(model, estimate, t, arm.stress)
             if _is_crowded(observed):
                 life = HeldLife.at(model, estimate, observed.use, observed.use)
-                levels = pooled(residuals(model, estimate, observed.arms))
-                self.arms = {"all": with_times(levels, life.time_at)}
+                self.arms = {"all": carried_to_use(model, estimate, observed.arms)}
                 self._level = lambda times, _: life.level(times)
         self._figure = Figure(figsize=(WIDTH, 3.9), layout="constrained")
         self._panel: Axes = self._figure.subplots()
@@ -284,7 +285,7 @@ class _Sheet:
     def answer(self) -> Iterator[Key]:
         """Draws the band at use, and the marks on it."""
         confidence, level = self._findings.confidence, self._findings.fit.analysis.level
-        if confidence is None:
+        if confidence is None or self._findings.model.populations:
             return
         times, chances = np.geomspace(*self._span, _BAND_POINTS), [(1 - level) / 2, (1 + level) / 2]
         # This rate is H over the time, so unlike a reliability it keeps its digits in both tails.

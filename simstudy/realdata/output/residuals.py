@@ -26,7 +26,7 @@ _GUIDES = {0.1: ":", 0.5: "-", 0.9: ":"}
 def residual_chart(findings: Findings) -> Chart | None:
     if findings.fit.mle is None:
         return None
-    is_held = findings.model.plan.course == Course.CONSTANT and len(findings.observed.arms) > 1
+    is_held = findings.model.plan.course == Course.CONSTANT and len(findings.observed.shown) > 1
     axes = stress_axes(findings) if is_held else []
     caption = (
         "Residuals: each unit's cumulative hazard, by the model, when it failed or left. If the "
@@ -48,6 +48,8 @@ def _draw(findings: Findings, axes: list[StressAxis]) -> Figure:
     figure = Figure(figsize=(WIDTH if axes else 0.6 * WIDTH, 2.9 * rows), layout="constrained")
     first, *panels = figure.subplots(rows, -(-count // rows), squeeze=False).flat
     _probability(first, pooled(arms), findings.fit.analysis.level)
+    if findings.observed.own_stresses:
+        arms = residuals(findings.model, findings.fit.mle, findings.observed.shown)
     for panel in panels[len(axes) :]:
         panel.set_visible(False)
     for panel, axis in zip(panels, axes, strict=False):
