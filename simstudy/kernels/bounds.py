@@ -119,11 +119,11 @@ class _Indexing(AbstractTemplate):
 
 
 def _get(context: Any, builder: Any, _signature: Any, arguments: Any) -> Any:
-    return builder.load(entries(context, builder, *arguments, 1))
+    return builder.load(entries(context, builder, arguments[0], arguments[1], 1))
 
 
 def _set(context: Any, builder: Any, _signature: Any, arguments: Any) -> None:
-    builder.store(arguments[2], entries(context, builder, *arguments[:2], 1))
+    builder.store(arguments[2], entries(context, builder, arguments[0], arguments[1], 1))
 
 
 if CHECKED:

@@ -10,7 +10,7 @@ import math
 import operator
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, TypeAlias, get_args, get_origin, get_type_hints
+from typing import Any, ClassVar, TypeAlias, get_args, get_origin, get_type_hints
 
 import numpy as np
 from llvmlite import ir
@@ -47,16 +47,17 @@ class Struct:
     """A record of numbers, arrays, other structs and compiled routines. Unset fields are zero."""
 
     address: int
+    _name: ClassVar[str]
+    """What compiled code, and so the cache, knows it by."""
 
     def __init_subclass__(cls) -> None:
-        # Compiled code, and so the cache, knows a struct by this name.
-        name = _name(cls)
+        name = cls._name = f"{cls.__module__}.{cls.__qualname__}"
         if [*_CLASSES.get(name, cls).__annotations__.items()] != [*cls.__annotations__.items()]:
             raise TypeError(f"there is already a struct {name}, with other fields")
         _CLASSES[name] = cls
 
     def __init__(self, **fields: Any) -> None:
-        memory = memoryview(bytearray(_SLOT * _WORD * len(_fields(type(self)))))
+        memory = memoryview(bytearray(_SLOT * _WORD * len(_fields(self._name))))
         vars(self).update(
             _words=memory.cast("q"), _doubles=memory.cast("d"), address=_start(memory)
         )
@@ -70,7 +71,7 @@ class Struct:
 
     def _fill(self, values: dict[str, Any]) -> None:
         """Numbers live in the record alone, where compiled code may change them."""
-        fields, held = _fields(type(self)), vars(self)
+        fields, held = _fields(self._name), vars(self)
         words = held["_words"]
         for name, value in values.items():
             slot, _, kind = fields[name]
@@ -88,7 +89,7 @@ class Struct:
                 held[name] = value
 
     def _read(self, name: str) -> Any:
-        slot, _, kind = _fields(type(self)).get(name, (0, None, None))
+        slot, _, kind = _fields(self._name).get(name, (0, None, None))
         if kind is int or kind is bool:
             return kind(vars(self)["_words"][slot])
         if kind is float:
@@ -162,7 +163,7 @@ def numba_type(annotation: Any) -> Any:
         Words: array_type(types.uint64),
         Matrix: _MATRIX,
     }
-    return plain[annotation] if annotation in plain else _StructType(_name(annotation))
+    return plain[annotation] if annotation in plain else _StructType(annotation._name)
 
 
 @intrinsic
@@ -184,14 +185,10 @@ def _start(array: Any) -> int:
         return array.ctypes.data
 
 
-def _name(struct: type) -> str:
-    return f"{struct.__module__}.{struct.__qualname__}"
-
-
 @cache
-def _fields(struct: type) -> dict[str, tuple[int, Any, Any]]:
+def _fields(struct: str) -> dict[str, tuple[int, Any, Any]]:
     """Each field's first word, annotation and kind."""
-    hints = get_type_hints(struct)
+    hints = get_type_hints(_CLASSES[struct])
     names = [name for name in hints if name not in Struct.__annotations__]
     return {name: (_SLOT * k, hints[name], kind_of(hints[name])) for k, name in enumerate(names)}
 
@@ -234,12 +231,12 @@ class _FieldTyping(AttributeTemplate):
     key = _StructType
 
     def generic_resolve(self, struct: Any, name: str) -> Any:
-        field = _fields(_CLASSES[struct.name]).get(name)
+        field = _fields(struct.name).get(name)
         return None if field is None else numba_type(field[1])
 
 
 def _locate(context: Any, builder: Any, struct: Any, pointer: Any, name: str) -> tuple[Any, Any]:
-    slot, annotation, _ = _fields(_CLASSES[struct.name])[name]
+    slot, annotation, _ = _fields(struct.name)[name]
     field = numba_type(annotation)
     place = builder.gep(pointer, [ir.IntType(64)(slot * _WORD)])
     return builder.bitcast(place, context.get_value_type(field).as_pointer()), field

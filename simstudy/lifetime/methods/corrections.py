@@ -88,6 +88,12 @@ CORRECTIONS = [
         methods=lambda method: _is_bayes(method) and "draws" in method.settings(),
     ),
     Entry(
+        "adaptive_means",
+        "Means over all lives now keep their digits where the causes make a bathtub hazard.",
+        numbers="means, standard deviations, entropies and relative risks",
+        models=lambda model: len(model.causes) > 1,
+    ),
+    Entry(
         "mps_sandwich",
         "The standard error of mps is now a sandwich, which matters where arms differ.",
         numbers="standard errors and the limits that use them",
