@@ -54,7 +54,7 @@ FURTHER_TABLES = (
     TableLayout("families", measures=("aic_picked",), adapt=True),
 )
 """Each is added to a run's tables if it has such results and no other table shows them."""
-_KEYS = [entry.name for entry in fields(TableLayout) if entry.name != "name"]
+LAYOUT_KEYS = [entry.name for entry in fields(TableLayout) if entry.name != "name"]
 
 
 def check(
@@ -109,7 +109,7 @@ def _table(
     name: str, entry: object, dimensions: list[str], measures: list[str], problems: Problems
 ) -> TableLayout:
     key = f"tables.{name}"
-    given = values.section(entry, key, problems, _KEYS)
+    given = values.section(entry, key, problems, LAYOUT_KEYS)
     given = {option: value for option, value in given.items() if value is not None}
     for option in ("mcse", "best", "flag_coverage", "adapt"):
         if not isinstance(given.get(option, False), bool):

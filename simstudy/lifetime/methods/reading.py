@@ -27,7 +27,7 @@ _OWN_KEYS = ("source", "function", "files")
 _INTERVAL_KEYS = ("level", "sided")
 _OF_ANY = ("estimator", "family", "known")
 _OF_SEARCHES = (*_INTERVAL_KEYS, "restrict")
-_ALL_KEYS = (*_OF_ANY, *_OF_SEARCHES, "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
+METHOD_KEYS = (*_OF_ANY, *_OF_SEARCHES, "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
 
 
 class Reader:
@@ -170,7 +170,7 @@ class Reader:
     def _refuse_others(self, label: str, spec: Spec, own: tuple[str, ...], kind: str) -> None:
         usable = (*_OF_ANY, *own)
         for name in spec.given(label):
-            if name in _ALL_KEYS and name not in usable:
+            if name in METHOD_KEYS and name not in usable:
                 self._problems.add(f"{spec.settings[name].key} is not a setting of {kind}")
             elif name in spec.model.known and spec.kind == "test":
                 self._problems.add(f"methods.{label} tests {name}, which it takes as known")

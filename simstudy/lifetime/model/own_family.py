@@ -22,6 +22,7 @@ from simstudy.lifetime.model.model import Model
 _OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group_size", "censored")
 # These mean something in every life test. Any other name is free unless the grid uses it.
 TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
+FAMILY_KEYS = ("name", "parameters", "quantile", *FORMS)
 _RANGES = {"positive": POSITIVE, "real": REAL}
 _ENDS = {"above": -math.inf, "below": math.inf}
 # A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
@@ -33,7 +34,7 @@ def read_own_family(
     config: Mapping[str, Any], problems: Problems, factors: Collection[str] = ()
 ) -> Family | None:
     """The formula may read the `factors`, as constants."""
-    given = values.section(config, "family", problems, ["name", "parameters", "quantile", *FORMS])
+    given = values.section(config, "family", problems, FAMILY_KEYS)
     parameters = read_parameters(given.get("parameters"), "family", TAKEN, problems)
     forms = [form for form in FORMS if form in given]
     if len(forms) != 1:
