@@ -158,9 +158,13 @@ class Page:
     document: Document
     progress: bool = True
 
-    @cached_property
+    @property
     def html(self) -> str:
-        return writers.render(self.document, "html", Drawings(progress=self.progress)).decode()
+        return self._page.decode()
+
+    @cached_property
+    def _page(self) -> bytes:
+        return writers.render(self.document, "html", Drawings(progress=self.progress))
 
     def save(self, path: str | PathLike[str], spare: Iterable[Path] = ()) -> Path:
         """Write the file `path`, or `report.html` if that is a folder. Returns the file.
@@ -171,7 +175,7 @@ class Page:
         (name, file), spare = writers.report_target(path), list(spare)
         drawings = Drawings(re.sub(r"[^A-Za-z0-9]+", "-", f"{file.stem}-figures"), self.progress)
         is_page = name == "html"
-        content = self.html.encode() if is_page else writers.render(self.document, name, drawings)
+        content = self._page if is_page else writers.render(self.document, name, drawings)
         saving.save(file, content, spare)
         for place, image in drawings.files.items():
             saving.save(file.parent / place, image, spare)

@@ -21,15 +21,15 @@ WIDE_FROM = 6
 _TAGS = {"bold": "b", "math": "i", "sub": "sub", "sup": "sup"}
 
 
-def write(document: Document, drawings: Drawings) -> str:
+def write(document: Document, drawings: Drawings) -> bytes:
     return _filled("page.html", document, drawings)
 
 
 def fragment(document: Document) -> str:
-    return _filled("fragment.html", document, Drawings())
+    return _filled("fragment.html", document, Drawings()).decode()
 
 
-def _filled(template: str, document: Document, drawings: Drawings) -> str:
+def _filled(template: str, document: Document, drawings: Drawings) -> bytes:
     images = drawings.draw(document.charts, "svg")
 
     def address(chart: Chart) -> str:
@@ -52,9 +52,9 @@ def _filled(template: str, document: Document, drawings: Drawings) -> str:
     }
     titled = [section for section in document.sections if section.title]
     contents = titled if len(titled) >= CONTENTS_FROM else []
-    page = environment.get_template(template).render(document=document, contents=contents)
+    pieces = environment.get_template(template).generate(document=document, contents=contents)
     # A file's name may hold bytes that are no text.
-    return page.encode(errors="replace").decode()
+    return b"".join(piece.encode(errors="replace") for piece in pieces)
 
 
 def _table(table: Table) -> Markup:
