@@ -27,7 +27,7 @@ _TYPOGRAPHY = {"^": "**", "−": "-", "–": "-", "·": "*", "×": "*", "≤": "
 _TRUSTED = decimal.Context(prec=14)
 
 
-class Function(NamedTuple):
+class Builtin(NamedTuple):
     value: Callable[..., Decimal]
     """Of decimal numbers."""
     symbolic: Callable[..., Any]
@@ -79,7 +79,7 @@ def names_in(text: str, names: Container[str] = ()) -> list[str]:
     return list(dict.fromkeys(x[2] for x in found if text[x.end() :].lstrip()[:1] != "("))
 
 
-def function(name: str, count: int) -> Function:
+def function(name: str, count: int) -> Builtin:
     """The function `name`, called with `count` arguments."""
     if name not in FUNCTIONS:
         raise InputError(f"in the formula, {unknown('function', name, FUNCTIONS)}")
@@ -147,17 +147,17 @@ def _loggamma_sf(q: float, w: float) -> float:
     return _special("gammaincc" if q > 0 else "gammainc")(q**-2, math.exp(q * w) * q**-2)
 
 
-def _floats(of: Callable[..., float], symbolic: Callable[..., Any], count: int = 1) -> Function:
-    return Function(_in_floats(of), symbolic, range(count, count + 1))
+def _floats(of: Callable[..., float], symbolic: Callable[..., Any], count: int = 1) -> Builtin:
+    return Builtin(_in_floats(of), symbolic, range(count, count + 1))
 
 
 _ANY = range(1, MAX_LENGTH)
-FUNCTIONS: Mapping[str, Function] = {
-    "exp": Function(Decimal.exp, lambda f, x: f.Exp(x)),
-    "log": Function(_logarithm(Decimal.ln), lambda f, x: f.Log(x)),
-    "ln": Function(_logarithm(Decimal.ln), lambda f, x: f.Log(x)),
-    "log10": Function(_logarithm(Decimal.log10), lambda f, x: f.Log(x) / f.Log(10)),
-    "sqrt": Function(Decimal.sqrt, lambda f, x: f.sqrt(x)),
+FUNCTIONS: Mapping[str, Builtin] = {
+    "exp": Builtin(Decimal.exp, lambda f, x: f.Exp(x)),
+    "log": Builtin(_logarithm(Decimal.ln), lambda f, x: f.Log(x)),
+    "ln": Builtin(_logarithm(Decimal.ln), lambda f, x: f.Log(x)),
+    "log10": Builtin(_logarithm(Decimal.log10), lambda f, x: f.Log(x) / f.Log(10)),
+    "sqrt": Builtin(Decimal.sqrt, lambda f, x: f.sqrt(x)),
     "expm1": _floats(math.expm1, lambda f, x: f.Exp(x) - 1),
     "log1p": _floats(math.log1p, lambda f, x: f.Log(1 + x)),
     "sin": _floats(math.sin, lambda f, x: f.Sin(x)),
@@ -186,11 +186,11 @@ FUNCTIONS: Mapping[str, Function] = {
         3,
     ),
     "loggamma_sf": _floats(_loggamma_sf, lambda f, q, w: f.Exp(f.LogLogGammaTail(q, w)), 2),
-    "abs": Function(abs, lambda f, x: f.Abs(x)),
-    "floor": Function(_floor, lambda f, x: f.Floor(x)),
-    "ceil": Function(lambda x: -_floor(-x), lambda f, x: -f.Floor(-x)),
-    "round": Function(_round, _rounded, range(1, 3)),
-    "min": Function(min, lambda f, a, b: f.Min(a, b), _ANY),
-    "max": Function(max, lambda f, a, b: f.Max(a, b), _ANY),
-    "sum": Function(operator.add, lambda f, a, b: a + b, _ANY),
+    "abs": Builtin(abs, lambda f, x: f.Abs(x)),
+    "floor": Builtin(_floor, lambda f, x: f.Floor(x)),
+    "ceil": Builtin(lambda x: -_floor(-x), lambda f, x: -f.Floor(-x)),
+    "round": Builtin(_round, _rounded, range(1, 3)),
+    "min": Builtin(min, lambda f, a, b: f.Min(a, b), _ANY),
+    "max": Builtin(max, lambda f, a, b: f.Max(a, b), _ANY),
+    "sum": Builtin(operator.add, lambda f, a, b: a + b, _ANY),
 }

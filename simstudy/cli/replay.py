@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from simstudy.errors import InputError, SimstudyError
 
 if TYPE_CHECKING:
-    from simstudy.engine.plan import Plan
+    from simstudy.engine.plan import RunPlan
     from simstudy.engine.study import Block
 
 
@@ -59,7 +59,7 @@ def _sample_text(sample: Mapping[str, Any]) -> str:
     return pd.DataFrame(columns).to_csv(index=False, lineterminator="\n")
 
 
-def _results_text(plan: "Plan", block: "Block", truth: list[float]) -> str:
+def _results_text(plan: "RunPlan", block: "Block", truth: list[float]) -> str:
     import numpy as np
     from tabulate import tabulate
 

@@ -10,7 +10,7 @@ from tabulate import tabulate
 from simstudy.engine import netcdf
 from simstudy.engine.failures import WARNING, Failure
 from simstudy.engine.folder import OUTPUTS, RunFolder
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.errors import counted, first_few
 from simstudy.measures.cautions import MEASURES_READ, Cautions
 from simstudy.measures.doubts import doubts
@@ -22,7 +22,7 @@ from simstudy.publish.verdict import VERDICT_MEASURES, verdict
 from simstudy.sweep.finishing import Finished
 
 
-def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
+def conclusion(folder: RunFolder, plan: RunPlan, finished: Finished) -> str:
     """What a complete run prints in full."""
     counts, where = finished.counts, shlex.quote(str(folder.path))
     frame = read_summary(folder.path, first=terminal.MOST_ROWS)
@@ -40,7 +40,11 @@ def conclusion(folder: RunFolder, plan: Plan, finished: Finished) -> str:
 
 
 def one_screen(
-    folder: RunFolder, plan: Plan, finished: Finished, of_grid: Sequence[str] = (), error: str = ""
+    folder: RunFolder,
+    plan: RunPlan,
+    finished: Finished,
+    of_grid: Sequence[str] = (),
+    error: str = "",
 ) -> str:
     """What ran, what it found, what failed, and how to see more.
 
@@ -78,7 +82,7 @@ def one_screen(
     return fitted(paragraphs, lines)
 
 
-def after_import(folder: RunFolder, plan: Plan, finished: Finished) -> str:
+def after_import(folder: RunFolder, plan: RunPlan, finished: Finished) -> str:
     frame, where = (
         read_summary(folder.path, first=terminal.MOST_ROWS),
         shlex.quote(str(folder.path)),
@@ -107,18 +111,18 @@ def _warnings(cautions: Cautions) -> list[str]:
     return [f"WARNING: {words}" for words in cautions.warnings()]
 
 
-def _opening(plan: Plan, finished: Finished) -> list[str]:
+def _opening(plan: RunPlan, finished: Finished) -> list[str]:
     return [heading(plan, finished.counts), *_precision(plan, finished.unmet), *plan.notes]
 
 
-def heading(plan: Plan, counts: list[int]) -> str:
+def heading(plan: RunPlan, counts: list[int]) -> str:
     low, high = min(counts), max(counts)
     each = f"{low:,} to {high:,} replicates" if low < high else counted(high, "replicate")
     seed = "" if plan.is_imported else f", seed {plan.seed}"
     return f"{plan.name}: {counted(len(counts), 'scenario')}, {each} each{seed}"
 
 
-def failures(folder: RunFolder, plan: Plan, found: list[Failure], replicates: int) -> str:
+def failures(folder: RunFolder, plan: RunPlan, found: list[Failure], replicates: int) -> str:
     """Failed fits and warnings by cause, and the command that replays the first."""
     lines = [_failed_fits(plan, found, replicates)]
     if found:
@@ -132,7 +136,7 @@ def failures(folder: RunFolder, plan: Plan, found: list[Failure], replicates: in
     return "\n".join(lines)
 
 
-def _failures_in_brief(folder: RunFolder, plan: Plan, finished: Finished) -> list[Piece]:
+def _failures_in_brief(folder: RunFolder, plan: RunPlan, finished: Finished) -> list[Piece]:
     found = sorted(finished.failures, key=lambda f: (f.cause == WARNING, -f.count))
     total = _failed_fits(plan, found, sum(finished.counts))
     if not found:
@@ -161,7 +165,7 @@ def _grid_warnings_in_brief(warnings: Sequence[str]) -> Prose:
     return Prose(warnings, [f"{one} {rest}" for one in warnings[:1]])
 
 
-def _failed_fits(plan: Plan, found: list[Failure], replicates: int) -> str:
+def _failed_fits(plan: RunPlan, found: list[Failure], replicates: int) -> str:
     fits = replicates * len(plan.layout.estimators)
     failed = sum(failure.count for failure in found if failure.cause != WARNING)
     share = f" ({100 * failed / fits:.2g}%)".replace("1e+02", "100") if failed else ""
@@ -176,7 +180,7 @@ def _replay(folder: RunFolder, found: list[Failure]) -> str:
     )
 
 
-def _precision(plan: Plan, unmet: list[int]) -> list[str]:
+def _precision(plan: RunPlan, unmet: list[int]) -> list[str]:
     if plan.precision is None:
         return []
     target = f"a Monte Carlo error of {plan.precision.mcse:g} in {plan.precision.measure}"

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from simstudy.custom.code import Code
 from simstudy.custom.inputs import Inputs
-from simstudy.custom.program import Program
+from simstudy.custom.program import UserProgram
 from simstudy.custom.snapshot import FILE_NAME, Frozen, Snapshot, read_frozen
 from simstudy.errors import Problems, unknown
 
@@ -36,7 +36,7 @@ def read_code(source: Path | Frozen, files: Sequence[object]) -> Code:
         return Snapshot(source, inputs)
     if source.name == FILE_NAME:
         return Snapshot(read_frozen(source), inputs)
-    return Program(source, inputs)
+    return UserProgram(source, inputs)
 
 
 def read_function(code: Code, name: str, leading: int, problems: Problems) -> Function:

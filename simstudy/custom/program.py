@@ -18,7 +18,7 @@ from simstudy import optional
 from simstudy.custom.code import Code
 from simstudy.custom.inputs import Inputs
 from simstudy.custom.libraries import compiled_checksums, is_always_a_library, is_own
-from simstudy.custom.reach import Reach
+from simstudy.custom.reach import Reachability
 from simstudy.engine.keys import digest
 from simstudy.errors import InputError
 from simstudy.faults import raise_if_machine_fault
@@ -35,7 +35,7 @@ class Source(NamedTuple):
     is_package: bool
 
 
-class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
+class UserProgram(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
     """A file, and the modules that it imports which are not installed libraries."""
 
     def __init__(self, path: Path, inputs: Inputs) -> None:
@@ -62,8 +62,8 @@ class Program(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
         return state
 
     @cached_property
-    def reach(self) -> Reach:
-        return Reach({name: _parse(source) for name, source in self._sources.items()}, MAIN)
+    def reach(self) -> Reachability:
+        return Reachability({name: _parse(source) for name, source in self._sources.items()}, MAIN)
 
     def digest(self, functions: Collection[str]) -> str:
         return digest([*self.reach.part(functions), *self._machine_code])
@@ -216,7 +216,7 @@ def _find(parts: list[str], roots: Sequence[Path]) -> Path | None:
 def _search_path(top: str) -> list[Path]:
     """The folders from which Python would take a top-level module, editable installs included."""
     for finder in sys.meta_path:
-        if not isinstance(finder, Program) and (spec := finder.find_spec(top, None)):
+        if not isinstance(finder, UserProgram) and (spec := finder.find_spec(top, None)):
             places = spec.submodule_search_locations or filter(None, [spec.origin])
             return [Path(place).absolute().parent for place in places]
     return []

@@ -43,7 +43,7 @@ class Mentions:
     """Those of its strings and keyword arguments."""
 
 
-class _Statement(NamedTuple):
+class _TopLevel(NamedTuple):
     module: str
     text: str
     defines: frozenset[str]
@@ -52,7 +52,7 @@ class _Statement(NamedTuple):
     mentions: Mentions
 
 
-class Reach:
+class Reachability:
     """`trees` are a program's modules, and `main` is the one that holds the functions."""
 
     def __init__(self, trees: Mapping[str, ast.Module], main: str) -> None:
@@ -85,13 +85,13 @@ class Reach:
     def identifiers(self, function: str) -> set[str]:
         return _identifiers(self._closure([function], []))
 
-    def _part(self, functions: Iterable[str]) -> list[_Statement]:
+    def _part(self, functions: Iterable[str]) -> list[_TopLevel]:
         active = [k for k, one in enumerate(self._statements) if not one.is_quiet]
         reached = self._closure(functions, active)
         reflection = _REFLECTION | (_REFLECTION_ON_A_MODULE if self._helpers else set())
         return self._statements if reflection & _identifiers(reached) else reached
 
-    def _closure(self, functions: Iterable[str], roots: list[int]) -> list[_Statement]:
+    def _closure(self, functions: Iterable[str], roots: list[int]) -> list[_TopLevel]:
         waiting = roots + [k for name in functions for k in self._lookup(self._main, {name}, set())]
         reached: set[int] = set()
         while waiting:
@@ -111,12 +111,12 @@ class Reach:
         keys += [(helper, name) for helper in self._helpers for name in foreign]
         return [position for key in keys for position in self._definitions.get(key, ())]
 
-    def _read(self, module: str, node: ast.stmt) -> _Statement:
+    def _read(self, module: str, node: ast.stmt) -> _TopLevel:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
             code = compile(ast.Module([node], []), module, "exec", dont_inherit=True)
         quiet = self._is_quiet(node, self._quiet_imports)
-        return _Statement(module, ast.unparse(node), _defined(node), quiet, mentions(code))
+        return _TopLevel(module, ast.unparse(node), _defined(node), quiet, mentions(code))
 
     def _is_quiet(self, node: ast.stmt, libraries: set[str]) -> bool:
         if any(name == "*" or name.startswith("__") for name in _defined(node) - {"__doc__"}):
@@ -230,7 +230,7 @@ def _last_name(node: ast.expr) -> str | None:
     return node.attr if isinstance(node, ast.Attribute) else getattr(node, "id", None)
 
 
-def _identifiers(statements: Iterable[_Statement]) -> set[str]:
+def _identifiers(statements: Iterable[_TopLevel]) -> set[str]:
     found = [one.mentions for one in statements]
     imported = {part for one in found for name in one.imports for part in name.split(".")}
     return imported.union(*(one.names | one.attributes for one in found))

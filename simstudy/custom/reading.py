@@ -8,7 +8,7 @@ from simstudy import arithmetic, values
 from simstudy.custom.calls import Calls, Estimator
 from simstudy.custom.code import Code
 from simstudy.custom.functions import Function, read_code, read_function
-from simstudy.custom.program import Program
+from simstudy.custom.program import UserProgram
 from simstudy.custom.returns import RESERVED, WALD, Form
 from simstudy.custom.snapshot import Frozen
 from simstudy.custom.study import OF_REPLICATE, PythonStudy
@@ -127,7 +127,7 @@ def _code(given: Mapping[str, Any], frozen: Frozen | None) -> Code:
 
 def _is_read_as_in_format_1(code: Code, name: str, form: Form) -> bool:
     """That read a named tuple by position, made no Wald limits, and failed a fit with a p-value."""
-    if not isinstance(code, Program) or form.outputs or not form.parameters:
+    if not isinstance(code, UserProgram) or form.outputs or not form.parameters:
         return False
     words, identifiers = code.words(name), code.reach.identifiers(name)
     return not (

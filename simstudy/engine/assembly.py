@@ -15,7 +15,7 @@ from simstudy.engine import netcdf
 from simstudy.engine.disk import explained, staged
 from simstudy.engine.failures import Failure, Tally
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.store import Store
 from simstudy.engine.study import MESSAGE, NOT_RUN, Block
 from simstudy.engine.variables import Labelled, coordinates, fixed_truth, replicate_bytes, variables
@@ -54,7 +54,7 @@ def _require_room(folder: Path, size: int) -> None:
         raise OSError(errno.ENOSPC, f"{os.strerror(errno.ENOSPC)}: it needs {size / 1e6:,.1f} MB")
 
 
-def _declare(file: netcdf.Dataset, plan: Plan, counts: list[int]) -> dict[str, Any]:
+def _declare(file: netcdf.Dataset, plan: RunPlan, counts: list[int]) -> dict[str, Any]:
     labels = coordinates(plan, counts)
     beside = " ".join(name for name, (dims, _, _) in labels.items() if name not in dims)
     file.setncatts({**plan.attrs(complete=True), "coordinates": beside})
@@ -90,7 +90,7 @@ def _write_small(file: netcdf.Dataset, name: str, labelled: Labelled) -> None:
         variable[:] = values.astype(object) if is_text else values
 
 
-def _write_messages(path: Path, plan: Plan, counts: list[int], store: Store) -> None:
+def _write_messages(path: Path, plan: RunPlan, counts: list[int], store: Store) -> None:
     with (
         explained(path),
         staged(path) as temporary,
@@ -104,7 +104,7 @@ def _write_messages(path: Path, plan: Plan, counts: list[int], store: Store) -> 
                     writer.writerows(_message_rows(plan, scenario, part.start, block))
 
 
-def _message_rows(plan: Plan, scenario: int, start: int, block: Block) -> Iterator[list[Any]]:
+def _message_rows(plan: RunPlan, scenario: int, start: int, block: Block) -> Iterator[list[Any]]:
     for row, column in np.argwhere(block[MESSAGE] != "").tolist():
         status = plan.layout.statuses[block["status"][row, column]]
         estimator = plan.layout.estimators[column]

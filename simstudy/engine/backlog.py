@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
 from simstudy.engine.spans import Span, subtract, total
-from simstudy.engine.worker import Outcome
+from simstudy.engine.worker import TaskResult
 
 SHORTEST, LONGEST = 2.0, 30.0
 """Seconds that a task is meant to take. One that takes twice as long is cut short."""
@@ -71,7 +71,7 @@ class Backlog:
             self._out[self._tickets] = spans = self._cut(seconds)
             return Task(self._tickets, spans, time_limit)
 
-    def settle(self, outcome: Outcome) -> None:
+    def settle(self, outcome: TaskResult) -> None:
         """Learn from a task, and take back what it had no time for."""
         with self._lock:
             for shard in outcome.shards:

@@ -10,7 +10,7 @@ from typing import Any
 
 from simstudy.engine import disk, keys, shards
 from simstudy.engine.disk import checksum, explained, write_whole
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.spans import subtract
 from simstudy.engine.store import Store
 from simstudy.errors import InputError
@@ -34,7 +34,7 @@ class RunFolder:
         self.plan_file = path / "plan.json"
         self._receipt = path / "assembled.json"
 
-    def plan(self) -> Plan:
+    def plan(self) -> RunPlan:
         """The plan of the latest command."""
         if not self.path.is_dir():
             raise InputError(f"{self.path} is not a run folder: there is no such folder")
@@ -46,9 +46,9 @@ class RunFolder:
             )
         raise InputError(f"{self.path} is not a run folder: it has no {self.plan_file.name}")
 
-    def stored_plan(self) -> Plan | None:
+    def stored_plan(self) -> RunPlan | None:
         try:
-            return Plan.from_json(self.plan_file.read_text("utf-8"), self.path)
+            return RunPlan.from_json(self.plan_file.read_text("utf-8"), self.path)
         except InputError:
             raise
         except PermissionError as error:
@@ -56,7 +56,7 @@ class RunFolder:
         except (OSError, ValueError, KeyError, TypeError, AttributeError):
             return None
 
-    def store(self, plan: Plan) -> Store:
+    def store(self, plan: RunPlan) -> Store:
         return Store(self.shards, plan)
 
     def create(self) -> None:
@@ -86,7 +86,7 @@ class RunFolder:
                 f"cannot write to out={self.path}: {error.strerror}{hint}; choose another folder"
             ) from None
 
-    def adopt(self, plan: Plan) -> Plan:
+    def adopt(self, plan: RunPlan) -> RunPlan:
         """Make `plan` the latest. Returns the stored one where the two have the same results."""
         with self.lock("plan"):
             old = self.stored_plan()
@@ -108,7 +108,7 @@ class RunFolder:
                 for stray in self.path.glob(f".{name}.*.tmp"):
                     stray.unlink(missing_ok=True)
 
-    def seal(self, plan: Plan, facts: dict[str, Any]) -> None:
+    def seal(self, plan: RunPlan, facts: dict[str, Any]) -> None:
         """Record that the outputs are whole and are those of `plan`."""
         present = [self.path / name for name in OUTPUTS if (self.path / name).exists()]
         sums = {path.name: checksum(path) for path in present}
@@ -117,7 +117,7 @@ class RunFolder:
         write_whole(self._receipt, json.dumps(receipt, indent=1).encode() + b"\n")
         disk.sync_folder(self.path)
 
-    def sealed(self, plan: Plan, only: Path | None = None) -> dict[str, Any] | None:
+    def sealed(self, plan: RunPlan, only: Path | None = None) -> dict[str, Any] | None:
         """The facts given to `seal`, if the outputs, or `only` one, are as they were then."""
         try:
             receipt = json.loads(self._receipt.read_bytes())
@@ -148,7 +148,7 @@ class RunFolder:
     def _is_ours(self) -> bool:
         return self.shards.is_dir() or self.stored_plan() is not None
 
-    def _withdraw_outputs(self, old: Plan | None, new: Plan) -> None:
+    def _withdraw_outputs(self, old: RunPlan | None, new: RunPlan) -> None:
         is_foreign = old is not None and old.is_imported and not new.is_imported
         with explained(self.path):
             if self.results.exists() and (is_foreign or not self._can_rebuild(old)):
@@ -163,7 +163,7 @@ class RunFolder:
             for name in (*OUTPUTS, self._receipt.name):
                 disk.remove(self.path / name)
 
-    def _can_rebuild(self, old: Plan | None) -> bool:
+    def _can_rebuild(self, old: RunPlan | None) -> bool:
         facts = self.sealed(old, only=self.results) if old else None
         if old is None or (old.precision and facts is None):
             return False

@@ -12,14 +12,16 @@ from simstudy.engine.variables import Variable, labels
 from simstudy.errors import SimstudyError
 
 
-class Source(NamedTuple):
+class MergeInput(NamedTuple):
     contents: Contents
     block: Block
     estimators: Collection[str]
     """Those that are to be taken from it."""
 
 
-def merge(whole: Contents, sources: Sequence[Source], names: Collection[str], rows: int) -> Block:
+def merge(
+    whole: Contents, sources: Sequence[MergeInput], names: Collection[str], rows: int
+) -> Block:
     """`names`, in the layout of `whole`. What no source has is NaN, or has the status NOT_RUN."""
     first = sources[0]
     is_alike = first.contents.axes == whole.axes and len(first.estimators) == len(whole.methods)
@@ -44,8 +46,8 @@ def merge(whole: Contents, sources: Sequence[Source], names: Collection[str], ro
 
 
 def _shares(
-    sources: list[Source], name: str, dims: tuple[str, ...], layout: Layout
-) -> Iterator[tuple[Source, Collection[str]]]:
+    sources: list[MergeInput], name: str, dims: tuple[str, ...], layout: Layout
+) -> Iterator[tuple[MergeInput, Collection[str]]]:
     """With the parameters that are taken of each. Predictions may come from another shard."""
     apart = layout.random if layout.predictors and name != TRUTH else ()
     for source in sources if apart and ("parameter" in dims or name == MESSAGE) else ():
@@ -61,7 +63,7 @@ def _variable(contents: Contents, name: str) -> Variable:
     return contents.variables[name]
 
 
-def _is_the_same(name: str, whole: Contents, source: Source) -> bool:
+def _is_the_same(name: str, whole: Contents, source: MergeInput) -> bool:
     """A later release may give an extra other axes, and a later grid another owner."""
     wanted, stored = whole.layout.extras.get(name), source.contents.layout.extras.get(name)
     if wanted is None or stored is None:
@@ -74,7 +76,7 @@ def _is_the_same(name: str, whole: Contents, source: Source) -> bool:
 
 
 def _positions(
-    dims: tuple[str, ...], layout: Layout, source: Source, parameters: Collection[str]
+    dims: tuple[str, ...], layout: Layout, source: MergeInput, parameters: Collection[str]
 ) -> tuple[Any, Any]:
     """Indices of the labels that are taken: in the whole, and in the source."""
 

@@ -3,13 +3,13 @@
 import os
 from typing import NamedTuple
 
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.study import Study
 from simstudy.engine.worker import Trial
 
 
 class Order(NamedTuple):
-    plan: Plan
+    plan: RunPlan
     study: Study
     key: str
     """New for each command. A worker loads the study once for a key, so that nothing which the
@@ -18,7 +18,7 @@ class Order(NamedTuple):
     """What the submitting session computed, for a cluster's nodes to compare theirs with."""
 
     @classmethod
-    def of(cls, plan: Plan, study: Study) -> "Order":
+    def of(cls, plan: RunPlan, study: Study) -> "Order":
         return cls(plan, study, os.urandom(16).hex())
 
     @property

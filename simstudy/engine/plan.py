@@ -34,7 +34,7 @@ class Released(NamedTuple):
     """The fingerprint, by label, of each method whose numbers in them are valid."""
 
 
-class Cause(StrEnum):
+class Discrepancy(StrEnum):
     """What differed when a method's replicate was computed twice."""
 
     SAMPLE = "sample"
@@ -52,7 +52,7 @@ class Precision(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Plan:
+class RunPlan:
     name: str
     seed: int
     replicates: int
@@ -73,7 +73,7 @@ class Plan:
     released: list[Released] = field(default_factory=list)
     format_version: int = FORMAT_VERSION
     unrepeatable: dict[str, str] = field(default_factory=dict)
-    """The `Cause` for each fingerprint whose numbers are known not to repeat."""
+    """The `Discrepancy` for each fingerprint whose numbers are known not to repeat."""
 
     @cached_property
     def digest(self) -> str:
@@ -90,7 +90,7 @@ class Plan:
     @property
     def has_passing_samples(self) -> bool:
         """Whether a sample cannot be drawn again, so that all methods must be computed at once."""
-        return Cause.SAMPLE in self.unrepeatable.values()
+        return Discrepancy.SAMPLE in self.unrepeatable.values()
 
     @cached_property
     def all_methods(self) -> tuple[str, ...]:
@@ -158,7 +158,7 @@ class Plan:
         return json.dumps(keys.signed(fields | {"layout": self.layout.to_data()})) + "\n"
 
     @classmethod
-    def from_json(cls, text: str, source: object) -> "Plan":
+    def from_json(cls, text: str, source: object) -> "RunPlan":
         fields = json.loads(text)
         refuse_newer(fields["format_version"], source)
         if fields["format_version"] == 1:

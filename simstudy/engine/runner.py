@@ -12,7 +12,7 @@ from simstudy.engine.backlog import LONGEST, Backlog
 from simstudy.engine.order import Order
 from simstudy.engine.spans import Span, total
 from simstudy.engine.store import Store
-from simstudy.engine.worker import Call, Outcome, part_of
+from simstudy.engine.worker import Call, TaskResult, part_of
 from simstudy.errors import SimstudyError, first_few
 
 log = logging.getLogger("simstudy")
@@ -31,7 +31,7 @@ class Caller(Protocol):
 
     def next_call(self, workers: int, longest: float = LONGEST) -> Call | None: ...
 
-    def accept(self, outcome: Outcome) -> None: ...
+    def accept(self, outcome: TaskResult) -> None: ...
 
     def lose(self, tickets: Collection[int] | None = None) -> None: ...
 
@@ -110,7 +110,7 @@ class Runner:
             unproven=self._unproven,
         )
 
-    def accept(self, outcome: Outcome) -> None:
+    def accept(self, outcome: TaskResult) -> None:
         for shard in outcome.shards:
             self._store.add(shard)
         self._advance([shard.span for shard in outcome.shards])

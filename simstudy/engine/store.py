@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from simstudy.engine import disk, shards
-from simstudy.engine.merging import Source, merge
-from simstudy.engine.plan import Plan
+from simstudy.engine.merging import MergeInput, merge
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.shards import Contents, Encoded, Shard
 from simstudy.engine.spans import Span, pieces, subtract
 from simstudy.engine.study import TRUTH, Block
@@ -23,7 +23,7 @@ class Store:
     have the same method and scenario agree wherever they do.
     """
 
-    def __init__(self, folder: Path, plan: Plan) -> None:
+    def __init__(self, folder: Path, plan: RunPlan) -> None:
         self.folder, self.plan = folder, plan
         self.damaged: list[Shard] = []
         self.superseded: list[Shard] = []
@@ -85,7 +85,7 @@ class Store:
                 if given := lacking.intersection(held[position].methods):
                     with _reading(files[position]):
                         contents, block, taken = files[position].read(part, names)
-                    sources.append(Source(contents, block, self.plan.labels(given)))
+                    sources.append(MergeInput(contents, block, self.plan.labels(given)))
                     lacking, seconds = lacking - given, seconds + taken
             if sources:
                 methods = tuple(method for method in span.methods if method not in lacking)

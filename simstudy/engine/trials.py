@@ -7,7 +7,7 @@ from collections.abc import Collection
 from simstudy.engine.backlog import LONGEST
 from simstudy.engine.order import Order
 from simstudy.engine.spans import Span
-from simstudy.engine.worker import Call, Outcome, Trial
+from simstudy.engine.worker import Call, TaskResult, Trial
 
 CALL_SECONDS = 0.5
 
@@ -48,7 +48,7 @@ class Trials:
             is_trial=True,
         )
 
-    def accept(self, outcome: Outcome) -> None:
+    def accept(self, outcome: TaskResult) -> None:
         self._is_out = False
         self.done += outcome.trials
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.study import NOT_RUN, TRUTH, Layout
 
 MAX_NAME_BYTES = 255
@@ -69,7 +69,7 @@ def replicate_bytes(layout: Layout) -> int:
     return sum(math.prod(v.shape) * np.dtype(v.dtype).itemsize for v in variables(layout).values())
 
 
-def coordinates(plan: Plan, counts: list[int]) -> dict[str, Labelled]:
+def coordinates(plan: RunPlan, counts: list[int]) -> dict[str, Labelled]:
     along = ("scenario",)
     found: dict[str, Labelled] = {
         "scenario": (along, np.arange(len(counts)), {}),
@@ -87,7 +87,7 @@ def truth_attrs(layout: Layout) -> dict[str, str]:
     return {"long_name": "true value", **random}
 
 
-def fixed_truth(plan: Plan) -> dict[str, Labelled]:
+def fixed_truth(plan: RunPlan) -> dict[str, Labelled]:
     """Nothing where a true value differs by replicate, as `variables` then has them all."""
     values = np.array([scenario.truth for scenario in plan.scenarios], float)
     labelled = ("scenario", "parameter"), values, truth_attrs(plan.layout)

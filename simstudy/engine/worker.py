@@ -51,7 +51,7 @@ class Trial(NamedTuple):
     seconds: float
 
 
-class Outcome(NamedTuple):
+class TaskResult(NamedTuple):
     ticket: int
     shards: list[Encoded]
     proven: frozenset[str] = frozenset()
@@ -59,15 +59,15 @@ class Outcome(NamedTuple):
     trials: tuple[Trial, ...] = ()
 
 
-def work(call: Call) -> Outcome:
+def work(call: Call) -> TaskResult:
     try:
         with _ALONE:
             if call.study_key not in _loaded:
                 if call.study is None:
-                    return Outcome(call.ticket, [])
+                    return TaskResult(call.ticket, [])
                 _loaded.clear()
                 _loaded[call.study_key] = _Loaded(call.study)
-            task = _Task(call, _loaded[call.study_key])
+            task = _RunningTask(call, _loaded[call.study_key])
             return task.trials() if call.is_trial else task.run()
     except Exception as error:
         raise_if_machine_fault(error)
@@ -101,7 +101,7 @@ class _Loaded:
         return self._parts[wanted]
 
 
-class _Task:
+class _RunningTask:
     def __init__(self, call: Call, loaded: _Loaded) -> None:
         if loaded.methods != {label: keys.identity_of(key) for label, key in call.methods.items()}:
             raise SimstudyError(
@@ -116,7 +116,7 @@ class _Task:
         self._proven: set[str] = set()
         self._suspects: set[str] = set()
 
-    def run(self) -> Outcome:
+    def run(self) -> TaskResult:
         call, room, done = self._call, TASK_BYTES, []
         for span, factors in call.pieces:
             study, contents = self._parts[span.methods]
@@ -134,15 +134,15 @@ class _Task:
             room -= span.size * each
             if room < each or self._is_over():
                 break
-        return Outcome(call.ticket, done, frozenset(self._proven), frozenset(self._suspects))
+        return TaskResult(call.ticket, done, frozenset(self._proven), frozenset(self._suspects))
 
-    def trials(self) -> Outcome:
+    def trials(self) -> TaskResult:
         done = []
         for span, factors in self._call.pieces:
             done.append(trial(self._parts[span.methods][0], self._call.seed, span, factors))
             if self._is_over():
                 break
-        return Outcome(self._call.ticket, [], trials=tuple(done))
+        return TaskResult(self._call.ticket, [], trials=tuple(done))
 
     def _simulate(
         self, study: Study, labels: tuple[str, ...], factors: Factors, span: Span

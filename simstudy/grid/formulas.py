@@ -34,7 +34,7 @@ def complete(
     return scenarios if len(problems) == before else []
 
 
-class _Rule:
+class _GridFormula:
     """A formula under its key. It is evaluated once for each set of values that it reads."""
 
     def __init__(self, key: str, formula: Formula) -> None:
@@ -69,7 +69,7 @@ def _as_vector(text: str) -> tuple[float, ...] | None:
         raise InputError(f"a vector in a formula {error}") from None
 
 
-def _read_computed(grid: Mapping[str, Any], problems: Problems) -> dict[str, _Rule]:
+def _read_computed(grid: Mapping[str, Any], problems: Problems) -> dict[str, _GridFormula]:
     given = grid.get("computed") or {}
     if not isinstance(given, Mapping):
         problems.add("computed must map each factor to a formula, as in {m: floor(share * n)}")
@@ -81,18 +81,18 @@ def _read_computed(grid: Mapping[str, Any], problems: Problems) -> dict[str, _Ru
     return {name: rule for name, rule in rules.items() if rule}
 
 
-def _read_conditions(grid: Mapping[str, Any], problems: Problems) -> list[_Rule]:
+def _read_conditions(grid: Mapping[str, Any], problems: Problems) -> list[_GridFormula]:
     rules = [_rule("exclude", text, problems) for text in as_list(grid.get("exclude"))]
     return [rule for rule in rules if rule]
 
 
-def _rule(key: str, text: object, problems: Problems) -> _Rule | None:
+def _rule(key: str, text: object, problems: Problems) -> _GridFormula | None:
     if not isinstance(text, str | int | float):
         example = "m < 20 and n == 30" if key == "exclude" else '"floor(share * n)"'
         problems.add(f"{key} must be a formula, such as {example}, not {text!r}")
         return None
     try:
-        return _Rule(key, arithmetic.parse(text))
+        return _GridFormula(key, arithmetic.parse(text))
     except InputError as error:
         is_cut = str(text).count("(") > str(text).count(")")
         hint = "; inside YAML's brackets, quote a formula that has a comma" * is_cut
@@ -101,7 +101,10 @@ def _rule(key: str, text: object, problems: Problems) -> _Rule | None:
 
 
 def _check_names(
-    computed: Mapping[str, _Rule], conditions: list[_Rule], given: Iterable[str], problems: Problems
+    computed: Mapping[str, _GridFormula],
+    conditions: list[_GridFormula],
+    given: Iterable[str],
+    problems: Problems,
 ) -> None:
     known = [*given, *computed]
     for name in computed:
@@ -117,7 +120,7 @@ def _check_names(
             problems.add(f"{rule.key}: {unknown('factor', name, known)}{hint}".replace("?.", "?"))
 
 
-def _in_order(computed: dict[str, _Rule], problems: Problems) -> dict[str, _Rule]:
+def _in_order(computed: dict[str, _GridFormula], problems: Problems) -> dict[str, _GridFormula]:
     """Each after those that it reads."""
     needs = {
         name: [n for n in rule.formula.names if n in computed] for name, rule in computed.items()
@@ -131,7 +134,10 @@ def _in_order(computed: dict[str, _Rule], problems: Problems) -> dict[str, _Rule
 
 
 def _apply(
-    computed: Mapping[str, _Rule], conditions: list[_Rule], given: list[Factors], problems: Problems
+    computed: Mapping[str, _GridFormula],
+    conditions: list[_GridFormula],
+    given: list[Factors],
+    problems: Problems,
 ) -> list[Factors]:
     kept: list[Factors] = []
     orders: dict[tuple[str, ...], list[str]] = {}
@@ -160,7 +166,7 @@ def _apply(
     return kept
 
 
-def _placed(names: Iterable[str], computed: Mapping[str, _Rule]) -> list[str]:
+def _placed(names: Iterable[str], computed: Mapping[str, _GridFormula]) -> list[str]:
     """A computed factor follows the last of its inputs, so that tables print it beside them."""
     order = list(names)
     for name, rule in computed.items():

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from simstudy import values
 from simstudy.engine import keys
-from simstudy.engine.plan import Plan, Precision, Scenario
+from simstudy.engine.plan import Precision, RunPlan, Scenario
 from simstudy.engine.study import P_VALUE, Factors, Study
 from simstudy.engine.variables import variables, why_not_a_name
 from simstudy.errors import InputError, Problems, unknown
@@ -43,7 +43,7 @@ _LIBRARIES = ("numpy", "scipy", "numba", "sympy", "xarray", "netCDF4", "joblib",
 
 @dataclass(frozen=True)
 class Request:
-    plan: Plan
+    plan: RunPlan
     study: Study
     placement: Placement
     config: dict[str, Any]
@@ -109,7 +109,7 @@ def make_request(
 
     seed = config["seed"]
     saved = {key: config[key] for key in _RUN_KEYS if key not in PLACEMENT}
-    plan = Plan(
+    plan = RunPlan(
         name=str(config["name"]),
         seed=seed,
         replicates=config["replicates"],

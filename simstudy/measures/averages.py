@@ -16,7 +16,7 @@ SORTED_WHOLE = 600
 """With fewer replicates than this, the quickest way to a median is to sort them all."""
 
 
-class Result(NamedTuple):
+class Measured(NamedTuple):
     """A measure in each cell, its MCSE, and the number of replicates behind it."""
 
     value: Floats
@@ -46,9 +46,9 @@ class Moments:
         self.variance = dot(self.centred, self.centred) / _one_fewer(self.used)
 
     @property
-    def average(self) -> Result:
+    def average(self) -> Measured:
         """The mean, whose MCSE is S/√n."""
-        return Result(self.mean, np.sqrt(self.variance / self.used), self.used)
+        return Measured(self.mean, np.sqrt(self.variance / self.used), self.used)
 
     @cached_property
     def shares(self) -> Floats:
@@ -64,21 +64,21 @@ class Moments:
         return kurtosis
 
 
-def average(values: Floats) -> Result:
+def average(values: Floats) -> Measured:
     return Moments(values).average
 
 
-def share(count: Counts, used: Counts) -> Result:
+def share(count: Counts, used: Counts) -> Measured:
     value = count / used
-    return Result(value, np.sqrt(value * (1 - value) / used), used)
+    return Measured(value, np.sqrt(value * (1 - value) / used), used)
 
 
-def root(square: Result) -> Result:
+def root(square: Measured) -> Measured:
     value = np.sqrt(square.value)
-    return Result(value, np.where(square.mcse == 0, 0.0, square.mcse / (2 * value)), square.used)
+    return Measured(value, np.where(square.mcse == 0, 0.0, square.mcse / (2 * value)), square.used)
 
 
-def median(values: Floats, used: Counts) -> Result:
+def median(values: Floats, used: Counts) -> Measured:
     """The count below the median is binomial, with standard deviation √n/2. So the order
     statistics √n places to either side are four MCSE apart, whatever the distribution."""
     if values.shape[-1] == 0:
@@ -88,7 +88,7 @@ def median(values: Floats, used: Counts) -> Result:
     places = np.stack([low, last // 2, (last + 1) // 2, last - low], axis=-1)
     found = _order_statistics(values, places)
     slope = (found[..., 3] - found[..., 0]) / (last - 2 * low)
-    return Result((found[..., 1] + found[..., 2]) / 2, slope * np.sqrt(used) / 2, used)
+    return Measured((found[..., 1] + found[..., 2]) / 2, slope * np.sqrt(used) / 2, used)
 
 
 def count(flags: NDArray[np.bool_]) -> Counts:

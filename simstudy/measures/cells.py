@@ -18,7 +18,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.measures import averages
-from simstudy.measures.averages import Counts, Floats, Moments, Result
+from simstudy.measures.averages import Counts, Floats, Measured, Moments
 
 
 @dataclass
@@ -47,7 +47,7 @@ class Estimates:
         return Moments(self.steady)
 
     @cached_property
-    def mean(self) -> Result:
+    def mean(self) -> Measured:
         return self.moments.average if self.truths is None else averages.average(self.estimate)
 
     @property
@@ -73,15 +73,15 @@ class Estimates:
         return np.abs(self.error)
 
     @cached_property
-    def mse(self) -> Result:
+    def mse(self) -> Measured:
         return averages.average(np.square(self.error))
 
     @cached_property
-    def median(self) -> Result:
+    def median(self) -> Measured:
         return averages.median(self.estimate, self.usable)
 
     @cached_property
-    def steady_median(self) -> Result:
+    def steady_median(self) -> Measured:
         return self.median if self.truths is None else averages.median(self.steady, self.usable)
 
     @property
@@ -130,7 +130,7 @@ class Intervals:
         return averages.finite(self.upper - self.lower)
 
     @cached_property
-    def mean_length(self) -> Result:
+    def mean_length(self) -> Measured:
         return averages.average(self.length)
 
     def contains(self, value: Floats) -> NDArray[np.bool_]:

@@ -14,8 +14,8 @@ import numpy as np
 
 from simstudy.measures.averages import (
     Floats,
+    Measured,
     Moments,
-    Result,
     average,
     count,
     dot,
@@ -46,7 +46,7 @@ class Measure:
     name: str
     label: str
     description: str
-    compute: Callable[[Any], Result]
+    compute: Callable[[Any], Measured]
     of: tuple[type, ...] = (Estimates,)
     best: Literal["zero", "truth", "level", "most"] | None = "zero"
     """What a perfect method's value would be, where one value is better than another."""
@@ -72,29 +72,29 @@ def _mean_of(name: str, label: str, description: str, **options: Any) -> Measure
     )
 
 
-def _off_truth(centre: Result, x: Estimates) -> Result:
-    return Result(centre.value - x.truth[..., 0], centre.mcse, x.judged)
+def _off_truth(centre: Measured, x: Estimates) -> Measured:
+    return Measured(centre.value - x.truth[..., 0], centre.mcse, x.judged)
 
 
-def _bias(x: Estimates) -> Result:
+def _bias(x: Estimates) -> Measured:
     return _off_truth(x.moments.average, x)
 
 
-def _rel_bias(x: Estimates) -> Result:
+def _rel_bias(x: Estimates) -> Measured:
     bias, truth = _bias(x), np.where(x.truth == 0, np.nan, x.truth)[..., 0]
     ratio, mcse = bias.value / truth, bias.mcse
     if x.truths is not None:
         # The mean true value has an error too.
         mcse = average(x.steady - ratio[..., None] * (x.truths - x.truth)).mcse
-    return Result(ratio, mcse / np.abs(truth), bias.used)
+    return Measured(ratio, mcse / np.abs(truth), bias.used)
 
 
-def _abs_bias(x: Estimates) -> Result:
+def _abs_bias(x: Estimates) -> Measured:
     bias = _bias(x)
     return bias._replace(value=np.abs(bias.value))
 
 
-def _risk(x: Estimates) -> Result:
+def _risk(x: Estimates) -> Measured:
     """Where an estimate lies outside the range of its loss, there is no risk to report."""
     loss = x.loss or {"name": "squared"}
     if loss["name"] == "squared":
@@ -103,14 +103,14 @@ def _risk(x: Estimates) -> Result:
     return risk._replace(value=np.where(risk.used == x.judged, risk.value, np.nan))
 
 
-def _emp_se(x: Estimates) -> Result:
+def _emp_se(x: Estimates) -> Measured:
     """Var(S) is S²·(2/(n−1) + κ/n)/4 for an excess kurtosis κ."""
     used, spread, kurtosis = x.usable, np.sqrt(x.moments.variance), x.moments.kurtosis
     kurtosis = np.where(kurtosis > NEARLY_NORMAL, kurtosis, 0.0)
-    return Result(spread, spread / 2 * np.sqrt(2 / (used - 1) + kurtosis / used), used)
+    return Measured(spread, spread / 2 * np.sqrt(2 / (used - 1) + kurtosis / used), used)
 
 
-def _rel_error(x: Estimates) -> Result:
+def _rel_error(x: Estimates) -> Measured:
     """Both sides come from the replicates that have a standard error."""
     model, real = x.variances, x.moments
     if (model.used != real.used).any():
@@ -121,10 +121,10 @@ def _rel_error(x: Estimates) -> Result:
     if (heavy := real.kurtosis > NEARLY_NORMAL).any():
         joint = dot(model.centred, real.shares) / (n * model.mean)
         variance = np.where(heavy, of_model + (real.kurtosis + 2) / n - 2 * joint, variance)
-    return Result(100 * (ratio - 1), 50 * ratio * np.sqrt(np.maximum(variance, 0)), n)
+    return Measured(100 * (ratio - 1), 50 * ratio * np.sqrt(np.maximum(variance, 0)), n)
 
 
-def _rel_precision(x: Estimates) -> Result:
+def _rel_precision(x: Estimates) -> Measured:
     """Both variances come from the replicates on which both methods succeeded."""
     assert x.reference is not None
     own, other = x.moments, x.reference.moments
@@ -140,14 +140,14 @@ def _rel_precision(x: Estimates) -> Result:
         variance = np.where(heavy, dot(gap, gap), variance)
     if x.moments is x.reference.moments:
         variance = 0 * variance
-    return Result(100 * (ratio - 1), 100 * ratio * np.sqrt(np.maximum(variance, 0)), n)
+    return Measured(100 * (ratio - 1), 100 * ratio * np.sqrt(np.maximum(variance, 0)), n)
 
 
-def _coverage(x: Intervals) -> Result:
+def _coverage(x: Intervals) -> Measured:
     return share(count(x.covers), np.where(np.isnan(x.truth[..., 0]), 0, x.usable))
 
 
-def _be_coverage(x: Intervals) -> Result:
+def _be_coverage(x: Intervals) -> Measured:
     assert x.centre is not None
     return share(count(x.contains(x.centre)), np.where(np.isnan(x.centre[..., 0]), 0, x.usable))
 
@@ -156,16 +156,20 @@ def _hits(x: Intervals) -> Floats:
     return np.where(np.isnan(x.lower) | np.isnan(x.truth), np.nan, x.covers)
 
 
-def _failed(x: Estimates | Intervals | Tests) -> Result:
+def _failed(x: Estimates | Intervals | Tests) -> Measured:
     return share(x.replicates - x.usable, x.replicates)
 
 
-def _share_of_ones(values: Floats) -> Result:
+def _share_of_ones(values: Floats) -> Measured:
     return share(count(values == 1), count(~np.isnan(values)))
 
 
 def _of_intervals(
-    name: str, label: str, description: str, compute: Callable[[Intervals], Result], **options: Any
+    name: str,
+    label: str,
+    description: str,
+    compute: Callable[[Intervals], Measured],
+    **options: Any,
 ) -> Measure:
     best = options.pop("best", None)
     return Measure(name, label, description, compute, (Intervals,), best, **options)

@@ -29,7 +29,7 @@ OK, MISSING, NOT_FINITE = range(len(STATUSES))
 
 
 @dataclass(frozen=True)
-class Results:
+class ImportedResults:
     layout: Layout
     scenarios: list[dict[str, Any]]
     truth: Floats
@@ -68,7 +68,7 @@ def from_frame(frame: pd.DataFrame, keys: Mapping[str, Any]) -> xr.Dataset:
     )
 
 
-def arrange(sheet: Sheet, columns: Columns) -> Results:
+def arrange(sheet: Sheet, columns: Columns) -> ImportedResults:
     """A fit that the sheet lacks, in a replicate that it should have, is a failed one."""
     notes: list[str] = []
     places = place_rows(sheet, columns, notes)
@@ -108,11 +108,11 @@ def arrange(sheet: Sheet, columns: Columns) -> Results:
     if columns.truth_varies:
         arrays[TRUTH], layout = cells[TRUTH][:, :, 0], replace(layout, random=layout.parameters)
         no_fixed = np.full((len(places.scenarios), len(parameters)), np.nan)
-        return Results(layout, places.scenarios, no_fixed, arrays, notes, warnings)
+        return ImportedResults(layout, places.scenarios, no_fixed, arrays, notes, warnings)
     truth = _truth(sheet, columns, places)[:, : len(parameters)]
     if parameters and np.isnan(truth).all():
         notes.append("No true value was given, so there is no bias, MSE or coverage.")
-    return Results(layout, places.scenarios, truth, arrays, notes, warnings)
+    return ImportedResults(layout, places.scenarios, truth, arrays, notes, warnings)
 
 
 def _without_copies(

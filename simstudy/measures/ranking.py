@@ -47,7 +47,7 @@ class Ranking:
     """Those that were compared."""
 
 
-class _Scenario(NamedTuple):
+class _Errors(NamedTuple):
     mse: Floats
     """(estimator, parameter). It is infinite for an estimator with too few successful fits."""
     covariance: Floats
@@ -72,7 +72,7 @@ def _rank(
     if len(rivals) < 2:
         return None
     names = np.array(source.estimators)[rivals]
-    found: dict[int, _Scenario] = {}
+    found: dict[int, _Errors] = {}
     remarks: dict[str, list[Any]] = defaultdict(list)
     replicates = 0
     for batch in source.batches():
@@ -231,7 +231,7 @@ def _of_scenario(read: Callable[[int], Floats], row: int, cells: Any, stretch: i
     return np.asarray(read(stretch)[row][cells])
 
 
-def _compare(errors: Callable[[int], Floats], stretches: list[slice]) -> _Scenario | None:
+def _compare(errors: Callable[[int], Floats], stretches: list[slice]) -> _Errors | None:
     """`errors` gives one scenario's (estimator, parameter, replicate) in each of the stretches."""
     usable = np.concatenate([~np.isnan(errors(k)) for k in range(len(stretches))], axis=-1)
     estimable = (count(usable) > 1).any(axis=0)
@@ -263,10 +263,10 @@ def _compare(errors: Callable[[int], Floats], stretches: list[slice]) -> _Scenar
             influence = terms[:, parameters].sum(axis=1)
             covariance += influence @ influence.T
     mse[~present] = np.inf
-    return _Scenario(mse, whole, comparable, int(common.all(axis=0).sum()))
+    return _Errors(mse, whole, comparable, int(common.all(axis=0).sum()))
 
 
-def _remarks(one: _Scenario | None, names: NDArray[Any], run: int, has_truth: bool) -> list[str]:
+def _remarks(one: _Errors | None, names: NDArray[Any], run: int, has_truth: bool) -> list[str]:
     if one is not None:
         failing, exact = names[np.isinf(one.mse).any(axis=1)], names[(one.mse == 0).any(axis=1)]
         return [f"{name} comes last, as it has too few successful fits" for name in failing] + [
@@ -278,7 +278,7 @@ def _remarks(one: _Scenario | None, names: NDArray[Any], run: int, has_truth: bo
     return [f"nothing is ranked, as {cause}"]
 
 
-def _order_within(one: _Scenario) -> tuple[NDArray[np.int64], Floats]:
+def _order_within(one: _Errors) -> tuple[NDArray[np.int64], Floats]:
     """An MSE of 0 beats any other, and having no MSE loses to any."""
     beyond_any = 1e4 * one.mse.shape[1]
     with np.errstate(divide="ignore"):

@@ -22,7 +22,7 @@ CHUNK_VALUES = 50_000
 """Values worked on at once, so that the temporaries stay in the processor's cache."""
 
 
-class Row(NamedTuple):
+class MeasureKey(NamedTuple):
     estimator: str
     interval: str
     parameter: str
@@ -54,7 +54,7 @@ class Rows:
             if name in LABELS + NUMBERS:
                 raise InputError(f"the factor {name!r} has the name of a summary column; rename it")
         self._source, self._only = source, only
-        self.labels: list[Row] = []
+        self.labels: list[MeasureKey] = []
         self._parts: dict[_Key, _Part] = {}
         settings, estimators = source.settings, source.estimators
         reference = settings.reference or settings.first or next(iter(estimators), None)
@@ -100,7 +100,7 @@ class Rows:
         part.rows.append(len(self.labels))
         part.cells.append(cell)
         part.columns.append(part.measures.index(measure))
-        self.labels.append(Row._make((*labels, measure.name)))
+        self.labels.append(MeasureKey._make((*labels, measure.name)))
 
     def _measures(self, kind: type, rival: bool, **met: bool) -> list[Measure]:
         met |= {"rival": rival, "reference": rival and bool(self._source.settings.reference)}

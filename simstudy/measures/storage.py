@@ -20,7 +20,7 @@ from simstudy.files.cells import inert
 from simstudy.measures.averages import Floats
 from simstudy.measures.definitions import MEASURES
 from simstudy.measures.replicates import BATCH_VALUES, Replicates, split_label
-from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
+from simstudy.measures.rows import LABELS, NUMBERS, MeasureKey, Rows
 from simstudy.measures.summary import long_table
 
 DIMS = ("scenario", "estimator", "parameter", "measure")
@@ -84,7 +84,7 @@ def _table(
     axes = ("estimator", "interval", "parameter", "measure")
     names = [dataset[a].values[where[k]].tolist() for a, k in zip(axes, (0, 0, 1, 2), strict=True)]
     labels = [
-        Row(method.removesuffix(f".{kind}") if kind else method, kind, *rest)
+        MeasureKey(method.removesuffix(f".{kind}") if kind else method, kind, *rest)
         for method, kind, *rest in zip(*names, strict=True)
     ]
     factors = [str(name) for name in dataset.coords if dataset[name].dims == ("scenario",)]
@@ -99,7 +99,7 @@ def _table(
 
 
 def _labels(
-    source: Replicates, rows: Sequence[Row], attrs: Mapping[str, Any]
+    source: Replicates, rows: Sequence[MeasureKey], attrs: Mapping[str, Any]
 ) -> tuple[xr.Dataset, tuple[NDArray[Any], ...]]:
     """The file without its numbers, and where each row goes on the axes after `scenario`."""
     coords: dict[str, Any] = {

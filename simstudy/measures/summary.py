@@ -14,7 +14,7 @@ from simstudy.measures.averages import Floats
 from simstudy.measures.columns import LABELLING, NUMERIC
 from simstudy.measures.definitions import measure_named
 from simstudy.measures.replicates import Replicates
-from simstudy.measures.rows import LABELS, NUMBERS, Row, Rows
+from simstudy.measures.rows import LABELS, NUMBERS, MeasureKey, Rows
 from simstudy.measures.settings import Settings
 from simstudy.values import keywords
 
@@ -137,7 +137,9 @@ def factor_names(summary: pd.DataFrame) -> list[str]:
     return [name for name in summary.columns if name not in ("scenario", *LABELS, *NUMBERS)]
 
 
-def long_table(scenarios: pd.DataFrame, labels: Sequence[Row], numbers: Floats) -> pd.DataFrame:
+def long_table(
+    scenarios: pd.DataFrame, labels: Sequence[MeasureKey], numbers: Floats
+) -> pd.DataFrame:
     """`numbers` is (scenario, row, NUMBERS)."""
     count, each = numbers.shape[:2]
     named = pd.DataFrame(labels, columns=list(LABELS))

@@ -9,7 +9,7 @@ from simstudy.engine.folder import RunFolder
 from simstudy.engine.runner import Runner
 from simstudy.engine.study import MESSAGE
 from simstudy.errors import counted
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 TRIAL_REPLICATES = 300
 TRIAL_SECONDS = 3.0
@@ -23,7 +23,7 @@ def among(failures: list[Failure], replicates: int) -> list[Breakdown]:
     return [own for own in _by_method(failures) if _count(own) == replicates]
 
 
-def confirm(suspects: Collection[str], goal: Goal, runner: Runner) -> list[Breakdown]:
+def confirm(suspects: Collection[str], goal: RunGoal, runner: Runner) -> list[Breakdown]:
     """The suspects that succeed neither in what is stored nor in a trial across the scenarios."""
     if not (broken := _never_successful(suspects, goal)):
         return []
@@ -57,7 +57,7 @@ def describe(broken: list[Breakdown], folder: RunFolder, when: str = "") -> str:
     return "\n".join(lines)
 
 
-def _never_successful(labels: Collection[str], goal: Goal) -> list[Breakdown]:
+def _never_successful(labels: Collection[str], goal: RunGoal) -> list[Breakdown]:
     plan = goal.plan
     tally = Tally(plan.layout)
     columns = {label: plan.layout.estimators.index(label) for label in labels}

@@ -10,12 +10,12 @@ from tqdm import tqdm
 
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.runner import Pool, Runner
 from simstudy.engine.spans import Span, total
 from simstudy.errors import SimstudyError, counted, first_few
 from simstudy.sweep import breakdown, repeating
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 log = logging.getLogger("simstudy")
 
@@ -31,18 +31,18 @@ def compute(
     folder: RunFolder,
     order: Order,
     pool: Pool,
-    share: Callable[[Plan], list[Span]] | None = None,
+    share: Callable[[RunPlan], list[Span]] | None = None,
     progress: bool = True,
     strict: bool = False,
-) -> Goal:
+) -> RunGoal:
     """Returns once `share`, or else the whole run, is in the store.
 
     `share` gives one part of the work under a plan, which a check of the user's code may amend.
     A method that only raises errors is reported within seconds. With `strict` it ends the run.
     """
 
-    def goal_of(order: Order) -> Goal:
-        return Goal(folder.store(order.plan), share(order.plan) if share else None)
+    def goal_of(order: Order) -> RunGoal:
+        return RunGoal(folder.store(order.plan), share(order.plan) if share else None)
 
     with closing(pool):
         goal = goal_of(order)
@@ -66,7 +66,7 @@ def compute(
 
 
 def _fill(
-    folder: RunFolder, order: Order, pool: Pool, goal: Goal, progress: bool, strict: bool
+    folder: RunFolder, order: Order, pool: Pool, goal: RunGoal, progress: bool, strict: bool
 ) -> None:
     gaps = goal.missing()
     with _Progress(order.plan.name, progress) as bar:
@@ -86,7 +86,7 @@ def _fill(
             gaps = missing(folder, goal)
 
 
-def missing(folder: RunFolder, goal: Goal) -> list[Span]:
+def missing(folder: RunFolder, goal: RunGoal) -> list[Span]:
     """The goal's gaps, once any damaged shards have been set aside."""
     gaps = goal.missing()
     if count := goal.store.set_aside(folder.damaged):
@@ -94,7 +94,7 @@ def missing(folder: RunFolder, goal: Goal) -> list[Span]:
     return gaps
 
 
-def what_is_stored(goal: Goal, gaps: list[Span]) -> list[str]:
+def what_is_stored(goal: RunGoal, gaps: list[Span]) -> list[str]:
     plan, planned, lines = goal.plan, sum(goal.counts), []
     if kept := planned - total(gaps):
         lines.append(f"Resuming: {kept:,} of {planned:,} replicates are stored already.")
@@ -107,7 +107,7 @@ def what_is_stored(goal: Goal, gaps: list[Span]) -> list[str]:
     return lines
 
 
-def _finish_or_stop(goal: Goal, runner: Runner, report: str, seconds: float) -> None:
+def _finish_or_stop(goal: RunGoal, runner: Runner, report: str, seconds: float) -> None:
     deadline = time.monotonic() + seconds
     while (gaps := goal.missing()) and time.monotonic() < deadline:
         runner.compute(gaps, deadline - time.monotonic())

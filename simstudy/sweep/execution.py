@@ -17,14 +17,14 @@ from simstudy.grid.placement import DaskOptions
 from simstudy.grid.planning import Request
 from simstudy.sweep.computing import compute, missing, what_is_stored
 from simstudy.sweep.finishing import Finished, finish
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 from simstudy.sweep.inheriting import adopt, inherit
 from simstudy.sweep.repeating import warn_if_changed, with_witness
 
 log = logging.getLogger("simstudy")
 
 
-class Result(NamedTuple):
+class RunResult(NamedTuple):
     folder: RunFolder
     finished: Finished | None
     """None if the run is not complete, and then `message` says what was done."""
@@ -36,7 +36,7 @@ class Result(NamedTuple):
 @contextmanager
 def execute(
     request: Request, progress: bool = True, strict: bool = False, recompute: bool = False
-) -> Iterator[Result]:
+) -> Iterator[RunResult]:
     """Other whole runs of the folder wait until the caller has read the result.
 
     With `strict`, a long run stops as soon as a method is seen to raise nothing but errors.
@@ -48,8 +48,8 @@ def execute(
     slurm = placement.cluster if isinstance(placement.cluster, SlurmOptions) else None
     if slurm and slurm.dry_run:
         plan = inherit(folder, order, recompute)
-        gaps = Goal(folder.store(plan)).missing()
-        yield Result(folder, None, submissions.preview(folder, plan, gaps, slurm))
+        gaps = RunGoal(folder.store(plan)).missing()
+        yield RunResult(folder, None, submissions.preview(folder, plan, gaps, slurm))
         return
     if slurm:
         submissions.require_slurm()
@@ -62,12 +62,12 @@ def execute(
             f"Shard {index}/{parts} is done, in {folder.path}. The command without shard= "
             "computes whatever is left and assembles the results."
         )
-        yield Result(folder, None, message)
+        yield RunResult(folder, None, message)
         return
     with folder.lock("work"):
         order = adopt(folder, order, recompute)
         if slurm:
-            goal = Goal(folder.store(order.plan))
+            goal = RunGoal(folder.store(order.plan))
             if gaps := missing(folder, goal):
                 if request.has_functions:
                     order = with_witness(folder, order, gaps, goal.store)
@@ -75,7 +75,7 @@ def execute(
                     *what_is_stored(goal, gaps),
                     submissions.submit(folder, order, gaps, slurm),
                 ]
-                yield Result(folder, None, "\n".join(lines))
+                yield RunResult(folder, None, "\n".join(lines))
                 return
             warn_if_changed(folder, order, goal.store)
         else:
@@ -84,7 +84,7 @@ def execute(
             error = finished.error(folder)
             if error and not strict:
                 log.warning(error)
-            yield Result(folder, finished, error=error)
+            yield RunResult(folder, finished, error=error)
 
 
 def _pool(request: Request, is_users_code: bool) -> Pool:

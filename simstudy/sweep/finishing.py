@@ -11,7 +11,7 @@ from simstudy.engine.folder import RunFolder
 from simstudy.errors import SimstudyError
 from simstudy.measures.storage import write_summary
 from simstudy.sweep import breakdown
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Finished:
 
 
 @contextmanager
-def finish(folder: RunFolder, goal: Goal) -> Iterator[Finished]:
+def finish(folder: RunFolder, goal: RunGoal) -> Iterator[Finished]:
     """`goal` must be met. No other command withdraws the files while the caller reads them."""
     with folder.lock("plan"):
         latest = folder.stored_plan()
@@ -46,7 +46,7 @@ def finish(folder: RunFolder, goal: Goal) -> Iterator[Finished]:
             yield _write(folder, goal)
 
 
-def _write(folder: RunFolder, goal: Goal) -> Finished:
+def _write(folder: RunFolder, goal: RunGoal) -> Finished:
     folder.clear_for_outputs()
     finished = Finished(goal.counts, goal.unmet, assemble(folder, goal.store, goal.counts))
     with netcdf.open_dataset(folder.results, cache=False) as dataset:

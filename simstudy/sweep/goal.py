@@ -15,7 +15,7 @@ from simstudy.measures.summary import worst_error
 LEAST_GROWTH, MOST_GROWTH = 1.1, 10.0
 
 
-class Goal:
+class RunGoal:
     """With a precision, a scenario climbs a ladder on which each count follows from the replicates
     below the one before. What else the store holds plays no part, so every run ends alike."""
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 from simstudy import values
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.plan import NO_SEED, Plan, Scenario
+from simstudy.engine.plan import NO_SEED, RunPlan, Scenario
 from simstudy.errors import InputError, Problems, first_few, unknown
 from simstudy.files.bulk import read_bulk
 from simstudy.files.table import read_table
 from simstudy.files.yamlfile import dump_yaml
 from simstudy.measures import columns, settings
 from simstudy.measures.columns import plain_name, read_columns
-from simstudy.measures.long import Results, arrange
+from simstudy.measures.long import ImportedResults, arrange
 from simstudy.measures.sheet import FileSheet, JoinedSheet
 from simstudy.sweep.finishing import Finished
 from simstudy.sweep.storing import store_blocks
@@ -36,7 +36,7 @@ _KEYS = (*columns.KEYS, *_OF_THE_GRID, "out", "sheet", "decimal")
 
 class Imported(NamedTuple):
     folder: RunFolder
-    plan: Plan
+    plan: RunPlan
     finished: Finished
     remarks: list[str]
     """What was skipped or inferred in reading the file."""
@@ -63,7 +63,7 @@ def import_results(paths: Sequence[Path], keys: Mapping[str, Any], command: str 
     problems.raise_if_any(str(path))
     origin = {"file": names, **{key: keys[key] for key in columns.KEYS if key in keys}}
     truths = results.truth.tolist()
-    plan = Plan(
+    plan = RunPlan(
         name=path.stem,
         seed=NO_SEED,
         replicates=results.arrays["status"].shape[1],
@@ -81,7 +81,9 @@ def import_results(paths: Sequence[Path], keys: Mapping[str, Any], command: str 
     return Imported(folder, plan, store_blocks(folder.path, plan, blocks), remarks)
 
 
-def _read(paths: Sequence[Path], keys: Mapping[str, Any]) -> tuple[Results, float, list[str]]:
+def _read(
+    paths: Sequence[Path], keys: Mapping[str, Any]
+) -> tuple[ImportedResults, float, list[str]]:
     own = {key: keys[key] for key in columns.KEYS if key in keys}
     factors = values.as_list(own.get("factors"))
     known = set(map(plain_name, [*columns.KEYS, *own.values(), *factors]))

@@ -15,7 +15,7 @@ import yaml
 from simstudy.engine import keys, shards
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
-from simstudy.engine.plan import Plan, Released
+from simstudy.engine.plan import Released, RunPlan
 from simstudy.engine.spans import Span
 from simstudy.engine.study import Correction, Study
 from simstudy.errors import InputError, first_few
@@ -41,7 +41,7 @@ def adopt(folder: RunFolder, order: Order, recompute: bool = False) -> Order:
     return order._replace(plan=adopted)
 
 
-def inherit(folder: RunFolder, order: Order, recompute: bool = False) -> Plan:
+def inherit(folder: RunFolder, order: Order, recompute: bool = False) -> RunPlan:
     """The order's plan, with what the folder knows of its methods."""
     study, old, known = order.study, folder.stored_plan(), shards.fingerprints(folder.shards)
     in_use = old.methods.values() if old else ()
@@ -60,7 +60,7 @@ def inherit(folder: RunFolder, order: Order, recompute: bool = False) -> Plan:
 
 
 def uncorrected(
-    folder: RunFolder, plan: Plan, study: Study, within: Span | None = None
+    folder: RunFolder, plan: RunPlan, study: Study, within: Span | None = None
 ) -> dict[str, list[Correction]]:
     """By label, the corrections that some of its stored replicates were computed without."""
     if not any(map(study.corrections, plan.methods)):
@@ -90,7 +90,7 @@ def uncorrected(
     return {label: own for label, own in found.items() if own}
 
 
-def _with_released(folder: RunFolder, plan: Plan, study: Study, old: Plan | None) -> Plan:
+def _with_released(folder: RunFolder, plan: RunPlan, study: Study, old: RunPlan | None) -> RunPlan:
     """Knowing which of its methods the folder's shards of format 1 hold."""
     present = {shard.fingerprint for shard in shards.listed(folder.shards) if not shard.kind}
     if not present:
@@ -109,7 +109,7 @@ def _with_released(folder: RunFolder, plan: Plan, study: Study, old: Plan | None
     return replace(plan, released=released)
 
 
-def changed(old: Plan, plan: Plan) -> list[str]:
+def changed(old: RunPlan, plan: RunPlan) -> list[str]:
     """The methods that the last command had too, but with other numbers."""
     kept = {*old.methods.values(), *(m for one in plan.released for m in one.methods.values())}
     return [
@@ -117,7 +117,7 @@ def changed(old: Plan, plan: Plan) -> list[str]:
     ]
 
 
-def _earlier(old: Plan, study: Study) -> list[Study]:
+def _earlier(old: RunPlan, study: Study) -> list[Study]:
     """The study that wrote the folder, as far as this release and the user's files can make it."""
     config = yaml.safe_load(old.config) | {"out": ".", "cluster": {"engine": "local"}}
     try:

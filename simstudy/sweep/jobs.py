@@ -3,12 +3,12 @@
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.places.local import LocalPool
 from simstudy.engine.places.submissions import Submission
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.spans import Span, subtract, total
 from simstudy.errors import SimstudyError
 from simstudy.sweep.computing import compute
 from simstudy.sweep.finishing import finish
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 
 def run_task(submission: Submission, index: int) -> bool:
@@ -16,7 +16,7 @@ def run_task(submission: Submission, index: int) -> bool:
     order, folder = submission.order(), submission.run
     shares = submission.shares()
 
-    def share(plan: Plan) -> list[Span]:
+    def share(plan: RunPlan) -> list[Span]:
         # Stored replicates that were set aside were in no task's share.
         lacks_more = plan.methods != order.plan.methods
         return plan.part(index, len(shares)) if lacks_more else shares[index]
@@ -27,7 +27,7 @@ def run_task(submission: Submission, index: int) -> bool:
     if "assembly" in submission.record():
         return False
     store = folder.store(folder.plan())
-    goal = Goal(store)
+    goal = RunGoal(store)
     # The names alone tell most tasks that they are not the last.
     if subtract(goal.spans(), store.held().values()) or goal.missing():
         return False
@@ -38,7 +38,7 @@ def run_task(submission: Submission, index: int) -> bool:
 def run_assembly(submission: Submission) -> None:
     """Of the folder's latest plan, which a later submission may have extended."""
     folder = submission.run
-    goal = Goal(folder.store(folder.plan()))
+    goal = RunGoal(folder.store(folder.plan()))
     if gaps := goal.missing():
         raise SimstudyError(
             f"{total(gaps):,} replicates are still missing, so nothing was assembled. "
@@ -47,7 +47,7 @@ def run_assembly(submission: Submission) -> None:
     _assemble(folder, goal)
 
 
-def _assemble(folder: RunFolder, goal: Goal) -> None:
+def _assemble(folder: RunFolder, goal: RunGoal) -> None:
     with finish(folder, goal) as finished:
         if error := finished.error(folder):
             raise error

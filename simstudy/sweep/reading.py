@@ -12,7 +12,7 @@ from simstudy.engine.plan import refuse_newer
 from simstudy.engine.selection import with_factor_index
 from simstudy.engine.spans import total
 from simstudy.errors import InputError
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 
 def open_run(path: str | PathLike[str], partial: bool = False) -> xr.Dataset:
@@ -55,7 +55,7 @@ def open_run(path: str | PathLike[str], partial: bool = False) -> xr.Dataset:
     plan = folder.plan()
     if folder.sealed(plan, only=folder.results):
         return open_results(folder.results)
-    goal = Goal(folder.store(plan))
+    goal = RunGoal(folder.store(plan))
     if (gaps := goal.missing()) and not partial:
         raise InputError(
             f"the run in {path} is incomplete: {total(gaps):,} of {sum(goal.counts):,} replicates "

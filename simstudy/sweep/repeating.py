@@ -18,9 +18,9 @@ from simstudy.engine import keys, shards
 from simstudy.engine.agreement import ROUNDING, differences, of_method
 from simstudy.engine.backlog import LONGEST
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.merging import Source, merge
+from simstudy.engine.merging import MergeInput, merge
 from simstudy.engine.order import Order
-from simstudy.engine.plan import Cause, Plan
+from simstudy.engine.plan import Discrepancy, RunPlan
 from simstudy.engine.runner import Pool
 from simstudy.engine.spans import Span, total
 from simstudy.engine.store import Store
@@ -38,21 +38,21 @@ SECONDS, SHARE = 1.0, 0.01
 """A check takes about that long, or that share of the replicates."""
 
 _WARNINGS = {
-    Cause.SAMPLE: (
+    Discrepancy.SAMPLE: (
         "This study does not repeat: the same replicate gave two different samples. Look for a "
         "random generator other than `rng`, such as an unseeded default_rng(), or for state that "
         "is kept between calls. All methods see the same samples, so adding one computes them all "
         "again. The seed does not reproduce these results."
     ),
-    Cause.METHOD: (
+    Discrepancy.METHOD: (
         "{labels} does not repeat: the same sample gave two different results. Look for a random "
         "generator other than the argument `rng`, such as an unseeded default_rng(), or for state "
         "that is kept between calls. The seed does not reproduce those results."
     ),
-    Cause.OUTPUT: (
+    Discrepancy.OUTPUT: (
         "An output of {labels} does not repeat, as a running time would not. The other results do."
     ),
-    Cause.WORKERS: (
+    Discrepancy.WORKERS: (
         "{labels} does not repeat on the workers what it gives in the process that started the "
         "run. The workers may lack a library's setting or an environment variable. Set it inside "
         "the function."
@@ -64,7 +64,7 @@ def check_before(
     folder: RunFolder, order: Order, pool: Pool, work: list[Span], store: Store
 ) -> Order:
     """The order with what the check found. `work` is what is about to be computed."""
-    check = _Check(folder, order, store)
+    check = _RepeatCheck(folder, order, store)
     stored = check.stored_replicates(order.plan.spans())
     if not check.labels or not (stored or work):
         return order
@@ -81,7 +81,7 @@ def check_before(
         check.repeat(there)
     else:
         log.info("A replicate is too slow to check now that it gives the same numbers again.")
-    if Cause.WORKERS in check.causes.values() and pool.keep_here():
+    if Discrepancy.WORKERS in check.causes.values() and pool.keep_here():
         log.warning(
             f"Worker processes give other numbers for {first_few(list(check.causes))} than this "
             "process does, so the run uses this process alone, on one core. They may lack a "
@@ -101,7 +101,9 @@ def check_after(
     folder: RunFolder, order: Order, pool: Pool, done: list[Span], store: Store
 ) -> Order:
     """The same for what was just computed, over all the levels of the factors."""
-    check = _Check(folder, order, store, order.plan.labels({m for s in done for m in s.methods}))
+    check = _RepeatCheck(
+        folder, order, store, order.plan.labels({m for s in done for m in s.methods})
+    )
     spans = check.stored_replicates(done, least=1)
     spans = check.affordable(spans, max(SECONDS, SHARE * total(done) * check.cost(spans[:1])))
     there = check.on_workers(pool, spans, total(done))
@@ -109,20 +111,20 @@ def check_after(
         check.repeat(there)
     for label in check.labels:
         if label not in check.causes and check.agrees(label, there) is False:
-            check.causes[label] = Cause.METHOD
+            check.causes[label] = Discrepancy.METHOD
     return check.conclusion()
 
 
 def with_witness(folder: RunFolder, order: Order, work: list[Span], store: Store) -> Order:
     """For functions of this session, which may have settings that a cluster's jobs lack."""
-    check = _Check(folder, order, store)
+    check = _RepeatCheck(folder, order, store)
     spans = [check.one(work[0], 0)] if check.labels else []
     return order._replace(witness=tuple(check.here(spans)))
 
 
 def warn_if_changed(folder: RunFolder, order: Order, store: Store) -> None:
     """For a complete run of a cluster, whose nodes cannot be asked without a job."""
-    check = _Check(folder, order, store)
+    check = _RepeatCheck(folder, order, store)
     if check.labels and not check.confirms(check.stored_replicates(order.plan.spans())):
         log.warning(
             "Stored replicates were computed again on this machine, and give other numbers. The "
@@ -131,16 +133,18 @@ def warn_if_changed(folder: RunFolder, order: Order, store: Store) -> None:
         )
 
 
-def warnings_of(plan: Plan) -> list[str]:
+def warnings_of(plan: RunPlan) -> list[str]:
     labels = defaultdict(list)
     for label, fingerprint in plan.methods.items():
         if fingerprint in plan.unrepeatable:
-            cause = Cause.SAMPLE if plan.has_passing_samples else plan.unrepeatable[fingerprint]
-            labels[Cause(cause)].append(label)
+            cause = (
+                Discrepancy.SAMPLE if plan.has_passing_samples else plan.unrepeatable[fingerprint]
+            )
+            labels[Discrepancy(cause)].append(label)
     return [_WARNINGS[cause].format(labels=first_few(own)) for cause, own in labels.items()]
 
 
-class _Check:
+class _RepeatCheck:
     def __init__(
         self, folder: RunFolder, order: Order, store: Store, only: Collection[str] = ()
     ) -> None:
@@ -149,14 +153,14 @@ class _Check:
         self.labels = [
             label
             for label in order.study.users_methods
-            if not plan.has_passing_samples and known[label] != Cause.METHOD
+            if not plan.has_passing_samples and known[label] != Discrepancy.METHOD
             if label in only or not only
         ]
         """Those that are not known to fail it."""
-        self.causes: dict[str, Cause] = {}
+        self.causes: dict[str, Discrepancy] = {}
         self._methods = tuple(sorted(plan.methods[label] for label in self.labels))
         self._part = order.study.only(self.labels) if self.labels else order.study
-        self._passing = {label for label in self.labels if known[label] == Cause.OUTPUT}
+        self._passing = {label for label in self.labels if known[label] == Discrepancy.OUTPUT}
         self._moved: dict[str, str] = {}
         self._read = cache(self._stored)
 
@@ -217,16 +221,22 @@ class _Check:
         if self._compare(there, here):
             found = self._compare(here, self.here(spans, is_fresh=True))
             self.causes = {
-                label: found.get(label, cause if cause == Cause.OUTPUT else Cause.WORKERS)
+                label: found.get(
+                    label, cause if cause == Discrepancy.OUTPUT else Discrepancy.WORKERS
+                )
                 for label, cause in self._compare(there, here).items()
             }
-        self._passing |= {label for label in self.causes if self.causes[label] == Cause.OUTPUT}
+        self._passing |= {
+            label for label in self.causes if self.causes[label] == Discrepancy.OUTPUT
+        }
 
     def compare_with_session(self, pool: Pool) -> None:
         witness = list(self._order.witness)
         there = self.on_workers(pool, [one.span for one in witness], 0)
         differing = self._compare(witness, there).items()
-        self.causes = {label: Cause.WORKERS for label, why in differing if why != Cause.OUTPUT}
+        self.causes = {
+            label: Discrepancy.WORKERS for label, why in differing if why != Discrepancy.OUTPUT
+        }
 
     def agrees(self, label: str, trials: list[Trial], store: Store | None = None) -> bool | None:
         """With what is stored. None if none of these replicates is."""
@@ -237,7 +247,7 @@ class _Check:
         for span, block, _ in trials:
             for held, stored, _ in self._read(span, store):
                 if key in held.methods:
-                    pair = stored, merge(whole, [Source(part, block, [label])], names, 1)
+                    pair = stored, merge(whole, [MergeInput(part, block, [label])], names, 1)
                     old, new = (of_method(one, layout, label, names) for one in pair)
                     verdicts.append(not differences(old, new))
         return all(verdicts) if verdicts else None
@@ -246,7 +256,7 @@ class _Check:
         """A method whose stored numbers differ moves to those that agree, or else starts anew."""
         plan, known = self._order.plan, shards.fingerprints(self._folder.shards)
         for label in self.labels:
-            repeats = self.causes.get(label) not in (Cause.SAMPLE, Cause.METHOD)
+            repeats = self.causes.get(label) not in (Discrepancy.SAMPLE, Discrepancy.METHOD)
             if repeats and self.agrees(label, trials) is False:
                 current = plan.methods[label]
                 for other in keys.generations(current, known):
@@ -306,7 +316,7 @@ class _Check:
         key = self._order.plan.methods[label]
         return any(key in span.methods for span in self._store.held().values())
 
-    def _amended(self, plan: Plan) -> Plan:
+    def _amended(self, plan: RunPlan) -> RunPlan:
         own = self._order.plan.methods
         moved = {own[label]: key for label, key in self._moved.items()}
         methods = {label: moved.get(key, key) for label, key in plan.methods.items()}
@@ -335,8 +345,8 @@ class _Check:
         except MachineFault:
             return []
 
-    def _compare(self, first: list[Trial], second: list[Trial]) -> dict[str, Cause]:
-        layout, found = self._part.layout, dict[str, Cause]()
+    def _compare(self, first: list[Trial], second: list[Trial]) -> dict[str, Discrepancy]:
+        layout, found = self._part.layout, dict[str, Discrepancy]()
         for (_, a, _), (_, b, _) in zip(first, second, strict=False):
             differing = {
                 label: names
@@ -344,11 +354,11 @@ class _Check:
                 if (names := differences(of_method(a, layout, label), of_method(b, layout, label)))
             }
             if any(_is_another_sample(a[k], b[k], differing) for k in (SAMPLE, TRUTH) if k in a):
-                return dict.fromkeys(self.labels, Cause.SAMPLE)
+                return dict.fromkeys(self.labels, Discrepancy.SAMPLE)
             for label, names in differing.items():
                 is_output = names <= layout.extras.keys() - {P_VALUE} and layout.parameters
-                if found.get(label) != Cause.METHOD:
-                    found[label] = Cause.OUTPUT if is_output else Cause.METHOD
+                if found.get(label) != Discrepancy.METHOD:
+                    found[label] = Discrepancy.OUTPUT if is_output else Discrepancy.METHOD
         return found
 
 

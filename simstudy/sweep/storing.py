@@ -9,16 +9,16 @@ import numpy as np
 
 from simstudy.engine import keys, shards
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.study import MESSAGE, Block
 from simstudy.engine.variables import variables, why_not_a_name
 from simstudy.errors import InputError
 from simstudy.sweep.computing import missing
 from simstudy.sweep.finishing import Finished, finish
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 
-def store_blocks(out: Path, plan: Plan, blocks: Sequence[Block]) -> Finished:
+def store_blocks(out: Path, plan: RunPlan, blocks: Sequence[Block]) -> Finished:
     """`blocks` has one for each scenario. What it lacks is NaN, or has the status NOT_RUN.
 
     The plan's fingerprints are replaced by those of the content, so two sets of results never mix.
@@ -36,7 +36,7 @@ def store_blocks(out: Path, plan: Plan, blocks: Sequence[Block]) -> Finished:
     folder, contents = RunFolder(out), shards.Contents(plan.layout, methods)
     folder.create()
     with folder.lock("work"):
-        goal = Goal(folder.store(folder.adopt(plan)))
+        goal = RunGoal(folder.store(folder.adopt(plan)))
         for id_ in {plan.ids[gap.fingerprint] for gap in missing(folder, goal)}:
             span, block = plan.first(id_, plan.replicates), _padded(blocks[id_], plan)
             goal.store.add(shards.encode(span, block, contents, 0.0, {}))
@@ -52,7 +52,7 @@ def _digest(block: Block) -> str:
     return content.hexdigest()
 
 
-def _padded(block: Block, plan: Plan) -> Block:
+def _padded(block: Block, plan: RunPlan) -> Block:
     whole: Block = {
         name: np.full((plan.replicates, *variable.shape), variable.absent, variable.dtype)
         for name, variable in variables(plan.layout).items()

@@ -8,10 +8,10 @@ from pathlib import Path
 from simstudy.engine.disk import TEMPORARY
 from simstudy.engine.failures import Failure, Tally
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.plan import Plan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.spans import Span
 from simstudy.engine.study import MESSAGE
-from simstudy.sweep.goal import Goal
+from simstudy.sweep.goal import RunGoal
 
 STRAY_SECONDS = 3600
 """A younger temporary file may belong to a command that is still running."""
@@ -31,9 +31,9 @@ class Survey:
     is_assembled: bool
 
 
-def survey(folder: RunFolder, plan: Plan) -> Survey:
+def survey(folder: RunFolder, plan: RunPlan) -> Survey:
     store, tally = folder.store(plan), Tally(plan.layout)
-    goal = Goal(store)
+    goal = RunGoal(store)
     gaps = goal.missing()
     shards, spent = 0, 0.0
     for id_, span in enumerate(goal.spans()):
@@ -47,7 +47,7 @@ def survey(folder: RunFolder, plan: Plan) -> Survey:
     )
 
 
-def _seconds_left(goal: Goal, gaps: list[Span]) -> float | None:
+def _seconds_left(goal: RunGoal, gaps: list[Span]) -> float | None:
     """Each gap is judged by what the same methods took in its scenario, or else in the others."""
     left = 0.0
     for methods in {gap.methods for gap in gaps}:
@@ -64,7 +64,7 @@ def _seconds_left(goal: Goal, gaps: list[Span]) -> float | None:
     return left
 
 
-def leftovers(folder: RunFolder, plan: Plan) -> dict[str, list[Path]]:
+def leftovers(folder: RunFolder, plan: RunPlan) -> dict[str, list[Path]]:
     """The files that the latest config has no use for, by kind."""
     strays = []
     for path in (*folder.path.glob(TEMPORARY), *folder.shards.glob(TEMPORARY)):

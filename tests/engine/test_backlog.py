@@ -3,7 +3,7 @@ import pytest
 from simstudy.engine.backlog import LONGEST, SHORTEST, Backlog
 from simstudy.engine.shards import Encoded
 from simstudy.engine.spans import Span, total
-from simstudy.engine.worker import Outcome
+from simstudy.engine.worker import TaskResult
 
 
 @pytest.mark.parametrize("cost", [1e-5, 1e-2, 1.0])
@@ -14,7 +14,7 @@ def test_tasks_take_seconds_whatever_a_replicate_costs(cost):
         (span,) = task.spans
         done = span._replace(stop=min(span.stop, span.start + int(task.time_limit / cost)))
         lengths.append(done.size * cost)
-        backlog.settle(Outcome(task.ticket, [Encoded(done, "", b"", lengths[-1])]))
+        backlog.settle(TaskResult(task.ticket, [Encoded(done, "", b"", lengths[-1])]))
     assert sum(lengths) == pytest.approx(300)
     assert all(SHORTEST / 2 <= seconds <= 2 * LONGEST for seconds in lengths[:-1])
 

@@ -5,7 +5,7 @@ import pytest
 
 from simstudy.engine import shards
 from simstudy.engine.folder import RunFolder
-from simstudy.engine.plan import Plan, Scenario
+from simstudy.engine.plan import RunPlan, Scenario
 from simstudy.engine.spans import Span
 from simstudy.engine.store import Store
 from simstudy.engine.study import MESSAGE, Extra, Layout
@@ -26,7 +26,7 @@ def layout(estimators, parameters="p", intervals=(), statuses=("ok", "bad"), **e
 def plan(layout):
     scenarios = [Scenario(SCENARIO, {"n": 1}, [0.0] * len(layout.parameters))]
     methods = {name: name * 20 for name in layout.estimators}
-    return Plan("t", 1, 4, None, 0.95, layout, scenarios, [], "grid: {}", "", {}, methods)
+    return RunPlan("t", 1, 4, None, 0.95, layout, scenarios, [], "grid: {}", "", {}, methods)
 
 
 def put(folder, layout, start=0, stop=4, **values):

@@ -29,7 +29,7 @@ class Panel(NamedTuple):
     """In points, for the stub's columns and then the body's."""
 
 
-class Fitted(NamedTuple):
+class PageFit(NamedTuple):
     size: int
     """Of the type, in points."""
     panels: list[Panel]
@@ -69,7 +69,7 @@ class Fitted(NamedTuple):
         return needed <= (TEXT_WIDTH if self.landscape else TEXT_HEIGHT)
 
 
-def fit(table: Table) -> Fitted:
+def fit(table: Table) -> PageFit:
     """The largest type that holds the table whole, moving errors below their values if need be:
     upright down to 8 points, and then on its side down to 7. Only then is it cut into panels."""
     wrapped, stacked = _wrap_headings(table), _wrap_headings(errors_below(table))
@@ -77,13 +77,13 @@ def fit(table: Table) -> Fitted:
     forms = [(table, 9), (wrapped, 9), (wrapped, 8), (stacked, 9), (stacked, 8)]
     forms += [(tight, 8), (tight, 7)]
     measured = [(size, [Panel(form, _widths(form, size))]) for form, size in forms]
-    upright = [Fitted(size, whole) for size, whole in measured]
-    turned = [Fitted(size, whole, landscape=True) for size, whole in measured]
+    upright = [PageFit(size, whole) for size, whole in measured]
+    turned = [PageFit(size, whole, landscape=True) for size, whole in measured]
     for choices in (upright[:-1], [*turned[:-1], upright[-1], turned[-1]]):
         if whole := [choice for choice in choices if choice.fits_across]:
             return next((choice for choice in whole if choice.on_one_page), whole[0])
     parts = panels(stacked, _widths(stacked, 8), TEXT_HEIGHT + GAP)
-    return Fitted(8, [Panel(part, _widths(part, 8)) for part in parts], landscape=True)
+    return PageFit(8, [Panel(part, _widths(part, 8)) for part in parts], landscape=True)
 
 
 @lru_cache(maxsize=4096)

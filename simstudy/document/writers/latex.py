@@ -11,7 +11,7 @@ from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
 from simstudy.document.text import BREAK, Text, lines, listed
-from simstudy.document.writers.fitting import GAP, WRAP_FROM, Fitted, ems, fit
+from simstudy.document.writers.fitting import GAP, WRAP_FROM, PageFit, ems, fit
 from simstudy.document.writers.latex_text import escape, markup, mathematics
 
 MOST_FLOATS = 12
@@ -119,7 +119,7 @@ def _figure(chart: Chart, path: str) -> str:
     return "\n".join(lines)
 
 
-def _source(table: Table, fitted: Fitted) -> str:
+def _source(table: Table, fitted: PageFit) -> str:
     """A float if the table fits on one page, and else a longtable."""
     label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
     caption = f"\\caption{{{markup(table.caption)}}}\\label{{tab:{label}}}"
@@ -136,7 +136,7 @@ def _source(table: Table, fitted: Fitted) -> str:
     return "\n".join([*source, note, "\\end{table}\n"])
 
 
-def _longtables(fitted: Fitted, caption: str, setup: str, note: str) -> str:
+def _longtables(fitted: PageFit, caption: str, setup: str, note: str) -> str:
     continued = r"\caption[]{(continued)}"
     source = [r"\begingroup" + setup, r"\LTleft=0pt \LTright=0pt \LTcapwidth=\linewidth"]
     for number, (part, _) in enumerate(fitted.panels):
@@ -187,7 +187,7 @@ def _heading(text: Text, side: str) -> str:
     return rf"\begin{{tabular}}[b]{{@{{}}{side}@{{}}}}{stack}\end{{tabular}}"
 
 
-def _body(table: Table, fitted: Fitted) -> list[str]:
+def _body(table: Table, fitted: PageFit) -> list[str]:
     starts, keep_groups = table.group_starts(), not fitted.on_one_page
     breaks = table.page_breaks() if keep_groups else set()
     marked = [table.marks(i) for i in range(len(table.columns))]

@@ -16,7 +16,7 @@ from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
 from simstudy.document.text import BREAK, Text, listed, merged, printable, typeset
-from simstudy.document.writers.fitting import TEXT_HEIGHT, TEXT_WIDTH, Fitted, Panel, fit
+from simstudy.document.writers.fitting import TEXT_HEIGHT, TEXT_WIDTH, PageFit, Panel, fit
 from simstudy.document.writers.xml_math import office_math
 
 FONT = "Times New Roman"
@@ -34,7 +34,7 @@ _STYLES = {
 }
 
 
-class _Part(NamedTuple):
+class _XmlBlock(NamedTuple):
     """A heading or a block as XML. A long table is made a row at a time, as it is written."""
 
     end: str
@@ -67,27 +67,27 @@ def write(document: Document, drawings: Drawings) -> bytes:
     return _with_body(empty, _body_of(parts))
 
 
-def _body_of(parts: list[_Part]) -> Iterator[str]:
+def _body_of(parts: list[_XmlBlock]) -> Iterator[str]:
     for part, following in pairwise([*parts, *parts[-1:]]):
         yield from part.start
         turns = part.is_turned != following.is_turned
         yield _ending_section(part.end, part.is_turned) if turns else part.end
 
 
-def _parts(document: Document, images: dict[Chart, bytes], word: Any) -> Iterator[_Part]:
+def _parts(document: Document, images: dict[Chart, bytes], word: Any) -> Iterator[_XmlBlock]:
     tables, figures = count(1), count(1)
     if not document.is_excerpt:
-        yield _Part(_heading(document.title, 16))
+        yield _XmlBlock(_heading(document.title, 16))
     for section in document.sections:
         if section.title:
-            yield _Part(_heading(section.title, 12))
+            yield _XmlBlock(_heading(section.title, 12))
         for block in section.blocks:
             if isinstance(block, Table):
                 yield _table(block, fit(block), next(tables))
             elif isinstance(block, Chart):
-                yield _Part(_figure(block, images[block], next(figures), word))
+                yield _XmlBlock(_figure(block, images[block], next(figures), word))
             else:
-                yield _Part(_prose(block))
+                yield _XmlBlock(_prose(block))
 
 
 def _heading(words: str, size: int) -> str:
@@ -162,7 +162,7 @@ def _with_body(empty: BytesIO, body: Iterable[str]) -> bytes:
     return content.getvalue()
 
 
-def _table(table: Table, fitted: Fitted, number: int) -> _Part:
+def _table(table: Table, fitted: PageFit, number: int) -> _XmlBlock:
     caption = _numbered("Table", number) + _runs(table.caption, 10)
     notes = _runs(listed(table.notes, " "), 8)
     # A table on its side needs all the height of its page.
@@ -175,10 +175,10 @@ def _table(table: Table, fitted: Fitted, number: int) -> _Part:
             yield _paragraph("", "") if index else ""
             yield from _panel(panel, fitted)
 
-    return _Part(_paragraph(notes, f"<w:keepLines/>{bottom}"), start(), fitted.landscape)
+    return _XmlBlock(_paragraph(notes, f"<w:keepLines/>{bottom}"), start(), fitted.landscape)
 
 
-def _panel(panel: Panel, fitted: Fitted) -> Iterator[str]:
+def _panel(panel: Panel, fitted: PageFit) -> Iterator[str]:
     table = panel.table
     spare = (fitted.width - 2 - sum(panel.widths)) / len(panel.widths)
     widths = [round((width + spare) * TWIPS) for width in panel.widths]
@@ -226,7 +226,7 @@ def _head(table: Table, widths: list[int], aligns: list[str], size: int) -> str:
     return "".join(rows)
 
 
-def _body(table: Table, widths: list[int], aligns: list[str], fitted: Fitted) -> Iterator[str]:
+def _body(table: Table, widths: list[int], aligns: list[str], fitted: PageFit) -> Iterator[str]:
     starts, size = table.group_starts() | {0}, fitted.size
     gap, lead = round(TWIPS * fitted.group_gap), 0 if fitted.landscape else 10
     line = f' w:line="{round(TWIPS * fitted.line)}" w:lineRule="exact"' * fitted.landscape

@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import BinaryIO
 
 from simstudy.engine.places import lifeline
-from simstudy.engine.worker import Call, Outcome, work
+from simstudy.engine.worker import Call, TaskResult, work
 from simstudy.errors import SimstudyError
 
 _PROGRAM = """
@@ -29,12 +29,12 @@ _ALONE = threading.Lock()
 _children: dict[str, "subprocess.Popen[bytes]"] = {}
 
 
-def work_apart(call: Call) -> Outcome | None:
+def work_apart(call: Call) -> TaskResult | None:
     """None if the process died. Each command gets a new one, with the present environment."""
     with _ALONE:
         if call.study_key not in _children:
             if call.study is None:
-                return Outcome(call.ticket, [])
+                return TaskResult(call.ticket, [])
             _end_children()
             pipe = subprocess.PIPE
             child = subprocess.Popen([sys.executable, "-c", _PROGRAM], stdin=pipe, stdout=pipe)
@@ -61,7 +61,7 @@ def serve(calls: BinaryIO, outcomes: BinaryIO, parent: int) -> None:
     with suppress(EOFError):
         while True:
             call = pickle.load(calls)
-            answer: Outcome | Exception
+            answer: TaskResult | Exception
             try:
                 answer = work(call)
             except SimstudyError as error:

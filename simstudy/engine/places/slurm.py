@@ -81,7 +81,7 @@ class Queued(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Job:
+class SlurmJob:
     """Runs simstudy with `arguments`. With `tasks`, an array that adds its index to them.
 
     With `index`, it is one of those tasks as a job of its own.

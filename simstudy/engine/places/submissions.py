@@ -24,8 +24,8 @@ from simstudy.engine.disk import explained, write_whole
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
 from simstudy.engine.places import slurm
-from simstudy.engine.places.slurm import Job, JobId, Queued, SlurmOptions
-from simstudy.engine.plan import Plan
+from simstudy.engine.places.slurm import JobId, Queued, SlurmJob, SlurmOptions
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.spans import Span, deal, subtract, total
 from simstudy.errors import InputError, SimstudyError, counted
 from simstudy.faults import raise_if_machine_fault
@@ -55,7 +55,9 @@ class Submission:
             raise InputError(f"{path} is not the folder of a submission")
         return cls(path)
 
-    def freeze(self, order: Order, shares: list[list[Span]], options: SlurmOptions) -> list[Job]:
+    def freeze(
+        self, order: Order, shares: list[list[Span]], options: SlurmOptions
+    ) -> list[SlurmJob]:
         """Returns its `jobs`."""
         jobs = self.jobs(options, len(shares))
         with explained(self.path):
@@ -68,13 +70,13 @@ class Submission:
         write_whole(self._shares, json.dumps(shares).encode())
         return jobs
 
-    def jobs(self, options: SlurmOptions, tasks: int) -> list[Job]:
+    def jobs(self, options: SlurmOptions, tasks: int) -> list[SlurmJob]:
         """Those of the tasks, and then the assembly."""
         arguments = ["job", str(self.path)]
-        array = [Job(options, self.name, self.path, arguments, tasks)] if tasks else []
+        array = [SlurmJob(options, self.name, self.path, arguments, tasks)] if tasks else []
         if tasks and not slurm.array_limit(options.clusters):
             array = [replace(array[0], name=f"{self.name}-{k}", index=k) for k in range(tasks)]
-        return [*array, Job(options, f"{self.name}-assembly", self.path, arguments)]
+        return [*array, SlurmJob(options, f"{self.name}-assembly", self.path, arguments)]
 
     def order(self) -> Order:
         try:
@@ -169,7 +171,7 @@ def pending(folder: RunFolder, without: Collection[JobId] = ()) -> Pending:
     return found
 
 
-def preview(folder: RunFolder, plan: Plan, gaps: list[Span], options: SlurmOptions) -> str:
+def preview(folder: RunFolder, plan: RunPlan, gaps: list[Span], options: SlurmOptions) -> str:
     shares = _shares(plan, gaps, pending(folder, _outdated(pending(folder), options)), options)
     if not shares:
         return "There is nothing to submit: every replicate is stored or queued."
@@ -226,7 +228,7 @@ def submit(folder: RunFolder, order: Order, gaps: list[Span], options: SlurmOpti
 
 def _outdated(queued: Pending, options: SlurmOptions) -> list[JobId]:
     """The jobs that cannot start, and ask for something else than this command does."""
-    request = Job(options, "", Path(), [], tasks=1).request
+    request = SlurmJob(options, "", Path(), [], tasks=1).request
     return [job for job, asked in queued.stuck.items() if asked != request]
 
 
@@ -252,7 +254,7 @@ def _settled(folder: RunFolder) -> Pending:
     return queued
 
 
-def _submit_tasks(submission: Submission, jobs: list[Job], lines: list[str]) -> list[JobId]:
+def _submit_tasks(submission: Submission, jobs: list[SlurmJob], lines: list[str]) -> list[JobId]:
     """Those that were taken. `lines` is told of any that were not."""
     taken = [_submit_first(submission, jobs[0])]
     most = jobs[0].options.max_running or len(jobs)
@@ -272,7 +274,7 @@ def _submit_tasks(submission: Submission, jobs: list[Job], lines: list[str]) -> 
     return taken
 
 
-def _submit_first(submission: Submission, array: Job) -> JobId:
+def _submit_first(submission: Submission, array: SlurmJob) -> JobId:
     try:
         return array.submit(after=[])
     except slurm.Refused as error:
@@ -287,7 +289,7 @@ def _submit_first(submission: Submission, array: Job) -> JobId:
         raise InputError(f"{error}\nNothing was submitted." + advice * is_limit) from None
 
 
-def _submit_assembly(submission: Submission, assembly: Job, after: list[JobId]) -> str:
+def _submit_assembly(submission: Submission, assembly: SlurmJob, after: list[JobId]) -> str:
     try:
         # A job cannot wait for one on another cluster.
         job = assembly.submit([one for one in after if one.cluster == after[-1].cluster])
@@ -308,7 +310,7 @@ def _named(job: JobId) -> str:
 
 
 def _shares(
-    plan: Plan, gaps: list[Span], queued: Pending, options: SlurmOptions
+    plan: RunPlan, gaps: list[Span], queued: Pending, options: SlurmOptions
 ) -> list[list[Span]]:
     todo = subtract(gaps, queued.spans)
     if plan.precision:

@@ -44,7 +44,7 @@ class Abscissa(NamedTuple):
     """Where the ticks are sample sizes, the sentence that names the design behind each."""
 
 
-class Setting(NamedTuple):
+class ScenarioGroup(NamedTuple):
     """The scenarios, by position, that differ only along the abscissa."""
 
     title: Text
@@ -75,14 +75,14 @@ def abscissa(run: Run, axis: Axis) -> Abscissa:
     return Abscissa(title, x, ticks, ordered, logarithmic, designs)
 
 
-def settings(run: Run, axis: Axis) -> list[Setting]:
+def settings(run: Run, axis: Axis) -> list[ScenarioGroup]:
     scenarios = run.replicates.scenarios
     others = [name for other in run.axes if other != axis for name in other]
     groups: dict[tuple[object, ...], list[int]] = {}
     for position, level in enumerate(design.levels(scenarios, others)):
         groups.setdefault(level, []).append(position)
     return [
-        Setting(run.names.settings(dict(zip(others, level, strict=True))), positions)
+        ScenarioGroup(run.names.settings(dict(zip(others, level, strict=True))), positions)
         for level, positions in groups.items()
     ]
 

@@ -26,7 +26,7 @@ MOST_FIGURES = 4
 """For each significance level and hypothesis."""
 
 
-class _Tests(NamedTuple):
+class _PowerPanel(NamedTuple):
     """Tests whose null is true in the same scenarios, at one significance level."""
 
     values: Values
@@ -54,7 +54,7 @@ def power_charts(run: Run) -> list[Chart]:
         pages = style.chunks(settings[: MOST_PANELS * MOST_FIGURES], MOST_PANELS)
         for column, label in enumerate(values.parameters):
             own = _only(run, values, methods, alpha_of(label))
-            tests = _Tests(own, column, np.frombuffer(mask, bool), along)
+            tests = _PowerPanel(own, column, np.frombuffer(mask, bool), along)
             caption = join(
                 "Power of the tests at the ",
                 run.names.level("parameter", label),
@@ -102,7 +102,7 @@ def _only(run: Run, values: Values, methods: list[int], alpha: float | None) -> 
     )
 
 
-def _draw(tests: _Tests, settings: Sequence[curves.Setting]) -> Figure:
+def _draw(tests: _PowerPanel, settings: Sequence[curves.ScenarioGroup]) -> Figure:
     values, column, under_null, along = tests
     columns = 2 if len(settings) == 4 else min(COLUMNS, len(settings))
     figure, axes = curves.sheet(math.ceil(len(settings) / columns), columns, along, sharey=True)

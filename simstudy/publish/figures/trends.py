@@ -17,7 +17,7 @@ from simstudy.publish.run import Run
 MOST_ROWS, MOST_COLUMNS = 4, 3
 MOST_SETTINGS = 16
 
-_Row = tuple[curves.Setting, Sequence[int]]
+_Row = tuple[curves.ScenarioGroup, Sequence[int]]
 """A row of panels: its scenarios, and the places of its parameters."""
 
 
