@@ -12,9 +12,10 @@ from simstudy.lifetime.methods.classical.method import BOOTSTRAP_MEANS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import built_in
 from simstudy.lifetime.methods.quantities.derived import KINDS, Derived
+from simstudy.lifetime.model.copulas import COPULAS
 from simstudy.lifetime.model.families import FAMILIES, Family
 from simstudy.lifetime.model.laws import Law, NamedStress, renamed
-from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.model import KENDALL, Model
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES, Rule
 
@@ -31,7 +32,7 @@ def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> f
         },
         dict(quantity_facts(analysis)),
         interval_facts([kind for _, kind in analysis.intervals]),
-        {model.family.name: family_facts(model.family) for model in models},
+        {model.family.name: _families_facts(model) for model in models},
         scheme_facts(schemes),
         REMOVALS,
     )
@@ -40,7 +41,7 @@ def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> f
 def model_facts(model: Model) -> facts.ModelFacts:
     plan, has_steps = model.plan, model.plan.course == Course.STEPS
     return facts.ModelFacts(
-        family_facts(model.family),
+        _families_facts(model),
         facts.PlanFacts(
             plan.name,
             plan.words,
@@ -53,6 +54,13 @@ def model_facts(model: Model) -> facts.ModelFacts:
         model.causes if len(model.causes) > 1 else (),
         model.shared,
         {name: _varied(model, name) for name in model.varies},
+        model.cure,
+        {name: family_facts(family) for name, family, _ in model.components if model.unlike},
+        COPULAS[model.dependence].words if model.dependence else "",
+        model.is_lagged,
+        model.path or ("ramp * t" if plan.course == Course.RAMP else ""),
+        {population.name: model_facts(population.model) for population in model.populations},
+        model.is_joint,
     )
 
 
@@ -93,7 +101,9 @@ def quantity_facts(analysis: Analysis) -> Iterator[tuple[str, facts.QuantityFact
     for target in [*(method.target for method in analysis.methods.values()), analysis.target]:
         model, labels = target.model, analysis.names(target)
         label_of = dict(zip(model.parameters, labels, strict=False))
-        for cause, names in zip(model.causes or [""], model.by_cause, strict=True):
+        if model.dependence and KENDALL in label_of:
+            yield KENDALL, facts.QuantityFacts("parameter", KENDALL)
+        for cause, _, names in model.components:
             for role, name in names.items():
                 if label := label_of.get(name):
                     family = "" if label == name else model.family.name
@@ -105,6 +115,18 @@ def quantity_facts(analysis: Analysis) -> Iterator[tuple[str, facts.QuantityFact
 def _statement(analysis: Analysis, label: str) -> facts.Statement:
     own = analysis.methods[label].statement()
     return replace(own, text=f"{own.text} {analysis.assumed_by(label)}".strip())
+
+
+def _families_facts(model: Model) -> facts.FamilyFacts:
+    """Of its one family, or of all those of its causes or populations together."""
+    each = list(dict.fromkeys(family_facts(family) for _, family, _ in model.components))
+    if len(each) == 1:
+        return each[0]
+    titles, words = ([*dict.fromkeys(getattr(x, key) for x in each)] for key in ("title", "words"))
+    parameters = tuple(dict.fromkeys(name for one in each for name in one.parameters))
+    return facts.FamilyFacts(
+        model.family.name, " and ".join(titles), " and ".join(words), parameters=parameters
+    )
 
 
 def _derived_facts(item: Derived) -> facts.QuantityFacts:

@@ -68,6 +68,16 @@ class ModelFacts:
     shared: tuple[str, ...] = ()
     varies: Mapping[str, str] = field(default_factory=dict)
     """Each parameter that moves with the stress, with the formula of its value there."""
+    cure: bool = False
+    families: Mapping[str, FamilyFacts] = field(default_factory=dict)
+    """Each cause's, where they differ."""
+    copula: str = ""
+    """Its words."""
+    is_lagged: bool = False
+    path: str = ""
+    """A ramp's stress, as a formula in t."""
+    populations: Mapping[str, "ModelFacts"] = field(default_factory=dict)
+    is_joint: bool = False
 
 
 @dataclass(frozen=True)

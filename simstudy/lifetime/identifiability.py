@@ -1,15 +1,15 @@
 """Whether a design can tell a model's parameters apart, whatever sample it gives."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from itertools import compress, product
 
 import numpy as np
 
 from simstudy.kernels.newton import jet_rows
-from simstudy.kernels.structs import Floats
+from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.model import curves
-from simstudy.lifetime.model.laws import Law, Level
+from simstudy.lifetime.model.laws import Law
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
@@ -28,7 +28,7 @@ def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | 
         if all(arm.rule == Rule.COUNTED for arm in design.arms):
             return "censoring interval records no cause, so the causes cannot be told apart"
     levels = [level for stress in design.stresses for level in stress.levels]
-    if reason := why_confounded(model, levels, design.stresses[0].use):
+    if reason := why_confounded(model, model.stress_table(levels, design.stresses[0].use)):
         return reason
     pairs = zip(design.arms, design.stresses, strict=True)
     rows = np.vstack([_slopes(model, parameters, arm, stress, design) for arm, stress in pairs])
@@ -45,13 +45,13 @@ def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | 
     return f"this design {what}: other values give the same data; {_advice(model, design)}"
 
 
-def why_confounded(model: Model, levels: Sequence[Level], use: Level) -> str | None:
-    """What keeps the slopes of named stresses from being told apart at these levels."""
+def why_confounded(model: Model, table: Matrix) -> str | None:
+    """What keeps the slopes of named stresses from being told apart at this stress table."""
     law = model.law
     if not law.stresses or law.variable != "x":
         return None
-    table = iter(model.stress_table(levels, use))
-    rows = {stress.name: [next(table) for _ in stress.variables] for stress in law.stresses}
+    axes = iter(table)
+    rows = {stress.name: [next(axes) for _ in stress.variables] for stress in law.stresses}
     for first, second in law.interactions:
         rows[f"{first} × {second}"] = [x * y for x in rows[first] for y in rows[second]]
     for name, endings in _slope_endings(law).items():
@@ -87,6 +87,7 @@ def _slope_endings(law: Law) -> dict[str, list[str]]:
 
 def _tied(rows: Floats, names: Iterable[str]) -> list[str]:
     """The names of the columns that take part in a linear relation."""
+    rows = np.array(np.linalg.qr(rows, mode="r"))
     sizes = np.linalg.norm(rows, axis=0)
     scaled = np.vstack([rows / np.where(sizes > 0, sizes, 1), np.zeros((len(sizes),) * 2)])
     _, singular, directions = np.linalg.svd(scaled, full_matrices=False)

@@ -11,6 +11,7 @@ from simstudy import values
 from simstudy.engine.study import Factors
 from simstudy.errors import Problems, unknown
 from simstudy.kernels.structs import Floats
+from simstudy.lifetime.caveats import caveats
 from simstudy.lifetime.identifiability import why_unidentified
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.model import KENDALL, LAG, OUTLIER, OUTLIERS, SUSCEPTIBLE, Model
@@ -135,7 +136,14 @@ class Scenarios:
                 "A formula reads the factor lag, so it is the grid's own, and the steps take no "
                 "time. To delay them, let the formula read a factor of another name."
             )
-        return notes
+        drawn = [with_outliers(model.whole, factors).outliers for factors in scenarios]
+        if names := list(dict.fromkeys(name for own in drawn for name in own)):
+            swaps = " and ".join(f"{OUTLIER}{name} in place of {name}" for name in names)
+            notes.append(
+                f"With the chance {OUTLIERS}, a unit was drawn with {swaps}. No method was told "
+                "which units those were, and the true values are those of the other units."
+            )
+        return notes + caveats(model)
 
     def specimens(self) -> list[Design]:
         """Small designs that between them need every kernel that the checked scenarios do."""
@@ -201,8 +209,6 @@ class Scenarios:
     def _check_parameters(self, factors: Factors, problems: Problems) -> bool:
         model = with_outliers(self.model.whole, factors)
         found = read_true_values(model, factors, problems)
-        if model.outliers:
-            problems.add("outliers cannot be drawn yet")
         lives = [(family, names) for _, family, names in model.components]
         lives += [
             (family, {k: OUTLIER + x if x in model.outliers else x for k, x in names.items()})

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from simstudy.document.formulas import equated, formula
 from simstudy.document.text import Span, Text, join, listed
-from simstudy.lifetime.facts import LawFacts, ModelFacts
+from simstudy.lifetime.facts import FamilyFacts, LawFacts, ModelFacts
 from simstudy.notation.censoring import Observations
 from simstudy.notation.names import Names, symbol
 from simstudy.notation.prose import Equation, Sentence
@@ -15,6 +15,7 @@ _FORMS = {
     "cdf": ("distribution function", "F"),
     "survival": ("survival function", "S"),
 }
+_A_LIFE = ("a lifetime", "each cause's latent life")
 _CONSTANT = {"time": "H_0({A} * t)", "hazard": "{A} * H_0(t)"}
 _AFTER_ONE_STEP = {
     "time": "H_0(tau + accel * (t - tau))",
@@ -30,20 +31,33 @@ _OVER_TIME = {
 def summary(model: ModelFacts) -> str:
     """As in `Weibull lifetimes in a step-stress accelerated life test`."""
     causes = f" with {len(model.causes)} competing causes" if model.causes else ""
-    return f"{model.family.words} lifetimes{causes} in {model.plan.words}"
+    if model.populations:
+        test = "one joint life test" if model.is_joint else "life tests of their own"
+        return f"{model.family.words} lifetimes of {len(model.populations)} populations in {test}"
+    cure = ", of which only some end," if model.cure else ""
+    return f"{model.family.words} lifetimes{cure}{causes} in {model.plan.words}"
 
 
 @dataclass(frozen=True)
 class ModelWording:
     model: ModelFacts
     names: Names
+    subject: str = ""
+    """Whose life it is, if that is one population's."""
 
     def sentences(self) -> Iterator[Sentence]:
-        yield from self._family()
+        if self.model.populations:
+            yield from self._populations()
+            return
+        yield from self._family(self.model.family, self.subject or _A_LIFE[bool(self.model.causes)])
+        for cause, family in self.model.families.items():
+            yield from self._family(family, f"the latent life of cause {cause}")
         if self.model.law:
             yield from self._law(self.model.law)
         elif self._is_stressed:
             yield from self._preset()
+        yield from self._course()
+        yield from self._cure()
         yield from self._causes()
 
     def likelihood(self, seen: Observations) -> Iterator[Sentence]:
@@ -81,13 +95,11 @@ class ModelWording:
     def _is_stressed(self) -> bool:
         return bool(self.model.law or self.model.plan.has_arms or self.model.plan.has_steps)
 
-    def _family(self) -> Iterator[Sentence]:
-        family = self.model.family
+    def _family(self, family: FamilyFacts, life: str) -> Iterator[Sentence]:
         if family.form not in _FORMS:
             return
         words, letter = _FORMS[family.form]
-        life = "each cause's latent life" if self.model.causes else "a lifetime"
-        start = f"At the use stress, {life}" if self._is_stressed else life.capitalize()
+        start = f"At the use stress, {life}" if self._is_stressed else life[0].upper() + life[1:]
         yield f"{start} had the {words}"
         index = "_0" if self._is_stressed else ""
         yield self._equation(f"{letter}{index}(t)", family.formula, ",", family.parameters)
@@ -100,7 +112,18 @@ class ModelWording:
 
     def _preset(self) -> Iterator[Sentence]:
         acts_on = self.model.acts_on
-        if self.model.plan.has_steps:
+        if self.model.is_lagged:
+            yield join(
+                "At the step at time ",
+                self.names.quantity("tau"),
+                ", the acceleration ",
+                self._notation("A"),
+                " went from 1 to ",
+                self.names.quantity("accel"),
+                ". The cumulative hazard was",
+            )
+            yield self._equation("H(t)", _OVER_TIME[acts_on].replace("s(u)", "u"), ".")
+        elif self.model.plan.has_steps:
             yield join(
                 "After the step at time ", self.names.quantity("tau"), ", the cumulative hazard was"
             )
@@ -178,12 +201,65 @@ class ModelWording:
                 ".",
             )
 
+    def _course(self) -> Iterator[Sentence]:
+        if self.model.path:
+            given = [*self.names.quantities - {"s", "t"}, "use", "ramp"]
+            yield join(
+                "The stress followed the path ", self._inline("s(t)", self.model.path, given), "."
+            )
+        if self.model.is_lagged:
+            yield join(
+                "After a step, the acceleration moved in a straight line to its new value over "
+                "the time ",
+                self.names.quantity("lag"),
+                ".",
+            )
+
+    def _cure(self) -> Iterator[Sentence]:
+        if self.model.cure:
+            of_it = " of a cause" if self.model.causes else ""
+            yield join(
+                "That held for the share ",
+                self.names.quantity("susceptible"),
+                f" of the units. The others could not fail{of_it}, so the survival function was",
+            )
+            yield self._equation("S(t)", "1 - susceptible * (1 - exp(-H(t)))", ".", ["susceptible"])
+
+    def _populations(self) -> Iterator[Sentence]:
+        model = self.model
+        alike = all(
+            one == next(iter(model.populations.values())) for one in model.populations.values()
+        )
+        for name, own in list(model.populations.items())[: 1 if alike else None]:
+            whose = "each population" if alike else f"population {name}"
+            yield from ModelWording(own, self.names, f"a lifetime of {whose}").sentences()
+        shared = listed(map(self.names.quantity, model.shared), last=" and ")
+        yield join(
+            f"The populations ({', '.join(model.populations)}) were independent. A parameter's "
+            "subscript names its population",
+            shared and join("; the populations shared ", shared),
+            ".",
+        )
+        if model.is_joint:
+            yield (
+                "All units were on one test: its scheme counted the failures of every population, "
+                "and withdrew units at random among all survivors."
+            )
+
     def _causes(self) -> Iterator[Sentence]:
         if causes := self.model.causes:
             shared = listed(map(self.names.quantity, self.model.shared), last=" and ")
+            tie: Text = join("were independent")
+            if self.model.copula:
+                tie = join(
+                    f"had latent lives whose joint survival was the {self.model.copula} copula "
+                    "of their survivals, with Kendall's tau ",
+                    self.names.quantity("kendall"),
+                )
             yield join(
-                f"The causes ({', '.join(causes)}) were independent, and the first ended the unit. "
-                "A parameter's subscript names its cause",
+                f"The causes ({', '.join(causes)}) ",
+                tie,
+                ", and the first ended the unit. A parameter's subscript names its cause",
                 shared and join("; the causes shared ", shared),
                 ".",
             )

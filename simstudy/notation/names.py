@@ -64,7 +64,7 @@ class Names:
         self.quantities, self._facts = set(quantities), facts
         self.symbols, self._life_test = {**self._usual_letters(symbols), **symbols}, life_test
         self._endings = {*endings, *(("use", "accel") if life_test else ())}
-        self._endings |= set(facts.model.causes if facts else ())
+        self._endings |= {*facts.model.causes, *facts.model.populations} if facts else set()
         self._methods, self._as_typed = methods or {}, set[str]()
         self._letters: dict[str, str] = {}
         self._taken: set[str] = set()

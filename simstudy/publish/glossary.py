@@ -34,6 +34,10 @@ MEANINGS = {
     "inspections": "the times of inspection",
     "withdrawn": "the share of survivors withdrawn at an inspection",
     "masked": "the chance that a failure's cause goes unrecorded",
+    "susceptible": "the share of units that can fail",
+    "kendall": "Kendall's tau of the causes' latent lives",
+    "lag": "the time that the acceleration takes to reach its new value after a step",
+    "outliers": "the chance that a unit is an outlier",
 }
 _ARMS = {"use": " at the use stress", "accel": " at the higher stress"}
 
@@ -77,14 +81,18 @@ def _in_a_life_test(run: Run, facts: LifeTestFacts, name: str) -> Text:
     if known is None:
         base, ending = run.names.split(name)
         whose = _ARMS.get(ending, f" in arm {ending}" if ending else "")
+        whose = f" in population {ending}" if ending in model.populations else whose
         return join(_of_the_design(run, base, name), whose) if base in MEANINGS else ()
     if known.kind == "formula":
         return join("the quantity ", formula(known.formula, run.names.quantity))
     if known.kind != "parameter":
         is_stressed = model.law or model.plan.has_arms or model.plan.has_steps
+        if model.populations:
+            is_stressed = any(one.plan.has_steps for one in model.populations.values())
         at_use = " at the use stress" if is_stressed and not run.names.is_at_a_stress(name) else ""
         return join(known.words, f" from cause {known.cause}" if known.cause else "", at_use)
-    whose = f" for cause {known.cause}" if known.cause else ""
+    kind = "population" if model.populations else "cause"
+    whose = f" for {kind} {known.cause}" if known.cause else ""
     if known.family:
         return join(f"the parameter {known.role} of the {run.family_words(known.family)} family")
     if known.role in model.family.parameters:

@@ -53,12 +53,12 @@ def read_arm_stresses(
             is_in_range(model, stress.law, stress.name, [column.min()], problems)
     if len(problems) > before:
         return None
-    rows = list(zip(*(column.tolist() for column in columns), strict=True))
-    if reason := why_confounded(model, rows, use):
+    if reason := why_confounded(model, model.law.table_of_columns(columns, use, model.degrees)):
         problems.add(reason)
         return None
     if not forms_arms(records, model):
         return Stresses((Stress((use,), use=use),))
+    rows = zip(*(column.tolist() for column in columns), strict=True)
     return Stresses(tuple(Stress((x if model.plan.stresses else x[0],), use=use) for x in rows))
 
 

@@ -390,7 +390,9 @@ class Model:
         if not self.law.stresses:
             return float(factors.get("use", math.nan))
         return tuple(
-            stress.categories[0] if stress.categories else float(factors.get(name, math.nan))
+            str(factors.get(name, stress.categories[0]))
+            if stress.categories
+            else float(factors.get(name, math.nan))
             for stress, name in zip(self.law.stresses, self.law.uses, strict=True)
         )
 

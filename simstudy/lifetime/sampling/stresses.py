@@ -50,8 +50,14 @@ def read_stresses(model: Model, factors: Mapping[str, Any], problems: Problems) 
 def read_use(model: Model, factors: Mapping[str, Any], problems: Problems) -> Level | None:
     plan, before = model.plan, len(problems)
     for stress, key in zip(_each_stress(model), plan.use_factors, strict=True):
-        is_number = _is_given(plan, factors, key, problems) and not stress.categories
-        if is_number and (value := values.number(factors[key], key, problems)) is not None:
+        if not _is_given(plan, factors, key, problems):
+            continue
+        if stress.categories and str(factors[key]) not in stress.categories:
+            problems.add(f"{key}: {unknown('level', factors[key], stress.categories)}")
+        elif (
+            not stress.categories
+            and (value := values.number(factors[key], key, problems)) is not None
+        ):
             is_in_range(model, stress.law, key, [value], problems)
     return model.use_in(factors) if len(problems) == before else None
 

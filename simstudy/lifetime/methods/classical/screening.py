@@ -23,6 +23,8 @@ class Needs(Struct):
     """The status of a sample that has failures, but too few."""
     bits: Ints
     """For each segment, a bit that it shares with those at the same stress."""
+    varies_by_row: bool
+    """Whether the failures of one arm can differ in their stress or their cause."""
     seen: Ints
     """For each cause, and then for any, the bits at which it has failures."""
 
@@ -34,13 +36,17 @@ def new_needs(model: Model, sample: Sample, carries: Ints) -> Needs:
     stresses, of_each = (min(column) for column in zip(*counts, strict=True))
     if model.populations:
         stresses, of_each = 1 if model.shared else sum(own > 0 for _, own in counts), 1
-    distinct = np.unique(sample.stresses, axis=1, return_inverse=True)[1].ravel()
+    distinct = np.arange(sample.stresses.shape[1])
+    has_own_stresses = len(distinct) > max(sample.arms * (sample.steps + 1), len(model.plan.levels))
+    if not has_own_stresses:
+        distinct = np.unique(sample.stresses, axis=1, return_inverse=True)[1].ravel()
     is_plain = model.plan.is_preset and not model.causes
     return Needs(
         in_all=stresses,
         of_each_cause=min(of_each, stresses),
         shortfall=Status.NO_FAILURES if is_plain else Status.NOT_IDENTIFIED,
         bits=np.left_shift(1, distinct % 62, dtype=np.int64),
+        varies_by_row=has_own_stresses or sample.steps > 0 or sample.causes > 1,
         seen=np.zeros(sample.causes + 1, np.int64),
     )
 
@@ -69,13 +75,12 @@ def screen(sample: Sample, needs: Needs) -> int:
     for cause in range(causes + 1):
         seen[cause] = 0
     for arm in range(sample.arms):
-        failures = (
-            sample.failures[arm] if sample.steps or causes > 1 else min(sample.failures[arm], 1)
-        )
+        failures = sample.failures[arm] if needs.varies_by_row else min(sample.failures[arm], 1)
         for i in range(sample.first[arm], sample.first[arm] + failures):
             seen[int(sample.cause[i])] |= bits[int(sample.stress[i])]
         for i in range(sample.first_span[arm], sample.first_span[arm + 1]):
-            low = sample.opened.stress[i] if sample.opened.failed[i] else sample.first_segment[arm]
+            is_late = sample.opened.failed[i] or not sample.steps
+            low = sample.opened.stress[i] if is_late else sample.first_segment[arm]
             for segment in range(int(low), int(sample.closed.stress[i]) + 1):
                 seen[causes] |= bits[segment]
     anywhere, enough = 0, True
