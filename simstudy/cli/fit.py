@@ -18,6 +18,7 @@ _KEYS = """the model (`simstudy list` has the names):
   cure=true             only the share `susceptible` can fail
   'causes={wear:weibull,shock:exponential}'  dependence=clayton|gumbel|frank
   'populations={x:weibull,y:lognormal}'      for a column `population`; joint=true
+  shape=2  slope=0.7    any parameter, taken as known; the same as known={shape:2}
   causes=none           pool the causes in the file; shared=[NAME] lists what they have in common
   estimators=[mle,mps]  intervals=[wald,boot_p]  level=0.95  seed=1
   methods.LABEL={estimator:bayes,loss:linex,c:2}  methods.LABEL={test:lr,accel:1}

@@ -29,11 +29,14 @@ def read_analyses(given: Mapping[str, Any], problems: Problems) -> list[Analysis
         return []
     found: dict[tuple[str, str], Analysis] = {}
     spare: list[set[str]] = []
+    stated = keys.get("known", {})
     for family, law in product(families, laws or [keys.get("law")]):
         own = keys | {"family": family, "law": law}
-        if (families[1:] or laws[1:]) and (model := read_model(own, problems)):
+        unassumed = own | {"known": None, "factors": {**keys.get("factors", {}), **stated}}
+        if (families[1:] or laws[1:]) and (model := read_model(unassumed, problems)):
             spare.append(set())
-            own = _with_priors_of(own, model.parameters, spare[-1])
+            own = _with_priors_of(own, model.ranges, spare[-1])
+            own["known"] = {name: x for name, x in stated.items() if name in model.ranges}
         if analysis := read_analysis(own, problems, CHAINS):
             model = analysis.model
             other = found.setdefault((model.family.name, model.law.name), analysis).model
@@ -41,7 +44,10 @@ def read_analyses(given: Mapping[str, Any], problems: Problems) -> list[Analysis
                 if (one := getattr(model, kind)) != getattr(other, kind):
                     kinds = "families" if kind == "family" else "laws"
                     problems.add(f"two {kinds} are called {one.name!r}; give each its own name")
-    known = {name: None for one in found.values() for name in one.model.parameters}
+    known = {name: None for one in found.values() for name in one.model.ranges}
+    for name in stated if spare and not len(problems) else ():
+        if name not in known:
+            problems.add(f"known: {unknown('parameter', name, known)}")
     for name in sorted(set.intersection(*spare) if spare else ()):
         problems.add(f"bayes.prior: {unknown('parameter', name, known)}")
     return list(found.values())
@@ -60,6 +66,8 @@ def suited(
     ]
     asked = [item for item in analysis.derived if not item.needs_a_stress]
     analysis = analysis.with_derived(tuple(dict.fromkeys([*asked, *more])))
+    analysis.check_known(factors, problems)
+    analysis = analysis.at(factors)
     analysis.refuse(traits_of(observed.arms), problems)
     for label, method in analysis.methods.items() if observed.own_stresses else ():
         if method.needs_single_rows or method.estimator == "own":

@@ -60,6 +60,7 @@ def fit(
     populations: Section | Sequence[str] | None = None,
     joint: bool | None = None,
     shared: Names = None,
+    known: Section | None = None,
     derived: Section | None = None,
     require: Names = None,
     level: float | None = None,
@@ -140,6 +141,9 @@ def fit(
         Whether one censoring scheme ran all the populations together.
     shared : list of str, optional
         The parameters that all causes, or all populations, have in common.
+    known : mapping, optional
+        Parameters that are not estimated, with their values: ``{"shape": 2}``. A parameter may
+        also be given as a keyword of its own, as in ``shape=2``.
     derived : mapping, optional
         Further quantities, as in ``{"quantile": 0.1, "reliability": [100, 500], "mean": True}``.
         There are also `hazard`, `fit_rate`, `conditional`, `acceleration` and `formulas`.
