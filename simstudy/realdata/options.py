@@ -55,6 +55,7 @@ class Options:
 
 def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     keys = {key: value for key, value in given.items() if value is not None}
+    keys = _without_repeats(keys)
     own = _factors_of_model(keys)
     for key in keys:
         if key not in KEYS and key not in own:
@@ -97,6 +98,7 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
         if is_one_arm
         else _arms(plan),
         stresses=columns,
+        laws=_laws(keys),
         failure=values.as_list(keys.get("failure")),
         left=values.as_list(keys.get("left")),
         use=None if "use" in of_plan else keys.get("use"),
@@ -168,6 +170,30 @@ def _stress_columns(keys: Mapping[str, Any], plan: Plan | None) -> dict[str, boo
     given = keys.get("stresses")
     laws = given if isinstance(given, Mapping) else {}
     return {name: laws.get(name) == CATEGORY.name for name in _names(given)}
+
+
+def _laws(keys: Mapping[str, Any]) -> dict[str, tuple[object, object]]:
+    given = keys.get("stresses")
+    if given is None:
+        return {"": (keys.get("law"), keys.get("use"))} if _plan_name(keys) == "csalt" else {}
+    laws = given if isinstance(given, Mapping) else dict.fromkeys(_names(given), keys.get("law"))
+    return {str(name): (law, keys.get(f"use_{name}")) for name, law in laws.items()}
+
+
+def _without_repeats(keys: dict[str, Any]) -> dict[str, Any]:
+    """The words for one stress may stay in a command that `stresses` is added to, if they only
+    say again what it says."""
+    if not isinstance(keys.get("stresses"), Mapping) or _plan_name(keys) != "csalt":
+        return keys
+    for name, (law, use) in _laws(keys).items():
+        said = {"stress": name, "law": law, "use": use}
+        if all(_bare(keys.get(key, x)) == _bare(x) for key, x in said.items()):
+            return {key: value for key, value in keys.items() if key not in said}
+    return keys
+
+
+def _bare(value: object) -> str:
+    return re.sub(r"[\s_]|\.0$|\(.*\)", "", str(value)).casefold()
 
 
 def _each_use(factors: Mapping[str, Any], problems: Problems) -> list[dict[str, Any]]:

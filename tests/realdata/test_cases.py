@@ -1,6 +1,8 @@
 """Files that are easily misread. The expected Weibull fits are an independent implementation's."""
 
 import json
+import re
+import shlex
 from io import BytesIO
 from pathlib import Path
 from zipfile import ZipFile
@@ -68,7 +70,7 @@ def test_a_warning_reaches_the_json(name, words, expected, capsys):
         ("lower_word.csv", {"stress": "amplitude"}, {"shape": 1.1332, "slope": 10.832}, None),
         ("hertz_as_count.csv", {}, {"slope": 9.887}, "count=frequency"),
         ("r_as_removed.csv", {}, {"scale": 664_954}, "removed=R"),
-        ("second_stress.csv", {"stress": "stress_amplitude"}, {}, "a second stress"),
+        ("second_stress.csv", {"stress": "stress_amplitude"}, {}, "use_mean_stress="),
         ("tied_at_limit.csv", {}, {}, "censored_at=10000000"),
         ("tied_at_limit.csv", {"censored_at": 1e7}, {"slope": 16.331}, None),
     ],
@@ -78,6 +80,34 @@ def test_a_fatigue_test(name, keys, expected, warned):
     found = dict(zip(result.estimates["parameter"], result.estimates["estimate"], strict=True))
     assert {key: found[key] for key in expected} == pytest.approx(expected, rel=1e-4)
     assert warned is None or any(warned in text for text in result.warnings)
+
+
+def test_the_words_for_a_second_stress_fit_both(capsys):
+    command = ["fit", str(CASES / "second_stress.csv"), "bootstrap.samples=2", "--json"]
+    one = ["law=inverse_power", "use=200", "stress=stress_amplitude"]
+    assert main([*command, *one]) == 0
+    (warning,) = (x for x in json.loads(capsys.readouterr().out)["warnings"] if "second" in x)
+    words = shlex.split(re.search(r"give (.*?)\. ", warning)[1].replace("STRESS", "0"))
+    assert "stresses={stress_amplitude:inverse_power,mean_stress:exponential}" in words
+    for kept in (one, []):
+        assert main([*command, *kept, *words]) == 0
+        rows = json.loads(capsys.readouterr().out)["estimates"]
+        assert [row["parameter"] for row in rows][2:4] == [
+            "slope_stress_amplitude",
+            "slope_mean_stress",
+        ]
+
+
+def test_a_column_called_stress_can_be_one_of_two():
+    data = {
+        "hours": [90, 70, 40, 52, 31, 20, 9, 14],
+        "stress": [1, 1, 2, 2] * 2,
+        "maker": [*"aaaabbbb"],
+    }
+    (warning,) = simstudy.fit(data, law="exponential", use=1, **QUICK).warnings[:1]
+    assert "{stress:exponential,maker:category}' use_stress=1 use_maker=VALUE" in warning
+    keys = {"stresses": {"stress": "exponential", "maker": "category"}, "use_stress": 1}
+    assert len(simstudy.fit(data, **keys, use_maker="a", **QUICK).estimates) == 4
 
 
 def test_survivors_that_happen_to_be_a_sum_are_kept():

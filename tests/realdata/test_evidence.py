@@ -41,6 +41,11 @@ def with_column(header, cells, time="Nf"):
         ("Quantity (kg)", "1 5 20 3 9 2"),
         ("Failed (%)", "1 5 20 3 9 2"),
         ("Material removed (mg)", "0 5 20 3 9 2"),
+        ("test frequency", "10 20"),
+        ("removed (g)", "0 5 20 3 9 2"),
+        ("failures", "3 0 1 2 0 1"),
+        ("lower cycle temp", "20 50"),
+        ("lower", "0 1"),
         ("lower grip", "11 12 13"),
         ("Last service", "11 52 13"),
         ("Entry (°C)", "21 25 23"),
@@ -56,6 +61,11 @@ def test_a_weak_name_leaves_the_sample_alone_and_is_warned_of(read, header, cell
     assert any(repr(header) in text for text in reading.warnings)
 
 
+def test_two_stresses_are_no_ends_of_an_interval(read):
+    text = "min stress,max stress,N|40,400,5e4|40,400,7e4|30,300,6e5|30,300,2e6"
+    assert read(text)[1].columns["time"] == "N"
+
+
 def test_a_row_of_units_speaks_for_its_column(read):
     assert "count" not in read("cycles,frequency|-,Hz|500,1|800,5|950,20")[1].columns
 
@@ -67,13 +77,16 @@ def test_a_row_of_units_speaks_for_its_column(read):
         ("time,R|1.5,1|2.5,1|4,1", {(1.5, inf): 1, (2.5, inf): 1, (4, inf): 1}, "removed=R"),
         ("time,R|4,3|1.5,2|2.5,0", {(1.5, inf): 2, (4, inf): 3}, "removed=none"),
         ("time,Bearing failed|1.5,yes|2.5,no|4,yes", {(2.5, inf): 1}, "status=none"),
+        ("hours,Counts (ADC)|5,301|6,702", {}, "count=none"),
+        ("insp_a_lower_h,insp_a_upper_hours|1,5|2,", {(2, inf): 1}, "are read as lower and upper"),
+        ("from,to,km|12,15,9100|3,9,12000|4,7,3100", {}, "time=km"),
         ("hours,withdrawn|1,0|2,1|3,0|4,0", {(2, inf): 1}, "status=withdrawn failure=0"),
     ],
 )
 def test_a_weak_name_that_its_contents_bear_out_is_used_with_a_warning(read, text, expected, words):
     records, reading = read(text)
     assert {ends: n for ends, n in units(records).items() if ends[1] == inf} == expected
-    assert words in reading.warnings[0]
+    assert words in str(reading.warnings)
 
 
 @pytest.mark.parametrize(
@@ -240,9 +253,9 @@ def run(path, words):
 
 
 def offered(message):
-    for command in re.findall(r"(?:'?\b\w+=[^\s.,]+(?:[.,][^\s.,]+)* ?)+", message):
+    for command in re.findall(r"(?:'?\b\w+=[^\s.,]+(?:[.,][^\s.,]+)* ?)+(?<!=)", message):
         if "COLUMN" not in command:
-            yield shlex.split(command.replace("use=STRESS", "use=10"))
+            yield shlex.split(command.replace("=STRESS", "=10"))
 
 
 @pytest.mark.parametrize("words", [[], ["law=inverse_power", "use=10"]])

@@ -51,5 +51,10 @@ def test_a_last_unit_with_an_odd_label_stays(read):
     assert (len(records.time), reading.warnings) == (6, [])
 
 
+@pytest.mark.parametrize("name", ["Media 4", "Total Energies"])
+def test_a_name_that_starts_like_a_total_stays_a_unit(read, name):
+    assert len(read(f"site,hours|North,10|East,25|West,40|{name},33")[0].time) == 4
+
+
 def test_a_value_that_reads_like_a_total_stays_a_unit(read):
     assert len(read("time,damage,who|10,partial,Al|25,total,Max|41,total,Max")[0].time) == 3

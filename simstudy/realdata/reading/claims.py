@@ -52,6 +52,8 @@ Claims = Iterator[Claim]
 def claim(
     role: str, column: Column, weight: Weight, meaning: str, merit: int = 0, **keys: str
 ) -> Claim:
+    if role in ("count", "removed") and column.name.has_odd_unit:
+        weight = min(weight, Weight.PROBABLE)
     return Claim(role, weight, meaning, {role: column}, {role: column.word, **keys}, merit)
 
 

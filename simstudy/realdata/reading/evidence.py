@@ -12,7 +12,7 @@ import numpy as np
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.claims import Claim, Claims, Context, Weight, claim
 from simstudy.realdata.reading.column import Column
-from simstudy.realdata.reading.groups import csalt_keys, holds_numbers
+from simstudy.realdata.reading.groups import csalt_keys, holds_numbers, stresses_keys
 from simstudy.realdata.reading.layout import Arms
 from simstudy.realdata.reading.names import Match, Name
 from simstudy.realdata.reading.status import has_interval_codes
@@ -38,6 +38,9 @@ def time(column: Column, table: Context) -> Claims:
             return
         weight = HINTED if is_named else POSSIBLE
     elif "upper" in table.roles:
+        if match == Match.WEAK and _could_be_time(column) and not _is_a_trait(column):
+            keys = {"lower": "none", "upper": "none"}
+            yield claim("time", column, HINTED, "it is the time", 0, **keys)
         if not (match == Match.EXACT and column.holds_times):
             return
         weight = SURE
@@ -49,6 +52,12 @@ def time(column: Column, table: Context) -> Claims:
         weight, merit = SURE, 1
     elif match == Match.EXACT:
         weight = SURE
+    elif name.end in ("upper", "stop") and any(
+        column in one.columns.values() and one.weight >= PROBABLE
+        for first in table.others(column)
+        for one in pair(first, table)
+    ):
+        return
     elif match and not (is_other or name.is_stamp or name.is_label):
         rivals = [one for one in table.others(column) if _could_be_time(one) and _varies(one)]
         rivals = [one for one in rivals if not _is_a_tally_by_name(one)]
@@ -90,10 +99,13 @@ def pair(first: Column, table: Context) -> Claims:
             continue
         if not all(first.mostly_before(one) and one.mostly_before(second) for one in times):
             continue  # Beside a time, these may be any limits.
-        weight = SURE if is_plain else PROBABLE
-        if not is_plain and (times or any(map(_could_be_time, others))):
-            weight = HINTED
-        merit = 2 + (f"{first.name.key} {second.name.key}" in _PARTNERS) if is_plain else 0
+        rivals = [one for one in others if _could_be_time(one) and not _is_a_trait(one)]
+        is_named = any(one.name.match("time") == Match.WEAK for one in rivals)
+        weight, merit = SURE if is_plain and not is_named else PROBABLE, 0
+        if is_plain or (first.name.match("time") and not first.name.match("stress")):
+            merit = 2 + (f"{first.name.key} {second.name.key}" in _PARTNERS)
+        elif times or rivals:
+            weight, merit = HINTED, -bool(first.name.match("stress"))
         interval, watched = (
             _of_two(first, second, roles, weight, merit)
             for roles in (("lower", "upper"), ("entry", "time"))
@@ -121,17 +133,18 @@ def end(column: Column, table: Context) -> Claims:
     is_named = bool(name.end or name.match("entry"))
     is_numbered = column.is_index and len(column.cells) > 3 and column.finite.min() == 1
     is_before = column.is_numeric and not is_numbered and column.mostly_before(time)
-    began, after = "it is when watching began", "a failure came after it"
-    if name.match("entry") >= Match.PHRASE and column.is_numeric and not is_numbered:
-        if is_before or "duration" in roles or _counts_from(column, time):
-            yield claim(
-                "entry", column, SURE if name.match("entry") == Match.EXACT else LIKELY, began
-            )
+    began = "it is when watching began"
+    if (name.match("entry") or name.end == "start") and column.is_numeric and not is_numbered:
+        precedes = is_before or "duration" in roles or _counts_from(column, time)
+        if precedes and name.match("entry") >= Match.PHRASE:
+            yield claim("entry", column, SURE, began, name.match("entry"))
             return
-        yield claim("entry", column, HINTED, "the times count from it", duration=time.word)
+        if not is_before and "entry" not in roles:
+            yield claim("entry", column, HINTED, "the times count from it", duration=time.word)
     is_lower = name.end == "lower" and name.has("last, lower") and name.is_plain_end
-    if is_lower and is_before and "upper" not in roles and "time" not in table.layout.columns:
-        yield claim("lower", column, SURE, after)
+    is_lower &= is_before and not (column.is_flag and len(column.cells) > 2)
+    if is_lower and "upper" not in roles and "time" not in table.layout.columns:
+        yield claim("lower", column, SURE, "a failure came after it")
         return
     if not known.any() or column.is_flag or (column.finite < 0).any():
         return
@@ -202,8 +215,7 @@ def count(column: Column, table: Context) -> Claims:
         is_plain = not column.is_setting or column.is_flag or not name.has("frequency, freq")
         yield claim("count", column, SURE if is_plain else weight, meaning, merit=1)
     elif name.of_failures and column.is_whole and not name.is_label and _is_tally(column, table):
-        statuses = [one for one in table.others(column) if _is_a_status(one)]
-        if statuses and least == 0:
+        if least == 0 and any(map(_is_a_status, table.columns)):
             weight = HINTED  # Its zeros would drop the rows that the status calls survivors.
         elif least >= LARGE_COUNT and not table.time.name.match("time"):
             weight = PROBABLE  # These may be the times.
@@ -328,6 +340,9 @@ def stress(column: Column, table: Context) -> Claims:
         if (match and is_wanted) or match == Match.PHRASE or words.are_stresses(column.values):
             yield claim("stress", column, LIKELY, meaning, merit)
             return
+        if is_wanted and name.has_unit_of_stress and column.is_grouping:
+            yield claim("stress", column, PROBABLE, meaning, merit)
+            return
         if match == Match.PART and not column.is_constant:
             yield claim("stress", column, PROBABLE, meaning, merit)
             return
@@ -341,6 +356,11 @@ def stress(column: Column, table: Context) -> Claims:
     if is_rising and _follows_the_time(column, table):
         return
     weight, pooled = HINTED if is_named else POSSIBLE, "it is a stress, whose levels are pooled now"
+    if table.all_stresses and not is_rising and "population" not in table.stresses:
+        both = [*table.all_stresses, column]
+        if not column.has_gaps and (keys := stresses_keys(both, table.layout.laws)):
+            yield Claim("stress", weight, "it is a second stress, which is pooled now", {}, keys)
+            return
     if table.all_stresses or is_rising:
         alone = "it is a second stress, its levels are pooled; fit each level's rows alone"
         yield Claim("stress", weight, alone, {}, {})

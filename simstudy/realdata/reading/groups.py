@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -137,6 +137,23 @@ def holds_numbers(column: Column) -> bool:
 
 def csalt_keys(column: Column) -> dict[str, str]:
     return {"plan": "csalt", "stress": column.word, "law": usual_law(column), "use": "STRESS"}
+
+
+def stresses_keys(columns: Sequence[Column], laws: Mapping[str, Any]) -> dict[str, str]:
+    """The keys that fit all these stresses, or none if they cannot be typed. `laws` are the
+    user's so far, for the first columns."""
+    names = [*filter(None, laws)]
+    names += [one.word for one in columns[len(names) :]]
+    own, uses = [], {}
+    given = [*laws.values(), *[(None, None)] * len(columns)]
+    for name, column, (law, use) in zip(names, columns, given, strict=False):
+        law = law or usual_law(column)
+        if not (name.isidentifier() and isinstance(law, str)):
+            return {}
+        own.append(f"{name}:{law}")
+        unknown = "VALUE" if law == "category" else "STRESS"
+        uses[f"use_{name}"] = unknown if use is None else str(use).replace(" ", "")
+    return {"plan": "csalt", "stresses": f"{{{','.join(own)}}}", **uses}
 
 
 def unit_of(column: Column) -> str:

@@ -47,6 +47,8 @@ class Layout:
     """The times at which the test was stopped, so that a unit with such a time is a survivor."""
     stresses: Mapping[str, bool] = field(default_factory=dict)
     """The columns of several stresses by name, and whether each holds categories."""
+    laws: Mapping[str, tuple[object, object]] = field(default_factory=dict)
+    """The law and the use value that were given for each of those, or under "" for the one."""
     causes: bool | None = None
     """Whether the user asked for competing causes, or to pool them. None leaves it to the file."""
 

@@ -135,8 +135,8 @@ _ENDS = {
 }
 _LAST_SEEN = "inspected, inspection, good, ok, seen"
 _OF_AN_END = listed(
-    f"{', '.join(_ENDS.values())}, {_LAST_SEEN}, last, previous, prev, known, bound, interval, of, "
-    "point, endpoint, t, x, y, age, failure, min, max"
+    f"{', '.join(_ENDS.values())}, {_LAST_SEEN}, {_TIME_WORDS}, {_NAMES['time'].beside}, last, "
+    "previous, prev, known, bound, interval, point, endpoint, t, x, y, age, mile, max, 0, 1, 2"
 )
 
 
@@ -184,7 +184,17 @@ class Name:
     @property
     def may_count(self) -> bool:
         """The s of "Failure(s)" is no second."""
-        return not self.is_measured and self._unit not in TIME_UNITS - {"s", "d"}
+        return not self.is_measured and self._unit not in (TIME_UNITS | {"g", "v"}) - {"s", "d"}
+
+    @property
+    def has_odd_unit(self) -> bool:
+        """For a count. Whatever stands in its brackets may be a unit."""
+        own = _OF_UNITS | _FAILURES | _SUSPENSIONS | listed("pc, piece, each, r, ri, i, stk, stuck")
+        return not set(header_words(self._unit)) <= own
+
+    @property
+    def has_unit_of_stress(self) -> bool:
+        return re.fullmatch(r"[kmg]?pa|[pk]si|[km]?v|kn|(°|º|deg) ?[cfk]", self._unit) is not None
 
     def speaks_against(self, role: str) -> bool:
         return self.has(_NAMES[role].against) or (role == "time" and self.is_measured)
@@ -268,9 +278,11 @@ class Name:
 
     @property
     def of_risk(self) -> bool:
-        return self.key in ("nrisk", "atrisk", "entering") or (
-            len(self.words) > 1 and self._is_only(listed("at, risk, entering, on, test, set"))
+        is_said = self.has("risk, entering") or "on test" in self.key
+        is_phrase = len(self.words) > 1 and self._is_only(
+            listed("at, risk, entering, on, test, set")
         )
+        return self.key in ("nrisk", "atrisk", "entering") or (is_said and is_phrase)
 
     @property
     def end(self) -> str | None:
@@ -287,8 +299,7 @@ class Name:
     @property
     def is_plain_end(self) -> bool:
         """Whether it can only be an end of a time, unlike "lower load" and "left hinge"."""
-        is_time = self.match("time") or self._set <= _OF_AN_END | TIME_UNITS
-        return bool(is_time) and not self.is_measured
+        return self._set <= _OF_AN_END | TIME_UNITS and not self.is_measured
 
     def _is_only(self, words: frozenset[str]) -> bool:
         return self.may_count and bool(self._set & words) and self._set <= words | _OF_UNITS

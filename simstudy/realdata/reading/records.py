@@ -118,6 +118,8 @@ def _works(table: Table, layout: Layout, claim: Claim) -> bool:
     A message offers no others.
     """
     keys, cells = claim.keys, claim.column.cells if claim.columns else []
+    if "stresses" in keys:
+        return True  # Each of its columns is read as it is now, or by its contents.
     plans = {"cpalt": Arms.TWO, "csalt": Arms.LEVELS, "psalt": Arms.RAMPS}
     layout = replace(
         layout,

@@ -13,6 +13,7 @@ from simstudy.realdata.reading import evidence
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.claims import Claim, Context, Weight
 from simstudy.realdata.reading.column import Column, find_column
+from simstudy.realdata.reading.groups import stresses_keys
 from simstudy.realdata.reading.idle import is_idle
 from simstudy.realdata.reading.layout import Layout, as_words
 
@@ -145,6 +146,8 @@ def _choose(rivals: list[Claim], table: Context, works: Works) -> Claim:
         has = f"{' and '.join(map(str, named))} {'has' if len(named) == 1 else 'have'}"
         raise InputError(f"{source}: {has} two readings. {_sentences(shown).rstrip('. ')}")
     either = " or ".join(as_words(one.keys) for one in shown)
+    if role == "stress" and (keys := stresses_keys(columns, {})):
+        either += f", or leave out any law= and use=, and fit them all with {as_words(keys)}"
     if role == "removed":
         either += f", or add them up with removed={'+'.join(one.word for one in columns)}"
     raise InputError(

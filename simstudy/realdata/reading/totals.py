@@ -21,6 +21,12 @@ _BESIDE = re.compile(
     re.I,
 )
 """Labels that need more: a sure one beside them, or the statistic that they name."""
+_FILLERS = re.compile(
+    r"\(.*\)|\W|\b(grand|sub|overall|of|all|on|to|no|number|test|time|life|value|hours?|cycles"
+    r"|units|failures?|count)\b",
+    re.I,
+)
+"""With any other word, as in "Media 4", a label may be a unit's name."""
 _HINTS = ("tota", "sum", "gesamt", "somme", "σ", "mean", "av", "medi", "mittelw", "moyenne", "mt")
 """Every label holds one of these, and they are quick to look for in a long column."""
 
@@ -56,6 +62,7 @@ def _labelled(table: Table, column: int) -> dict[int, str]:
     for i in rows:
         leads = not any(table.cells(j, slice(i, i + 1))[0] for j in range(column))
         alone = cells.count(cells[i]) == 1 and (leads or _lacks_labels(table, i))
+        alone &= len(_FILLERS.sub(" ", cells[i]).split()) == 1 or _lacks_labels(table, i)
         if (alone and (i >= foot or i == 0)) or _sums_up(table, i, start):
             found.append(i)
             start = i + 1
