@@ -24,6 +24,8 @@ _KEYS = """keys, in the grid under `optimize`, or here as grid.optimize.KEY=VALU
   limits.cost           {unit:10,failure:0,time:25,budget:2000}
   target                with vary=[n], {se:0.2}, {relative_se:0.1} or {ratio:1.5}: the smallest n
                         that meets it
+  by                    simulation: judge each design by `replicates` simulated tests
+  method                the estimator that fits them; default: the first
   robust                minimax or average: one design for all the planning values
 
 keys of the grid itself:

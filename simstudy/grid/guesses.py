@@ -38,7 +38,7 @@ def with_guesses(
     model: Model, config: object, scenarios: Sequence[Factors], problems: Problems
 ) -> list[Factors]:
     """The scenarios, each with the parameters that it lacked. Empty after a mistake."""
-    before = len(problems)
+    before, model = len(problems), model.whole
     if model.populations:
         problems.add("guesses are about one kind of unit, so they do not go with populations")
     entries = enumerate(values.as_list(config), 1)

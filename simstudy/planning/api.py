@@ -47,12 +47,13 @@ def design(
     optimize : mapping, optional
         Also search for the best design. It is merged into the grid's own `optimize`. `criterion` is
         "D", "A" or a quantity. `vary` lists the settings to choose, such as "tau", "stress",
-        "allocation" and "n". `bounds`, `region`, `spacing`, `limits`, `target` and `robust` say
-        which designs will do. Ctrl-C ends the search with the best design so far.
+        "allocation" and "n". `bounds`, `region`, `spacing`, `limits`, `target`, `robust` and `by`
+        say which designs will do. Ctrl-C ends the search with the best design so far.
     check : bool, default False
         Also simulate the designs, to show the real spread of the estimates.
     replicates : int, optional
-        For each design in the check. The default is the grid's, or else 1000.
+        For each design in the check, and under `by: simulation`. The default is the grid's, or
+        else 1000.
     out : path, optional
         A folder in which to keep the check's run.
     seed : int, optional
@@ -99,7 +100,7 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
     request, problems = make_request(composed, is_planned=True), Problems()
     study, config, placement = request.study, request.config, request.placement
     assert isinstance(study, LifeTest)
-    goal = read_goal(grid.get("optimize"), study.analysis.model, _quantities(study), problems)
+    goal = read_goal(grid.get("optimize"), study.analysis, config["replicates"], problems)
     goal = replace(goal, demonstration=read_demonstration(grid, study.analysis, problems))
     if check and goal.demonstration:
         problems.add("a demonstration's chances are exact, so there is nothing for --check to do")
@@ -146,10 +147,6 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
     return Designs(
         config["name"], rows, notes, config["grid"] | own, _files(composed), asked, is_stopped
     )
-
-
-def _quantities(study: LifeTest) -> list[str]:
-    return [*study.analysis.model.parameters, *(item.label for item in study.analysis.derived)]
 
 
 def _files(composed: Composed) -> Sequence[Path]:

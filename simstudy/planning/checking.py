@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from simstudy import arithmetic
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.model.reading import MODEL_KEYS
@@ -39,11 +40,13 @@ def check(
     model, lives = analysis.model, [x.label for x in analysis.derived if x.kind in _LIVES]
     designs = [one for row in rows for one in (row, row.get("optimum")) if one]
     plain = {key: grid[key] for key in (*MODEL_KEYS, "derived", "level") if key in grid}
+    # What only the other methods and the formulas read would be refused as unused.
+    unread = analysis.factors_read | arithmetic.factors_in_formulas(grid)
     plain |= {"estimators": ["mle"], "intervals": ["wald"]}
     # Designs that differ in nothing that a sample depends on are one scenario.
-    own = [identity(runnable(plain, model, [one["factors"]])["factors"]) for one in designs]
+    own = [identity(runnable(plain, model, [one["factors"]], unread)["factors"]) for one in designs]
     numbers = {key: number for number, key in enumerate(dict.fromkeys(own))}
-    plain = runnable(plain, model, [one["factors"] for one in designs])
+    plain = runnable(plain, model, [one["factors"] for one in designs], unread)
     with (
         TemporaryDirectory() as spare,
         run(plain, name="check", out=out or spare, **keys) as results,
@@ -68,7 +71,12 @@ def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
         spread, error = _spread(best, goal.criterion)
         if spread - _SIGNIFICANT * error > best["target"]:
             yield f"The real spread of {goal.criterion} misses the target, so it needs more units."
-    elif best and row["efficiency"] <= 1 and best["factors"] != row["factors"]:
+    elif (
+        best
+        and not goal.simulation
+        and row["efficiency"] <= 1
+        and best["factors"] != row["factors"]
+    ):
         ratio, error = row["check"]["efficiency"], row["check"]["mcse"]["efficiency"]
         if not ratio + _SIGNIFICANT * error < 1:
             is_clear = ratio - _SIGNIFICANT * error > 1

@@ -97,19 +97,20 @@ class _Around:
         self._scorer, self._space, self._choice = scorer, scorer.space, choice
         drafted = scorer.space.draft(choice)
         assert drafted is not None
+        self._points = _POINTS // (5 if scorer.goal.simulation else 1)
         self.drafted, self._best = drafted, scorer.score(choice)
 
     def dial(self, index: int, k: int) -> Profile:
         dial, best = self._space.dials[index], self.drafted.settings[index][k]
         at, given = partial(self._with_setting, index, k), dial.given[k]
         spaced = np.geomspace if dial.is_logarithmic else np.linspace
-        coarse = np.union1d(spaced(dial.lows[k], dial.highs[k], _POINTS), best)
+        coarse = np.union1d(spaced(dial.lows[k], dial.highs[k], self._points), best)
         shown = np.flatnonzero([at(x).loss < self._best.loss + math.log(RISE) for x in coarse])
         ends = coarse[np.clip([shown[0] - 1, shown[-1] + 1], 0, len(coarse) - 1)].tolist()
         ends += [given] * (dial.lows[k] <= given <= dial.highs[k])
         is_wide = dial.is_logarithmic and best < max(ends) / 10
         values = np.union1d(
-            (spaced if is_wide else np.linspace)(min(ends), max(ends), _POINTS), best
+            (spaced if is_wide else np.linspace)(min(ends), max(ends), self._points), best
         )
         curve = self._curve(values, map(at, values))
         return Profile(dial.name, dial.slot.label, dial.entry(k), *curve, best, given, is_wide)
@@ -128,7 +129,7 @@ class _Around:
             lows, highs = ((*ends[:k], x, *ends[k + 1 :]) for ends in (lattice.lows, lattice.highs))
             return Lattice(lows, highs, lattice.total).nearest(counts)
 
-        values = np.union1d(_whole_numbers(low, high), counts[k])
+        values = np.union1d(_whole_numbers(low, high, self._points), counts[k])
         curve = self._curve(values, self._with_counts(index, map(with_entry, values.tolist())))
         entry = k if len(counts) > 1 else None
         return Profile(whole.name, whole.label, entry, *curve, counts[k], whole.given[k])
@@ -137,7 +138,7 @@ class _Around:
         """Of the schemes that withdraw all that they can at one failure."""
         lattice = self.drafted.lattices[index]
         places = np.arange(1, len(lattice.lows) + 1)
-        values = _whole_numbers(1, len(places))
+        values = _whole_numbers(1, len(places), self._points)
         schemes = (lattice.nearest((1.0 * (places == x)).tolist()) for x in values)
         curve = self._curve(values, self._with_counts(index, schemes))
         return Profile("removals", self._space.wholes[index].label, None, *curve, None, None)
@@ -163,5 +164,5 @@ class _Around:
         return values, np.where(ratios < math.inf, ratios, math.nan), violations == 0
 
 
-def _whole_numbers(low: int, high: int) -> np.ndarray:
-    return np.unique(np.linspace(low, high, _POINTS).round().astype(int))
+def _whole_numbers(low: int, high: int, most: int) -> np.ndarray:
+    return np.unique(np.linspace(low, high, most).round().astype(int))

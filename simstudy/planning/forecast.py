@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property, partial
+from functools import cache, cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from simstudy.planning.expected.duration import expected_duration
 from simstudy.planning.expected.exposure import Exposure, is_exact
 from simstudy.planning.expected.integrator import Integrator
 from simstudy.planning.expected.simulated import Batches, is_biased, simulate
+from simstudy.planning.trials import Outcome, Trials
 
 DETERMINANT, TRACE = "D", "A"
 _SINGULAR = 1e-12
@@ -50,8 +51,16 @@ class Forecaster:
         self.values[: len(self.parameters)] = self.parameters
         self.integrator = Integrator(model, self.parameters, like)
         self._points = like.capacity
+        self.trials: Trials | None = None
+        """Where the criterion is found by simulation."""
 
     def __call__(self, design: Design, is_final: bool = False) -> "Forecast":
+        forecast = self._expected(design, is_final)
+        if self.trials:
+            forecast.trial = cache(partial(self.trials, design, is_final))
+        return forecast
+
+    def _expected(self, design: Design, is_final: bool) -> "Forecast":
         if not is_simulated(design):
             matrix, failures, found = self.integrator.information(design)
             # A search holds thousands of forecasts, so a large test's Y is found again if needed.
@@ -97,6 +106,7 @@ class Forecast:
         self.source, self.information, self.failures = source, information, failures
         self.batches, self._duration, self._empty = batches, duration, chance_of_empty
         self.is_biased = limit is not None
+        self.trial: Callable[[], Outcome] | None = None
         self.values, self.gradients = source.values, source.gradients
         """Of each quantity, where the MLE tends to."""
         if limit is not None:

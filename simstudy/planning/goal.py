@@ -8,16 +8,28 @@ from typing import Any, NamedTuple
 
 from simstudy import values
 from simstudy.errors import Problems, unknown
-from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.vectors import parse_vector, without_arm
 from simstudy.planning.demonstration import Demonstration
 from simstudy.planning.forecast import DETERMINANT, TRACE
 from simstudy.planning.region import Region, read_region
+from simstudy.planning.trials import Simulation, read_simulation
 
 SETTINGS = ("tau", "allocation", "stress", "ramp", "removals", "inspections", "t_max", "m", "n")
 ROBUST = ("minimax", "average")
 TARGETS = ("se", "relative_se", "ratio")
-_KEYS = ("criterion", "vary", "bounds", "region", "spacing", "limits", "target", "robust")
+_KEYS = (
+    "criterion",
+    "vary",
+    "bounds",
+    "region",
+    "spacing",
+    "limits",
+    "target",
+    "robust",
+    "by",
+    "method",
+)
 _AMOUNTS = {"duration": math.inf, "failures": math.inf, "empty": 1.0}
 """The limits that are one number, and what each must be below."""
 _SCALARS = ("removals", "t_max", "m", "n")
@@ -52,6 +64,7 @@ class Goal:
     region: Region | None = None
     is_even: bool = False
     """Whether the stresses stay evenly spaced."""
+    simulation: Simulation | None = None
     demonstration: Demonstration | None = None
     """In place of all the rest."""
 
@@ -70,13 +83,16 @@ class Goal:
         return bool(self.duration or (self.cost and (self.cost.time or self.cost.failure)))
 
 
-def read_goal(config: object, model: Model, quantities: Sequence[str], problems: Problems) -> Goal:
-    """Without `optimize`, nothing varies and the criterion is D."""
+def read_goal(config: object, analysis: Analysis, tests: int, problems: Problems) -> Goal:
+    """Without `optimize`, nothing varies and the criterion is D. `tests` are simulated for each
+    design, if the criterion is."""
     if config is None:
         return Goal()
     given = values.section(config, "optimize", problems, _KEYS)
     if not isinstance(config, Mapping):
         return Goal()
+    model = analysis.model
+    quantities = [*model.parameters, *(item.label for item in analysis.derived)]
     named = [stress.name for stress in model.law.stresses if not stress.categories]
     vary = _read_vary(given.get("vary"), named, problems)
     stresses = [name for name in vary if name in (*named, "stress", "ramp")]
@@ -106,6 +122,7 @@ def read_goal(config: object, model: Model, quantities: Sequence[str], problems:
         amounts.get("empty"),
         read_region(given.get("region"), stresses, problems),
         spacing == "even",
+        read_simulation(given, analysis, criterion, tests, problems),
     )
 
 

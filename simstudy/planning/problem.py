@@ -16,6 +16,7 @@ from simstudy.planning.forecast import Forecaster
 from simstudy.planning.goal import Goal
 from simstudy.planning.search.given import Given
 from simstudy.planning.search.space import Space
+from simstudy.planning.trials import Trials
 
 Z_95 = NormalDist().inv_cdf(0.975)
 
@@ -34,7 +35,13 @@ class Problem:
 
     def forecaster(self, factors: Factors) -> Forecaster:
         like = self.scenarios.design(factors)
-        return Forecaster(self.scenarios.model, self.derived, factors, like, self.seed)
+        found = Forecaster(self.scenarios.model, self.derived, factors, like, self.seed)
+        if (asked := self.goal.simulation) and (forecast := found(like)).is_identified:
+            k = found.names.index(asked.quantity)
+            found.trials = Trials(
+                asked, factors, like, found.values[k], forecast.errors[k], self.seed
+            )
+        return found
 
     def space(self, forecasters: Sequence[Forecaster]) -> Space:
         first = next(iter(self.members.values()))

@@ -20,6 +20,7 @@ from simstudy.planning.search.scoring import (
     LEEWAY,
     Score,
     Scorer,
+    best_of,
     cost_of,
     limits_of,
     log_loss,
@@ -85,6 +86,8 @@ def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
         "designs_tried": search.tried_all or None,
         "is_proven": bool(search.tried_all or (goal.target and len(goal.vary) == 1)),
     }
+    if goal.simulation:
+        facts["is_proven"] = False
     if is_stopped:
         facts |= {"is_proven": False, "is_stopped": True}
     if lost := wording.merged_levels(problem.scenarios.model, space.given.design, best.design):
@@ -110,6 +113,8 @@ def _confirmed(scorer: Scorer, best: Score) -> tuple[Scorer, Score]:
     best = scorer.score(best.choice)
     if scorer.goal.target:
         return scorer, enlarged(scorer, best)
+    if scorer.goal.simulation:
+        best = best_of([best], scorer.score(scorer.space.start))
     return scorer, Search(scorer).nearby(best.choice) if best.violation else best
 
 
@@ -118,7 +123,10 @@ def _references(
 ) -> list[float]:
     """The loss at the target, or of each scenario's own best design."""
     if problem.goal.target:
-        return [2 * math.log(problem.target(one)) for one in forecasters]
+        units = (one.trials.unit if one.trials else 1 for one in forecasters)
+        return [
+            2 * math.log(problem.target(one) / x) for one, x in zip(forecasters, units, strict=True)
+        ]
     if len(forecasters) == 1:
         return [0.0]
     found = []
@@ -134,10 +142,17 @@ def _references(
 def _rounded(scorer: Scorer, best: Score) -> tuple[Drafted, Score]:
     """What is reported is the design with the digits that are printed."""
     space = scorer.space
+    if (
+        scorer.goal.simulation
+        and (drafted := space.draft(best.choice, 12))
+        and space.design(drafted) == space.given.design
+    ):
+        return drafted, Score(scorer, best.choice, space.given.design)
     for digits in (3, 4, *_DIGITS) if scorer.is_noisy else _DIGITS:
         drafted = space.draft(best.choice, digits)
         score = Score(scorer, best.choice, space.design(drafted))
-        allowed = 0.0 if scorer.goal.target else best.loss + (1e-3 if scorer.is_noisy else 1e-7)
+        slack = math.inf if scorer.goal.simulation else 1e-3 if scorer.is_noisy else 1e-7
+        allowed = 0.0 if scorer.goal.target else best.loss + slack
         if drafted and not score.violation and score.loss <= allowed and space.holds(drafted):
             break
     assert drafted is not None
@@ -158,6 +173,9 @@ def _described(goal: Goal, factors: Factors, design: Design, forecast: Forecast)
     if limits := list(limits_of(goal, design, forecast)):
         row["limits_missed"] = [*{x.name: 0 for x in limits if x.slack < -LEEWAY}]
         row["limits_reached"] = [*{x.name: 0 for x in limits if abs(x.slack) < 1e-4}]
+    if forecast.trial:
+        outcome = forecast.trial()
+        row |= {"criterion": outcome.criterion, "simulation": outcome._asdict()}
     if forecast.batches:
         parts = np.array([_numbers(one, goal.criterion) for one in forecast.without_each_batch()])
         with np.errstate(invalid="ignore"):

@@ -19,6 +19,7 @@ from simstudy.planning.search.scoring import LEEWAY, Limit, Score, Scorer
 from simstudy.planning.search.space import Drafted, Space
 
 FEW_FAILURES = 3
+_MANY_FAILED = 0.01
 _NO_GAIN = 0.005
 _AT_END = 1e-7
 _MERGED = 0.01
@@ -26,7 +27,10 @@ _MERGED = 0.01
 _COUNTS = {"removals", "allocation", "m", "n"}
 
 
-def criterion_words(criterion: str) -> str:
+def criterion_words(goal: Goal) -> str:
+    if goal.simulation:
+        return goal.simulation.words
+    criterion = goal.criterion
     kinds = {DETERMINANT: "determinant", TRACE: "trace"}
     if criterion in kinds:
         return f"the {kinds[criterion]} of the parameters' covariance matrix ({criterion})"
@@ -44,6 +48,16 @@ def verdict(goal: Goal, row: Mapping[str, Any]) -> str:
     """One sentence on what the best design gains."""
     best, ratio = row["optimum"], row["efficiency"]
     name = "The robust design" if "robust_efficiency" in best else "The best design"
+    if goal.simulation and goal.target:
+        return (
+            f"The smallest test found to meet the target has {best['units']:,} units: the root of "
+            f"the criterion is then {math.sqrt(best['criterion']):.3g}."
+        )
+    if goal.simulation and best["factors"] == row["factors"]:
+        return "The simulation found no design that is better than the given one."
+    if goal.simulation:
+        side = "below" if ratio < 1 else "above"
+        return f"{name} has a criterion {_percent(abs(1 - ratio))} {side} the given design's."
     if goal.target and goal.target.kind == "ratio":
         ratio = math.exp(Z_95 * best["se"][goal.criterion] / best["values"][goal.criterion])
         return (
@@ -120,7 +134,12 @@ def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
         )
     for name, one in distinct_designs(row).items():
         place, fewest = min(one["failures_by"].items(), key=lambda pair: pair[1])
-        if fewest < FEW_FAILURES - 1e-6:
+        if (failed := one.get("simulation", {}).get("failed", 0)) >= _MANY_FAILED:
+            yield (
+                f"Under the {name} design {_percent(failed)} of the fits failed. Each counts as "
+                "the worst that was seen."
+            )
+        if fewest < FEW_FAILURES - 1e-6 and "simulation" not in one:
             where = f" in {place}" * (len(one["failures_by"]) > 1)
             advice = "; optimize.limits.failures asks for more" * (one is not row)
             yield (
@@ -140,7 +159,12 @@ def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
         yield f"The optimum is on a bound: {'; '.join(bounds[:6])}{'; ...' * (len(bounds) > 6)}."
     if reached := best.get("limits_reached"):
         yield f"The limit on {_limits(reached)} binds."
-    if best.get("designs_tried") == 1:
+    if found := row.get("simulation"):
+        yield (
+            f"The criterion is from {found['tests']:,} tests that the search did not see, with its "
+            "Monte Carlo error in brackets. The standard errors are those of large samples."
+        )
+    elif best.get("designs_tried") == 1:
         yield "There is no other design to choose."
     elif best.get("designs_tried"):
         yield f"All {best['designs_tried']:,} designs were tried, so none is better."

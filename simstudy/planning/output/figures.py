@@ -60,6 +60,8 @@ def _charts(plan: Planned, sheet: Sheet, row: Design) -> Iterator[Chart]:
             where,
         )
         yield Chart(f"criterion{ending}", caption, partial(_draw_profiles, profiles, sheet.names))
+    if goal.simulation:
+        return  # Each wrong planning value would take a search of its own.
     meaning = (
         "The precision that each design then has, as a share of the target's"
         if goal.target

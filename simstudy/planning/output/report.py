@@ -76,11 +76,12 @@ def _aim(plan: Planned) -> list[str]:
     if asked := goal.demonstration:
         return [f"Aim: find the smallest {asked.solve} that can show {asked.requirement}."]
     if not goal.vary:
-        return [f"The criterion is {criterion_words(goal.criterion)}."]
-    aim = f"choose {in_words(goal.vary)} to minimise {criterion_words(goal.criterion)}"
+        return [f"The criterion is {criterion_words(goal)}."]
+    aim = f"choose {in_words(goal.vary)} to minimise {criterion_words(goal)}"
     if goal.target:
         wanted = _TARGETS[goal.target.kind].format(goal.target.value)
         aim = f"find the smallest n at which {goal.criterion} has {wanted}"
+        aim += f", by {criterion_words(goal)}," if goal.simulation else ""
         if others := [name for name in goal.vary if name != "n"]:
             aim += f" under the best {in_words(others)}"
     limits = [
@@ -92,7 +93,7 @@ def _aim(plan: Planned) -> list[str]:
         goal.is_even and "evenly spaced stresses",
     ]
     within = f", with {words}" if (words := in_words(x for x in limits if x)) else ""
-    sentences = [f"Aim: {aim}{within}."]
+    sentences = [f"Aim: {aim.removesuffix(',')}{within}."]
     if goal.robust:
         how = "highest worst" if goal.robust == "minimax" else "highest mean"
         how = "meets the target at each" if goal.target else f"has the {how} efficiency over them"

@@ -105,7 +105,7 @@ class Sheet:
             (*self._labels(row), *[join(kind)] * has_kinds) for row in rows for kind in self._kinds
         ]
         notes = [
-            join(f"The criterion is {criterion_words(self._goal.criterion)}."),
+            join(f"The criterion is {criterion_words(self._goal)}."),
             *self._efficiency_notes(),
             *[join("Held throughout: ", self.names.settings(self._held), ".")] * bool(self._held),
             *[_BRACKETS] * any("mcse" in one for one in designs),
@@ -147,7 +147,8 @@ class Sheet:
             tuple(body),
             (join(note), _BRACKETS),
         )
-        return [measures, self._gains(rows)] if self._goal.vary else [measures]
+        has_gains = self._goal.vary and not self._goal.simulation
+        return [measures, self._gains(rows)] if has_gains else [measures]
 
     def _checked_name(self, row: Design, name: str) -> Text:
         return join("log " if name in row["check"]["log_sd"] else "", self.names.quantity(name))
@@ -217,7 +218,10 @@ class Sheet:
             yield _Line("Standard error", names.quantity(name), _numbers("se", name))
         for name in first["se"] if any("tends_to" in row for row in rows) else ():
             yield _Line("The MLE tends to", names.quantity(name), _numbers("tends_to", name))
-        if is_full and criterion in (DETERMINANT, TRACE):
+        if self._goal.simulation:
+            yield _Line("Criterion", join("simulated"), _simulated)
+            yield _Line("Criterion", join("failed fits"), _numbers("simulation", "failed", _CHANCE))
+        elif is_full and criterion in (DETERMINANT, TRACE):
             yield _Line("Criterion", join(criterion), _numbers("criterion"))
         elif not is_full:
             yield _Line("Criterion", join("Value"), _numbers("criterion"))
@@ -277,6 +281,11 @@ def _numbers(
         return [Number(x, places, error) for x, error in zip(values, errors, strict=True)]
 
     return cells
+
+
+def _simulated(designs: Sequence[Design]) -> list[Cell]:
+    places = _places([one["criterion"] for one in designs], 3)
+    return [Number(one["criterion"], places, one["simulation"]["mcse"]) for one in designs]
 
 
 def _ratios(designs: Sequence[Design]) -> list[Cell]:

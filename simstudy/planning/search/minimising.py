@@ -19,12 +19,13 @@ from simstudy.planning.search.space import Choice
 
 MOST_REMOVALS, MOST_OTHERS = 25_000, 600
 """The designs that are tried one by one. Sizes are kinder to a descent than removals are."""
-_SLOWER_IF_NOISY = 20
+_SLOWER_IF_NOISY, _MOST_SIMULATED = 20, 100
 _PAIRS, _RIVALS, _TURNS = 25, 18, 3
 _DOUBT = 1e-3
 """Two moves are tried together even if they seem to miss a limit by this share."""
 _MOST_TO_EXPLORE = 4000
 _CLOSE = 0.01
+_LONGEST_STEP, _SHORTEST_STEP = 0.25, 0.003
 
 
 class Search:
@@ -32,8 +33,8 @@ class Search:
 
     def __init__(self, scorer: Scorer, held: Iterable[int] = ()) -> None:
         self._scorer, self._space, self._score = scorer, scorer.space, scorer.score
-        wholes, held = self._space.wholes, set(held)
-        self._free = [i for i, whole in enumerate(wholes) if whole.is_free and i not in held]
+        wholes, self._held = self._space.wholes, set(held)
+        self._free = [i for i, whole in enumerate(wholes) if whole.is_free and i not in self._held]
         self._removals = [i for i in self._free if wholes[i].name == "removals"]
         self._nested = [i for i in self._free if i not in self._removals]
         self.tried_all = 0
@@ -44,6 +45,8 @@ class Search:
         if not self._space.dimension and (choices := self._all(given.choice)) is not None:
             self.tried_all = len(choices)
             return best_of(map(self._score, choices), given)
+        if self._scorer.goal.simulation:
+            return self._compass(best_of(map(self._score, self._few_starts(given.choice)), given))
         ends = _leading(map(self._take_turns, self._starts(given)), 2 if self._nested else 3)
         if self._nested:
             ends = [self._descend(end, self._nested) for end in ends]
@@ -55,7 +58,39 @@ class Search:
         return best_of([*others, given], first)
 
     def nearby(self, start: Choice) -> Score:
+        if self._scorer.goal.simulation:
+            return self._compass(self._score(start))
         return self._descend(self._score(start), self._nested)
+
+    def _few_starts(self, given: Choice) -> Iterator[Choice]:
+        """The best design in large samples, those on the way to it, and a few others."""
+        in_theory = Search(self._scorer.in_large_samples(), self._held).everywhere(given).choice
+        for share in (1.0, 0.75, 0.5):
+            shares = np.add(
+                np.multiply(share, in_theory.shares), np.multiply(1 - share, given.shares)
+            )
+            yield Choice(tuple(shares.tolist()), in_theory.counts if share > 0.5 else given.counts)
+        for k in range(6 * (self._space.dimension + len(self._free))):
+            yield self._scattered(given, self._rng.random(self._space.dimension), 1 + k % 2)
+
+    def _compass(self, best: Score) -> Score:
+        """One move at a time, each half as long when none gains. A simulated criterion jumps, so
+        it has no slope to follow."""
+        step = _LONGEST_STEP
+        while step > _SHORTEST_STEP:
+            shares, counts = np.array(best.choice.shares), best.choice.counts
+            moved = (
+                np.clip(shares + x, 0, 1)
+                for axis in np.eye(len(shares)) * step
+                for x in (axis, -axis)
+            )
+            moves = [Choice(tuple(one.tolist()), counts) for one in moved]
+            for index in self._free:
+                size = math.ceil(step * sum(counts[index]))
+                moves += self._moves(best.choice, index, [max(size, 1)], near=True)
+            better = next((x for x in map(self._score, moves) if x.beats(best)), None)
+            best, step = (better, step) if better else (best, step / 2)
+        return best
 
     @cached_property
     def _rng(self) -> np.random.Generator:
@@ -64,6 +99,7 @@ class Search:
     def _all(self, start: Choice) -> list[Choice] | None:
         most = MOST_REMOVALS if self._removals else MOST_OTHERS
         most //= _SLOWER_IF_NOISY if self._scorer.is_noisy else 1
+        most = _MOST_SIMULATED if self._scorer.goal.simulation else most
         choices = [start]
         for index in self._free:
             lattices = [self._space.lattice(choice, index) for choice in choices]

@@ -33,6 +33,8 @@ def finish(scorer: Scorer, best: Score) -> Score:
     """To the last digits, and also where the criterion has a kink, as at an inspection."""
     from scipy.optimize import minimize
 
+    if scorer.goal.simulation:
+        return best
     best, size = polish(scorer, best, _FINEST), len(best.choice.shares)
     if not size or best.violation:
         return best

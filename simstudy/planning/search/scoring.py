@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
@@ -65,6 +66,8 @@ def units_of(design: Design) -> int:
 
 def log_loss(forecast: Forecast, criterion: str) -> float:
     """The log of the criterion, or of its p-th root for D, so that all fall as 1/n."""
+    if forecast.trial and forecast.is_identified:
+        return math.log(forecast.trial().criterion)
     root = len(forecast.information) if criterion == DETERMINANT else 1
     return forecast.log_criterion(criterion) / root
 
@@ -124,11 +127,22 @@ class Scorer:
         self.references, self._is_final, self.watch = references, is_final, watch
         like = space.given.design
         self.is_noisy = is_simulated(like) or bool(goal.empty and not empty.is_exact(like))
+        self.is_noisy |= goal.simulation is not None
         self.score = lru_cache(maxsize=4096)(self._score)
 
     def final(self) -> "Scorer":
         """The same, but what it has to simulate, it simulates at length."""
         return Scorer(self.goal, self.space, self.forecasters, self.references, is_final=True)
+
+    def in_large_samples(self) -> "Scorer":
+        """The same, with the expected information in place of a simulated criterion."""
+        forecasters = [copy(one) for one in self.forecasters]
+        for one in forecasters:
+            one.trials = None
+        pairs = zip(self.references, self.forecasters, strict=True)
+        references = [x + 2 * math.log(one.trials.unit if one.trials else 1) for x, one in pairs]
+        goal = replace(self.goal, simulation=None)
+        return Scorer(goal, self.space, forecasters, references, watch=self.watch)
 
     def forecasts(self, design: Design) -> list[Forecast]:
         def own(masked: float) -> Design:
