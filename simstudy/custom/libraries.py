@@ -31,10 +31,14 @@ def is_always_a_library(name: str) -> bool:
     return name.partition(".")[0] in ("simstudy", *sys.stdlib_module_names)
 
 
+def compiled_files(place: Path) -> list[Path]:
+    """The user's machine code: this file, or those within this package."""
+    files = place.rglob("*") if place.is_dir() else [place]
+    return [file for file in files if file.name.endswith(_COMPILED)]
+
+
 def compiled_checksums(places: Iterable[Path]) -> list[str]:
-    """Of the user's machine code: these files, and those within these packages."""
-    files = {file for place in places for file in (place.rglob("*") if place.is_dir() else [place])}
-    found = {file: checksum(file) for file in files if file.name.endswith(_COMPILED)}
+    found = {file: checksum(file) for place in places for file in compiled_files(place)}
     loaded = {vars(module).get("__file__") for module in list(sys.modules.values()) if module}
     for file, value in found.items():
         if str(file) not in loaded:

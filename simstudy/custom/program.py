@@ -17,7 +17,12 @@ from typing import Any, NamedTuple
 from simstudy import optional
 from simstudy.custom.code import Code
 from simstudy.custom.inputs import Inputs
-from simstudy.custom.libraries import compiled_checksums, is_always_a_library, is_own
+from simstudy.custom.libraries import (
+    compiled_checksums,
+    compiled_files,
+    is_always_a_library,
+    is_own,
+)
 from simstudy.custom.reach import Reachability
 from simstudy.engine.keys import digest
 from simstudy.errors import InputError
@@ -64,6 +69,14 @@ class UserProgram(Code, importlib.abc.MetaPathFinder, importlib.abc.Loader):
     @cached_property
     def reach(self) -> Reachability:
         return Reachability({name: _parse(source) for name, source in self._sources.items()}, MAIN)
+
+    def files(self) -> Iterator[tuple[Path, Path]]:
+        """Each of its files, the main one first, with the folder from which that is imported."""
+        for name, source in self._sources.items():
+            if (path := Path(source.path)).is_file():
+                yield path, path.parents[name.count(".") + source.is_package]
+        for place in self._compiled_places():
+            yield from ((file, place.parent) for file in compiled_files(place))
 
     def digest(self, functions: Collection[str]) -> str:
         return digest([*self.reach.part(functions), *self._machine_code])
