@@ -14,6 +14,7 @@ PACKAGE = Path(__file__).parents[1] / "simstudy"
 LAYERS = """
 __main__
 cli
+authoring
 publish
 planning
 sweep

@@ -1,6 +1,7 @@
 """`simstudy list`: all that a grid can name."""
 
 import argparse
+import json
 import shutil
 from pathlib import Path
 
@@ -14,7 +15,15 @@ def main(argv: list[str]) -> int:
     parser.add_argument(
         "-cd", "--config-dir", type=Path, action="append", default=[], metavar="DIR"
     )
+    parser.add_argument(
+        "--schema", action="store_true", help="print a JSON Schema of grid files, for an editor"
+    )
     arguments = parser.parse_args(argv)
+    if arguments.schema:
+        from simstudy.authoring.schema import grid_schema
+
+        print(json.dumps(grid_schema(), indent=1))
+        return 0
     from tabulate import tabulate
 
     from simstudy.grid.library import Library

@@ -13,11 +13,13 @@ from simstudy.cli import signals
 from simstudy.errors import InputError, SimstudyError
 
 COMMANDS = {
+    "new": "write a first grid, which runs as it is",
     "list": "the grids, families, plans, censoring schemes, estimators and intervals",
     "status": "what is done, missing and failed in a run, and the time left",
     "replay": "one replicate's sample and results, recomputed",
     "tables": "publication tables and figures",
-    "report": "a run as one HTML page",
+    "report": "a run as one document",
+    "archive": "one small file from which a referee can repeat a run",
     "compare": "which printed values a run reproduces",
     "clean": "remove a run's superseded and damaged shards",
     "import": "make a run folder of another program's results",

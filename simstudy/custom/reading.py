@@ -20,7 +20,7 @@ from simstudy.measures.definitions import MEASURES
 __all__ = ["KEYS", "build_study", "locate", "tried"]
 
 KEYS = ("study", "parameters", "estimators", "intervals", "outputs")
-_STUDY_KEYS = ("source", "generate", "truth", "known", "files")
+STUDY_KEYS = ("source", "generate", "truth", "known", "files")
 _NOT_FOR_OUTPUTS = (
     *(*RESERVED, P_VALUE, MESSAGE, "status", "lower", "upper", "truth", "aic_of_grid", "ess"),
     *("scenario", "replicate", "replicates", "estimator", "interval", "parameter", *MEASURES),
@@ -52,7 +52,7 @@ def build_study(
 ) -> PythonStudy | None:
     """`frozen` are functions that stand in for `study.source`."""
     before = len(problems)
-    given = values.section(grid["study"], "study", problems, _STUDY_KEYS)
+    given = values.section(grid["study"], "study", problems, STUDY_KEYS)
     parameters = _names(grid.get("parameters"), "parameters", problems)
     names = _names(grid.get("estimators"), "estimators", problems, least=1)
     intervals = _intervals(grid.get("intervals"), names, problems)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 from simstudy import values
@@ -69,11 +70,8 @@ def make_request(
             f"{composed.subject} describes imported results, which simstudy cannot compute again. "
             "`simstudy tables` and `simstudy report` read them."
         )
-    kind = import_module(
-        "simstudy.custom.reading" if "study" in grid else "simstudy.lifetime.study"
-    )
-    passed_over = () if "study" in grid else (*_FOR_PLANNING, "guesses")
-    _check_keys(config, [*kind.KEYS, *_GRID_KEYS, *settings.KEYS, *passed_over], problems)
+    kind = _kind(is_python="study" in grid)
+    _check_keys(config, grid_keys(is_python="study" in grid), problems)
     config["seed"] = values.whole_number(config["seed"], "seed", problems, 0, MAX_SEED)
     config["replicates"] = values.whole_number(
         config["replicates"], "replicates", problems, 1, MAX_REPLICATES
@@ -131,20 +129,31 @@ def make_request(
     return Request(plan, study, placement, saved | placed, in_words, warnings, frozen is not None)
 
 
-def _check_keys(config: Mapping[str, Any], grid_keys: list[str], problems: Problems) -> None:
+def grid_keys(is_python: bool) -> list[str]:
+    """Those of a study in Python, or of a life test."""
+    passed_over = () if is_python else (*_FOR_PLANNING, "guesses")
+    return [*_kind(is_python).KEYS, *_GRID_KEYS, *settings.KEYS, *passed_over]
+
+
+def _kind(is_python: bool) -> ModuleType:
+    """Each is slow to load, and a run needs only one."""
+    return import_module("simstudy.custom.reading" if is_python else "simstudy.lifetime.study")
+
+
+def _check_keys(config: Mapping[str, Any], known: list[str], problems: Problems) -> None:
     factors = config["grid"].get("factors")
     for key in config.keys() - set(_RUN_KEYS):
-        if key in grid_keys:
+        if key in known:
             problems.add(f"{key} is a key of the grid; write grid.{key}")
         elif isinstance(factors, Mapping) and key in factors:
             problems.add(f"{key} is a factor; write grid.factors.{key}")
         else:
-            problems.add(unknown("key", key, [*_RUN_KEYS, *(f"grid.{k}" for k in grid_keys)]))
+            problems.add(unknown("key", key, [*_RUN_KEYS, *(f"grid.{k}" for k in known)]))
     for key in config["grid"]:
         if key in PLACEMENT:
             problems.add(f"{key} is a key of the command, not of a grid; give it as {key}=...")
-        elif key not in grid_keys:
-            problems.add(unknown("key", key, grid_keys))
+        elif key not in known:
+            problems.add(unknown("key", key, known))
 
 
 def _read_scenarios(

@@ -56,7 +56,7 @@ def _estimators(ranking: Ranking, summary: pd.DataFrame, cautions: Cautions) -> 
     by_median = []
     if any(HEAVY_MARK in mark for mark in marks.values()):
         medians = relative_medians(ranking, summary)
-        order = first_few(sorted(medians, key=medians.__getitem__), 5)
+        order = first_few(sorted(medians, key=medians.__getitem__)).removesuffix(".")
         by_median.append(f"{HEAVY_MARK} May be infinite. The order by median_ae is {order}.")
     return [Listing(headings, rows), Prose(by_median), _notes(ranking.notes)]
 
