@@ -16,6 +16,7 @@ from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.describing import life_test_facts
 from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
+from simstudy.lifetime.methods.bayes.centring import centred_priors
 from simstudy.lifetime.methods.corrections import corrections
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.status import Status
@@ -144,6 +145,9 @@ class LifeTest:
     def notes(self, scenarios: list[Factors]) -> list[str]:
         model = self.analysis.model.at(scenarios[0] if scenarios else {})
         notes = assumptions.notes(model) + self.analysis.notes() + self.scenarios.notes(scenarios)
+        analysis = self.analysis
+        right = [m for m in analysis.bayes_methods if not analysis.is_other_family(m.model)]
+        notes += centred_priors(right, scenarios)
         if sentence := symmetry.describe(model):
             notes.append(sentence + _NAMING)
         return notes

@@ -34,13 +34,15 @@ class Posteriors:
         analysis = fitted.analysis
         methods = analysis.bayes_methods
         for method in methods:
-            alike = [m for m in methods if (m.model, m.priors) == (method.model, method.priors)]
+            alike = [m for m in methods if m.chain.mode == method.chain.mode]
             if method is alike[0]:
                 self._check_the_prior(alike)
             status = fitted.status[analysis.estimators.index(method.label)]
             if status != Status.OK or method.approximation:
                 continue
             self._check_the_tails(method)
+            if method.e_bayes:
+                self._check_the_weights(method)
             if all(method.chain != other.chain for other in self.chains):
                 self.chains.append(method)
                 self._diagnose(method)
@@ -68,6 +70,14 @@ class Posteriors:
                 f"A few draws decide the {method.label} estimate of {first_few(heavy, 4)}: the "
                 f"Pareto tail index is above {HEAVY_TAIL}, and the posterior expectation may be "
                 "infinite. Choose another loss, such as absolute, or give firmer priors."
+            )
+
+    def _check_the_weights(self, method: BayesMethod) -> None:
+        if (size := self._fitted.diagnostics(method.label)["ess"]) < GOOD_EFFECTIVE_SIZE:
+            self.warnings.append(
+                f"The Monte Carlo error of {method.label} is large: under some settings of its "
+                f"prior the effective sample size is only {size:,.0f} (at least "
+                f"{GOOD_EFFECTIVE_SIZE} is good). Raise bayes.draws, or narrow their priors."
             )
 
     def _diagnose(self, method: BayesMethod) -> None:
@@ -109,7 +119,12 @@ def prior_notes(analyses: Sequence[Analysis]) -> list[str]:
         methods, labels = analysis.bayes_methods, dict[tuple[str, str, bool], list[str]]()
         for method in methods:
             for name, prior in zip(analysis.names(method.target), method.priors, strict=False):
-                labels.setdefault((name, str(prior), prior.is_default), []).append(method.label)
+                if not prior.is_flat:
+                    labels.setdefault((name, str(prior), prior.is_default), []).append(method.label)
+            if joint := method.log_prior:
+                words = f"whose log density is {joint.formula.text}"
+                for name in joint.parameters:
+                    labels.setdefault((name, words, False), []).append(method.label)
         for (name, words, is_default), own in labels.items():
             under = f" (under {', '.join(own)})" * (len(own) < len(methods))
             takers.setdefault((words, is_default), {})[name + under] = None

@@ -20,8 +20,10 @@ def improper(fitted: Fitted, method: BayesMethod, factors: Mapping[str, Any]) ->
 
     A reciprocal prior is flat in log x, so the likelihood alone must fall away. It is probed far
     along each axis and diagonal of those parameters, which finds the usual cases but proves
-    nothing about the others.
+    nothing about the others. A joint prior may mend that, and is left to the chain to judge.
     """
+    if method.log_prior:
+        return []
     analysis, names = fitted.analysis, list(method.model.parameters)
     priors = [prior.at(factors) for prior in method.priors]
     columns = [analysis.quantities.index(name) for name in analysis.names(method.target)]

@@ -11,6 +11,7 @@ from simstudy import values
 from simstudy.engine.study import MESSAGE, Block, Extra
 from simstudy.errors import Problems
 from simstudy.lifetime.methods.bayes.chain import Chain
+from simstudy.lifetime.methods.bayes.e_bayes import EBayes
 from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.bootstrap.refits import Refits
 from simstudy.lifetime.methods.classical.fits import Aic, Fit
@@ -293,9 +294,9 @@ def read_analysis(
 
 
 def check_memory(analysis: Analysis, problems: Problems) -> None:
-    large: list[Chain | Refits] = []
+    large: list[Chain | EBayes | Refits] = []
     for need in analysis.needs():
-        if isinstance(need, Chain | Refits) and need not in large:
+        if isinstance(need, Chain | EBayes | Refits) and need not in large:
             large.append(need)
     if (memory := sum(need.memory for need in large)) > MAX_MEMORY:
         problems.add(

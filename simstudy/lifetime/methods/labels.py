@@ -36,10 +36,12 @@ ALIASES = {
 }
 """What papers call the estimators, in lower case and without hyphens or a plural's s."""
 
+# Grids may have used these as labels before they were built in, and a label then wins.
+_FREE_AS_LABELS = ("mps_pooled", "dpd")
 _LABEL = re.compile(r"[^\W\d][\w-]{0,39}")
 CHAIN_KEYS = ("draws", "burn_in", "sampler", "chains")
 ASSUMPTIONS = {"known": read_known, "restrict": read_restrictions}
-SECTIONS = {"bayes": ("prior", *CHAIN_KEYS), "bootstrap": ("samples",)}
+SECTIONS = {"bayes": ("prior", "log_prior", "e_bayes", *CHAIN_KEYS), "bootstrap": ("samples",)}
 
 
 class Setting(NamedTuple):
@@ -106,7 +108,7 @@ class Labels:
                     f"methods: the label {label!r} must start with a letter, and have at most 40 "
                     "letters, digits, underscores and hyphens"
                 )
-            elif label in ESTIMATORS:
+            elif label in ESTIMATORS and label not in _FREE_AS_LABELS:
                 self._problems.add(f"methods: {label} is a built-in name; choose another label")
             elif isinstance(entry, Mapping | str):
                 entries[label] = {"estimator": entry} if isinstance(entry, str) else dict(entry)
@@ -115,7 +117,7 @@ class Labels:
         return entries
 
     def spec(self, label: str, heirs: tuple[str, ...] = ()) -> Spec | None:
-        if label in ESTIMATORS:
+        if label in ESTIMATORS and label not in self.entries:
             return replace(self._root, kind=label)
         if label in heirs:
             circle = " → ".join([*heirs[heirs.index(label) :], label])
@@ -132,8 +134,9 @@ class Labels:
         entry = self.entries[label]
         if (name := entry.get("estimator")) is not None:
             # A label such as MLE stands for the built-in estimator in its own entry.
-            found = built_in(name) if name == label else None
-            found = found or self.resolve(name, f"methods.{label}: ")
+            if name == label and (kind := built_in(name)):
+                return replace(self._root, kind=kind)
+            found = self.resolve(name, f"methods.{label}: ")
             return self.spec(found, (*heirs, label)) if found else None
         if "test" in entry or "source" in entry or "function" in entry:
             return replace(self._root, kind="test" if "test" in entry else "own")
@@ -150,7 +153,7 @@ class Labels:
                 nested = own.pop(section)
                 given = values.section(nested.value, nested.key, self._problems, keys)
                 own |= {k: Setting(value, f"{nested.key}.{k}", label) for k, value in given.items()}
-        model, priors = parent.model, parent.priors
+        model, priors, inherited = parent.model, parent.priors, dict(parent.settings)
         if "family" in own:
             found = Problems()
             family = read_family(
@@ -164,6 +167,9 @@ class Labels:
                 # A name that two families have is not the same parameter in both.
                 kept = plan_parameters(model)
                 priors = {name: prior for name, prior in priors.items() if name in kept}
+                words = re.findall(r"\w+", str(inherited.get("log_prior", [""])[0]))
+                if set(words) & (model.ranges.keys() - kept):
+                    del inherited["log_prior"]
                 grids = self._model
                 model = grids if family == grids.family else grids.with_family(family)
                 model = model.assuming_as(parent.model)
@@ -180,7 +186,7 @@ class Labels:
             return None
         if "prior" in own and parent.kind == "bayes":
             priors = self._priors(own.pop("prior"), model, priors)
-        settings = {**parent.settings, **own}
+        settings = {**inherited, **own}
         for name in own:
             if own[name].value is None:
                 del settings[name]

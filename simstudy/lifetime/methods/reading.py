@@ -8,9 +8,10 @@ from typing import Any
 from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS
+from simstudy.lifetime.methods.bayes.joint import read_log_prior
 from simstudy.lifetime.methods.bayes.losses import LOSSES, Loss
 from simstudy.lifetime.methods.bayes.method import BayesMethod
-from simstudy.lifetime.methods.bayes.priors import read_prior
+from simstudy.lifetime.methods.bayes.priors import flat_prior, read_prior
 from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
 from simstudy.lifetime.methods.classical.method import SAMPLES, ClassicalMethod
 from simstudy.lifetime.methods.hypotheses import TESTS, HypothesisTest
@@ -90,12 +91,18 @@ class Reader:
             "sampler": self._choice(spec, "sampler", SAMPLERS),
             "approximation": self._choice(spec, "approximation", APPROXIMATIONS),
         }
-        loss, priors = self._loss(label, spec), []
+        loss, priors, joint = self._loss(label, spec), [], None
+        if (given := spec.settings.get("log_prior")) and given.value is not None:
+            joint = read_log_prior(given.value, given.key, spec.model, problems)
         for name, allowed in spec.model.parameters.items():
             value, key, _ = spec.priors.get(name, Setting(None, ""))
-            priors.append(read_prior(value, key, allowed, problems))
+            if value is None and joint and name in joint.parameters:
+                priors.append(flat_prior(allowed, joint.key))
+            else:
+                priors.append(read_prior(value, key, allowed, problems))
         known: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}
-        method = BayesMethod(**common, **known, priors=tuple(priors), loss=loss)
+        method = BayesMethod(**common, **known, priors=tuple(priors), loss=loss, log_prior=joint)
+        method = self._with_unknown_settings(method, spec)
         if method.approximation:
             for name in set(spec.given(label)) & set(CHAIN_KEYS):
                 problems.add(
@@ -107,6 +114,30 @@ class Reader:
         for name, prior in zip(spec.model.parameters, priors, strict=True):
             if not prior.formulas:
                 method.check_sign(name, prior, problems)
+        return method
+
+    def _with_unknown_settings(self, method: BayesMethod, spec: Spec) -> BayesMethod:
+        """Settings that have priors make it hierarchical, unless `e_bayes` is true."""
+        where, problems = f"methods.{method.label}", self._problems
+        hyperpriors = [x for prior in method.priors for x in prior.hyperpriors.values()]
+        if hyperpriors and method.approximation:
+            problems.add(
+                f"{where}: the prior {hyperpriors[0].key} needs a chain, not an approximation"
+            )
+        value, key, _ = spec.settings.get("e_bayes", Setting(False, ""))
+        if not isinstance(value, bool | None):
+            problems.add(f"{key} must be true or false, not {value!r}")
+        elif value and not hyperpriors:
+            problems.add(
+                f"{key} needs a prior with a setting that is itself a prior, as in "
+                "rate: {dist: uniform, lower: 0, upper: 5}"
+            )
+        elif value and (improper := [x.key for x in hyperpriors if not x.is_proper]):
+            problems.add(f"{key} averages over {improper[0]}, which must then be a proper prior")
+        elif value and method.loss.balance:
+            problems.add(f"{where}: e_bayes does not go with balance")
+        else:
+            return replace(method, e_bayes=bool(value))
         return method
 
     def _loss(self, label: str, spec: Spec) -> Loss:

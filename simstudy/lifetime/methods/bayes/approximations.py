@@ -26,12 +26,13 @@ from simstudy.kernels.ranges import (
     to_value,
 )
 from simstudy.kernels.structs import Floats, Matrix, floats
+from simstudy.lifetime.methods.bayes.joint import LogPrior
 from simstudy.lifetime.methods.bayes.losses import Transform
 from simstudy.lifetime.methods.bayes.mode import Mode, ModeStep
 from simstudy.lifetime.methods.bayes.posterior import (
     Posterior,
     change_coordinates,
-    log_marginal,
+    minus_log_prior,
     new_posterior,
 )
 from simstudy.lifetime.methods.bayes.priors import Prior
@@ -54,6 +55,7 @@ _SMALL_TILT = 1e-3
 class LindleyStep(Step):
     mle: FitStep
     posterior: Posterior
+    prior: Point
     search: Search
     covariance: Matrix
     scratch: Matrix
@@ -72,14 +74,15 @@ class Lindley:
 
     target: Target
     priors: tuple[Prior, ...]
+    log_prior: LogPrior | None
 
     def build(self, bench: Workbench) -> LindleyStep:
         mle, dimension = bench[Fit(self.target)], self.target.dimension
-        priors = bench.priors(self.priors)
         return LindleyStep(
             run=routine(run_lindley),
             mle=mle,
-            posterior=new_posterior(self.target.model, priors, mle.fitter),
+            posterior=new_posterior(bench, self.target.model, self.priors, self.log_prior, False),
+            prior=new_point(dimension),
             search=new_search(dimension, step_tolerance=0.0),
             covariance=floats(dimension, dimension),
             scratch=floats(3, dimension),
@@ -116,6 +119,13 @@ def run_lindley(step: LindleyStep, job: Job) -> None:
         if not prior.lower < value < prior.upper:
             step.status[job.row] = Status.LEFT_RANGE.value
             return
+        step.prior.position[k] = to_coordinate(prior.lower, prior.upper, value)
+    minus_log_prior(step.posterior, step.prior)
+    if not math.isfinite(step.prior.value):
+        step.status[job.row] = Status.LEFT_RANGE.value
+        return
+    for k in range(dimension):
+        prior, value = step.posterior.priors[k], step.mle.estimate[job.row][k]
         nudge = _NUDGE / math.sqrt(search.best.hessian[k][k])
         _information(step, search.trial, k, nudge)
         third = 0.0
@@ -123,10 +133,7 @@ def run_lindley(step: LindleyStep, job: Job) -> None:
             for j in range(i + 1):
                 change = search.trial.hessian[i][j] - search.best.hessian[i][j]
                 third -= (1 + (i != j)) * sigma[i][j] * change / nudge
-        coordinate = to_coordinate(prior.lower, prior.upper, value)
-        slope = log_marginal(prior, coordinate, False)[1] / slope_at(
-            prior.lower, prior.upper, value
-        )
+        slope = -step.prior.gradient[k] / slope_at(prior.lower, prior.upper, value)
         force[k] = third / 2 + slope * slope_at(prior.floor, prior.ceiling, value)
     for j in range(dimension):
         shift[j] = 0.0
@@ -196,13 +203,14 @@ class TierneyKadane:
 
     target: Target
     priors: tuple[Prior, ...]
+    log_prior: LogPrior | None
     transform: Transform
 
     def build(self, bench: Workbench) -> LaplaceStep:
         dimension = self.target.dimension
         step = LaplaceStep(
             run=routine(run_laplace),
-            mode=bench[Mode(self.target, self.priors, of_coordinates=False)],
+            mode=bench[Mode(self.target, self.priors, self.log_prior, of_coordinates=False)],
             quantities=bench[self.target],
             search=new_search(dimension, step_tolerance=1e-5),
             rate=self.transform.rate,

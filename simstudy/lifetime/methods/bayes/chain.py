@@ -9,6 +9,7 @@ from simstudy.kernels.draws import effective_size
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, padded, store
 from simstudy.kernels.random import seek
+from simstudy.kernels.ranges import to_coordinate
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bayes.components import Mixture, new_mixture
 from simstudy.lifetime.methods.bayes.mixture import mixture_chain
@@ -17,12 +18,12 @@ from simstudy.lifetime.methods.bayes.posterior import new_batch
 from simstudy.lifetime.methods.bayes.ridges import follow_ridges
 from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
 from simstudy.lifetime.methods.bayes.walk import Walk, new_walk
-from simstudy.lifetime.methods.classical.building import has_one_optimum
 from simstudy.lifetime.methods.percentiles import DrawSet, new_draw_set, record
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, derive
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Workbench
+from simstudy.lifetime.model.validity import is_distribution
 
 SAMPLER_NAMES = (*SAMPLERS, "mixture")
 """Run folders store their positions."""
@@ -72,9 +73,8 @@ class Chain:
         drawn = new_draw_set(bench, target.width, self.chains * self.draws)
         batch = new_batch(target.model, mode.posterior)
         walk = new_walk(batch, mode.search, bench.stream, drawn.draws, self.draws, self.burn_in)
-        is_bell = has_one_optimum(target.model) and all(
-            prior.has_short_tails for prior in bench.priors(self.mode.priors)
-        )
+        is_bell = mode.posterior.fitter.one_optimum and not mode.posterior.is_joint
+        is_bell &= all(prior.has_short_tails for prior in bench.priors(self.mode.priors))
         step = ChainStep(
             run=routine(run_chain),
             mode=mode,
@@ -83,7 +83,7 @@ class Chain:
             walk=walk,
             first_sampler=SAMPLER_NAMES.index(self.sampler),
             sample=routine(SAMPLERS[self.sampler]),
-            mixture=new_mixture(walk),
+            mixture=new_mixture(walk, mode),
             sample_by_mixture=routine(mixture_chain),
             follow_ridges=routine(follow_ridges),
             may_have_ridges=not is_bell,
@@ -106,6 +106,13 @@ def keep_positions(step: ChainStep) -> Matrix:
     return walk.positions
 
 
+def keep_proposals(step: ChainStep) -> None:
+    walk, room = step.walk, padded(step.chains * step.walk.draws)
+    if not walk.keeps_proposals:
+        walk.keeps_proposals, walk.log_weights = True, floats(room)
+        walk.proposals = floats(step.quantities.dimension, room)
+
+
 @dataclass(frozen=True)
 class Kept:
     """A chain's draws."""
@@ -126,10 +133,23 @@ def run_chain(step: ChainStep, job: Job) -> None:
     if is_laid:
         step.follow_ridges(step.mixture)
     has_mixed = step.mode.status == Status.OK and _sample(step, job, step.first_sampler, is_laid)
-    if has_mixed or _sample(step, job, _MIXTURE, is_laid):
-        _derive(step, job)
-    else:
+    if not (has_mixed or _sample(step, job, _MIXTURE, is_laid)):
         step.drawn.status[job.row] = Status.CHAIN_FAILED.value
+    elif _is_no_distribution(step, job):
+        step.drawn.status[job.row] = Status.NO_DISTRIBUTION.value
+    else:
+        _derive(step, job)
+
+
+@inlined
+def _is_no_distribution(step: ChainStep, job: Job) -> bool:
+    """Whether a user's formula has a negative density at the posterior mean."""
+    fitter, position = step.mode.posterior.fitter, step.mode.start
+    if not fitter.checks_validity:
+        return False
+    for j in range(fitter.dimension):
+        position[j] = to_coordinate(fitter.lower[j], fitter.upper[j], step.drawn.mean[job.row][j])
+    return not is_distribution(fitter.validity, position, fitter.time_unit.log_size)
 
 
 @compiled

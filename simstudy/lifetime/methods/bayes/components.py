@@ -8,9 +8,10 @@ import numpy as np
 from simstudy.kernels.cache import Routine, generated
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, Lanes, any_lane, load, spread, sqrt, store, total
-from simstudy.kernels.newton import copy
+from simstudy.kernels.newton import Point, copy, new_point
 from simstudy.kernels.random import fill_uniform
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
+from simstudy.lifetime.methods.bayes.mode import ModeStep
 from simstudy.lifetime.methods.bayes.scorer import BATCH
 from simstudy.lifetime.methods.bayes.walk import FREEDOM, MOST_LANDMARKS, Walk, fill_t
 
@@ -42,6 +43,7 @@ class Component(Struct):
 
 class Mixture(Struct):
     walk: Walk
+    modes: ModeStep
     components: Sequence[Component]
     count: int
     heaviest: float
@@ -64,21 +66,26 @@ class Mixture(Struct):
     sums: Matrix
     track: Matrix
     widths: Floats
+    prior: Point
+    base: Component
     across: Component
     """Room for a walk along a ridge."""
 
 
-def new_mixture(walk: Walk) -> Mixture:
+def new_mixture(walk: Walk, modes: ModeStep) -> Mixture:
     dimension = walk.mode.dimension
     size = BATCH * max(4, dimension + 1)
-    centres = floats(MOST_COMPONENTS + 1, dimension)
-    squares = floats(MOST_COMPONENTS + 1, 3, dimension, dimension + 1)
-    across, *components = [
+    centres = floats(MOST_COMPONENTS + 2, dimension)
+    squares = floats(MOST_COMPONENTS + 2, 3, dimension, dimension + 1)
+    base, across, *components = [
         Component(centre=centre, scatter=scatter, root=root, whitening=whitening)
         for centre, (scatter, root, whitening) in zip(centres, squares, strict=True)
     ]
     return Mixture(
         walk=walk,
+        modes=modes,
+        base=base,
+        prior=new_point(dimension),
         components=components,
         bounds=floats(MOST_COMPONENTS),
         guide=np.zeros(_GUIDE, np.int64),

@@ -1,5 +1,7 @@
 """The Bayes method: priors, a loss, and a chain or an approximation to take its expectation."""
 
+import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,9 +13,11 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.facts import Statement
 from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS, Lindley, TierneyKadane
 from simstudy.lifetime.methods.bayes.chain import SAMPLER_NAMES, Chain, Kept
+from simstudy.lifetime.methods.bayes.e_bayes import NODES, EBayes, central
+from simstudy.lifetime.methods.bayes.joint import LogPrior
 from simstudy.lifetime.methods.bayes.losses import LOSSES, Expectation, Loss, Transform
 from simstudy.lifetime.methods.bayes.mode import Mode
-from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.bayes.priors import Prior, with_braces
 from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.intervals import INTERVALS, why_misfit
 from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
@@ -22,6 +26,8 @@ from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Workbench
 from simstudy.measures.mixing import diagnostic_name
 
+# Settings that were typed to three digits put a mean this near to what was meant.
+_AS_TYPED = 0.003
 _CODES = ", ".join(f"{code} {name}" for code, name in enumerate(SAMPLER_NAMES))
 DIAGNOSTICS = {
     "acceptance": "acceptance rate of the chain",
@@ -36,6 +42,9 @@ class BayesMethod(Method):
     priors: tuple[Prior, ...]
     """One for each of the model's parameters."""
     loss: Loss
+    log_prior: LogPrior | None = None
+    e_bayes: bool = False
+    """Whether the estimate is averaged over the priors of the priors' settings."""
     approximation: str | None = None
     draws: int = Chain.draws
     burn_in: int = Chain.burn_in
@@ -49,13 +58,19 @@ class BayesMethod(Method):
 
     @property
     def chain(self) -> Chain:
-        mode = Mode(self.target, self.priors)
+        priors = tuple(map(central, self.priors)) if self.e_bayes else self.priors
+        mode = Mode(self.target, priors, self.log_prior)
         return Chain(mode, self.draws, self.burn_in, self.sampler, self.chains)
 
     @property
     def needs(self) -> list[Need[Any]]:
         limits = map(self._limits, self.intervals)
-        return [*[self.chain] * (not self.approximation), self._estimate, *limits]
+        averaged = [self._averaged] if self.e_bayes else []
+        return [*([] if self.approximation else [self.chain]), self._estimate, *limits, *averaged]
+
+    @property
+    def has_se(self) -> bool:
+        return not (self.approximation or self.e_bayes)
 
     def results(self, bench: Workbench) -> Results:
         if self.approximation:
@@ -73,15 +88,22 @@ class BayesMethod(Method):
             diagnostic_name(name, self.label): getattr(met if name == "pareto_k" else chain, name)
             for name in self._diagnostics
         }
+        if self.e_bayes:
+            extras[diagnostic_name("ess", self.label)] = bench[self._averaged].ess
+            return Results(chain.drawn.status, bench[self._averaged].estimate, extras=extras)
         return self._balanced(
             bench, Results(chain.drawn.status, estimate, chain.drawn.sd, limits, extras)
         )
 
     def settings(self) -> dict[str, Any]:
-        facts = {
+        facts: dict[str, Any] = {
             "priors": [prior.identity() for prior in self.priors],
             "loss": self.loss.identity(),
         }
+        if self.log_prior:
+            facts["log_prior"] = self.log_prior.formula.text
+        if self.e_bayes:
+            facts["e_bayes"] = NODES
         if self.approximation:
             return {**facts, "approximation": self.approximation}
         return {**facts, **self.chain_settings}
@@ -91,9 +113,6 @@ class BayesMethod(Method):
         return {key: getattr(self, key) for key in ("draws", "burn_in", "sampler", "chains")}
 
     def statement(self) -> Statement:
-        pairs = zip(self.model.parameters, self.priors, strict=True)
-        kind = "independent priors" if len(self.priors) > 1 else "prior"
-        priors = f"{kind} " + "; ".join(f"{{{name}}} ~ {prior.template}" for name, prior in pairs)
         if self.approximation:
             way, sampling = f"by the {APPROXIMATIONS[self.approximation]} approximation", ""
         else:
@@ -101,14 +120,28 @@ class BayesMethod(Method):
             way, draws = "{sampling}", f"{chains}{self.draws:,} Metropolis–Hastings draws"
             sampling = f"by {draws} after a burn-in of {self.burn_in:,}"
         text = f"The Bayes estimate under {self.loss}, {way}, with the {{priors}}."
-        return Statement(text, sampling, priors)
+        if self.e_bayes:
+            text += f" It is averaged over the settings' priors, at {NODES} nodes (E-Bayes)."
+        return Statement(text, sampling, self._priors_in_words)
+
+    @property
+    def _priors_in_words(self) -> str:
+        pairs = zip(self.model.parameters, self.priors, strict=True)
+        each = [f"{{{name}}} ~ {prior.template}" for name, prior in pairs if not prior.is_flat]
+        kind = "independent priors" if len(each) > 1 else "prior"
+        parts = [f"{kind} {'; '.join(each)}"] if each else []
+        if joint := self.log_prior:
+            formula = with_braces(joint.formula.text, [*joint.parameters, *joint.factors])
+            parts.append(f"joint prior whose log density is {formula}")
+        return ", times the ".join(parts)
 
     def facts(self) -> dict[str, Any]:
         said = self.statement()
         words = said.text.format(sampling=said.sampling, priors=said.priors)
         facts: dict[str, Any] = {"description": words.replace("{", "").replace("}", "")}
         parts = [APPROXIMATIONS[self.approximation]] if self.approximation else []
-        parts += [self.loss.heading] * (self.loss != Loss())
+        parts += ["E-Bayes"] if self.e_bayes else []
+        parts += [self.loss.heading] if self.loss != Loss() else []
         if self.label != self.estimator:
             facts["loss"] = self.loss.identity()
         return facts | ({"heading": ", ".join(parts)} if parts else {})
@@ -124,12 +157,29 @@ class BayesMethod(Method):
     def why_no_interval(self, kind: str) -> str | None:
         if self.approximation and not why_misfit(kind, "bayes", self.label):
             return f"needs a chain, but {self.label} has the approximation {self.approximation}"
+        if self.e_bayes and not why_misfit(kind, "bayes", self.label):
+            return f"needs one posterior, but {self.label} is an average over many"
         return why_misfit(kind, "bayes", self.label)
 
     def check(self, factors: Factors, problems: Problems) -> None:
+        priors = {}
         for name, given in zip(self.model.parameters, self.priors, strict=True):
-            if given.formulas and (prior := given.check(factors, problems)):
-                self.check_sign(name, prior, problems)
+            if prior := given.check(factors, problems) if given.formulas else given:
+                priors[name] = prior
+                if given.formulas:
+                    self.check_sign(name, prior, problems)
+        if self.log_prior and len(priors) == len(self.priors):
+            self.log_prior.check(priors, factors, problems)
+
+    def centred_on(self, factors: Factors) -> Iterator[tuple[str, str]]:
+        """Each parameter whose stated prior has its true value as the mean or mode, and which."""
+        for name, given in zip(self.model.parameters, self.priors, strict=True):
+            truth = factors.get(name)
+            if isinstance(truth, int | float) and not (given.is_default or given.hyperpriors):
+                prior = given.at(factors) if given.formulas else given
+                centres = prior.distribution.centres(prior.settings).items()
+                near = [k for k, x in centres if math.isclose(x, truth, rel_tol=_AS_TYPED)]
+                yield from ((name, kind) for kind in near[:1])
 
     def check_sign(self, name: str, prior: Prior, problems: Problems) -> None:
         if LOSSES[self.loss.name].needs_positive and prior.support.lower < 0:
@@ -140,8 +190,13 @@ class BayesMethod(Method):
 
     @property
     def factors_read(self) -> frozenset[str]:
-        formulas = [formula for prior in self.priors for formula in prior.formulas.values()]
-        return frozenset(name for formula in formulas for name in formula.names)
+        formulas = [formula for prior in self.priors for formula in prior.formulas]
+        joint = self.log_prior.factors if self.log_prior else []
+        return frozenset([*(name for formula in formulas for name in formula.names), *joint])
+
+    @property
+    def _averaged(self) -> EBayes:
+        return EBayes(self.chain, self.priors, self.loss.transform)
 
     def _limits(self, kind: str) -> Need[Any]:
         """A one-sided interval has no choice of window, so `hpd` is then `credible`."""
@@ -161,9 +216,9 @@ class BayesMethod(Method):
             # With a weight w on the MLE, the median is the MLE kept within these percentiles.
             return Percentiles(Kept(self.chain), min(balance / (1 - balance), 1.0))
         if self.approximation == "lindley":
-            return Lindley(self.target, self.priors)
+            return Lindley(self.target, self.priors, self.log_prior)
         if self.approximation:
-            return TierneyKadane(self.target, self.priors, transform)
+            return TierneyKadane(self.target, self.priors, self.log_prior, transform)
         return Expectation(self.chain, transform)
 
     def _approximated(self, bench: Workbench) -> Results:

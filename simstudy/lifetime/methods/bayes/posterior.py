@@ -1,6 +1,7 @@
 """A posterior: the model's likelihood and priors whose settings are data, not code.
 
-It is a function of unbounded *coordinates*, one a parameter, which follow the priors' supports.
+It is a function of unbounded *coordinates*, which follow the priors' supports. There is one for
+each parameter, and then one for each setting of a prior that has a prior of its own.
 """
 
 import math
@@ -20,9 +21,12 @@ from simstudy.kernels.ranges import (
 )
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.kernels.vector_math import log
-from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.bayes.joint import Joint, LogPrior, is_joint, new_joint
+from simstudy.lifetime.methods.bayes.priors import Prior, unknowns
 from simstudy.lifetime.methods.bayes.scorer import BATCH, Scorer, new_scorer, score
+from simstudy.lifetime.methods.classical.components import is_in_order
 from simstudy.lifetime.methods.classical.fitter import Fitter
+from simstudy.lifetime.methods.workbench import FitterOf, Workbench
 from simstudy.lifetime.model.model import Model
 
 
@@ -49,6 +53,8 @@ class Marginal(Struct):
 class Posterior(Struct):
     dimension: int
     priors: Sequence[Marginal]
+    is_joint: bool
+    joint: Joint
     fitter: Fitter
     of_coordinates: bool
     """Whether the density is that of the coordinates, or else that of the parameters."""
@@ -57,6 +63,10 @@ class Posterior(Struct):
     slopes: Floats
     bends: Floats
     """The first and second derivatives of that position, each in its own coordinate."""
+    keeps_order: bool
+    """Whether it is cut to where a symmetric model's components have their usual names."""
+    covariance: Matrix
+    """That by which their order is judged."""
 
 
 class Ray(Struct):
@@ -83,29 +93,40 @@ class Batch(Struct):
     """The log density of the coordinates, up to a constant."""
     rays: Sequence[Ray]
     ray_count: int
+    position: Floats
 
 
 def new_posterior(
-    model: Model, priors: Sequence[Prior], fitter: Fitter, of_coordinates: bool = True
+    bench: Workbench,
+    model: Model,
+    priors: Sequence[Prior],
+    log_prior: LogPrior | None,
+    of_coordinates: bool = True,
 ) -> Posterior:
-    dimension = len(priors)
-    return Posterior(
+    marginals = [
+        Marginal(
+            floor=prior.allowed.lower,
+            ceiling=prior.allowed.upper,
+            **prior.support._asdict(),
+            **prior.coefficients._asdict(),
+        )
+        for prior in bench.priors(unknowns(priors))
+    ]
+    dimension = len(marginals)
+    posterior = Posterior(
         dimension=dimension,
-        priors=[
-            Marginal(
-                floor=bounds.lower,
-                ceiling=bounds.upper,
-                **prior.support._asdict(),
-                **prior.coefficients._asdict(),
-            )
-            for prior, bounds in zip(priors, model.parameters.values(), strict=True)
-        ],
-        fitter=fitter,
+        priors=marginals,
+        fitter=bench[FitterOf(model)],
         of_coordinates=of_coordinates,
         point=new_point(dimension),
         slopes=floats(dimension),
         bends=floats(dimension),
+        covariance=floats(dimension, dimension),
     )
+    if is_joint(priors, log_prior):
+        factors = bench.factors if bench.replicates else None
+        posterior.is_joint, posterior.joint = True, new_joint(model, priors, log_prior, factors)
+    return posterior
 
 
 def new_batch(model: Model, posterior: Posterior) -> Batch:
@@ -120,18 +141,56 @@ def new_batch(model: Model, posterior: Posterior) -> Batch:
         positions=floats(*shape),
         log_prior=floats(BATCH),
         scores=floats(BATCH),
+        position=floats(posterior.dimension),
         rays=[Ray(direction=row) for row in floats(2 * posterior.dimension, posterior.dimension)],
     )
 
 
 def minus_log_posterior(posterior: Posterior, point: Point) -> None:
     """The objective whose minimum is the mode."""
-    inner, slopes = posterior.point, posterior.slopes
+    inner, fitter = posterior.point, posterior.fitter
+    _move_to(posterior, point)
+    fitter.likelihood(fitter.sample, inner)
+    if posterior.keeps_order and not is_in_order(
+        fitter.naming, inner.position, posterior.covariance
+    ):
+        inner.value = math.inf
+    _add_prior(posterior, point)
+
+
+@compiled
+def minus_log_prior(posterior: Posterior, point: Point) -> None:
+    _move_to(posterior, point)
+    _add_prior(posterior, point)
+
+
+@inlined
+def _move_to(posterior: Posterior, point: Point) -> None:
+    """Give `posterior.point` the position at these coordinates, and nothing else."""
+    inner = posterior.point
+    inner.value = 0.0
     for j in range(posterior.dimension):
-        inner.position[j], slopes[j], posterior.bends[j] = position_at(
+        inner.position[j], posterior.slopes[j], posterior.bends[j] = position_at(
             posterior.priors[j], point.position[j]
         )
-    posterior.fitter.likelihood(posterior.fitter.sample, inner)
+        inner.gradient[j] = 0.0
+        for k in range(j + 1):
+            inner.hessian[j][k] = 0.0
+
+
+@inlined
+def _add_prior(posterior: Posterior, point: Point) -> None:
+    """Fill in `point` with `posterior.point` less the log prior."""
+    inner, dimension = posterior.point, posterior.dimension
+    if posterior.is_joint:
+        rows, row = posterior.joint.rows, 1 + dimension
+        posterior.joint.jet(inner.position, posterior.joint.inputs, rows)
+        inner.value -= rows[0][0]
+        for j in range(dimension):
+            inner.gradient[j] -= rows[1 + j][0]
+            for k in range(j + 1):
+                inner.hessian[j][k] -= rows[row][0]
+                row += 1
     point.value = inner.value
     change_coordinates(posterior, inner.gradient, inner.hessian, point)
     for j in range(posterior.dimension):
@@ -229,6 +288,12 @@ def score_batch(batch: Batch, count: int) -> None:
         _score_along(batch, batch.rays[index], count)
     for d in range(0, count, WIDTH):
         store(batch.scores, d, load(batch.scores, d) + load(batch.log_prior, d))
+    posterior = batch.posterior
+    for d in range(count if posterior.keeps_order else 0):
+        for j in range(posterior.fitter.dimension):
+            batch.position[j] = batch.positions[j][d]
+        if not is_in_order(posterior.fitter.naming, batch.position, posterior.covariance):
+            batch.scores[d] = -math.inf
 
 
 @compiled
@@ -274,7 +339,7 @@ def locate(batch: Batch, first: int, stop: int, count: int) -> None:
                 position = x
             if prior.precision > 0:
                 density -= prior.precision / 2 * (x - prior.mean) * (x - prior.mean)
-            else:
+            elif lower > -math.inf:
                 y = excess + (lower - shift)
                 log_y = log_excess if shift == lower else log(y)
                 gap = log_y - prior.meanlog
@@ -288,6 +353,8 @@ def locate(batch: Batch, first: int, stop: int, count: int) -> None:
             store(parameters, d, x)
             store(batch.positions[j], d, position)
             store(sums, d, density)
+    if batch.posterior.is_joint and stop - first == batch.posterior.dimension:
+        batch.posterior.joint.add(batch.positions, count, batch.posterior.joint.inputs, sums)
 
 
 @compiled

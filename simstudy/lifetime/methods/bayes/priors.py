@@ -1,114 +1,30 @@
-"""Prior distributions of single parameters."""
+"""The priors of single parameters, as a grid states them."""
 
 import math
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 from simstudy import arithmetic, values
 from simstudy.arithmetic import Formula
 from simstudy.errors import InputError, Problems, unknown
-from simstudy.kernels.ranges import (
-    Range,
+from simstudy.kernels.ranges import POSITIVE, REAL, Range
+from simstudy.lifetime.methods.bayes.distributions import (
+    DISTRIBUTIONS,
+    ENDS,
+    FLAT,
+    Coefficients,
+    Distribution,
 )
 
-
-class Coefficients(NamedTuple):
-    """Every prior is a case of one compiled log density, so a new one compiles nothing.
-
-    With y = x - shift it is power·log y - rate·y - scale/y - log_precision·(log y - meanlog)²/2
-    + top_power·log(top - x), or else -precision·(x - mean)²/2.
-    """
-
-    shift: float = 0.0
-    power: float = 0.0
-    rate: float = 0.0
-    scale: float = 0.0
-    top: float = 0.0
-    top_power: float = 0.0
-    meanlog: float = 0.0
-    log_precision: float = 0.0
-    mean: float = 0.0
-    precision: float = 0.0
-
-
-@dataclass(frozen=True)
-class Distribution:
-    log_density: str
-    """Up to a constant, as a formula in `x` and the settings."""
-    coefficients: Callable[[Mapping[str, float]], Coefficients]
-    support: Callable[[Mapping[str, float]], Range]
-    required: tuple[str, ...] = ()
-    optional: Mapping[str, float] = field(default_factory=dict)
-    positive: tuple[str, ...] = ()
-    is_proper: bool = True
-
-
-def _precision(sd: float) -> float:
-    return min(max(sd, 1e-150), 1e150) ** -2
-
-
-DISTRIBUTIONS = {
-    "gamma": Distribution(
-        "(shape - 1) * log(x - shift) - rate * (x - shift)",
-        lambda s: Coefficients(s["shift"], power=s["shape"] - 1, rate=s["rate"]),
-        lambda s: Range(s["shift"]),
-        required=("shape", "rate"),
-        optional={"shift": 0.0},
-        positive=("shape", "rate"),
-    ),
-    "reciprocal": Distribution(
-        "-log(x)",
-        lambda s: Coefficients(power=-1.0),
-        lambda s: Range(max(s["lower"], 0.0)),
-        optional={"lower": 0.0},
-        is_proper=False,
-    ),
-    "inverse_gamma": Distribution(
-        "-(shape + 1) * log(x) - scale / x",
-        lambda s: Coefficients(power=-s["shape"] - 1, scale=s["scale"]),
-        lambda s: Range(),
-        required=("shape", "scale"),
-        positive=("shape", "scale"),
-    ),
-    "beta": Distribution(
-        "(a - 1) * log(x - lower) + (b - 1) * log(upper - x)",
-        lambda s: Coefficients(s["lower"], s["a"] - 1, top=s["upper"], top_power=s["b"] - 1),
-        lambda s: Range(s["lower"], s["upper"]),
-        required=("a", "b"),
-        optional={"lower": 0.0, "upper": 1.0},
-        positive=("a", "b"),
-    ),
-    "uniform": Distribution(
-        "0",
-        lambda s: Coefficients(s["lower"]),
-        lambda s: Range(s["lower"], s["upper"]),
-        required=("lower", "upper"),
-    ),
-    "normal": Distribution(
-        "-((x - mean) / sd)^2 / 2",
-        lambda s: Coefficients(mean=s["mean"], precision=_precision(s["sd"])),
-        lambda s: Range(-math.inf),
-        required=("mean", "sd"),
-        positive=("sd",),
-    ),
-    "lognormal": Distribution(
-        "-((log(x - shift) - meanlog) / sdlog)^2 / 2 - log(x - shift)",
-        lambda s: Coefficients(
-            s["shift"], -1.0, meanlog=s["meanlog"], log_precision=_precision(s["sdlog"])
-        ),
-        lambda s: Range(s["shift"]),
-        required=("meanlog", "sdlog"),
-        optional={"shift": 0.0},
-        positive=("sdlog",),
-    ),
-}
+_FLAT = "flat"
 
 
 @dataclass(frozen=True)
 class Prior:
-    """A setting can be a formula in the factors. `at` gives the prior of one scenario."""
+    """A setting is a number, a formula in the factors, or a prior. `at` gives the prior of one
+    scenario, which has no formulas."""
 
     dist: str
     settings: Mapping[str, Any]
@@ -116,33 +32,60 @@ class Prior:
     """The parameter's range in the model."""
     key: str = field(default="", compare=False)
     """Where the grid gives it. A default prior has none."""
+    is_central: bool = False
+    """Whether a setting that has a prior stands at that prior's median."""
+
+    @property
+    def distribution(self) -> Distribution:
+        return FLAT if self.dist == _FLAT else DISTRIBUTIONS[self.dist]
 
     @property
     def is_default(self) -> bool:
         return not self.key
 
     @property
-    def formulas(self) -> dict[str, Formula]:
-        return {name: x for name, x in self.settings.items() if isinstance(x, Formula)}
+    def is_flat(self) -> bool:
+        return self.dist == _FLAT
+
+    @property
+    def hyperpriors(self) -> dict[str, "Prior"]:
+        """Those of its settings that are unknown."""
+        found = {name: x for name, x in self.settings.items() if isinstance(x, Prior)}
+        return {} if self.is_central else found
+
+    @property
+    def formulas(self) -> list[Formula]:
+        """Those of the settings' own priors too."""
+        nested = [x.formulas if isinstance(x, Prior) else [x] for x in self.settings.values()]
+        return [x for found in nested for x in found if isinstance(x, Formula)]
 
     @property
     def support(self) -> Range:
         """Where both the prior and the model allow the parameter."""
-        return DISTRIBUTIONS[self.dist].support(self.settings).within(self.allowed)
+        return self.distribution.support(self.settings).within(self.allowed)
 
     @property
     def coefficients(self) -> Coefficients:
-        return DISTRIBUTIONS[self.dist].coefficients(self.settings)
+        """With unknown settings they are flat, as the density is then part of a joint prior."""
+        if self.hyperpriors or self.is_flat:
+            return Coefficients(self.support.lower)
+        return self.distribution.coefficients(self.settings)
 
     @property
     def is_proper(self) -> bool:
-        return DISTRIBUTIONS[self.dist].is_proper
+        is_own_proper = self.distribution.quantile is not None
+        return is_own_proper and all(x.is_proper for x in self.hyperpriors.values())
 
     @property
     def has_short_tails(self) -> bool:
         """Whether the density of its coordinate u falls at least as fast as exp(-|u|)."""
-        coefficients = self.coefficients
-        return self.is_proper and min(coefficients.power, coefficients.top_power) >= 0
+        lowest = min(self.coefficients.power, self.coefficients.top_power)
+        return self.is_proper and lowest >= 0 and not self.hyperpriors
+
+    def quantile(self, share: Any) -> Any:
+        """Of a proper prior that its parameter's range does not cut."""
+        assert self.distribution.quantile is not None
+        return self.distribution.quantile(self.settings, share)
 
     def __str__(self) -> str:
         return self.template.replace("{", "").replace("}", "")
@@ -150,16 +93,15 @@ class Prior:
     @property
     def template(self) -> str:
         """In words, with the name of each factor in braces."""
-        usual = DISTRIBUTIONS[self.dist].optional
-        shown = [
-            f"{name} {with_braces(x.text, x.missing(())) if isinstance(x, Formula) else f'{x:g}'}"
-            for name, x in self.settings.items()
-            if x != usual.get(name)
-        ]
+        usual = self.distribution.optional
+        shown = [f"{name} {_shown(x)}" for name, x in self.settings.items() if x != usual.get(name)]
         return f"{self.dist}({', '.join(shown)})" if shown else self.dist
 
     def identity(self) -> dict[str, object]:
-        return {"dist": self.dist, **self.settings, **{n: f.text for n, f in self.formulas.items()}}
+        return {"dist": self.dist} | {
+            name: x.text if isinstance(x, Formula) else x.identity() if isinstance(x, Prior) else x
+            for name, x in self.settings.items()
+        }
 
     def at(self, factors: Mapping[str, Any]) -> "Prior":
         problems = Problems()
@@ -170,27 +112,52 @@ class Prior:
 
     def check(self, factors: Mapping[str, Any], problems: Problems) -> "Prior | None":
         """As `at`, but None if the factors leave no valid prior."""
-        before, settings = len(problems), dict(self.settings)
-        for name, formula in self.formulas.items():
-            settings[name] = None
-            for missing in formula.missing(factors):
-                problems.add(f"{self.key}.{name}: {unknown('factor', missing, factors)}")
-            if not formula.missing(factors):
-                try:
-                    settings[name] = _number(formula.number(factors), self, name, problems)
-                except InputError as error:
-                    problems.add(f"{self.key}.{name}: {error}")
-        if len(problems) > before or None in settings.values():
+        settings = {name: self._setting_at(name, factors, problems) for name in self.settings}
+        if None in settings.values():
             return None
-        prior = replace(self, settings=settings)
+        prior = replace(self, settings=settings, is_central=False)
         if prior.support.lower < prior.support.upper:
             return prior
-        own = DISTRIBUTIONS[self.dist].support(settings)
+        own = self.distribution.support(settings)
         problems.add(
             f"{self.key} covers ({own.lower:g}, {own.upper:g}), which excludes the whole range of "
             f"{self.key.rpartition('.')[2]}, ({self.allowed.lower:g}, {self.allowed.upper:g})"
         )
         return None
+
+    def _setting_at(self, name: str, factors: Mapping[str, Any], problems: Problems) -> Any:
+        """None after a mistake."""
+        given, key = self.settings[name], f"{self.key}.{name}"
+        if isinstance(given, Prior):
+            if (prior := given.check(factors, problems)) is None:
+                return None
+            if (own := prior.distribution.support(prior.settings)) != prior.support:
+                problems.add(
+                    f"{key} must be above 0, but its prior covers ({own.lower:g}, {own.upper:g})"
+                )
+                return None
+            return float(prior.quantile(0.5)) if self.is_central else prior
+        if not isinstance(given, Formula):
+            return given
+        for missing in given.missing(factors):
+            problems.add(f"{key}: {unknown('factor', missing, factors)}")
+        try:
+            is_known = not given.missing(factors)
+            return _number(given.number(factors), self, name, problems) if is_known else None
+        except InputError as error:
+            problems.add(f"{key}: {error}")
+            return None
+
+
+def unknowns(priors: Sequence[Prior]) -> list[Prior]:
+    """The priors of all that a posterior is over: the parameters, and then unknown settings."""
+    return [*priors, *(x for prior in priors for x in prior.hyperpriors.values())]
+
+
+def _shown(setting: float | Formula | Prior) -> str:
+    if isinstance(setting, Formula):
+        return with_braces(setting.text, setting.missing(()))
+    return f"~ {setting.template}" if isinstance(setting, Prior) else f"{setting:g}"
 
 
 def with_braces(formula: str, names: Collection[str]) -> str:
@@ -224,7 +191,10 @@ def read_prior(config: object, key: str, allowed: Range, problems: Problems) -> 
     return prior if prior.formulas else prior.check({}, problems) or default
 
 
-def _setting(value: object, prior: Prior, name: str, problems: Problems) -> float | Formula | None:
+def _setting(value: object, prior: Prior, name: str, problems: Problems) -> Any:
+    """None after a mistake."""
+    if isinstance(value, Mapping):
+        return _hyperprior(value, prior, name, problems)
     if isinstance(value, list):
         problems.add(
             f"{prior.key}.{name} must be a number or a formula, not a list. To make it an axis, "
@@ -241,9 +211,27 @@ def _setting(value: object, prior: Prior, name: str, problems: Problems) -> floa
         return None
 
 
+def _hyperprior(
+    config: Mapping[str, Any], prior: Prior, name: str, problems: Problems
+) -> Prior | None:
+    key, allowed = f"{prior.key}.{name}", POSITIVE if name in prior.distribution.positive else REAL
+    if name in ENDS:
+        problems.add(f"{key} is an end of the prior's range, and so cannot have a prior of its own")
+    elif any(isinstance(setting, Mapping) for setting in config.values()):
+        problems.add(f"{key} is the prior of a setting, so its own settings cannot have priors")
+    elif not (found := read_prior(config, key, allowed, problems)).is_default:
+        return found
+    return None
+
+
 def _number(value: object, prior: Prior, name: str, problems: Problems) -> float | None:
-    above = 0 if name in DISTRIBUTIONS[prior.dist].positive else -math.inf
+    above = 0 if name in prior.distribution.positive else -math.inf
     return values.number(value, f"{prior.key}.{name}", problems, above)
+
+
+def flat_prior(allowed: Range, key: str) -> Prior:
+    """For a parameter that the `log_prior` at `key` describes."""
+    return Prior(_FLAT, {}, allowed, key)
 
 
 def weak_prior(allowed: Range) -> Prior:

@@ -11,7 +11,7 @@ import math
 
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import padded
-from simstudy.kernels.newton import Outcome, copy, invert_hessian, refactorise
+from simstudy.kernels.newton import Outcome, Search, copy, invert_hessian, refactorise
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.bayes.components import (
     MOST_COMPONENTS,
@@ -22,7 +22,7 @@ from simstudy.lifetime.methods.bayes.components import (
     remove,
     share_out,
 )
-from simstudy.lifetime.methods.bayes.posterior import log_marginal, score_batch
+from simstudy.lifetime.methods.bayes.posterior import log_marginal, minus_log_prior, score_batch
 
 _MOST_STRIDES = 100
 _ITERATIONS = 20
@@ -49,19 +49,18 @@ _HERE, _STRIDE, _OLDER, _NEWER, _SHIFT = range(5)
 
 
 def follow_ridges(mixture: Mixture) -> None:
-    """Start the mixture anew, with a component at the mode and others along each profile."""
-    walk, first = mixture.walk, mixture.components[0]
-    mode, dimension = walk.mode, walk.mode.dimension
-    copy(mode.best.position, first.centre, dimension)
-    copy(mode.unit, walk.search.unit, dimension)
-    invert_hessian(mode, first.scatter)
-    mixture.count, mixture.lost, walk.batch.ray_count = 1, 0.0, 0
-    walk.batch.scorer.points, walk.batch.scorer.is_rough = walk.batch.scorer.sample, False
-    mixture.heaviest = first.mass = factorise(first, dimension)
-    first.depth, walk.search.iterations = 0.0, _ITERATIONS
-    for turn in range(2 * dimension):
-        walk.held, walk.held_stop = turn // 2, turn // 2 + 1
-        _follow(mixture, 1.0 if turn % 2 else -1.0)
+    """Start the mixture anew, with a component at each mode and others along its profiles."""
+    walk, search, modes = mixture.walk, mixture.walk.search, mixture.modes
+    dimension, scorer = walk.mode.dimension, walk.batch.scorer
+    copy(walk.mode.unit, search.unit, dimension)
+    mixture.count, mixture.lost, mixture.heaviest, walk.batch.ray_count = 0, 0.0, 0.0, 0
+    scorer.points, scorer.is_rough, search.iterations = scorer.sample, False, _ITERATIONS
+    _set_out(mixture, walk.mode)
+    for index in range(modes.peak_count if modes.peak_count > 1 else 0):
+        copy(modes.peaks[index], search.best.position, dimension)
+        walk.held_stop = walk.held
+        if search.minimise(search) == Outcome.CONVERGED:
+            _set_out(mixture, search)
     whole = 0.0
     for k in range(mixture.count - 1, -1, -1):
         if k > 0 and mixture.components[k].mass < _NEGLIGIBLE * mixture.heaviest:
@@ -77,17 +76,31 @@ def follow_ridges(mixture: Mixture) -> None:
     share_out(mixture)
 
 
+@compiled
+def _set_out(mixture: Mixture, peak: Search) -> None:
+    """From where this search has converged, unless that is negligible or has been reached."""
+    walk, dimension = mixture.walk, peak.dimension
+    for component in (mixture.components[mixture.count], mixture.base):
+        copy(peak.best.position, component.centre, dimension)
+        invert_hessian(peak, component.scatter)
+        component.depth = peak.best.value - walk.mode.best.value
+        component.mass = factorise(component, dimension) * math.exp(-max(component.depth, -100.0))
+    for turn in range(2 * dimension if _adopt(mixture) else 0):
+        walk.held, walk.held_stop = turn // 2, turn // 2 + 1
+        _follow(mixture, 1.0 if turn % 2 else -1.0)
+
+
 @inlined
 def _follow(mixture: Mixture, side: float) -> None:
     """Each stride goes on in the direction of the last, and grows while the ridge is straight."""
     mode, search, held = mixture.walk.mode, mixture.walk.search, mixture.walk.held
-    first, here, stride = mixture.components[0], mixture.track[_HERE], mixture.track[_STRIDE]
+    first, here, stride = mixture.base, mixture.track[_HERE], mixture.track[_STRIDE]
     older, newer, unit = mixture.track[_OLDER], mixture.track[_NEWER], mode.unit[held]
     for j in range(mode.dimension):
         here[j] = newer[j] = first.centre[j]
         stride[j] = side * first.scatter[held][j] / math.sqrt(first.scatter[held][held])
-    depth, ahead, longest = 0.0, 0.0, abs(stride[held])
-    height, slope = -_log_prior(mixture, here), math.inf
+    depth, ahead, longest = first.depth, 0.0, abs(stride[held])
+    height, slope = -depth - _log_prior(mixture, here), math.inf
     for _ in range(_MOST_STRIDES):
         for j in range(mode.dimension):
             search.best.position[j] = here[j] + stride[j]
@@ -115,7 +128,7 @@ def _follow(mixture: Mixture, side: float) -> None:
         longest = max(longest, abs(stride[held]))
         if not abs(stride[held]) > _STUCK * longest:
             break
-    if slope < _LEVEL:
+    if slope < _LEVEL and mixture.walk.batch.ray_count < 2 * mode.dimension:
         mixture.lost = max(mixture.lost, _go_straight(mixture, depth))
     elif abs(here[held] - first.centre[held]) > _FAR * unit:
         mixture.lost = max(mixture.lost, ahead)
@@ -150,10 +163,9 @@ def _go_straight(mixture: Mixture, depth: float) -> float:
 
 @compiled
 def _log_prior(mixture: Mixture, coordinates: Floats) -> float:
-    posterior, density = mixture.walk.batch.posterior, 0.0
-    for j in range(posterior.dimension):
-        density += log_marginal(posterior.priors[j], coordinates[j], True)[0]
-    return density
+    copy(coordinates, mixture.prior.position, mixture.walk.mode.dimension)
+    minus_log_prior(mixture.walk.batch.posterior, mixture.prior)
+    return -mixture.prior.value
 
 
 @inlined
@@ -229,10 +241,7 @@ def _lay(mixture: Mixture, before: float, depth: float) -> float:
             new.scatter[j][k] = mixture.across.scatter[j][k] + stride[j] * stride[k] / 4
     volume, new.depth = factorise(new, dimension), (before + depth) / 2
     new.mass = volume * math.exp(-max(new.depth, -100.0))
-    if new.mass > _NEGLIGIBLE * mixture.heaviest and not _is_covered(mixture):
-        mixture.count, mixture.heaviest = mixture.count + 1, max(mixture.heaviest, new.mass)
-        if mixture.count > _ROOM:
-            remove(mixture, lightest(mixture, 1))
+    _adopt(mixture)
     rise = log_marginal(walk.batch.posterior.priors[held], here[held], True)[1]
     length = 1 / max(
         -math.copysign(1.0, stride[held]) * rise, 1 / (_LONGEST * walk.mode.unit[held])
@@ -240,13 +249,19 @@ def _lay(mixture: Mixture, before: float, depth: float) -> float:
     return volume * math.exp(-max(depth, -100.0)) * length / abs(stride[held])
 
 
-@inlined
-def _is_covered(mixture: Mixture) -> bool:
-    """Whether an earlier component, which is not far lighter, reaches the middle of the new."""
+@compiled
+def _adopt(mixture: Mixture) -> bool:
+    """Count the component after the last, unless it is negligible, or an earlier one that is not
+    far lighter reaches its middle."""
     new = mixture.components[mixture.count]
+    if mixture.count and not new.mass > _NEGLIGIBLE * mixture.heaviest:
+        return False
     for k in range(mixture.count):
         old = mixture.components[k]
         is_near = distance_to(old, new.centre, mixture.walk.mode.dimension) < _COVERED
         if is_near and 2 * old.mass > new.mass:
-            return True
-    return False
+            return False
+    mixture.count, mixture.heaviest = mixture.count + 1, max(mixture.heaviest, new.mass)
+    if mixture.count > _ROOM:
+        remove(mixture, lightest(mixture, 1))
+    return True

@@ -90,12 +90,14 @@ def componentwise(walk: Walk) -> bool:
                 else:
                     accepted += accept
         batch.locate(batch, 0, dimension, count)
-        for j in range(dimension):
+        for j in range(batch.scorer.dimension):
             for d in range(max(walk.burn_in - start, 0), count):
                 draw = walk.offset + start + d - walk.burn_in
                 walk.kept[j].values[draw] = batch.parameters[j][d]
                 if walk.keeps_positions:
                     walk.positions[j][draw] = batch.positions[j][d]
+                if walk.keeps_proposals:
+                    walk.proposals[j][draw], walk.log_weights[draw] = batch.positions[j][d], 0.0
     walk.acceptance = accepted / (walk.draws * dimension)
     return _mass_outside(walk, lowest, highest) < max(_UNSEEN, 1 / math.sqrt(walk.draws))
 

@@ -36,6 +36,10 @@ class Walk(Struct):
     positions: Matrix
     """The model's positions at the same draws, which hold what a parameter that rounds to an end
     of its range has lost."""
+    keeps_proposals: bool
+    proposals: Matrix
+    log_weights: Floats
+    """As many positions that are weighted draws of the posterior."""
     offset: int
     """Where this chain's begin."""
     burn_in: int
@@ -150,7 +154,12 @@ def advance(walk: Walk, count: int) -> None:
     done = max(walk.steps + thinning - 1, 0) // thinning
     first = done * thinning - walk.steps
     due, batch = (count - first + thinning - 1) // thinning, walk.batch
-    for j in range(walk.mode.dimension):
+    if walk.keeps_proposals:
+        for k in range(due):
+            walk.log_weights[walk.offset + done + k] = proposed[first + k * thinning]
+            for j in range(batch.scorer.dimension):
+                walk.proposals[j][walk.offset + done + k] = batch.positions[j][first + k * thinning]
+    for j in range(batch.scorer.dimension):
         kept = walk.kept[j].values[walk.offset + done :]
         _keep(batch.parameters[j], walk, first, due, state, kept)
         if walk.keeps_positions:

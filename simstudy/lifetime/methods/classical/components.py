@@ -74,7 +74,7 @@ def adopt_order(naming: Naming, position: Floats) -> None:
     for index in range(naming.count):
         exchange = naming.exchanges[index]
         for j in range(naming.dimension):
-            gap = position[j] - _swapped(exchange, position, j)
+            gap = position[j] - swapped_at(exchange, position, j)
             exchange.signs[j] = math.copysign(1.0, gap) if gap else 0.0
 
 
@@ -87,6 +87,15 @@ def put_in_order(naming: Naming, position: Floats, unit: Floats, covariance: Mat
                 _apply(exchange, position, unit, covariance, naming.dimension)
 
 
+@compiled
+def is_in_order(naming: Naming, position: Floats, covariance: Matrix) -> bool:
+    is_ordered = True
+    for index in range(naming.count):
+        exchange = naming.exchanges[index]
+        is_ordered &= _agreement(exchange, position, covariance, naming.dimension) >= 0
+    return is_ordered
+
+
 @inlined
 def _agreement(exchange: Exchange, position: Floats, covariance: Matrix, dimension: int) -> float:
     """The sum of the gaps, each in its standard errors and with its sign by the convention."""
@@ -97,13 +106,13 @@ def _agreement(exchange: Exchange, position: Floats, covariance: Matrix, dimensi
         if j == exchange.weight:
             variance = 4 * covariance[j][j]
         if variance > 0 and k >= j:
-            gap = position[j] - _swapped(exchange, position, j)
+            gap = position[j] - swapped_at(exchange, position, j)
             total += exchange.signs[j] * gap / math.sqrt(variance)
     return total
 
 
 @compiled
-def _swapped(exchange: Exchange, position: Floats, j: int) -> float:
+def swapped_at(exchange: Exchange, position: Floats, j: int) -> float:
     if j != exchange.weight:
         return position[exchange.partner[j]]
     value = to_value(exchange.lower, exchange.upper, position[j])[0]
@@ -125,7 +134,7 @@ def _apply(
     j, lower, upper = exchange.weight, exchange.lower, exchange.upper
     if j >= 0:
         value, slope, _ = to_value(lower, upper, position[j])
-        position[j] = _swapped(exchange, position, j)
+        position[j] = swapped_at(exchange, position, j)
         factor = -slope / slope_at(lower, upper, exchange.mirror - value)
         for i in range(dimension):
             covariance[i][j] *= factor
