@@ -16,6 +16,7 @@ from simstudy.lifetime.model.stress_keys import STRESS_KEYS
 from simstudy.lifetime.sampling.reading import design_factors
 from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.lifetime.vectors import read_vector, vector_text, without_arm
+from simstudy.realdata.known_values import with_known_values
 from simstudy.realdata.reading.layout import ROLES, Arms, Layout
 
 ARMS = ("use", "accelerated")
@@ -57,6 +58,7 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     keys = {key: value for key, value in given.items() if value is not None}
     keys = _without_repeats(keys)
     own = _factors_of_model(keys)
+    keys = with_known_values(keys, {*KEYS, *own}, problems)
     for key in keys:
         if key not in KEYS and key not in own:
             usual = [name for name in (*KEYS, *own) if not re.search(r"_\d+$", name)]
