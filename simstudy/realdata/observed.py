@@ -93,7 +93,7 @@ def observe(
         return None
     has_arms = forms_arms(records, model)
     names = (
-        records.arms.names
+        list(records.arms.names)
         if records.arms and has_arms and not options.arm
         else [options.arm or "all"]
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from simstudy.errors import InputError, counted
 from simstudy.files.header import is_missing
 from simstudy.files.numbers import is_number
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.column import Column
+from simstudy.realdata.reading.column import MOST_VALUES, Column
 from simstudy.realdata.reading.layout import as_words
 from simstudy.realdata.reading.levels import Levels, some_of, split_unit
 from simstudy.realdata.reading.problems import RowProblems
@@ -22,16 +23,16 @@ MASKED = -1
 class Groups(NamedTuple):
     """`codes` is each row's position in `names`. `values` are the arms' stresses or ramps."""
 
-    names: list[str]
+    names: Sequence[str]
     codes: NDArray[np.intp]
     meaning: str
-    values: tuple[float, ...] = ()
+    values: Sequence[float] = ()
 
 
 class StressColumn(NamedTuple):
     """One of several stresses: its number or category in each arm, and its unit of temperature."""
 
-    values: tuple[float | str, ...]
+    values: NDArray[Any]
     degrees: str
 
 
@@ -60,41 +61,70 @@ def two_arms(column: Column, use: object) -> Groups:
 
 def numeric_arms(column: Column, role: str) -> Groups:
     """An arm for each number, in rising order. The cells may share a unit, as in "85 °C"."""
-    levels = _filled_levels(column, role)
-    numbers = _numbers(levels)
-    if numbers is None:
-        raise levels.error(
-            f"a law needs each {role} as a number, in one unit, but {column} has {levels.listed()}"
-        )
-    values, position = np.unique(numbers, return_inverse=True)
-    names = [f"{value:.10g}" for value in values]
+    values, codes = np.unique(_row_numbers(column, role), return_inverse=True)
+    names = _Names([values])
     meaning = f"{counted(len(names), 'level')}: {some_of(names, ', ')}"
-    return Groups(names, position[levels.codes], meaning, tuple(values.tolist()))
+    return Groups(names, codes, meaning, values.tolist())
 
 
 def combined_arms(
     columns: Mapping[str, Column], are_categories: Mapping[str, bool]
 ) -> tuple[Groups, dict[str, StressColumn]]:
     """An arm for each combination of several stresses that occurs."""
-    each = {
-        name: _categories(column) if are_categories[name] else numeric_arms(column, "stress")
-        for name, column in columns.items()
-    }
-    rows = np.column_stack([one.codes for one in each.values()])
-    combinations, codes = np.unique(rows, axis=0, return_inverse=True)
-    stresses, labels = {}, []
-    for (name, one), positions in zip(each.items(), combinations.T.tolist(), strict=True):
-        levels: Sequence[float | str] = one.values or one.names
-        stresses[name] = StressColumn(tuple(levels[k] for k in positions), unit_of(columns[name]))
-        labels.append([one.names[k] for k in positions])
-    names = [", ".join(label) for label in zip(*labels, strict=True)]
+    rows: dict[str, NDArray[Any]] = {}
+    keys: NDArray[Any]
+    codes = firsts = np.zeros(0, np.intp)
+    for name, column in columns.items():
+        if are_categories[name]:
+            levels = _filled_levels(column, "stress")
+            written = np.array([level.written for level in levels.found.values()])
+            rows[name], keys = written[levels.codes], levels.codes
+        else:
+            rows[name] = keys = _row_numbers(column, "stress")
+        if len(firsts) < len(keys):  # Else each row is a combination of its own already.
+            ranks = np.unique(keys, return_inverse=True)[1]
+            codes = (
+                np.unique(codes * len(keys) + ranks, return_inverse=True)[1]
+                if len(firsts)
+                else ranks
+            )
+            firsts = np.empty(codes.max() + 1, np.intp)
+            firsts[codes] = np.arange(len(codes))
+    stresses = {name: StressColumn(x[firsts], unit_of(columns[name])) for name, x in rows.items()}
+    names = _Names([column.values for column in stresses.values()])
     meaning = f"{counted(len(names), 'combination')}: {some_of(names, '; ')}"
-    return Groups(names, codes.ravel(), meaning), stresses
+    return Groups(names, codes, meaning), stresses
 
 
-def _categories(column: Column) -> Groups:
-    levels = _filled_levels(column, "stress")
-    return Groups([level.written for level in levels.found.values()], levels.codes, "")
+class _Names(Sequence[str]):
+    """Those of arms, from their stresses. A file may have very many, so each is made when read."""
+
+    def __init__(self, columns: Sequence[NDArray[Any]]) -> None:
+        self._columns = columns
+
+    def __len__(self) -> int:
+        return len(self._columns[0])
+
+    def __getitem__(self, index: Any) -> Any:
+        if isinstance(index, slice):
+            return [self[k] for k in range(len(self))[index]]
+        entries = [column[index].item() for column in self._columns]
+        return ", ".join(x if isinstance(x, str) else f"{x:.10g}" for x in entries)
+
+
+def _row_numbers(column: Column, role: str) -> NDArray[np.float64]:
+    """Each row's stress. Among a few levels, two ways to write a number count as one."""
+    if len(column.values) > MOST_VALUES and column.is_numeric:
+        with suppress(InputError):
+            if np.isfinite(found := column.table.numbers(column.index)).all():
+                return found
+    levels = _filled_levels(column, role)
+    numbers = _numbers(levels)
+    if numbers is None:
+        raise levels.error(
+            f"a law needs each {role} as a number, in one unit, but {column} has {levels.listed()}"
+        )
+    return numbers[levels.codes]
 
 
 def read_causes(column: Column, failed: NDArray[np.bool_]) -> Groups:

@@ -1,14 +1,14 @@
 """The distinct values of a column of codes, whatever differences typing has made."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from simstudy.errors import InputError
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.column import Column
+from simstudy.realdata.reading.column import MOST_VALUES, Column
 
 MAX_LEVELS_SHOWN = 6
 
@@ -25,15 +25,24 @@ class Levels:
 
     def __init__(self, column: Column) -> None:
         self.column, table = column, column.table
-        cells = table.cells(column.index)
+        whole, rows = table.columns[column.index], None
+        if isinstance(whole, np.ndarray) and len(column.values) <= MOST_VALUES:
+            # Only one row of each number need be turned into text.
+            _, rows, ranks = np.unique(whole, return_index=True, return_inverse=True)
+            ranks, rows = np.argsort(np.argsort(rows))[ranks], np.sort(rows)
+            cells = [table.cells(column.index, slice(i, i + 1))[0] for i in rows]
+        else:
+            cells = table.cells(column.index)
         keys = {cell: canonical(cell) for cell in dict.fromkeys(cells)}
         positions = {key: i for i, key in enumerate(dict.fromkeys(keys.values()))}
         position_of = {cell: positions[key] for cell, key in keys.items()}
-        self.codes = np.fromiter(map(position_of.__getitem__, cells), np.intp, len(cells))
-        firsts = np.unique(self.codes, return_index=True)[1]
+        codes = np.fromiter(map(position_of.__getitem__, cells), np.intp, len(cells))
+        firsts = np.unique(codes, return_index=True)[1]
+        self.codes, lines = (
+            (codes, table.lines) if rows is None else (codes[ranks], table.lines[rows])
+        )
         self.found = {
-            key: Level(cells[i], int(table.lines[i]))
-            for key, i in zip(positions, firsts, strict=True)
+            key: Level(cells[i], int(lines[i])) for key, i in zip(positions, firsts, strict=True)
         }
 
     def rows_of(self, keys: Iterable[str]) -> np.ndarray:
@@ -65,7 +74,7 @@ class Levels:
         return InputError(f"{self.column.table.name}: {text}")
 
 
-def some_of(items: list[str], separator: str) -> str:
+def some_of(items: Sequence[str], separator: str) -> str:
     more = len(items) - MAX_LEVELS_SHOWN
     return separator.join(items[:MAX_LEVELS_SHOWN]) + (f" and {more} more" if more > 0 else "")
 
