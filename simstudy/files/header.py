@@ -50,6 +50,7 @@ def find_header(rows: Sequence[Row], is_known: IsKnown) -> int | None:
             data_since = True
             continue
         is_under = best == index - 1 and best_score[1] >= width
+        is_under = is_under and _filled(row) <= _filled(rows[index - 1])
         names = sum(is_known(cell) and not _UNIT.fullmatch(cell) for cell in row if cell)
         may_be_units = best_score[0] or any(map(_UNIT.fullmatch, row))
         if (

@@ -179,6 +179,8 @@ def test_a_running_total_gives_each_row_what_it_adds(read, text):
     ("text", "keys"),
     [
         ("hours,date failed|5,2024-01-05|8,NA|9,2024-02-01", {"status": "date_failed"}),
+        ("hours,date failed|5,45332|8,|9,45362", {"status": "date_failed"}),
+        ("Details,Values,|id,horas,fecha|a,5,2024-01-05|b,8,|c,9,2024-02-01", {"status": "fecha"}),
         ("hours,mark|5,|8,*|9,", {"status": "mark", "failure": ["empty"]}),
         ("Durée;État|5;défaillant|8;suspendu|9;défaillant", {}),
     ],

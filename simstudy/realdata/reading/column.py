@@ -129,6 +129,8 @@ class Column:
         spans = [(19500101, 20501231), (9e8, 2.5e9)]
         if self.name.of_years or self.name.is_stamp or high - low <= len(self.values) + 2:
             spans.append((1950, 2050))
+        if self.name.is_stamp:
+            spans.append((30_000, 60_000))  # A spreadsheet's days since 1900.
         return self.is_whole and any(first <= low and high <= last for first, last in spans)
 
     @cached_property
