@@ -33,6 +33,10 @@ class Primitive(sympy.Function):
         """How far `argument` can move before the slope is quite another."""
         return 1 + Size(argument)
 
+    def steepness(self, slope: Expr) -> Expr:
+        """A bound on the size of its `slope`, which may be cheaper to compute."""
+        return Size(slope)
+
     def log_complement(self) -> Expr | None:
         """log(1 - exp(value)), if the value is the log of a chance with a known complement."""
         return None
@@ -74,7 +78,7 @@ class _ThroughZero(Primitive):
 
 class SingularAtZero(Primitive):
     def reach(self, argument: Expr) -> Expr:
-        return argument
+        return Size(argument)
 
 
 class Defined(Primitive):
@@ -151,6 +155,9 @@ class Softplus(_AboveZero):
 
     def slope(self, *arguments: Expr) -> Expr:
         return Sigmoid(*arguments)
+
+    def steepness(self, slope: Expr) -> Expr:
+        return Min(self, 1)
 
     def undo(self, value: Expr) -> Expr:
         return value + Log1mexp(value)
@@ -314,6 +321,12 @@ class Size(Primitive):
 
     routine = "absolute"
 
+    @classmethod
+    def eval(cls, u: Expr) -> Expr | None:
+        if u.is_number and not u.has(Primitive):
+            return abs(u)
+        return u if isinstance(u, _AboveZero) else None
+
 
 class Piecewise(Defined):
     """A function with a kink."""
@@ -408,6 +421,9 @@ class LogExprel(Primitive):
 
     def slope(self, *arguments: Expr) -> Expr:
         return LogExprelSlope(*arguments)
+
+    def steepness(self, slope: Expr) -> Expr:
+        return S.One
 
 
 class LogExprelSlope(_AboveZero):

@@ -85,6 +85,9 @@ class Program:
         """The one operation that gives `name`, or None for an input."""
         return self._steps.get(name)
 
+    def is_varying(self, name: Expr) -> bool:
+        return name in self._varying
+
     def is_given(self, step: Expr) -> bool:
         return step in self._given
 

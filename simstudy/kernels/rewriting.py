@@ -116,10 +116,7 @@ def _value(formula: Expr) -> Expr:
     if isinstance(formula, Sin) and _is_within(formula.args[0], sympy.pi):
         return Positive(plain)
     if formula.is_Add and not _has_one_sign(plain):
-        constant, rest = formula.as_coeff_Add()
-        if constant and isinstance(rest / -constant, Exp):
-            return -constant * _expm1(*(rest / -constant).args)
-        return _Fraction(formula).factored() or plain
+        return _as_expm1(formula) or _Fraction(formula).factored() or plain
     return _with_powers_inside(plain)
 
 
@@ -202,6 +199,25 @@ def _log_of_sum(logs: list[Expr]) -> Expr:
     return common + LogAddExp(first, others)
 
 
+def _as_expm1(total: Expr) -> Expr | None:
+    """c·exp(u) - c·exp(v) as c·exp(v)·expm1(u - v), if it is of that form."""
+    if len(total.args) != 2:
+        return None
+    (weight, u), (other, v) = map(_as_exponential, total.args)
+    if u is None or v is None or weight != -other:
+        return None
+    # The longer exponent is the likelier to cancel against one in the derivative.
+    if v != 0 and (u == 0 or sympy.count_ops(u) > sympy.count_ops(v)):
+        weight, u, v = other, v, u
+    return weight * Exp(_value(v)) * _expm1(u - v)
+
+
+def _as_exponential(term: Expr) -> tuple[Expr, Expr | None]:
+    weight, factors = term.as_coeff_mul()
+    is_exponential = all(isinstance(factor, Exp) for factor in factors)
+    return weight, Add(*(factor.args[0] for factor in factors)) if is_exponential else None
+
+
 def _expm1(exponent: Expr) -> Expr:
     """exp(exponent) - 1. A factor s that may pass through 0 is taken out, to cancel if it can."""
     if isinstance(exponent, Primitive) and (other := exponent.log_complement()) is not None:
@@ -277,18 +293,8 @@ class _Fraction:
     def _without_cancellation(self, polynomial: Any) -> Expr | None:
         if len(polynomial) == 1 or _has_one_sign(self._sum(polynomial)):
             return self._sum(polynomial)
-        return self._as_expm1(polynomial) or self._in_shares(polynomial)
-
-    def _as_expm1(self, polynomial: Any) -> Expr | None:
-        """exp(u) - exp(v) as exp(v)·expm1(u - v)."""
-        if len(polynomial) != 2 or sum(polynomial.coeffs()) != 0:
-            return None
-        (first, weight), (second, _) = polynomial.terms()
-        used = [row for row in zip(self._terms, first, second, strict=True) if any(row[1:])]
-        if not all(isinstance(term, Exp) for term, _, _ in used):
-            return None
-        u, v = (Add(*(row[0].args[0] * row[side] for row in used)) for side in (1, 2))
-        return sympy.QQ.to_sympy(weight) * Exp(_value(v)) * _expm1(u - v)
+        written = polynomial.as_expr().xreplace({s: term for term, s in self._symbols.items()})
+        return (_as_expm1(written) if written.is_Add else None) or self._in_shares(polynomial)
 
     def _in_shares(self, polynomial: Any) -> Expr | None:
         """The shortest form of one sign in which each share is kept, complemented, or both."""

@@ -19,8 +19,8 @@ class _Product(Primitive):
     routine = "product_error"
 
 
-class _Carried(Primitive):
-    routine = "carried_error"
+class _Small(Primitive):
+    routine = "small_error"
 
 
 class _Checked(Primitive):
@@ -59,10 +59,10 @@ class ErrorBounds:
         if step.is_Mul or (step.is_Pow and step.exp > 0):
             return self._of_product(step.args if step.is_Mul else [step.base] * int(step.exp))
         if step.is_Pow:
-            relative = program.name(_Carried(name, self.of(step.base), step.base))
+            relative = program.name(Size(name) * _Small(self.of(step.base), Size(step.base)))
             return _Rounding(name) * (1 + relative)
         carried = [
-            _Carried(slope, self.of(inner), step.reach(inner))
+            step.steepness(slope) * _Small(self.of(inner), step.reach(inner))
             for inner in sorted(step.free_symbols, key=str)
             if (slope := step.diff(inner)) != 0
         ]
@@ -70,7 +70,8 @@ class ErrorBounds:
 
     def _of_product(self, factors: list[Expr]) -> Expr:
         constant = Mul(*(abs(factor) for factor in factors if not factor.is_Symbol))
-        value, *others = (factor for factor in factors if factor.is_Symbol)
+        symbols = (factor for factor in factors if factor.is_Symbol)
+        value, *others = sorted(symbols, key=self._program.is_varying, reverse=True)
         bound = self.of(value)
         for factor in others:
             bound = self._program.name(_Product(value, bound, factor, self.of(factor)))

@@ -303,9 +303,9 @@ def refine_root(
 
 
 @inlined
-def _limits(x: Lanes) -> tuple[float, float]:
-    """The precision of such lanes, and the error of an underflow in units of it."""
-    return 2.0**-52, 2.0**-970
+def _limits(x: Lanes) -> tuple[float, float, float]:
+    """The precision of such lanes, the error of an underflow in units of it, and the largest."""
+    return 2.0**-52, 2.0**-970, 1.7e308
 
 
 @inlined
@@ -316,19 +316,22 @@ def rounding_error(x: Lanes) -> Lanes:
 
 @inlined
 def product_error(a: Lanes, a_error: Lanes, b: Lanes, b_error: Lanes) -> Lanes:
-    precision, underflow = _limits(a * b)
-    error = a_error * (absolute(b) + precision * b_error) + (absolute(a) * b_error + underflow)
+    """Most of this leaves a loop in which `b` stays the same."""
+    precision, underflow, _ = _limits(a * b)
+    size, other = absolute(a), absolute(b)
+    error = a_error * (other + precision * b_error) + (size * b_error + underflow)
     # What has overflowed, times a small number, may be of any size.
-    smaller = where(absolute(a) < absolute(b), absolute(a), absolute(b))
-    return where((absolute(a * b) == math.inf) & (smaller < 1.0), math.nan, error)
+    error = where(size == where(other < 1.0, math.inf, math.nan), math.nan, error)
+    return where(size < where(other == math.inf, 1.0, 0.0), math.nan, error)
 
 
 @inlined
-def carried_error(slope: Lanes, error: Lanes, reach: Lanes) -> Lanes:
-    """What an argument's error does to a function. It is NaN where the slope cannot tell."""
-    margin = 64 * _limits(slope * error)[0] * error
-    carried = where(slope == 0.0, 0.0, absolute(slope) * error)
-    return where(margin <= absolute(reach), carried, math.nan)
+def small_error(error: Lanes, reach: Lanes) -> Lanes:
+    """An argument's error if a slope can tell what it does, and else NaN. It is never infinite."""
+    precision, _, largest = _limits(error * reach)
+    return where(
+        error * (64 * precision) <= reach, where(error < largest, error, largest), math.nan
+    )
 
 
 @inlined
@@ -345,8 +348,8 @@ def checked_cost(cost: Lanes, error: Lanes, size: Lanes) -> Lanes:
 
 
 @instead_of(_limits, ROUGH)
-def _rough_limits(x: Lanes) -> tuple[float, float]:
-    return 2.0**-23, 2.0**-100
+def _rough_limits(x: Lanes) -> tuple[float, float, float]:
+    return 2.0**-23, 2.0**-100, 3.4e38
 
 
 @inlined

@@ -98,10 +98,51 @@ def _expm1(u):
     return mpmath.expm1(u) if abs(u) < 1 else _exp(u) - 1
 
 
+class _GammaTail(sympy.Function):
+    """Q(a, x), or P(a, x) if a third argument is negative."""
+
+    @staticmethod
+    def _imp_(a, x, side=1):
+        if a > 1e4 or x > 1e12:  # mpmath's series would not end.
+            raise OverflowError
+        if x < 1e-200:
+            log_lower = a * mpmath.log(x) - mpmath.loggamma(a + 1)
+            return -_expm1(log_lower) if side > 0 else _exp(log_lower)
+        ends = (x, mpmath.inf) if side > 0 else (0, x)
+        try:
+            return mpmath.gammainc(a, *ends, regularized=True)
+        except (ValueError, mpmath.libmp.NoConvergence):
+            raise OverflowError from None
+
+    def fdiff(self, argindex):
+        a, x, side = (*self.args, 1)[:3]
+        assert argindex == 2
+        return -sympy.sign(side) * sympy.exp((a - 1) * sympy.log(x) - x - sympy.loggamma(a))
+
+
+class _Betainc(sympy.Function):
+    @staticmethod
+    def _imp_(a, b, x):
+        if max(a, b) > 1e3:
+            raise OverflowError
+        return mpmath.betainc(a, b, 0, x, regularized=True)
+
+    def fdiff(self, argindex):
+        a, b, x = self.args
+        assert argindex == 3
+        return x ** (a - 1) * (1 - x) ** (b - 1) / sympy.beta(a, b)
+
+
 @cache
 def _textbook(form, text, names):
     symbols = {name: sympy.Symbol(name, real=True) for name in ("t", *names)}
     known = symbols | {"Phi": lambda u: sympy.erfc(-u / sympy.sqrt(2)) / 2}
+    known |= {
+        "gammaincc": _GammaTail,
+        "loggamma_sf": lambda q, w: _GammaTail(q**-2, sympy.exp(q * w) * q**-2, q),
+        "gammainc": lambda a, x: _GammaTail(a, x, -1),
+        "betainc": _Betainc,
+    }
     given = sympy.sympify(text, known, rational=True).rewrite(sympy.tanh, sympy.exp)
     # Else no number of digits would do where exp(u) is 1 - 10^(-10^16).
     given = given.replace(

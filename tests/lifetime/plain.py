@@ -42,6 +42,24 @@ FAMILIES = {
         {"power": 2, "shape": 0.8, "scale": 5},
         lambda t, power, shape, scale: -stats.exponweib.logsf(t, power, shape, scale=scale),
     ),
+    "gamma": (
+        {"shape": 2.5, "scale": 300},
+        lambda t, shape, scale: -stats.gamma.logsf(t, shape, scale=scale),
+    ),
+    "generalized_gamma": (
+        {"mu": 2, "sigma": 0.6, "q": 0.7},
+        lambda t, mu, sigma, q: (
+            -stats.gengamma.logsf(t, q**-2, q / sigma, scale=np.exp(mu) * (q * q) ** (sigma / q))
+        ),
+    ),
+    "birnbaum_saunders": (
+        {"shape": 0.6, "scale": 0.02},
+        lambda t, shape, scale: -stats.fatiguelife.logsf(t, shape, scale=scale),
+    ),
+    "inverse_gaussian": (
+        {"mu": 40, "lam": 90},
+        lambda t, mu, lam: -stats.invgauss.logsf(t, mu / lam, scale=lam),
+    ),
 }
 PLANS = {
     "single": lambda H, t, high, accel, tau: H(t),
@@ -54,7 +72,8 @@ PLANS = {
 }
 # Every family and every plan once at least. `make test-all` runs all 70 pairs.
 COVERING = list(zip(FAMILIES, ["cpalt", "cpalt", "sspalt", "cpalt", "sspalt"], strict=False))
-COVERING += list(zip(list(FAMILIES)[5:], ["single", "sspalt_tfr", "cpalt_aft"] * 3, strict=True))
+COVERING += list(zip(list(FAMILIES)[5:14], ["single", "sspalt_tfr", "cpalt_aft"] * 3, strict=True))
+COVERING += [("gamma", "single")]
 
 
 def cumulative_hazard(family, plan, parameters, t, high=False, tau=0.0):
