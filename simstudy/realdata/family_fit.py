@@ -18,6 +18,7 @@ from simstudy.lifetime.methods.fitting import Fitted, simulate
 from simstudy.lifetime.methods.hypotheses import HypothesisTest
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_steps
+from simstudy.lifetime.model import symmetry
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.realdata import goodness
@@ -42,7 +43,7 @@ def prepare(analyses: Sequence[Analysis], design: Design) -> None:
     fill_cache(assemble)
 
 
-def test_row(label: str, hypothesis: str, test: RatioTest) -> Row:
+def ratio_row(label: str, hypothesis: str, test: RatioTest) -> Row:
     return {"label": label, "test": "likelihood_ratio", "hypothesis": hypothesis, **test._asdict()}
 
 
@@ -71,6 +72,8 @@ class FamilyFit:
         self.posteriors = Posteriors(self.fitted, factors)
         self.warnings = [*self._failures(), *self.posteriors.warnings]
         self.notes = [*self.posteriors.notes, *self._open_limits()]
+        if self.mle is not None and (sentence := symmetry.describe(model)):
+            self.notes.append(f"{sentence} The first pair is given in rising order.")
 
         loglik = math.nan if self.mle is None else self.fitted.log_likelihood(self.mle)
         arms = [dict.fromkeys(goodness.ARM_STATISTICS, math.nan)] * len(observed.arms)
@@ -169,7 +172,7 @@ class FamilyFit:
             self.notes.append("With so few failures an arm, the test of the law rejects too often.")
         name = model.law.name if model.law.name in LAWS else "given"
         hypothesis = f"the {name} law, against a free level for each arm"
-        yield test_row("law", hypothesis, test)
+        yield ratio_row("law", hypothesis, test)
 
     def _stated_tests(self) -> Iterator[Row]:
         for label, method in self.analysis.methods.items():
@@ -194,7 +197,7 @@ class FamilyFit:
                 yield f"{label} has no estimate, as there is no failure."
             elif status != Status.OK and label not in self.posteriors.improper:
                 lacks = "result" if isinstance(method, HypothesisTest) else "estimate"
-                detail = f" ({message})" * bool(message)
+                detail = f" ({message})" if message else ""
                 yield f"{label} has no {lacks}: {status.explanation}{detail}."
             if status == Status.OK and message:
                 yield f"{label}: {message}."
@@ -208,6 +211,10 @@ class FamilyFit:
         for row in self.intervals():
             for side in ("lower", "upper"):
                 if math.isinf(row[side]) and row.get("sided", side) == side:
-                    why = ": the likelihood never falls that far" * (row["interval"] == "profile")
+                    why = (
+                        ": the likelihood never falls that far"
+                        if row["interval"] == "profile"
+                        else ""
+                    )
                     name = f"{side} {row['interval']} limit of {row['parameter']}"
                     yield f"The {name} is infinite{why}."

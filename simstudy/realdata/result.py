@@ -364,6 +364,7 @@ def _further_facts(model: Model) -> Row:
     """Only those that the model has."""
     facts = {
         "varies": list(model.varies),
+        "known": {name: known.value for name, known in model.known.items()},
         "cure": model.cure,
         "path": model.path,
         "families": {name: family.name for name, family, _ in model.components}

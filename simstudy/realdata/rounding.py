@@ -17,6 +17,7 @@ from simstudy.realdata.observed import Observed
 _MOST_DIGITS = 12
 _MOST_STEPS = 20
 """In the least gap between two times. Under a finer step, ties are too rare to matter."""
+_NEGLIGIBLE = 0.01
 _OFF_STEP = 0.1
 """How far, in steps, a time may lie from its place: minutes may have been printed as hours."""
 
@@ -63,7 +64,7 @@ class Unrounded(NamedTuple):
 def unrounded(model: Model, estimate: Floats, observed: Observed) -> Unrounded:
     """Coarse rounding biases the MLE, but not that of the intervals, which cannot hold causes."""
     rounding = None if observed.own_stresses else rounding_of(observed.arms, observed.design)
-    if rounding and len(model.causes) < 2:
+    if rounding and len(model.causes) < 2 and any(map(_is_coarse, observed.arms)):
         arms = [*map(rounding.undone, observed.arms)]
         if (fitted := fit_by_likelihood(model, arms)).status[0] == Status.OK:
             return Unrounded(fitted.estimate[0], arms, rounding)
@@ -86,6 +87,13 @@ def rounding_of(arms: Sequence[Arm], design: Design | None) -> Rounding | None:
         for t in (arm.t_min, arm.t_max, *arm.inspections)
     ]
     return Rounding(step, float(least), next(enough, _MOST_DIGITS), tuple(ends))
+
+
+def _is_coarse(arm: Arm) -> bool:
+    """The bias is of the order of the square of the share of failures in one step, and matters
+    once it is no small part of a standard error."""
+    tied = np.bincount(np.unique(arm.failures, return_inverse=True)[1], arm.counts).max(initial=0)
+    return bool(tied > 1 and (tied / arm.failed) ** 2 * np.sqrt(arm.failed) > _NEGLIGIBLE)
 
 
 def _to_digits(times: Floats, digits: int) -> tuple[Floats, Floats]:

@@ -231,3 +231,67 @@ def test_under_a_changing_stress_the_answer_is_that_of_the_life_at_use(keys):
     assert list(result.answer["estimate"]) == pytest.approx(lives)
     assert result.quantile([0.01, 0.1, 0.5]) == pytest.approx(lives)
     assert (result.answer["bound"] < lives).all() and "<img" in result.report().html
+
+
+@pytest.mark.parametrize(
+    ("data", "bound"),
+    [
+        ({"time": [1000], "status": ["S"], "count": [231], "stress": [125]}, 51.0865),
+        (
+            {"time": [500, 1000], "status": ["F", "S"], "count": [1, 230], "stress": [125] * 2},
+            112.996,
+        ),
+    ],
+)
+def test_a_chip_qualification_bounds_the_fit_rate_under_a_known_slope(data, bound):
+    model = {"family": "exponential", "law": "arrhenius", "use": 55, "level": 0.6}
+    model["known"] = {"slope": 0.7}
+    result = fit(**data, **model, derived={"acceleration": True, "fit_rate": 87600})
+    found = rows(result)
+    assert found.loc["acceleration_at_125", "estimate"] == pytest.approx(77.6454, rel=1e-6)
+    assert found.loc["fit_rate(87600)", "bound"] == pytest.approx(bound, rel=1e-5)
+    assert list(found["interval"][3:]) == ["chi_squared", "known", "chi_squared"]
+    assert result.to_dict()["model"]["known"] == {"slope": 0.7}
+    assert "slope = 0.7 as known" in str(result)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
+def test_a_known_shape_bounds_the_scale_with_no_failure(unit):
+    row = rows(fit(**NO_FAILURE | {"time": [1000 * unit]}, known={"shape": 2})).loc["scale"]
+    assert (row["bound"] / unit, row["side"]) == (pytest.approx(5069.84, rel=1e-6), "lower")
+
+
+def test_the_bearing_cage_with_a_known_shape(outside):
+    result = fit(outside / "bearing_cage.csv", known={"shape": 2})
+    row = rows(result).loc["scale"]
+    assert [row["estimate"], result.fit["loglik"]] == pytest.approx([12320.34, -76.43832], rel=1e-6)
+    assert row["bound"] == pytest.approx(12320.34 * (12 / stats.chi2.ppf(0.95, 14)) ** 0.5)
+
+
+@pytest.mark.exhaustive
+def test_priors_give_an_answer_where_the_data_give_none():
+    prior = {"dist": "gamma", "shape": 1, "rate": 1000}
+    bayes = {"estimators": ["bayes"], "bayes": {"prior": {"rate": prior}, "draws": 20_000}}
+    (mean,) = fit(**NO_FAILURE, family="exponential", **bayes).estimates["estimate"]
+    assert mean == pytest.approx(1 / 78000, rel=0.04)
+    priors = {"shape": {"dist": "uniform", "lower": 1, "upper": 3}}
+    priors["scale"] = {"dist": "uniform", "lower": 1000, "upper": 20_000}
+    result = fit(**NO_FAILURE, estimators=["bayes"], bayes={"prior": priors, "draws": 5000})
+    shape, scale = np.meshgrid(np.linspace(1, 3, 400), np.linspace(1000, 20_000, 400))
+    weights, row = np.exp(-77 * (1000 / scale) ** shape), rows(result).loc["quantile(0.1)"]
+    lives = scale * (-np.log(0.9)) ** (1 / shape)
+    below = [weights[lives < row[key]].sum() / weights.sum() for key in ("bound", "estimate")]
+    assert row["interval"] == "credible" and below == pytest.approx([0.05, 0.5], rel=0.2)
+
+
+@pytest.mark.exhaustive
+def test_the_limits_cover_the_life_in_a_small_accelerated_test():
+    rng, celsius = np.random.default_rng(6), np.repeat([78.0, 98, 120], [40, 20, 10])
+    scales = 11543.05 * np.exp(-0.7264433 * 11604.518 * (1 / 323.15 - 1 / (celsius + 273.15)))
+    truth, held = 11543.05 * (-np.log(0.9)) ** 0.6, []
+    for lives in scales * rng.weibull(1 / 0.6, (300, 70)):
+        data = {"time": np.minimum(lives, 183), "status": lives < 183, "stress": celsius}
+        for row in fit(**data, law="arrhenius", use=50).answer[1:2].itertuples():
+            held.append([0 < row.lower < truth < row.upper, row.bound < truth])
+    assert len(held) > 290
+    assert np.mean(held, axis=0) == pytest.approx([0.95] * 2, abs=3 * np.sqrt(0.95 * 0.05 / 300))

@@ -129,7 +129,7 @@ def test_a_temperature_under_the_default_law_gets_a_warning():
     frame = pd.DataFrame({"hours": volts_test(), "Temp (C)": VOLTS})
     keys = {"plan": "csalt", "use": 10}
     assert "law=arrhenius" in fit(frame, **keys).warnings[0]
-    assert not any("arrhenius" in x for x in fit(frame, law="exponential", **keys).warnings)
+    assert not any("no law is given" in x for x in fit(frame, law="exponential", **keys).warnings)
 
 
 def test_the_plots_reach_the_answer_and_the_requirement_in_the_files_units():

@@ -24,6 +24,7 @@ from simstudy.lifetime.methods.quantities.evaluation import Quantities, Quantity
 from simstudy.lifetime.methods.quantities.requirements import Quantity, range_of
 from simstudy.lifetime.methods.workbench import Target
 from simstudy.realdata.answer.exposure import TotalHazard
+from simstudy.realdata.chi_squared import with_upper_tail
 from simstudy.realdata.family_fit import FamilyFit
 
 PROFILE, RANGE_WALD, CHI_SQUARED, CREDIBLE = "profile", "range_wald", "chi_squared", "credible"
@@ -120,8 +121,6 @@ class ChiSquaredConfidence(Confidence):
         return self._at(quantity, self._failures + 1), self._at(quantity, 2 * self._failures + 2)
 
     def of(self, quantity: Quantity, chances: Sequence[float]) -> Estimated:
-        from scipy.special import chdtri
-
         failures, ends = self._failures, range_of(quantity, self.model)
         few, many = self._near_the_estimate(quantity)
         if few == many and ends.holds(few):
@@ -132,7 +131,7 @@ class ChiSquaredConfidence(Confidence):
             """The limit with more hazard takes the cautious degrees of freedom."""
             below = chance if is_rising else 1 - chance
             degrees = self.degrees if below >= 0.5 else 2 * failures
-            return at(chdtri(degrees, 1 - below) / 2) if degrees else ends[not is_rising]
+            return at(with_upper_tail(1 - below, degrees) / 2) if degrees else ends[not is_rising]
 
         found = [limit(chance) for chance in chances]
         estimate = at(failures) if failures else math.nan

@@ -15,6 +15,7 @@ from simstudy.lifetime.methods.quantities.requirements import (
     read_requirement,
 )
 from simstudy.lifetime.model.laws import Level
+from simstudy.lifetime.model.plans import TIME
 from simstudy.lifetime.sampling.stresses import read_use
 from simstudy.realdata.answer import confidence as kinds
 from simstudy.realdata.answer.confidence import Confidence, Estimated
@@ -197,11 +198,19 @@ class Answer:
         needed = FAILURES_IF_ALL_COUNTED if observed.ends_at_a_failure else FAILURES_IF_TIMED
         if observed.failures >= needed * len(parameters):
             return
-        better = "Compare them with those of intervals=[boot_bca]"
-        if model.family.name in _EXACT_UNDER_RECIPROCAL and observed.ends_at_a_failure:
+        better = (
+            "If you know the shape or the slope from like units, give it, as in shape=2. Once only "
+            "the scale is left, the limits are the chi-squared ones, which hold"
+        )
+        if len(parameters) < 2:
+            better = "Priors that you trust would give credible limits, with estimators=[bayes]"
+        is_timed = not any(len(arm.spans) + len(arm.entry_times) for arm in observed.arms)
+        is_plain = model.is_regular and model.acts_on == TIME and not (model.causes or observed.tau)
+        is_pivotal = is_timed and is_plain and model.family.name in _EXACT_UNDER_RECIPROCAL
+        if is_pivotal and observed.ends_at_a_failure:
             better = (
-                "The credible interval is exact here: give estimators=[bayes], with "
-                "{dist: reciprocal} as the prior of each positive parameter"
+                "The credible interval is exact here: give estimators=[bayes] and derived, "
+                "with {dist: reciprocal} as the prior of each positive parameter"
             )
         yield (
             f"With only {counted(observed.failures, 'failure')} for "

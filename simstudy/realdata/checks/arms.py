@@ -7,7 +7,6 @@ with every parameter free in each arm.
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -20,7 +19,7 @@ from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.realdata.checks.ratio import NoTest, RatioTest, ratio_test
+from simstudy.realdata.checks.ratio import NoTest, RatioTest, descend, ratio_test
 from simstudy.realdata.likelihood import Jet, Likelihood
 
 MOST_COMPARED = 100
@@ -158,26 +157,14 @@ class _FreeLevels:
         return cls(model, _named_position(model, estimate), arms, levels, varies)
 
     def maximum(self) -> Maximum:
-        from scipy.optimize import minimize
-
         # In these units no coordinate depends on those of the time or the stress.
         unit = 1 / (np.sqrt(np.abs(self._jet(self._start).hessian.diagonal())) + 1e-150)
 
-        @lru_cache(maxsize=2)
-        def jet(*steps: float) -> Jet:
+        def jet(steps: Floats) -> Jet:
             value, gradient, hessian = self._jet(self._start + unit * steps)
             return Jet(value, unit * gradient, unit * hessian * unit[:, None])
 
-        with np.errstate(all="ignore"):
-            found = minimize(
-                lambda steps: jet(*steps)[:2],
-                np.zeros(len(unit)),
-                method="trust-exact",
-                jac=True,
-                hess=lambda steps: jet(*steps).hessian,
-                options={"gtol": 1e-7, "maxiter": 200, "initial_trust_radius": 4},
-            )
-        value, gradient, hessian = jet(*found.x)
+        value, gradient, hessian = descend(jet, len(unit))[1]
         scale = np.sqrt(np.abs(hessian.diagonal())) + 1e-150
         if not (value < math.inf and np.abs(gradient / scale).max() < 1e-3):
             raise NoTest("with a free level for each arm the likelihood has no maximum")

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,9 +14,9 @@ from simstudy.lifetime.model.curves import cumulative_hazard, evaluate, hazard_a
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points
 from simstudy.lifetime.sampling.arms import Arm, OwnStresses
-from simstudy.realdata.checks.ratio import NoTest, RatioTest, ratio_test
+from simstudy.realdata.checks.ratio import NoTest, RatioTest, descend, ratio_test
 from simstudy.realdata.extrapolation import HeldLife
-from simstudy.realdata.likelihood import Likelihood
+from simstudy.realdata.likelihood import Jet, Likelihood
 
 _SERIES = 1e-4
 
@@ -94,8 +94,6 @@ def pooled(arms: Sequence[Arm]) -> Arm:
 def bend_test(model: Model, estimate: Floats, arms: Sequence[Arm]) -> tuple[RatioTest, float]:
     """The likelihood ratio of a model whose cumulative hazard is (exp(bend·H) - 1) / bend, with
     all parameters fitted again, and the bend. Below 0, fewer fail late than the family allows."""
-    from scipy.optimize import minimize
-
     bent, start = _Bent(model, arms), model.position(estimate)
     plain = bent.likelihood(start)
     try:
@@ -103,18 +101,25 @@ def bend_test(model: Model, estimate: Floats, arms: Sequence[Arm]) -> tuple[Rati
     except np.linalg.LinAlgError:
         raise NoTest("the likelihood is not smooth at its maximum") from None
 
-    def objective(steps: Floats) -> tuple[float, Floats]:
-        value, gradient, slope = bent(start + steps[1:] @ root, steps[0] * unit)
-        if not np.isfinite(value + gradient.sum() + slope):
-            return math.inf, np.zeros(len(steps))
-        return value - plain.value, np.append(slope * unit, root @ gradient)
+    def jet(steps: Floats) -> Jet:
+        value, gradient, hessian = bent(start + steps[1:] @ root, steps[0] * scale[0, 0])
+        return Jet(value, scale @ gradient, scale @ hessian @ scale.T)
 
+    scale = np.pad(root, (1, 0))
     with np.errstate(all="ignore"):
-        unit = bent.unit(start)
-        found = minimize(objective, np.zeros(1 + len(start)), jac=True, options={"gtol": 1e-4})
-    if not math.isfinite(found.fun):
+        scale[0, 0] = bent.unit(start)
+    steps, best = descend(jet, len(scale))
+    if not math.isfinite(best.value):
         raise NoTest("they cannot be computed")
-    return ratio_test(-found.fun, 0.0, 1), found.x[0] * unit
+    return ratio_test(-best.value, -plain.value, 1), steps[0]
+
+
+class _Jets(NamedTuple):
+    """A `Jet` at many points, with a column each. The Hessian is its lower triangle, row by row."""
+
+    value: Floats
+    gradient: Matrix
+    hessian: Matrix
 
 
 class _Bent:
@@ -124,48 +129,77 @@ class _Bent:
         self._model, self.likelihood = model, Likelihood(model, arms)
         self._sample = self.likelihood.sample
 
-    def __call__(self, position: Floats, bend: float) -> tuple[float, Floats, float]:
-        """The value, its gradient in the position, and its slope in the bend."""
-        sample, (value, gradient, _) = self._sample, self.likelihood(position)
+    def __call__(self, position: Floats, bend: float) -> Jet:
+        """Its coordinates are the bend, and then the position."""
+        sample, plain = self._sample, self.likelihood(position)
         failed, exits = sample.failed[: sample.size], sample.exits[: sample.size]
-        H, slopes = self._levels(sample, position)
-        G, in_level, in_bend = _bent(H, bend)
-        value += float(exits @ (G - H) - bend * (failed @ H))
-        gradient = gradient + slopes @ (exits * (in_level - 1) - bend * failed)
-        slope = float(exits @ in_bend - failed @ H)
-        if not sample.has_spans:
-            return value, gradient, slope
-        size = sample.closed.size
-        count, group = sample.closed.failed[:size], sample.closed.exits[:size]
-        ends = [self._levels(end, position) for end in (sample.opened, sample.closed)]
-        is_late = sample.opened.failed[:size] > 0
-        (H0, slopes0), (H1, slopes1) = (np.where(is_late, x, 0) for x in ends[0]), ends[1]
-        for sign, own in ((1, bend), (-1, 0.0)):
-            (G0, level0, bend0), (G1, level1, bend1) = _bent(H0, own), _bent(H1, own)
-            rise = group * (G1 - G0)
-            value += sign * float(count @ (group * G0 - np.log(-np.expm1(-rise))))
-            in_end = -count * group / np.expm1(rise)
-            in_start = count * group - in_end
-            gradient += sign * (slopes0 @ (in_start * level0) + slopes1 @ (in_end * level1))
-            slope += float(in_start @ bend0 + in_end @ bend1) if sign > 0 else 0.0
-        return value, gradient, slope
+        H = self._levels(sample, position)
+        G = _bent(H, bend)
+        value, gradient, hessian = _total(_summed(G, exits), _summed(H, -exits - bend * failed))
+        # The log hazard of a failure gains bend·H, in which the bend is a variable too.
+        gain = _summed(H, failed)
+        gradient[0] -= gain.value
+        hessian[0] -= gain.gradient
+        hessian[:, 0] -= gain.gradient
+        parts = [Jet(value, gradient, hessian)]
+        parts.append(
+            Jet(plain.value, np.pad(plain.gradient, (1, 0)), np.pad(plain.hessian, (1, 0)))
+        )
+        if sample.has_spans:
+            ends = [self._levels(end, position) for end in (sample.opened, sample.closed)]
+            parts += [self._spans(1, *(_bent(H, bend) for H in ends)), self._spans(-1, *ends)]
+        return _total(*parts)
+
+    def _spans(self, sign: int, start: _Jets, end: _Jets) -> Jet:
+        """Minus the log of each span's chance, with these cumulative hazards at its ends."""
+        opened, closed = self._sample.opened, self._sample.closed
+        count, group = sign * closed.failed[: closed.size], closed.exits[: closed.size]
+        start = _Jets(*(np.where(opened.failed[: closed.size] > 0, x, 0) for x in start))
+        rise = _Jets(*(group * (b - a) for a, b in zip(start, end, strict=True)))
+        odds = 1 / np.expm1(rise.value)
+        before, within = _summed(start, count * group), _summed(rise, -count * odds)
+        curvature = rise.gradient * (count * odds * (1 + odds)) @ rise.gradient.T
+        value = before.value - float(count @ np.log(-np.expm1(-rise.value)))
+        return Jet(
+            value, before.gradient + within.gradient, before.hessian + within.hessian + curvature
+        )
 
     def unit(self, position: Floats) -> float:
         """About the bend's standard error, if all else were known."""
         parts = [self._sample, *([self._sample.closed] if self._sample.has_spans else [])]
-        squares = (x.failed[: x.size] @ self._levels(x, position)[0] ** 2 for x in parts)
+        squares = (x.failed[: x.size] @ self._levels(x, position).value ** 2 for x in parts)
         return 1 / math.sqrt(sum(squares))
 
-    def _levels(self, points: Points, position: Floats) -> tuple[Floats, Matrix]:
-        """H and its gradient."""
+    def _levels(self, points: Points, position: Floats) -> _Jets:
         model, size = self._model, len(position)
-        jets = evaluate("hazard", model, model.parameters_at(position), points, jet_rows(size))
-        return jets[0], jets[1 : 1 + size]
+        rows = evaluate("hazard", model, model.parameters_at(position), points, jet_rows(size))
+        second = np.zeros(((size + 1) * (size + 2) // 2, points.size))
+        second[np.tril_indices(size + 1)[1] > 0] = rows[1 + size :]
+        return _Jets(rows[0], np.pad(rows[1 : 1 + size], ((1, 0), (0, 0))), second)
 
 
-def _bent(H: Floats, bend: float) -> tuple[Floats, Floats, Floats]:
-    """(exp(bend·H) - 1) / bend, with its slopes in H and in the bend."""
-    x = bend * H
-    is_small, rise = np.abs(x) < _SERIES, np.expm1(x)
-    G = H * np.where(is_small, 1 + x / 2 + x * x / 6, rise / x)
-    return G, 1 + rise, H * H * np.where(is_small, 1 / 2 + x / 3, (x * (1 + rise) - rise) / x / x)
+def _total(*parts: Jet) -> Jet:
+    return Jet(*map(sum, zip(*parts, strict=True)))  # type: ignore[arg-type]
+
+
+def _summed(jets: _Jets, weights: Floats) -> Jet:
+    size = len(jets.gradient)
+    lower = np.zeros((size, size))
+    lower[np.tril_indices(size)] = jets.hessian @ weights
+    return Jet(float(jets.value @ weights), jets.gradient @ weights, lower + np.tril(lower, -1).T)
+
+
+def _bent(H: _Jets, bend: float) -> _Jets:
+    """(exp(bend·H) - 1) / bend, by the chain rule."""
+    x, rows = bend * H.value, zip(*np.tril_indices(len(H.gradient)), strict=True)
+    slope, is_small = np.exp(x), np.abs(x) < _SERIES
+    # (exp(x) - 1) / x and its first two derivatives.
+    ratio = np.where(is_small, 1 + x / 2 + x * x / 6 + x**3 / 24, np.expm1(x) / x)
+    first = np.where(is_small, 1 / 2 + x / 3 + x * x / 8, (slope - ratio) / x)
+    second = np.where(is_small, 1 / 3 + x / 4, (slope - 2 * first) / x)
+    gradient, hessian = slope * H.gradient, slope * H.hessian
+    gradient[0] = H.value**2 * first
+    for row, (j, k) in enumerate(rows):
+        hessian[row] += gradient[j] * (bend * H.gradient[k] if k else H.value)
+    hessian[0] = H.value**3 * second
+    return _Jets(H.value * ratio, gradient, hessian)

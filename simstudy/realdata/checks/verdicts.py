@@ -9,7 +9,7 @@ from simstudy.lifetime.model.plans import Course
 from simstudy.realdata.checks import arms
 from simstudy.realdata.checks.ratio import NoTest
 from simstudy.realdata.checks.residuals import bend_test
-from simstudy.realdata.family_fit import FamilyFit, Row, test_row
+from simstudy.realdata.family_fit import FamilyFit, Row, ratio_row
 from simstudy.realdata.rounding import unrounded
 
 FAILS, DOUBTFUL = 0.01, 0.05
@@ -27,7 +27,7 @@ class Check(TypedDict):
     """Why it was not tested, or why it failed and what to try."""
 
 
-class _Outcome(NamedTuple):
+class _Tested(NamedTuple):
     p_value: float
     subject: str
     advice: str
@@ -59,22 +59,24 @@ class Checks:
     def warnings(self) -> list[str]:
         return [row["reason"] for row in self.rows if row["verdict"] == "failed"]
 
-    def _law(self) -> _Outcome | None:
+    def _law(self) -> _Tested | None:
         if isinstance(test := self._fit.law_test, NoTest):
             raise test
-        law, others = self._model.law, "another law, as with law=[inverse_power,exponential]"
+        law, others = self._model.law, "another law, such as exponential or a formula of your own"
+        if law.name == "exponential":
+            others = "another law, such as inverse_power, or arrhenius for a temperature"
         if law.stresses:
             others = "other laws under stresses, or interactions"
         elif law.is_thermal:
             others = "another law, as with law=[arrhenius,eyring,exponential]"
-        return test and _Outcome(
+        return test and _Tested(
             test.p_value,
             "the law",
             "The arms' lives do not follow it, so the answer at use may be far off. Try "
             f"{others}, or leave out a stress at which units fail in another way.",
         )
 
-    def _shape(self) -> _Outcome | None:
+    def _shape(self) -> _Tested | None:
         fit, model, observed = self._fit, self._model, self._observed
         if model.plan.course != Course.CONSTANT or len(observed.arms) < 2 or model.populations:
             return None
@@ -87,7 +89,7 @@ class Checks:
         if not (test := arms.shape_test(model, fit.mle, observed.arms, own)):
             return None
         hypothesis = "a common shape, against a free fit of each arm"
-        self.tests.append(test_row("shape", hypothesis, test))
+        self.tests.append(ratio_row("shape", hypothesis, test))
         used = [arm.failed for _, arm, one in triples if arms.has_own_fit(arm, one)]
         if left_out := len(own) - len(used):
             self.notes.append(
@@ -102,13 +104,13 @@ class Checks:
             return None
         name = next((x for x in _SHAPES if x in model.roles), "PARAMETER")
         advice = "Fit each alone, with arm=" if model.plan.is_preset else f"Try varies=[{name}]"
-        return _Outcome(
+        return _Tested(
             test.p_value,
             "a common shape in all arms",
             f"Stress changes more than the pace of life. {advice}, or another family.",
         )
 
-    def _residuals(self) -> _Outcome | None:
+    def _residuals(self) -> _Tested | None:
         model, observed = self._model, self._observed
         least = max(FAILURES_TO_TEST, 2 * len(model.parameters))
         if observed.failures < least:
@@ -121,15 +123,15 @@ class Checks:
                 "fewer units fail late than it allows. Try family=all, or cure=true if some units "
                 "never fail."
             )
-        return _Outcome(test.p_value, "the family", f"The residuals bend: {advice}")
+        return _Tested(test.p_value, "the family", f"The residuals bend: {advice}")
 
-    def _distance(self) -> _Outcome | None:
+    def _distance(self) -> _Tested | None:
         found = [arm["ks_p_bootstrap"] for arm in self._fit.statistics["arms"]]
         if not (found := [p for p in found if not math.isnan(p)]):
             return None
         subject = "the fitted distribution, by the bootstrap KS test"
         advice = "Look at the probability plot, and try family=all."
-        return _Outcome(min(1.0, len(found) * min(found)), subject, advice)
+        return _Tested(min(1.0, len(found) * min(found)), subject, advice)
 
 
 def p_words(p_value: float) -> str:

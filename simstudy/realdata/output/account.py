@@ -91,6 +91,7 @@ def _of_model(model: Mapping[str, Any]) -> str:
     parts += [f"{key} = {model[key]:g}" for key in ("lag",) if key in model]
     parts += [f"{key} {model[key]}" for key in ("path", "dependence") if key in model]
     parts += [f"varies {', '.join(model['varies'])}"] if "varies" in model else []
+    parts += [f"known {name} = {value:.15g}" for name, value in model.get("known", {}).items()]
     parts += [key for key in ("cure", "joint") if key in model]
     for key in ("families", "populations"):
         parts += [f"{name} {family}" for name, family in model.get(key, {}).items()]

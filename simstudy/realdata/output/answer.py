@@ -131,7 +131,7 @@ class _Words:
             return f"{start}: with {self._level} confidence it is {far} {opposite}."
         if row["verdict"] == "shown":
             return f"{start}: {bound}."
-        return f"{start}: {bound}. Nor do the data refute it."
+        return f"{start}, though the data leave it open. So far, {bound}."
 
     def table(self, for_terminal: bool) -> Table | None:
         if not self._rows:
@@ -201,7 +201,7 @@ class _Words:
             yield f"The tested {axis.name.lower()} is {tested}, and use lies {place}."
         if is_outside and reach["least_acceleration"] > 1:
             ratio = _ratio(reach["least_acceleration"])
-            yield f"The law puts the mildest test at {ratio} times the pace of use."
+            yield f"By the law, the mildest test has an acceleration factor of {ratio}."
         if far or is_outside:
             yield "The limits take the model as right, also where there are no data."
 
@@ -255,6 +255,8 @@ def _fitted(content: Content, findings: Findings) -> str:
     laws = laws or ([] if findings.model.plan.is_preset else [f"the {_law_name(law.name)}"])
     with_law = f", with {in_words(laws)}," if laws else ""
     sentences = [f"The {family_name(best['family'])} family{with_law} was fitted to {sample}."]
+    if known := [f"{name} = {x:g}" for name, x in content["model"].get("known", {}).items()]:
+        sentences.append(f"It takes {in_words(known)} as known.")
     if rivals := [row for row in others if row["rank"]]:
         close = [model_name(row) for row in rivals if row["delta_aic"] < CLOSE_AIC]
         lead = f"{rivals[0]['delta_aic']:.1f} ahead of the {model_name(rivals[0])}"

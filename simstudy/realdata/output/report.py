@@ -1,6 +1,7 @@
 """The document of a fit to observed data."""
 
 from collections.abc import Sequence
+from pathlib import PurePath
 
 from simstudy.document.blocks import Document, Facts, Paragraph, Section
 from simstudy.document.chart import Chart
@@ -22,7 +23,7 @@ def fit_document(
     answer = [
         *answer_blocks(content, findings, for_terminal),
         *(chart for chart in charts if chart.name.startswith(_LEADING_CHARTS)),
-        None if for_terminal else parameter_table(content),
+        None if for_terminal else parameter_table(content, findings),
         *ranking,
     ]
     footer = f"simstudy {__version__}, seed {content['model']['seed']}"
@@ -44,7 +45,7 @@ def reading_document(content: Content) -> Document:
 
 
 def _title(content: Content) -> str:
-    return f"Fit of {content['data']['source']}"
+    return f"Fit of {PurePath(content['data']['source']).name}"
 
 
 def _reading(content: Content, but: Sequence[str] = ()) -> Section:

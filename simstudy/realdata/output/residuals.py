@@ -73,8 +73,9 @@ def _probability(panel: Axes, arm: Arm, level: float) -> None:
     both = np.concatenate([seen, heights, [steps.end]])
     grid = np.geomspace(both[both > 0].min() / 1.5, both.max() * 1.2, 200)
     inside = grid[(grid > steps.start) & (grid < steps.end)]
-    spread = NormalDist().inv_cdf((1 + level) / 2) * _error(arm, inside, steps.start) / inside
-    band = np.log(inside) - spread, np.log(inside) + spread
+    # The count of failures is nearly Poisson's, so the root of their level has an even spread.
+    spread = NormalDist().inv_cdf((1 + level) / 2) * _error(arm, inside, steps.start) / inside / 2
+    band = [np.log(inside * np.maximum(1 + side * spread, 1e-9) ** 2) for side in (-1, 1)]
     panel.fill_between(inside, *band, color=COLOURS[1], linewidth=0, alpha=0.2)
     panel.plot(grid, np.log(grid), color=COLOURS[1], linewidth=0.9)
     panel.plot(seen, np.log(heights), "o", color="black", markersize=2.5)

@@ -4,9 +4,10 @@ import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
-from simstudy.document.table import Cell, Number, Row, Table
+from simstudy.document.table import Number, Row, Table
 from simstudy.document.text import Text, join, percent
 from simstudy.notation.names import Names, TypedNames
+from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.goodness import ARM_STATISTICS
 from simstudy.realdata.output.account import Content, family_name
 
@@ -30,6 +31,10 @@ _HEADINGS = {
     "fitted": "Model",
     **{name: name.upper() for name in ("aic", "bic", "hqic", "ks", "ad")},
 }
+_WALD_NOTE = (
+    "Wald limits are a multiple of the SE to each side. Unlike those of the answer, they may leave "
+    "the range of the quantity."
+)
 _KS_NOTE = (
     "The plain p-value takes the parameters as known, which flatters the fit. The bootstrap one "
     "allows for their estimation."
@@ -149,45 +154,28 @@ def _listings(content: Content) -> list[_Listing]:
     return [listing for listing in found if listing.rows]
 
 
-def parameter_table(content: Content) -> Table | None:
-    """The best family's first estimator that succeeded, with its intervals beside it."""
-    model, names, best = content["model"], FitNames(content), content["ranking"][0]
-
-    def is_best(row: Mapping[str, Any]) -> bool:
-        return all(row.get(key) == best.get(key) for key in ("family", "law"))
-
-    rows = [row for row in content["estimates"] if is_best(row) and row["status"] == "ok"]
-    if not rows:
+def parameter_table(content: Content, findings: Findings) -> Table | None:
+    """The best model's MLE, with limits of the same kind as the answer's."""
+    fit, confidence, names = findings.fit, findings.confidence, FitNames(content)
+    if fit.mle is None or confidence is None:
         return None
-    estimator = rows[0]["estimator"]
-    family = model["methods"].get(estimator, {}).get("family", model["family"])
-    limits: dict[str, dict[str, Mapping[str, Any]]] = {}
-    for row in content["intervals"]:
-        if is_best(row) and row["estimator"] == estimator:
-            limits.setdefault(row["interval"], {})[row["parameter"]] = row
-    columns: list[tuple[Text, ...]] = [((), join("Estimate")), ((), join("SE"))]
-    for kind, found in limits.items():
-        level = next(iter(found.values()))["level"]
-        heading = join(f"{percent(level)} {names.method('', kind)}")
-        columns += [(heading, join("Lower")), (heading, join("Upper"))]
-
-    def cells(row: Mapping[str, Any]) -> tuple[Cell, ...]:
-        ends = [
-            kind[row["parameter"]][end] for kind in limits.values() for end in ("lower", "upper")
-        ]
-        return tuple(
-            _number("estimate", value, names) for value in (row["estimate"], row["se"], *ends)
-        )
-
-    body = [
-        Row((names.quantity(r["parameter"]),), cells(r))
-        for r in rows
-        if r["estimator"] == estimator
-    ]
-    at_use = ", at use" if "law" in model else ""
-    caption = join(f"The {family_name(family)} fit by ", names.method_text(estimator), f"{at_use}.")
-    heads = tuple(column if limits else column[1:] for column in columns)
-    return Table("parameters", caption, (join("Quantity"),), heads, tuple(body))
+    level, rows = fit.analysis.level, []
+    for name, estimate, se in zip(
+        findings.model.parameters, fit.mle, fit.fitted.se[0], strict=False
+    ):
+        limits = confidence.of(name, [(1 - level) / 2, (1 + level) / 2]).limits
+        cells = (_number("estimate", float(value), names) for value in (estimate, se, *limits))
+        rows.append(Row((names.quantity(name),), tuple(cells)))
+    heading = join(f"{percent(level)} limits")
+    columns = (
+        ((), join("Estimate")),
+        ((), join("SE")),
+        (heading, join("Lower")),
+        (heading, join("Upper")),
+    )
+    at_use = "" if findings.model.plan.is_preset else ", at use"
+    caption = join(f"The {family_name(fit.name)} fit by MLE{at_use}.")
+    return Table("parameters", caption, (join("Parameter"),), columns, tuple(rows))
 
 
 def _table(listing: _Listing, names: Names) -> Table:
@@ -220,13 +208,16 @@ def _table(listing: _Listing, names: Names) -> Table:
         )
         for row in listing.rows
     ]
+    notes = [_KS_NOTE] if "ks_p" in numbers else []
+    if any(row.get("interval") == "wald" for row in listing.rows):
+        notes.append(_WALD_NOTE)
     return Table(
         listing.name,
         join(f"{listing.title}."),
         tuple(map(heading, listing.labels)),
         tuple((heading(name),) for name in numbers),
         tuple(rows),
-        (join(_KS_NOTE),) if "ks_p" in numbers else (),
+        tuple(map(join, notes)),
     )
 
 
