@@ -35,7 +35,7 @@ def settle(records: Records, options: Options, problems: Problems) -> Settled:
         records = by_population(records, list(map(str, keys["populations"])), problems)
     # The model takes a category's levels from the factors, as in a grid.
     levels = {
-        name: list(dict.fromkeys(column.values.tolist()))
+        name: list(dict.fromkeys(column.values))
         for name, column in records.stresses.items()
         if options.layout.stresses[name]
     }

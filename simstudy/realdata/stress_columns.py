@@ -30,7 +30,7 @@ def stress_columns(records: Records, model: Model) -> list[np.ndarray]:
     """For each stress, its value in each of the records' arms."""
     assert records.arms is not None
     columns = [records.stresses[name].values for name in model.plan.stresses]
-    return columns or [np.array(records.arms.values)]
+    return [np.array(column) for column in columns or [records.arms.values]]
 
 
 def read_arm_stresses(

@@ -26,13 +26,13 @@ class Groups(NamedTuple):
     names: Sequence[str]
     codes: NDArray[np.intp]
     meaning: str
-    values: Sequence[float] = ()
+    values: tuple[float, ...] = ()
 
 
 class StressColumn(NamedTuple):
     """One of several stresses: its number or category in each arm, and its unit of temperature."""
 
-    values: NDArray[Any]
+    values: tuple[float | str, ...]
     degrees: str
 
 
@@ -64,7 +64,7 @@ def numeric_arms(column: Column, role: str) -> Groups:
     values, codes = np.unique(_row_numbers(column, role), return_inverse=True)
     names = _Names([values])
     meaning = f"{counted(len(names), 'level')}: {some_of(names, ', ')}"
-    return Groups(names, codes, meaning, values.tolist())
+    return Groups(names, codes, meaning, tuple(values.tolist()))
 
 
 def combined_arms(
@@ -90,8 +90,11 @@ def combined_arms(
             )
             firsts = np.empty(codes.max() + 1, np.intp)
             firsts[codes] = np.arange(len(codes))
-    stresses = {name: StressColumn(x[firsts], unit_of(columns[name])) for name, x in rows.items()}
-    names = _Names([column.values for column in stresses.values()])
+    stresses = {
+        name: StressColumn(tuple(x[firsts].tolist()), unit_of(columns[name]))
+        for name, x in rows.items()
+    }
+    names = _Names([x[firsts] for x in rows.values()])
     meaning = f"{counted(len(names), 'combination')}: {some_of(names, '; ')}"
     return Groups(names, codes, meaning), stresses
 
