@@ -16,6 +16,7 @@ _KEYS = """the model (`simstudy list` has the names):
   'stresses={celsius:arrhenius,volts:inverse_power}' use_celsius=150 use_volts=100
                         several stress columns; interactions=[[celsius,volts]]  varies=[shape]
   cure=true             only the share `susceptible` can fail
+  threshold=true        no unit fails before the time `threshold`
   'causes={wear:weibull,shock:exponential}'  dependence=clayton|gumbel|frank
   'populations={x:weibull,y:lognormal}'      for a column `population`; joint=true
   shape=2  slope=0.7    any parameter, taken as known; the same as known={shape:2}

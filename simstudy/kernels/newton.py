@@ -130,7 +130,7 @@ def descend(search: Search, dimension: int) -> int:
             radius = length / 4
             if not radius > _SMALLEST_RADIUS:
                 return ending
-    return Outcome.UNFINISHED.value if ending == Outcome.STALLED else ending
+    return Outcome.UNFINISHED.value
 
 
 @compiled

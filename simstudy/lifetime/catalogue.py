@@ -13,10 +13,15 @@ from simstudy.lifetime.methods.hypotheses import TESTS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import ESTIMATORS
 from simstudy.lifetime.methods.quantities.derived import KINDS
-from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.families import FAMILIES, WHOLE_LINE, Family
 from simstudy.lifetime.model.laws import LAWS
 from simstudy.lifetime.model.plans import PLANS, Plan
 from simstudy.lifetime.sampling.schemes import SCHEMES
+
+
+def _formula(family: Family) -> str:
+    since = "" if family.support == WHOLE_LINE else f", from {family.support[0]} up"
+    return f"H(t) = {family.formula}{since}"
 
 
 def catalogue() -> dict[str, list[tuple[str, str, str]]]:
@@ -24,7 +29,7 @@ def catalogue() -> dict[str, list[tuple[str, str, str]]]:
     partial = {name for name, estimator in CLASSICAL.items() if estimator.needs_complete}
     return {
         "Families": [
-            (name, ", ".join(map(_parameter, f.parameters.items())), f"H(t) = {f.formula}")
+            (name, ", ".join(map(_parameter, f.parameters.items())), _formula(f))
             for name, f in FAMILIES.items()
         ],
         "Plans": [(name, _plan_factors(plan), plan.description) for name, plan in PLANS.items()],

@@ -13,7 +13,7 @@ from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import built_in
 from simstudy.lifetime.methods.quantities.derived import KINDS, Derived
 from simstudy.lifetime.model.copulas import COPULAS
-from simstudy.lifetime.model.families import FAMILIES, Family
+from simstudy.lifetime.model.families import FAMILIES, WHOLE_LINE, Family
 from simstudy.lifetime.model.laws import Law, NamedStress, renamed
 from simstudy.lifetime.model.model import KENDALL, Model
 from simstudy.lifetime.model.plans import Course
@@ -65,7 +65,10 @@ def model_facts(model: Model) -> facts.ModelFacts:
 
 
 def family_facts(family: Family) -> facts.FamilyFacts:
-    if FAMILIES.get(family.name) == family:
+    if family.unshifted:
+        plain = family_facts(family.unshifted)
+        title, words = f"{plain.title} with a threshold", f"shifted {plain.words}"
+    elif FAMILIES.get(family.name) == family:
         title = words = family.description
         if not title.startswith(_EPONYMS):
             words = title[:1].lower() + title[1:]
@@ -73,7 +76,10 @@ def family_facts(family: Family) -> facts.FamilyFacts:
         title = family.name.replace("_", " ")
         words = "user-defined" if family.name == "own_family" else title
     parameters = tuple(name for name in family.parameters if name not in family.constants)
-    return facts.FamilyFacts(family.name, title, words, family.form, family.formula, parameters)
+    support = () if family.support == WHOLE_LINE else family.support
+    return facts.FamilyFacts(
+        family.name, title, words, family.form, family.formula, parameters, support
+    )
 
 
 def method_facts(

@@ -20,6 +20,8 @@ class FamilyFacts:
     form: str = ""
     formula: str = ""
     parameters: tuple[str, ...] = ()
+    support: tuple[str, ...] = ()
+    """Its two ends as formulas, unless they are 0 and infinity."""
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from simstudy.errors import Problems, unknown
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.caveats import caveats
 from simstudy.lifetime.identifiability import why_unidentified
-from simstudy.lifetime.model.families import FAMILIES
+from simstudy.lifetime.model.families import FAMILIES, THRESHOLD
 from simstudy.lifetime.model.model import KENDALL, LAG, OUTLIER, OUTLIERS, SUSCEPTIBLE, Model
 from simstudy.lifetime.model.own_family import why_no_distribution
 from simstudy.lifetime.model.plans import MAX_ARMS, PLANS, Course
@@ -42,6 +42,7 @@ DESIGN_FACTORS = {"accel", "masked"}.union(
 _USED_WITH = {
     "masked": "causes",
     SUSCEPTIBLE: "cure: true",
+    THRESHOLD: "threshold: true",
     KENDALL: "dependence",
     LAG: "a plan that has steps",
     OUTLIERS: f"the outliers' own values, as in {OUTLIER}NAME for the parameter NAME",
@@ -216,7 +217,7 @@ class Scenarios:
         ]
         for family, names in lives:
             truth = tuple(found[names[role]] for role in family.parameters)
-            key = (family.formula, truth)
+            key = (repr(family.identity()), truth)
             if (
                 FAMILIES.get(family.name) != family
                 and None not in truth

@@ -17,17 +17,12 @@ AUDIT = "audit"
 def missed_optima(dataset: "xr.Dataset") -> list[str]:
     """A warning for each method whose audit found a better optimum."""
     # The life test names its variable from here, and does without xarray.
-    from simstudy.measures.replicates import BATCH_VALUES, has_variable
+    from simstudy.measures.replicates import flag_counts
 
-    if not has_variable(dataset, AUDIT):
+    counts = flag_counts(dataset, AUDIT, ("estimator",))
+    if counts is None:
         return []
-    variable = dataset.variables[AUDIT]
-    if variable.dims != ("scenario", "replicate", "estimator"):
-        return []
-    step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))
-    batches = (variable[start : start + step].values for start in range(0, len(variable), step))
-    counts = [((found == 1).sum(axis=1), (found >= 0).sum(axis=1)) for found in batches]
-    missed, audited = np.concatenate(counts, axis=1)
+    missed, audited = counts
     scenarios, warnings = dataset.variables["scenario"].values, list[str]()
     for label, misses, fits in zip(
         dataset.variables["estimator"].values, missed.T, audited.T, strict=True

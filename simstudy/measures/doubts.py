@@ -5,6 +5,7 @@ import xarray as xr
 
 from simstudy.engine.study import P_VALUE
 from simstudy.measures.audit import missed_optima
+from simstudy.measures.ends import on_ends
 from simstudy.measures.mixing import poor_mixing
 from simstudy.measures.replicates import has_variable
 
@@ -13,7 +14,7 @@ SCENARIOS_SEEN, REPLICATES_SEEN, FEWEST_REPLICATES = 20, 200, 20
 
 def doubts(dataset: xr.Dataset) -> list[str]:
     """Warnings for the terminal and for every table."""
-    return [*_repeated(dataset), *missed_optima(dataset), *poor_mixing(dataset)]
+    return [*_repeated(dataset), *missed_optima(dataset), *on_ends(dataset), *poor_mixing(dataset)]
 
 
 def _repeated(dataset: xr.Dataset) -> list[str]:

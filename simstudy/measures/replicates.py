@@ -315,6 +315,19 @@ def has_variable(dataset: xr.Dataset, name: str) -> bool:
     return name in dataset.variables and name not in json.loads(dataset.attrs.get("factors", "[]"))
 
 
+def flag_counts(dataset: xr.Dataset, name: str, dims: tuple[str, ...]) -> NDArray[Any] | None:
+    """For a variable of 1, 0 and NaN with these further axes: in each scenario, how many
+    replicates have 1, and how many have either. None if there is no such variable."""
+    if not has_variable(dataset, name):
+        return None
+    variable = dataset.variables[name]
+    if variable.dims != ("scenario", "replicate", *dims):
+        return None
+    step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))
+    batches = (variable[start : start + step].values for start in range(0, len(variable), step))
+    return np.concatenate([((x == 1).sum(axis=1), (x >= 0).sum(axis=1)) for x in batches], axis=1)
+
+
 def split_label(label: str) -> tuple[str, str]:
     """`mle.wald` as its estimator and its kind of interval."""
     estimator, dot, interval = label.rpartition(".")

@@ -106,6 +106,10 @@ class ModelWording:
         plural = "s" if len(family.parameters) > 1 else ""
         parameters = listed(map(self.names.quantity, family.parameters), last=" and ")
         yield join(f"with the parameter{plural} ", parameters, ".")
+        if family.support:
+            lower, upper = (self._set(end, family.parameters) for end in family.support)
+            until = "up" if family.support[1] == "inf" else join("to ", upper)
+            yield join("This holds for ", self._inline("t"), " from ", lower, " ", until, ".")
         if self._is_stressed and letter != "H":
             hazard = "-log(S_0(t))" if letter == "S" else "-log(1 - F_0(t))"
             yield join("Its cumulative hazard is ", self._inline("H_0(t)", hazard), ".")

@@ -55,6 +55,7 @@ def fit(
     varies: Names = None,
     path: str | None = None,
     cure: bool | None = None,
+    threshold: bool | None = None,
     causes: str | int | Sequence[str] | Section | None = None,
     dependence: str | None = None,
     populations: Section | Sequence[str] | None = None,
@@ -130,6 +131,8 @@ def fit(
         The stress as a formula in time, such as "use + ramp * t^2". The default is "ramp * t".
     cure : bool, default False
         Whether only the share `susceptible` of the units can fail.
+    threshold : bool, default False
+        Whether no unit fails before the time `threshold`, which is then estimated too.
     causes : "none", int, list of str or mapping, optional
         The competing causes of failure. "none" pools them. The default is those in the data. A
         mapping gives each its family, as in ``{"wear": "weibull", "shock": "exponential"}``.

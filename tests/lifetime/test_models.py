@@ -18,7 +18,7 @@ pytestmark = pytest.mark.parametrize(
     ("family", "plan"),
     [
         pair if pair in plain.COVERING else pytest.param(*pair, marks=pytest.mark.exhaustive)
-        for pair in product(FAMILIES, plain.PLANS)
+        for pair in product(plain.FAMILIES, plain.PLANS)
     ],
 )
 

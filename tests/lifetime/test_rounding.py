@@ -11,7 +11,6 @@ from simstudy.kernels.lanes import padded
 from simstudy.kernels.newton import new_point
 from simstudy.kernels.structs import floats
 from simstudy.lifetime.model import curves
-from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.points import kernel, pad
 from tests.lifetime import formulas
 
@@ -74,7 +73,7 @@ def compare(name, count):
     "name",
     [
         pytest.param(name, marks=[] if name in QUICK else pytest.mark.exhaustive)
-        for name in [*formulas.OWN, *FAMILIES]
+        for name in [*formulas.OWN, *formulas.plain.FAMILIES]
     ],
 )
 def test_a_log_likelihood_is_right_or_no_number(name):

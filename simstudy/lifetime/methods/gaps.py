@@ -11,6 +11,7 @@ from simstudy.errors import first_few
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.status import Status
+from simstudy.measures.ends import ON_END
 
 Gaps = NDArray[np.bool_]
 
@@ -38,7 +39,10 @@ def _gaps(method: Method, results: Results) -> Iterator[tuple[Gaps, str]]:
     estimated = succeeded & np.isfinite(results.estimate)
     yield succeeded & ~estimated, f"no estimate of {{}}: {method.why_no_estimate}"
     if results.se is not None and method.has_se:
-        yield estimated & np.isnan(results.se), "no standard error of {}: it cannot be computed"
+        missing = estimated & np.isnan(results.se)
+        on_end = results.extras.get(ON_END, np.zeros(1)) == 1
+        yield missing & ~on_end, "no standard error of {}: it cannot be computed"
+        yield missing & on_end, "no standard error of {}: Wald's theory does not hold on an end"
     for kind, (lower, upper) in results.limits.items():
         missing = estimated & (np.isnan(lower) | np.isnan(upper))
         yield missing, f"no {kind} interval of {{}}: {INTERVALS[kind].why_missing}"

@@ -6,8 +6,7 @@ from typing import Any
 
 from simstudy import arithmetic, values
 from simstudy.errors import InputError, Problems, unknown
-from simstudy.kernels.ranges import POSITIVE, Range
-from simstudy.lifetime.model.families import FAMILIES
+from simstudy.kernels.ranges import Range
 from simstudy.lifetime.model.known import Known
 from simstudy.lifetime.model.laws import renamed
 from simstudy.lifetime.model.model import Model
@@ -131,9 +130,7 @@ def _check_value(
 def _may_be_at_end(model: Model, name: str, end: float | None) -> bool:
     """At one where the model is a plainer one, or one that a user declared."""
     return model.closed_ends.get(name) == end or any(
-        names[role] == name and bounds != POSITIVE and family not in FAMILIES.values()
-        for _, family, names in model.components
-        for role, bounds in family.parameters.items()
+        names[role] == name for _, family, names in model.components for role in family.closed
     )
 
 

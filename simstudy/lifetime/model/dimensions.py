@@ -19,7 +19,7 @@ from simstudy.kernels.primitives import Exp, Log, Softplus
 from simstudy.kernels.program import pairs
 from simstudy.kernels.ranges import POSITIVE, REAL
 from simstudy.kernels.writing import indent
-from simstudy.lifetime.model.families import Family
+from simstudy.lifetime.model.families import WHOLE_LINE, Family
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.symbolic import coordinate_symbols, known_slots
 
@@ -46,7 +46,10 @@ class _Rank(IntEnum):
 
 
 def dimensions(family: Family) -> Dimensions:
-    formula = parse(family.formula, {name: Symbol(name) for name in family.parameters} | {"t": _T})
+    names = {name: Symbol(name) for name in family.parameters}
+    # An end of the support is a time, as it would be in a term (t - end)/t of the formula.
+    ends = [parse(end, names) for end in family.support if end not in WHOLE_LINE]
+    formula = Add(parse(family.formula, names | {"t": _T}), *(Exp((_T - x) / _T) for x in ends))
     shifted: set[str] = set()
     best = _solve(family, formula, shifted)
     for name, bounds in family.parameters.items():

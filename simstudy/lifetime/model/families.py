@@ -1,5 +1,6 @@
 """Lifetime families. A family is one formula; all else is derived from it."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,8 @@ from simstudy.kernels.ranges import (
 )
 
 FORMS = ("cumulative_hazard", "cdf", "survival")
+WHOLE_LINE = ("0", "inf")
+THRESHOLD = "threshold"
 
 
 @dataclass(frozen=True)
@@ -24,23 +27,68 @@ class Family:
     quantile: str | None = None
     """The time by which the share `p` has failed, where the user has given it."""
     one_optimum: bool = False
-    """Whether its likelihood at constant stress has never been seen to have two."""
+    """Whether its likelihood at constant stress is declared to have at most one, as a test
+    holds for the built-in families, and a run's audit for any other."""
     constants: tuple[str, ...] = ()
     """Those of `parameters` that are factors, which the formula reads. They are always known."""
+    support: tuple[str, str] = WHOLE_LINE
+    """S is 1 below the first and 0 above the second, which are formulas in the parameters."""
+    closed: tuple[str, ...] = ()
+    """The parameters whose estimates may lie on a finite end of their ranges."""
+    unshifted: "Family | None" = None
+    """The family that `with_threshold` made this one from."""
+    is_barrier: bool = False
+    """Whether it stands for its `barrier`."""
+
+    @property
+    def support_parameters(self) -> tuple[set[str], set[str]]:
+        """Those that move the lower end, and those that move the upper."""
+        lower, upper = (set(re.findall(r"[^\W\d]\w*", end)) for end in self.support)
+        free = self.parameters.keys() - self.constants
+        return lower & free, upper & free
+
+    def barrier(self) -> "Family":
+        """No distribution: its hazard is the product of the distances from the support's ends."""
+        return replace(self, is_barrier=True)
+
+    def with_threshold(self) -> "Family":
+        """The same lives, each longer by the parameter `threshold`."""
+        lower, upper = self.support
+        return replace(
+            self,
+            parameters={**self.parameters, THRESHOLD: POSITIVE},
+            formula=re.sub(r"\bt\b", f"(t - {THRESHOLD})", self.formula),
+            quantile=self.quantile and f"{THRESHOLD} + ({self.quantile})",
+            one_optimum=False,
+            support=(
+                THRESHOLD if lower == "0" else f"{THRESHOLD} + ({lower})",
+                upper if upper == "inf" else f"{THRESHOLD} + ({upper})",
+            ),
+            closed=(*self.closed, THRESHOLD),
+            unshifted=self,
+        )
 
     @property
     def keeps_digits(self) -> bool:
         """Whether `kernels.stable` alone is known to compute it well, as a test holds.
 
-        Any other family is rewritten in full, and its rounding error is watched as it runs.
+        Any other family is rewritten in full, and its rounding error is watched as it runs. A
+        barrier only steers a search, and must have a value right up to the wall.
         """
-        return any(self.identity() == FAMILIES[name].identity() for name in _KEEP_DIGITS)
+        return self.is_barrier or any(
+            self.identity() == FAMILIES[name].identity() for name in _KEEP_DIGITS
+        )
 
     def identity(self) -> dict[str, object]:
         """What decides the numbers."""
         ranges = [[name, *bounds.identity()] for name, bounds in self.parameters.items()]
         facts = {"parameters": ranges, self.form: self.formula, "quantile": self.quantile}
-        return facts | ({"constants": list(self.constants)} if self.constants else {})
+        more = {
+            "constants": list(self.constants),
+            "support": self.support != WHOLE_LINE and list(self.support),
+            "barrier": self.is_barrier,
+        }
+        return facts | {key: value for key, value in more.items() if value}
 
 
 def joined(families: Sequence[Family], parameters: Mapping[str, Range]) -> Family:
@@ -52,7 +100,10 @@ def _positive(*names: str) -> dict[str, Range]:
     return dict.fromkeys(names, POSITIVE)
 
 
-_SEVERAL_OPTIMA = ("nadarajah_haghighi", "lomax", "exponentiated_weibull")
+_ONE_OPTIMUM = (
+    *("phld", "chen", "inverse_weibull", "power_hazard", "exponential", "weibull", "lognormal"),
+    *("loglogistic", "gompertz", "burr12", "exponentiated_exponential"),
+)
 
 _KEEP_DIGITS = (
     *("phld", "chen", "inverse_weibull", "power_hazard", "nadarajah_haghighi", "exponential"),
@@ -60,7 +111,7 @@ _KEEP_DIGITS = (
 )
 
 FAMILIES = {
-    family.name: replace(family, one_optimum=family.name not in _SEVERAL_OPTIMA)
+    family.name: replace(family, one_optimum=family.name in _ONE_OPTIMUM)
     for family in [
         Family("phld", _positive("a", "b"), "log((1 + exp(a * t^b)) / 2)", "Power half-logistic"),
         Family("chen", _positive("lam", "xi"), "lam * (exp(t^xi) - 1)", "Chen"),
@@ -112,6 +163,13 @@ FAMILIES = {
             _positive("power", "shape", "scale"),
             "-log(1 - (1 - exp(-(t / scale)^shape))^power)",
             "Exponentiated Weibull",
+        ),
+        Family(
+            "pareto",
+            _positive("shape", "scale"),
+            "shape * log(t / scale)",
+            "Pareto",
+            support=("scale", "inf"),
         ),
     ]
 }

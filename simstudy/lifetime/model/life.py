@@ -7,16 +7,18 @@ import sympy
 from sympy import Expr, Function, S, Symbol
 
 from simstudy.kernels.formula import parse
-from simstudy.kernels.primitives import Choose, Exp, Log, Positive
+from simstudy.kernels.primitives import Choose, Exp, Log, Positive, Step
 from simstudy.kernels.program import Program
 from simstudy.kernels.rewriting import log_of_slope, rewrite
 from simstudy.kernels.roots import UNKNOWN, root
 from simstudy.kernels.stable import log_of, sign, solve, stabilise
-from simstudy.lifetime.model.families import Family
+from simstudy.lifetime.model.families import WHOLE_LINE, Family
 
 T = Symbol("time", positive=True)
 LEVEL = Symbol("level", positive=True)
 """A value of the cumulative hazard."""
+_ENDLESS = Exp(1000)
+"""Infinite, in a double."""
 
 
 class Accumulated(Positive):
@@ -34,6 +36,8 @@ class Life(NamedTuple):
 
     def at(self, age: Expr) -> Expr:
         """H."""
+        if self.family.support != WHOLE_LINE or self.family.is_barrier:
+            return self._within_support(age)
         here = {T: _positive(age)}
         if self.family.keeps_digits:
             return self._as_written().xreplace(here)
@@ -41,23 +45,50 @@ class Life(NamedTuple):
 
     def inverse(self, level: Expr) -> Expr:
         """The age at which H reaches `level`."""
-        level = _positive(level)
-        if self.family.quantile is not None:
-            quantile = parse(self.family.quantile, {**self.values, "p": 1 - Exp(-LEVEL)})
-            return rewrite(quantile, LEVEL).xreplace({LEVEL: level})
+        if self.family.quantile is None:
+            return self.ends[0] + self._excess_at(_positive(level))
+        quantile = parse(self.family.quantile, {**self.values, "p": 1 - Exp(-LEVEL)})
+        return rewrite(quantile, LEVEL).xreplace({LEVEL: _positive(level)})
+
+    @property
+    def ends(self) -> tuple[Expr, Expr | None]:
+        """Those of the support."""
+        lower, upper = self.family.support
+        return parse(lower, self.values), None if upper == "inf" else parse(upper, self.values)
+
+    def _within_support(self, age: Expr) -> Expr:
+        """Here `T` is the excess over the lower end, so that the formula knows it is positive."""
+        lower, upper = self.ends
+        if self.family.is_barrier:
+            H, log_h = S.One, Log(T) + (0 if upper is None else Log(upper - lower - T))
+        else:
+            H, log_h = self._stable(), log_of_slope(self._formula(), T)
+        H, log_h = (x.xreplace({T: _positive(age - lower)}) for x in (H, log_h))
+        if upper is not None:
+            inside = Step(upper - age)
+            H, log_h = Choose(inside, _ENDLESS, H), Choose(inside, -_ENDLESS, log_h)
+        if lower != 0:
+            inside = Step(age - lower)
+            H, log_h = Choose(inside, 0, H), Choose(inside, -_ENDLESS, log_h)
+        return Accumulated(H, log_h, age)
+
+    def _excess_at(self, level: Expr) -> Expr:
         if (closed := solve(stabilise(self._stable(), T), T, level)) is not None:
             return closed
-        H = named_choices(stabilise(self._stable().xreplace({T: Exp(UNKNOWN)}), T), self.program)
+        lower, upper = self.ends
+        excess = Exp(UNKNOWN) if upper is None else (upper - lower) / (1 + Exp(-UNKNOWN))
+        H = named_choices(stabilise(self._stable().xreplace({T: excess}), T), self.program)
         # The formula as it is written may have an inverse, which cancels only in the tails.
-        nearly = solve(stabilise(self._as_written(), T), T, level)
+        nearly = solve(stabilise(self._as_written(), T), T, level) if upper is None else None
         guess = S.Zero if nearly is None else self.program.name(Log(stabilise(nearly, LEVEL)))
-        return Exp(root(log_of(H) - self.program.name(log_of(stabilise(level, LEVEL))), guess))
+        found = root(log_of(H) - self.program.name(log_of(stabilise(level, LEVEL))), guess)
+        return excess.xreplace({UNKNOWN: found})
 
     def _stable(self) -> Expr:
         return self._as_written() if self.family.keeps_digits else rewrite(self._formula(), T)
 
     def _formula(self) -> Expr:
-        formula = parse(self.family.formula, {**self.values, "t": T})
+        formula = parse(self.family.formula, {**self.values, "t": self.ends[0] + T})
         if self.family.form == "cumulative_hazard":
             return formula
         return -Log(formula if self.family.form == "survival" else 1 - formula)

@@ -14,7 +14,7 @@ from simstudy.errors import InputError, Problems
 from simstudy.kernels.ranges import REAL, SHARE, Range
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.model.copulas import COPULAS
-from simstudy.lifetime.model.families import Family, joined
+from simstudy.lifetime.model.families import THRESHOLD, Family, joined
 from simstudy.lifetime.model.known import Known
 from simstudy.lifetime.model.laws import NO_LAW, Law, Level
 from simstudy.lifetime.model.plans import HAZARD, PLANS, TIME, Course, Plan, Stress
@@ -228,6 +228,7 @@ class Model:
             return {name: end for name, end in of_whole if end in self.parameters.get(name, ())}
         ends = {KENDALL: 0.0} if self.dependence and self.parameters[KENDALL] == SHARE else {}
         ends |= dict.fromkeys(filter(None, self.susceptible), 1.0)
+        ends |= {one.names[THRESHOLD]: 0.0 for one in self.components if one.family.unshifted}
         return ends | {f"{OUTLIER}{name}": ends[name] for name in self.outliers if name in ends}
 
     @property
@@ -344,6 +345,8 @@ class Model:
 
     def with_family(self, family: Family) -> "Model":
         """The same test under another family, which shares those of `shared` that it has."""
+        if self.family.unshifted and THRESHOLD not in family.parameters:
+            family = family.with_threshold()
         varies = tuple(name for name in self.varies if name in family.parameters)
         members = [replace(one, model=one.model.with_family(family)) for one in self.populations]
         other = replace(
@@ -363,13 +366,8 @@ class Model:
         return replace(self, family=joined(families, parameters))
 
     def position(self, parameters: Sequence[float] | Floats) -> Floats:
-        pairs = zip(parameters, self.parameters.items(), strict=True)
-        return np.array(
-            [
-                _coordinate(bounds, x) if x == self.closed_ends.get(name) else bounds.coordinate(x)
-                for x, (name, bounds) in pairs
-            ]
-        )
+        pairs = zip(parameters, self.parameters.values(), strict=True)
+        return np.array([_coordinate(bounds, x) for x, bounds in pairs])
 
     def parameters_at(self, position: Sequence[float] | Floats) -> Floats:
         pairs = zip(position, self.parameters.values(), strict=True)

@@ -16,13 +16,13 @@ from simstudy.kernels.ranges import (
 )
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
-from simstudy.lifetime.model.families import FORMS, Family
+from simstudy.lifetime.model.families import FORMS, WHOLE_LINE, Family
 from simstudy.lifetime.model.model import Model
 
 _OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group_size", "censored")
 # These mean something in every life test. Any other name is free unless the grid uses it.
 TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
-FAMILY_KEYS = ("name", "parameters", "quantile", *FORMS)
+FAMILY_KEYS = ("name", "parameters", "quantile", "support", "one_optimum", *FORMS)
 _RANGES = {"positive": POSITIVE, "real": REAL}
 _ENDS = {"above": -math.inf, "below": math.inf}
 # A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
@@ -42,19 +42,68 @@ def read_own_family(
     if parameters is None or len(forms) != 1:
         return None
     texts = {key: str(given[key]) for key in (forms[0], "quantile") if given.get(key) is not None}
-    constants = _constants(texts.get(forms[0], ""), set(factors) - {*parameters, "t"})
-    valid = [_is_valid(text, key, parameters, constants, problems) for key, text in texts.items()]
+    support = _read_support(given.get("support"), problems)
+    constants = _constants(
+        " ".join([texts.get(forms[0], ""), *support]), set(factors) - {*parameters, "t"}
+    )
+    known = [*parameters, *constants]
+    valid = [is_formula(end, "family.support", [], problems, known) for end in {*support} - {"inf"}]
+    # A parameter may only place the support.
+    placing = _constants(" ".join(support), parameters)
+    needed = [name for name in parameters if name not in placing]
+    valid += [
+        _is_valid(text, key, needed, [*placing, *constants], problems)
+        for key, text in texts.items()
+    ]
+    if not isinstance(one_optimum := given.get("one_optimum", False), bool):
+        problems.add(f"family.one_optimum must be true or false, not {one_optimum!r}")
     if forms[0] not in texts:
         problems.add(f"family.{forms[0]} is empty")
     elif all(valid):
         name = str(given.get("name", "own_family"))
+        entries = given["parameters"] if isinstance(given["parameters"], Mapping) else {}
         parameters |= dict.fromkeys(constants, REAL)
         formula, quantile = texts[forms[0]], texts.get("quantile")
-        return Family(name, parameters, formula, name, forms[0], quantile, constants=constants)
+        return Family(
+            name,
+            parameters,
+            formula,
+            name,
+            forms[0],
+            quantile,
+            one_optimum is True,
+            constants,
+            support,
+            closed=tuple(name for name, entry in entries.items() if isinstance(entry, Mapping)),
+        )
     return None
 
 
-def why_no_distribution(family: Family, parameters: Floats) -> str | None:
+def _read_support(config: object, problems: Problems) -> tuple[str, str]:
+    if config is None:
+        return WHOLE_LINE
+    if not isinstance(config, list | tuple) or len(config) != 2:
+        problems.add(f"family.support must be two ends, as in [0, 1] or [mu, inf], not {config!r}")
+        return WHOLE_LINE
+    lower, upper = (str(end).strip() for end in config)
+    low, high = _as_number(lower), _as_number(upper)
+    if low < 0 or low == math.inf or high <= 0 or high <= low:
+        problems.add(f"family.support must rise from 0 or more, not from {lower} to {upper}")
+        return WHOLE_LINE
+    return "0" if low == 0 else lower, "inf" if high == math.inf else upper
+
+
+def _as_number(text: str) -> float:
+    """NaN for a formula."""
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def why_no_distribution(
+    family: Family, parameters: Floats, may_level_off: bool = False
+) -> str | None:
     """What keeps the formula from being a lifetime distribution at these values, if anything."""
     model = Model(family, "single")
     H = cumulative_hazard(model, parameters, _TIMES)
@@ -74,7 +123,8 @@ def why_no_distribution(family: Family, parameters: Floats) -> str | None:
     if np.allclose(reached, _LEVELS, rtol=1e-3, atol=0):
         return None
     if top == len(H):
-        return f"its survival function never falls below {math.exp(-np.nanmax(H)):.3g}"
+        never = f"its survival function never falls below {math.exp(-np.nanmax(H)):.3g}"
+        return None if may_level_off else never
     if family.quantile is not None:
         return "its quantile is not the inverse of its distribution function"
     return "its distribution function is not continuous"

@@ -8,9 +8,10 @@ from typing import Any
 from simstudy import values
 from simstudy.errors import Problems, unknown
 from simstudy.kernels.newton import MAX_DIMENSION
+from simstudy.language import MAX_LENGTH
 from simstudy.lifetime.model.assumptions import read_known
 from simstudy.lifetime.model.copulas import COPULAS
-from simstudy.lifetime.model.families import FAMILIES, Family
+from simstudy.lifetime.model.families import FAMILIES, THRESHOLD, Family
 from simstudy.lifetime.model.known import Known
 from simstudy.lifetime.model.model import KENDALL, SUSCEPTIBLE, Model, Population
 from simstudy.lifetime.model.own_family import read_own_family
@@ -18,7 +19,7 @@ from simstudy.lifetime.model.plans import HAZARD, MAX_STEPS, PLANS, TIME, Course
 from simstudy.lifetime.model.stress_keys import STRESS_KEYS, with_stress
 from simstudy.lifetime.vectors import factor_names, of_population, vector_lengths
 
-_OF_A_POPULATION = ("family", "plan", *STRESS_KEYS, "cure")
+_OF_A_POPULATION = ("family", "plan", *STRESS_KEYS, "cure", "threshold")
 MODEL_KEYS = (*_OF_A_POPULATION, "causes", "shared", "dependence", "populations", "joint", "known")
 _NAME = re.compile(r"\w+")
 
@@ -56,6 +57,14 @@ def why_unusable(model: Model) -> str | None:
     if (count := len(model.ranges)) > MAX_DIMENSION:
         advice = "; list some under shared" if len(model.components) > 1 else ""
         return f"the model has {count} parameters, past the limit of {MAX_DIMENSION}{advice}"
+    return None
+
+
+def why_no_threshold(family: Family) -> str | None:
+    if THRESHOLD in family.parameters:
+        return f"the family {family.name} has a parameter of that name already"
+    if len(family.with_threshold().formula) > MAX_LENGTH:
+        return f"with it, the formula would be past the limit of {MAX_LENGTH} characters"
     return None
 
 
@@ -112,6 +121,11 @@ def _read_one_population(config: Mapping[str, Any], problems: Problems) -> Model
     plan = choose(config.get("plan"), "plan", PLANS, problems)
     if not families or plan is None:
         return None
+    if _flag(config, THRESHOLD, problems):
+        for reason in filter(None, map(why_no_threshold, families)):
+            problems.add(f"threshold: {reason}")
+            return None
+        families = [family.with_threshold() for family in families]
     model = Model(families[0], plan.name, causes=causes, cure=_flag(config, "cure", problems))
     if any(family != families[0] for family in families):
         model = replace(model, unlike=tuple(families)).with_joined_family()

@@ -7,6 +7,7 @@ from simstudy.kernels.primitives import Exp
 from simstudy.kernels.program import Program, text
 from simstudy.kernels.stable import stabilise
 from simstudy.kernels.writing import Block, module
+from simstudy.lifetime.model.life import Life
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.symbolic import coordinate_symbols, known_slots
 
@@ -21,9 +22,11 @@ def curves(model: Model) -> str:
     ]
     for cause, (_, family, names) in enumerate(model.components):
         values = {role: model.ranges[name].symbolic(symbols[name]) for role, name in names.items()}
-        formula = parse(family.formula, values | {"t": Exp(log_time)})
-        survival = {"survival": formula, "cdf": 1 - formula}.get(family.form, Exp(-formula))
         program = Program([log_time])
+        lower, upper = Life(family, values, program).ends
+        excess = Exp(log_time) if upper is None else 1 / (1 / (upper - lower) + Exp(-log_time))
+        formula = parse(family.formula, values | {"t": lower + excess})
+        survival = {"survival": formula, "cdf": 1 - formula}.get(family.form, Exp(-formula))
         value = program.name(stabilise(survival, log_time))
         rows = [value, program.name(-program.derivative(value, log_time))]
         before, inside = program.lines(rows)

@@ -13,6 +13,7 @@ from simstudy.kernels.newton import (
 )
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import Floats, floats
+from simstudy.lifetime.methods.classical.boundary import new_boundary
 from simstudy.lifetime.methods.classical.chart import new_chart
 from simstudy.lifetime.methods.classical.components import Convention, new_naming
 from simstudy.lifetime.methods.classical.descent import LEG, exact_objective, rough_objective
@@ -79,18 +80,20 @@ def new_fitter(
         fit=routine(fit),
         search=search,
         sketch=sketch,
+        boundary=new_boundary(model, sample),
+        ends=np.zeros(dimension, np.int64),
         start=floats(dimension),
         covariance=floats(dimension, dimension),
         jets=floats(jet_rows(dimension), room),
     )
+    add_start(fitter, model)
     # Each parameter that carries time can be a component's, which may fit any part of the data.
-    components = max(fitter.time_unit.carries.sum() // len(model.components), 1 + sample.has_masked)
-    fitter.components = components
+    carriers = (fitter.time_unit.carries * (fitter.plot.sides == 0)).sum()
+    components = fitter.components = max(carriers // len(model.components), 1 + sample.has_masked)
     fitter.patience = _STARTS_A_PARAMETER * len(model.family.parameters) * components**2
     fitter.own_address, fitter.chart = fitter.address, new_chart(fitter)
     if any(family not in FAMILIES.values() for _, family, _ in model.components):
         fitter.checks_validity, fitter.validity = True, new_validity(model)
-    add_start(fitter, model)
     return fitter
 
 
@@ -141,10 +144,15 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         criterion.sandwich = new_sandwich(model, sample, criterion.constants[0])
     if estimator.objective is over_quantiles:
         fitter.quantile = kernel("quantile", model, sample)
-        if sample.steps:  # A quantile turns a corner where it crosses a step.
-            criterion.has_kinks = True
-            fitter.polish, fitter.simplex = routine(polish), new_simplex(fitter.dimension)
+    # A quantile turns a corner where it crosses a step, and F where an end of the support does.
+    if sample.steps if estimator.objective is over_quantiles else _crosses_ends(estimator, fitter):
+        criterion.has_kinks = True
+        fitter.polish, fitter.simplex = routine(polish), new_simplex(fitter.dimension)
     return criterion
+
+
+def _crosses_ends(estimator: Classical, fitter: Fitter) -> bool:
+    return estimator.is_squares and fitter.boundary.has_walls
 
 
 def _objective(estimator: Classical, model: Model, fitter: Fitter, rough: bool) -> Objective:

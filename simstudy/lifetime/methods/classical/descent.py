@@ -6,8 +6,9 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian
 from simstudy.kernels.ranges import has_end
 from simstudy.kernels.structs import Floats, Matrix
+from simstudy.lifetime.methods.classical.boundary import add_boundary, is_toward_closed_end, settle
 from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
-from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model.validity import is_distribution
@@ -30,6 +31,7 @@ def exact_objective(fitter: Fitter, point: Point) -> None:
     evaluate_at_standard(unit, objective.function, objective.context, point)
     if fitter.keeps_valid and not is_distribution(fitter.validity, unit.plain, unit.log_size):
         point.value = math.nan
+    add_boundary(fitter, point)
 
 
 def rough_objective(fitter: Fitter, point: Point) -> None:
@@ -54,15 +56,16 @@ def descend(fitter: Fitter, best: Estimate) -> int:
         status = _judge(fitter, outcome)
         if outcome != Outcome.CONVERGED and outcome != Outcome.FLAT:
             status = Status.NO_DISTRIBUTION.value
-    value = search.best.value
+    for j in range(fitter.dimension):
+        fitter.ends[j] = End.NONE.value
     has_run_off = status == Status.NO_FINITE_OPTIMUM or status == Status.NOT_CONVERGED
-    if (
-        has_run_off
-        and value < math.inf
-        and fitter.criterion.has_information
-        and _is_unbounded(fitter)
-    ):
-        status, value = Status.NO_FINITE_OPTIMUM.value, _LOSING
+    if has_run_off and search.best.value < math.inf:
+        is_unbounded = fitter.criterion.has_information and _is_unbounded(fitter)
+        if fitter.boundary.exists and settle(fitter):
+            status = Status.OK.value if _is_valid(fitter) else Status.NO_DISTRIBUTION.value
+        elif is_unbounded:
+            status, search.best.value = Status.NO_FINITE_OPTIMUM.value, _LOSING
+    value = search.best.value
     if status == Status.OK:
         note_optimum(fitter, search.best.position, value)
     same = is_same(value, best.value) or value == best.value
@@ -73,6 +76,7 @@ def descend(fitter: Fitter, best: Estimate) -> int:
         copy(search.unit, best.unit, fitter.dimension)
         for j in range(fitter.dimension):
             copy(fitter.covariance[j], best.covariance[j], fitter.dimension)
+            best.ends[j] = fitter.ends[j]
     return status
 
 
@@ -81,7 +85,9 @@ def is_flat(fitter: Fitter, position: Floats, unit: Floats, spread: Matrix) -> b
     """Whether an optimum with this inverse Hessian leaves a parameter wholly open."""
     scale, is_open = 1.0 if fitter.criterion.has_information else fitter.chart.scale, False
     for j in range(fitter.dimension):
-        is_open |= spread[j][j] * scale > (_FLAT * unit[j] + abs(position[j])) ** 2
+        is_wide = spread[j][j] * scale > (_FLAT * unit[j] + abs(position[j])) ** 2
+        # Near a closed end, a coordinate is wide though its parameter is not.
+        is_open |= is_wide and not is_toward_closed_end(fitter, j, position[j])
     return is_open
 
 

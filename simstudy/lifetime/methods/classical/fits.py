@@ -6,7 +6,13 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import Point, copy, new_point
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.methods.classical.building import new_criterion
-from simstudy.lifetime.methods.classical.fitter import Criterion, Estimate, Fitter, new_estimate
+from simstudy.lifetime.methods.classical.fitter import (
+    Criterion,
+    End,
+    Estimate,
+    Fitter,
+    new_estimate,
+)
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, report
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
@@ -22,6 +28,8 @@ class FitStep(Step):
     status: Floats
     estimate: Matrix
     se: Matrix
+    on_end: Matrix
+    """1 for a parameter whose estimate is on an end of its range or of the support."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +52,7 @@ class Fit:
             status=bench.blank(),
             estimate=bench.blank(target.width),
             se=bench.blank(target.width),
+            on_end=bench.blank(target.width if fitter.boundary.exists else 1),
         )
 
 
@@ -52,6 +61,8 @@ def run_fit(step: FitStep, job: Job) -> None:
     step.status[job.row] = step.result.status
     if step.result.status == Status.OK:
         report(step.quantities, step.result, step.estimate[job.row], step.se[job.row])
+        for j in range(step.fitter.dimension * step.fitter.boundary.exists):
+            step.on_end[job.row][j] = step.result.ends[j] != End.NONE
 
 
 class AicStep(Step):

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from enum import IntEnum
 
+import numpy as np
+
 from simstudy.kernels.newton import Point, Search
 from simstudy.kernels.simplex import Simplex
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
@@ -29,6 +31,16 @@ class Effort(IntEnum):
     """Every phase, and at length, as for data that are fitted once."""
 
 
+class End(IntEnum):
+    """The boundary on which a parameter's estimate lies."""
+
+    NONE = 0
+    OF_RANGE = 1
+    OF_RANGE_WITHOUT_SE = 2
+    OF_SUPPORT = 3
+    """It puts an end of the support on a failure. Wald's theory does not hold for that."""
+
+
 class Estimate(Struct):
     status: int
     value: float
@@ -38,6 +50,8 @@ class Estimate(Struct):
     """A natural step in each coordinate of the position."""
     covariance: Matrix
     """Of the position. NaN for an estimator that has no information matrix."""
+    ends: Ints
+    """An `End` for each parameter."""
     optima: Matrix
     optimum_count: int
     """The local optima that a search found, if it went beyond its first."""
@@ -103,6 +117,8 @@ class Plot(Struct):
     search: Search
     neutral: Floats
     """A position at which the law does little."""
+    sides: Ints
+    """For each coordinate, -1 or 1 if it moves the lower or the upper end of a support."""
     is_of_law: Ints
     is_scattered: Ints
     """For each coordinate, whether it is the law's, and whether origins differ in it."""
@@ -133,6 +149,25 @@ class Chart(Struct):
     milestone: Floats
     fall: float
     """For each unit of the last long descent's last stretch. NaN after a short one."""
+
+
+class Boundary(Struct):
+    """Where an optimum may lie other than at a bowl's bottom, and the room to settle there."""
+
+    exists: bool
+    is_closed: Ints
+    """For each parameter, whether an estimate may lie on a finite end of its range."""
+    has_walls: bool
+    """Whether an end of the support moves with the parameters."""
+    barrier: Callable[[int, Point], None]
+    """Minus the sum of the log distances of the failures from the ends of the support."""
+    sample_address: int
+    at_barrier: Point
+    weight: float
+    held: int
+    """The barrier's weight, and a bit for each coordinate at its end. Both are mostly 0."""
+    fallback: Floats
+    last: Floats
 
 
 class Fitter(Struct):
@@ -182,6 +217,9 @@ class Fitter(Struct):
     simplex: Simplex
     start: Floats
     covariance: Matrix
+    ends: Ints
+    """Those of the last descent."""
+    boundary: Boundary
     plot: Plot
     chart: Chart
     criterion: Criterion
@@ -204,5 +242,6 @@ def new_estimate(dimension: int) -> Estimate:
         position=floats(dimension),
         unit=floats(dimension),
         covariance=floats(dimension, dimension),
+        ends=np.zeros(dimension, np.int64),
         optima=floats(MAX_OPTIMA, dimension),
     )

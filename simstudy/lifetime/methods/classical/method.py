@@ -11,7 +11,9 @@ from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.intervals import INTERVALS, Given, why_misfit
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.workbench import Need, Workbench
+from simstudy.lifetime.model.ends import closed_parameters, moves_support
 from simstudy.lifetime.sampling.schemes import Traits
+from simstudy.measures.ends import ON_END
 
 SAMPLES = 1000
 
@@ -74,6 +76,8 @@ class ClassicalMethod(Method):
             met = bench[INTERVALS[kind].need(refits, level)]
             given = Given(self.target, fit.estimate, fit.se, level, met)
             limits[kind] = INTERVALS[kind].limits(given)
+        if self._has_ends:
+            extras[ON_END] = fit.on_end
         return Results(fit.status, fit.estimate, fit.se, limits, extras)
 
     def settings(self) -> dict[str, Any]:
@@ -88,13 +92,20 @@ class ClassicalMethod(Method):
 
     def extras(self) -> dict[str, Extra]:
         failed = Extra("bootstrap refits that failed", ("estimator",))
-        return {_FAILED_REFITS: failed} if self.refits else {}
+        on_end = Extra("whether the estimate is on an end", ("estimator", "parameter"))
+        extras = {_FAILED_REFITS: failed} if self.refits else {}
+        return extras | ({ON_END: on_end} if self._has_ends else {})
 
     def why_no_interval(self, kind: str) -> str | None:
         return why_misfit(kind, self.name, self.label)
 
     def why_undefined(self, traits: Traits) -> str | None:
         return why_undefined(self._refits.fit.estimator, self.model, traits)
+
+    @property
+    def _has_ends(self) -> bool:
+        may_end = bool(closed_parameters(self.model)) or moves_support(self.model)
+        return may_end and self.name not in BOOTSTRAP_MEANS
 
     @property
     def _refits(self) -> Refits:

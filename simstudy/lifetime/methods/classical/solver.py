@@ -18,6 +18,7 @@ import math
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, total
 from simstudy.kernels.newton import Outcome, copy, invert_hessian
+from simstudy.lifetime.methods.classical.boundary import is_inside, keep_off_ends
 from simstudy.lifetime.methods.classical.chart import (
     clear_chart,
     is_rejected,
@@ -103,7 +104,7 @@ def _take_up(fitter: Fitter, criterion: Criterion) -> None:
     clear_chart(fitter.chart)
     search.objective, sketch.objective = fitter.exact_objective, fitter.rough_objective
     search.context = sketch.context = fitter.own_address
-    if fitter.time_unit.log_size == 0 and not fitter.checks_validity:
+    if fitter.time_unit.log_size == 0 and not (fitter.checks_validity or fitter.boundary.exists):
         search.objective, search.context = criterion.exact.function, criterion.exact.context
         if criterion.has_rough:
             sketch.objective, sketch.context = criterion.rough.function, criterion.rough.context
@@ -119,6 +120,7 @@ def _take_up(fitter: Fitter, criterion: Criterion) -> None:
 def _start_from_guess(fitter: Fitter, guess: Estimate, optimum: int) -> None:
     position = guess.position if optimum < 0 else guess.optima[optimum]
     to_standard(fitter.time_unit, position, fitter.start)
+    keep_off_ends(fitter, fitter.start)
     copy(guess.unit, fitter.search.unit, fitter.dimension)
     carry_steps(fitter.time_unit, fitter.search.unit)
 
@@ -146,10 +148,8 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
         _start_from_guess(fitter, guess, optimum)
         _try_start(fitter, best)
     # The guess of a refit is the truth of its sample, and it knows the optima of one like it.
-    knows_the_way = (
-        fitter.effort == Effort.REFIT or fitter.is_regular
-    ) and best.status == Status.OK
-    if is_thorough or not knows_the_way:
+    knows_the_way = fitter.effort == Effort.REFIT or fitter.is_regular
+    if is_thorough or best.status != Status.OK or not knows_the_way:
         _scatter(fitter, best)
     if is_thorough or best.status != Status.OK:
         for attempt in range(1, 1 + _JITTERS):
@@ -166,8 +166,8 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
 
 @inlined
 def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
-    """Where the first descent found no optimum, they go through a fit to the plot."""
-    if best.status == Status.OK:
+    """Where the first descent found no optimum inside, they go through a fit to the plot."""
+    if best.status == Status.OK and is_inside(best.ends, fitter.dimension):
         open_chart(fitter, best.position)
         follow_ridges(fitter, best.position, best.covariance, best)
         return
@@ -184,10 +184,8 @@ def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
 
 @inlined
 def _scatter(fitter: Fitter, best: Estimate) -> None:
-    patience, misses = (
-        fitter.patience * (_MORE_PATIENCE if fitter.effort == Effort.THOROUGH else 1),
-        0,
-    )
+    is_thorough, misses = fitter.effort == Effort.THOROUGH, 0
+    patience = _MORE_PATIENCE * fitter.patience if is_thorough else fitter.patience
     for origin in range(1, MAX_ORIGINS):
         if fitter.components > 1 and origin % 2 and best.value < math.inf:
             start_at_origin(fitter, origin, best.position)
@@ -218,7 +216,8 @@ def _try_start(fitter: Fitter, best: Estimate) -> bool:
     if descend(fitter, best) != Status.OK or chart.optimum_count == known:
         return False
     visit(fitter, search.best.position)
-    follow_ridges(fitter, search.best.position, fitter.covariance, best)
+    if is_inside(fitter.ends, fitter.dimension):
+        follow_ridges(fitter, search.best.position, fitter.covariance, best)
     return True
 
 
@@ -241,7 +240,7 @@ def _try_neighbours(fitter: Fitter, best: Estimate) -> None:
     """Move each parameter a little, and the others as the curvature ties them to it."""
     for j in range(fitter.dimension):
         for step in _NEIGHBOURS:
-            if best.status != Status.OK:
+            if best.status != Status.OK or not is_inside(best.ends, fitter.dimension):
                 return
             size = step * best.unit[j] / best.covariance[j][j]
             for k in range(fitter.dimension):

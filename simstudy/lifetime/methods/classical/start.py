@@ -38,6 +38,12 @@ def add_start(fitter: Fitter, model: Model) -> None:
     sample = fitter.sample
     is_of_law = np.array([name in model.stress_parameters for name in model.parameters])
     is_real = np.array([bounds == REAL for bounds in model.parameters.values()])
+    sides = {
+        names[role]: side
+        for _, family, names in model.components
+        for side, roles in reversed([*zip((-1, 1), family.support_parameters, strict=True)])
+        for role in roles
+    }
     search = new_search(fitter.dimension, step_tolerance=math.inf, gain_tolerance=0.01)
     search.objective, search.context, search.iterations = routine(plot_misfit), fitter.address, 30
     points = points_like(sample, plot_size(sample))
@@ -49,6 +55,7 @@ def add_start(fitter: Fitter, model: Model) -> None:
         spans_at_risk=floats(len(sample.closed.time)),
         search=search,
         neutral=_neutral(fitter, model, is_of_law),
+        sides=np.array([sides.get(name, 0) for name in model.parameters], np.int64),
         is_of_law=is_of_law.astype(np.int64),
         # A slope may have any units, and the plot finds it from anywhere.
         is_scattered=(~(is_of_law & is_real)).astype(np.int64),
@@ -81,6 +88,7 @@ def start_from_origin(fitter: Fitter, origin: int) -> bool:
     copy(fitter.plot.neutral, search.best.position, dimension)
     if origin > 0:
         _scatter_origin(fitter, origin, search.best.position)
+    _clear_failures(fitter, origin, search.best.position)
     is_defined = fit_plot(fitter)
     measure_units(fitter)
     copy(search.best.position, fitter.start, dimension)
@@ -98,6 +106,7 @@ def start_at_origin(fitter: Fitter, origin: int, fitted: Floats) -> None:
         is_fitted = origin % 4 == 1 and not fitter.time_unit.carries[j]
         position[j] = fitted[j] if is_fitted else plot.neutral[j]
     _scatter_origin(fitter, origin, position)
+    _clear_failures(fitter, origin, position)
     for j in range(fitter.dimension):
         fitter.start[j] = fitted[j] if plot.is_of_law[j] else position[j]
 
@@ -131,6 +140,25 @@ def _scatter_origin(fitter: Fitter, origin: int, position: Floats) -> None:
         scattered = width * _scatter(origin, j + 1)
         position[j] = scattered * unit.jets[j][1 + j] if is_multiplied else unit.jets[j][0]
         position[j] += scattered * (width > _SCATTER)
+
+
+@compiled
+def _clear_failures(fitter: Fitter, origin: int, position: Floats) -> None:
+    """Put the ends of a support beyond the data, by up to the data's own range in log time."""
+    points, unit = fitter.plot.points, fitter.time_unit
+    for j in range(fitter.dimension):
+        if not (fitter.plot.sides[j] and unit.carries[j]):
+            continue
+        first, last = math.inf, -math.inf
+        for i in range(points.size):
+            if points.exits[i]:
+                first, last = min(first, points.log_time[i]), max(last, points.log_time[i])
+        margin = (last - first + 1e-3) * (0.55 + 0.45 * _scatter(origin, j))
+        log_time = first - margin if fitter.plot.sides[j] < 0 else last + margin
+        position[j] = 0.0
+        unit.carry(log_time - unit.log_size, position, unit.known, unit.jets)
+        is_multiplied = unit.jets[j][1 + j] != 1
+        position[j] = unit.jets[j][1 + j] if is_multiplied else unit.jets[j][0]
 
 
 def _neutral(fitter: Fitter, model: Model, is_of_law: Floats) -> Floats:

@@ -14,7 +14,7 @@ from simstudy.kernels.lanes import WIDTH, Lanes, load, store
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.ranges import to_value
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
-from simstudy.lifetime.methods.classical.fitter import Estimate
+from simstudy.lifetime.methods.classical.fitter import End, Estimate
 from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.model.model import Model
 
@@ -139,10 +139,20 @@ def report(quantities: Quantities, estimate: Estimate, values: Floats, errors: F
     for j in range(dimension):
         values[j], slope = parameter(quantities, j, estimate.position[j])
         errors[j] = slope * math.sqrt(estimate.covariance[j][j])
+        end = estimate.ends[j]
+        if end == End.OF_RANGE or end == End.OF_RANGE_WITHOUT_SE:
+            values[j] = _nearer(values[j], quantities.lower[j], quantities.upper[j])
+        if end == End.OF_SUPPORT or end == End.OF_RANGE_WITHOUT_SE:
+            errors[j] = math.nan
     for index in range(dimension, quantities.count):
         rows = evaluate(quantities, index, estimate.position)
         values[index] = rows[QuantityRow.VALUE.value][0]
         errors[index] = rows[QuantityRow.SLOPE.value][0] * link_error(rows, estimate, dimension)
+
+
+@inlined
+def _nearer(value: float, lower: float, upper: float) -> float:
+    return lower if value - lower < upper - value else upper
 
 
 @inlined
