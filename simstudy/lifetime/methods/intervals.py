@@ -10,6 +10,7 @@ import numpy as np
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.bootstrap.bca import Bca
+from simstudy.lifetime.methods.bootstrap.inversion import Inversion
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.profile import Profile
@@ -151,6 +152,14 @@ INTERVALS = {
         is_bootstrap=True,
         why_missing="all refits lie on one side of the estimate, or the jackknife failed",
         wording=Wording("BCa", "bias-corrected and accelerated bootstrap"),
+    ),
+    "inversion": Interval(
+        _WITH_INFORMATION,
+        "The values at which the estimate is at the tails of its own simulated distribution",
+        Inversion,
+        is_bootstrap=True,
+        why_missing="it has no standard error, or too few simulated samples have an estimate",
+        wording=Wording("Inversion", "test-inversion"),
     ),
     "credible": Interval(
         ("bayes",),
