@@ -72,7 +72,7 @@ def main(argv: list[str]) -> int:
             _write(outputs, folder.path)
         elif outputs.is_wanted:
             print("The output is written by the command that finishes the run.", file=sys.stderr)
-        errors += [error] * bool(error)
+        errors += [error] if error else []
     if errors:
         raise SimstudyError("\n".join(errors))
     return 0

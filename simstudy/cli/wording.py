@@ -78,7 +78,7 @@ def one_screen(
     spare = lines - height(fitted(paragraphs, sys.maxsize)) - 1
     if len(finished.counts) < spare:
         tables = terminal.render(read_summary(folder.path), plan.attrs(complete=True), 0, cautions)
-        paragraphs[1:1] = [[Verbatim([tables])]] * (1 < height(tables) <= spare)
+        paragraphs[1:1] = [[Verbatim([tables])]] if 1 < height(tables) <= spare else []
     return fitted(paragraphs, lines)
 
 
@@ -143,7 +143,7 @@ def _failures_in_brief(folder: RunFolder, plan: RunPlan, finished: Finished) -> 
         return [Prose([total])]
     causes = [f"{f.estimator} {f.count:,} ({f.cause})" for f in found]
     message = [textwrap.shorten(f"{f.estimator}: {f.message}", 200) for f in found[:1] if f.message]
-    others = f"; --full lists all {len(causes):,} causes" * (len(causes) > 1)
+    others = f"; --full lists all {len(causes):,} causes" if len(causes) > 1 else ""
     forms = [
         [f"{total}; {first_few(causes, 4)}", *message],
         [f"{total}; {causes[0]}{others}", *message],

@@ -73,3 +73,8 @@ class Chart:
                 figure.savefig(content, format=name, dpi=DPI, metadata=_UNDATED.get(name))
                 files[name] = content.getvalue()
         return files
+
+
+def part_name(name: str, number: int, parts: int) -> str:
+    """A figure that comes in several parts has them numbered."""
+    return f"{name}-{number}" if parts > 1 else name

@@ -5,11 +5,11 @@ runs from 0 to t.
 """
 
 import ast
-import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from enum import IntEnum
 
+from simstudy import language
 from simstudy.document.mathematics import (
     Atom,
     BigOperator,
@@ -33,9 +33,6 @@ class _Binding(IntEnum):
     LOGIC, COMPARISON, SUM, QUOTIENT, PRODUCT, POWER, WHOLE = range(7)
 
 
-_TOKEN = re.compile(r"""("[^"]*"|'[^']*')|((?<![\w.])[^\W\d]\w*)|.""", re.DOTALL)
-_KEYWORDS = ("and", "or", "not", "in", "if", "else")
-_TYPED = {"^": "**", "−": "-", "–": "-", "·": "*", "×": "*", "≤": "<=", "≥": ">=", "≠": "!="}
 _SIGNS: dict[type, str] = {
     **{ast.Add: "+", ast.Sub: "−", ast.UAdd: "+", ast.USub: "−", ast.Eq: "=", ast.NotEq: "≠"},
     **{ast.Lt: "<", ast.LtE: "≤", ast.Gt: ">", ast.GtE: "≥", ast.In: "∈", ast.NotIn: "∉"},
@@ -50,10 +47,10 @@ def formula(source: str, name_of: NameOf, is_displayed: bool = False) -> Text:
     """Its fractions are stacked if it stands on a line of its own. What cannot be read as a
     formula stays text."""
     try:
-        tree = ast.parse(_TOKEN.sub(_as_python, " ".join(source.split())), mode="eval").body
+        tree = language.read(source)
         flat = _Setter(name_of, stacks=False).set(tree)
         math = _Setter(name_of, stacks=True).set(tree) if is_displayed else flat
-    except (SyntaxError, ValueError, RecursionError):
+    except ValueError:
         return join(source)
     return (Span(_linear(flat), "formula", math),)
 
@@ -64,13 +61,6 @@ def equated(left: Text, right: Text) -> Text:
         return join(left, " = ", right)
     math = (*left[0].math, Atom(" = ", "sign"), *right[0].math)
     return (Span(f"{left[0].text} = {right[0].text}", "formula", math),)
-
-
-def _as_python(token: re.Match[str]) -> str:
-    """A prefix on every name lets `lambda` and other Python keywords through the parser."""
-    if token[2] and token[2] not in _KEYWORDS:
-        return f"_{token[2]}"
-    return _TYPED.get(token[0], token[0])
 
 
 @dataclass(frozen=True)
@@ -88,9 +78,9 @@ class _Setter:
                 math = _constant(value)
                 return math, _Binding.WHOLE if isinstance(math[-1], Atom) else _Binding.PRODUCT
             case ast.Name(id=name):
-                return _symbol(self.name_of(name[1:])), _Binding.WHOLE
+                return _symbol(self.name_of(name)), _Binding.WHOLE
             case ast.Call(func=ast.Name(id=name), args=arguments):
-                return self._call(name[1:], arguments)
+                return self._call(name, arguments)
             case ast.BinOp(left=left, op=operation, right=right):
                 return self._binary(left, operation, right)
             case ast.UnaryOp(op=ast.Not(), operand=operand):
@@ -151,7 +141,7 @@ class _Setter:
             case "sqrt", [inside]:
                 return (Root(self.set(inside)),), _Binding.POWER
             case "expm1", [inside]:
-                return self._binary(ast.Call(ast.Name("_exp"), [inside], []), ast.Sub(), _ONE)
+                return self._binary(ast.Call(ast.Name("exp"), [inside], []), ast.Sub(), _ONE)
             case "log1p", [inside]:
                 return self._call("log", [ast.BinOp(_ONE, ast.Add(), inside)])
             case "prod", [among, term]:

@@ -73,7 +73,7 @@ class Context:
             for name in chosen
             if level_of(name) != usual
         ]
-        own += [f"otherwise {percent(usual)}"] * (len(own) < len(chosen))
+        own += [f"otherwise {percent(usual)}"] if len(own) < len(chosen) else []
         return [f"The intervals' level is {'; '.join(own)}."]
 
     def told_methods(self) -> list[str]:
@@ -104,7 +104,8 @@ class Context:
         for test in filter(self.hypothesis, self.hypotheses):
             tests.setdefault(self.hypothesis(test), []).append(self.names.method(test))
         nulls = [
-            join(null, f" for {in_words(of)}" * (len(tests) > 1)) for null, of in tests.items()
+            join(null, f" for {in_words(of)}" if len(tests) > 1 else "")
+            for null, of in tests.items()
         ]
         rate = ". Where it is true the rejection rate is the size, and elsewhere the power."
         return join("The null hypothesis is ", listed(nulls, "; "), rate) if nulls else ()

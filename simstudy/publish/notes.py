@@ -139,7 +139,7 @@ def abbreviations(part: pd.DataFrame, layout: TableLayout, context: Context) -> 
         for name in shown
         if "measure" in layout.placed() and needs_explaining(name, names)
     ]
-    sentences = ["; ".join(defined) + "."] * bool(defined)
+    sentences = ["; ".join(defined) + "."] if defined else []
     reference = context.settings.reference or context.settings.first
     if reference and any(measure_named(name).needs in ("rival", "reference") for name in shown):
         sentences.append(

@@ -100,7 +100,11 @@ def power_table(ranking: PowerRanking, context: Context) -> Table:
         else:
             verdict = "does not hold its size" if row.holds_size is False else "not ranked"
         null = context.hypothesis(row.estimator)
-        labels = [join(percent(row.alpha)), *[null] * several, names.method_text(row.estimator)]
+        labels = [
+            join(percent(row.alpha)),
+            *([null] if several else []),
+            names.method_text(row.estimator),
+        ]
         mark = lost_mark(context.cautions, row.estimator)
         cells: list[Cell] = [
             Number(row.size, 3),
@@ -127,7 +131,7 @@ def power_table(ranking: PowerRanking, context: Context) -> Table:
     table = Table(
         "ranking-of-tests",
         join("Ranking by power of the tests that hold their size."),
-        (join("Level"), *[join("Null hypothesis")] * several, join("Test")),
+        (join("Level"), *([join("Null hypothesis")] if several else []), join("Test")),
         _headings("Size", "MCSE", "Power", "MCSE", "Rank", "Verdict"),
         tuple(rows),
     )

@@ -57,8 +57,10 @@ class Listing(NamedTuple):
 
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
-    alarm: tuple[str, str] | None = None
-    """How a remark that warns starts, and what is said of those that are left out."""
+    alarms: Sequence[bool] = ()
+    """Which rows warn of something."""
+    alarm: str = ""
+    """What is said of such rows, where they are left out."""
 
     def text(self, detail: Detail) -> str:
         if not self.rows:
@@ -67,7 +69,7 @@ class Listing(NamedTuple):
         if len(rows) > detail.rows:
             first = max(1, 2 * (detail.rows - 1) // 3)
             left_out = slice(first, len(rows) - (detail.rows - 1 - first))
-            gap = first + 1, self._gap(rows[left_out])
+            gap = first + 1, self._gap(left_out)
             del rows[left_out]
         cells = [[f"  {printable(name)}", *map(printable, rest)] for name, *rest in rows]
         options = {"disable_numparse": True, "preserve_whitespace": True}
@@ -78,11 +80,10 @@ class Listing(NamedTuple):
             lines.insert(*gap)
         return "\n".join(x if len(x) <= room() else f"{x[: room() - 3]}..." for x in lines)
 
-    def _gap(self, rows: Sequence[Sequence[str]]) -> str:
-        words = f"     ... {len(rows):,} more in simstudy tables"
-        if self.alarm and (count := sum(row[-1].startswith(self.alarm[0]) for row in rows)):
-            words += f", {count:,} of them {self.alarm[1]}"
-        return words
+    def _gap(self, left_out: slice) -> str:
+        words = f"     ... {len(self.rows[left_out]):,} more in simstudy tables"
+        count = sum(self.alarms[left_out])
+        return f"{words}, {count:,} of them {self.alarm}" if count else words
 
 
 class Listings(NamedTuple):
@@ -105,7 +106,7 @@ Piece = Prose | Verbatim | Listing | Listings
 def some_of(sentences: Sequence[str], pointer: str) -> Prose:
     """The first few, the first, or none, with a `pointer` to all of them."""
     counts = (MOST_SENTENCES, 1, 0)
-    return Prose(*([*sentences[:k], *[pointer] * (k < len(sentences))] for k in counts))
+    return Prose(*([*sentences[:k], *([pointer] if k < len(sentences) else [])] for k in counts))
 
 
 def fitted(paragraphs: Iterable[Sequence[Piece]], lines: int) -> str:

@@ -77,18 +77,18 @@ def _intervals(summary: pd.DataFrame, settings: Settings) -> list[Piece]:
     cells = summary[(summary["measure"] == "coverage") & summary["value"].notna()]
     if cells.empty:
         return []
-    rows = []
-    for row in rank_intervals(summary, settings).itertuples():
+    rows, ranked = [], rank_intervals(summary, settings)
+    for row in ranked.itertuples():
         own = cells[(cells["estimator"] == row.estimator) & (cells["interval"] == row.interval)]
         worst = own.loc[(own["value"] - row.level).abs().idxmax()]
-        level = f" ({percent(row.level)})" * (row.level != settings.level)
+        level = f" ({percent(row.level)})" if row.level != settings.level else ""
         where = f"worst {worst['value']:.3f}: {worst['parameter']} {_place(summary, worst)}"
         name = f"{row.rank}. {row.estimator}.{row.interval}{level}"
         rows.append(
-            (name, f"{row.coverage:.3f}", f"{row.off:,} of {row.cells:,}", where * bool(row.off))
+            (name, f"{row.coverage:.3f}", f"{row.off:,} of {row.cells:,}", where if row.off else "")
         )
     headings = (f"Coverage ({percent(settings.level)})", "mean", "off in", "(chance gives 1 in 20)")
-    return [Listing(headings, rows, ("worst", "off somewhere"))]
+    return [Listing(headings, rows, (ranked["off"] > 0).tolist(), "off somewhere")]
 
 
 def _tests(ranking: PowerRanking) -> list[Piece]:
@@ -99,15 +99,17 @@ def _tests(ranking: PowerRanking) -> list[Piece]:
                 f"{f'{row.rank}.' if row.rank else '- '} {row.estimator}",
                 _number(row.size, ".3f"),
                 _number(row.power, ".3f"),
-                _LIBERAL if row.holds_size is False else _TIED * row.tied,
+                _LIBERAL if row.holds_size is False else _TIED if row.tied else "",
             )
             for row in tests.itertuples()
         ]
-        title = f"Tests{f' of {hypothesis}' * bool(hypothesis)} at {percent(float(str(alpha)))}"
+        which = f"Tests of {hypothesis}" if hypothesis else "Tests"
+        title = f"{which} at {percent(float(str(alpha)))}"
         headings = (title, "largest size", "mean power", "")
-        listings.append(Listing(headings, rows, (_LIBERAL, "over their size")))
+        is_liberal = tests["holds_size"].eq(False).tolist()
+        listings.append(Listing(headings, rows, is_liberal, "over their size"))
     liberal = ranking.table.loc[ranking.table["holds_size"].eq(False), "estimator"].nunique()
-    failing = f" In all, {counted(liberal, 'test')} did not hold the size." * bool(liberal)
+    failing = f" In all, {counted(liberal, 'test')} did not hold the size." if liberal else ""
     return [Listings(listings, failing), _notes(ranking.other_notes)]
 
 
@@ -127,7 +129,7 @@ def _told_truth(settings: Settings) -> list[Piece]:
     context = Context(TypedNames(), settings)
     told = context.told_methods()
     short = f"Told the truth by their priors: {counted(len(told), 'method')}, as --full says."
-    return [Prose(context.told_truth(), [short])] * bool(told)
+    return [Prose(context.told_truth(), [short])] if told else []
 
 
 def _notes(notes: Sequence[str]) -> Prose:
@@ -140,7 +142,7 @@ def _place(summary: pd.DataFrame, row: pd.Series) -> str:
     setting = plain(TypedNames().settings({name: row[name] for name in varying}))
     if len(setting) > max(24, room() - 64):
         return f"in scenario {row['scenario']}"
-    return f"at {setting}" * bool(setting)
+    return f"at {setting}" if setting else ""
 
 
 def _number(value: float, form: str) -> str:

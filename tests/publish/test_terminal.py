@@ -44,7 +44,7 @@ def blocks(dataset):
 
 def test_a_listing_that_is_cut_keeps_both_ends_and_counts_the_alarms_between():
     rows = [(f"m{k}", "1", "2", "bad" * (k % 2)) for k in range(20)]
-    lines = fitted([[Listing("abcd", rows, ("bad", "bad"))]], 5).splitlines()
+    lines = fitted([[Listing("abcd", rows, [k % 2 for k in range(20)], "bad")]], 5).splitlines()
     assert [line.split()[0] for line in lines] == ["a", "m0", "m1", "...", "m19"]
     assert lines[3].endswith("17 more in simstudy tables, 8 of them bad")
 

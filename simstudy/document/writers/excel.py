@@ -104,7 +104,7 @@ def _cell(sheet: Any, content: Cell, **style: Any) -> Any:
 
 def _number_format(number: Number) -> str:
     places = number.significant - 1 if number.scientific else number.digits
-    digits = f"{0:.{places}f}" + "E+00" * number.scientific
+    digits = f"{0:.{places}f}" + ("E+00" if number.scientific else "")
     if number.bracketed:
         return f'"("{digits}")"'
     return f'{digits}"{number.mark}"' if number.mark else digits

@@ -61,7 +61,7 @@ def _table(table: Table) -> Markup:
     """The `<table>` with its notes. The caller adds the caption."""
     kinds = ["number" if table.is_numeric(i) else "text" for i in range(len(table.columns))]
     *spanners, headings = table.header()
-    lines = [f"<div class='scroll{' wide' * (len(kinds) > WIDE_FROM)}'><table><thead>"]
+    lines = [f"<div class='scroll{' wide' if len(kinds) > WIDE_FROM else ''}'><table><thead>"]
     for line in spanners:
         cells = [
             f"<th colspan='{span}' scope='colgroup'><span>{markup(text)}</span></th>"

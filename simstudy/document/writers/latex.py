@@ -29,6 +29,8 @@ _PREAMBLE = r"""\documentclass{article}
 \makeatletter
 \let\smallcaption\LT@makecaption
 \def\LT@makecaption#1#2#3{\smallcaption#1{\normalsize#2}{#3}}
+% A figure keeps its size, unless it is wider than the text.
+\def\figurewidth{\ifdim\Gin@nat@width>\linewidth\linewidth\else\Gin@nat@width\fi}
 \makeatother
 % Formulas leave few places to break a line.
 \sloppy
@@ -109,7 +111,7 @@ def _prose(block: Paragraph | Facts | Code) -> str:
 
 
 def _figure(chart: Chart, path: str) -> str:
-    size = r"width=\linewidth,height=0.8\textheight,keepaspectratio"
+    size = r"width=\figurewidth,height=0.8\textheight,keepaspectratio"
     lines = [
         r"\begin{figure}[!htbp]\centering",
         f"\\includegraphics[{size}]{{{path}}}",
@@ -124,7 +126,7 @@ def _source(table: Table, fitted: PageFit) -> str:
     label = re.sub(r"[^A-Za-z0-9]+", "-", table.name)
     caption = f"\\caption{{{markup(table.caption)}}}\\label{{tab:{label}}}"
     setup = f"{_SIZES[fitted.size]}\\setlength{{\\tabcolsep}}{{{GAP / 2:g}pt}}"
-    setup += f"\\renewcommand{{\\arraystretch}}{{{fitted.stretch:g}}}" * fitted.landscape
+    setup += f"\\renewcommand{{\\arraystretch}}{{{fitted.stretch:g}}}" if fitted.landscape else ""
     notes = listed(table.notes, " ")
     note = f"\\footnotesize {markup(notes)}"
     if not fitted.on_one_page:
@@ -140,7 +142,7 @@ def _longtables(fitted: PageFit, caption: str, setup: str, note: str) -> str:
     continued = r"\caption[]{(continued)}"
     source = [r"\begingroup" + setup, r"\LTleft=0pt \LTright=0pt \LTcapwidth=\linewidth"]
     for number, (part, _) in enumerate(fitted.panels):
-        source += [r"\addtocounter{table}{-1}"] * (number > 0)
+        source += [r"\addtocounter{table}{-1}"] if number > 0 else []
         source += [f"\\begin{{longtable}}{_columns(part)}"]
         for heading, end in ((continued if number else caption, "firsthead"), (continued, "head")):
             source += [heading + r"\\", *_head(part), f"\\end{end}"]
@@ -193,16 +195,16 @@ def _body(table: Table, fitted: PageFit) -> list[str]:
     marked = [table.marks(i) for i in range(len(table.columns))]
     source = []
     for index, (_, labels, cells) in enumerate(table.body(restate=breaks)):
-        source += [rf"\addlinespace[{fitted.group_gap:g}pt]"] * (index in starts)
+        source += [rf"\addlinespace[{fitted.group_gap:g}pt]"] if index in starts else []
         texts = [*map(markup, labels), *map(_cell, cells, marked)]
-        source.append(_line(texts) + "*" * (keep_groups and index + 1 not in breaks))
+        source.append(_line(texts) + ("*" if keep_groups and index + 1 not in breaks else ""))
     return source
 
 
 def _line(cells: Iterable[str]) -> str:
     line = " & ".join(cells)
     # With longtable loaded, a rule takes a bracket that follows it for an option.
-    return "{}" * line.startswith("(") + line + r" \\"
+    return ("{}" if line.startswith("(") else "") + line + r" \\"
 
 
 def _cell(cell: Cell, marks_in_column: int) -> str:

@@ -91,7 +91,7 @@ def _parts(document: Document, images: dict[Chart, bytes], word: Any) -> Iterato
 
 
 def _heading(words: str, size: int) -> str:
-    above = '<w:keepNext/><w:spacing w:before="360" w:after="80"/>'
+    above = '<w:keepNext/><w:spacing w:before="360" w:after="80"/><w:outlineLvl w:val="0"/>'
     return _paragraph(_run(words, "<w:b/>" + _size(size)), above)
 
 
@@ -166,7 +166,7 @@ def _table(table: Table, fitted: PageFit, number: int) -> _XmlBlock:
     caption = _numbered("Table", number) + _runs(table.caption, 10)
     notes = _runs(listed(table.notes, " "), 8)
     # A table on its side needs all the height of its page.
-    top = '<w:spacing w:before="0"/>' * fitted.landscape
+    top = '<w:spacing w:before="0"/>' if fitted.landscape else ""
     bottom = f'<w:spacing w:before="60" w:after="{240 * fitted.landscape}"/>'
 
     def start() -> Iterator[str]:
@@ -210,15 +210,15 @@ def _head(table: Table, widths: list[int], aligns: list[str], size: int) -> str:
     for line in lines:
         cells, start, is_last = [], 0, line is lines[-1]
         for text, span in line:
-            options = f'<w:gridSpan w:val="{span}"/>' * (span > 1)
-            options += f"<w:tcBorders>{_rule('bottom', 4)}</w:tcBorders>" * is_last
+            options = f'<w:gridSpan w:val="{span}"/>' if span > 1 else ""
+            options += f"<w:tcBorders>{_rule('bottom', 4)}</w:tcBorders>" if is_last else ""
             options += '<w:vAlign w:val="bottom"/>'
             style = "<w:keepNext/>"
             if text and not is_last:
                 # A rule under the paragraph stops short of the next heading's; a cell's would not.
                 style += f"<w:pBdr>{_rule('bottom', 4)}</w:pBdr>"
             style += '<w:spacing w:before="30" w:after="30"/>'
-            style += '<w:ind w:left="60"/>' * (not is_last)
+            style += '<w:ind w:left="60"/>' if not is_last else ""
             style += aligns[start] if is_last else '<w:jc w:val="center"/>'
             cells.append(_cell(text, sum(widths[start : start + span]), size, style, options))
             start += span
@@ -229,11 +229,11 @@ def _head(table: Table, widths: list[int], aligns: list[str], size: int) -> str:
 def _body(table: Table, widths: list[int], aligns: list[str], fitted: PageFit) -> Iterator[str]:
     starts, size = table.group_starts() | {0}, fitted.size
     gap, lead = round(TWIPS * fitted.group_gap), 0 if fitted.landscape else 10
-    line = f' w:line="{round(TWIPS * fitted.line)}" w:lineRule="exact"' * fitted.landscape
+    line = f' w:line="{round(TWIPS * fitted.line)}" w:lineRule="exact"' if fitted.landscape else ""
     breaks = set() if fitted.on_one_page else table.page_breaks()
     marked = [0] * len(table.stub) + [table.marks(i) for i in range(len(table.columns))]
     for index, (_, labels, values) in enumerate(table.body(restate=breaks)):
-        style = "<w:keepNext/>" * (index + 1 not in breaks)
+        style = "<w:keepNext/>" if index + 1 not in breaks else ""
         style += f'<w:spacing w:before="{gap * (index in starts)}" w:after="{lead}"{line}/>'
         cells = []
         for cell, width, align, marks in zip(
@@ -270,7 +270,7 @@ def _runs(text: Text, size: int, bold: bool = False) -> str:
         # Word insists on this order of a run's properties.
         style = _STYLES.get(span.style, "")
         styles = style + _size(size) if span.style in ("bold", "math") else _size(size) + style
-        runs.append(_run(typeset(span), "<w:b/>" * bold + styles))
+        runs.append(_run(typeset(span), ("<w:b/>" if bold else "") + styles))
     return "".join(runs)
 
 

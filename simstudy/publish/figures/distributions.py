@@ -35,7 +35,7 @@ def distribution_charts(run: Run, position: int) -> list[Chart]:
     name = chart_name(run, "distribution", position)
     return [
         Chart(
-            name + f"-{number}" * (len(pages) > 1),
+            name + (f"-{number}" if len(pages) > 1 else ""),
             caption,
             partial(_draw, run, position, rows, columns),
         )

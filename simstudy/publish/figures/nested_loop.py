@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from simstudy.document import style
-from simstudy.document.chart import Chart
+from simstudy.document.chart import Chart, part_name
 from simstudy.document.text import join, listed, plain
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import Floats, Measure
@@ -43,7 +43,7 @@ def nested_loop_charts(run: Run, measure: Measure) -> list[Chart]:
     pages = style.chunks(range(len(values.parameters)), MOST_PANELS)
     return [
         Chart(
-            f"nested-loop-{measure.name}" + f"-{number}" * (len(pages) > 1),
+            part_name(f"nested-loop-{measure.name}", number, len(pages)),
             caption,
             partial(_draw, run, measure, values, columns),
         )

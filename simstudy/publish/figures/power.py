@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from simstudy.document import style
-from simstudy.document.chart import Chart
+from simstudy.document.chart import Chart, part_name
 from simstudy.document.text import join
 from simstudy.grid.table_layouts import Axis
 from simstudy.measures.definitions import measure_named
@@ -62,15 +62,17 @@ def power_charts(run: Run) -> list[Chart]:
                 along.title,
                 ". The horizontal line is the significance level. ",
                 "In the shaded strip the null hypothesis is true, and the rate is the size. "
-                * bool(tests.under_null.any()),
+                if tests.under_null.any()
+                else "",
                 curves.BARS,
                 along.designs,
                 f" These are among the first {sum(map(len, pages))} of {len(settings):,} settings."
-                * (sum(map(len, pages)) < len(settings)),
+                if sum(map(len, pages)) < len(settings)
+                else "",
             )
             drawings += [(caption, partial(_draw, tests, page)) for page in pages]
     return [
-        Chart("power" + f"-{number}" * (len(drawings) > 1), *drawing)
+        Chart(part_name("power", number, len(drawings)), *drawing)
         for number, drawing in enumerate(drawings, start=1)
     ]
 
@@ -94,7 +96,8 @@ def _only(run: Run, values: Values, methods: list[int], alpha: float | None) -> 
         ].tolist()
     looks = [values.looks[method] for method in methods]
     labels = [
-        values.methods[method] + " (size not held)" * (run.replicates.estimators[look] in liberal)
+        values.methods[method]
+        + (" (size not held)" if run.replicates.estimators[look] in liberal else "")
         for method, look in zip(methods, looks, strict=True)
     ]
     return Values(

@@ -77,7 +77,7 @@ def ideals(run: Run, measure: Measure, parameter: str) -> list[float]:
         return sorted(run.context.levels())
     if measure.name == "rejection":
         return [alpha_of(parameter) or 0.0]
-    return [0.0] * is_signed(measure)
+    return [0.0] if is_signed(measure) else []
 
 
 def wants_log_scale(measure: Measure, values: Values) -> bool:
@@ -145,7 +145,7 @@ def setting(run: Run, position: int) -> Text:
     varying = [name for axis in run.axes for name in axis]
     values = run.names.settings(design.constants(scenario, varying or run.factors))
     is_cut = run.replicates.counts(slice(position, position + 1)).max() > MOST_DRAWN
-    return listed([values, f"the first {MOST_DRAWN:,} replicates" * bool(is_cut)], "; ")
+    return listed([values, f"the first {MOST_DRAWN:,} replicates" if is_cut else ""], "; ")
 
 
 def drawn_replicates(run: Run) -> Replicates:

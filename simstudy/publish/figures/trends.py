@@ -6,7 +6,7 @@ from functools import partial
 from matplotlib.figure import Figure
 
 from simstudy.document import style
-from simstudy.document.chart import Chart
+from simstudy.document.chart import Chart, part_name
 from simstudy.document.text import join
 from simstudy.measures.definitions import Measure
 from simstudy.publish import design, notes
@@ -46,13 +46,14 @@ def trend_charts(run: Run, measure: Measure) -> list[Chart]:
             f"{notes.describe([measure.name], run.context.stated_level())} ",
             "against " if along.ordered else "by ",
             along.title,
-            f" (part {number} of {len(pages)})" * (len(pages) > 1),
+            f" (part {number} of {len(pages)})" if len(pages) > 1 else "",
             f". {curves.BARS}",
             along.designs,
             f" These are the first {len(shown)} of {len(settings):,} settings."
-            * (len(shown) < len(settings)),
+            if len(shown) < len(settings)
+            else "",
         )
-        name = f"{measure.name}-{number}" if len(pages) > 1 else measure.name
+        name = part_name(measure.name, number, len(pages))
         charts.append(Chart(name, caption, partial(_draw, run, measure, values, along, page)))
     return charts
 

@@ -47,7 +47,11 @@ def zip_charts(run: Run, position: int) -> list[Chart]:
     )
     name = chart_name(run, "zip", position)
     return [
-        Chart(name + f"-{number}" * (len(pages) > 1), caption, partial(_draw, run, position, *page))
+        Chart(
+            name + (f"-{number}" if len(pages) > 1 else ""),
+            caption,
+            partial(_draw, run, position, *page),
+        )
         for number, page in enumerate(pages, start=1)
     ]
 
