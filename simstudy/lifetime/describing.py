@@ -61,6 +61,7 @@ def model_facts(model: Model) -> facts.ModelFacts:
         model.path or ("ramp * t" if plan.course == Course.RAMP else ""),
         {population.name: model_facts(population.model) for population in model.populations},
         model.is_joint,
+        tuple(model.known),
     )
 
 

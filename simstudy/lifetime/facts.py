@@ -80,6 +80,8 @@ class ModelFacts:
     """A ramp's stress, as a formula in t."""
     populations: Mapping[str, "ModelFacts"] = field(default_factory=dict)
     is_joint: bool = False
+    known: tuple[str, ...] = ()
+    """The parameters whose true values every method is given."""
 
 
 @dataclass(frozen=True)

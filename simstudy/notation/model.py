@@ -102,12 +102,14 @@ class ModelWording:
         start = f"At the use stress, {life}" if self._is_stressed else life[0].upper() + life[1:]
         yield f"{start} had the {words}"
         index = "_0" if self._is_stressed else ""
-        yield self._equation(f"{letter}{index}(t)", family.formula, ",", family.parameters)
+        # Its formula may read factors, as constants.
+        given = {*family.parameters, *self.names.quantities} - {"t"}
+        yield self._equation(f"{letter}{index}(t)", family.formula, ",", given)
         plural = "s" if len(family.parameters) > 1 else ""
         parameters = listed(map(self.names.quantity, family.parameters), last=" and ")
         yield join(f"with the parameter{plural} ", parameters, ".")
         if family.support:
-            lower, upper = (self._set(end, family.parameters) for end in family.support)
+            lower, upper = (self._set(end, given) for end in family.support)
             until = "up" if family.support[1] == "inf" else join("to ", upper)
             yield join("This holds for ", self._inline("t"), " from ", lower, " ", until, ".")
         if self._is_stressed and letter != "H":

@@ -61,9 +61,13 @@ def measures(run: Run, tabulated: Sequence[str] = ()) -> Text:
 
 def _sentence(start: str, meanings: list[tuple[Text, Text]]) -> Text:
     """As in `Here a denotes this, b that, and c the other`."""
-    items = [
-        join(name, " " if i else " denotes ", words) for i, (name, words) in enumerate(meanings)
-    ]
+    alike: dict[str, tuple[list[Text], Text]] = {}
+    for name, words in meanings:
+        alike.setdefault(plain(words), ([], words))[0].append(name)
+    items: list[Text] = []
+    for names, words in alike.values():
+        verb = (" each ", " each denote ") if names[1:] else (" ", " denotes ")
+        items.append(join(listed(names, last=" and "), verb[not items], words))
     return join(f"{start} ", listed(items, last=", and "), ".") if items else ()
 
 

@@ -106,6 +106,10 @@ def _estimands(run: Run) -> Iterator[Sentence]:
     if _labels(run, "mean"):
         judged = [name for name in parameters if name not in unjudged] or parameters
         yield join("We estimated ", listed(map(run.names.quantity, judged), last=" and "), ".")
+    if known := listed(
+        map(run.names.quantity, run.facts.model.known if run.facts else ()), last=" and "
+    ):
+        yield join("The methods were given the true ", known, ".")
     yield glossary.quantities(run, [name for name in parameters if name not in run.factors])
     yield run.context.null_hypotheses()
 

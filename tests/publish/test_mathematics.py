@@ -141,3 +141,10 @@ def test_the_notation_leaves_its_letters_to_the_run():
 def test_two_names_of_one_greek_letter_stay_apart():
     names = Names({}, ["lam", "lambda"])
     assert [plain(names.quantity(name)) for name in ("lam", "lambda")] == ["lam", "lambda"]
+
+
+def test_a_factor_in_a_familys_formula_keeps_its_symbol():
+    grid = {"family": {"parameters": ["lam"], "cumulative_hazard": "lam * t^k"}}
+    factors = {"lam": [1], "accel": [2], "n": [9], "k": [2]}
+    dataset = exponential_study(5, grid=grid | {"factors": factors}, **factors)
+    assert "H(t) = λ·t^k," in paragraph(dataset)

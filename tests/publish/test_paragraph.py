@@ -92,6 +92,7 @@ def test_a_progressive_scheme_is_explained_with_its_notation():
             "1 + b·(s − s₀)²",
         ),
         ({"causes": ["wear", "shock"], "shared": ["shape"]}, "(wear, shock) were independent"),
+        ({"known": ["shape"]}, "The methods were given the true shape."),
         ({"causes": 2, "shared": ["shape"]}, "the causes shared shape"),
         ({"family": {"parameters": ["lam"], "cdf": "1 - exp(-lam*t)"}}, "F(t) = 1 − exp(−λ·t)"),
         ({"computed": {"accel": "floor(n / 10)"}, "exclude": "n <= 5"}, "with n ≤ 5 were left out"),
