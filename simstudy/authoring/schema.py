@@ -26,7 +26,7 @@ from simstudy.lifetime.model.own_family import FAMILY_KEYS
 from simstudy.lifetime.model.plans import HAZARD, PLANS, TIME
 from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES
 from simstudy.measures.definitions import MEASURES
-from simstudy.planning.goal import ROBUST, SETTINGS
+from simstudy.planning.goal import GOAL_KEYS, ROBUST, SETTINGS
 from simstudy.publish.glossary import MEANINGS
 
 Schema = dict[str, Any]
@@ -122,7 +122,7 @@ def _life_test() -> dict[str, Schema]:
         ),
         **{name: _keys(keys, settings) for name, keys in SECTIONS.items()},
         "derived": _said("Further quantities to estimate", _keys([*KINDS, FORMULAS], derived)),
-        "optimize": _said("What simstudy design looks for", {**_MAPPING, "properties": goal}),
+        "optimize": _said("What simstudy design looks for", _keys(GOAL_KEYS, goal)),
     }
 
 

@@ -18,7 +18,7 @@ from simstudy.planning.trials import Simulation, read_simulation
 SETTINGS = ("tau", "allocation", "stress", "ramp", "removals", "inspections", "t_max", "m", "n")
 ROBUST = ("minimax", "average")
 TARGETS = ("se", "relative_se", "ratio")
-_KEYS = (
+GOAL_KEYS = (
     "criterion",
     "vary",
     "bounds",
@@ -88,7 +88,7 @@ def read_goal(config: object, analysis: Analysis, tests: int, problems: Problems
     design, if the criterion is."""
     if config is None:
         return Goal()
-    given = values.section(config, "optimize", problems, _KEYS)
+    given = values.section(config, "optimize", problems, GOAL_KEYS)
     if not isinstance(config, Mapping):
         return Goal()
     model = analysis.model

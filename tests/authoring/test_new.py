@@ -132,6 +132,7 @@ def test_the_packaged_and_the_documented_grids_are_valid(validator):
         ({"methods": {"x": {"estimator": "bayes", "loss": "linux"}}}, False),
         ({"bayes": {"prior": {"shape": {"dist": "gama"}}}}, False),
         ({"derived": {"quantil": 0.1}}, False),
+        ({"optimize": {"criteria": "D"}}, False),
         ({"level": 95}, False),
         ({"replicates": "many"}, False),
         ({"study": "own.py"}, False),
