@@ -22,11 +22,9 @@ _DEPTH = 3.0
 
 def why_unidentified(model: Model, parameters: Floats, design: Design) -> str | None:
     """The slopes of log H, at times that the test can see, must span all the parameters."""
-    if len(model.causes) > 1 and len(model.ranges) > len(model.shared) and not model.known:
-        if design.masked == 1:
-            return "with masked = 1 no cause is recorded, so the causes cannot be told apart"
-        if all(arm.rule == Rule.COUNTED for arm in design.arms):
-            return "censoring interval records no cause, so the causes cannot be told apart"
+    differ = len(model.causes) > 1 and len(model.ranges) > len(model.shared) and not model.known
+    if differ and design.masked == 1:
+        return "with masked = 1 no cause is recorded, so the causes cannot be told apart"
     levels = [level for stress in design.stresses for level in stress.levels]
     if reason := why_confounded(model, model.stress_table(levels, design.stresses[0].use)):
         return reason
@@ -118,7 +116,8 @@ def _slopes(
         return np.hstack(np.split(rows, causes))[1:].T
     points = curves.points_at(model, np.tile(times, causes), stress)
     points.cause[: points.size] = np.repeat(np.arange(causes), len(times))
-    name = "hazard" if arm.rule == Rule.COUNTED else "cause_hazard"
+    is_pooled = arm.rule == Rule.COUNTED and not design.counts_causes
+    name = "hazard" if is_pooled else "cause_hazard"
     jets = curves.evaluate(name, model, parameters, points, jet_rows(len(parameters)))
     with np.errstate(all="ignore"):
         return (jets[1 : 1 + len(parameters)] / jets[0]).T

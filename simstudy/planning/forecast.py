@@ -27,7 +27,9 @@ _FAILURES_TO_SEARCH, _FAILURES_TO_REPORT = 40_000, 1_000_000
 
 
 def is_simulated(design: Design) -> bool:
-    return bool(design.step_after or design.joint) or not all(map(is_exact, design.arms))
+    return bool(design.step_after or design.joint or design.counts_causes) or not all(
+        map(is_exact, design.arms)
+    )
 
 
 class Forecaster:

@@ -158,4 +158,5 @@ def _as_written(records: Records, group: int, stress: Stress) -> Arm:
         spans=np.column_stack([records.lower, records.upper, count])[spanned],
         span_group=group,
         stress=stress,
+        span_causes=records.causes.codes[spanned] if records.causes and group == 1 else None,
     )

@@ -69,6 +69,18 @@ def incidence(arm: Arm, estimate: Empirical, causes: int) -> Floats:
     known = np.full(len(arm.failures), MASKED) if arm.causes is None else arm.causes
     steps = timed[np.searchsorted(estimate.times[timed], arm.failures[seen])]
     np.add.at(shares, (known[seen], steps), arm.counts[seen])
+    if arm.span_causes is not None:
+        # A span's failures lie at the steps within it, in proportion to those.
+        rises, weights = (
+            estimate.cdf - estimate.before,
+            np.zeros((causes + 1, len(estimate.times) + 1)),
+        )
+        first, stop = np.searchsorted(estimate.times, arm.spans[:, :2].T, "right")
+        mass = np.append(0, np.cumsum(rises))
+        each = arm.spans[:, 2] / np.maximum(mass[stop] - mass[first], 1e-12)
+        np.add.at(weights, (arm.span_causes, first), each)
+        np.add.at(weights, (arm.span_causes, stop), -each)
+        shares += np.maximum(np.cumsum(weights, axis=1)[:, :-1], 0) * rises
     shares[-1, shares.sum(axis=0) == 0] = 1
     return np.cumsum(shares / shares.sum(axis=0) * (estimate.cdf - estimate.before), axis=1)
 

@@ -71,9 +71,13 @@ def _with_causes(
         replace(records, causes=None),
     )
     named = causes.codes != MASKED
-    untimed = named & (records.lower < records.upper)
+    has_groups = any(
+        str(x) != "1" for k, x in options.factors.items() if k.startswith("group_size")
+    )
+    untimed = named & (records.lower < records.upper) & has_groups
     if not (named & ~untimed).any():
-        why = "a cause is used only where its failure was timed, and none was"
+        why = "in groups, a cause is used only where its failure was timed, and none was"
+        why = why if untimed.any() else "no failure has a known cause"
         if is_asked:
             problems.add(f"{why}; give causes=none")
         return pooled, [f"the causes are pooled, as {why}. Give causes=none to say so"]

@@ -15,7 +15,12 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.paths import why_off_path
 from simstudy.lifetime.model.plans import PLANS, Course, Stress
 from simstudy.lifetime.sampling.arms import MASKED, Arm, OwnStresses
-from simstudy.lifetime.sampling.reading import ArmFactors, design_factors, joint_arms
+from simstudy.lifetime.sampling.reading import (
+    ArmFactors,
+    design_factors,
+    joint_arms,
+    with_counted_causes,
+)
 from simstudy.lifetime.sampling.schemes import SCHEMES, Design, Rule
 from simstudy.realdata.arm_design import ArmRows, Seen
 from simstudy.realdata.options import ARMS, Options
@@ -137,6 +142,7 @@ def observe(
     else:
         joint = None
     design = Design(tuple(designs), stresses.arms, stresses.step_after, _masked_share(arms), joint)
+    design = with_counted_causes(design, model) if None not in designs else design
     return Observed(names, arms, None if None in designs else design, censoring, notes)
 
 
@@ -196,6 +202,7 @@ def _with_own_stresses(
         units[rows[2]],
         np.column_stack([records.lower, records.upper, count])[rows[3]],
         stress=use,
+        span_causes=records.causes.codes[rows[3]] if records.causes else None,
         own_stresses=OwnStresses(stress_columns(records, model), *(codes[x] for x in rows)),
     )
     note = "Each unit has its own stress, so the fit is checked with all units carried to use."
@@ -234,5 +241,10 @@ def _stepped(arm: Arm, step_after: tuple[int, ...], problems: Problems) -> Arm:
 
 
 def _masked_share(arms: list[Arm]) -> float:
-    masked = sum(arm.counts[arm.causes == MASKED].sum() for arm in arms if arm.causes is not None)
-    return float(masked / max(1, sum(arm.counts.sum() for arm in arms)))
+    """Of the failures that could have a cause: the timed ones, and those counted at inspections."""
+    parts = [(arm.counts, arm.causes) for arm in arms if arm.causes is not None]
+    parts += [
+        (arm.spans[:, 2], arm.causes_of_spans) for arm in arms if parts and not len(arm.failures)
+    ]
+    masked = sum(counts[causes == MASKED].sum() for counts, causes in parts)
+    return float(masked / max(1, sum(counts.sum() for counts, _ in parts)))

@@ -389,10 +389,14 @@ def _counts(arm: Arm, causes: Sequence[str]) -> Row:
         counts = np.bincount(stages, np.append(arm.counts, arm.spans[:, 2]), len(tau) + 1)
         found |= {"failures_by_tau": int(counts[0]), "by_stage": counts.astype(int).tolist()}
     if causes and arm.causes is not None:
-        found["by_cause"] = {
-            c: int(arm.counts[arm.causes == k].sum()) for k, c in enumerate(causes)
-        }
-        found["masked"] = int(arm.counts[arm.causes == MASKED].sum())
+        sizes, codes = arm.counts, arm.causes
+        if (arm.causes_of_spans != MASKED).any():
+            sizes, codes = (
+                np.append(sizes, arm.spans[:, 2]),
+                np.append(codes, arm.causes_of_spans),
+            )
+        found["by_cause"] = {c: int(sizes[codes == k].sum()) for k, c in enumerate(causes)}
+        found["masked"] = int(sizes[codes == MASKED].sum())
     return found
 
 

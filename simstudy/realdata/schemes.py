@@ -59,7 +59,9 @@ def with_withdrawals(arm: Arm, design: ArmDesign) -> Arm:
     if rest < 0:
         raise Mismatch(f"its removals leave fewer than {count:,} units to fail")
     if unseen:
-        arm = replace(arm, spans=np.array([[0, failures[0], unseen]]), span_group=size)
+        arm = replace(
+            arm, spans=np.array([[0, failures[0], unseen]]), span_group=size, span_causes=None
+        )
     elif len(arm.spans):
         raise Mismatch("it times every failure, and some lie in intervals")
     return withdrawing(arm, np.append(failures, stop), np.append(leaving, rest))
@@ -192,6 +194,19 @@ def _failed_by_visit(arm: Arm, visits: Floats) -> Floats:
     return np.bincount(found, np.append(arm.counts, arm.spans[:, 2]), len(visits)).astype(float)
 
 
+def _counted(arm: Arm, visits: Floats) -> Arm:
+    """Its failures alone, with a span for each cause between two visits."""
+    assert arm.causes is not None
+    found = np.searchsorted(visits, np.append(arm.failures, arm.spans[:, 1]))
+    kinds = np.column_stack([found, np.append(arm.causes, arm.causes_of_spans)])
+    kinds, rows = np.unique(kinds, axis=0, return_inverse=True)
+    counts = np.bincount(rows.ravel(), np.append(arm.counts, arm.spans[:, 2]), len(kinds))
+    spans = np.column_stack([np.append(0, visits)[kinds[:, 0]], visits[kinds[:, 0]], counts])
+    return Arm(
+        np.empty(0), causes=arm.causes[:0], spans=spans, stress=arm.stress, span_causes=kinds[:, 1]
+    )
+
+
 def _with_inspections(arm: Arm, design: ArmDesign) -> Arm:
     visits = np.array(design.inspections)
     failed, units, leaving = _failed_by_visit(arm, visits), design.n, []
@@ -205,5 +220,9 @@ def _with_inspections(arm: Arm, design: ArmDesign) -> Arm:
     if not set(map(tuple, arm.spans[:, :2])) <= set(map(tuple, spans[:, :2] * is_counted)):
         raise Mismatch("a failure lies in an interval that is not one of its own")
     if is_counted:
-        arm = Arm(np.empty(0), spans=spans, stress=arm.stress)
+        arm = (
+            _counted(arm, visits)
+            if arm.causes is not None
+            else Arm(np.empty(0), spans=spans, stress=arm.stress)
+        )
     return withdrawing(arm, visits, np.array(leaving, float))

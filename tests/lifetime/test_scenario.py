@@ -95,7 +95,6 @@ def changed(factors, **change):
             "time of every failure",
         ),
         ("single", {"causes": 2}, {**CAUSES, "masked": 1}, "no cause is recorded"),
-        ("single", {"causes": 2}, {**CAUSES, **INTERVAL}, "records no cause"),
         ("single", {"causes": 2}, changed(CAUSES, shape=1), "each cause has its own shape"),
         ("single", {"causes": 2, "estimators": ["ols"]}, CAUSES, "cannot tell the causes apart"),
         ("single", {"causes": 13}, CAUSES, "26 parameters, past the limit of 24"),

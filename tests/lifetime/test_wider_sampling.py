@@ -1,11 +1,13 @@
 """Dependent causes, joint tests and outliers, against tests that are acted out unit by unit."""
 
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import integrate, stats
 
 from simstudy.errors import InputError
-from simstudy.lifetime.methods.fitting import redraw
+from simstudy.lifetime.methods.fitting import Fitted, redraw
 from tests.lifetime import plain
 
 TESTS = 1500
@@ -146,3 +148,60 @@ def test_outliers_are_drawn_with_their_own_values_and_leave_the_truth_alone():
 def test_outliers_that_are_not_whole_are_refused(factors, message):
     with pytest.raises(InputError, match=message):
         plain.simulate(plain.study("weibull"), {"shape": 1, "scale": 2, "n": 9} | factors, 1)
+
+
+COUNTED = {"shape_1": 0.6, "scale_1": 30, "accel_1": 2, "shape_2": 3, "scale_2": 12, "accel_2": 3}
+COUNTED |= {"tau": 5, "n": 200, "censoring": "interval", "inspections": "2,4,6,9", "masked": 0.1}
+
+
+def incidences(values):
+    """Of each cause between the inspections, by quadrature, and then the chance to outlast them."""
+    shapes, scales, accels = np.reshape(values, (2, 3)).T
+
+    def density(t, cause):
+        pace = np.where(t > 5, accels, 1)
+        age = min(t, 5) + pace * max(t - 5, 0)
+        H = (age / scales) ** shapes
+        return (shapes * H / age * pace)[cause] * np.exp(-H.sum())
+
+    ends = [0, 2, 4, 6, 9]
+    cells = [
+        integrate.quad(density, a, b, (cause,), points=[5] if a < 5 < b else None)[0]
+        for a, b in pairwise(ends)
+        for cause in (0, 1)
+    ]
+    return np.reshape(cells, (4, 2)), 1 - sum(cells)
+
+
+@slow
+def test_inspections_count_each_cause_and_the_likelihood_takes_its_incidence():
+    samples = drawn(COUNTED, family="weibull", plan="sspalt", causes=2)
+    counts = np.zeros((len(samples), 4, 3))
+    for row, (arm,) in zip(counts, samples, strict=True):
+        assert (arm.units, len(arm.failures)) == (200, 0)
+        row[np.searchsorted([2, 4, 6, 9], arm.spans[:, 1]), arm.causes_of_spans] = arm.spans[:, 2]
+    truth = list(COUNTED.values())[:6]
+    cells, _ = incidences(truth)
+    expected = 200 * np.c_[0.9 * cells, 0.1 * cells.sum(axis=1)]
+    assert (np.abs(counts.mean(axis=0) - expected) < 4 * stats.sem(counts)).all()
+
+    def cost(logs):
+        cells, rest = incidences(np.exp(logs))
+        seen = (counts[0] * np.log(np.c_[cells, cells.sum(axis=1)])).sum()
+        return -seen - (200 - counts[0].sum()) * np.log(rest)
+
+    analysis = plain.study("weibull", "sspalt", causes=2).analysis
+    fitted = Fitted(analysis, samples[0])
+    assert fitted.log_likelihood(truth) == pytest.approx(-cost(np.log(truth)), rel=1e-8)
+    logs, steps = np.log(fitted.estimate[0]), 1e-3 * np.eye(6)
+    slopes = [(cost(logs + step) - cost(logs - step)) / 2e-3 for step in steps]
+    np.testing.assert_allclose(slopes, 0, atol=0.01)
+    bends = [
+        [
+            cost(logs + a + b) - cost(logs + a - b) - cost(logs - a + b) + cost(logs - a - b)
+            for a in steps
+        ]
+        for b in steps
+    ]
+    errors = np.sqrt(np.linalg.inv(np.array(bends) / 4e-6).diagonal())
+    np.testing.assert_allclose(fitted.se[0] / fitted.estimate[0], errors, rtol=0.01)

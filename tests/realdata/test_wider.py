@@ -172,10 +172,16 @@ def test_two_exponential_populations_have_the_exact_stress_and_strength(tmp_path
             {"shape_x": 2, "scale_x": 9, "accel_x": 3, "tau_x": 5, "rate_y": 0.2},
             ("tau_x",),
         ),
+        (
+            {"family": "weibull", "causes": ["a", "b"]},
+            {"shape_a": 1, "scale_a": 20, "shape_b": 3, "scale_b": 9}
+            | {"censoring": "interval", "inspections": "3,6,9"},
+            (),
+        ),
     ],
 )
 def test_a_drawn_sample_is_fitted_as_in_its_run(grid, factors, keys, tmp_path):
-    factors |= {"n": 400, "censoring": "type1", "t_max": 12}
+    factors |= {"n": 400} | ({} if "censoring" in factors else {"censoring": "type1", "t_max": 12})
     life_test = plain.study(**{"family": None, **grid}, factors=factors)
     expected = plain.simulate(life_test, factors, 1)["estimate"][0, 0]
     data = pd.DataFrame(life_test.sample(factors, (1, 2), 0))

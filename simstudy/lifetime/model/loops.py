@@ -4,7 +4,7 @@ A *jet* is a value, its gradient, and the lower triangle of its Hessian, one row
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from sympy import Expr, Symbol
 
@@ -13,6 +13,7 @@ from simstudy.kernels.primitives import Choose, Log1mexp
 from simstudy.kernels.program import text
 from simstudy.kernels.stable import log_of, stabilise
 from simstudy.kernels.writing import Block, indent, module, point_totals
+from simstudy.lifetime.model.incidence import cause_share
 from simstudy.lifetime.model.latent import path_at
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.symbolic import CAUSE, HERE, Formulas
@@ -20,6 +21,7 @@ from simstudy.lifetime.model.symbolic import CAUSE, HERE, Formulas
 _IMPORT = "from simstudy.lifetime.model.points import Points\n"
 _GATHER = "from simstudy.kernels.gather import gather\n"
 _HAS_START, _GROUP = Symbol("opened_failed"), Symbol("exits")
+_OF_KNOWN_CAUSE = "- failed * where(is_known, {}, 0.0)"
 _NO_ERROR = "error = weight = spread(0.0)"
 _COLUMN = re.compile(r"\b(opened_)?(time|log_time|stress|failed|exits|cause|level)\b")
 _OF_TABLE = re.compile(r"\b(opened_)?stress_(\d+)\b")
@@ -46,6 +48,12 @@ def likelihood(model: Model, steps: int, spans: bool, masked: bool, rough: bool 
         other = _continued(formulas, model)
         before, inside = sums(other, _span_terms(other))
         body += [*before, *_over("points.closed", inside)]
+    if spans and len(formulas.causes) > 1:
+        other = _continued(formulas, model)
+        early, integrals, share = cause_share(other, other.position)
+        other.bounds = None
+        before, inside = sums(other, {_OF_KNOWN_CAUSE: share})
+        body += [*early, *before, *_over("points.closed", [*integrals, *inside])]
     if formulas.bounds:
         body.append("size = abs(total(sum0)) + total(weight)")
         body.append("sum0 = checked_cost(sum0, spread(total(error)), size)")
@@ -58,12 +66,14 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
     Here the lanes hold positions, not points, so a small sample wastes none of them.
     """
 
-    def loop(formulas: Formulas, weighed: dict[str, Expr], points: str) -> list[str | Block]:
+    def loop(
+        formulas: Formulas, weighed: dict[str, Expr], points: str, first: Sequence[str] = ()
+    ) -> list[str | Block]:
         names = [formulas.program.name(term) for term in weighed.values()]
         before, inside = formulas.program.lines(names)
         terms = " ".join(w.format(text(x)) for w, x in zip(weighed, names, strict=True))
         early, late = _error_lines(formulas, weighed)
-        before, inside = before + early, [*inside, f"cost = cost {terms}", *late]
+        before, inside = before + early, [*first, *inside, f"cost = cost {terms}", *late]
         reads = [f"{name} = spread({column}[i])" for name, column in _columns(points, inside)]
         for name, row, segments in _table_rows(points, inside):
             reads.append(f"{name} = spread({row}[int({segments}[i])])")
@@ -79,6 +89,11 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
     if spans:
         other = _continued(formulas, model)
         per_draw += loop(other, _span_terms(other), "points.closed")
+    if spans and len(formulas.causes) > 1:
+        other = _continued(formulas, model)
+        early, integrals, share = cause_share(other, ())
+        other.bounds = None
+        per_draw += [*early, *loop(other, {_OF_KNOWN_CAUSE: share}, "points.closed", integrals)]
     if formulas.bounds:
         per_draw.append("cost = checked_cost(cost, error, absolute(cost) + weight)")
     body = ["for d in range(0, count, WIDTH):", [*per_draw, "store(scores, d, -cost)"]]

@@ -33,7 +33,8 @@ class Points(Struct):
     opened: "Points"
     closed: "Points"
     """The ends of the spans in which units failed unseen. `closed.failed` counts them, each the
-    first of `closed.exits` units, and `opened.failed` is 0 where a span starts at time 0."""
+    first of `closed.exits` units, and `opened.failed` is 0 where a span starts at time 0.
+    A span has a row for each cause."""
     stresses: Matrix
     """The `Model.stress_table` of all segments."""
     constants: Floats

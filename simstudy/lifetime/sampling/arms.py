@@ -57,6 +57,8 @@ class Arm:
     """A preset without steps knows its own."""
     own_stresses: OwnStresses | None = None
     """Where it has them, `stress` is the use stress. It is then the sample's only arm."""
+    span_causes: Ints | None = None
+    """As `causes`, for each of `spans`."""
 
     @property
     def counts(self) -> Floats:
@@ -76,6 +78,10 @@ class Arm:
     def last_time(self) -> float:
         parts = (self.failures, self.withdrawal_times, self.spans[:, 1])
         return float(max(times.max(initial=0) for times in parts))
+
+    @property
+    def causes_of_spans(self) -> Ints:
+        return np.full(len(self.spans), MASKED) if self.span_causes is None else self.span_causes
 
     def some_rows(self, most: int) -> list["Arm"]:
         """Of one with `own_stresses`, an arm for each of about so many failures and withdrawals.
@@ -125,16 +131,20 @@ def pack(model: Model, arms: Sequence[Arm]) -> Sample:
         pairs = zip(stresses, model.plan.levels, strict=True)
         stresses = tuple(stress._replace(levels=(level,)) for stress, level in pairs)
     rows = [_rows(arm, len(model.by_cause)) for arm in arms]
-    spans = [arm.spans[np.argsort(arm.spans[:, 1], kind="stable")] for arm in arms]
+    spans = [
+        np.c_[arm.spans, arm.causes_of_spans][np.argsort(arm.spans[:, 1], kind="stable")]
+        for arm in arms
+    ]
     sizes, span_counts = [part.shape[1] for part in rows], [len(part) for part in spans]
     sample = new_sample(model, stresses, sum(sizes), sum(span_counts), traits_of(arms).masked)
     sample.first[1:], sample.first_span[1:] = np.cumsum(sizes), np.cumsum(span_counts)
     sample.failures[:] = [len(arm.failures) for arm in arms]
     time, failed, exits, cause = np.concatenate(rows, axis=1)
     _fill(sample, time, sizes, failed=failed, exits=exits, cause=cause)
-    lower, upper, count = np.concatenate(spans).T
+    lower, upper, count, cause = np.concatenate(spans, dtype=float).T
+    cause = np.where(cause < 0, sample.causes, cause)
     groups = np.repeat([arm.span_group for arm in arms], span_counts)
-    _fill(sample.closed, upper, span_counts, failed=count, exits=groups)
+    _fill(sample.closed, upper, span_counts, failed=count, exits=groups, cause=cause)
     _fill(sample.opened, np.where(lower > 0, lower, upper), span_counts, failed=lower > 0)
     if arms[0].own_stresses is not None:
         _set_own_stresses(sample, model, arms[0], arms[0].own_stresses)
@@ -159,6 +169,8 @@ def unpack(sample: Sample) -> list[Arm]:
             lower = opened.time[rows] * opened.failed[rows]
             more["spans"] = np.column_stack([lower, closed.time[rows], closed.failed[rows]])
             more["span_group"] = int(closed.exits[rows.start])
+            if ((causes := closed.cause[rows].astype(np.int64)) < sample.causes).any():
+                more["span_causes"] = np.where(causes == sample.causes, MASKED, causes)
         stress = sample.given.stresses[index]._replace(tau=tuple(sample.tau.tolist()))
         arms.append(Arm(time[failed > 0], time[leaving], withdrawn[leaving], stress=stress, **more))
     return arms
@@ -169,7 +181,8 @@ def as_columns(model: Model, arms: Sequence[Arm]) -> dict[str, np.ndarray]:
     names, rows = [*(model.causes or [""]), "unknown"], []
     for index, arm in enumerate(arms):
         causes = np.zeros(len(arm.failures), int) if arm.causes is None else arm.causes
-        events = [(a, b, "failed", int(count), "unknown") for a, b, count in arm.spans]
+        spans = zip(arm.spans, arm.causes_of_spans, strict=True)
+        events = [(a, b, "failed", int(count), names[c]) for (a, b, count), c in spans]
         events += [(t, t, "failed", 1, names[c]) for t, c in zip(arm.failures, causes, strict=True)]
         withdrawals = zip(arm.withdrawal_times, arm.withdrawal_counts, strict=True)
         events += [(time, np.inf, "censored", int(count), "") for time, count in withdrawals]

@@ -1,6 +1,7 @@
 """Draws the sample of a design: levels by each arm's rule, then times, and then causes."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel, pad, place, point_fields, stress_at
 from simstudy.lifetime.sampling import rules
 from simstudy.lifetime.sampling.joint import new_joint_test, run_joint
-from simstudy.lifetime.sampling.rig import ArmRig, Rig
+from simstudy.lifetime.sampling.rig import FIRST_INSPECTION, ArmRig, Rig, add_span
 from simstudy.lifetime.sampling.sample import Sample, new_sample
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
 
@@ -23,10 +24,12 @@ from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
 def room_for(model: Model, design: Design) -> Sample:
     """An empty sample that can hold any draw of the design."""
     spans = sum(arm.spans for arm in design.arms)
-    return new_sample(model, design.stresses, design.capacity, spans, design.masked > 0)
+    spans *= len(model.causes) + 1 if design.counts_causes else 1
+    return new_sample(model, design.stresses, _as_drawn(design).capacity, spans, design.masked > 0)
 
 
 def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
+    given, design = design, _as_drawn(design)
     times = [(arm.t_min, arm.t_max, arm.t_adapt, *arm.inspections) for arm in design.arms]
     times[-1] += design.stresses[0].tau
     starts = np.cumsum([0, *map(len, times)])
@@ -66,7 +69,11 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
     if design.joint:
         rig.joint = new_joint_test(design, _new_arm(design.joint, 0.0, levels[0]), marks)
         rig.draw = routine(run_joint)
-    if design.traits.spans:
+    if given.counts_causes:
+        rig.counts_causes, rig.count_by_cause = True, routine(count_by_cause)
+        for own, arm in zip(rig.arms, given.arms, strict=True):
+            own.counts_causes = arm.rule == Rule.COUNTED
+    if given.traits.spans:
         rig.close_spans = routine(close_spans)
     if len(model.causes) > 1:
         rig.curves = kernel("curves", model, marks)
@@ -82,6 +89,8 @@ def run_test(rig: Rig, position: Floats, sample: Sample) -> None:
         rig.run_arms(rig, position, sample)
     if sample.causes > 1:
         _attribute(rig, position, sample)
+    if rig.counts_causes:
+        rig.count_by_cause(rig, sample)
 
 
 def run_arms(rig: Rig, position: Floats, sample: Sample) -> None:
@@ -125,6 +134,44 @@ def close_spans(rig: Rig, sample: Sample) -> None:
     opened.size = closed.size
     pad(opened)
     pad(closed)
+
+
+def count_by_cause(rig: Rig, sample: Sample) -> None:
+    """Turn the timed failures of the arms that only count them into a span for each cause."""
+    rig.failures, sample.size, sample.closed.size, row = 0.0, 0, 0, 0
+    for index in range(sample.arms):
+        arm, stop = rig.arms[index], sample.first[index + 1]
+        if arm.unseen:
+            add_span(sample, 0.0, math.nan, arm.unseen, arm.group_size)
+        if arm.counts_causes:
+            _count_between_inspections(rig, arm, sample, row, row + sample.failures[index])
+            row, sample.failures[index] = row + sample.failures[index], 0
+        for i in range(row, stop):
+            to, sample.size = sample.size, sample.size + 1
+            sample.time[to], sample.log_time[to] = sample.time[i], sample.log_time[i]
+            sample.stress[to], sample.level[to] = sample.stress[i], sample.level[i]
+            sample.failed[to], sample.exits[to] = sample.failed[i], sample.exits[i]
+            sample.cause[to] = sample.cause[i]
+        rig.failures, row = rig.failures + sample.failures[index], stop
+        sample.first[index + 1], sample.first_span[index + 1] = sample.size, sample.closed.size
+    pad(sample)
+    rig.close_spans(rig, sample)
+
+
+@inlined
+def _count_between_inspections(rig: Rig, arm: ArmRig, sample: Sample, row: int, stop: int) -> None:
+    for k in range(arm.inspection_count):
+        first, limit = row, arm.marks[FIRST_INSPECTION + k]
+        while row < stop and sample.level[row] <= limit:
+            row += 1
+        for cause in range(sample.causes + 1):
+            count = 0.0
+            for i in range(first, row):
+                count += sample.cause[i] == cause
+            if count:
+                add_span(sample, arm.inspections[k - 1] if k else 0.0, arm.inspections[k], count, 1)
+                sample.closed.cause[sample.closed.size - 1] = cause
+                rig.duration = max(rig.duration, arm.inspections[k])
 
 
 @inlined
@@ -172,6 +219,14 @@ def _pin(points: Points, row: int, time: float) -> None:
     points.time[row], points.log_time[row] = time, math.log(time)
     if points.steps:
         points.stress[row] = stress_at(points, 0, time)
+
+
+def _as_drawn(design: Design) -> Design:
+    """A failure gets its cause at its time. So where causes are counted, failures are timed."""
+    if not design.counts_causes:
+        return design
+    arms = [replace(x, rule=Rule.INSPECTED) if x.rule == Rule.COUNTED else x for x in design.arms]
+    return replace(design, arms=tuple(arms))
 
 
 def _room(arm: ArmDesign) -> int:

@@ -53,7 +53,9 @@ def read_design(
     designs = tuple(arm for arm in arms if arm is not None)
     if stresses is None or masked is None or len(designs) < count:
         return None
-    design = Design(designs, stresses.arms, stresses.step_after, masked, joint)
+    design = with_counted_causes(
+        Design(designs, stresses.arms, stresses.step_after, masked, joint), model
+    )
     if reason := _why_no_step(design):
         problems.add(reason)
         return None
@@ -71,6 +73,13 @@ def read_arm(
 ) -> ArmDesign | None:
     """How arm `index` of `count` is run."""
     return _ArmReader(ArmFactors(factors, plan, index, count), problems, most).read(ungrouped)
+
+
+def with_counted_causes(design: Design, model: Model) -> Design:
+    """Inspections record causes, unless those tell nothing as the causes share all parameters."""
+    differ = any(names != model.by_cause[0] for names in model.by_cause)
+    is_counted = any(arm.rule == Rule.COUNTED for arm in design.arms)
+    return replace(design, counts_causes=differ and is_counted and design.masked < 1)
 
 
 def joint_arms(scheme: ArmDesign, sizes: Iterable[int]) -> list[ArmDesign]:

@@ -20,6 +20,8 @@ class ArmRig(Struct):
     """Appends the arm's points, and returns how many of them are failures."""
     plan_removals: Callable[["Rig", "ArmRig"], None]
     is_binomial: bool
+    counts_causes: bool
+    """Whether its failures are timed only to be given causes, and are then counted in spans."""
     n: int
     m: int
     m_min: int
@@ -75,6 +77,8 @@ class Rig(Struct):
     curves: Callable[[Points, Floats, Matrix], None]
     run_arms: Callable[["Rig", Floats, Sample], None]
     close_spans: Callable[["Rig", Sample], None]
+    count_by_cause: Callable[["Rig", Sample], None]
+    counts_causes: bool
     marks: Points
     """The fixed times of all arms, and then the steps."""
     mark_levels: Matrix
@@ -124,4 +128,5 @@ def add_span(sample: Sample, lower: float, upper: float, count: float, group_siz
     opened, closed, row = sample.opened, sample.closed, sample.closed.size
     opened.time[row], opened.failed[row] = lower, lower > 0
     closed.time[row], closed.failed[row], closed.exits[row] = upper, count, group_size
+    closed.cause[row] = sample.causes
     opened.size = closed.size = row + 1

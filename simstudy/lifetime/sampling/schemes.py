@@ -298,6 +298,8 @@ class Design:
     masked: float = 0.0
     joint: ArmDesign | None = None
     """The scheme that runs the units of all arms together. Each arm then gives only its size."""
+    counts_causes: bool = False
+    """Whether some arm counts the failures of each cause between its inspections."""
 
     @property
     def traits(self) -> Traits:

@@ -82,7 +82,7 @@ def screen(sample: Sample, needs: Needs) -> int:
             is_late = sample.opened.failed[i] or not sample.steps
             low = sample.opened.stress[i] if is_late else sample.first_segment[arm]
             for segment in range(int(low), int(sample.closed.stress[i]) + 1):
-                seen[causes] |= bits[segment]
+                seen[int(sample.closed.cause[i])] |= bits[segment]
     anywhere, enough = 0, True
     for cause in range(causes):
         anywhere |= seen[cause] | seen[causes]

@@ -41,6 +41,7 @@ class SnapshotStep(Step):
     withdrawn: Matrix
     withdrawn_counts: Matrix
     spans: Matrix
+    span_causes: Matrix
     tau: Matrix
     tallies: Matrix
 
@@ -54,6 +55,7 @@ class Snapshots:
             run=routine(take_snapshot),
             **{name: np.zeros((len(bench.replicates), len(sample.time))) for name in names},
             spans=bench.blank(3 * len(sample.closed.time) * sample.has_spans),
+            span_causes=np.zeros((len(bench.replicates), len(sample.closed.time))),
             tau=bench.blank(sample.steps),
             tallies=np.zeros((len(bench.replicates), _TALLIES * sample.arms)),
         )
@@ -89,6 +91,9 @@ def take_snapshot(step: SnapshotStep, job: Job) -> None:
             span = step.spans[row][3 * i :]
             span[0] = sample.opened.time[i] * sample.opened.failed[i]
             span[1], span[2] = closed.time[i], closed.failed[i]
+            step.span_causes[row][i] = (
+                closed.cause[i] if closed.cause[i] < sample.causes else MASKED
+            )
             units += closed.failed[i] * closed.exits[i]
             tally[Tally.SPAN_GROUP.value] = closed.exits[i]
         tally[Tally.FAILURES.value] = sample.failures[arm]
@@ -110,12 +115,13 @@ def seen_in(
         step.withdrawn_counts[:rows, : widths[Tally.WITHDRAWALS]],
         step.causes[:rows, : widths[Tally.FAILURES] * has_causes].astype(np.int64),
         spans[:rows, : widths[Tally.SPANS]],
+        step.span_causes[:rows, : widths[Tally.SPANS] * has_causes].astype(np.int64),
     ]
     copies, counts = [array.copy() for array in originals], tallies.tolist()
     none, no_spans, tau = np.empty(0), np.empty((0, 3)), step.tau.tolist()
 
     def views(row: int, arrays: list[Any]) -> list[ArmView]:
-        failures, withdrawn, withdrawn_counts, causes, spans = arrays
+        failures, withdrawn, withdrawn_counts, causes, spans, span_causes = arrays
         found, tally, f, w, s = [], counts[row], 0, 0, 0
         for arm, stress in enumerate(stresses):
             failed, left, unseen, units, _ = tally[_TALLIES * arm : _TALLIES * (arm + 1)]
@@ -129,6 +135,7 @@ def seen_in(
                 none,
                 none,
                 stress._replace(tau=tuple(tau[row])) if steps_move else stress,
+                span_causes[row, s : s + unseen] if has_causes else None,
             )
             found.append(ArmView._make(fields))
             f, w, s = f + failed, w + left, s + unseen
@@ -145,6 +152,7 @@ def seen_in(
                 spans=view.intervals,
                 span_group=group,
                 stress=view.stress,
+                span_causes=view.interval_causes,
             )
             for view, group in zip(views(row, originals), groups, strict=True)
         ]

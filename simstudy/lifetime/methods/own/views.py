@@ -31,6 +31,8 @@ class ArmView(NamedTuple):
     entered: Floats
     entered_counts: Floats
     stress: Stress
+    interval_causes: Ints | None = None
+    """As `causes`, for each of `intervals`."""
 
     @classmethod
     def of(cls, arm: Arm) -> "ArmView":
@@ -46,6 +48,7 @@ class ArmView(NamedTuple):
             arm.entry_times.copy(),
             arm.entry_counts.copy(),
             arm.stress,
+            None if arm.causes is None else arm.causes_of_spans.copy(),
         )
 
 
