@@ -1,6 +1,7 @@
 """An analysis for each family and law that `fit` is given."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import partial
 from itertools import product
 from typing import Any
 
@@ -9,7 +10,7 @@ from simstudy.errors import Problems, unknown
 from simstudy.lifetime.methods.analysis import Analysis, check_memory, read_analysis
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.laws import Level
-from simstudy.lifetime.model.plans import MAX_STEPS, Course
+from simstudy.lifetime.model.plans import MAX_ARMS, MAX_STEPS, Course
 from simstudy.lifetime.model.reading import names_families, read_model
 from simstudy.lifetime.sampling.arms import traits_of
 from simstudy.realdata.observed import Observed
@@ -57,12 +58,13 @@ def suited(
     analysis: Analysis, observed: Observed, factors: Mapping[str, Any], problems: Problems
 ) -> Analysis:
     """With each derived quantity at the tested stresses too, and checked against the sample."""
-    model, tested = analysis.model, _tested(analysis, observed.levels, observed.use)
+    model, use = analysis.model, observed.use
+    tested = partial(_tested, analysis, observed.levels, use)
     more = [
         item.at_stress(model, level)
-        for level in tested
+        for level in tested(MAX_ARMS)
         for item in analysis.derived
-        if not (item.needs_a_stress and level == observed.use)
+        if (level != use if item.needs_a_stress else level in tested(MOST_TESTED))
     ]
     asked = [item for item in analysis.derived if not item.needs_a_stress]
     analysis = analysis.with_derived(tuple(dict.fromkeys([*asked, *more])))
@@ -82,9 +84,9 @@ def suited(
     return analysis
 
 
-def _tested(analysis: Analysis, levels: Sequence[Level], use: Level) -> list[Level]:
+def _tested(analysis: Analysis, levels: Sequence[Level], use: Level, most: int) -> list[Level]:
     plan = analysis.model.plan
-    if plan.course == Course.RAMP or len(levels) > MOST_TESTED:
+    if plan.course == Course.RAMP or len(levels) > most:
         return []
     return [level for level in levels if level != use or not plan.is_preset]
 

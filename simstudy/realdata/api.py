@@ -13,6 +13,7 @@ from simstudy.errors import InputError, Problems
 from simstudy.files.yamlfile import read_yaml
 from simstudy.lifetime.methods.analysis import MAX_MEMORY, Analysis
 from simstudy.lifetime.methods.classical.method import SAMPLES
+from simstudy.lifetime.model.plans import MAX_ARMS
 from simstudy.lifetime.sampling.schemes import MAX_UNITS
 from simstudy.realdata.analyses import MOST_TESTED, read_analyses, suited
 from simstudy.realdata.answer.findings import Findings
@@ -165,7 +166,7 @@ def fit(
     bootstrap : mapping, optional
         ``{"samples": 1000}``.
     bayes : mapping, optional
-        `prior`, `draws`, `burn_in`, `chains` and `sampler`, as in
+        `prior`, `log_prior`, `draws`, `burn_in`, `chains` and `sampler`, as in
         ``{"prior": {"shape": {"dist": "gamma", "shape": 2, "rate": 1}}}``.
     seed : int, default 1
         For bootstraps and chains.
@@ -277,8 +278,11 @@ def fit_keys(data: Any, keys: Mapping[str, Any], arrays: Mapping[str, Any] | Non
     problems.raise_if_any(table.name)
 
     samples, notes = _ks_samples(observed, options)
-    if analyses[0].derived and len(observed.levels) > MOST_TESTED:
-        notes.append(f"With over {MOST_TESTED} stresses, derived quantities come at use alone.")
+    if keys.get("derived") and len(observed.levels) > MOST_TESTED:
+        notes.append(
+            f"With over {MOST_TESTED} stresses, derived quantities come at use alone. Acceleration "
+            f"factors come for up to {MAX_ARMS}."
+        )
     notes += prior_notes(analyses)
     if samples and observed.design:
         prepare(analyses, observed.design)

@@ -66,6 +66,8 @@ def reach_of(model: Model, estimate: Floats | None, observed: Observed) -> Reach
     if model.plan.is_preset:
         return Reach(longest_time=longest, stresses=[], least_acceleration=least)
     tested, use = tested_levels(model, observed), observed.use
+    if estimate is None and not model.stress_parameters & set(model.parameters):
+        estimate = model.parameters_at(np.zeros(len(model.parameters)))
     if estimate is not None:
         logs = log_acceleration(model, estimate, tested, use)
         least = float(np.exp(logs.min())) if len(logs) == 1 else least

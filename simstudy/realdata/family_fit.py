@@ -14,6 +14,7 @@ from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fitter import End
 from simstudy.lifetime.methods.fitting import Fitted, simulate
 from simstudy.lifetime.methods.hypotheses import HypothesisTest
 from simstudy.lifetime.methods.status import Status
@@ -25,10 +26,12 @@ from simstudy.realdata import goodness
 from simstudy.realdata.checks.arms import ENOUGH_FAILURES, law_test
 from simstudy.realdata.checks.ratio import NoTest, RatioTest
 from simstudy.realdata.checks.residuals import carried_to_use
+from simstudy.realdata.formula_check import formula_warnings
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.posterior import Posteriors
 
 Row = dict[str, Any]
+NO_FAILURE = "{} has no estimate, as there is no failure."
 
 
 def prepare(analyses: Sequence[Analysis], design: Design) -> None:
@@ -71,7 +74,9 @@ class FamilyFit:
         )
         self.posteriors = Posteriors(self.fitted, factors)
         self.warnings = [*self._failures(), *self.posteriors.warnings]
+        self.warnings += formula_warnings(model, self.mle, observed.arms)
         self.notes = [*self.posteriors.notes, *self._open_limits()]
+        self.notes += self._ends()
         if self.mle is not None and (sentence := symmetry.describe(model)):
             self.notes.append(f"{sentence} The first pair is given in rising order.")
 
@@ -194,7 +199,7 @@ class FamilyFit:
             status, failed = self.fitted.status[slot], self.fitted.failed_refits[slot]
             method, message = self.fitted.analysis.methods[label], self.fitted.message[slot]
             if status == Status.NO_FAILURES and not self.observed.failures:
-                yield f"{label} has no estimate, as there is no failure."
+                yield NO_FAILURE.format(label)
             elif status != Status.OK and label not in self.posteriors.improper:
                 lacks = "result" if isinstance(method, HypothesisTest) else "estimate"
                 detail = f" ({message})" if message else ""
@@ -206,6 +211,20 @@ class FamilyFit:
                     f"{failed:,.0f} of the {method.refits:,} bootstrap refits of {label} failed, "
                     "and are left out."
                 )
+
+    @property
+    def ends(self) -> dict[str, End]:
+        """The parameters whose MLE lies on an end of their range, or of the support."""
+        found = self.fitted.bench[Fit(self.analysis.target)].result.ends
+        pairs = zip(self.analysis.model.parameters, found, strict=False)
+        return {name: End(end) for name, end in pairs if end and self.mle is not None}
+
+    def _ends(self) -> Iterator[str]:
+        for name, end in self.ends.items():
+            place = "on an end of its range"
+            if end == End.OF_SUPPORT:
+                place = "where the support ends at a failure"
+            yield f"The MLE of {name} lies {place}."
 
     def _open_limits(self) -> Iterator[str]:
         for row in self.intervals():

@@ -244,25 +244,24 @@ def test_under_a_changing_stress_the_answer_is_that_of_the_life_at_use(keys):
     ],
 )
 def test_a_chip_qualification_bounds_the_fit_rate_under_a_known_slope(data, bound):
-    model = {"family": "exponential", "law": "arrhenius", "use": 55, "level": 0.6}
-    model["known"] = {"slope": 0.7}
+    model = {"family": "exponential", "law": "arrhenius", "slope": 0.7, "use": 55, "level": 0.6}
     result = fit(**data, **model, derived={"acceleration": True, "fit_rate": 87600})
     found = rows(result)
     assert found.loc["acceleration_at_125", "estimate"] == pytest.approx(77.6454, rel=1e-6)
     assert found.loc["fit_rate(87600)", "bound"] == pytest.approx(bound, rel=1e-5)
     assert list(found["interval"][3:]) == ["chi_squared", "known", "chi_squared"]
     assert result.to_dict()["model"]["known"] == {"slope": 0.7}
-    assert "slope = 0.7 as known" in str(result)
+    assert "slope = 0.7 eV as known" in str(result) and "WARNING" not in str(result)
 
 
 @pytest.mark.parametrize("unit", [1e-9, 1, 1e9])
 def test_a_known_shape_bounds_the_scale_with_no_failure(unit):
-    row = rows(fit(**NO_FAILURE | {"time": [1000 * unit]}, known={"shape": 2})).loc["scale"]
+    row = rows(fit(**NO_FAILURE | {"time": [1000 * unit]}, shape=2)).loc["scale"]
     assert (row["bound"] / unit, row["side"]) == (pytest.approx(5069.84, rel=1e-6), "lower")
 
 
 def test_the_bearing_cage_with_a_known_shape(outside):
-    result = fit(outside / "bearing_cage.csv", known={"shape": 2})
+    result = fit(outside / "bearing_cage.csv", shape=2)
     row = rows(result).loc["scale"]
     assert [row["estimate"], result.fit["loglik"]] == pytest.approx([12320.34, -76.43832], rel=1e-6)
     assert row["bound"] == pytest.approx(12320.34 * (12 / stats.chi2.ppf(0.95, 14)) ** 0.5)

@@ -165,7 +165,7 @@ def confidence_of(fit: FamilyFit) -> Confidence | None:
         return LikelihoodConfidence(fit)
     for method in fit.posteriors.chains:
         is_informed = not all(prior.is_default for prior in method.priors)
-        is_proper = method.label not in fit.posteriors.improper
+        is_proper = method.label not in fit.posteriors.improper and not method.e_bayes
         if is_informed and is_proper and method.model == fit.analysis.model:
             return PosteriorConfidence(fit, method)
     return None

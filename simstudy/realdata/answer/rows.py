@@ -209,8 +209,8 @@ class Answer:
         is_pivotal = is_timed and is_plain and model.family.name in _EXACT_UNDER_RECIPROCAL
         if is_pivotal and observed.ends_at_a_failure:
             better = (
-                "The credible interval is exact here: give estimators=[bayes] and derived, "
-                "with {dist: reciprocal} as the prior of each positive parameter"
+                "Here the credible interval of estimators=[bayes] is exact, under reciprocal "
+                "priors on the positive parameters"
             )
         yield (
             f"With only {counted(observed.failures, 'failure')} for "

@@ -47,7 +47,7 @@ def answer_blocks(content: Content, findings: Findings, for_terminal: bool) -> l
         *(Paragraph(text, "lead") for text in verdicts or [words.headline()]),
         Paragraph(_fitted(content, findings)),
         words.table(for_terminal),
-        Paragraph(_agreement(findings.checks.rows)),
+        Paragraph(_agreement(findings.checks.rows) if findings.confidence else ""),
         Facts([(_CHECKS[row["check"]], _outcome(row)) for row in findings.checks.rows]),
         Paragraph(" ".join(words.reach()), "note"),
         *(Paragraph(text, "note") for text in answer.notes),
@@ -149,6 +149,8 @@ class _Words:
                 digits = _DIGITS_ON_SCREEN if for_terminal else _DIGITS
                 if range_of(quantity, self._model) == SHARE and 0.99 < value < 1:
                     digits = min(10, max(digits, 3 - math.ceil(math.log10(1 - value))))
+                if value == 0:
+                    return Number(value, 0)
                 return () if math.isnan(value) else Number.with_significant(value, digits)
 
             name = self.name(quantity) + (f", in {unit}" if unit and _is_time(quantity) else "")
@@ -159,6 +161,8 @@ class _Words:
             )
             numbers = [*(row["estimate"] for _ in keys), row["lower"], row["upper"]]
             numbers += [row["bound"] if row["side"] == side else math.nan for side in sides]
+            if row["interval"] == kinds.KNOWN:
+                numbers[1:] = [math.nan] * len(numbers[1:])
             return Row(labels, tuple(map(cell, numbers)))
 
         stub = (join("quantity"), ()) if for_terminal else (join("Quantity"),)
@@ -253,9 +257,16 @@ def _fitted(content: Content, findings: Findings) -> str:
         if not one.categories and one.law.name in LAWS
     ]
     laws = laws or ([] if findings.model.plan.is_preset else [f"the {_law_name(law.name)}"])
+    laws += ["a share of units that never fail"] if findings.model.cure else []
+    laws += ["a threshold"] if "threshold" in findings.model.ranges else []
     with_law = f", with {in_words(laws)}," if laws else ""
-    sentences = [f"The {family_name(best['family'])} family{with_law} was fitted to {sample}."]
-    if known := [f"{name} = {x:g}" for name, x in content["model"].get("known", {}).items()]:
+    name = "given" if best["family"] == "own_family" else family_name(best["family"])
+    sentences = [f"The {name} family{with_law} was fitted to {sample}."]
+    is_thermal = law.is_thermal and law.name in LAWS
+    if known := [
+        f"{name} = {value:g}{' eV' if is_thermal and name == 'slope' else ''}"
+        for name, value in content["model"].get("known", {}).items()
+    ]:
         sentences.append(f"It takes {in_words(known)} as known.")
     if rivals := [row for row in others if row["rank"]]:
         close = [model_name(row) for row in rivals if row["delta_aic"] < CLOSE_AIC]
@@ -273,7 +284,7 @@ def _agreement(checks: list[Check]) -> str:
     if "failed" in verdicts:
         return "The model does not fit the data, so do not rely on this answer. See the warnings."
     if "passed" not in verdicts:
-        return "The data are too few to check the model." if checks else ""
+        return "The data are too few to check the model."
     return "The model fits the data, as far as these checks can tell."
 
 

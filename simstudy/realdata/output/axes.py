@@ -31,7 +31,7 @@ _MARK: dict[str, Any] = {"color": "black", "linestyle": "", "markersize": 3}
 _EXITS: list[dict[str, Any]] = [
     _MARK | {"label": "Failed", "marker": "o"},
     _MARK | {"label": "Failed by then", "marker": "v"},
-    _MARK | {"label": "Survived", "marker": "^", "markerfacecolor": "white", "markersize": 5},
+    _MARK | {"label": "Survived", "marker": "^", "markerfacecolor": "none", "markersize": 5},
 ]
 
 
@@ -75,7 +75,9 @@ class StressAxis:
         (left, right), ticks = panel.get_xlim(), dict[float, str]()
         is_few = self._model.plan.course != Course.RAMP and len(self.tested) < 12
         rounds = [
-            s for s in MaxNLocator(8).tick_values(*self.span) if self.span[0] <= s <= self.span[1]
+            s
+            for s in MaxNLocator(8, steps=[1, 2, 5, 10]).tick_values(*self.span)
+            if self.span[0] <= s <= self.span[1]
         ]
         for stress in [self.use, *(self.tested if is_few else []), *rounds]:
             at = float(self.place(stress))

@@ -52,7 +52,7 @@ _PERCENTS = (
     0.03,
 )
 """The ticks, of which each is set only if there is room beside the earlier ones."""
-_CARRIED = " The stresses are many, so each time is carried to the use stress by the best model."
+_CARRIED = " The stresses are many, so each time is carried to the use stress by the model."
 _BAND: dict[str, Any] = {"color": "0.5", "linewidth": 0, "alpha": 0.22}
 _ANSWER: dict[str, Any] = {
     "marker": "D",
@@ -127,9 +127,10 @@ def probability_chart(findings: Findings) -> Chart | None:
     model = f" and the {family_name(fit.name)} model at its MLE" if fit.mle is not None else ""
     caption = f"{_data(observed)}{model}, on {paper} paper."
     if not observed.failures:
-        caption = f"With no failure there is no line to fit. The paper is {paper}'s."
+        caption = f"With no failure there is no line to draw on this {paper} paper."
     if confidence and not findings.model.populations:
         caption += f" The band holds the pointwise {level} limits of the share failed{at_use}."
+        caption += " They are two-sided, so each one-sided bound lies within it."
     return Chart("probability", join(caption, _CARRIED if is_crowded else ""), draw)
 
 

@@ -6,6 +6,7 @@ from pathlib import PurePath
 from simstudy.document.blocks import Document, Facts, Paragraph, Section
 from simstudy.document.chart import Chart
 from simstudy.realdata.answer.findings import Findings
+from simstudy.realdata.family_fit import NO_FAILURE
 from simstudy.realdata.output.account import Content, account
 from simstudy.realdata.output.answer import answer_blocks
 from simstudy.realdata.output.tables import parameter_table, result_tables
@@ -36,7 +37,9 @@ def fit_document(
         ),
         Section("", [] if for_terminal else [Paragraph(footer, "aside")]),
     ]
-    return Document(_title(content), sections, content["warnings"])
+    # Where a test with no failure has an answer, the answer says that it is no estimate.
+    told = NO_FAILURE.format("mle") if findings.confidence else ""
+    return Document(_title(content), sections, [x for x in content["warnings"] if x != told])
 
 
 def reading_document(content: Content) -> Document:
