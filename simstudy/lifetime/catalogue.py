@@ -13,8 +13,10 @@ from simstudy.lifetime.methods.hypotheses import TESTS
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import ESTIMATORS
 from simstudy.lifetime.methods.quantities.derived import KINDS
+from simstudy.lifetime.model.copulas import COPULAS
 from simstudy.lifetime.model.families import FAMILIES, WHOLE_LINE, Family
 from simstudy.lifetime.model.laws import LAWS
+from simstudy.lifetime.model.model import KENDALL
 from simstudy.lifetime.model.plans import PLANS, Plan
 from simstudy.lifetime.sampling.schemes import SCHEMES
 
@@ -34,6 +36,7 @@ def catalogue() -> dict[str, list[tuple[str, str, str]]]:
         ],
         "Plans": [(name, _plan_factors(plan), plan.description) for name, plan in PLANS.items()],
         "Laws": [(name, "slope", f"A(s) = {law.description}") for name, law in LAWS.items()],
+        "Dependence": [(name, KENDALL, copula.description) for name, copula in COPULAS.items()],
         "Censoring schemes": [(n, ", ".join(s.factors), s.description) for n, s in SCHEMES.items()],
         "Estimators": [
             (name, "", description + "; complete data only" * (name in partial))
