@@ -212,3 +212,18 @@ def on_method(**settings):
 def test_a_mistake_names_its_key(keys, message):
     with pytest.raises(InputError, match=message):
         plain.simulate(plain.study("weibull", **keys), WEIBULL, 0)
+
+
+def test_a_restricted_estimate_is_the_free_one_or_else_the_end():
+    life_test = plain.study("exponential", "cpalt", **on_method(restrict={"accel": {"above": 1}}))
+    factors = {"rate": 0.01, "accel": 1.2, "n": 10}
+    block, exact = plain.simulate(life_test, factors, 30), []
+    for replicate in range(30):
+        time, _, is_high = units(life_test, factors, replicate)
+        accel = time[~is_high].mean() / time[is_high].mean()
+        exact.append([1 / time[~is_high].mean(), accel] if accel > 1 else [1 / time.mean(), 1])
+    on_end = np.array(exact)[:, 1] == 1
+    assert 3 < on_end.sum() < 27 and not block["status"].any()
+    np.testing.assert_allclose(block["estimate"][:, 0], exact, rtol=1e-5)
+    np.testing.assert_array_equal(block["on_end"][:, 0, 1], on_end)
+    assert "It keeps accel above 1." in life_test.layout.methods["m"]["description"]

@@ -30,6 +30,10 @@ def moves_support(model: Model) -> bool:
     return not placing.isdisjoint(model.parameters)
 
 
+def has_inequalities(model: Model) -> bool:
+    return any(family.inequalities for _, family, _ in model.components)
+
+
 def has_support(model: Model) -> bool:
     return any(family.support != WHOLE_LINE for _, family, _ in model.components)
 

@@ -9,6 +9,7 @@ from simstudy.kernels.ranges import (
     REAL,
     Range,
 )
+from simstudy.lifetime.model.inequalities import Inequality
 
 FORMS = ("cumulative_hazard", "cdf", "survival")
 WHOLE_LINE = ("0", "inf")
@@ -39,6 +40,7 @@ class Family:
     """The family that `with_threshold` made this one from."""
     is_barrier: bool = False
     """Whether it stands for its `barrier`."""
+    inequalities: tuple[Inequality, ...] = ()
 
     @property
     def support_parameters(self) -> tuple[set[str], set[str]]:
@@ -48,7 +50,8 @@ class Family:
         return lower & free, upper & free
 
     def barrier(self) -> "Family":
-        """No distribution: its hazard is the product of the distances from the support's ends."""
+        """No distribution: its hazard is the product of the distances from the support's ends,
+        and of the inequalities' gaps."""
         return replace(self, is_barrier=True)
 
     def with_threshold(self) -> "Family":
@@ -86,6 +89,7 @@ class Family:
         more = {
             "constants": list(self.constants),
             "support": self.support != WHOLE_LINE and list(self.support),
+            "inequalities": [list(one) for one in self.inequalities],
             "barrier": self.is_barrier,
         }
         return facts | {key: value for key, value in more.items() if value}

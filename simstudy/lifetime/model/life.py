@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 import sympy
-from sympy import Expr, Function, S, Symbol
+from sympy import Add, Expr, Function, S, Symbol
 
 from simstudy.kernels.formula import parse
 from simstudy.kernels.primitives import Choose, Exp, Log, Positive, Step
@@ -35,7 +35,19 @@ class Life(NamedTuple):
     program: Program
 
     def at(self, age: Expr) -> Expr:
-        """H."""
+        """H. It is NaN where the parameters break one of the family's inequalities."""
+        H = self._unchecked_at(age)
+        if self.family.is_barrier or not self.family.inequalities:
+            return H
+        nothing = Add(*(Choose(Step(gap), Log(gap - 1), 0) for gap in self._gaps))
+        nothing = self.program.name(stabilise(nothing, T))
+        return Accumulated(H.args[0] + nothing, H.args[1] + nothing, H.args[2])
+
+    @property
+    def _gaps(self) -> list[Expr]:
+        return [parse(one.gap, self.values) for one in self.family.inequalities]
+
+    def _unchecked_at(self, age: Expr) -> Expr:
         if self.family.support != WHOLE_LINE or self.family.is_barrier:
             return self._within_support(age)
         here = {T: _positive(age)}
@@ -61,6 +73,7 @@ class Life(NamedTuple):
         lower, upper = self.ends
         if self.family.is_barrier:
             H, log_h = S.One, Log(T) + (0 if upper is None else Log(upper - lower - T))
+            log_h += Add(*map(Log, self._gaps))
         else:
             H, log_h = self._stable(), log_of_slope(self._formula(), T)
         H, log_h = (x.xreplace({T: _positive(age - lower)}) for x in (H, log_h))

@@ -17,6 +17,7 @@ from simstudy.kernels.ranges import (
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.curves import cumulative_hazard, time_at_level
 from simstudy.lifetime.model.families import FORMS, WHOLE_LINE, Family
+from simstudy.lifetime.model.inequalities import ENDS, Inequality, narrowed, split_formula_ends
 from simstudy.lifetime.model.model import Model
 
 _OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group_size", "censored")
@@ -24,7 +25,6 @@ _OF_ARMS = ("n", "censoring", "m", "m_min", "t_min", "t_max", "removals", "group
 TAKEN = {"t", "accel", "tau", *(name + end for name in _OF_ARMS for end in ("", "_use", "_accel"))}
 FAMILY_KEYS = ("name", "parameters", "quantile", "support", "one_optimum", *FORMS)
 _RANGES = {"positive": POSITIVE, "real": REAL}
-_ENDS = {"above": -math.inf, "below": math.inf}
 # A distribution must be seen to pass through these values of H: from F = 1e-6 to S = 0.001.
 _LEVELS = np.geomspace(1e-6, 7, 24)
 _TIMES = np.exp(np.sinh(np.linspace(-7.2, 7.2, 4001)))
@@ -35,7 +35,10 @@ def read_own_family(
 ) -> Family | None:
     """The formula may read the `factors`, as constants."""
     given = values.section(config, "family", problems, FAMILY_KEYS)
-    parameters = read_parameters(given.get("parameters"), "family", TAKEN, problems)
+    entries, inequalities = given.get("parameters"), list[Inequality]()
+    if isinstance(entries, Mapping):
+        entries, inequalities = split_formula_ends(entries, factors, problems)
+    parameters = read_parameters(entries, "family", TAKEN, problems)
     forms = [form for form in FORMS if form in given]
     if len(forms) != 1:
         problems.add(f"family must have exactly one of the keys {', '.join(FORMS)}")
@@ -44,10 +47,15 @@ def read_own_family(
     texts = {key: str(given[key]) for key in (forms[0], "quantile") if given.get(key) is not None}
     support = _read_support(given.get("support"), problems)
     constants = _constants(
-        " ".join([texts.get(forms[0], ""), *support]), set(factors) - {*parameters, "t"}
+        " ".join([texts.get(forms[0], ""), *support, *(one.end for one in inequalities)]),
+        set(factors) - {*parameters, "t"},
     )
     known = [*parameters, *constants]
     valid = [is_formula(end, "family.support", [], problems, known) for end in {*support} - {"inf"}]
+    valid += [
+        is_formula(end, f"family.parameters.{name}.{side}", [], problems, known)
+        for name, side, end in inequalities
+    ]
     # A parameter may only place the support.
     placing = _constants(" ".join(support), parameters)
     needed = [name for name in parameters if name not in placing]
@@ -62,7 +70,10 @@ def read_own_family(
     elif all(valid):
         name = str(given.get("name", "own_family"))
         entries = given["parameters"] if isinstance(given["parameters"], Mapping) else {}
-        parameters |= dict.fromkeys(constants, REAL)
+        parameters = narrowed(parameters | dict.fromkeys(constants, REAL), inequalities)
+        if empty := [x for x, bounds in parameters.items() if not bounds.lower < bounds.upper]:
+            problems.add(f"family.parameters.{empty[0]}: no number lies between its ends")
+            return None
         formula, quantile = texts[forms[0]], texts.get("quantile")
         return Family(
             name,
@@ -75,6 +86,7 @@ def read_own_family(
             constants,
             support,
             closed=tuple(name for name, entry in entries.items() if isinstance(entry, Mapping)),
+            inequalities=tuple(inequalities),
         )
     return None
 
@@ -105,6 +117,10 @@ def why_no_distribution(
     family: Family, parameters: Floats, may_level_off: bool = False
 ) -> str | None:
     """What keeps the formula from being a lifetime distribution at these values, if anything."""
+    named = dict(zip(family.parameters, parameters.tolist(), strict=True))
+    for inequality in family.inequalities:
+        if reason := inequality.why_broken(named):
+            return reason
     model = Model(family, "single")
     H = cumulative_hazard(model, parameters, _TIMES)
     # Overflow in the far tails is no fault, so look from the last H near 0 to the first large one.
@@ -156,7 +172,7 @@ def read_parameters(
 def read_range(config: object, key: str, problems: Problems) -> Range | None:
     if str(config) in _RANGES:
         return _RANGES[str(config)]
-    if not isinstance(config, Mapping) or not config or not set(config) <= set(_ENDS):
+    if not isinstance(config, Mapping) or not config or not set(config) <= set(ENDS):
         problems.add(
             f"{key} must be positive, real, or a range with either end or both, as in "
             f"{{above: -1, below: 1}}, not {config!r}"
@@ -164,7 +180,7 @@ def read_range(config: object, key: str, problems: Problems) -> Range | None:
         return None
     lower, upper = (
         values.number(config[end], f"{key}.{end}", problems) if end in config else default
-        for end, default in _ENDS.items()
+        for end, default in ENDS.items()
     )
     if lower is None or upper is None:
         return None

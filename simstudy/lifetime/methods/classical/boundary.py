@@ -4,7 +4,8 @@ A closed end of a parameter's range is infinitely far in its coordinate. The par
 there, and the others are fitted.
 
 An end of the support cannot pass a failure. With an acceleration that wall is slanted, so no
-coordinate can be held. A log barrier keeps the search inside, and is then made ever weaker.
+coordinate can be held. A log barrier keeps the search inside, and is then made ever weaker. An
+end of a range that is a formula in other parameters is such a wall too.
 """
 
 import math
@@ -16,7 +17,12 @@ from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian, new_po
 from simstudy.kernels.structs import Floats, Ints, floats
 from simstudy.lifetime.methods.classical.fitter import Boundary, End, Fitter
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard
-from simstudy.lifetime.model.ends import barrier_of, closed_parameters, moves_support
+from simstudy.lifetime.model.ends import (
+    barrier_of,
+    closed_parameters,
+    has_inequalities,
+    moves_support,
+)
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
@@ -32,11 +38,8 @@ _PRESSED = 1e-3
 
 
 def new_boundary(model: Model, sample: Sample) -> Boundary:
-    dimension, closed, has_walls = (
-        len(model.parameters),
-        closed_parameters(model),
-        moves_support(model),
-    )
+    dimension, closed = len(model.parameters), closed_parameters(model)
+    has_walls = moves_support(model) or has_inequalities(model)
     boundary = Boundary(
         exists=bool(closed) or has_walls,
         is_closed=np.array([name in closed for name in model.parameters], np.int64),
