@@ -19,14 +19,20 @@ def assert_at_tails(chances, tail=0.025):
 
 
 def study(family, plan, **keys):
-    return plain.study(family, plan, intervals=["inversion"], bootstrap={"samples": SAMPLES}, **keys)
+    return plain.study(
+        family, plan, intervals=["inversion"], bootstrap={"samples": SAMPLES}, **keys
+    )
 
 
 @pytest.mark.parametrize("rate", [3e-7, 2])
 def test_the_limits_of_an_exponential_rate_are_the_chi_squared_ones(rate):
     life_test = study("exponential", "single", derived={"reliability": 0.1 / rate, "mean": True})
     block = plain.simulate(life_test, {"rate": rate, "n": 12, "censoring": "type2", "m": 4}, 10)
-    exposure, lower, upper = 4 / block["estimate"][:, 0, 0], block["lower"][:, 0], block["upper"][:, 0]
+    exposure, lower, upper = (
+        4 / block["estimate"][:, 0, 0],
+        block["lower"][:, 0],
+        block["upper"][:, 0],
+    )
     low, high = 2 * exposure * lower[:, 0], 2 * exposure * upper[:, 0]
     assert_at_tails([stats.chi2.cdf(low, 8), stats.chi2.sf(high, 8)])
     np.testing.assert_allclose(lower[:, 1], np.exp(-0.1 / rate * upper[:, 0]), rtol=2e-3)
@@ -54,7 +60,9 @@ def test_it_is_the_exact_conditional_interval_of_a_simple_step_stress_test():
     factors = {"rate": 0.1, "accel": 2.5, "tau": tau, "n": n, "censoring": "type2", "m": m}
     block = plain.simulate(study("exponential", "sspalt"), factors, 25)
     chances, open_ended = [], 0
-    rates = (block[name][block["status"][:, 0] == 0, 0, 0] for name in ("estimate", "lower", "upper"))
+    rates = (
+        block[name][block["status"][:, 0] == 0, 0, 0] for name in ("estimate", "lower", "upper")
+    )
     for rate, lower, upper in zip(*rates, strict=True):
         chances.append(chance_of_a_mean_above(1 / rate, 1 / upper, n, m, tau))
         if lower > 0:
@@ -67,7 +75,10 @@ def test_it_is_the_exact_conditional_interval_of_a_simple_step_stress_test():
 
 
 def test_one_failure_in_the_first_stage_leaves_its_rate_no_lower_limit():
-    times, keys = [2.0, 3.2, 3.5, 3.9, 4.4, 5.0], {"plan": "sspalt", "tau": 3, "family": "exponential"}
+    times, keys = (
+        [2.0, 3.2, 3.5, 3.9, 4.4, 5.0],
+        {"plan": "sspalt", "tau": 3, "family": "exponential"},
+    )
     fit = simstudy.fit(times, intervals=["inversion"], bootstrap={"samples": SAMPLES}, **keys)
     row = fit.to_dict()["intervals"][0]
     exact = optimize.brentq(lambda r: chance_of_a_mean_above(17, 1 / r, 6, 6, 3) - 0.025, 0.01, 2)

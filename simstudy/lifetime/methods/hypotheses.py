@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -14,12 +14,15 @@ from simstudy.kernels.ranges import (
     slope_at,
 )
 from simstudy.kernels.structs import Floats, Matrix, floats
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.classical.fitter import Effort
+from simstudy.lifetime.methods.classical.method import ClassicalMethod
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
-from simstudy.lifetime.methods.workbench import Need, Target, Workbench
+from simstudy.lifetime.methods.workbench import Need, Workbench
+from simstudy.lifetime.sampling.schemes import Traits
 
 TESTS = {"wald": "Wald test", "lr": "Likelihood-ratio test"}
 _ATTEMPTS = 6
@@ -29,6 +32,8 @@ _ATTEMPTS = 6
 class HypothesisTest(Method):
     test: str
     hypothesis: Mapping[str, float]
+    basis: ClassicalMethod | None = None
+    """The estimator of a Wald test, unless that is the MLE."""
 
     @property
     def estimator(self) -> str:
@@ -36,7 +41,15 @@ class HypothesisTest(Method):
 
     @property
     def needs(self) -> list[Need[Any]]:
-        return [Statistic(self.target, self.test, self.hypothesis)]
+        fit = replace(self.basis.fit, target=self.target) if self.basis else Fit(self.target)
+        return [Statistic(fit, self.test, self.hypothesis)]
+
+    @property
+    def needs_single_rows(self) -> bool:
+        return self.basis is not None and self.basis.needs_single_rows
+
+    def why_undefined(self, traits: Traits) -> str | None:
+        return self.basis.why_undefined(traits) if self.basis else None
 
     def results(self, bench: Workbench) -> Results:
         from scipy.special import chdtrc
@@ -45,14 +58,20 @@ class HypothesisTest(Method):
         return Results(step.status, extras={P_VALUE: chdtrc(len(self.hypothesis), step.statistic)})
 
     def settings(self) -> dict[str, Any]:
-        return {"test": self.test, "hypothesis": dict(self.hypothesis)}
+        basis = {"basis": [self.basis.name, self.basis.settings()]} if self.basis else {}
+        return {"test": self.test, "hypothesis": dict(self.hypothesis), **basis}
 
     def facts(self) -> dict[str, Any]:
         null = ", ".join(f"{name} = {value:g}" for name, value in self.hypothesis.items())
         freedom = f"{len(self.hypothesis)} degree{'s' * (len(self.hypothesis) > 1)} of freedom"
+        on = ""
+        if self.basis:
+            on = (
+                f" on {self.basis.facts().get('heading', CLASSICAL[self.basis.name].wording.short)}"
+            )
         return {
-            "heading": f"{'LR' if self.test == 'lr' else 'Wald'} test, {null}",
-            "description": f"{TESTS[self.test]} of {null}, by chi-squared with {freedom}.",
+            "heading": f"{'LR' if self.test == 'lr' else 'Wald'} test{on}, {null}",
+            "description": f"{TESTS[self.test]}{on} of {null}, by chi-squared with {freedom}.",
             "hypothesis": dict(self.hypothesis),
             "parameters": [],
         }
@@ -78,18 +97,19 @@ class StatisticStep(Step):
 
 @dataclass(frozen=True)
 class Statistic:
-    target: Target
+    fit: Fit
     test: str
     hypothesis: Mapping[str, float]
 
     def build(self, bench: Workbench) -> StatisticStep:
-        dimension, names = self.target.dimension, self.target.model.parameters
+        target = self.fit.target
+        dimension, names = target.dimension, target.model.parameters
         stated = np.array([self.hypothesis.get(name, np.nan) for name in names])
         step = StatisticStep(
             run=routine(run_wald if self.test == "wald" else run_likelihood_ratio),
-            mle=bench[Fit(self.target)],
+            mle=bench[self.fit],
             stated=stated,
-            held=self.target.model.position(stated),
+            held=target.model.position(stated),
             search=new_search(dimension, step_tolerance=1e-4),
             scratch=floats(dimension + 1, dimension),
             status=bench.blank(),

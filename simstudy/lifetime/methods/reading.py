@@ -13,7 +13,8 @@ from simstudy.lifetime.methods.bayes.losses import LOSSES, Loss
 from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.bayes.priors import flat_prior, read_prior
 from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
-from simstudy.lifetime.methods.classical.method import SAMPLES, ClassicalMethod
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL, DIVERGENCE
+from simstudy.lifetime.methods.classical.method import SAMPLES, TUNING, ClassicalMethod
 from simstudy.lifetime.methods.hypotheses import TESTS, HypothesisTest
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import CHAIN_KEYS, ESTIMATORS, SECTIONS, Labels, Setting, Spec
@@ -28,7 +29,7 @@ _OWN_KEYS = ("source", "function", "files")
 _INTERVAL_KEYS = ("level", "sided")
 _OF_ANY = ("estimator", "family", "known")
 _OF_SEARCHES = (*_INTERVAL_KEYS, "restrict")
-METHOD_KEYS = (*_OF_ANY, *_OF_SEARCHES, "samples", *_BAYES_KEYS, *_OWN_KEYS, "test")
+METHOD_KEYS = (*_OF_ANY, *_OF_SEARCHES, "samples", "tuning", *_BAYES_KEYS, *_OWN_KEYS, "test")
 
 
 class Reader:
@@ -73,13 +74,22 @@ class Reader:
             self._problems.add(f"{level.key} must be above 0.5 for a one-sided bound")
         if spec.kind == "bayes":
             return self._bayes(spec, common)
-        if spec.kind == "test":
+        if spec.kind == "test" or (spec.kind in CLASSICAL and "test" in spec.settings):
             return self._test(spec, common)
         if spec.kind == "own":
             return self._own(spec, common)
-        self._refuse_others(label, spec, (*_OF_SEARCHES, "samples"), f"the estimator {spec.kind}")
+        own = (*_OF_SEARCHES, "samples", *(["tuning"] if spec.kind == DIVERGENCE else []))
+        self._refuse_others(label, spec, own, f"the estimator {spec.kind}")
+        return self._classical(spec, common)
+
+    def _classical(self, spec: Spec, common: dict[str, Any]) -> ClassicalMethod:
+        tuning = TUNING if spec.kind == DIVERGENCE else 0.0
+        if tuning and (given := spec.settings.get("tuning")):
+            tuning = values.number(given.value, given.key, self._problems) or 0.0
+            if tuning < 0:
+                self._problems.add(f"{given.key} must be 0 or more, not {tuning:g}")
         samples = self._whole(spec, "samples", 2, MAX_DRAWS) or SAMPLES
-        return ClassicalMethod(**common, name=spec.kind, samples=samples)
+        return ClassicalMethod(**common, name=spec.kind, samples=samples, tuning=tuning)
 
     def _bayes(self, spec: Spec, common: dict[str, Any]) -> Method:
         label, problems = common["label"], self._problems
@@ -164,7 +174,8 @@ class Reader:
 
     def _test(self, spec: Spec, common: dict[str, Any]) -> Method | None:
         label, parameters = common["label"], spec.model.parameters
-        self._refuse_others(label, spec, ("test", *parameters), "a test")
+        own = ("test", *parameters, *(["tuning"] if spec.kind == DIVERGENCE else []))
+        self._refuse_others(label, spec, own, "a test")
         hypothesis = {
             name: values.number(setting.value, setting.key, self._problems, *parameters[name])
             for name, setting in spec.settings.items()
@@ -175,7 +186,15 @@ class Reader:
             example = f"{{test: lr, {list(parameters)[-1]}: 1}}"
             self._problems.add(f"methods.{label} must state what it tests, as in {example}")
         stated = {name: value for name in parameters if (value := hypothesis.get(name)) is not None}
-        return HypothesisTest(**common, test=test, hypothesis=stated) if test and stated else None
+        basis = None if spec.kind in ("test", "mle") else self._classical(spec, common)
+        if basis and not (test == "wald" and basis.has_se):
+            self._problems.add(
+                f"methods.{label}: a test takes the MLE, or for Wald's an estimator with a "
+                "standard error"
+            )
+        if not (test and stated):
+            return None
+        return HypothesisTest(**common, test=test, hypothesis=stated, basis=basis)
 
     def _own(self, spec: Spec, common: dict[str, Any]) -> Method | None:
         # Reading a user's code takes imports that other grids do without.

@@ -107,7 +107,7 @@ def is_joint(priors: Sequence[Prior], log_prior: LogPrior | None) -> bool:
     return log_prior is not None or any(prior.hyperpriors for prior in priors)
 
 
-def inputs_of(priors: Sequence[Prior], log_prior: LogPrior | None) -> list[Formula]:
+def _inputs(priors: Sequence[Prior], log_prior: LogPrior | None) -> list[Formula]:
     """The formulas in the factors whose values the kernels are given."""
     found = [arithmetic.parse(name) for name in (log_prior.factors if log_prior else ())]
     for prior in priors:
@@ -123,19 +123,20 @@ def new_joint(
     factors: Mapping[str, Any] | None,
 ) -> Joint:
     """Without factors it only compiles."""
-    inputs = inputs_of(priors, log_prior)
+    inputs = _inputs(priors, log_prior)
     shapes = [
         (j, prior.dist, [None if isinstance(x, Prior) else x for x in prior.settings.values()])
         for j, prior in enumerate(priors)
         if prior.hyperpriors
     ]
-    recipe = repr((list(model.parameters.items()), shapes, log_prior and log_prior.formula.text))
+    text = log_prior.formula.text if log_prior else ""
+    recipe = repr((list(model.parameters.items()), shapes, text))
 
     def kernel(name: str) -> Any:
         def write() -> str:
             from simstudy.lifetime.methods.bayes import joint_loop
 
-            return getattr(joint_loop, name)(model, priors, log_prior)
+            return getattr(joint_loop, name)((list(model.parameters), priors, text, inputs))
 
         return generated(name, recipe, write, "simstudy.lifetime.methods.bayes.joint_loop")
 

@@ -10,13 +10,14 @@ from simstudy.kernels.formula import parse
 from simstudy.kernels.program import Program, text
 from simstudy.kernels.stable import stabilise
 from simstudy.kernels.writing import module
-from simstudy.lifetime.methods.bayes.joint import LogPrior, inputs_of
 from simstudy.lifetime.methods.bayes.priors import Prior, unknowns
-from simstudy.lifetime.model.model import Model
+
+Stated = tuple[Sequence[str], Sequence[Prior], str, Sequence[Formula]]
+"""The parameters, their priors, any `log_prior`, and the formulas whose values are inputs."""
 
 
-def prior_jet(model: Model, priors: Sequence[Prior], log_prior: LogPrior | None) -> str:
-    density, position, reads = _log_density(model, priors, log_prior)
+def prior_jet(stated: Stated) -> str:
+    density, position, reads = _log_density(stated)
     program = Program([])
     rows = program.jet(density, position).flat()
     body = [
@@ -30,8 +31,8 @@ def prior_jet(model: Model, priors: Sequence[Prior], log_prior: LogPrior | None)
     )
 
 
-def add_prior(model: Model, priors: Sequence[Prior], log_prior: LogPrior | None) -> str:
-    density, position, reads = _log_density(model, priors, log_prior)
+def add_prior(stated: Stated) -> str:
+    density, position, reads = _log_density(stated)
     program = Program(position)
     value = program.name(density)
     before, inside = program.lines([value])
@@ -45,11 +46,10 @@ def add_prior(model: Model, priors: Sequence[Prior], log_prior: LogPrior | None)
     return module("add_prior", arguments, body, program.helpers)
 
 
-def _log_density(
-    model: Model, priors: Sequence[Prior], log_prior: LogPrior | None
-) -> tuple[Expr, list[Symbol], list[str]]:
+def _log_density(stated: Stated) -> tuple[Expr, list[Symbol], list[str]]:
     """With the position's symbols, and the lines that read the inputs."""
-    inputs = {x: Symbol(f"input{k}") for k, x in enumerate(inputs_of(priors, log_prior))}
+    parameters, priors, log_prior, given = stated
+    inputs = {x: Symbol(f"input{k}") for k, x in enumerate(given)}
     position = [Symbol(f"x{j}") for j in range(len(unknowns(priors)))]
     values = [p.allowed.symbolic(x) for p, x in zip(unknowns(priors), position, strict=True)]
     settings, terms = iter(values[len(priors) :]), []
@@ -66,7 +66,7 @@ def _log_density(
             terms += [parse(formula, names) for formula in formulas]
     if log_prior:
         names = {formula.text: symbol for formula, symbol in inputs.items()}
-        names |= zip(model.parameters, values, strict=False)
-        terms.append(parse(log_prior.formula.text, names))
+        names |= zip(parameters, values, strict=False)
+        terms.append(parse(log_prior, names))
     reads = [f"{symbol} = spread(inputs[{k}])" for k, symbol in enumerate(inputs.values())]
     return Add(*(stabilise(term, Symbol("unused")) for term in terms)), position, reads

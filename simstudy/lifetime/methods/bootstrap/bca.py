@@ -15,7 +15,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import copy
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
-from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
+from simstudy.lifetime.methods.classical.building import new_fitter
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
@@ -64,7 +64,7 @@ class Jackknife:
             run=routine(run_jackknife),
             parent=bench[self.fit],
             fitter=fitter,
-            criterion=new_criterion(self.fit.estimator, target.model, fitter),
+            criterion=self.fit.criterion(bench, fitter),
             refit=new_estimate(target.dimension),
             values=floats(target.width),
             errors=floats(target.width),

@@ -7,7 +7,7 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.random import seek
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.methods.classical.building import new_criterion, new_fitter
+from simstudy.lifetime.methods.classical.building import new_fitter
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
 from simstudy.lifetime.methods.classical.fitter import (
@@ -62,7 +62,7 @@ class Refits:
             samples=self.samples,
             rig=new_rig(target.model, bench.design, bench.stream),
             fitter=fitter,
-            criterion=new_criterion(estimator, target.model, fitter),
+            criterion=self.fit.criterion(bench, fitter),
             refit=new_estimate(target.dimension),
             values=floats(target.width),
             errors=floats(target.width),

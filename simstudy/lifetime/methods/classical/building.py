@@ -120,6 +120,7 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         has_information=estimator.has_information,
         is_squares=estimator.is_squares,
         is_likelihood=estimator.weigh is None,
+        has_weights=estimator.weigh is not None,
         has_rough=fitter.is_regular
         and fitter.effort != Effort.THOROUGH
         and estimator.objective is not over_quantiles,
@@ -140,8 +141,8 @@ def new_criterion(name: str, model: Model, fitter: Fitter) -> Criterion:
         fitter.shares, fitter.of_other = floats(sample.arms), new_point(fitter.dimension)
         fitter.log_hazards = kernel("likelihood", model, fitter.other)
     if estimator.averages_arms:
-        criterion.averages_arms = True
-        criterion.sandwich = new_sandwich(model, sample, criterion.constants[0])
+        criterion.averages_arms = criterion.has_sandwich = True
+        criterion.sandwich = new_sandwich(model, fitter, criterion.constants[0])
     if estimator.objective is over_quantiles:
         fitter.quantile = kernel("quantile", model, sample)
     # A quantile turns a corner where it crosses a step, and F where an end of the support does.

@@ -159,6 +159,7 @@ class Classical:
         return self.term == _SQUARES
 
 
+DIVERGENCE = "dpd"
 CLASSICAL = {
     "mle": Classical(
         1, "Maximum likelihood", Wording("MLE", "maximum likelihood"), has_information=True

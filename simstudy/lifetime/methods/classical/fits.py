@@ -6,6 +6,8 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import Point, copy, new_point
 from simstudy.kernels.structs import Floats, Matrix
 from simstudy.lifetime.methods.classical.building import new_criterion
+from simstudy.lifetime.methods.classical.divergence import groups_of, new_divergence
+from simstudy.lifetime.methods.classical.estimators import DIVERGENCE
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
     End,
@@ -38,6 +40,15 @@ class Fit:
 
     target: Target
     estimator: str = "mle"
+    tuning: float = 0.0
+    """That of the divergence."""
+
+    def criterion(self, bench: Workbench, fitter: Fitter) -> Criterion:
+        """For the bench's own fitter, or one of samples like its own."""
+        if self.estimator != DIVERGENCE:
+            return new_criterion(self.estimator, self.target.model, fitter)
+        groups = groups_of(bench.design, bench.sample)
+        return new_divergence(self.target.model, fitter, groups, self.tuning)
 
     def build(self, bench: Workbench) -> FitStep:
         target, fitter = self.target, bench[FitterOf(self.target.model)]
@@ -46,7 +57,7 @@ class Fit:
             run=routine(run_fit),
             fitter=fitter,
             quantities=bench[target],
-            criterion=new_criterion(self.estimator, target.model, fitter),
+            criterion=self.criterion(bench, fitter),
             guess=new_estimate(target.dimension) if is_first else bench[Fit(target)].result,
             result=new_estimate(target.dimension),
             status=bench.blank(),

@@ -9,7 +9,6 @@ from simstudy.kernels.newton import Point, Search
 from simstudy.kernels.simplex import Simplex
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.lifetime.methods.classical.components import Naming
-from simstudy.lifetime.methods.classical.sandwich import Sandwich
 from simstudy.lifetime.methods.classical.screening import Needs
 from simstudy.lifetime.methods.classical.time_unit import TimeUnit
 from simstudy.lifetime.methods.status import Status
@@ -83,6 +82,13 @@ class Objective(Struct):
     """The context, unless that is the sample."""
 
 
+class Sandwich(Struct):
+    """What turns the inverse Hessian at a plain position into the covariance of an estimator, where
+    the two differ. Each kind adds its own fields."""
+
+    make: Callable[["Sandwich", Floats, Matrix], None]
+
+
 class Criterion(Struct):
     """What a classical estimator minimises."""
 
@@ -94,6 +100,9 @@ class Criterion(Struct):
     has_information: bool
     has_kinks: bool
     is_squares: bool
+    is_robust: bool
+    """Whether it may set aside some failures, and so have an optimum far from the MLE."""
+    has_weights: bool
     by_ranks: bool
     """Whether its weights and targets follow from the numbers at risk alone."""
     constants: Matrix
@@ -102,6 +111,7 @@ class Criterion(Struct):
     """That of the sample for which they were last set."""
     averages_arms: bool
     """Whether each arm enters by its mean term, through `Fitter.shares`."""
+    has_sandwich: bool
     sandwich: Sandwich
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from simstudy.engine.study import Extra
 from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
-from simstudy.lifetime.methods.classical.estimators import CLASSICAL, why_undefined
+from simstudy.lifetime.methods.classical.estimators import CLASSICAL, DIVERGENCE, why_undefined
 from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.intervals import INTERVALS, Given, why_misfit
 from simstudy.lifetime.methods.method import Method, Results
@@ -16,6 +16,7 @@ from simstudy.lifetime.sampling.schemes import Traits
 from simstudy.measures.ends import ON_END
 
 SAMPLES = 1000
+TUNING = 0.5
 
 
 class BootstrapMean(NamedTuple):
@@ -41,6 +42,14 @@ class ClassicalMethod(Method):
     name: str = "mle"
     """One of `CLASSICAL` or `BOOTSTRAP_MEANS`."""
     samples: int = SAMPLES
+    tuning: float = 0.0
+    """That of the divergence, which at 0 is the likelihood."""
+
+    @property
+    def fit(self) -> Fit:
+        """The one that it rests on."""
+        is_own = self.name in CLASSICAL and (self.name != DIVERGENCE or self.tuning > 0)
+        return Fit(self.target, self.name if is_own else "mle", self.tuning)
 
     @property
     def estimator(self) -> str:
@@ -57,7 +66,7 @@ class ClassicalMethod(Method):
 
     @property
     def needs_single_rows(self) -> bool:
-        return self._refits.fit.estimator != "mle"
+        return self.fit.estimator not in ("mle", DIVERGENCE)
 
     @property
     def needs(self) -> list[Need[Any]]:
@@ -81,14 +90,20 @@ class ClassicalMethod(Method):
         return Results(fit.status, fit.estimate, fit.se, limits, extras)
 
     def settings(self) -> dict[str, Any]:
-        return {"samples": self.samples} if self.refits else {}
+        tuning = {"tuning": self.tuning} if self.name == DIVERGENCE else {}
+        return tuning | ({"samples": self.samples} if self.refits else {})
 
     def facts(self) -> dict[str, Any]:
-        if self.label == self.name:
+        if self.label == self.name != DIVERGENCE:
             return {}
         words = (BOOTSTRAP_MEANS.get(self.name) or CLASSICAL[self.name]).description
-        refits = f", with {self.samples:,} bootstrap samples" * bool(self.refits)
-        return {"description": f"{words}{refits}."}
+        refits = f", with {self.samples:,} bootstrap samples" if self.refits else ""
+        if self.name != DIVERGENCE:
+            return {"description": f"{words}{refits}."}
+        return {
+            "description": f"{words} at the tuning β = {self.tuning:g}{refits}.",
+            "heading": f"DPD, β = {self.tuning:g}",
+        }
 
     def extras(self) -> dict[str, Extra]:
         failed = Extra("bootstrap refits that failed", ("estimator",))
@@ -100,7 +115,7 @@ class ClassicalMethod(Method):
         return why_misfit(kind, self.name, self.label)
 
     def why_undefined(self, traits: Traits) -> str | None:
-        return why_undefined(self._refits.fit.estimator, self.model, traits)
+        return why_undefined(self.fit.estimator, self.model, traits)
 
     @property
     def _has_ends(self) -> bool:
@@ -109,6 +124,4 @@ class ClassicalMethod(Method):
 
     @property
     def _refits(self) -> Refits:
-        return Refits(
-            Fit(self.target, self.name if self.name in CLASSICAL else "mle"), self.samples
-        )
+        return Refits(self.fit, self.samples)

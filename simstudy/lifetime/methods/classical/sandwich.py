@@ -8,16 +8,19 @@ do: the estimate is not that arm's optimum, so it may be negative, and changes w
 
 from collections.abc import Callable
 
-from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.cache import routine
+from simstudy.kernels.jit import inlined
 from simstudy.kernels.lanes import padded
 from simstudy.kernels.newton import Point, copy, jet_rows, new_point
-from simstudy.kernels.structs import Floats, Matrix, Struct, floats
+from simstudy.kernels.structs import Floats, Matrix, floats
+from simstudy.lifetime.methods.classical.fitter import Fitter, Sandwich
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, dot, kernel, pad, points_like
 from simstudy.lifetime.sampling.sample import Sample
 
 
-class Sandwich(Struct):
+class WeighedArms(Sandwich):
+    fitter: Fitter
     sample: Sample
     dimension: int
     opens: Floats
@@ -33,11 +36,14 @@ class Sandwich(Struct):
     product: Matrix
 
 
-def new_sandwich(model: Model, sample: Sample, opens: Floats) -> Sandwich:
+def new_sandwich(model: Model, fitter: Fitter, opens: Floats) -> WeighedArms:
+    sample = fitter.sample
     dimension, room = len(model.parameters), len(sample.time)
     failure = points_like(sample, 1)
     failure.has_masked = sample.causes > 1
-    return Sandwich(
+    return WeighedArms(
+        make=routine(make_sandwich),
+        fitter=fitter,
         sample=sample,
         dimension=dimension,
         opens=opens,
@@ -52,10 +58,9 @@ def new_sandwich(model: Model, sample: Sample, opens: Floats) -> Sandwich:
     )
 
 
-@compiled
-def make_sandwich(sandwich: Sandwich, shares: Floats, position: Floats, covariance: Matrix) -> None:
-    """Turn `covariance` from B⁻¹ at `position` into the sandwich. `shares` weigh the arms."""
-    sample, dimension = sandwich.sample, sandwich.dimension
+def make_sandwich(sandwich: WeighedArms, position: Floats, covariance: Matrix) -> None:
+    """Turn `covariance` from B⁻¹ at `position` into the sandwich."""
+    sample, dimension, shares = sandwich.sample, sandwich.dimension, sandwich.fitter.shares
     least = most = shares[0]
     for arm in range(sample.arms):
         least, most = min(least, shares[arm]), max(most, shares[arm])
@@ -77,7 +82,7 @@ def make_sandwich(sandwich: Sandwich, shares: Floats, position: Floats, covarian
 
 
 @inlined
-def _add_information(sandwich: Sandwich, position: Floats, arm: int, weight: float) -> None:
+def _add_information(sandwich: WeighedArms, position: Floats, arm: int, weight: float) -> None:
     """The rise of H over a spacing stands for h, except at a tie or where there are causes."""
     sample, dimension, jets = sandwich.sample, sandwich.dimension, sandwich.jets
     first, count, scores = sample.first[arm], sample.failures[arm], sandwich.scores
@@ -99,7 +104,7 @@ def _add_information(sandwich: Sandwich, position: Floats, arm: int, weight: flo
 
 
 @inlined
-def _score_alone(sandwich: Sandwich, position: Floats, i: int, column: int) -> None:
+def _score_alone(sandwich: WeighedArms, position: Floats, i: int, column: int) -> None:
     sample, failure, point = sandwich.sample, sandwich.failure, sandwich.at_failure
     failure.time[0], failure.log_time[0] = sample.time[i], sample.log_time[i]
     failure.stress[0], failure.cause[0] = sample.stress[i], sample.cause[i]

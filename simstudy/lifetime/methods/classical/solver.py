@@ -31,7 +31,6 @@ from simstudy.lifetime.methods.classical.descent import descend, is_flat
 from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter
 from simstudy.lifetime.methods.classical.plot import fit_plot
 from simstudy.lifetime.methods.classical.ridges import follow_ridges
-from simstudy.lifetime.methods.classical.sandwich import make_sandwich
 from simstudy.lifetime.methods.classical.screening import has_distinct_failures, screen
 from simstudy.lifetime.methods.classical.start import (
     MAX_ORIGINS,
@@ -108,7 +107,7 @@ def _take_up(fitter: Fitter, criterion: Criterion) -> None:
         search.objective, search.context = criterion.exact.function, criterion.exact.context
         if criterion.has_rough:
             sketch.objective, sketch.context = criterion.rough.function, criterion.rough.context
-    if criterion.is_likelihood:
+    if not criterion.has_weights:
         return
     fitter.weights, fitter.targets = criterion.constants[0], criterion.constants[1]
     if not (criterion.by_ranks and sample.counted and criterion.pattern == sample.pattern):
@@ -132,6 +131,8 @@ def _may_have_another(fitter: Fitter, best: Estimate) -> bool:
     criterion = fitter.criterion
     if fitter.effort == Effort.THOROUGH or criterion.has_kinks or not fitter.is_regular:
         return True
+    if criterion.is_robust and fitter.effort != Effort.REFIT:
+        return True
     if best.status != Status.OK or not (criterion.has_information or fitter.one_optimum):
         return True
     is_loose = False
@@ -149,6 +150,10 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
         _try_start(fitter, best)
     # The guess of a refit is the truth of its sample, and it knows the optima of one like it.
     knows_the_way = fitter.effort == Effort.REFIT or fitter.is_regular
+    if fitter.criterion.is_robust:
+        # Outliers may have dragged the guess anywhere, but they hardly move the plot.
+        first_start(fitter)
+        _try_start(fitter, best)
     if is_thorough or best.status != Status.OK or not knows_the_way:
         _scatter(fitter, best)
     if is_thorough or best.status != Status.OK:
@@ -272,5 +277,5 @@ def _hand_over(fitter: Fitter, guess: Estimate, out: Estimate) -> None:
         for j in range(fitter.dimension):
             for k in range(fitter.dimension):
                 out.covariance[j][k] = math.nan
-    elif out.status == Status.OK and criterion.averages_arms:
-        make_sandwich(criterion.sandwich, fitter.shares, out.position, out.covariance)
+    elif out.status == Status.OK and criterion.has_sandwich:
+        criterion.sandwich.make(criterion.sandwich, out.position, out.covariance)
