@@ -17,6 +17,7 @@ ON_ONE_CORE = {
     "refits": races.refits,
     "posterior": races.posterior,
     "general": general.races,
+    "stresses": general.own_stresses,
     "growth": general.growth,
     "methods": methods.shared_work,
     "information": planning.information,

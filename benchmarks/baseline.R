@@ -111,6 +111,21 @@ inspected <- function(s) {
   by_survreg(s, cbind(log(ifelse(kind == 2, s$upper, s$lower)), ifelse(kind == 3, log(s$upper), 1), kind))
 }
 
+from_100 <- function(celsius) 11604.518 * (1 / 373.15 - 1 / (celsius + 273.15))
+
+two_stresses <- function(s) {
+  x <- cbind(1, from_100(s$temp), log(s$volts / 150))
+  y <- cbind(log(s$time), s$status == "failed")
+  fit <- survival::survreg.fit(x, y, s$count, NULL, NULL, survreg_control, extreme)
+  errors <- sqrt(diag(fit$var))
+  c(exp(-fit$coefficients[4]), exp(fit$coefficients[1]), -fit$coefficients[2:3])
+}
+
+own_stresses <- function(s) {
+  fit <- survival::survreg(survival::Surv(time, failed) ~ from_100(temp) + log(volts / 150) + I(humidity - 20), s)
+  c(1 / fit$scale, exp(fit$coefficients[1]), -fit$coefficients[2:4])
+}
+
 with_errors <- function(start, loglik, n) {
   fit <- optim(start, loglik, method = "BFGS", hessian = TRUE, control = list(fnscale = -n, reltol = 1e-10))
   errors <- sqrt(diag(solve(-fit$hessian)))
@@ -141,7 +156,7 @@ two_causes <- function(s) {
   exp(with_errors(c(start, start), function(x) one(x[1:2], of[[1]]) + one(x[3:4], of[[2]]), length(log_t)))
 }
 
-if (arguments[1] %in% c("three_levels", "inspected")) {
+if (arguments[1] %in% c("three_levels", "two_stresses", "inspected")) {
   survreg_control <- survival::survreg.control()
   extreme <- survival::survreg.distributions$extreme
 }

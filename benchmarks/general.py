@@ -2,10 +2,14 @@
 
 import timeit
 from collections.abc import Iterator
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+import simstudy
 from benchmarks import baselines, product
 from benchmarks.races import Row, beside, duration
 from simstudy.errors import Problems
@@ -41,6 +45,17 @@ _RACES: dict[str, tuple[str, str, dict[str, Any]]] = {
             | {"censoring": "interval", "inspections": "100,200,400,700,1000,1500,2000,3000"}
         },
     ),
+    "two_stresses": (
+        "temperature and voltage, Type-I, n = 80",
+        "survreg.fit",
+        _MLE
+        | {"plan": "csalt", "stresses": {"temp": "arrhenius", "volts": "inverse_power"}}
+        | {
+            "factors": {"shape": 2.5, "scale": 4000, "slope_temp": 0.5, "slope_volts": 1.6}
+            | {"temp": "120,120,150,150", "volts": "200,350,200,350", "n": 20}
+            | {"use_temp": 100, "use_volts": 150, "censoring": "type1", "t_max": 1000}
+        },
+    ),
     "three_steps": (
         "three steps, Type-II, n = 120",
         "optim",
@@ -73,6 +88,30 @@ def races() -> Iterator[Row]:
         yield {"work": work, "simstudy": duration(seconds), "in R": rival} | beside(
             "R", theirs, seconds, ours
         )
+
+
+def own_stresses() -> Iterator[Row]:
+    """`simstudy.fit` of 100,000 units, each with its own three stresses, beside `survreg`."""
+    rng, size = np.random.default_rng(1), 100_000
+    ranges = {"temp": (100, 160), "volts": (200, 400), "humidity": (20, 90)}
+    data = pd.DataFrame({name: rng.uniform(*ends, size) for name, ends in ranges.items()})
+    heat = 11604.518 * (1 / 373.15 - 1 / (data["temp"] + 273.15))
+    pace = np.exp(0.5 * heat + 1.6 * np.log(data["volts"] / 150) + 0.01 * (data["humidity"] - 20))
+    lives = 4000 * rng.weibull(2.5, size) / pace
+    data = data.assign(time=np.minimum(lives, 400), failed=(lives < 400).astype(int))
+    laws = {"temp": "arrhenius", "volts": "inverse_power", "humidity": "exponential"}
+    uses = {"use_temp": 100, "use_volts": 150, "use_humidity": 20}
+    keys: dict[str, Any] = {"stresses": laws, **uses}
+    ours = simstudy.fit(data, **keys).estimates["estimate"].to_numpy()[:5]
+    seconds = min(timeit.repeat(lambda: simstudy.fit(data, **keys), number=1, repeat=3))
+    theirs = baselines.in_r("own_stresses", pd.concat(data.assign(replicate=k) for k in range(3)))
+    with TemporaryDirectory() as folder:
+        data.to_csv(Path(folder, "units.csv"), index=False)
+        words = [f"stresses.{name}={law}" for name, law in laws.items()]
+        words += [f"{name}={value}" for name, value in uses.items()]
+        usage = product.command("fit", "units.csv", *words, folder=Path(folder))
+    row = {"simstudy": duration(seconds), "MB, as a command": f"{usage.megabytes:.0f}"}
+    yield row | beside("R", theirs, seconds, ours)
 
 
 def growth() -> Iterator[Row]:

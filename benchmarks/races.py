@@ -95,9 +95,10 @@ def beside(name: str, theirs: Timing | None, seconds: float, ours: Floats) -> Ro
     gaps = np.abs(theirs.results / ours - 1)
     if not gaps.max() < _SAME_ESTIMATE:
         raise Disagreement(f"an estimate differs from {name}'s by {gaps.max():.1%}")
+    ratio = theirs.seconds / seconds
     return {
         name: duration(theirs.seconds),
-        f"times {name}": f"{theirs.seconds / seconds:,.0f}",
+        f"times {name}": f"{ratio:,.{0 if ratio >= 10 else 1}f}",
         f"gap to {name}: median, largest": f"{np.median(gaps):.0e}, {gaps.max():.0e}",
     }
 

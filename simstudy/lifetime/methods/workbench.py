@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.kernels.random import new_stream
 from simstudy.lifetime.methods.bayes.priors import Prior, weak_prior
-from simstudy.lifetime.methods.classical.building import new_fitter
+from simstudy.lifetime.methods.classical.building import has_one_optimum, new_fitter
 from simstudy.lifetime.methods.classical.components import Convention
 from simstudy.lifetime.methods.classical.fitter import Effort, Fitter
 from simstudy.lifetime.methods.quantities.derived import Derived
@@ -108,12 +108,17 @@ class Target:
         return new_quantities(self.model, self.derived, bench.factors)
 
 
+_LARGE = 20_000
+"""With more points, a search for an optimum that cannot exist is worth saving."""
+
+
 @dataclass(frozen=True)
 class FitterOf:
     model: Model
 
     def build(self, bench: Workbench) -> Fitter:
-        effort = Effort.THOROUGH if bench.exhaustive else Effort.USUAL
+        is_plain = len(bench.sample.time) > _LARGE and has_one_optimum(self.model)
+        effort = Effort.THOROUGH if bench.exhaustive and not is_plain else Effort.USUAL
         return new_fitter(self.model, bench.sample, effort, bench.convention)
 
 

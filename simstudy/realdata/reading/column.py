@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 from numpy.typing import NDArray
@@ -35,6 +36,8 @@ class Column:
         self.header = table.header[index]
         self.name = Name(self.header, table.units[index] if table.units else "")
         self.title = self.header or f"column {index + 1}"
+        self._is_array = isinstance(table.columns[index], np.ndarray)
+        """Then it holds numbers already, and its text need not be examined."""
 
     def __str__(self) -> str:
         """As messages name it."""
@@ -55,17 +58,21 @@ class Column:
 
     @cached_property
     def filled(self) -> list[str]:
+        if self._is_array:
+            return list(compress(self.cells, np.isfinite(self.numbers)))
         return [cell for cell in self.cells if not is_missing(cell)]
 
     @cached_property
     def numbers(self) -> NDArray[np.float64]:
+        if self._is_array:
+            return self._sample.numbers(self.index)
         cells = [cell.rstrip("+ ") for cell in self.cells]
         try:
             return self._sample.numbers(self.index, cells)
         except InputError:
             return parse_numbers(cells, "point", None).values
 
-    @property
+    @cached_property
     def finite(self) -> NDArray[np.float64]:
         return self.numbers[np.isfinite(self.numbers)]
 
@@ -81,15 +88,15 @@ class Column:
                 found |= {self.table.cells(self.index, slice(i, i + 1))[0] for i in firsts}
             elif len(distinct := set(whole)) <= 50 * MOST_VALUES:
                 found = distinct
-        return {words.plain(cell) for cell in found} - {""}
+        return (found if self._is_array else set(map(words.plain, found))) - {""}
 
     @cached_property
     def is_numeric(self) -> bool:
-        return 2 * sum(map(is_value, self.filled)) >= len(self.filled) > 0
+        return self._mostly(is_value)
 
     @cached_property
     def holds_times(self) -> bool:
-        return 2 * sum(map(is_time, self.filled)) >= len(self.filled) > 0
+        return self.is_numeric or self._mostly(is_time)
 
     @cached_property
     def is_whole(self) -> bool:
@@ -179,6 +186,11 @@ class Column:
         both = (self.numbers >= 0) & (other.numbers >= 0)
         late = int((self.numbers > other.numbers)[both].sum())
         return late <= max(1, both.sum() / 5) and (late < both.sum() or not both.any())
+
+    def _mostly(self, is_number: Callable[[str], bool]) -> bool:
+        if self._is_array or 2 * len(self.finite) >= len(self.filled):
+            return bool(self.filled)
+        return 2 * sum(map(is_number, self.filled)) >= len(self.filled)
 
     @property
     def _is_named(self) -> bool:
