@@ -108,8 +108,6 @@ def plan(composed: Composed, check: bool = False, progress: bool = True) -> Desi
         problems.add("a test is planned on this machine, so cluster and shard do not apply")
     if any(study.scenarios.truth(one.factors).model.outliers for one in request.plan.scenarios):
         problems.add("a plan's errors assume that the model is right; simulate outliers in a run")
-    if goal.vary and (study.analysis.model.is_joint or study.analysis.model.path):
-        problems.add("optimize does not go with joint or path; list the designs to compare them")
     problems.raise_if_any(subject)
     members = {number: one.factors for number, one in enumerate(request.plan.scenarios)}
     computed, derived = grid.get("computed") or {}, study.analysis.derived

@@ -23,6 +23,8 @@ from simstudy.lifetime.sampling.stresses import is_rising, read_stresses
 from simstudy.lifetime.vectors import read_vector, words_in
 
 MAX_INSPECTIONS = 1000
+BETWEEN_ARMS = ";"
+"""In a vector that differs by arm, as in "5,10; 10,20"."""
 _PLACES = ("first", "middle", "last")
 _WORDS = tuple(REMOVALS)
 _OWN_VECTORS = ("removals", "inspections", "withdrawn")
@@ -151,6 +153,18 @@ class ArmFactors:
         value = self._factors.get(self.key(name), default)
         if isinstance(value, list | tuple):
             value = ",".join(map(str, value))
+        if (
+            name in ("inspections", "withdrawn")
+            and self.key(name) == name
+            and BETWEEN_ARMS in str(value)
+        ):
+            parts = str(value).split(BETWEEN_ARMS)
+            if len(parts) != self._count:
+                problems.add(
+                    f"{name} is given for {len(parts)} arms, but the test has {self._count}"
+                )
+                return None
+            return parts[self._index].strip()
         if self.key(name) != name or self._count < 2 or not re.search(r"[,*^×]", str(value)):
             return value
         entries: Any = [word.strip() for word in str(value).split(",")]

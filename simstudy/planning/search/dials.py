@@ -216,14 +216,14 @@ def _within_region(
 def _ending(
     given: Given, forecasters: Sequence[Forecaster], name: str, slot: Slot, arms: list[int]
 ) -> Dial:
-    designs = [given.design.arms[arm] for arm in arms]
+    designs = [given.design.joint or given.design.arms[arm] for arm in arms]
     is_counted = name == "inspections" and all(arm.spans for arm in designs)
     why = "" if is_counted or given.goal.limits_time else "a longer test is always more precise"
     times = designs[0].inspections or (float(slot.read(given.draft)),)
     dial = _times(given, forecasters, name, slot, times, why)
     for earlier in ("t_min", "t_adapt") if name == "t_max" else ():
         for arm in set(arms) & set(given.holding(earlier)):
-            least = getattr(given.design.arms[arm], earlier)
+            least = getattr(given.design.joint or given.design.arms[arm], earlier)
             if least > dial.highs[0]:
                 raise InputError(f"optimize.bounds.t_max ends before {earlier} = {least:g}")
             dial = replace(dial, lows=(max(least, *dial.lows),))

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from simstudy import arithmetic
 from simstudy.engine.study import Factors
 from simstudy.errors import InputError
-from simstudy.lifetime.sampling.reading import ArmFactors, arm_endings, schemes_of
+from simstudy.lifetime.sampling.reading import BETWEEN_ARMS, ArmFactors, arm_endings, schemes_of
 from simstudy.lifetime.scenario import Scenarios
 from simstudy.lifetime.vectors import parse_vector, vector_text, without_arm
 from simstudy.planning.goal import Goal
@@ -31,6 +31,11 @@ class Slot(NamedTuple):
         return draft[self.key] if self.arm is None else draft[self.key][self.arm]
 
     def write(self, draft: Draft, entries: tuple[Any, ...]) -> None:
+        if self.arm is not None and isinstance(draft[self.key], str):
+            parts = draft[self.key].split(BETWEEN_ARMS)
+            parts[self.arm] = vector_text(entries)
+            draft[self.key] = BETWEEN_ARMS.join(parts)
+            return
         if self.arm is not None:
             old = draft[self.key]
             entries = (*old[: self.arm], *entries, *old[self.arm + 1 :])
@@ -64,7 +69,8 @@ class Given:
     def slot(self, name: str, arm: int, draft: Draft | None = None) -> Slot:
         draft = draft or self.draft
         key = ArmFactors(draft, self.plan, arm, len(self.arms)).key(name)
-        return Slot(key, arm if key in _BY_ARM and isinstance(draft.get(key), tuple) else None)
+        is_by_arm = key in _BY_ARM and isinstance(draft.get(key), tuple)
+        return Slot(key, arm if is_by_arm or BETWEEN_ARMS in str(draft.get(key)) else None)
 
     def slots(self, name: str) -> dict[Slot, list[int]]:
         """With the arms that each serves. Arms that were given one value keep one value."""
@@ -100,6 +106,11 @@ class Given:
             return "step_after moves the stress at failures, so the test has no tau"
         if name in ("tau", "stress", "ramp", *plan.stresses):
             return None if name in plan.factors else f"plan {plan.name} has no {name}"
+        is_count = name in ("n", "allocation", "m", "removals")
+        if self.design.joint and is_count and self.having("removals"):
+            return "removals are not chosen or rescaled under joint; list the designs to compare"
+        if self.design.joint and self.goal.target and self.having("m"):
+            return "m does not keep its share under joint; give a budget in place of the target"
         if name == "allocation":
             return None if len(self.arms) > 1 else f"plan {plan.name} has only one arm here"
         schemes = " and ".join(dict.fromkeys(scheme.name for scheme in self._schemes))

@@ -55,7 +55,7 @@ def _is_one_size(given: Given) -> bool:
 
 def _fewest_units(given: Given, arm: int) -> int:
     design = given.design.arms[arm]
-    if given.goal.target:
+    if given.goal.target or given.design.joint:
         return 1
     is_held = "m" not in given.goal.vary and arm in given.holding("m")
     return design.m if is_held else 1
@@ -113,12 +113,14 @@ def _write_own(given: Given, name: str, arm: int, draft: Draft, count: Counts) -
 
 def _failures(given: Given, slot: Slot, arms: list[int]) -> Whole:
     ((low, high),) = given.bounds("m", 1)
-    designs = [given.design.arms[arm] for arm in arms]
+    joint = given.design.joint
+    designs = [joint or given.design.arms[arm] for arm in arms]
     if not given.goal.target:
         low = max(low, *(max(one.m_min, one.unseen + 1) for one in designs))
 
     def lattice(draft: Draft) -> Lattice:
-        most = min(high, *(given.count("n", arm, draft) for arm in arms))
+        sizes = [given.count("n", arm, draft) for arm in arms]
+        most = min(high, sum(sizes) if joint else min(sizes))
         return Lattice((max(1, math.ceil(low)),), (int(most),))
 
     return Whole("m", slot.label, (designs[0].m,), lattice, slot.write)
