@@ -183,12 +183,16 @@ def terms(family, position, times, failed):
 
 
 def log_likelihood(family, position, times, failed):
+    return settled_sum(terms, family, position, times, failed)
+
+
+def settled_sum(terms, *arguments):
     """None where even hundreds of digits do not settle it, or where it has no value."""
     last = None
     for digits in (50, 100, 400, 800):
         with mpmath.workdps(digits):
             try:
-                found = terms(family, position, times, failed)
+                found = terms(*arguments)
             except OverflowError:
                 return None
             except ZeroDivisionError:

@@ -92,6 +92,39 @@ def modified_weibull(t):
     return (a, b, c), len(t) * (a - np.exp(off)) + events
 
 
+def gamma(t):
+    shape = np.linspace(-2, 4, 400)[:, None]
+    scale = np.log(t.mean()) - shape + np.linspace(-1.2, 1.2, 400)
+    terms = np.exp(shape) * (np.log(t).mean() - scale) - t.mean() / np.exp(scale)
+    return (shape, scale), len(t) * (terms - special.gammaln(np.exp(shape)))
+
+
+def birnbaum_saunders(t):
+    shape, scale = np.linspace(-2, 1, 300)[:, None], np.log(t).mean() + np.linspace(-1, 1, 400)
+    half = (np.log(t) - scale[:, None]) / 2
+    squares = 2 * (np.sinh(half) ** 2).sum(axis=-1) * np.exp(-2 * shape)
+    return (shape, scale), np.log(np.cosh(half)).sum(axis=-1) - squares - len(t) * shape
+
+
+def inverse_gaussian(t):
+    mu = axis(np.log(t.mean()), 1, 0.005)[:, None]
+    squares = np.mean((t * np.exp(-np.maximum(mu, -300)) - 1) ** 2 / t, axis=-1, keepdims=True)
+    lam = np.linspace(-2, 1.5, 200) - np.log(squares)
+    return (mu, lam), len(t) / 2 * (lam - np.exp(lam) * squares)
+
+
+def generalized_gamma(t):
+    q = np.linspace(-2, 5, 120)[:, None, None] + 1e-3
+    a, y = q**-2, np.log(t)
+    spread = np.log(y.std() * np.abs(q) / np.sqrt(special.polygamma(1, a)))
+    sigma = spread + np.linspace(-0.5, 0.5, 50)[:, None]
+    mu = y.mean() - np.exp(sigma) * (special.digamma(a) - np.log(a)) / q
+    mu = mu + y.std() * np.linspace(-0.5, 0.5, 50)
+    u = (q / np.exp(sigma))[..., None] * (y - mu[..., None])
+    constant = np.log(np.abs(q)) + a * np.log(a) - special.gammaln(a) - sigma
+    return (mu, sigma, q), len(t) * constant + a * (u - np.exp(u)).sum(axis=-1)
+
+
 def formula(form, text, *names):
     return {"parameters": dict.fromkeys(names, "positive"), form: text}
 
@@ -112,6 +145,10 @@ CASES = {
         linear_hazard,
         [0, 1],
     ),
+    "gamma": ("gamma", [2.5, 3], gamma, [0, 1]),
+    "birnbaum_saunders": ("birnbaum_saunders", [0.6, 2], birnbaum_saunders, [0, 1]),
+    "inverse_gaussian": ("inverse_gaussian", [1, 2], inverse_gaussian, [0, 1]),
+    "generalized_gamma": ("generalized_gamma", [1, 0.6, 0.3], generalized_gamma, [2, 1, 0]),
     "lomax": ("lomax", [3, 2], lomax, [1, 0]),
     "inverted_exponential": (
         formula("survival", "(1-exp(-lam/t))^a", "lam", "a"),
@@ -189,9 +226,14 @@ def test_a_low_ridge_keeps_its_share_of_the_mass(prior, sampler):
 @pytest.mark.exhaustive
 @pytest.mark.parametrize(("n", "unit"), [(30, 1), (100, 1), (60, 1e-3), (60, 300)])
 @pytest.mark.parametrize("prior", LOG_PRIORS)
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize("case", [case for case in CASES if case != "generalized_gamma"])
 def test_a_posterior_agrees_with_quadrature(case, prior, n, unit):
     assert_agrees(case, prior, sample_of(case, n, 0, unit))
+
+
+@pytest.mark.exhaustive
+def test_a_chain_passes_through_the_lognormal_within_the_generalized_gamma():
+    assert_agrees("generalized_gamma", "default", sample_of("generalized_gamma", 150, 0))
 
 
 def test_no_chain_collapses_or_fails_under_vague_priors():

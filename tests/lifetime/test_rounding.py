@@ -11,7 +11,9 @@ from simstudy.kernels.lanes import padded
 from simstudy.kernels.newton import new_point
 from simstudy.kernels.structs import floats
 from simstudy.lifetime.model import curves
+from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.model.points import kernel, pad
+from simstudy.lifetime.sampling.arms import Arm, pack
 from tests.lifetime import formulas
 
 FAILED = np.array([1, 1, 0, 1, 1.0])
@@ -87,6 +89,30 @@ def test_a_log_likelihood_is_right_or_no_number(name):
             assert np.isfinite(exact).mean() > 0.6
             assert np.isfinite([found[False][0], found[True][0]]).all()
             assert np.isfinite(found[False][exact > exact[0] - 30]).mean() > 0.9
+
+
+@pytest.mark.parametrize(
+    ("family", "plan"),
+    [("chen", "single"), pytest.param("power_hazard", "sspalt_tfr", marks=pytest.mark.exhaustive)],
+)
+def test_one_cumulative_hazard_less_another_is_right_or_no_number(family, plan):
+    """After a late entry or a step at t = 1, as H becomes a huge constant plus log t."""
+    model, times = formulas.model_and_truths(family, plan)[0], np.array([1.3, 1.9, 2.2, 4.5, 7])
+    sizes = np.linspace(5, 40, 64)
+    if plan == "single":
+        arm = Arm(times, entry_times=np.ones(1), entry_counts=np.array([5.0]))
+        positions = np.column_stack([sizes - 1, -sizes])
+        logs = np.exp(-sizes[:, None]) * np.log(times)
+        hazards = logs + np.expm1(logs) - np.log(times)
+        exact = (hazards - np.exp(sizes[:, None]) * np.expm1(np.expm1(logs))).sum(axis=1)
+    else:
+        arm = Arm(times, stress=Stress((0, 1), (1.0,)))
+        positions = np.column_stack([-sizes, -sizes, sizes])
+        logs = np.exp(-sizes[:, None]) * np.log(times)
+        exact = (logs - np.log(times) - 1 - np.exp(sizes[:, None]) * np.expm1(logs)).sum(axis=1)
+    found = scores(model, pack(model, [arm]), positions)
+    assert np.isfinite(found[sizes < 12]).all() and np.isnan(found[-1])
+    np.testing.assert_allclose(found[np.isfinite(found)], exact[np.isfinite(found)], rtol=3e-8)
 
 
 def test_a_flat_ridge_keeps_its_height_to_the_end_of_the_doubles():

@@ -76,6 +76,8 @@ OTHERS = {
         (family("survival", "exp(-d*t^2/2)/(1+b*t)^(c/b)"), {"d": -2, "b": -1, "c": -1}, True),
         (family("cumulative_hazard", "exp(a + b*log(t))", a="real"), {"a": "-b"}, True),
         (family("cdf", "Phi((log(t - g) - a)/s)", a="real"), {"a": 1, "g": 1}, True),
+        ({"parameters": ["a", "g"], "cdf": "1 - exp(-a*max(t - g, 0)^2)"}, {"a": -2, "g": 1}, True),
+        ({"parameters": ["a", "r"], "cdf": "gammainc(a, r*t)"}, {"r": -1}, True),
         (family("survival", "(1 + a*t^b/(1+a))*exp(-a*t^b)"), {"a": "-b"}, False),
     ],
 )

@@ -11,6 +11,7 @@ from simstudy.engine.study import Correction
 from simstudy.lifetime.methods.classical.building import has_one_optimum
 from simstudy.lifetime.methods.method import Method
 from simstudy.lifetime.model.model import Model
+from simstudy.lifetime.model.plans import HAZARD, Course
 
 
 class Entry(NamedTuple):
@@ -86,6 +87,11 @@ CORRECTIONS = [
         "Chains now follow the long, flat ridges that vague priors leave, and run under proper "
         "priors where a sample has no mode or too few failures.",
         methods=lambda method: _is_bayes(method) and "draws" in method.settings(),
+    ),
+    Entry(
+        "watched_steps",
+        "A step that multiplies the hazard no longer leads a fit or a chain to a rounding error.",
+        models=lambda model: model.plan.course == Course.STEPS and model.acts_on == HAZARD,
     ),
     Entry(
         "adaptive_means",

@@ -15,7 +15,7 @@ import sympy
 from sympy import Add, Dummy, Expr, Mul, S, Symbol
 
 from simstudy.kernels.formula import parse
-from simstudy.kernels.primitives import Exp, Log, Softplus
+from simstudy.kernels.primitives import Exp, Log, Piecewise, Softplus
 from simstudy.kernels.program import pairs
 from simstudy.kernels.ranges import POSITIVE, REAL
 from simstudy.kernels.writing import indent
@@ -149,6 +149,13 @@ def _dimension(
         power = parts[min(parts, key=lambda term: (not term.has(_T), not term.is_number))].power
         require(_Rank.SUM, *(part.power - power for part in parts.values()))
         return Dimension(power, Add(*(part.shift for part in parts.values())))
+    if isinstance(node, Piecewise):
+        edge, *pieces = node.pieces(*node.args)
+        # 0 is of any dimension, as in max(t - g, 0).
+        sides = [_dimension(piece, leaves, equations) for piece in pieces if piece != 0]
+        gaps = [a - b for side in sides for a, b in zip(side, sides[0], strict=True)]
+        require(_Rank.SUM, _dimension(edge, leaves, equations).shift, *gaps)
+        return sides[0] if sides else Dimension()
     first = parts[node.args[0]]
     if node.is_Pow:
         require(_Rank.ARGUMENT if node.exp.has(_T) else _Rank.EXPONENT, *parts[node.exp])

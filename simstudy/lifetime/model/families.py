@@ -40,6 +40,8 @@ class Family:
     """The family that `with_threshold` made this one from."""
     is_barrier: bool = False
     """Whether it stands for its `barrier`."""
+    density: str | None = None
+    """For a formula whose derivative has terms that cancel in a way that algebra cannot see."""
     inequalities: tuple[Inequality, ...] = ()
 
     @property
@@ -60,8 +62,9 @@ class Family:
         return replace(
             self,
             parameters={**self.parameters, THRESHOLD: POSITIVE},
-            formula=re.sub(r"\bt\b", f"(t - {THRESHOLD})", self.formula),
+            formula=_shifted(self.formula),
             quantile=self.quantile and f"{THRESHOLD} + ({self.quantile})",
+            density=self.density and _shifted(self.density),
             one_optimum=False,
             support=(
                 THRESHOLD if lower == "0" else f"{THRESHOLD} + ({lower})",
@@ -100,6 +103,10 @@ def joined(families: Sequence[Family], parameters: Mapping[str, Range]) -> Famil
     return Family("+".join(dict.fromkeys(family.name for family in families)), parameters, "")
 
 
+def _shifted(formula: str) -> str:
+    return re.sub(r"\bt\b", f"(t - {THRESHOLD})", formula)
+
+
 def _positive(*names: str) -> dict[str, Range]:
     return dict.fromkeys(names, POSITIVE)
 
@@ -107,6 +114,7 @@ def _positive(*names: str) -> dict[str, Range]:
 _ONE_OPTIMUM = (
     *("phld", "chen", "inverse_weibull", "power_hazard", "exponential", "weibull", "lognormal"),
     *("loglogistic", "gompertz", "burr12", "exponentiated_exponential"),
+    *("gamma", "birnbaum_saunders", "inverse_gaussian"),
 )
 
 _KEEP_DIGITS = (
@@ -167,6 +175,27 @@ FAMILIES = {
             _positive("power", "shape", "scale"),
             "-log(1 - (1 - exp(-(t / scale)^shape))^power)",
             "Exponentiated Weibull",
+        ),
+        Family("gamma", _positive("shape", "scale"), "-log(gammaincc(shape, t / scale))", "Gamma"),
+        Family(
+            "generalized_gamma",
+            {"mu": REAL, "sigma": POSITIVE, "q": REAL},
+            "-log(loggamma_sf(q, (log(t) - mu) / sigma))",
+            "Generalized gamma",
+        ),
+        Family(
+            "birnbaum_saunders",
+            _positive("shape", "scale"),
+            "-log(Phi((sqrt(scale / t) - sqrt(t / scale)) / shape))",
+            "Birnbaum–Saunders",
+        ),
+        Family(
+            "inverse_gaussian",
+            _positive("mu", "lam"),
+            "-log(Phi(sqrt(lam / t) * (1 - t / mu))"
+            " - exp(2 * lam / mu) * Phi(-sqrt(lam / t) * (1 + t / mu)))",
+            "Inverse Gaussian",
+            density="sqrt(lam / (2 * pi * t^3)) * exp(-lam * (t / mu - 1)^2 / (2 * t))",
         ),
         Family(
             "pareto",

@@ -53,7 +53,7 @@ class Life(NamedTuple):
         here = {T: _positive(age)}
         if self.family.keeps_digits:
             return self._as_written().xreplace(here)
-        return Accumulated(self._stable(), log_of_slope(self._formula(), T), T).xreplace(here)
+        return Accumulated(self._stable(), self._log_hazard(), T).xreplace(here)
 
     def inverse(self, level: Expr) -> Expr:
         """The age at which H reaches `level`."""
@@ -75,7 +75,7 @@ class Life(NamedTuple):
             H, log_h = S.One, Log(T) + (0 if upper is None else Log(upper - lower - T))
             log_h += Add(*map(Log, self._gaps))
         else:
-            H, log_h = self._stable(), log_of_slope(self._formula(), T)
+            H, log_h = self._stable(), self._log_hazard()
         H, log_h = (x.xreplace({T: _positive(age - lower)}) for x in (H, log_h))
         if upper is not None:
             inside = Step(upper - age)
@@ -96,6 +96,12 @@ class Life(NamedTuple):
         guess = S.Zero if nearly is None else self.program.name(Log(stabilise(nearly, LEVEL)))
         found = root(log_of(H) - self.program.name(log_of(stabilise(level, LEVEL))), guess)
         return excess.xreplace({UNKNOWN: found})
+
+    def _log_hazard(self) -> Expr:
+        if self.family.density is None:
+            return log_of_slope(self._formula(), T)
+        density = parse(self.family.density, {**self.values, "t": self.ends[0] + T})
+        return rewrite(Log(density), T) + self._stable()
 
     def _stable(self) -> Expr:
         return self._as_written() if self.family.keeps_digits else rewrite(self._formula(), T)

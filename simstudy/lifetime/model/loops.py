@@ -27,19 +27,21 @@ _COLUMN = re.compile(r"\b(opened_)?(time|log_time|stress|failed|exits|cause|leve
 _OF_TABLE = re.compile(r"\b(opened_)?stress_(\d+)\b")
 
 
-def likelihood(model: Model, steps: int, spans: bool, masked: bool, rough: bool = False) -> str:
+def likelihood(
+    model: Model, steps: int, spans: bool, masked: bool, rough: bool = False, entries: bool = False
+) -> str:
     """Minus the log-likelihood and its derivatives."""
 
     def sums(formulas: Formulas, weighed: dict[str, Expr]) -> tuple[list[str], list[str]]:
         jets = [formulas.program.jet(term, formulas.position).flat() for term in weighed.values()]
         before, inside = formulas.program.lines(entry for jet in jets for entry in jet)
-        for row, entries in enumerate(zip(*jets, strict=True)):
-            terms = [w.format(text(x)) for w, x in zip(weighed, entries, strict=True) if x != 0]
+        for row, column in enumerate(zip(*jets, strict=True)):
+            terms = [w.format(text(x)) for w, x in zip(weighed, column, strict=True) if x != 0]
             inside.append(f"sum{row} = sum{row} {' '.join(terms)}")
         early, late = _error_lines(formulas, weighed)
         return before + early, inside + late
 
-    formulas, dimension = Formulas(model, steps), len(model.parameters)
+    formulas, dimension = Formulas(model, steps, entries=entries), len(model.parameters)
     before, inside = sums(formulas, _point_terms(formulas, masked))
     body: list[str | Block] = [f"sum{row} = spread(0.0)" for row in range(jet_rows(dimension))]
     body += [_NO_ERROR] if formulas.bounds else []
@@ -60,7 +62,9 @@ def likelihood(model: Model, steps: int, spans: bool, masked: bool, rough: bool 
     return _source("likelihood", "point: Point", [*body, point_totals(dimension)], formulas, rough)
 
 
-def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = False) -> str:
+def score(
+    model: Model, steps: int, spans: bool, masked: bool, rough: bool = False, entries: bool = False
+) -> str:
     """The log-likelihood at many positions.
 
     Here the lanes hold positions, not points, so a small sample wastes none of them.
@@ -79,7 +83,7 @@ def score(model: Model, steps: int, spans: bool, masked: bool, rough: bool = Fal
             reads.append(f"{name} = spread({row}[int({segments}[i])])")
         return [*before, f"for i in range({points}.size):", [*reads, *inside]]
 
-    formulas = Formulas(model, steps)
+    formulas = Formulas(model, steps, entries=entries)
     per_draw: list[str | Block] = [
         *(f"{x} = load(draws[{j}], d)" for j, x in enumerate(formulas.position)),
         "cost = spread(0.0)",
@@ -189,7 +193,7 @@ def _span_terms(formulas: Formulas) -> dict[str, Expr]:
 
 def _continued(formulas: Formulas, model: Model) -> Formulas:
     """Formulas for a second loop, which cannot use what the first computed at its points."""
-    other = Formulas(model, len(formulas.tau))
+    other = Formulas(model, len(formulas.tau), entries=formulas.bounds is not None)
     other.program.helpers = formulas.program.helpers
     return other
 

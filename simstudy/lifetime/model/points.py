@@ -88,6 +88,7 @@ def kernel(name: str, model: Model, points: Points, rough: bool = False) -> Rout
     """
     is_sum = name in ("likelihood", "score")
     kinds = (points.has_spans, points.has_masked) * is_sum + (True,) * rough
+    more = {"entries": True} if is_sum and (points.exits < 0).any() else {}
     if name == "cause_hazard" and len(model.causes) < 2:
         name = "hazard"
 
@@ -95,9 +96,9 @@ def kernel(name: str, model: Model, points: Points, rough: bool = False) -> Rout
         # SymPy is slow to import, and a warm cache does not need it.
         from simstudy.lifetime.model import loops
 
-        return getattr(loops, name)(model, points.steps, *kinds)
+        return getattr(loops, name)(model, points.steps, *kinds, **more)
 
-    recipe = repr((model.recipe, points.steps, kinds))
+    recipe = repr((model.recipe, points.steps, kinds, more))
     return generated(name, recipe, write, "simstudy.lifetime.model.loops")
 
 

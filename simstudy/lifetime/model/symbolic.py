@@ -13,7 +13,7 @@ from simstudy.kernels.rounding import ErrorBounds
 from simstudy.lifetime.model.latent import Setting, Value
 from simstudy.lifetime.model.life import LEVEL, T
 from simstudy.lifetime.model.model import OUTLIER, OUTLIERS, Model, Population
-from simstudy.lifetime.model.plans import Course
+from simstudy.lifetime.model.plans import HAZARD, Course
 from simstudy.lifetime.model.units import Competing, Contaminated, OfPopulations, Unit
 
 
@@ -54,10 +54,24 @@ def _coordinate_of(value: Expr, bounds: Range) -> Expr:
     return Add(*logs) if logs else value
 
 
-class Formulas:
-    """Formulas at `HERE`, for a test with so many steps, or with its stress `held` constant."""
+def _may_cancel(model: Model) -> bool:
+    """Even a sound family does where one H is taken from another, as a late entry's is."""
+    if model.populations:
+        return any(_may_cancel(one.model) for one in model.populations)
+    restarts = model.plan.course == Course.STEPS and model.acts_on == HAZARD
+    is_wider = model.is_lagged or model.dependence or model.cure or model.path
+    return bool(not model.keeps_digits or restarts or is_wider)
 
-    def __init__(self, model: Model, steps: int = 0, held: bool = False) -> None:
+
+class Formulas:
+    """Formulas at `HERE`, for a test with so many steps, or with its stress `held` constant.
+
+    With `entries`, some units are watched only from a later time.
+    """
+
+    def __init__(
+        self, model: Model, steps: int = 0, held: bool = False, entries: bool = False
+    ) -> None:
         self._model = model = model.held if held else model
         self.coordinates = coordinate_symbols(model)
         self.position = [self.coordinates[name] for name in model.parameters]
@@ -89,7 +103,9 @@ class Formulas:
             dict.fromkeys([HERE.stress, OPENED.stress] if count else [], count),
             given={Log(place.time): place.log_time for place in (HERE, OPENED)},
         )
-        self.bounds = None if model.keeps_digits else ErrorBounds(self.program)
+        is_barrier = any(one.family.is_barrier for one in model.components)
+        is_watched = not is_barrier and (entries or _may_cancel(model))
+        self.bounds = ErrorBounds(self.program) if is_watched else None
         """The rounding errors, where they are watched."""
         constants = dict(zip(names, self.constants, strict=True))
         stage = HERE.stress if steps else S.Zero
