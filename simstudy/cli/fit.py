@@ -25,6 +25,7 @@ _KEYS = """the model (`simstudy list` has the names):
   methods.LABEL={estimator:bayes,loss:linex,c:2}  methods.LABEL={test:lr,accel:1}
   derived.reliability=[100]  derived.hazard=[100]  derived.quantile=[0.1]  derived.mean=true
   derived.fit_rate=87600  derived.acceleration=true  derived.conditional={age:500,time:300}
+  predict.next_failure=[1]  predict.failures_within=[100,300]  predict.future={n:10,order:1}
   bootstrap.samples=N   bayes.draws=N  bayes.chains=N  bayes.prior.NAME={dist:gamma,shape:1,rate:1}
   censoring=NAME        with its factors: applied to a complete sample, or the file's own scheme
   group_size=K          each row is the first failure of a group of K

@@ -89,6 +89,8 @@ def make_request(
     precision = _read_precision(config, study, problems)
     if study and scenarios:
         _check_scenarios(study, scenarios, problems)
+        if "study" not in grid and not problems:
+            study = kind.LifeTest.for_scenarios(study, scenarios)
         names = list(dict.fromkeys(name for factors in scenarios for name in factors))
         # Whether a Python study has p-values shows only when it is tried.
         stored = variables(study.layout).keys() - [P_VALUE] * ("study" in grid)

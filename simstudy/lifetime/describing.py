@@ -31,7 +31,7 @@ def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> f
             for label, method in analysis.methods.items()
         },
         dict(quantity_facts(analysis)),
-        interval_facts([kind for _, kind in analysis.intervals]),
+        interval_facts([kind for _, kind in analysis.all_intervals]),
         {model.family.name: _families_facts(model) for model in models},
         scheme_facts(schemes),
         REMOVALS,
@@ -117,6 +117,9 @@ def quantity_facts(analysis: Analysis) -> Iterator[tuple[str, facts.QuantityFact
                     whose = "" if name == role else cause
                     yield label, facts.QuantityFacts("parameter", role, whose, family)
         yield from ((item.label, _derived_facts(item)) for item in target.derived)
+    for one in analysis.predictions:
+        known = facts.QuantityFacts(facts.PREDICTION, one.subject.key, one.ending, at=one.numbers)
+        yield one.label, replace(known, words=one.words)
 
 
 def _statement(analysis: Analysis, label: str) -> facts.Statement:

@@ -9,6 +9,9 @@ from dataclasses import asdict, dataclass, field, is_dataclass
 from types import UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
+PREDICTION = "prediction"
+"""A kind of quantity. Its `role` says what is predicted, and its `cause` in which arm."""
+
 
 @dataclass(frozen=True)
 class FamilyFacts:
@@ -132,7 +135,7 @@ class MethodFacts:
 @dataclass(frozen=True)
 class QuantityFacts:
     kind: str
-    """`parameter`, `formula`, or the kind of a derived quantity."""
+    """`parameter`, `formula`, `PREDICTION`, or the kind of a derived quantity."""
     role: str = ""
     """A parameter's name without its family or its ending."""
     cause: str = ""

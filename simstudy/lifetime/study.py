@@ -18,6 +18,8 @@ from simstudy.lifetime.methods import fitting
 from simstudy.lifetime.methods.analysis import KEYS, Analysis, read_analysis
 from simstudy.lifetime.methods.bayes.centring import centred_priors
 from simstudy.lifetime.methods.corrections import corrections
+from simstudy.lifetime.methods.prediction.columns import with_predictions
+from simstudy.lifetime.methods.prediction.kinds import why_never
 from simstudy.lifetime.methods.quantities.evaluation import true_quantities, why_no_value
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model import assumptions, symmetry
@@ -91,7 +93,7 @@ class LifeTest:
             read = method.factors_read | method.model.factors_read
             told = {"told_truth": True} if read & self.truths else {}
             methods[label] = analysis.facts(label) | told
-        return Layout(
+        layout = Layout(
             estimators=analysis.estimators,
             parameters=analysis.quantities,
             intervals=tuple(".".join(pair) for pair in analysis.intervals),
@@ -99,6 +101,14 @@ class LifeTest:
             extras=_OF_SAMPLE | analysis.extras() | (_OF_AUDIT if analysis.searches else {}),
             methods={label: facts for label, facts in methods.items() if facts},
         )
+        return with_predictions(layout, analysis)
+
+    def for_scenarios(self, scenarios: list[Factors]) -> "LifeTest":
+        """With predictions for as many arms as any of these valid scenarios has."""
+        if not self.analysis.predictions:
+            return self
+        arms = max(len(self.scenarios.design(factors).arms) for factors in scenarios)
+        return replace(self, analysis=self.analysis.with_arms(arms))
 
     def check(self, factors: Factors, problems: Problems) -> None:
         analysis = self.analysis
@@ -106,6 +116,9 @@ class LifeTest:
             method.check(factors, problems)
         if design := self.scenarios.check(factors, problems, self.factors_read):
             analysis.refuse(design.traits, problems)
+            for prediction in analysis.predictions:
+                if reason := why_never(prediction, design):
+                    problems.add(reason)
             analysis.check_known(factors, problems)
             whole = analysis.model.whole
             if reason := why_no_value(
@@ -119,17 +132,21 @@ class LifeTest:
         found = true_quantities(whole, analysis.derived, factors, true_values(whole, factors))
         names = analysis.names(analysis.target.under(whole))
         by_name = dict(zip(names, found, strict=True))
-        return np.array([by_name.get(name, np.nan) for name in analysis.quantities])
+        random = [np.nan] * len(analysis.predictions) if analysis.predictors else []
+        return np.array([*(by_name.get(name, np.nan) for name in analysis.quantities), *random])
 
     def method_identity(self, estimator: str) -> Mapping[str, Any]:
         facts = self.scenarios.identity() | self.analysis.identity(estimator)
         return {"study": "life_test", "numerics": 1, **facts}
 
     def released_identity(self, estimator: str) -> Mapping[str, Any] | None:
-        return None if self.scenarios.identity() else released_identity(self.analysis)
+        is_new = self.scenarios.identity() or estimator not in self.analysis.methods
+        return None if is_new else released_identity(self.analysis)
 
     def corrections(self, estimator: str) -> list[Correction]:
-        return corrections(self.analysis.methods[estimator], self.analysis.model)
+        """No release stored predictions."""
+        method = self.analysis.methods.get(estimator)
+        return corrections(method, self.analysis.model) if method else []
 
     @property
     def users_methods(self) -> tuple[str, ...]:

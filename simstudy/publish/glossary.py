@@ -5,7 +5,7 @@ from itertools import pairwise
 
 from simstudy.document.formulas import formula
 from simstudy.document.text import Span, Text, join, listed, plain, runs
-from simstudy.lifetime.facts import LifeTestFacts
+from simstudy.lifetime.facts import PREDICTION, LifeTestFacts
 from simstudy.measures.definitions import measure_named
 from simstudy.notation.censoring import values_of
 from simstudy.notation.names import symbol
@@ -89,6 +89,8 @@ def _in_a_life_test(run: Run, facts: LifeTestFacts, name: str) -> Text:
         return join(_of_the_design(run, base, name), whose) if base in MEANINGS else ()
     if known.kind == "formula":
         return join("the quantity ", formula(known.formula, run.names.quantity))
+    if known.kind == PREDICTION:
+        return join(known.words)
     if known.kind != "parameter":
         is_stressed = model.law or model.plan.has_arms or model.plan.has_steps
         if model.populations:

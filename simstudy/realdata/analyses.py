@@ -14,6 +14,7 @@ from simstudy.lifetime.model.plans import MAX_ARMS, MAX_STEPS, Course
 from simstudy.lifetime.model.reading import names_families, read_model
 from simstudy.lifetime.sampling.arms import traits_of
 from simstudy.realdata.observed import Observed
+from simstudy.realdata.predictions import for_sample
 
 CHAINS = 4
 MOST_MODELS = 200
@@ -70,6 +71,7 @@ def suited(
     analysis = analysis.with_derived(tuple(dict.fromkeys([*asked, *more])))
     analysis.check_known(factors, problems)
     analysis = analysis.at(factors)
+    analysis = for_sample(analysis, observed, problems)
     analysis.refuse(traits_of(observed.arms), problems)
     for label, method in analysis.methods.items() if observed.own_stresses else ():
         if method.needs_single_rows or method.estimator == "own":

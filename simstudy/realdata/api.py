@@ -64,6 +64,8 @@ def fit(
     shared: Names = None,
     known: Section | None = None,
     derived: Section | None = None,
+    predict: Section | None = None,
+    predictor: str | None = None,
     require: Names = None,
     level: float | None = None,
     sided: str | None = None,
@@ -151,6 +153,11 @@ def fit(
     derived : mapping, optional
         Further quantities, as in ``{"quantile": 0.1, "reliability": [100, 500], "mean": True}``.
         There are also `hazard`, `fit_rate`, `conditional`, `acceleration` and `formulas`.
+    predict : mapping, optional
+        Unseen values, as in ``{"next_failure": 1, "failures_within": [100, 300]}``. There are also
+        `removed` and `future`. They come in `estimates` and `intervals`.
+    predictor : str, default "mean"
+        Or "median": what a classical estimator predicts.
     require : str or list of str, optional
         Requirements to judge, as in "quantile(0.1) > 8000" or "reliability(1000) > 0.9".
     level : float, default 0.95

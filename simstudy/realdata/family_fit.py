@@ -29,6 +29,7 @@ from simstudy.realdata.checks.residuals import carried_to_use
 from simstudy.realdata.formula_check import formula_warnings
 from simstudy.realdata.observed import Observed
 from simstudy.realdata.posterior import Posteriors
+from simstudy.realdata.predictions import PredictionRows
 
 Row = dict[str, Any]
 NO_FAILURE = "{} has no estimate, as there is no failure."
@@ -73,9 +74,10 @@ class FamilyFit:
             self.fitted.estimate[0, :dimension] if self.fitted.status[0] == Status.OK else None
         )
         self.posteriors = Posteriors(self.fitted, factors)
-        self.warnings = [*self._failures(), *self.posteriors.warnings]
+        self.predictions = PredictionRows(self.fitted, observed.names)
+        self.warnings = [*self._failures(), *self.posteriors.warnings, *self.predictions.warnings]
         self.warnings += formula_warnings(model, self.mle, observed.arms)
-        self.notes = [*self.posteriors.notes, *self._open_limits()]
+        self.notes = [*self.posteriors.notes, *self._open_limits(), *self.predictions.notes]
         self.notes += self._ends()
         if self.mle is not None and (sentence := symmetry.describe(model)):
             self.notes.append(f"{sentence} The first pair is given in rising order.")
@@ -119,7 +121,7 @@ class FamilyFit:
             }
             for label in labels or ["mle"]
             for parameter, column in self._columns(label).items()
-        ]
+        ] + self.predictions.estimates
 
     def intervals(self) -> list[Row]:
         return [
@@ -134,7 +136,7 @@ class FamilyFit:
             }
             for slot, (label, kind) in enumerate(self.fitted.analysis.intervals)
             for parameter, column in self._columns(label).items()
-        ]
+        ] + self.predictions.intervals
 
     def covariance(self) -> Floats:
         """Of the MLE of the parameters."""

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simstudy import values
-from simstudy.engine.study import MESSAGE, Block, Extra
+from simstudy.engine.study import MESSAGE, PREDICTIONS, Block, Extra
 from simstudy.errors import Problems
 from simstudy.lifetime.methods.bayes.chain import Chain
 from simstudy.lifetime.methods.bayes.e_bayes import EBayes
@@ -18,6 +18,9 @@ from simstudy.lifetime.methods.classical.fits import Aic, Fit
 from simstudy.lifetime.methods.classical.method import ClassicalMethod
 from simstudy.lifetime.methods.gaps import explain_gaps
 from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
+from simstudy.lifetime.methods.prediction.kinds import Prediction, for_arms, read_predictions
+from simstudy.lifetime.methods.prediction.predictors import Predictor, as_predictors
+from simstudy.lifetime.methods.prediction.steps import Calibrated
 from simstudy.lifetime.methods.quantities.derived import Derived, read_derived
 from simstudy.lifetime.methods.reading import Reader
 from simstudy.lifetime.methods.status import Status
@@ -27,7 +30,18 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.reading import MODEL_KEYS, read_model
 from simstudy.lifetime.sampling.schemes import Traits
 
-KEYS = (*MODEL_KEYS, "methods", "estimators", "intervals", "bootstrap", "bayes", "derived", "sided")
+KEYS = (
+    *MODEL_KEYS,
+    "methods",
+    "estimators",
+    "intervals",
+    "bootstrap",
+    "bayes",
+    "derived",
+    "sided",
+    "predict",
+    "predictor",
+)
 MAX_MEMORY = 10**9
 _AICS = {
     "aic": Extra("AIC of the family that the method fits", ("estimator",)),
@@ -43,6 +57,8 @@ class Analysis:
     level: float = Method.level
     factors_read: frozenset[str] = frozenset()
     """By the formulas of priors and derived quantities, those of methods that do not run too."""
+    predictions: tuple[Prediction, ...] = ()
+    """They are no `quantities`: `prediction.columns` puts them beside those."""
 
     @property
     def model(self) -> Model:
@@ -61,6 +77,23 @@ class Analysis:
         """Pairs of a label and a kind of interval."""
         return tuple((label, kind) for label, m in self.methods.items() for kind in m.intervals)
 
+    @property
+    def predictors(self) -> dict[str, Predictor]:
+        methods = self.methods.items() if self.predictions else ()
+        return {
+            k: Predictor(method, self.predictions) for k, method in methods if method.predicting
+        }
+
+    @property
+    def all_intervals(self) -> tuple[tuple[str, str], ...]:
+        """`intervals`, with those of the predictions."""
+        pairs = (
+            (label, kind)
+            for label, m in self.methods.items()
+            for kind in (*m.intervals, *(m.predicting.intervals if m.predicting else ()))
+        )
+        return tuple(dict.fromkeys(pairs))
+
     @cached_property
     def quantities(self) -> tuple[str, ...]:
         """The parameters, the derived quantities, and then other families' own parameters."""
@@ -69,7 +102,8 @@ class Analysis:
 
     @property
     def bootstrapped(self) -> tuple[str, ...]:
-        return tuple(label for label, method in self.methods.items() if method.refits)
+        calibrated = [label for label, one in self.predictors.items() if one.refits]
+        return tuple(k for k, method in self.methods.items() if method.refits or k in calibrated)
 
     @property
     def searches(self) -> dict[str, Fit]:
@@ -124,7 +158,20 @@ class Analysis:
         return assumptions.sentences(self.methods[label].model, self.model)
 
     def only(self, labels: Collection[str]) -> "Analysis":
-        return replace(self, methods={k: m for k, m in self.methods.items() if k in labels})
+        """`labels` may name a method, its predictions, or both."""
+        methods = {
+            label: method if label + PREDICTIONS in labels else replace(method, predicting=None)
+            for label, method in self.methods.items()
+            if label in labels or label + PREDICTIONS in labels
+        }
+        for label, method in methods.items():
+            if label not in labels and isinstance(method, ClassicalMethod):
+                methods[label] = replace(method, intervals=())
+        return replace(self, methods=methods)
+
+    def with_arms(self, count: int) -> "Analysis":
+        """With each prediction for each of so many arms."""
+        return replace(self, predictions=for_arms(self.predictions, self.model, count))
 
     def with_mle(self) -> "Analysis":
         """With `mle` as the first method."""
@@ -138,6 +185,8 @@ class Analysis:
 
     def identity(self, label: str) -> dict[str, Any]:
         """What decides one method's numbers. Settings that it does not use are left out."""
+        if (own := label.removesuffix(PREDICTIONS)) != label:
+            return self.identity(own) | self.predictors[own].identity()
         method = self.methods[label]
         name = method.model.family.name if self.is_other_family(method.model) else None
         derived = [item.identity() for item in method.target.derived]
@@ -196,7 +245,8 @@ class Analysis:
 
     def needs(self) -> list[Need[Any]]:
         methods = self.methods.values()
-        return [need for m in methods for need in (*m.needs, *self._aics(m).values())]
+        own = [need for m in methods for need in (*m.needs, *self._aics(m).values())]
+        return own + [need for one in self.predictors.values() for need in one.needs]
 
     def results(self, bench: Workbench) -> Block:
         """The arrays of an `engine.study.Block`, once the bench has run. A failed fit has none."""
@@ -278,12 +328,14 @@ def read_analysis(
         return None
     target = Target(model, derived)
     reader = Reader(config, target, chains, problems)
-    methods = reader.methods()
+    predictions = read_predictions(config.get("predict"), model, problems)
+    methods = as_predictors(reader.methods(), config, bool(config.get("predict")), problems)
     analysis = Analysis(
         target,
         {method.label: method for method in methods},
         level or Method.level,
         reader.factors_read.union(*(item.factors for item in derived)),
+        for_arms(predictions, model, 1),
     )
     families: dict[str, Model] = {}
     for one in (model, *(method.model for method in methods)):
@@ -294,9 +346,9 @@ def read_analysis(
 
 
 def check_memory(analysis: Analysis, problems: Problems) -> None:
-    large: list[Chain | EBayes | Refits] = []
+    large: list[Calibrated | Chain | EBayes | Refits] = []
     for need in analysis.needs():
-        if isinstance(need, Chain | EBayes | Refits) and need not in large:
+        if isinstance(need, Calibrated | Chain | EBayes | Refits) and need not in large:
             large.append(need)
     if (memory := sum(need.memory for need in large)) > MAX_MEMORY:
         problems.add(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.engine.study import MESSAGE, P_VALUE, Block
+from simstudy.engine.study import MESSAGE, P_VALUE, TRUTH, Block
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import new_point
 from simstudy.kernels.structs import Floats, floats
@@ -18,6 +18,8 @@ from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.classical.profile import Profile, trace_profile
 from simstudy.lifetime.methods.own.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
 from simstudy.lifetime.methods.own.views import ArmView, SampleView, Seen
+from simstudy.lifetime.methods.prediction.columns import add_predictions
+from simstudy.lifetime.methods.prediction.steps import TrueValues
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_replicates, run_steps
 from simstudy.lifetime.methods.workbench import FitterOf, Target, Workbench
@@ -48,7 +50,10 @@ def simulate(
     bench = Workbench(room_for(analysis.model, design), design, factors, key, replicates)
     values = dict(zip(drawn.parameters, drawn.parameters_at(position), strict=True))
     bench.convention, audits = _convention(analysis, values), _audits(analysis, values)
-    job = bench.job([*analysis.needs(), *audits.values()])
+    unseen = TrueValues(drawn, tuple(position), analysis.predictions)
+    job = bench.job(
+        [*analysis.needs(), *audits.values(), *([unseen] if analysis.predictors else [])]
+    )
     rig = new_rig(drawn, design, bench.stream)
     failures, durations = np.empty((2, len(replicates)))
     routine(run_replicates)(
@@ -67,6 +72,9 @@ def simulate(
 
     bench.samples, bench.has_ended = samples, np.isfinite(durations).tolist()
     block = {**analysis.results(bench), "n_failures": failures, "duration": durations}
+    if analysis.predictors:
+        add_predictions(block, analysis, bench)
+        block[TRUTH] = np.hstack([bench.blank(len(analysis.quantities)), bench[unseen].values])
     if audits:
         found = [
             bench[audits[x]].missed if x in audits else bench.blank() for x in analysis.methods

@@ -16,9 +16,11 @@ from simstudy.measures.ends import ON_END
 Gaps = NDArray[np.bool_]
 
 
-def explain_gaps(method: Method, results: Results, names: Sequence[str]) -> NDArray[Any] | None:
+def explain_gaps(
+    method: Method, results: Results, names: Sequence[str], wanted: Gaps | bool = True
+) -> NDArray[Any] | None:
     """A message for each replicate, or None if no replicate needs one."""
-    gaps = [(found, words) for found, words in _gaps(method, results) if found.any()]
+    gaps = [(x & wanted, words) for x, words in _gaps(method, results) if (x & wanted).any()]
     if not gaps:
         return None
     messages = np.full(len(results.status), "", object)

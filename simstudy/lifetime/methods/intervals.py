@@ -20,6 +20,7 @@ from simstudy.lifetime.methods.workbench import Need, Target
 
 Limits = tuple[Floats, Floats]
 _WITH_INFORMATION = tuple(name for name, entry in CLASSICAL.items() if entry.has_information)
+PLUG_IN, CALIBRATED = "plug_in", "calibrated"
 _NO_SE = "it has no standard error"
 
 
@@ -80,6 +81,8 @@ class Interval:
     why_missing: str = "it is infinite or undefined in some of the draws"
     """Why a quantity that has an estimate may have no such interval."""
     wording: Wording | None = None
+    is_of_predictions: bool = False
+    """Whether it is for them alone. Their own steps then find its limits."""
 
 
 INTERVALS = {
@@ -160,6 +163,23 @@ INTERVALS = {
         is_bootstrap=True,
         why_missing="it has no standard error, or too few simulated samples have an estimate",
         wording=Wording("Inversion", "test-inversion"),
+    ),
+    PLUG_IN: Interval(
+        tuple(CLASSICAL),
+        "For a prediction: equal tails at the estimates",
+        lambda refits, _: refits.fit,
+        why_missing="the model cannot be computed there at the estimates",
+        wording=Wording("Plug-in", "plug-in prediction"),
+        is_of_predictions=True,
+    ),
+    CALIBRATED: Interval(
+        tuple(CLASSICAL),
+        "For a prediction: the same, with tails that the bootstrap corrects",
+        lambda refits, _: refits,
+        is_bootstrap=True,
+        why_missing="too few bootstrap samples could be fitted, or had enough survivors",
+        wording=Wording("Calibrated", "bootstrap-calibrated prediction"),
+        is_of_predictions=True,
     ),
     "credible": Interval(
         ("bayes",),

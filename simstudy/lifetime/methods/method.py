@@ -18,6 +18,7 @@ from simstudy.lifetime.sampling.schemes import Traits
 
 BOTH_SIDES = "both"
 SIDES = (BOTH_SIDES, "lower", "upper")
+PREDICTORS = ("mean", "median")
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,14 @@ class Results:
     extras: Mapping[str, NDArray[Any]] = field(default_factory=dict)
 
 
+@dataclass(frozen=True)
+class Predicting:
+    """How a method predicts. That is no part of its own identity."""
+
+    predictor: str = PREDICTORS[0]
+    intervals: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, kw_only=True)
 class Method(ABC):
     label: str
@@ -40,6 +49,7 @@ class Method(ABC):
     intervals: tuple[str, ...] = ()
     sided: str = BOTH_SIDES
     """One of `SIDES`: which limits its intervals have."""
+    predicting: Predicting | None = None
     why_no_estimate: ClassVar[str] = "it is infinite or undefined at the fitted parameters"
     """Why a successful fit may lack the estimate of a derived quantity."""
 

@@ -18,7 +18,7 @@ from simstudy.lifetime.methods.classical.method import SAMPLES, TUNING, Classica
 from simstudy.lifetime.methods.hypotheses import TESTS, HypothesisTest
 from simstudy.lifetime.methods.intervals import INTERVALS
 from simstudy.lifetime.methods.labels import CHAIN_KEYS, ESTIMATORS, SECTIONS, Labels, Setting, Spec
-from simstudy.lifetime.methods.method import BOTH_SIDES, SIDES, Method
+from simstudy.lifetime.methods.method import BOTH_SIDES, PREDICTORS, SIDES, Method, Predicting
 from simstudy.lifetime.methods.workbench import Target
 from simstudy.lifetime.model.reading import choose
 
@@ -29,7 +29,16 @@ _OWN_KEYS = ("source", "function", "files")
 _INTERVAL_KEYS = ("level", "sided")
 _OF_ANY = ("estimator", "family", "known")
 _OF_SEARCHES = (*_INTERVAL_KEYS, "restrict")
-METHOD_KEYS = (*_OF_ANY, *_OF_SEARCHES, "samples", "tuning", *_BAYES_KEYS, *_OWN_KEYS, "test")
+METHOD_KEYS = (
+    *_OF_ANY,
+    *_OF_SEARCHES,
+    "samples",
+    "predictor",
+    "tuning",
+    *_BAYES_KEYS,
+    *_OWN_KEYS,
+    "test",
+)
 
 
 class Reader:
@@ -78,7 +87,12 @@ class Reader:
             return self._test(spec, common)
         if spec.kind == "own":
             return self._own(spec, common)
-        own = (*_OF_SEARCHES, "samples", *(["tuning"] if spec.kind == DIVERGENCE else []))
+        own = (
+            *_OF_SEARCHES,
+            "samples",
+            "predictor",
+            *(["tuning"] if spec.kind == DIVERGENCE else []),
+        )
         self._refuse_others(label, spec, own, f"the estimator {spec.kind}")
         return self._classical(spec, common)
 
@@ -89,6 +103,8 @@ class Reader:
             if tuning < 0:
                 self._problems.add(f"{given.key} must be 0 or more, not {tuning:g}")
         samples = self._whole(spec, "samples", 2, MAX_DRAWS) or SAMPLES
+        if predictor := self._choice(spec, "predictor", PREDICTORS):
+            common["predicting"] = Predicting(predictor)
         return ClassicalMethod(**common, name=spec.kind, samples=samples, tuning=tuning)
 
     def _bayes(self, spec: Spec, common: dict[str, Any]) -> Method:

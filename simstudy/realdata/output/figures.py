@@ -7,6 +7,7 @@ from simstudy.realdata.answer.findings import Findings
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.output.account import Content, family_name
 from simstudy.realdata.output.arms import arm_charts
+from simstudy.realdata.output.forecast import forecast_chart
 from simstudy.realdata.output.incidence import incidence_chart
 from simstudy.realdata.output.inference import chain_charts, profile_chart
 from simstudy.realdata.output.life_stress import life_stress_charts
@@ -23,6 +24,7 @@ def fit_charts(content: Content, findings: Findings, families: Sequence[FamilyFi
         probability_chart(findings),
         *life_stress_charts(findings),
         incidence_chart(findings),
+        forecast_chart(best, names),
         residual_chart(findings),
         *arm_charts(findings),
         profile_chart(best, names),

@@ -12,7 +12,7 @@ from simstudy.realdata.output.answer import answer_blocks
 from simstudy.realdata.output.tables import parameter_table, result_tables
 from simstudy.version import __version__
 
-_LEADING_CHARTS = ("families", "probability", "life-stress", "incidence")
+_LEADING_CHARTS = ("families", "probability", "life-stress", "incidence", "forecast")
 
 
 def fit_document(

@@ -1,6 +1,7 @@
 """The parametric bootstrap. One set of refits serves all its intervals and both its estimators."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from simstudy.kernels.cache import routine
@@ -39,6 +40,10 @@ class RefitsStep(Step):
     studentised: DrawSet
     """θ̂ - t*·se, whose percentiles are the reflected bootstrap-t limits."""
     failed: Floats
+    is_watched: bool
+    watcher: Step
+    watch: Callable[[Step, Estimate, int], None]
+    """Is shown each successful refit and its number, while the fitter still holds its sample."""
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,7 @@ def _refit(step: RefitsStep, job: Job) -> int:
         step.studentised.draws[i].count = 0
     seek(job.stream, job.replicate, step.purpose)
     kept = 0
-    for _ in range(step.samples):
+    for turn in range(step.samples):
         step.rig.draw(step.rig, parent.result.position, step.fitter.sample)
         step.fitter.fit(step.fitter, step.criterion, parent.result, step.refit)
         if step.refit.status == Status.OK:
@@ -118,4 +123,6 @@ def _refit(step: RefitsStep, job: Job) -> int:
                 # A refit can have an estimate but no standard error, and then has no t*.
                 pivots.count += not (math.isnan(pivot) and math.isfinite(values[i]))
             kept += 1
+            if step.is_watched:
+                step.watch(step.watcher, step.refit, turn)
     return kept

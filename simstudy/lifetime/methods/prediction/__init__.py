@@ -1,0 +1,1 @@
+"""Prediction of failures that a test has not seen."""
