@@ -1,5 +1,6 @@
 """A sample's log-likelihood with its derivatives, for what is worked out around the MLE."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,9 +21,26 @@ class Jet(NamedTuple):
     hessian: Floats
 
 
+def weighted(*parts: tuple[float, Jet]) -> Jet:
+    """The sum of the jets, each times its weight."""
+    terms = ([weight * entry for entry in jet] for weight, jet in parts)
+    return Jet(*map(sum, zip(*terms, strict=True)))  # type: ignore[arg-type]
+
+
+def symmetric(lower: Floats) -> Floats:
+    """A matrix from its lower triangle, row by row."""
+    size = math.isqrt(2 * len(lower))
+    rows, columns = np.tril_indices(size)
+    matrix = np.empty((size, size))
+    matrix[rows, columns] = matrix[columns, rows] = lower
+    return matrix
+
+
 class Likelihood:
-    def __init__(self, model: Model, arms: Sequence[Arm]) -> None:
+    def __init__(self, model: Model, arms: Sequence[Arm], is_timed: bool = False) -> None:
+        """With `is_timed`, it passes over failures in intervals."""
         self.sample = pack(model, arms)
+        self.sample.has_spans = self.sample.has_spans and not is_timed
         self._kernel = kernel("likelihood", model, self.sample)
         self._point = new_point(len(model.parameters))
 

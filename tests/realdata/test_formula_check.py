@@ -42,6 +42,7 @@ def test_a_formula_that_starts_at_a_threshold_is_a_distribution():
     result = simstudy.fit(times, family=family, bootstrap={"samples": 2})
     mu, _, start = result.estimates["estimate"]
     assert result.quantile(0.5) == pytest.approx(start + np.exp(mu)) and not result.warnings
+    assert list(result.survival([0, start / 2])) == [1, 1]
 
 
 @slow

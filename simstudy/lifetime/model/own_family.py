@@ -122,19 +122,22 @@ def why_no_distribution(
         if reason := inequality.why_broken(named):
             return reason
     model = Model(family, "single")
-    H = cumulative_hazard(model, parameters, _TIMES)
+    # H may rise from a threshold faster than any fixed times can follow.
+    (start,) = time_at_level(model, parameters, _LEVELS[0] / 2)
+    times = np.union1d(_TIMES, [start] if 0 < start < math.inf else [])
+    H = cumulative_hazard(model, parameters, times)
     # Overflow in the far tails is no fault, so look from the last H near 0 to the first large one.
     top = int(np.argmax(_LEVELS[-1] < H)) if (_LEVELS[-1] < H).any() else len(H)
     near_zero = np.flatnonzero(np.abs(H[:top]) < _LEVELS[0])
     if np.isnan(H).all():
         return "it is not a number at any time"
     if (negative := H[:top] < -_LEVELS[0]).any():
-        return f"its survival function is above 1 at t = {_TIMES[:top][negative][-1]:.3g}"
+        return f"its survival function is above 1 at t = {times[:top][negative][-1]:.3g}"
     if not near_zero.size:
         return "its survival function does not start from 1 at t = 0"
     rising = np.diff(H[near_zero[0] : top + 1])
     if (falls := np.flatnonzero(rising < -1e-9)).size:
-        return f"its survival function rises near t = {_TIMES[near_zero[0] + falls[0]]:.3g}"
+        return f"its survival function rises near t = {times[near_zero[0] + falls[0]]:.3g}"
     reached = cumulative_hazard(model, parameters, time_at_level(model, parameters, _LEVELS))
     if np.allclose(reached, _LEVELS, rtol=1e-3, atol=0):
         return None

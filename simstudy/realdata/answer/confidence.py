@@ -7,7 +7,8 @@ interval has the chances 0.025 and 0.975, and a 95% lower bound has 0.05.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from statistics import NormalDist
 from typing import NamedTuple
 
@@ -18,18 +19,24 @@ from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fitter import End
 from simstudy.lifetime.methods.classical.profile import new_profile, profile_limit
 from simstudy.lifetime.methods.classical.range_wald import from_links
+from simstudy.lifetime.methods.quantities.derived import Derived
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, QuantityRow, new_quantities
 from simstudy.lifetime.methods.quantities.requirements import Quantity, range_of
 from simstudy.lifetime.methods.workbench import Target
+from simstudy.lifetime.model.ends import moves_support
 from simstudy.realdata.answer.exposure import TotalHazard
+from simstudy.realdata.answer.region import Region
 from simstudy.realdata.chi_squared import with_upper_tail
 from simstudy.realdata.family_fit import FamilyFit
+from simstudy.realdata.likelihood import Jet, symmetric
 
 PROFILE, RANGE_WALD, CHI_SQUARED, CREDIBLE = "profile", "range_wald", "chi_squared", "credible"
 KNOWN, NONE = "known", "none"
 """The quantity depends on nothing that is estimated, or no limit of it can be had."""
+_FURTHEST, _HALVINGS = 25.0, 22
 _MOST_DRAWS = 20_000
 
 
@@ -72,33 +79,105 @@ class Confidence(ABC):
 class LikelihoodConfidence(Confidence):
     """Profile limits, or Wald's on the quantity's link where one of those cannot be found."""
 
+    def __init__(self, fit: FamilyFit) -> None:
+        super().__init__(fit)
+        self._mle = fit.fitted.bench[Fit(fit.analysis.target)]
+        self._position = self._mle.result.position[: len(self.model.parameters)]
+        self.walls = list(fit.ends.values()).count(End.OF_SUPPORT)
+        """The parameters that a failure holds back. Each counts as two degrees of freedom."""
+
     def of(self, quantity: Quantity, chances: Sequence[float]) -> Estimated:
-        mle = self.fit.fitted.bench[Fit(self.fit.analysis.target)]
+        estimate = float(self._values(quantity, self._position[:, None])[0])
+        found, interval = self._limits(quantity, estimate, chances)
+        if interval == NONE and not isinstance(quantity, str) and not math.isnan(estimate):
+            found = [self._by_its_inverse(quantity, chance) for chance in chances]
+            interval = NONE if np.isnan(found).any() else PROFILE
+        return Estimated(estimate, found, interval)
+
+    def _limits(
+        self, quantity: Quantity, estimate: float, chances: Sequence[float]
+    ) -> tuple[list[float], str]:
         target, quantities, index = self._compiled(quantity)
-        position, size = mle.result.position[: target.dimension], target.dimension
-        link, gradient = position[min(index, size - 1)], np.arange(size) == index
-        if isinstance(quantity, str):
-            estimate = float(self.model.parameters[quantity].value(link))
-        else:
-            (item,), rows = quantities.derived, quantities.rows[:, 0]
-            quantities.positions[:] = position[:, None]
-            item.kernel(quantities.positions, item.inputs, quantities.rows)
-            estimate, link = float(rows[QuantityRow.VALUE]), rows[QuantityRow.LINK]
-            gradient = rows[QuantityRow.GRADIENT :][:size].copy()
-        if not math.isfinite(link):
-            return Estimated(estimate, [math.nan] * len(chances), NONE)
+        link_at = partial(_link, quantities, index)
+        link, gradient, _ = link_at(self._position)
+        if not math.isfinite(link + gradient.sum()):
+            return [math.nan] * len(chances), NONE
         if not gradient.any():
-            return Estimated(estimate, [estimate] * len(chances), KNOWN)
+            return [estimate] * len(chances), KNOWN
         scores = [NormalDist().inv_cdf(chance) for chance in chances]
-        profile, limit = new_profile(mle, quantities), routine(profile_limit)
-        found = [limit(profile, index, np.sign(z), abs(z)) if z else estimate for z in scores]
+        profile = new_profile(self._mle, quantities)
+
+        def limit(z: float) -> float:
+            found = (
+                math.nan
+                if self.fit.ends
+                else routine(profile_limit)(profile, index, np.sign(z), abs(z))
+            )
+            is_stuck = moves_support(self.model) and not range_of(quantity, self.model).holds(found)
+            if not (self.fit.ends or is_stuck):
+                return found
+            chance = 2 * NormalDist().cdf(-abs(z))
+            fall = with_upper_tail(chance, 1 + 2 * self.walls) / 2
+            position = self._region.furthest(link_at, np.sign(z), fall)
+            return float(self._values(quantity, position[:, None])[0])
+
+        found = [limit(z) if z else estimate for z in scores]
         if not np.isnan(found).any():
-            return Estimated(estimate, found, PROFILE)
+            return found, PROFILE
+        size = target.dimension
         with np.errstate(all="ignore"):
-            error = np.sqrt(gradient @ mle.result.covariance[:size, :size] @ gradient)
+            error = np.sqrt(gradient @ self._mle.result.covariance[:size, :size] @ gradient)
             links = np.tile(link + error * np.array(scores)[:, None], target.width)
             found = from_links(target, links)[:, index].tolist()
-        return Estimated(estimate, found, NONE if np.isnan(found).any() else RANGE_WALD)
+        is_none = self.walls or np.isnan(found).any()
+        return ([math.nan] * len(chances), NONE) if is_none else (found, RANGE_WALD)
+
+    @cached_property
+    def _region(self) -> Region:
+        return Region(self.fit, self._position)
+
+    def _by_its_inverse(self, quantity: Derived, chance: float) -> float:
+        """A life that is never reached, or a reliability of 0 or 1, has no slope to follow. But the
+        limits of quantiles and those of reliabilities are one curve, read from the other axis."""
+        if quantity.formula or not quantity.at or quantity.kind not in ("quantile", "reliability"):
+            return math.nan
+        is_quantile, at = quantity.kind == "quantile", quantity.at
+        longest = max(arm.last_time for arm in self.fit.observed.arms)
+
+        def point(x: float) -> float:
+            """A time if it is a quantile that is sought, and else a share."""
+            return longest * math.exp(x) if is_quantile else 1 / (1 + math.exp(-x))
+
+        def excess(x: float) -> float:
+            """Above 0 until the curve is crossed."""
+            other = replace(
+                quantity, kind="reliability" if is_quantile else "quantile", at=point(x)
+            )
+            (limit,), _ = self._limits(other, math.nan, [chance])
+            return limit - (1 - at) if is_quantile else at - limit
+
+        low, high = -_FURTHEST, _FURTHEST
+        if (last := excess(high)) > 0:
+            return math.inf if is_quantile else 0.0
+        if not is_quantile and excess(low) <= 0:
+            return 1.0
+        for _ in range(_HALVINGS):
+            if math.isnan(last):
+                return math.nan
+            last = excess(middle := (low + high) / 2)
+            low, high = (middle, high) if last > 0 else (low, middle)
+        return point(middle) if is_quantile else 1 - point(middle)
+
+
+def _link(quantities: Quantities, index: int, position: Floats) -> Jet:
+    size = len(position)
+    if index < size:
+        return Jet(position[index], np.eye(size)[index], np.zeros((size, size)))
+    (item,), rows = quantities.derived, quantities.rows
+    quantities.positions[:] = position[:, None]
+    item.kernel(quantities.positions, item.inputs, rows)
+    gradient, lower = np.split(rows[QuantityRow.GRADIENT :, 0].copy(), [size])
+    return Jet(rows[QuantityRow.LINK, 0], gradient, symmetric(lower))
 
 
 class ChiSquaredConfidence(Confidence):

@@ -71,6 +71,12 @@ def estimates(query: Query, findings: Findings, at: ArrayLike, stress: object) -
     with np.errstate(all="ignore"):
         if is_inside.any():
             found[is_inside] = query.inside(life, points[is_inside])
+        if np.isnan(found[is_inside]).any():
+            # A formula may be no number before its threshold.
+            is_early = is_inside & np.isnan(found) & (points < life.quantile(_FIRST_SHARES)[1])
+            found[is_early] = float(query is SURVIVAL)
+        if (missing := is_inside & np.isnan(found)).any():
+            raise InputError(f"{query.name}: the formula is no number at {points[missing][0]:g}")
         if not is_inside.all():
             found[~is_inside] = query.at_zero(life)
     return found if found.ndim else float(found)

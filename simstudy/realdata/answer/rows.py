@@ -186,10 +186,17 @@ class Answer:
             )
         if isinstance(confidence, kinds.LikelihoodConfidence):
             yield from self._few_failures(parameters)
+            if confidence.walls:
+                yield (
+                    "A failure holds an end of the support in place, where the usual limits would "
+                    "be too short. These allow for that, and err on the wide side."
+                )
+        if never := [row["quantity"] for row in self.rows if row["estimate"] == math.inf]:
+            yield f"Some units never fail in this model, which makes {first_few(never)} infinite."
         if missing := [row["quantity"] for row in self.rows if row["interval"] == kinds.NONE]:
             yield (
-                f"There are no limits of {first_few(missing)}: the fitted model never reaches it, "
-                "or its likelihood is not smooth at the estimate."
+                f"There are no limits of {first_few(missing)}: at the estimate it is infinite, at "
+                "an end of its range, or has no slope in the parameters."
             )
 
     def _few_failures(self, parameters: list[str]) -> Iterator[str]:

@@ -11,7 +11,7 @@ from simstudy.realdata.chi_squared import upper_tail
 from simstudy.realdata.likelihood import Jet
 
 _MOST_STEPS = 200
-_LEVEL, _LEAST_DAMPING, _MOST_DAMPING = 1e-9, 1e-7, 1e7
+_LEAST_DAMPING, _MOST_DAMPING = 1e-7, 1e7
 
 
 class NoTest(Exception):
@@ -30,7 +30,7 @@ def ratio_test(larger: float, smaller: float, df: int) -> RatioTest:
     return RatioTest(statistic, df, upper_tail(statistic, df))
 
 
-def descend(jet_at: Callable[[Floats], Jet], size: int) -> tuple[Floats, Jet]:
+def descend(jet_at: Callable[[Floats], Jet], size: int, level: float = 1e-9) -> tuple[Floats, Jet]:
     """Newton's method from 0, in coordinates whose unit is about a standard error. Levenberg's
     damping lets it cross flat directions. `scipy.optimize` takes as long to import as a whole fit.
     """
@@ -39,7 +39,7 @@ def descend(jet_at: Callable[[Floats], Jet], size: int) -> tuple[Floats, Jet]:
         here = jet_at(point)
         for _ in range(_MOST_STEPS if _is_finite(here) else 0):
             steepness = np.abs(here.gradient).max()
-            if steepness < _LEVEL or damping > _MOST_DAMPING:
+            if steepness < level or damping > _MOST_DAMPING:
                 break
             sizes, axes = np.linalg.eigh(here.hessian)
             trial = point - axes @ (here.gradient @ axes / (np.abs(sizes) + damping))
@@ -49,7 +49,7 @@ def descend(jet_at: Callable[[Floats], Jet], size: int) -> tuple[Floats, Jet]:
             is_flatter = np.abs(there.gradient).max() < steepness / 2
             if _is_finite(there) and (is_flatter if is_level else there.value < here.value):
                 point, here, damping = trial, there, max(damping / 30, _LEAST_DAMPING)
-            elif is_level and steepness < math.sqrt(_LEVEL):
+            elif is_level and steepness < math.sqrt(level):
                 break
             else:
                 damping *= 10

@@ -16,8 +16,9 @@ from simstudy.lifetime.model.points import Points
 from simstudy.lifetime.sampling.arms import Arm, OwnStresses
 from simstudy.realdata.checks.ratio import NoTest, RatioTest, descend, ratio_test
 from simstudy.realdata.extrapolation import HeldLife
-from simstudy.realdata.likelihood import Jet, Likelihood
+from simstudy.realdata.likelihood import Jet, Likelihood, symmetric, weighted
 
+_SETTLED = 0.01
 _SERIES = 1e-4
 
 
@@ -109,8 +110,9 @@ def bend_test(model: Model, estimate: Floats, arms: Sequence[Arm]) -> tuple[Rati
     with np.errstate(all="ignore"):
         scale[0, 0] = bent.unit(start)
     steps, best = descend(jet, len(scale))
-    if not math.isfinite(best.value):
-        raise NoTest("they cannot be computed")
+    is_maximum = np.abs(best.gradient).max() < _SETTLED
+    if not (math.isfinite(best.value) and is_maximum):
+        raise NoTest("with a bend the likelihood has no maximum")
     return ratio_test(-best.value, -plain.value, 1), steps[0]
 
 
@@ -135,7 +137,9 @@ class _Bent:
         failed, exits = sample.failed[: sample.size], sample.exits[: sample.size]
         H = self._levels(sample, position)
         G = _bent(H, bend)
-        value, gradient, hessian = _total(_summed(G, exits), _summed(H, -exits - bend * failed))
+        value, gradient, hessian = weighted(
+            (1, _summed(G, exits)), (-1, _summed(H, exits + bend * failed))
+        )
         # The log hazard of a failure gains bend·H, in which the bend is a variable too.
         gain = _summed(H, failed)
         gradient[0] -= gain.value
@@ -148,7 +152,7 @@ class _Bent:
         if sample.has_spans:
             ends = [self._levels(end, position) for end in (sample.opened, sample.closed)]
             parts += [self._spans(1, *(_bent(H, bend) for H in ends)), self._spans(-1, *ends)]
-        return _total(*parts)
+        return weighted(*((1, part) for part in parts))
 
     def _spans(self, sign: int, start: _Jets, end: _Jets) -> Jet:
         """Minus the log of each span's chance, with these cumulative hazards at its ends."""
@@ -178,15 +182,10 @@ class _Bent:
         return _Jets(rows[0], np.pad(rows[1 : 1 + size], ((1, 0), (0, 0))), second)
 
 
-def _total(*parts: Jet) -> Jet:
-    return Jet(*map(sum, zip(*parts, strict=True)))  # type: ignore[arg-type]
-
-
 def _summed(jets: _Jets, weights: Floats) -> Jet:
-    size = len(jets.gradient)
-    lower = np.zeros((size, size))
-    lower[np.tril_indices(size)] = jets.hessian @ weights
-    return Jet(float(jets.value @ weights), jets.gradient @ weights, lower + np.tril(lower, -1).T)
+    return Jet(
+        float(jets.value @ weights), jets.gradient @ weights, symmetric(jets.hessian @ weights)
+    )
 
 
 def _bent(H: _Jets, bend: float) -> _Jets:

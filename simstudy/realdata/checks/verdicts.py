@@ -115,6 +115,8 @@ class Checks:
         least = max(FAILURES_TO_TEST, 2 * len(model.parameters))
         if observed.failures < least:
             raise NoTest(f"it takes at least {least} failures")
+        if self._fit.ends:
+            raise NoTest("an estimate lies on an end")
         assert self._fit.mle is not None
         test, bend = bend_test(model, *unrounded(model, self._fit.mle, observed)[:2])
         advice = "more units fail late than it allows. Try family=all, or competing causes."
