@@ -50,6 +50,7 @@ class Search(Struct):
     gain_tolerance: float
     no_gain: float
     """A long step that promises less than this means a flat ridge."""
+    smallest_radius: float
     near: float
     """An undamped step is taken on trust if it is shorter than this and within `gain_tolerance`."""
     iterations: int
@@ -69,6 +70,7 @@ def new_search(dimension: int, step_tolerance: float, gain_tolerance: float = 1e
         step_tolerance=step_tolerance,
         gain_tolerance=gain_tolerance,
         no_gain=_NO_GAIN,
+        smallest_radius=_SMALLEST_RADIUS,
         near=math.inf,
         iterations=400,
         best=new_point(dimension),
@@ -128,7 +130,7 @@ def descend(search: Search, dimension: int) -> int:
             radius = max(radius, 2 * length)
         else:
             radius = length / 4
-            if not radius > _SMALLEST_RADIUS:
+            if not radius > search.smallest_radius:
                 return ending
     return Outcome.UNFINISHED.value
 

@@ -31,7 +31,7 @@ from simstudy.lifetime.sampling.sample import Sample
 # criterion still has a slope and a curvature. At the last the value is the end, in a double.
 _REACHED, _CURVED, _END = 8.0, 14.0, 40.0
 _FIRST_WEIGHT, _WEAKENING, _STAGES = 1e-2, 1e-2, 4
-_LEGS = 33
+_LEGS, _LAST_DIGIT = 33, 1e-16
 _HOLDING, _NO_GAIN = 1e30, 1e-6
 # A parameter in which the likelihood still has this slope is pressed against the wall.
 _PRESSED = 1e-3
@@ -96,6 +96,25 @@ def is_inside(ends: Ints, dimension: int) -> bool:
     return count == 0
 
 
+@inlined
+def has_reached_end(fitter: Fitter) -> bool:
+    position, has_reached = fitter.search.best.position, False
+    for j in range(fitter.dimension):
+        has_reached |= abs(position[j]) > _CURVED and is_toward_closed_end(fitter, j, position[j])
+    return has_reached
+
+
+@inlined
+def barrier_slope(fitter: Fitter) -> float:
+    """At the search's position: about 1 over its distance from the nearest wall, in units."""
+    boundary, part, steepest = fitter.boundary, fitter.boundary.at_barrier, 0.0
+    copy(fitter.search.best.position, part.position, fitter.dimension)
+    evaluate_at_standard(fitter.time_unit, boundary.barrier, boundary.sample_address, part)
+    for j in range(fitter.dimension):
+        steepest = max(steepest, abs(part.gradient[j]) * fitter.search.unit[j])
+    return steepest
+
+
 @compiled
 def settle(fitter: Fitter) -> bool:
     """After a descent that did not converge. If this does, it sets the covariance and the ends.
@@ -103,15 +122,17 @@ def settle(fitter: Fitter) -> bool:
     Otherwise the search keeps the position and the value that it had.
     """
     boundary, search, dimension = fitter.boundary, fitter.search, fitter.dimension
-    value, tolerance = search.best.value, search.gain_tolerance
+    value, tolerance, radius = search.best.value, search.gain_tolerance, search.smallest_radius
+    search.smallest_radius = _LAST_DIGIT
     copy(search.best.position, boundary.fallback, dimension)
     no_worse = value + 1e-5 + 1e-10 * abs(value)
     is_settled = _hold_ends(fitter) and _converge(fitter) and search.best.value < no_worse
-    if not is_settled and boundary.has_walls and fitter.criterion.is_likelihood:
+    if not is_settled and boundary.has_walls:
         is_settled = _weaken_barrier(fitter)
     if is_settled:
         is_settled = _read_ends(fitter) and search.best.value < no_worse
     boundary.held, boundary.weight, search.gain_tolerance = 0, 0.0, tolerance
+    search.smallest_radius = radius
     if not is_settled:
         for j in range(dimension):
             fitter.ends[j] = End.NONE.value
@@ -158,6 +179,8 @@ def _weaken_barrier(fitter: Fitter) -> bool:
             if stage < _STAGES - 1:
                 return False
             copy(boundary.last, search.best.position, dimension)
+            for j in range(dimension):
+                boundary.held |= (abs(boundary.last[j]) == _END) << j
             boundary.weight /= _WEAKENING
             search.objective(search.context, search.best)
             return refactorise(search)
@@ -168,6 +191,9 @@ def _weaken_barrier(fitter: Fitter) -> bool:
                 if stage > 1 and not boundary.held >> j & 1:
                     search.best.position[j] += (x - boundary.last[j]) * _WEAKENING
                 boundary.last[j] = x
+            # A strong barrier can push a parameter to an end that a weaker one lets it leave.
+            boundary.held = 0
+            keep_off_ends(fitter, search.best.position)
     return True
 
 

@@ -6,7 +6,13 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian
 from simstudy.kernels.ranges import has_end
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.methods.classical.boundary import add_boundary, is_toward_closed_end, settle
+from simstudy.lifetime.methods.classical.boundary import (
+    add_boundary,
+    barrier_slope,
+    has_reached_end,
+    is_toward_closed_end,
+    settle,
+)
 from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
 from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
@@ -65,6 +71,8 @@ def descend(fitter: Fitter, best: Estimate) -> int:
             status = Status.OK.value if _is_valid(fitter) else Status.NO_DISTRIBUTION.value
         elif is_unbounded:
             status, search.best.value = Status.NO_FINITE_OPTIMUM.value, _LOSING
+        elif has_reached_end(fitter):
+            status = Status.NO_FINITE_OPTIMUM.value
     value = search.best.value
     if status == Status.OK:
         note_optimum(fitter, search.best.position, value)
@@ -179,8 +187,13 @@ def _is_valid(fitter: Fitter) -> bool:
 
 @inlined
 def _is_unbounded(fitter: Fitter) -> bool:
-    """Toward a limit a likelihood levels off. This one was still rising, or stalled at a pole."""
+    """Toward a limit a likelihood levels off. This one was still rising, or stalled at a pole.
+
+    A wall counts as one. Where the likelihood is finite there, the descent is settled instead.
+    """
     search, steepest = fitter.search, 0.0
+    if fitter.boundary.has_walls and barrier_slope(fitter) > _POLE:
+        return True
     if not math.isnan(fitter.chart.fall):
         return fitter.chart.fall > _LEAST_FALL
     for j in range(fitter.dimension):

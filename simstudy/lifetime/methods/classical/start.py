@@ -144,17 +144,28 @@ def _scatter_origin(fitter: Fitter, origin: int, position: Floats) -> None:
 
 @compiled
 def _clear_failures(fitter: Fitter, origin: int, position: Floats) -> None:
-    """Put the ends of a support beyond the data, by up to the data's own range in log time."""
-    points, unit = fitter.plot.points, fitter.time_unit
+    """Put the ends of a support beyond the data, by up to the data's own range in log time.
+
+    Past a lower end, the other parameters go by the data's spread, which may be far below its size.
+    """
+    points, unit, sides = fitter.plot.points, fitter.time_unit, fitter.plot.sides
+    if not fitter.boundary.has_walls:
+        return
+    first, last, has_lower = math.inf, -math.inf, False
+    for i in range(points.size):
+        if points.exits[i]:
+            first, last = min(first, points.log_time[i]), max(last, points.log_time[i])
     for j in range(fitter.dimension):
-        if not (fitter.plot.sides[j] and unit.carries[j]):
+        has_lower |= sides[j] < 0
+    if has_lower and first < last:
+        unit.carry(math.log(-math.expm1(first - last)), position, unit.known, unit.jets)
+        for j in range(fitter.dimension):
+            position[j] = unit.jets[j][0]
+    for j in range(fitter.dimension):
+        if not (sides[j] and unit.carries[j]):
             continue
-        first, last = math.inf, -math.inf
-        for i in range(points.size):
-            if points.exits[i]:
-                first, last = min(first, points.log_time[i]), max(last, points.log_time[i])
-        margin = (last - first + 1e-3) * (0.55 + 0.45 * _scatter(origin, j))
-        log_time = first - margin if fitter.plot.sides[j] < 0 else last + margin
+        margin = (last - first if first < last else 1.0) * (0.55 + 0.45 * _scatter(origin, j))
+        log_time = first - margin if sides[j] < 0 else last + margin
         position[j] = 0.0
         unit.carry(log_time - unit.log_size, position, unit.known, unit.jets)
         is_multiplied = unit.jets[j][1 + j] != 1
