@@ -6,9 +6,10 @@ from scipy import optimize, stats
 
 import simstudy
 from simstudy.errors import InputError
-from simstudy.lifetime.methods.fitting import redraw
+from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model import curves
+from simstudy.lifetime.sampling.arms import Arm
 from simstudy.measures.doubts import doubts
 from tests.lifetime import formulas, plain
 
@@ -39,6 +40,15 @@ def test_an_exponentials_threshold_is_the_first_failure(rate, threshold):
     assert np.isnan(block["se"][:, 0, 1]).all()
     assert (block["on_end"][:, 0] == [0, 1]).all()
     assert "Wald's theory" in block["message"][0, 0]
+
+
+@pytest.mark.parametrize("n", [500, 50_000])
+def test_so_it_is_in_a_large_file(n):
+    for seed in range(3):
+        times = 5 + np.random.default_rng(seed).exponential(3, n)
+        found = Fitted(plain.study("exponential", threshold=True).analysis, [Arm(times)])
+        expected = [1 / (times.mean() - times.min()), times.min()]
+        np.testing.assert_allclose(found.estimate[0], expected, rtol=1e-8)
 
 
 def test_the_power_functions_end_is_the_last_failure():

@@ -30,11 +30,9 @@ from simstudy.lifetime.sampling.sample import Sample
 # In a coordinate, a descent that ends beyond the first has reached the end. At the second the
 # criterion still has a slope and a curvature. At the last the value is the end, in a double.
 _REACHED, _CURVED, _END = 8.0, 14.0, 40.0
-_FIRST_WEIGHT, _WEAKENING, _STAGES = 1e-2, 1e-2, 4
+_FIRST_WEIGHT, _WEAKENING, _STAGES, _ENOUGH_STAGES = 1e-2, 0.1, 7, 5
 _LEGS, _LAST_DIGIT = 33, 1e-16
 _HOLDING, _NO_GAIN = 1e30, 1e-6
-# A parameter in which the likelihood still has this slope is pressed against the wall.
-_PRESSED = 1e-3
 
 
 def new_boundary(model: Model, sample: Sample) -> Boundary:
@@ -104,15 +102,16 @@ def has_reached_end(fitter: Fitter) -> bool:
     return has_reached
 
 
-@inlined
+@compiled
 def barrier_slope(fitter: Fitter) -> float:
-    """At the search's position: about 1 over its distance from the nearest wall, in units."""
+    """At the search's position: about 1 over its distance from the nearest wall, in units.
+    It is infinite past a wall."""
     boundary, part, steepest = fitter.boundary, fitter.boundary.at_barrier, 0.0
     copy(fitter.search.best.position, part.position, fitter.dimension)
     evaluate_at_standard(fitter.time_unit, boundary.barrier, boundary.sample_address, part)
     for j in range(fitter.dimension):
         steepest = max(steepest, abs(part.gradient[j]) * fitter.search.unit[j])
-    return steepest
+    return steepest if math.isfinite(part.value) else math.inf
 
 
 @compiled
@@ -126,16 +125,12 @@ def settle(fitter: Fitter) -> bool:
     search.smallest_radius = _LAST_DIGIT
     copy(search.best.position, boundary.fallback, dimension)
     no_worse = value + 1e-5 + 1e-10 * abs(value)
-    is_settled = _hold_ends(fitter) and _converge(fitter) and search.best.value < no_worse
+    is_settled = _hold_ends(fitter) and _converge(fitter) and _read_ends(fitter, no_worse)
     if not is_settled and boundary.has_walls:
-        is_settled = _weaken_barrier(fitter)
-    if is_settled:
-        is_settled = _read_ends(fitter) and search.best.value < no_worse
+        is_settled = _weaken_barrier(fitter) and _read_ends(fitter, no_worse)
     boundary.held, boundary.weight, search.gain_tolerance = 0, 0.0, tolerance
     search.smallest_radius = radius
     if not is_settled:
-        for j in range(dimension):
-            fitter.ends[j] = End.NONE.value
         copy(boundary.fallback, search.best.position, dimension)
         search.best.value = value
     return is_settled
@@ -168,38 +163,45 @@ def _converge(fitter: Fitter) -> bool:
 
 @inlined
 def _weaken_barrier(fitter: Fitter) -> bool:
-    """The optimum soon moves in proportion to the weight, which foretells the last stage. That may
-    be finer than a double can resolve, so the one before will do."""
+    """The last stages may be finer than a double can resolve, and then an earlier one will do."""
     boundary, search, dimension = fitter.boundary, fitter.search, fitter.dimension
     copy(fitter.start, search.best.position, dimension)
-    boundary.held, boundary.weight = 0, _FIRST_WEIGHT
     for stage in range(_STAGES):
-        search.gain_tolerance = boundary.weight * _WEAKENING
+        # A strong barrier can push a parameter to an end that a weaker one lets it leave.
+        keep_off_ends(fitter, search.best.position)
+        boundary.held, boundary.weight = 0, _FIRST_WEIGHT * _WEAKENING**stage
+        search.gain_tolerance = boundary.weight * _FIRST_WEIGHT
         if not _converge(fitter):
-            if stage < _STAGES - 1:
-                return False
             copy(boundary.last, search.best.position, dimension)
+            boundary.held, boundary.weight = 0, boundary.weight / _WEAKENING
             for j in range(dimension):
                 boundary.held |= (abs(boundary.last[j]) == _END) << j
-            boundary.weight /= _WEAKENING
             search.objective(search.context, search.best)
-            return refactorise(search)
+            return stage >= _ENOUGH_STAGES and refactorise(search)
         if stage < _STAGES - 1:
-            boundary.weight *= _WEAKENING
-            for j in range(dimension):
-                x = search.best.position[j]
-                if stage > 1 and not boundary.held >> j & 1:
-                    search.best.position[j] += (x - boundary.last[j]) * _WEAKENING
-                boundary.last[j] = x
-            # A strong barrier can push a parameter to an end that a weaker one lets it leave.
-            boundary.held = 0
-            keep_off_ends(fitter, search.best.position)
+            _foretell(fitter)
     return True
 
 
 @inlined
-def _read_ends(fitter: Fitter) -> bool:
-    """False if the criterion falls as a parameter leaves its end, so that this is no optimum.
+def _foretell(fitter: Fitter) -> None:
+    """Move along the optimum's tangent, to where a weaker barrier will put it."""
+    boundary, search, dimension = fitter.boundary, fitter.search, fitter.dimension
+    copy(search.best.position, boundary.last, dimension)
+    invert_hessian(search, fitter.covariance)
+    for j in range(dimension):
+        push = 0.0
+        for k in range(dimension):
+            push += fitter.covariance[j][k] * boundary.at_barrier.gradient[k]
+        search.best.position[j] += boundary.weight * (1 - _WEAKENING) * push
+    if math.isinf(barrier_slope(fitter)):
+        copy(boundary.last, search.best.position, dimension)
+
+
+@compiled
+def _read_ends(fitter: Fitter, no_worse: float) -> bool:
+    """False if this is no optimum: the criterion falls as a parameter leaves its end, or the
+    descent had reached a better value.
 
     The covariance is the usual one where the criterion has a bowl at a range's end. Where it
     has none, and at a wall, it is that of the others given the end.
@@ -215,14 +217,18 @@ def _read_ends(fitter: Fitter) -> bool:
             for k in range(dimension):
                 ends = (held >> j & 1) + (held >> k & 1)
                 covariance[j][k] *= math.exp(ends * (_END - _CURVED))
-    at_wall, boundary.weight = boundary.weight > 0, 0.0
+    # Against a wall, the barrier's slope grows at least as the root of its weakness.
+    pressed = 0.1 / math.sqrt(boundary.weight) + 2 * fitter.sample.size
+    boundary.weight = 0.0
     search.objective(search.context, point)
+    if not (is_optimum and point.value < no_worse):
+        return False
     for j in range(dimension):
         if held >> j & 1:
             fitter.ends[j] = End.OF_RANGE.value if has_bowl else End.OF_RANGE_WITHOUT_SE.value
-        elif at_wall and abs(point.gradient[j]) * search.unit[j] > _PRESSED:
+        elif abs(boundary.at_barrier.gradient[j]) * search.unit[j] > pressed:
             fitter.ends[j] = End.OF_SUPPORT.value
-    return is_optimum
+    return True
 
 
 @inlined

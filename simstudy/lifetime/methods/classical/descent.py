@@ -64,6 +64,9 @@ def descend(fitter: Fitter, best: Estimate) -> int:
             status = Status.NO_DISTRIBUTION.value
     for j in range(fitter.dimension):
         fitter.ends[j] = End.NONE.value
+    # The last step of a descent is not evaluated, and may have crossed a wall.
+    if status == Status.OK and _has_crossed(fitter):
+        status = Status.NOT_CONVERGED.value
     has_run_off = status == Status.NO_FINITE_OPTIMUM or status == Status.NOT_CONVERGED
     if has_run_off and search.best.value < math.inf:
         is_unbounded = fitter.criterion.has_information and _is_unbounded(fitter)
@@ -183,6 +186,17 @@ def _is_valid(fitter: Fitter) -> bool:
     unit = fitter.time_unit
     to_plain(unit, fitter.search.best.position, unit.plain)
     return is_distribution(fitter.validity, unit.plain, unit.log_size)
+
+
+@inlined
+def _has_crossed(fitter: Fitter) -> bool:
+    """A distance has a value even where a failure is outside the support."""
+    if not (fitter.boundary.has_walls and math.isinf(barrier_slope(fitter))):
+        return False
+    search = fitter.search
+    copy(search.best.position, search.trial.position, fitter.dimension)
+    search.objective(search.context, search.trial)
+    return not math.isfinite(search.trial.value)
 
 
 @inlined
