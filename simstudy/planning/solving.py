@@ -12,6 +12,7 @@ from simstudy.errors import InputError
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.planning import wording
 from simstudy.planning.demonstration import demonstrate
+from simstudy.planning.expected.regularity import why_irregular
 from simstudy.planning.forecast import Forecast, Forecaster
 from simstudy.planning.goal import Goal
 from simstudy.planning.problem import Problem
@@ -48,11 +49,17 @@ def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
         factors, found = demonstrate(asked, problem.scenarios, planned)
         design = problem.scenarios.design(factors)
         row = _described(problem.goal, factors, design, problem.forecaster(factors)(design))
+        row |= {
+            "se": dict.fromkeys(row["se"], math.nan),
+            "criterion": math.nan,
+        }  # It is not fitted.
         return Solution([{"scenario": number, **row, "demonstration": found}])
     goal, forecasters = problem.goal, [*map(problem.forecaster, problem.members.values())]
     rows, given = [], []
     for (number, factors), forecaster in zip(problem.members.items(), forecasters, strict=True):
         design = problem.scenarios.design(factors)
+        if reason := why_irregular(forecaster.model, forecaster.parameters, design):
+            raise InputError(reason)
         given.append(forecast := forecaster(design, is_final=True))
         if reason := wording.why_useless(forecast, goal.criterion, design):
             raise InputError(reason)

@@ -2,11 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 from scipy import special
 
 import simstudy
-from simstudy.errors import InputError
+from simstudy.errors import InputError, Problems
+from simstudy.lifetime.methods.analysis import read_analysis
+from simstudy.lifetime.methods.bayes.preposterior import draw_from_prior
 from tests.planning.test_optimum import B10, STEP, TYPE1, exhaustive
 
 EXPONENTIAL = {"family": "exponential", "plan": "single"}
@@ -61,6 +64,16 @@ def test_the_true_values_are_drawn_from_the_prior():
     assert row["criterion"] == pytest.approx(expected, abs=4 * row["simulation"]["mcse"])
 
 
+def test_a_prior_is_drawn_with_its_settings_and_within_its_range():
+    nested = {"dist": "gamma", "shape": 3, "rate": {"dist": "uniform", "lower": 1, "upper": 2}}
+    halved = {"dist": "normal", "mean": 0, "sd": 1}
+    for prior, mean in ((nested, 3 * math.log(2)), (halved, math.sqrt(2 / math.pi))):
+        grid = EXPONENTIAL | PRIOR | {"bayes": {"prior": {"rate": prior}}}
+        (method,) = read_analysis(grid, Problems()).bayes_methods
+        rates = np.exp(draw_from_prior(method, {}, 4000, np.random.default_rng(1)))
+        assert rates.mean() == pytest.approx(mean, abs=4 * rates.std() / math.sqrt(4000))
+
+
 def test_failed_fits_count_against_a_design():
     grid = STEP | {"factors": TYPE1 | {"n": 15, "tau": 9.8}}
     goal = {"criterion": B10, "vary": ["tau"]}
@@ -78,6 +91,7 @@ def test_failed_fits_count_against_a_design():
         ({}, {"by": "simulated"}, "by must be information or simulation"),
         ({}, {"method": "mps"}, "unknown estimator 'mps'"),
         ({"estimators": ["bayes"]}, {}, "rate needs a proper prior of its own"),
+        ({"estimators": ["bayes"], "bayes": {"log_prior": "-rate"}}, {}, "done with log_prior"),
     ],
 )
 def test_what_cannot_be_simulated_is_refused(grid, goal, words):

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, special
 
 import simstudy
 from simstudy.errors import InputError
@@ -95,3 +95,34 @@ def test_no_listed_design_beats_the_optimum(model, factors, goal, listed):
     least = min(row["se"][name] for row in rows(model, factors | listed))
     assert 0.9 * least < found["se"][name] <= least * (1.005 if "joint" in model else 1 + 1e-9)
     assert rows(model, found["factors"])[0]["se"] == pytest.approx(found["se"])
+
+
+SHIFTED = {"family": "weibull", "plan": "single", "threshold": True}
+
+
+@pytest.mark.parametrize(
+    ("model", "factors"),
+    [
+        (SHIFTED, {"shape": 1.5, "scale": 5, "threshold": 2}),
+        pytest.param(
+            {"family": "pareto", "plan": "single"}, {"shape": 2, "scale": 3}, marks=exhaustive
+        ),
+    ],
+)
+def test_an_abrupt_start_has_no_large_sample_errors(model, factors):
+    with pytest.raises(InputError, match=r"abruptly at [23],.* under known"):
+        rows(model, factors | TYPE1)
+
+
+def test_a_smooth_start_has_the_information_of_the_three_parameter_weibull():
+    k, b, digamma = 4, 5, 1 - np.euler_gamma
+    (row,) = rows(SHIFTED, {"shape": k, "scale": b, "threshold": 2, "n": 1000})
+    cross = special.gamma(1 - 1 / k) * (1 - 1 / k) * -(1 + special.digamma(1 - 1 / k)) / b
+    shift = (k / b) ** 2 * special.gamma(2 - 1 / k)
+    information = [
+        [(np.pi**2 / 6 + digamma**2) / k**2, -digamma / b, cross],
+        [-digamma / b, (k / b) ** 2, shift],
+        [cross, shift, ((k - 1) / b) ** 2 * special.gamma(1 - 2 / k)],
+    ]
+    expected = np.sqrt(np.linalg.inv(information).diagonal() / 1000)
+    assert [*row["se"].values()] == pytest.approx(expected, rel=1e-3)

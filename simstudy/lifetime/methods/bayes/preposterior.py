@@ -1,6 +1,7 @@
 """The posteriors that a test may end in, when the true values are drawn from the prior."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,21 +17,27 @@ from simstudy.lifetime.methods.workbench import Workbench
 from simstudy.lifetime.sampling.draw import new_rig, room_for
 from simstudy.lifetime.sampling.schemes import Design
 
+_MOST_ROUNDS = 1000
+
 
 def draw_from_prior(
     method: BayesMethod, factors: Mapping[str, Any], count: int, rng: np.random.Generator
 ) -> Matrix:
     """A position in each row."""
+    if method.log_prior or method.e_bayes:
+        raise InputError(
+            f"the true values are drawn from the prior of {method.label}, which cannot be done "
+            "with log_prior or e_bayes; give each parameter a prior of its own"
+        )
     columns = []
     for name, given in zip(method.model.parameters, method.priors, strict=True):
         prior = given.at(factors)
-        if prior.is_default or (distribution := _in_scipy(prior)) is None:
+        if prior.is_default or not prior.is_proper:
             raise InputError(
                 f"the true values are drawn from the prior of {method.label}, so {name} needs a "
                 f"proper prior of its own, as in bayes.prior.{name}: {{dist: lognormal, ...}}"
             )
-        low, high = distribution.cdf(prior.support)
-        columns.append(distribution.ppf(rng.uniform(low, high, count)))
+        columns.append(_draws(prior, count, rng))
     return np.array([method.model.position(row) for row in np.transpose(columns)])
 
 
@@ -53,20 +60,13 @@ def posteriors(
         yield [one.values[:count] if is_ok else np.array([np.nan]) for one in drawn.draws]
 
 
-def _in_scipy(prior: Prior) -> Any:
-    from scipy import stats
-
-    match prior.dist, prior.settings:
-        case "gamma", {"shape": shape, "rate": rate, "shift": shift}:
-            return stats.gamma(shape, shift, 1 / rate)
-        case "inverse_gamma", {"shape": shape, "scale": scale}:
-            return stats.invgamma(shape, 0, scale)
-        case "beta", {"a": a, "b": b, "lower": lower, "upper": upper}:
-            return stats.beta(a, b, lower, upper - lower)
-        case "uniform", {"lower": lower, "upper": upper}:
-            return stats.uniform(lower, upper - lower)
-        case "normal", {"mean": mean, "sd": sd}:
-            return stats.norm(mean, sd)
-        case "lognormal", {"meanlog": meanlog, "sdlog": sdlog, "shift": shift}:
-            return stats.lognorm(sdlog, shift, np.exp(meanlog))
-    return None
+def _draws(prior: Prior, count: int, rng: np.random.Generator) -> Floats:
+    """Those that the parameter's range does not allow are drawn again."""
+    found = np.empty(0)
+    for _ in range(_MOST_ROUNDS):
+        settings = {name: _draws(one, count, rng) for name, one in prior.hyperpriors.items()}
+        own = replace(prior, settings={**prior.settings, **settings}).quantile(rng.random(count))
+        found = np.append(found, own[(own > prior.allowed.lower) & (own < prior.allowed.upper)])
+        if len(found) >= count:
+            return found[:count]
+    raise InputError(f"{prior.key} lies almost wholly outside its parameter's range")
