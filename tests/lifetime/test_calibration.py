@@ -23,12 +23,24 @@ MIXTURE = SAMPLER_NAMES.index("mixture")
 DRAWS = 2000
 SHARES = [0.025, 0.1, 0.5, 0.9, 0.975]
 EW = "exponentiated_weibull"
-# The model, its other factors, and the sdlog of each parameter's lognormal prior about 1.
+POWER = {"parameters": {"k": "positive", "s": "positive"}, "cdf": "(t/s)^k", "support": [0, "s"]}
+TYPE1 = {"censoring": "type1", "t_max": 2.5}
+# The model, its other factors, and the sdlog of each parameter's lognormal prior about 1. A share
+# has None, and a uniform prior.
 CASES = {
     "ridge": ({"family": EW}, {}, [2, 1, 2]),
     "step": ({"family": EW, "plan": "sspalt"}, {"tau": 1}, [1, 0.7, 0.7, 1]),
     "causes": ({"family": "weibull", "causes": 2}, {"masked": 0.3}, [0.7, 1, 0.7, 1]),
+    "threshold": ({"family": "exponential", "threshold": True}, {}, [1, 1]),
+    "spike": ({"family": "weibull", "threshold": True}, {}, [0.4, 0.5, 1]),
+    "slanted": ({"family": "exponential", "threshold": True, "plan": "cpalt_aft"}, {}, [0.5] * 3),
+    "pareto": ({"family": "pareto", "plan": "cpalt"}, {}, [0.5, 1, 0.5]),
+    "power": ({"family": POWER}, {}, [0.5, 1]),
+    "cure": ({"family": "weibull", "cure": True}, TYPE1, [0.5, 0.5, None]),
+    "copula": ({"family": "weibull", "causes": 2, "dependence": "clayton"}, {}, [0.4] * 4 + [None]),
 }
+# These take fewer replicates.
+WIDER = list(CASES)[3:]
 
 
 def calibrate(case, n, replicates, seed=0):
@@ -36,7 +48,10 @@ def calibrate(case, n, replicates, seed=0):
     model, factors, spreads = CASES[case]
     names = plain.study(**model).analysis.model.parameters
     pairs = zip(names, spreads, strict=True)
-    prior = {name: {"dist": "lognormal", "meanlog": 0, "sdlog": sd} for name, sd in pairs}
+    uniform = {"dist": "uniform", "lower": 0, "upper": 1}
+    prior = {
+        k: {"dist": "lognormal", "meanlog": 0, "sdlog": sd} if sd else uniform for k, sd in pairs
+    }
     bayes = {"prior": prior, "draws": DRAWS, "burn_in": 200}
     life_test = plain.study(
         **model, estimators=["bayes"], intervals=["credible", "hpd"], bayes=bayes
@@ -45,10 +60,13 @@ def calibrate(case, n, replicates, seed=0):
     bench = Workbench(room_for(analysis.model, design), design, {}, (seed, n))
     job, rig = bench.job(analysis.needs()), new_rig(analysis.model, design, bench.stream)
     draws, rows = bench[analysis.methods["bayes"].chain].drawn.draws, []
-    logs = np.random.default_rng([seed, n]).normal(0, spreads, (replicates, len(spreads)))
-    for replicate, position in enumerate(logs):
+    normals = np.random.default_rng([seed, n]).normal(size=(replicates, len(spreads)))
+    pairs = zip(normals.T, spreads, strict=True)
+    truths = np.column_stack([np.exp(sd * z) if sd else special.ndtr(z) for z, sd in pairs])
+    for replicate, truth in enumerate(truths):
+        position = analysis.model.position(truth)
         routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
-        block, truth = analysis.results(bench), np.exp(position)
+        block = analysis.results(bench)
         ranks = [np.mean(one.values[:DRAWS] < x) for one, x in zip(draws, truth, strict=True)]
         covered = (block["lower"][0] < truth) & (truth < block["upper"][0])
         rows.append((block["status"][0, 0], block["sampler"][0], ranks, covered))
@@ -61,7 +79,7 @@ def assert_calibrated(case, n, replicates):
     is_usable = ~np.isin(status, [Status.NO_FAILURES, Status.NOT_IDENTIFIED, Status.OUT_OF_RANGE])
     used = status == Status.OK
     assert used.sum() > max(0.99 * is_usable.sum(), replicates / 2)
-    assert (sampler[used] == MIXTURE).any()
+    assert case in WIDER or (sampler[used] == MIXTURE).any()
     for column in ranks[used].T:
         assert stats.kstest(column, "uniform").pvalue > 1e-3
     error = np.sqrt(0.95 * 0.05 / used.sum())
@@ -76,7 +94,11 @@ def test_ranks_are_uniform_along_a_curved_ridge():
 @pytest.mark.parametrize("n", [30, 100])
 @pytest.mark.parametrize("case", CASES)
 def test_ranks_are_uniform_and_intervals_cover(case, n):
-    assert_calibrated(case, n, 2000)
+    assert_calibrated(case, n, 500 if case in WIDER else 2000)
+
+
+def test_ranks_are_uniform_against_the_wall_of_a_threshold():
+    assert_calibrated("threshold", 300, 300)
 
 
 def ridge_nodes(times):

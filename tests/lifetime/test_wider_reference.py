@@ -9,7 +9,7 @@ import pytest
 from tests.lifetime import plain
 
 REFERENCE = json.loads((Path(__file__).parents[1] / "reference/wider_simulated.json").read_text())
-QUICK = ["several_stresses", "cure", "joint"]
+QUICK = ["several_stresses", "cure", "joint", "divergence"]
 SLOW = ["clayton", "curved_path", "varying_shape", "lagged", "unlike_causes"]
 
 

@@ -112,6 +112,13 @@ def hazard(model: Model, steps: int, rough: bool = False) -> str:
     )
 
 
+def log_density(model: Model, steps: int) -> str:
+    """The jet of the log of the whole unit's density at each point."""
+    formulas = Formulas(model, steps)
+    density = formulas.log_hazard() - formulas.program.name(formulas.cumulative_hazard())
+    return _pointwise("log_density", formulas, _checked_jet(formulas, density))
+
+
 def cause_hazard(model: Model, steps: int) -> str:
     """The jet of H at each point, for that point's cause alone."""
     formulas = Formulas(model, steps)

@@ -122,7 +122,21 @@ def traits_of(arms: Sequence[Arm]) -> Traits:
         spans=any(len(arm.spans) for arm in arms),
         entries=any(arm.entry_counts.any() for arm in arms),
         masked=any(arm.causes is not None and (arm.causes == MASKED).any() for arm in arms),
+        unscheduled=not all(map(_is_scheduled, arms)),
     )
+
+
+def _is_scheduled(arm: Arm) -> bool:
+    """Whether its survivors all left at a last fixed time, or each unit was inspected once."""
+    left = arm.withdrawal_times[arm.withdrawal_counts > 0]
+    if arm.entry_counts.any() or arm.own_stresses is not None or arm.span_group > 1:
+        return False
+    if len(arm.failures):
+        return not len(arm.spans) and len(left) < 2 and bool((left > arm.failures.max()).all())
+    if not arm.spans[:, 0].any():
+        return True
+    starts, ends = np.unique(arm.spans[:, :2], axis=0).T
+    return bool((starts[1:] >= ends[:-1]).all() and len(left) < 2 and (left >= ends[-1]).all())
 
 
 def pack(model: Model, arms: Sequence[Arm]) -> Sample:

@@ -259,6 +259,14 @@ class ArmDesign:
         return not (stops_early or hides)
 
     @property
+    def is_scheduled(self) -> bool:
+        """Whether all units that do not fail leave at one time, which is set in advance."""
+        if self.rule == Rule.COUNTED:
+            return not any(self.withdrawn[:-1])
+        is_type1 = self.rule == Rule.ORDERED and self.m == self.n and not self.m_min
+        return self.is_complete or (is_type1 and self.group_size == 1 and not self.unseen)
+
+    @property
     def most_failures(self) -> int:
         return self.n if self.t_min > 0 else self.m
 
@@ -286,6 +294,8 @@ class Traits:
     spans: bool = False
     entries: bool = False
     masked: bool = False
+    unscheduled: bool = False
+    """Whether a unit's possible outcomes depend on what happens to the others."""
 
 
 @dataclass(frozen=True)
@@ -309,6 +319,8 @@ class Design:
             ),
             spans=any(arm.spans for arm in self.arms),
             masked=self.masked > 0,
+            unscheduled=bool(self.step_after or self.joint)
+            or not all(arm.is_scheduled for arm in self.arms),
         )
 
     @property

@@ -73,7 +73,9 @@ class Chain:
         drawn = new_draw_set(bench, target.width, self.chains * self.draws)
         batch = new_batch(target.model, mode.posterior)
         walk = new_walk(batch, mode.search, bench.stream, drawn.draws, self.draws, self.burn_in)
-        is_bell = mode.posterior.fitter.one_optimum and not mode.posterior.is_joint
+        is_bell = mode.posterior.fitter.one_optimum and not (
+            mode.posterior.is_joint or mode.wall_count
+        )
         is_bell &= all(prior.has_short_tails for prior in bench.priors(self.mode.priors))
         step = ChainStep(
             run=routine(run_chain),

@@ -1,6 +1,7 @@
 """The step that finds a posterior's mode, where chains and Laplace's method begin."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simstudy.kernels.cache import routine
@@ -21,6 +22,7 @@ from simstudy.lifetime.methods.bayes.posterior import (
     position_at,
 )
 from simstudy.lifetime.methods.bayes.priors import Prior
+from simstudy.lifetime.methods.bayes.walls import Wall, new_walls, off_wall, place_wall
 from simstudy.lifetime.methods.classical.components import put_in_order, swapped_at
 from simstudy.lifetime.methods.classical.fits import Fit
 from simstudy.lifetime.methods.classical.fitter import MAX_OPTIMA, Estimate
@@ -49,6 +51,8 @@ class ModeStep(Step):
     tries_prior: bool
     """Whether the priors may have a peak of their own, away from those of the likelihood."""
     is_exchangeable: bool
+    walls: Sequence[Wall]
+    wall_count: int
     peaks: Matrix
     peak_count: int
     """The local modes that were found."""
@@ -74,6 +78,7 @@ class Mode:
         search = new_search(posterior.dimension, step_tolerance=1e-4)
         search.objective, search.context = routine(minus_log_posterior), posterior.address
         is_proper = all(prior.is_proper for prior in priors)
+        walls = new_walls(model, posterior)
         defaults = [prior.is_default for prior in self.priors]
         return ModeStep(
             run=routine(run_mode),
@@ -85,6 +90,8 @@ class Mode:
             needs_no_failure=is_proper and (bench.exhaustive or not any(defaults)),
             tries_prior=not (mle.fitter.one_optimum or all(defaults)),
             is_exchangeable=is_exchangeable(model, priors, self.log_prior),
+            walls=walls,
+            wall_count=len(walls),
             peaks=floats(_MOST_PEAKS, search.dimension),
             highest=floats(search.dimension),
             start=floats(search.dimension),
@@ -101,6 +108,8 @@ def run_mode(step: ModeStep, job: Job) -> None:
         return
     step.peak_count, step.lowest, fitter, flat = 0, math.inf, step.posterior.fitter, False
     copy(step.mle.unit, step.unit, fitter.dimension)
+    for index in range(step.wall_count):
+        place_wall(step.walls[index], fitter.sample)
     if status == Status.OK:
         flat = _climb_from(step, step.mle.position) == Outcome.FLAT
     for attempt in range(0 if says_little else _ATTEMPTS):
@@ -153,6 +162,9 @@ def _climb_from(step: ModeStep, position: Floats) -> int:
             coordinate_of(prior, position[j], step.unit[j]) if is_parameter else _centre(prior)
         )
         step.search.best.position[j] = coordinate
+    for index in range(step.wall_count):
+        wall, start = step.walls[index], step.search.best.position
+        start[wall.index] = off_wall(wall, start[wall.index])
     return _climb(step)
 
 

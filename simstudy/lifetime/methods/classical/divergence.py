@@ -95,7 +95,7 @@ class Divergence(Sandwich):
 
 def groups_of(design: Design | None, observed: Sample) -> list[Group]:
     """Those of a design that has fixed outcomes. Else each unit was inspected once."""
-    if design:
+    if design and not design.traits.unscheduled:
         return [
             Group(k, arm.inspections or (() if arm.is_complete else (arm.t_max,)), not arm.spans)
             for k, arm in enumerate(design.arms)

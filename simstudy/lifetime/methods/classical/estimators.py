@@ -22,6 +22,7 @@ from simstudy.lifetime.methods.classical.objectives import (
     over_spacings,
     share_arms,
 )
+from simstudy.lifetime.model.ends import moves_support
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import pad
 from simstudy.lifetime.sampling.schemes import Traits
@@ -220,12 +221,20 @@ CLASSICAL = {
         weigh_percentile,
         over_quantiles,
     ),
+    DIVERGENCE: Classical(
+        10,
+        "Minimum density power divergence",
+        Wording("DPD", "minimum density power divergence"),
+        has_information=True,
+    ),
 }
 
 
 def why_undefined(name: str, model: Model, traits: Traits) -> str | None:
     """What keeps a classical estimator from such samples, as the rest of a sentence on it."""
     estimator = CLASSICAL.get(name)
+    if name == DIVERGENCE:
+        return _why_no_divergence(model, traits)
     if estimator is None or estimator.weigh is None:
         return None
     if traits.spans:
@@ -236,4 +245,17 @@ def why_undefined(name: str, model: Model, traits: Traits) -> str | None:
         return "compares only the whole unit's distribution, so it cannot tell the causes apart"
     if estimator.needs_complete and traits.censored:
         return "needs complete data, but units are censored"
+    return None
+
+
+def _why_no_divergence(model: Model, traits: Traits) -> str | None:
+    if len(model.causes) > 1:
+        return "compares only the whole unit's distribution, so it cannot tell the causes apart"
+    if moves_support(model):
+        return "needs a support that no parameter moves"
+    if traits.unscheduled:
+        return (
+            "needs each unit's possible outcomes to be fixed in advance: complete or Type-I data, "
+            "or inspections with no withdrawal before the last, and steps at set times"
+        )
     return None
