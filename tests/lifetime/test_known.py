@@ -227,3 +227,42 @@ def test_a_restricted_estimate_is_the_free_one_or_else_the_end():
     np.testing.assert_allclose(block["estimate"][:, 0], exact, rtol=1e-5)
     np.testing.assert_array_equal(block["on_end"][:, 0, 1], on_end)
     assert "It keeps accel above 1." in life_test.layout.methods["m"]["description"]
+
+
+@pytest.mark.parametrize("rate", [0.01, 1e5])
+def test_profile_limits_hold_where_the_estimate_is_on_an_end(rate):
+    keys = on_method(restrict={"accel": {"above": 1}})
+    derived = {"formulas": {"root": "sqrt(accel)", "high": "rate * accel"}}
+    life_test = plain.study("exponential", "cpalt", intervals=["profile"], derived=derived, **keys)
+    factors = {"rate": rate, "accel": 1.2, "n": 10}
+    block = plain.simulate(life_test, factors, 20)
+    assert 2 < (block["estimate"][:, 0, 1] == 1).sum() < 18
+    for replicate in range(20):
+        time, _, is_high = units(life_test, factors, replicate)
+        totals = np.array([time[~is_high].sum(), time[is_high].sum()])
+
+        def loglik(use, high, totals=totals):
+            return 10 * np.log(use * high) - totals @ [use, high]
+
+        use, accel = block["estimate"][replicate, 0, :2]
+        limits = np.transpose([block["lower"][replicate, 0], block["upper"][replicate, 0]])
+        rates, accels, roots, highs = limits
+        profiles = [loglik(x, max(x, 10 / totals[1])) for x in rates]
+        profiles += [loglik(min(x, 10 / totals[0]), x) for x in highs]
+        profiles += [loglik(*np.array([1, x]) * 20 / (totals @ [1, x])) for x in accels[::-1]]
+        deviances = 2 * (loglik(use, use * accel) - np.array(profiles))
+        if accels[0] == 1:
+            assert deviances[-1] < stats.chi2.ppf(0.95, 1)
+            deviances = deviances[:-1]
+        np.testing.assert_allclose(deviances, stats.chi2.ppf(0.95, 1), rtol=1e-3)
+        np.testing.assert_allclose(roots**2, accels, rtol=1e-4)
+
+
+@pytest.mark.exhaustive
+def test_a_restricted_posterior_is_the_whole_one_cut_off():
+    keys = on_method(estimator="bayes", restrict={"rate": {"above": 1, "below": 3}}, draws=40_000)
+    life_test, factors = plain.study("exponential", **keys), {"rate": 1.2, "n": 8}
+    total, rates = units(life_test, factors, 0)[0].sum(), np.linspace(1, 3, 2001)
+    density = stats.lognorm.pdf(rates, 10) * rates**8 * np.exp(-rates * total)
+    mean = plain.simulate(life_test, factors, 1)["estimate"].item()
+    assert mean == pytest.approx(np.average(rates, weights=density), rel=0.01)

@@ -11,7 +11,7 @@ from simstudy.lifetime.methods.bayes.approximations import APPROXIMATIONS
 from simstudy.lifetime.methods.bayes.joint import read_log_prior
 from simstudy.lifetime.methods.bayes.losses import LOSSES, Loss
 from simstudy.lifetime.methods.bayes.method import BayesMethod
-from simstudy.lifetime.methods.bayes.priors import flat_prior, read_prior
+from simstudy.lifetime.methods.bayes.priors import flat_prior, read_prior, weak_prior
 from simstudy.lifetime.methods.bayes.samplers import SAMPLERS
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, DIVERGENCE
 from simstudy.lifetime.methods.classical.method import SAMPLES, TUNING, ClassicalMethod
@@ -124,6 +124,8 @@ class Reader:
             value, key, _ = spec.priors.get(name, Setting(None, ""))
             if value is None and joint and name in joint.parameters:
                 priors.append(flat_prior(allowed, joint.key))
+            elif value is None:
+                priors.append(replace(weak_prior(spec.model.whole.ranges[name]), allowed=allowed))
             else:
                 priors.append(read_prior(value, key, allowed, problems))
         known: dict[str, Any] = {key: value for key, value in settings.items() if value is not None}

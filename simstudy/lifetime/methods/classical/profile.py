@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from statistics import NormalDist
 
 from simstudy.kernels.cache import routine
-from simstudy.kernels.jit import compiled
+from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
 from simstudy.kernels.ranges import has_end
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.fits import Fit, FitStep
-from simstudy.lifetime.methods.classical.fitter import Estimate, Fitter
+from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
 from simstudy.lifetime.methods.percentiles import LimitsStep
 from simstudy.lifetime.methods.quantities.evaluation import (
     Quantities,
@@ -34,6 +34,10 @@ _MOVES = 80
 # The limit is the parameter's bound if the profile is level, or still low this many errors away.
 _LEVEL = 1e-7
 _FARTHEST = 300.0
+# Where the profile is level, a spring that nothing blocks is stretched by fewer errors than this.
+_SLACK = 1e-4
+# A parameter has left its end, for a search, once the log-likelihood has fallen by this much.
+_OFF_THE_END, _STEPS_INWARD = 0.005, 200
 
 
 class ProfileStep(LimitsStep):
@@ -57,6 +61,11 @@ class ProfileStep(LimitsStep):
     """Whether the search ended on the profile. If not, the profile is at most as deep there."""
     inner: Floats
     """The last position found within the interval."""
+    off_ends: Floats
+    """The MLE, with each parameter that lies on an end of its range moved a little inside. On the
+    end itself its coordinate is infinitely far, and no spring could move it."""
+    is_blocked: bool
+    """Whether an end kept the quantity from following the spring."""
 
 
 @dataclass(frozen=True)
@@ -83,6 +92,7 @@ def new_profile(mle: FitStep, quantities: Quantities) -> ProfileStep:
         search=new_search(dimension, step_tolerance=1e-4),
         anchor=floats(dimension),
         inner=floats(dimension),
+        off_ends=floats(dimension),
     )
     step.search.objective, step.search.context = routine(tethered_likelihood), step.address
     return step
@@ -147,7 +157,7 @@ def profile_limit(step: ProfileStep, index: int, side: float, z: float) -> float
             inside, inner_root = distance, root
             is_level = step.has_settled and abs(root - last_root) < _LEVEL
             if outside == math.inf and (distance > _FARTHEST or is_level):
-                return bound
+                return step.value if step.is_blocked else bound
         else:
             root = root if step.has_settled else math.nan
             outside, passed = distance, math.isfinite(root)
@@ -183,6 +193,48 @@ def _begin(step: ProfileStep, index: int) -> None:
     copy(step.anchor, search.best.position, dimension)
     step.fitter.likelihood(step.fitter.sample, search.best)
     step.least = search.best.value
+    if _leave_ends(step):
+        _measure_from_ends(step)
+
+
+@inlined
+def _inward(step: ProfileStep, j: int) -> float:
+    """The way in which coordinate j leaves the end on which its estimate lies, or else 0."""
+    end = step.mle.ends[j]
+    is_on_end = end == End.OF_RANGE or end == End.OF_RANGE_WITHOUT_SE
+    return -math.copysign(1.0, step.mle.position[j]) if is_on_end else 0.0
+
+
+@inlined
+def _leave_ends(step: ProfileStep) -> bool:
+    """Set `off_ends`. Returns whether any estimate is on an end."""
+    point, fitter, any_end = step.search.best, step.fitter, False
+    for j in range(fitter.dimension):
+        step.off_ends[j], inward = step.mle.position[j], _inward(step, j)
+        any_end |= inward != 0
+        for _ in range(_STEPS_INWARD if inward else 0):
+            point.position[j] += inward
+            fitter.likelihood(fitter.sample, point)
+            if not point.value - step.least < _OFF_THE_END:
+                break
+            step.off_ends[j] = point.position[j]
+        point.position[j] = step.mle.position[j]
+    return any_end
+
+
+@inlined
+def _measure_from_ends(step: ProfileStep) -> None:
+    """The link of the parameter on the end is infinite there, and so is that of its multiples.
+    Such a link is measured from `off_ends`, in its own unit."""
+    halfway = step.search.best.position
+    for j in range(step.fitter.dimension):
+        halfway[j] = (step.mle.position[j] + step.off_ends[j]) / 2
+    near = evaluate(step.quantities, step.index, halfway)[QuantityRow.LINK.value][0]
+    inside = evaluate(step.quantities, step.index, step.off_ends)[QuantityRow.LINK.value][0]
+    if abs(near - step.centre) > abs(inside - step.centre) / 4:
+        step.centre, step.error = inside, 1.0
+    else:
+        step.error = max(step.error, abs(inside - step.centre) / math.sqrt(2 * _OFF_THE_END))
 
 
 @compiled
@@ -190,7 +242,9 @@ def _root_deviance(step: ProfileStep, distance: float) -> float:
     """Move along the profile to about `distance` standard errors from the MLE."""
     search, dimension = step.search, step.fitter.dimension
     step.target = step.centre + distance * step.error
-    copy(step.anchor, search.best.position, dimension)
+    for j in range(dimension):
+        is_beyond = (step.off_ends[j] - step.anchor[j]) * _inward(step, j) > 0
+        search.best.position[j] = step.off_ends[j] if is_beyond else step.anchor[j]
     outcome = search.minimise(search)
     # A flat end is fine: another parameter has gone to its bound, and the value has settled.
     step.has_settled = outcome == Outcome.CONVERGED or outcome == Outcome.FLAT
@@ -202,6 +256,8 @@ def _root_deviance(step: ProfileStep, distance: float) -> float:
             steepest = max(steepest, abs(search.best.gradient[j]) * search.unit[j])
         step.has_settled = steepest < math.sqrt(_TOLERANCE)
     reached = evaluate(step.quantities, step.index, search.best.position)[QuantityRow.LINK.value][0]
+    is_taut = abs(reached - step.target) > _SLACK * step.error
+    step.is_blocked = step.fitter.boundary.exists and is_taut
     # On the profile the spring is nearly slack. A search that is stuck short of it shows nothing.
     if not (step.has_settled or abs(reached - step.target) < step.error / math.sqrt(_STIFFNESS)):
         return math.nan
