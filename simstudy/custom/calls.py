@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.custom.code import Code
 from simstudy.custom.functions import Function
-from simstudy.custom.outcomes import NO_DATA, Outcomes, calling, cause_of
+from simstudy.custom.outcomes import NO_DATA, EstimatorResults, calling, cause_of
 from simstudy.custom.returns import Form, true_values
 from simstudy.custom.streams import DATA, purpose_of, seeded_as_needed, stream
 from simstudy.engine.study import TRUTH, Block, Factors, StreamKey
@@ -92,7 +92,12 @@ class Calls:
             draws = seeded or "rng" in arguments
             own = stream(key, replicates, purpose_of(function.name), seeded) if draws else None
             steps.append(
-                (namespace[function.name], arguments, own, Outcomes(self.code, form, caught))
+                (
+                    namespace[function.name],
+                    arguments,
+                    own,
+                    EstimatorResults(self.code, form, caught),
+                )
             )
         parameters = self.estimators[0].form.parameters
         truths = np.full((len(replicates), len(parameters)), np.nan)

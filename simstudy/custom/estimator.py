@@ -7,7 +7,7 @@ from typing import Any
 
 from simstudy.custom.code import Code
 from simstudy.custom.functions import Function, read_code, read_function
-from simstudy.custom.outcomes import Outcomes, calling
+from simstudy.custom.outcomes import EstimatorResults, calling
 from simstudy.custom.returns import WALD, Form
 from simstudy.custom.snapshot import Frozen
 from simstudy.custom.streams import purpose_of, quick_stream, seeded_as_needed
@@ -54,7 +54,7 @@ class OwnEstimator:
         with calling(self.code) as (namespace, caught):
 
             def compute(seeded: Collection[str]) -> Block:
-                function, outcomes = namespace[name], Outcomes(self.code, form, caught)
+                function, outcomes = namespace[name], EstimatorResults(self.code, form, caught)
                 own = quick_stream(key, purpose_of(name), seeded) if seeded or takes_rng else None
                 for sample, replicate in zip(samples, replicates, strict=True):
                     caught.clear()

@@ -35,7 +35,7 @@ def cause_of(error: BaseException, code: Code) -> str:
     return message
 
 
-class Outcomes:
+class EstimatorResults:
     """One estimator's results, a replicate after another."""
 
     def __init__(self, code: Code, form: Form, caught: list[Any]) -> None:

@@ -57,7 +57,7 @@ class Facts:
 
 
 @dataclass(frozen=True)
-class Code:
+class Verbatim:
     """A command or a file, whose lines stay as they are."""
 
     source: str
@@ -68,7 +68,7 @@ class Code:
         return bool(self.source)
 
 
-Block = Paragraph | Facts | Code | Table | Chart
+Block = Paragraph | Facts | Verbatim | Table | Chart
 
 
 @dataclass(frozen=True)
@@ -123,6 +123,6 @@ def as_rows(block: Block) -> list[tuple[Text, ...]]:
             return [(block.labelled,)]
         case Facts():
             return list(block)
-        case Code():
+        case Verbatim():
             return [(join(line),) for line in block.source.splitlines()]
     return []

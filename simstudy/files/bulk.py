@@ -13,7 +13,7 @@ import pandas as pd
 from simstudy.errors import InputError
 from simstudy.files.header import IsKnown
 from simstudy.files.numbers import Mark, shown_mark
-from simstudy.files.table import Column, Table, read_table
+from simstudy.files.table import Column, DataTable, read_table
 
 LEAST_BYTES, MOST_BYTES, HEAD_BYTES = 5_000_000, 1_000_000_000, 200_000
 _GAPS = ["", "NA", "NaN", "nan", "."]
@@ -21,7 +21,7 @@ _GAPS = ["", "NA", "NaN", "nan", "."]
 
 def read_bulk(
     path: Path, labels: Collection[str], is_known: IsKnown, decimal: Mark | None = None
-) -> Table | None:
+) -> DataTable | None:
     """The table, with the columns `labels` as text and other numbers parsed already.
 
     `read_table` finds the layout from the first rows. None if the file is small or not plain.
@@ -57,7 +57,7 @@ def read_bulk(
     return replace(head, name=str(path), columns=columns, lines=lines, decimal=decimal)
 
 
-def _head(path: Path, is_known: IsKnown) -> Table | None:
+def _head(path: Path, is_known: IsKnown) -> DataTable | None:
     try:
         with path.open("rb") as file, TemporaryDirectory() as folder:
             (copy := Path(folder, "head")).write_bytes(file.read(HEAD_BYTES).rpartition(b"\n")[0])
@@ -66,7 +66,7 @@ def _head(path: Path, is_known: IsKnown) -> Table | None:
         return None
 
 
-def _parse(path: Path, head: Table, mark: Mark, **options: Any) -> pd.DataFrame:
+def _parse(path: Path, head: DataTable, mark: Mark, **options: Any) -> pd.DataFrame:
     is_western = any("cp1252" in note for note in head.notes)
     if int(pd.__version__.partition(".")[0]) < 3:
         options["float_precision"] = "round_trip"  # Its default drops the last digits.

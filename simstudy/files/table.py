@@ -29,7 +29,7 @@ Column = list[str] | NDArray[np.float64]
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """The rows below a header. Columns are addressed by their position in `header`.
 
     `header` holds the names as written, "" for a column without one. `lines` holds each row's
@@ -49,7 +49,7 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
-    def take(self, rows: NDArray[np.intp]) -> "Table":
+    def take(self, rows: NDArray[np.intp]) -> "DataTable":
         """These rows alone, with notes of their own."""
         chosen = rows.tolist()
         columns = [
@@ -123,7 +123,7 @@ def read_table(
     sheet: str | None = None,
     decimal: Mark | None = None,
     has_columns: bool = False,
-) -> Table:
+) -> DataTable:
     """Read a CSV, TSV or xlsx file, or a bare list of numbers, which gives one column.
 
     The format, encoding and delimiter are found from the content. Titles above the header, a row
@@ -153,7 +153,7 @@ def read_table(
         rows, delimiter = text_rows(text, name, is_known, notes, has_columns)
     header, units, rows = _take_header(rows, name, delimiter, is_known, notes, b'\n"' in data)
     columns, lines = _take_body(rows, len(header), name)
-    return Table(name, tuple(header), columns, lines, notes, decimal, delimiter, tuple(units))
+    return DataTable(name, tuple(header), columns, lines, notes, decimal, delimiter, tuple(units))
 
 
 def _is_stored(cell: object, wanted: str) -> bool:

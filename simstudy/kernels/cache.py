@@ -44,7 +44,7 @@ _SEAL = "seal"
 _ABANDONED_SECONDS = 24 * 3600
 _loaded: dict[str, "Routine"] = {}
 _loading = threading.RLock()
-_looking: list[dict[str, "Job"]] = []
+_looking: list[dict[str, "Compilation"]] = []
 
 
 class Routine:
@@ -89,7 +89,7 @@ class _Absent:
         pass
 
 
-class Job(NamedTuple):
+class Compilation(NamedTuple):
     """A routine to compile."""
 
     build: Callable[[], object]
@@ -97,7 +97,7 @@ class Job(NamedTuple):
     """Its module and name, if it is not generated."""
 
 
-def missing(assemble: Callable[[], object]) -> list[Job]:
+def missing(assemble: Callable[[], object]) -> list[Compilation]:
     """The routines that `assemble` asks for and the cache lacks. None of them is compiled.
 
     `assemble` must only put things together: a routine that it calls may do nothing.
@@ -154,7 +154,7 @@ def _obtain(
         if key in _loaded:
             return _loaded[key]
         if _looking and not _is_stored(key):
-            _looking[-1][key] = Job(lambda: _obtain(name, recipe, find), home)
+            _looking[-1][key] = Compilation(lambda: _obtain(name, recipe, find), home)
             return cast(Routine, _Absent())
         _loaded[key] = _from_any_root(key, find)
         return _loaded[key]

@@ -10,7 +10,7 @@ from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
-from simstudy.kernels.cache import Job, announce, missing, routine
+from simstudy.kernels.cache import Compilation, announce, missing, routine
 
 _JOBS_EACH = 5
 """A process takes seconds to start its compiler, so it needs about this many routines."""
@@ -44,7 +44,7 @@ def fill_cache(assemble: Callable[[], object]) -> None:
         job.build()
 
 
-def _hand_out(jobs: deque[Job]) -> None:
+def _hand_out(jobs: deque[Compilation]) -> None:
     """Feed one process. It ends when its input does, so it cannot outlive this one for long."""
     paths = [str(Path(__file__).parents[2]), os.environ.get("PYTHONPATH", "")]
     with (
@@ -63,7 +63,7 @@ def _hand_out(jobs: deque[Job]) -> None:
             print(*job.home or (), file=process.stdin, flush=True)
 
 
-def _take(pop: Callable[[], Job]) -> Job | None:
+def _take(pop: Callable[[], Compilation]) -> Compilation | None:
     try:
         return pop()
     except IndexError:

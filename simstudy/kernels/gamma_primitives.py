@@ -23,7 +23,7 @@ from simstudy.kernels.primitives import (
     SingularAtZero,
     Size,
     Softplus,
-    Step,
+    UnitStep,
 )
 from simstudy.kernels.stable import sign
 
@@ -168,7 +168,7 @@ class LogLogGammaDensity(Defined):
             series = Rational(term) + q**4 * series
         a = q**-2
         direct = LogGamma(a) - (a - S.Half) * Log(a) + a - _HALF_LOG_2_PI
-        stirling = Choose(Step(q**2 - Rational(1, 10)), q**2 * series, direct)
+        stirling = Choose(UnitStep(q**2 - Rational(1, 10)), q**2 * series, direct)
         return -_HALF_LOG_2_PI - stirling - w**2 * _ExpExcess(q * w)
 
 
@@ -199,11 +199,11 @@ class LogLogGammaTail(Defined, BelowZero):
 
     def definition(self, *arguments: Expr) -> Expr:
         q, w = arguments
-        is_small = Step(Rational(NEAR_NORMAL_Q) - Size(q))
-        near = Step(is_small * (Rational(NEAR_NORMAL_U) - Size(q * w)))
+        is_small = UnitStep(Rational(NEAR_NORMAL_Q) - Size(q))
+        near = UnitStep(is_small * (Rational(NEAR_NORMAL_U) - Size(q * w)))
         # The side that is not chosen gets arguments at which it has nothing to do.
         a, s = Choose(near, q**-2, 1), Choose(near, q * w - Log(q**2), -100)
-        far = Choose(Step(q), LogLowerGamma(a, s), LogUpperGamma(a, s))
+        far = Choose(UnitStep(q), LogLowerGamma(a, s), LogUpperGamma(a, s))
         return Choose(near, far, _NearNormalTail(q, w))
 
     def slope(self, *arguments: Expr) -> tuple[Expr, ...]:

@@ -303,7 +303,7 @@ class Choose(Primitive):
         return Choose(self.args[0], *(option.diff(symbol) for option in self.args[1:]))
 
 
-class Step(Primitive):
+class UnitStep(Primitive):
     """1 above zero, and else 0: an index for `Choose`."""
 
     routine = "step"
@@ -337,7 +337,7 @@ class Piecewise(Defined):
 
     def definition(self, *arguments: Expr) -> Expr:
         edge, below, above = self.pieces(*arguments)
-        return Choose(Step(edge), below, above)
+        return Choose(UnitStep(edge), below, above)
 
 
 class Abs(Piecewise, _AboveZero):
@@ -364,7 +364,7 @@ class Conditional(Piecewise):
 
     @classmethod
     def eval(cls, u: Expr, *options: Expr) -> Expr | None:
-        return options[int(index)] if (index := Step(u)).is_Integer else None
+        return options[int(index)] if (index := UnitStep(u)).is_Integer else None
 
     def pieces(self, *arguments: Expr) -> tuple[Expr, Expr, Expr]:
         return arguments[0], arguments[1], arguments[2]
@@ -386,7 +386,7 @@ class LogAddExp(Defined):
 
     def definition(self, *arguments: Expr) -> Expr:
         a, b = arguments
-        larger = Step(a - b)
+        larger = UnitStep(a - b)
         return Choose(larger, b, a) + Softplus(Choose(larger, a - b, b - a))
 
     def slope(self, *arguments: Expr) -> tuple[Expr, ...]:
@@ -397,7 +397,7 @@ class LogAddExp(Defined):
 class LogSoftplus(Defined):
     def definition(self, *arguments: Expr) -> Expr:
         u = arguments[0]
-        return Choose(Step(u + _LOST), u, Log(Softplus(u)))
+        return Choose(UnitStep(u + _LOST), u, Log(Softplus(u)))
 
     def undo(self, value: Expr) -> Expr:
         return Exp(value) + LogExtreme(value)
@@ -408,7 +408,7 @@ class LogMinusLogExtreme(Defined):
 
     def definition(self, *arguments: Expr) -> Expr:
         u = arguments[0]
-        return Choose(Step(Exp(u) - _LOST), Log(-LogExtreme(u)), -Exp(u))
+        return Choose(UnitStep(Exp(u) - _LOST), Log(-LogExtreme(u)), -Exp(u))
 
     def undo(self, value: Expr) -> Expr:
         return LogMinusLogExtreme(value)

@@ -12,7 +12,7 @@ from sympy import Add, Expr, Pow, S, Symbol
 from simstudy.kernels.primitives import Choose, Defined, Exp, Positive, Primitive, Ramp
 
 
-class Jet(NamedTuple):
+class SymbolicJet(NamedTuple):
     """A value with its derivatives. `hessian` maps (j, k) with k ≤ j, in the order of `pairs`."""
 
     value: Expr
@@ -56,7 +56,7 @@ class Program:
     def vary(self, *symbols: Symbol) -> None:
         self._varying.update(symbols)
 
-    def assume(self, jet: Jet, variables: Sequence[Symbol]) -> Expr:
+    def assume(self, jet: SymbolicJet, variables: Sequence[Symbol]) -> Expr:
         """The value of a jet of symbols that other code fills, now with those derivatives."""
         for variable, slope in zip(variables, jet.gradient, strict=True):
             self._derivatives[jet.value, variable] = slope
@@ -65,13 +65,13 @@ class Program:
             self._derivatives[jet.gradient[k], variables[j]] = bend
         return jet.value
 
-    def jet(self, expression: Expr, variables: Sequence[Symbol]) -> Jet:
+    def jet(self, expression: Expr, variables: Sequence[Symbol]) -> SymbolicJet:
         value = self.name(expression)
         gradient = [self.derivative(value, variable) for variable in variables]
         hessian = {
             (j, k): self.derivative(gradient[j], variables[k]) for j, k in pairs(len(variables))
         }
-        return Jet(value, gradient, hessian)
+        return SymbolicJet(value, gradient, hessian)
 
     def name(self, expression: Expr) -> Expr:
         """A symbol or number that stands for `expression`."""

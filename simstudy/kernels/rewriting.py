@@ -41,7 +41,7 @@ from simstudy.kernels.primitives import (
     Ramp,
     Sin,
     Softplus,
-    Step,
+    UnitStep,
 )
 from simstudy.kernels.stable import sign
 
@@ -88,7 +88,7 @@ def _by_piece(formula: Expr, variable: Symbol, treat: Callable[[Expr], Expr]) ->
     kink = min(kinks, key=sympy.default_sort_key)
     edge, *sides = kink.pieces(*kink.args)
     pieces = [_by_piece(formula.xreplace({kink: side}), variable, treat) for side in sides]
-    return Choose(Step(rewrite(edge, variable)), *pieces)
+    return Choose(UnitStep(rewrite(edge, variable)), *pieces)
 
 
 def _without_powers(formula: Expr) -> Expr:
@@ -116,7 +116,7 @@ def _value(formula: Expr) -> Expr:
     if isinstance(formula, Sin) and _is_within(formula.args[0], sympy.pi):
         return Positive(plain)
     if formula.is_Add and not _has_one_sign(plain):
-        return _as_expm1(formula) or _Fraction(formula).factored() or plain
+        return _as_expm1(formula) or _Rational(formula).factored() or plain
     return _with_powers_inside(plain)
 
 
@@ -243,7 +243,7 @@ def _complement(term: Expr) -> Expr | None:
     return None
 
 
-class _Fraction:
+class _Rational:
     """A sum as a ratio of polynomials. Their variables, the *terms*, are all that is no algebra."""
 
     def __init__(self, total: Expr) -> None:

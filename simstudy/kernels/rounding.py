@@ -11,7 +11,7 @@ from simstudy.kernels.primitives import Choose, Primitive, Size
 from simstudy.kernels.program import Program
 
 
-class _Rounding(Primitive):
+class _RoundingError(Primitive):
     routine = "rounding_error"
 
 
@@ -49,9 +49,9 @@ class ErrorBounds:
         if not name.is_Symbol:
             return abs(name)
         if step is None:
-            return _Rounding(name)
+            return _RoundingError(name)
         if program.is_given(step):
-            return _Rounding(name) + 1
+            return _RoundingError(name) + 1
         if step.is_Add:
             return Add(*map(self.of, step.args))
         if isinstance(step, Choose):
@@ -60,13 +60,13 @@ class ErrorBounds:
             return self._of_product(step.args if step.is_Mul else [step.base] * int(step.exp))
         if step.is_Pow:
             relative = program.name(Size(name) * _Small(self.of(step.base), Size(step.base)))
-            return _Rounding(name) * (1 + relative)
+            return _RoundingError(name) * (1 + relative)
         carried = [
             step.steepness(slope) * _Small(self.of(inner), step.reach(inner))
             for inner in sorted(step.free_symbols, key=str)
             if (slope := step.diff(inner)) != 0
         ]
-        return Add(step.roundings * _Rounding(name), *carried)
+        return Add(step.roundings * _RoundingError(name), *carried)
 
     def _of_product(self, factors: list[Expr]) -> Expr:
         constant = Mul(*(abs(factor) for factor in factors if not factor.is_Symbol))

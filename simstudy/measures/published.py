@@ -12,7 +12,7 @@ import pandas as pd
 
 from simstudy.errors import InputError, Problems
 from simstudy.files.numbers import is_number
-from simstudy.files.table import Table, read_table
+from simstudy.files.table import DataTable, read_table
 from simstudy.measures.averages import Floats
 
 MAX_BYTES = 50_000_000
@@ -71,13 +71,13 @@ def simplified(label: str) -> str:
     return re.sub(r"[\s-]+", "_", unicodedata.normalize("NFKC", label).strip().casefold())
 
 
-def _numbers(table: Table, column: int) -> Floats:
+def _numbers(table: DataTable, column: int) -> Floats:
     cells = [cell.removesuffix("%").strip() for cell in table.cells(column)]
     # Text such as a removal scheme has commas that say nothing of how numbers are written.
     return table.numbers(column, [cell if is_number(cell) else "" for cell in cells])
 
 
-def _check(text: pd.DataFrame, numbers: pd.DataFrame, table: Table) -> None:
+def _check(text: pd.DataFrame, numbers: pd.DataFrame, table: DataTable) -> None:
     problems = Problems()
     for name, least, wanted in (
         ("value", -np.inf, "a number"),

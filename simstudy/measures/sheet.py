@@ -12,7 +12,7 @@ from simstudy.errors import InputError, first_few
 from simstudy.measures.averages import Floats
 
 if TYPE_CHECKING:
-    from simstudy.files.table import Table
+    from simstudy.files.table import DataTable
 
 _MISSING = re.compile(r"|na|nan|n/a|#n/a|<na>|null|none|missing|\.[a-z]?", re.IGNORECASE)
 """As R, pandas, Excel and Stata write it."""
@@ -70,7 +70,7 @@ class FrameSheet:
 
 
 class FileSheet:
-    def __init__(self, table: "Table") -> None:
+    def __init__(self, table: "DataTable") -> None:
         self._table, self.name = table, table.name
         self.header: Sequence[str] = table.header
 

@@ -22,7 +22,7 @@ RISE = 2.0
 _POINTS = 80
 
 
-class Profile(NamedTuple):
+class CriterionCurve(NamedTuple):
     """The criterion along one entry of one setting, with the rest as in the best design."""
 
     name: str
@@ -49,7 +49,7 @@ class Sensitivity(NamedTuple):
     given: list[float]
 
 
-def profiles(problem: Problem, number: int, choice: Choice) -> Iterator[Profile]:
+def profiles(problem: Problem, number: int, choice: Choice) -> Iterator[CriterionCurve]:
     forecasters = {key: problem.forecaster(factors) for key, factors in problem.members.items()}
     space = problem.space([*forecasters.values()])
     around = _Around(
@@ -100,7 +100,7 @@ class _Around:
         self._points = _POINTS // (5 if scorer.goal.simulation else 1)
         self.drafted, self._best = drafted, scorer.score(choice)
 
-    def dial(self, index: int, k: int) -> Profile:
+    def dial(self, index: int, k: int) -> CriterionCurve:
         dial, best = self._space.dials[index], self.drafted.settings[index][k]
         at, given = partial(self._with_setting, index, k), dial.given[k]
         spaced = np.geomspace if dial.is_logarithmic else np.linspace
@@ -113,9 +113,11 @@ class _Around:
             (spaced if is_wide else np.linspace)(min(ends), max(ends), self._points), best
         )
         curve = self._curve(values, map(at, values))
-        return Profile(dial.name, dial.slot.label, dial.entry(k), *curve, best, given, is_wide)
+        return CriterionCurve(
+            dial.name, dial.slot.label, dial.entry(k), *curve, best, given, is_wide
+        )
 
-    def count(self, index: int, k: int) -> Profile:
+    def count(self, index: int, k: int) -> CriterionCurve:
         whole, lattice = self._space.wholes[index], self.drafted.lattices[index]
         counts = self._choice.counts[index]
         low, high = lattice.lows[k], min(lattice.highs[k], lattice.lows[k] + lattice.reach)
@@ -132,16 +134,16 @@ class _Around:
         values = np.union1d(_whole_numbers(low, high, self._points), counts[k])
         curve = self._curve(values, self._with_counts(index, map(with_entry, values.tolist())))
         entry = k if len(counts) > 1 else None
-        return Profile(whole.name, whole.label, entry, *curve, counts[k], whole.given[k])
+        return CriterionCurve(whole.name, whole.label, entry, *curve, counts[k], whole.given[k])
 
-    def removals(self, index: int) -> Profile:
+    def removals(self, index: int) -> CriterionCurve:
         """Of the schemes that withdraw all that they can at one failure."""
         lattice = self.drafted.lattices[index]
         places = np.arange(1, len(lattice.lows) + 1)
         values = _whole_numbers(1, len(places), self._points)
         schemes = (lattice.nearest((1.0 * (places == x)).tolist()) for x in values)
         curve = self._curve(values, self._with_counts(index, schemes))
-        return Profile("removals", self._space.wholes[index].label, None, *curve, None, None)
+        return CriterionCurve("removals", self._space.wholes[index].label, None, *curve, None, None)
 
     def _with_counts(self, index: int, points: Iterable[Counts]) -> Iterator[Score]:
         return (self._scorer.score(self._choice.with_counts(index, point)) for point in points)

@@ -17,7 +17,7 @@ from simstudy.planning.expected.duration import expected_duration
 from simstudy.planning.expected.exposure import Exposure, is_exact
 from simstudy.planning.expected.integrator import Integrator
 from simstudy.planning.expected.simulated import Batches, is_biased, simulate
-from simstudy.planning.trials import Outcome, Trials
+from simstudy.planning.trials import DesignSimulation, SimulatedCriterion
 
 DETERMINANT, TRACE = "D", "A"
 _SINGULAR = 1e-12
@@ -53,7 +53,7 @@ class Forecaster:
         self.values[: len(self.parameters)] = self.parameters
         self.integrator = Integrator(model, self.parameters, like)
         self._points = like.capacity
-        self.trials: Trials | None = None
+        self.trials: DesignSimulation | None = None
         """Where the criterion is found by simulation."""
 
     def __call__(self, design: Design, is_final: bool = False) -> "Forecast":
@@ -108,7 +108,7 @@ class Forecast:
         self.source, self.information, self.failures = source, information, failures
         self.batches, self._duration, self._empty = batches, duration, chance_of_empty
         self.is_biased = limit is not None
-        self.trial: Callable[[], Outcome] | None = None
+        self.trial: Callable[[], SimulatedCriterion] | None = None
         self.values, self.gradients = source.values, source.gradients
         """Of each quantity, where the MLE tends to."""
         if limit is not None:

@@ -45,7 +45,7 @@ class Cost(NamedTuple):
     budget: float = math.inf
 
 
-class Target(NamedTuple):
+class PrecisionTarget(NamedTuple):
     kind: str
     value: float
 
@@ -58,7 +58,7 @@ class Goal:
     duration: float | None = None
     failures: float | None = None
     cost: Cost | None = None
-    target: Target | None = None
+    target: PrecisionTarget | None = None
     robust: str | None = None
     empty: float | None = None
     region: Region | None = None
@@ -210,7 +210,7 @@ def _read_cost(config: object, problems: Problems) -> Cost | None:
 
 def _read_target(
     config: object, criterion: str, vary: Sequence[str], problems: Problems
-) -> Target | None:
+) -> PrecisionTarget | None:
     if config is None:
         return None
     given = values.section(config, "optimize.target", problems, TARGETS)
@@ -228,4 +228,6 @@ def _read_target(
         return None
     ((kind, amount),) = given.items()
     least = 1 if kind == "ratio" else 0
-    return Target(kind, values.number(amount, f"optimize.target.{kind}", problems, least) or 2)
+    return PrecisionTarget(
+        kind, values.number(amount, f"optimize.target.{kind}", problems, least) or 2
+    )

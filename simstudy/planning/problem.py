@@ -14,9 +14,9 @@ from simstudy.lifetime.scenario import Scenarios
 from simstudy.lifetime.vectors import without_arm
 from simstudy.planning.forecast import Forecaster
 from simstudy.planning.goal import Goal
-from simstudy.planning.search.given import Given
+from simstudy.planning.search.given import GivenDesign
 from simstudy.planning.search.space import Space
-from simstudy.planning.trials import Trials
+from simstudy.planning.trials import DesignSimulation
 
 Z_95 = NormalDist().inv_cdf(0.975)
 
@@ -38,14 +38,14 @@ class Problem:
         found = Forecaster(self.scenarios.model, self.derived, factors, like, self.seed)
         if (asked := self.goal.simulation) and (forecast := found(like)).is_identified:
             k = found.names.index(asked.quantity)
-            found.trials = Trials(
+            found.trials = DesignSimulation(
                 asked, factors, like, found.values[k], forecast.errors[k], self.seed
             )
         return found
 
     def space(self, forecasters: Sequence[Forecaster]) -> Space:
         first = next(iter(self.members.values()))
-        given = Given(self.goal, self.scenarios, first, self.computed)
+        given = GivenDesign(self.goal, self.scenarios, first, self.computed)
         model = self.scenarios.model
         read = {name: item.label for item in self.derived for name in item.factors}
         for name, reader in (read | {name: name for name in model.parameters}).items():

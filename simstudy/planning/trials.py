@@ -56,7 +56,7 @@ class Simulation:
         return f"the simulated mean squared error of {name} under {self.method}"
 
 
-class Outcome(NamedTuple):
+class SimulatedCriterion(NamedTuple):
     criterion: float
     mcse: float
     failed: float
@@ -87,7 +87,7 @@ def read_simulation(
     return None
 
 
-class Trials:
+class DesignSimulation:
     """Simulates one scenario's designs. `error` is the large-sample one of its given design."""
 
     def __init__(
@@ -106,13 +106,15 @@ class Trials:
         """What turns the criterion's root into a standard error."""
         self._drawn: dict[bool, Floats] = {}
 
-    def __call__(self, design: Design, is_final: bool) -> Outcome:
+    def __call__(self, design: Design, is_final: bool) -> SimulatedCriterion:
         """A failed fit counts as the worst that was seen, so no design gains by failing."""
         losses = self._losses(design, is_final)
         failed = ~np.isfinite(losses)
         losses[failed] = losses[~failed].max(initial=self._penalty)
         mcse = losses.std() / math.sqrt(max(len(losses) - 1, 1))
-        return Outcome(float(losses.mean()), float(mcse), float(failed.mean()), len(losses))
+        return SimulatedCriterion(
+            float(losses.mean()), float(mcse), float(failed.mean()), len(losses)
+        )
 
     @cached_property
     def _penalty(self) -> float:

@@ -14,7 +14,7 @@ from simstudy.lifetime.vectors import vector_text
 from simstudy.planning.forecast import DETERMINANT, TRACE, Forecast
 from simstudy.planning.goal import Goal
 from simstudy.planning.problem import Z_95
-from simstudy.planning.search.dials import Dial
+from simstudy.planning.search.dials import ContinuousVariable
 from simstudy.planning.search.scoring import LEEWAY, Limit, Score, Scorer
 from simstudy.planning.search.space import Drafted, Space
 
@@ -292,7 +292,9 @@ def _missed(limit: Limit, names: list[str]) -> str:
     return f"an expected {limit.name} of {amount} against limits.{key} = {bound}"
 
 
-def _dial_end(dial: Dial, values: tuple[float, ...], k: int, share: float) -> str | None:
+def _dial_end(
+    dial: ContinuousVariable, values: tuple[float, ...], k: int, share: float
+) -> str | None:
     entry = dial.entry(k)
     label = dial.slot.label if entry is None else f"entry {entry + 1} of {dial.slot.label}"
     if dial.lows[k] == dial.highs[k]:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from simstudy.document.blocks import Block, Code, Document, Facts, Paragraph, Section
+from simstudy.document.blocks import Block, Document, Facts, Paragraph, Section, Verbatim
 from simstudy.document.table import Number, Row, Table
 from simstudy.document.text import Text, join, listed
 from simstudy.errors import counted
@@ -45,7 +45,7 @@ def _failures_section(run: Run, folder: Path) -> Section:
     if example and not run.is_imported:
         blocks += [
             Paragraph("This shows the sample and the results of the first failed fit:"),
-            Code(shlex.join(["simstudy", "replay", str(folder), *example])),
+            Verbatim(shlex.join(["simstudy", "replay", str(folder), *example])),
         ]
     return Section("Failures", blocks)
 
@@ -54,8 +54,8 @@ def _provenance(run: Run) -> Section:
     attrs = run.dataset.attrs
     versions = json.loads(attrs.get("versions", "{}"))
     blocks: list[Block] = [
-        Code(attrs.get("command", "")),
-        Code(attrs.get("config", ""), "The resolved configuration"),
+        Verbatim(attrs.get("command", "")),
+        Verbatim(attrs.get("config", ""), "The resolved configuration"),
         Facts([(name, str(version)) for name, version in versions.items()]),
     ]
     return Section("Reproducing it", blocks)

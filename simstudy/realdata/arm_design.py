@@ -17,7 +17,7 @@ from simstudy.realdata import schemes
 from simstudy.realdata.reading.records import Records
 
 
-class Seen(NamedTuple):
+class ObservedArm(NamedTuple):
     arm: Arm
     design: ArmDesign | None
     censoring: str
@@ -43,7 +43,7 @@ class ArmRows:
         self._is_bare = records.removed is None and bool(records.failed.all())
         self._rows = self._arm.units // self._group
 
-    def observe(self, rng: np.random.Generator) -> Seen | None:
+    def observe(self, rng: np.random.Generator) -> ObservedArm | None:
         if "censoring" not in self._own:
             return self._recognised()
         scheme = SCHEMES.get(str(self._own.get("censoring", self._problems)))
@@ -63,7 +63,7 @@ class ArmRows:
         except schemes.Mismatch as error:
             self._problems.add(f"the data do not fit censoring {scheme.name}: {error}")
             return None
-        return Seen(arm, design, f"{scheme.name}, {text}")
+        return ObservedArm(arm, design, f"{scheme.name}, {text}")
 
     def _whole(self, name: str, default: int) -> int:
         value = self._own.get(name, self._problems, default)
@@ -71,7 +71,7 @@ class ArmRows:
             return default
         return values.whole_number(value, name, self._problems, 1, MAX_UNITS) or default
 
-    def _recognised(self) -> Seen:
+    def _recognised(self) -> ObservedArm:
         if (n := self._whole("n", self._rows)) != self._rows:
             self._problems.add(
                 f"n = {n}, but the data have {self._rows:,} units; give censoring=NAME, to say "
@@ -79,7 +79,7 @@ class ArmRows:
             )
         design, text = schemes.recognise(self._arm, self._group) or (None, "not known")
         is_told = design is None or text == "complete"
-        return Seen(self._arm, design, text if is_told else f"{text}, as the data show")
+        return ObservedArm(self._arm, design, text if is_told else f"{text}, as the data show")
 
     def _implied(self, scheme: Scheme | None, is_whole: bool) -> dict[str, Any]:
         """The factors that the data settle."""

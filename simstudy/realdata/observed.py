@@ -22,7 +22,7 @@ from simstudy.lifetime.sampling.reading import (
     with_counted_causes,
 )
 from simstudy.lifetime.sampling.schemes import SCHEMES, Design, Rule
-from simstudy.realdata.arm_design import ArmRows, Seen
+from simstudy.realdata.arm_design import ArmRows, ObservedArm
 from simstudy.realdata.options import ARMS, Options
 from simstudy.realdata.reading.records import Records
 from simstudy.realdata.stress_columns import forms_arms, read_arm_stresses, stress_columns
@@ -148,7 +148,7 @@ def observe(
 
 def _joint_scheme(
     records: Records, factors: Mapping[str, Any], rng: np.random.Generator, problems: Problems
-) -> Seen | None:
+) -> ObservedArm | None:
     """That of all the populations' units together."""
     single = PLANS["single"]
     own = {

@@ -17,7 +17,7 @@ from simstudy.lifetime.sampling.reading import design_factors
 from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.lifetime.vectors import read_vector, vector_text, without_arm
 from simstudy.realdata.known_values import with_known_values
-from simstudy.realdata.reading.layout import ROLES, Arms, Layout
+from simstudy.realdata.reading.layout import ROLES, Arms, FileLayout
 
 ARMS = ("use", "accelerated")
 MOST_USES = 10
@@ -41,7 +41,7 @@ _MARKS: dict[str, Mark] = {"point": "point", ".": "point", "comma": "comma", ","
 @dataclass(frozen=True)
 class Options:
     keys: Mapping[str, Any]
-    layout: Layout
+    layout: FileLayout
     sheet: str | None
     decimal: Mark | None
     arm: str | None
@@ -88,7 +88,7 @@ def read_options(given: Mapping[str, Any], problems: Problems) -> Options:
     columns = _stress_columns(keys, plan)
     is_one_arm = "ramp" in of_plan or ("path" in keys and "ramp" not in _names_in_path(keys))
     first_use, *other_uses = _each_use(factors, problems)
-    layout = Layout(
+    layout = FileLayout(
         columns={
             role: keys[role] for role in ROLES if role in keys and role not in (*of_plan, *own)
         },

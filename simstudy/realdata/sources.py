@@ -12,7 +12,7 @@ import numpy as np
 
 from simstudy.errors import InputError, unknown
 from simstudy.files.numbers import Mark
-from simstudy.files.table import Column, Table, read_table
+from simstudy.files.table import Column, DataTable, read_table
 from simstudy.files.workbook import cell_text
 from simstudy.realdata.reading.names import Match, Name, is_known
 
@@ -30,7 +30,7 @@ def load(
     sheet: str | None,
     decimal: Mark | None,
     has_columns: bool = False,
-) -> Table:
+) -> DataTable:
     """The table of `data`. `arrays` are further columns, by role, beside an array of times."""
     if isinstance(data, str | PathLike):
         if arrays:
@@ -58,7 +58,7 @@ def _index_levels(data: Any) -> list[tuple[str, Any]]:
     return [(str(name), data.index.get_level_values(i)) for i, name in enumerate(names) if name]
 
 
-def _from_file(path: Path, sheet: str | None, decimal: Mark | None, has_columns: bool) -> Table:
+def _from_file(path: Path, sheet: str | None, decimal: Mark | None, has_columns: bool) -> DataTable:
     name, packaged = str(path), DATASETS / f"{path.name.removesuffix('.csv')}.csv"
     notes = []
     try:
@@ -78,7 +78,7 @@ def _from_file(path: Path, sheet: str | None, decimal: Mark | None, has_columns:
     return replace(table, name=name, notes=notes + table.notes)
 
 
-def _from_columns(named: list[tuple[str, Any]], decimal: Mark | None) -> Table:
+def _from_columns(named: list[tuple[str, Any]], decimal: Mark | None) -> DataTable:
     notes: list[str] = []
     columns = [_column(name, values, notes) for name, values in named]
     lengths = {len(column) for column in columns}
@@ -88,7 +88,7 @@ def _from_columns(named: list[tuple[str, Any]], decimal: Mark | None) -> Table:
     if not any(lengths):
         raise InputError("the data have no rows")
     lines = np.arange(1, lengths.pop() + 1)
-    return Table("data", tuple(name for name, _ in named), columns, lines, notes, decimal)
+    return DataTable("data", tuple(name for name, _ in named), columns, lines, notes, decimal)
 
 
 def _column(name: str, values: Any, notes: list[str]) -> Column:

@@ -10,7 +10,7 @@ import openpyxl
 import pytest
 from matplotlib.figure import Figure
 
-from simstudy.document.blocks import Code, Document, Facts, Paragraph, Section
+from simstudy.document.blocks import Document, Facts, Paragraph, Section, Verbatim
 from simstudy.document.chart import Chart
 from simstudy.document.exports import Page
 from simstudy.document.table import Number, Row, Table
@@ -33,7 +33,7 @@ def page():
     rows = (Row((join("a"),), (Number(1.25, 2),)),)
     table = Table("one", join("A caption."), (join("Name"),), ((join("Value"),),), rows)
     charts = [Chart(f"line-{k}", join("A line."), line) for k in (1, 2)]
-    blocks = [Paragraph(LEAD, "lead"), Facts([("[name]", VALUE)]), Code(SOURCE), table, *charts]
+    blocks = [Paragraph(LEAD, "lead"), Facts([("[name]", VALUE)]), Verbatim(SOURCE), table, *charts]
     sections = [Section("Section one", blocks), Section("Left out", [None, Paragraph("")])]
     return Page(Document("A title", sections, [WARNING]))
 

@@ -1,6 +1,6 @@
 import pytest
 
-from simstudy.realdata.reading.layout import ROLES, Layout
+from simstudy.realdata.reading.layout import ROLES, FileLayout
 from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.sources import load
 
@@ -12,6 +12,6 @@ def read(tmp_path):
             (tmp_path / "data.txt").write_text(data.replace("|", "\n"), encoding="utf-8")
             data = tmp_path / "data.txt"
         columns = {role: keys.pop(role) for role in ROLES if role in keys}
-        return read_records(load(data, {}, None, None), Layout(columns, **keys))
+        return read_records(load(data, {}, None, None), FileLayout(columns, **keys))
 
     return read

@@ -8,7 +8,7 @@ import openpyxl
 import pytest
 
 from simstudy.errors import InputError
-from simstudy.realdata.reading.layout import Layout
+from simstudy.realdata.reading.layout import FileLayout
 from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.sources import load
 
@@ -122,7 +122,7 @@ def written(table, rng, folder):
 
 
 def read(data):
-    records, reading = read_records(load(data, {}, None, None), Layout())
+    records, reading = read_records(load(data, {}, None, None), FileLayout())
     found = Counter()
     for i, count in enumerate(records.count):
         arm, cause = (g.codes[i] if g else None for g in (records.arms, records.causes))

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from simstudy.errors import InputError
-from simstudy.realdata.reading.layout import Arms, Layout
+from simstudy.realdata.reading.layout import Arms, FileLayout
 from simstudy.realdata.reading.records import read_records
 from simstudy.realdata.sources import dataset_names, load
 
@@ -18,7 +18,7 @@ def read(tmp_path):
     def read(text, arms=Arms.ANY, failure=(), use=None, **columns):
         (tmp_path / "data.csv").write_text(text, encoding="utf-8")
         table = load(tmp_path / "data.csv", {}, None, None)
-        return read_records(table, Layout(columns, arms, failure, use=use))
+        return read_records(table, FileLayout(columns, arms, failure, use=use))
 
     return read
 
@@ -175,7 +175,7 @@ def test_a_workbook_a_frame_and_arrays_are_read_alike(tmp_path):
         (frame.to_dict("list"), {}),
         (TIMES, {"status": FAILED, "stress": stress}),
     ]:
-        records, _ = read_records(load(data, arrays, None, None), Layout())
+        records, _ = read_records(load(data, arrays, None, None), FileLayout())
         assert records.time.tolist() == TIMES
         assert (records.failed.tolist(), records.arms.codes.tolist()) == (FAILED, ACCELERATED)
 
@@ -194,7 +194,7 @@ def test_a_workbook_a_frame_and_arrays_are_read_alike(tmp_path):
 )
 def test_data_that_are_no_column_of_times_are_refused(data, arrays, cause):
     with pytest.raises(InputError, match=cause):
-        read_records(load(data, arrays, None, None), Layout())
+        read_records(load(data, arrays, None, None), FileLayout())
 
 
 def test_the_six_data_sets_are_found_by_name_unless_a_file_has_it(tmp_path, monkeypatch):

@@ -6,7 +6,7 @@ A table can be copied: it needs booktabs, longtable and pdflscape.
 import re
 from collections.abc import Iterable
 
-from simstudy.document.blocks import Block, Code, Document, Facts, Paragraph
+from simstudy.document.blocks import Block, Document, Facts, Paragraph, Verbatim
 from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
@@ -87,11 +87,11 @@ def _within(environment: str, source: str) -> str:
     return f"\\begin{{{environment}}}\n{source}\n\\end{{{environment}}}\n"
 
 
-def _prose(block: Paragraph | Facts | Code) -> str:
+def _prose(block: Paragraph | Facts | Verbatim) -> str:
     if isinstance(block, Facts):
         items = (f"\\item[{{{markup(name)}}}] {markup(value)}" for name, value in block)
         return _within("description", "\n".join([r"\setlength{\itemsep}{0pt}", *items]))
-    if isinstance(block, Code):
+    if isinstance(block, Verbatim):
         # Not verbatim, which a user's text could end.
         lines = (
             r"\mbox{}" + re.sub(r"^ +", lambda gap: "~" * len(gap[0]), escape(line)) + r"\par"

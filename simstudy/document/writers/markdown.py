@@ -5,7 +5,7 @@ from itertools import count, groupby
 
 from tabulate import tabulate
 
-from simstudy.document.blocks import Block, Code, Document, Facts
+from simstudy.document.blocks import Block, Document, Facts, Verbatim
 from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
@@ -26,7 +26,7 @@ def write(document: Document, drawings: Drawings) -> str:
                 return f"![{name}]({images[block]})\n\n**{name}.** {_cell(block.caption)}"
             case Facts():
                 return "\n".join(f"- {_cell(name)}: {_cell(value)}" for name, value in block)
-            case Code():
+            case Verbatim():
                 fence = "```" + max(re.findall("`+", block.source), key=len, default="")
                 return f"{fence}\n{block.source.rstrip()}\n{fence}"
         words = _cell(block.labelled)

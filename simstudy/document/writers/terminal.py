@@ -6,7 +6,7 @@ import sys
 import textwrap
 from dataclasses import replace
 
-from simstudy.document.blocks import Block, Code, Document, Facts, Paragraph, Section
+from simstudy.document.blocks import Block, Document, Facts, Paragraph, Section, Verbatim
 from simstudy.document.table import Cell, Number, Row, Table, column_widths, panels
 from simstudy.document.text import plain
 
@@ -52,7 +52,7 @@ def _block(block: Block) -> str:
             pairs = [(f"{plain(name)}:", plain(value)) for name, value in block]
             width = max(12, *(len(name) for name, _ in pairs))
             return "\n".join(f"{name:<{width}} {value}" for name, value in pairs)
-        case Code():
+        case Verbatim():
             return block.source.rstrip("\n")
     return ""
 

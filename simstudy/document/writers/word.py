@@ -11,7 +11,7 @@ import docx
 from docx.enum.section import WD_ORIENT
 from docx.shared import Length, Mm, Pt, RGBColor
 
-from simstudy.document.blocks import Code, Document, Facts, Paragraph
+from simstudy.document.blocks import Document, Facts, Paragraph, Verbatim
 from simstudy.document.chart import Chart
 from simstudy.document.drawings import Drawings
 from simstudy.document.table import Cell, Number, Table
@@ -95,14 +95,14 @@ def _heading(words: str, size: int) -> str:
     return _paragraph(_run(words, "<w:b/>" + _size(size)), above)
 
 
-def _prose(block: Paragraph | Facts | Code) -> str:
+def _prose(block: Paragraph | Facts | Verbatim) -> str:
     if isinstance(block, Facts):
         hanging = '<w:ind w:left="2000" w:hanging="2000"/>'
         return "".join(
             _paragraph(_runs(name, 10) + "<w:r><w:tab/></w:r>" + _runs(value, 10), hanging)
             for name, value in block
         )
-    if isinstance(block, Code):
+    if isinstance(block, Verbatim):
         font = '<w:rFonts w:ascii="Courier New" w:hAnsi="Courier New"/>' + _size(9)
         return "".join(_paragraph(_run(line, font), "") for line in block.source.splitlines())
     runs = _runs(block.labelled, 10, bold=block.role in ("lead", "warning"))

@@ -24,7 +24,7 @@ PLUG_IN, CALIBRATED = "plug_in", "calibrated"
 _NO_SE = "it has no standard error"
 
 
-class Given(NamedTuple):
+class IntervalInputs(NamedTuple):
     """What limits are made of. `met` is what the interval needed."""
 
     target: Target
@@ -38,30 +38,30 @@ class Given(NamedTuple):
         return NormalDist().inv_cdf((1 + self.level) / 2)
 
 
-def _as_found(given: Given) -> Limits:
+def _as_found(given: IntervalInputs) -> Limits:
     return given.met.lower, given.met.upper
 
 
-def _wald(given: Given) -> Limits:
+def _wald(given: IntervalInputs) -> Limits:
     return given.estimate - given.z * given.se, given.estimate + given.z * given.se
 
 
-def _log_wald(given: Given) -> Limits:
+def _log_wald(given: IntervalInputs) -> Limits:
     positive = np.where(given.estimate > 0, given.estimate, np.nan)
     spread = given.z * given.se / positive
     return positive * np.exp(-spread), positive * np.exp(spread)
 
 
-def _range_wald(given: Given) -> Limits:
+def _range_wald(given: IntervalInputs) -> Limits:
     lower, upper = _wald(given._replace(estimate=given.met.link, se=given.met.error))
     return from_links(given.target, lower), from_links(given.target, upper)
 
 
-def _boot_normal(given: Given) -> Limits:
+def _boot_normal(given: IntervalInputs) -> Limits:
     return _wald(given._replace(se=given.met.sd))
 
 
-def _boot_basic(given: Given) -> Limits:
+def _boot_basic(given: IntervalInputs) -> Limits:
     return 2 * given.estimate - given.met.upper, 2 * given.estimate - given.met.lower
 
 
@@ -75,7 +75,7 @@ class Interval:
     description: str
     need: Callable[[Any, float], Need[Any]]
     """From the level, and from an estimator's `Refits` or a chain's `Kept` draws."""
-    limits: Callable[[Given], Limits] = _as_found
+    limits: Callable[[IntervalInputs], Limits] = _as_found
     is_bootstrap: bool = False
     is_default: bool = False
     why_missing: str = "it is infinite or undefined in some of the draws"

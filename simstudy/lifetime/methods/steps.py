@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from simstudy.kernels.jit import inlined
 from simstudy.kernels.random import Stream, seek
 from simstudy.kernels.structs import Floats, Struct
-from simstudy.lifetime.sampling.draw import Rig
+from simstudy.lifetime.sampling.draw import Simulator
 from simstudy.lifetime.sampling.sample import Sample
 
 _SAMPLE_PURPOSE = 0
@@ -27,7 +27,13 @@ class Job(Struct):
 
 
 def run_replicates(
-    job: Job, rig: Rig, truth: Floats, start: int, count: int, failures: Floats, durations: Floats
+    job: Job,
+    rig: Simulator,
+    truth: Floats,
+    start: int,
+    count: int,
+    failures: Floats,
+    durations: Floats,
 ) -> None:
     """The truth reaches the rig alone. The steps get only the job, which holds the sample."""
     for row in range(count):

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from sympy import Add, Expr, Symbol
 
 from simstudy.kernels.primitives import Choose, Exp, Log
-from simstudy.kernels.program import Jet, pairs, text
+from simstudy.kernels.program import SymbolicJet, pairs, text
 from simstudy.kernels.writing import indent
 from simstudy.lifetime.model.symbolic import CAUSE, Formulas
 
@@ -66,5 +66,5 @@ def cause_share(
     for name, (value, *rest) in sums.items():
         program.vary(value, *rest)
         hessian = dict(zip(pairs(len(position)), rest[len(position) :], strict=True))
-        totals[name] = program.assume(Jet(value, rest[: len(position)], hessian), position)
+        totals[name] = program.assume(SymbolicJet(value, rest[: len(position)], hessian), position)
     return before, lines, Log(totals["own"]) - Log(totals["whole"])

@@ -8,7 +8,7 @@ from sympy import Add, Expr, Rational, S
 
 from simstudy.kernels.formula import parse
 from simstudy.kernels.integrals import NODE, mean_over_nodes
-from simstudy.kernels.primitives import Choose, Exp, Expm1, Log, Log1p, Max, Min, Positive, Step
+from simstudy.kernels.primitives import Choose, Exp, Expm1, Log, Log1p, Max, Min, Positive, UnitStep
 from simstudy.kernels.program import Program
 from simstudy.kernels.stable import log_of, solve, stabilise
 from simstudy.lifetime.model.families import Family
@@ -17,7 +17,7 @@ from simstudy.lifetime.model.model import LAG, SUSCEPTIBLE, Model
 from simstudy.lifetime.model.plans import HAZARD, TIME, Course
 
 
-class Setting(NamedTuple):
+class SymbolicStress(NamedTuple):
     """The stress on a point, in symbols."""
 
     program: Program
@@ -49,7 +49,7 @@ class Latent:
     with the number of steps."""
 
     def __init__(
-        self, model: Model, family: Family, roles: Mapping[str, Value], setting: Setting
+        self, model: Model, family: Family, roles: Mapping[str, Value], setting: SymbolicStress
     ) -> None:
         self._model, self._family, self._setting = model, family, setting
         self._values = {role: one.value for role, one in roles.items()}
@@ -145,7 +145,7 @@ class Latent:
             return Add(*(Exp(x) * w for x, w in zip(self._stages, weights, strict=True)))
 
         def from_step(tau: Expr, during: Expr, after: Expr) -> Expr:
-            return Choose(Step(T - tau), 0, Choose(Step(tau + lag - T), after, during))
+            return Choose(UnitStep(T - tau), 0, Choose(UnitStep(tau + lag - T), after, during))
 
         shares = [from_step(tau, (T - tau) / lag, S.One) for tau in taus]
         log_factor = Log(over_stages(S.One, shares))
@@ -156,7 +156,7 @@ class Latent:
         for tau, share in zip(taus, shares, strict=True):
             # By parts, the integral of w over H is w times H less H's mean while w rose.
             earlier = stabilise(life.at(tau + Min(Max(T - tau, 0), lag) * NODE), NODE)
-            rises.append(Choose(Step(T - tau), 0, share * (H - mean_over_nodes(earlier))))
+            rises.append(Choose(UnitStep(T - tau), 0, share * (H - mean_over_nodes(earlier))))
         return Accumulated(over_stages(H, rises), log_factor + log_of(H.diff(T)), T)
 
     def _ramp_age(self) -> Expr:
@@ -184,7 +184,7 @@ class Latent:
         return Life(self._family, values, self._setting.program)
 
 
-def path_at(model: Model, setting: Setting, time: Expr) -> Expr:
+def path_at(model: Model, setting: SymbolicStress, time: Expr) -> Expr:
     """A ramp's stress, in the user's units."""
     use = setting.constants["use"] - Rational(repr(model.absolute(0.0)))
     return parse(model.path, {**setting.constants, "use": use, "ramp": setting.here[0], "t": time})
@@ -198,5 +198,5 @@ def _cured(H: Expr, share: Expr) -> Expr:
 def _uncured(level: Expr, share: Expr) -> Expr:
     """The inverse of `_cured`. It is infinite past the units that can fail."""
     failed, immune = -Expm1(-level), stabilise(1 - share, T)
-    left = Choose(Step(share - S.Half), share - failed, Exp(-level) - immune)
+    left = Choose(UnitStep(share - S.Half), share - failed, Exp(-level) - immune)
     return Positive(Log1p(failed / Max(left, 0)))

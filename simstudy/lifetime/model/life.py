@@ -7,7 +7,7 @@ import sympy
 from sympy import Add, Expr, Function, S, Symbol
 
 from simstudy.kernels.formula import parse
-from simstudy.kernels.primitives import Choose, Exp, Log, Positive, Step
+from simstudy.kernels.primitives import Choose, Exp, Log, Positive, UnitStep
 from simstudy.kernels.program import Program
 from simstudy.kernels.rewriting import log_of_slope, rewrite
 from simstudy.kernels.roots import UNKNOWN, root
@@ -39,7 +39,7 @@ class Life(NamedTuple):
         H = self._unchecked_at(age)
         if self.family.is_barrier or not self.family.inequalities:
             return H
-        nothing = Add(*(Choose(Step(gap), Log(gap - 1), 0) for gap in self._gaps))
+        nothing = Add(*(Choose(UnitStep(gap), Log(gap - 1), 0) for gap in self._gaps))
         nothing = self.program.name(stabilise(nothing, T))
         return Accumulated(H.args[0] + nothing, H.args[1] + nothing, H.args[2])
 
@@ -78,10 +78,10 @@ class Life(NamedTuple):
             H, log_h = self._stable(), self._log_hazard()
         H, log_h = (x.xreplace({T: _positive(age - lower)}) for x in (H, log_h))
         if upper is not None:
-            inside = Step(upper - age)
+            inside = UnitStep(upper - age)
             H, log_h = Choose(inside, _ENDLESS, H), Choose(inside, -_ENDLESS, log_h)
         if lower != 0:
-            inside = Step(age - lower)
+            inside = UnitStep(age - lower)
             H, log_h = Choose(inside, 0, H), Choose(inside, -_ENDLESS, log_h)
         return Accumulated(H, log_h, age)
 

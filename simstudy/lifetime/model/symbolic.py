@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from sympy import Add, Expr, Rational, S, Symbol
 
-from simstudy.kernels.primitives import Exp, Log, Positive, Step
+from simstudy.kernels.primitives import Exp, Log, Positive, UnitStep
 from simstudy.kernels.program import Program
 from simstudy.kernels.ranges import Range
 from simstudy.kernels.rounding import ErrorBounds
-from simstudy.lifetime.model.latent import Setting, Value
+from simstudy.lifetime.model.latent import SymbolicStress, Value
 from simstudy.lifetime.model.life import LEVEL, T
 from simstudy.lifetime.model.model import OUTLIER, OUTLIERS, Model, Population
 from simstudy.lifetime.model.plans import HAZARD, Course
@@ -109,7 +109,7 @@ class Formulas:
         """The rounding errors, where they are watched."""
         constants = dict(zip(names, self.constants, strict=True))
         stage = HERE.stress if steps else S.Zero
-        self.setting = Setting(
+        self.setting = SymbolicStress(
             self.program, model.plan.course, self.here, constants, stage, self.tau, self.levels
         )
         self.unit = self._unit()
@@ -161,16 +161,16 @@ class Formulas:
         ]
         return OfPopulations(members, HERE.stress)
 
-    def _setting_of(self, population: Population) -> Setting:
+    def _setting_of(self, population: Population) -> SymbolicStress:
         """A population has steps of its own, so its stage follows from the time."""
         if self._model.is_held or not population.steps:
-            return Setting(self.program, Course.CONSTANT, (), {})
+            return SymbolicStress(self.program, Course.CONSTANT, (), {})
         own = {key: self.setting.constants[name] for key, name in population.constants.items()}
         tau = [Positive(own[f"tau{k}"]) for k in range(population.steps)]
         rows = range(len(population.model.law.variables))
         levels = [[own[f"level{k}_{row}"] for row in rows] for k in range(population.steps + 1)]
-        stage = Add(*(Step(T - time) for time in tau))
-        return Setting(self.program, Course.STEPS, (), own, stage, tau, levels)
+        stage = Add(*(UnitStep(T - time) for time in tau))
+        return SymbolicStress(self.program, Course.STEPS, (), own, stage, tau, levels)
 
 
 class Cause(NamedTuple):

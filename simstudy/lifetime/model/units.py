@@ -9,7 +9,7 @@ from simstudy.kernels.primitives import Choose, Exp, Expm1, Log1p, LogAddExp
 from simstudy.kernels.roots import UNKNOWN, root
 from simstudy.kernels.stable import log_of, stabilise
 from simstudy.lifetime.model.copulas import COPULAS
-from simstudy.lifetime.model.latent import Latent, Setting, Value
+from simstudy.lifetime.model.latent import Latent, SymbolicStress, Value
 from simstudy.lifetime.model.life import LEVEL, T, named_choices
 from simstudy.lifetime.model.model import KENDALL, Model
 
@@ -35,7 +35,7 @@ class Unit(Protocol):
 class Competing:
     """The first of its causes ends it. It may have only one."""
 
-    def __init__(self, model: Model, values: Mapping[str, Value], setting: Setting) -> None:
+    def __init__(self, model: Model, values: Mapping[str, Value], setting: SymbolicStress) -> None:
         self._setting = setting
         self._lives = [
             Latent(model, family, {role: values[name] for role, name in names.items()}, setting)
@@ -76,7 +76,7 @@ class Competing:
 class Contaminated:
     """With the chance `share` it is an outlier. So its survival is a mixture of two."""
 
-    def __init__(self, usual: Unit, outlier: Unit, share: Expr, setting: Setting) -> None:
+    def __init__(self, usual: Unit, outlier: Unit, share: Expr, setting: SymbolicStress) -> None:
         self._usual, self._setting = usual, setting
         self._parts = [(stabilise(1 - share, T), usual), (share, outlier)]
         failed = Add(*(-w * Expm1(-unit.cumulative_hazard) for w, unit in self._parts))
@@ -119,7 +119,7 @@ class OfPopulations:
         return Choose(self._index, *(unit.time_at_level() for unit in self.members))
 
 
-def _solved(H: Expr, setting: Setting) -> Expr:
+def _solved(H: Expr, setting: SymbolicStress) -> Expr:
     """The inverse by a search, within the setting's stage where that is known."""
     since = 0 if setting.stage.has(T) else setting.since
     H = named_choices(H.xreplace({T: since + Exp(UNKNOWN)}), setting.program)

@@ -16,7 +16,7 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel, pad, place, point_fields, stress_at
 from simstudy.lifetime.sampling import rules
 from simstudy.lifetime.sampling.joint import new_joint_test, run_joint
-from simstudy.lifetime.sampling.rig import FIRST_INSPECTION, ArmRig, Rig, add_span
+from simstudy.lifetime.sampling.rig import FIRST_INSPECTION, ArmSimulator, Simulator, add_span
 from simstudy.lifetime.sampling.sample import Sample, new_sample
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
 
@@ -28,7 +28,7 @@ def room_for(model: Model, design: Design) -> Sample:
     return new_sample(model, design.stresses, _as_drawn(design).capacity, spans, design.masked > 0)
 
 
-def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
+def new_rig(model: Model, design: Design, stream: Stream) -> Simulator:
     given, design = design, _as_drawn(design)
     times = [(arm.t_min, arm.t_max, arm.t_adapt, *arm.inspections) for arm in design.arms]
     times[-1] += design.stresses[0].tau
@@ -42,7 +42,7 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
         marks.size = 0
     room = design.joint.n if design.joint else max(_room(arm) for arm in design.arms)
     pins = sum(len(arm.inspections) + 1 for arm in design.arms)
-    rig = Rig(
+    rig = Simulator(
         arms=[
             _new_arm(arm, marks.first_segment[index], levels[0, starts[index] :])
             for index, arm in enumerate(design.arms)
@@ -81,7 +81,7 @@ def new_rig(model: Model, design: Design, stream: Stream) -> Rig:
     return rig
 
 
-def run_test(rig: Rig, position: Floats, sample: Sample) -> None:
+def run_test(rig: Simulator, position: Floats, sample: Sample) -> None:
     """`run_arms`, with steps that follow the failures and with their causes."""
     if rig.moves_at_failures:
         _step_at_failures(rig, position, sample)
@@ -93,7 +93,7 @@ def run_test(rig: Rig, position: Floats, sample: Sample) -> None:
         rig.count_by_cause(rig, sample)
 
 
-def run_arms(rig: Rig, position: Floats, sample: Sample) -> None:
+def run_arms(rig: Simulator, position: Floats, sample: Sample) -> None:
     if rig.marks.size:
         rig.hazard(rig.marks, position, rig.mark_levels)
     sample.size = sample.closed.size = rig.pins = 0
@@ -119,7 +119,7 @@ def run_arms(rig: Rig, position: Floats, sample: Sample) -> None:
         rig.close_spans(rig, sample)
 
 
-def close_spans(rig: Rig, sample: Sample) -> None:
+def close_spans(rig: Simulator, sample: Sample) -> None:
     """Complete the spans' columns. One without an end runs to its arm's first timed failure."""
     opened, closed = sample.opened, sample.closed
     for arm in range(sample.arms):
@@ -136,7 +136,7 @@ def close_spans(rig: Rig, sample: Sample) -> None:
     pad(closed)
 
 
-def count_by_cause(rig: Rig, sample: Sample) -> None:
+def count_by_cause(rig: Simulator, sample: Sample) -> None:
     """Turn the timed failures of the arms that only count them into a span for each cause."""
     rig.failures, sample.size, sample.closed.size, row = 0.0, 0, 0, 0
     for index in range(sample.arms):
@@ -159,7 +159,9 @@ def count_by_cause(rig: Rig, sample: Sample) -> None:
 
 
 @inlined
-def _count_between_inspections(rig: Rig, arm: ArmRig, sample: Sample, row: int, stop: int) -> None:
+def _count_between_inspections(
+    rig: Simulator, arm: ArmSimulator, sample: Sample, row: int, stop: int
+) -> None:
     for k in range(arm.inspection_count):
         first, limit = row, arm.marks[FIRST_INSPECTION + k]
         while row < stop and sample.level[row] <= limit:
@@ -175,7 +177,7 @@ def _count_between_inspections(rig: Rig, arm: ArmRig, sample: Sample, row: int, 
 
 
 @inlined
-def _step_at_failures(rig: Rig, position: Floats, sample: Sample) -> None:
+def _step_at_failures(rig: Simulator, position: Floats, sample: Sample) -> None:
     """Rerun the test on the same random numbers, each time knowing one more step.
 
     What comes before a step does not depend on it, so this is the test itself under any scheme.
@@ -197,7 +199,7 @@ def _step_at_failures(rig: Rig, position: Floats, sample: Sample) -> None:
 
 
 @inlined
-def _attribute(rig: Rig, position: Floats, sample: Sample) -> None:
+def _attribute(rig: Simulator, position: Floats, sample: Sample) -> None:
     """Give each failure a cause, with chances in proportion to the causes' hazards there."""
     hazards, luck, masking = rig.hazards, rig.gaps, rig.spare
     rig.curves(sample, position, hazards)
@@ -236,14 +238,14 @@ def _room(arm: ArmDesign) -> int:
     return (arm.most_failures if arm.removal_p is None else arm.n) + len(arm.inspections)
 
 
-def _new_arm(arm: ArmDesign, stress: float, marks: Floats) -> ArmRig:
+def _new_arm(arm: ArmDesign, stress: float, marks: Floats) -> ArmSimulator:
     m = arm.m * (arm.rule == Rule.ORDERED)
     leaving = np.full(padded(m + 1), float(arm.group_size))
     early = np.array(arm.removals[:-1])
     leaving[arm.unseen : arm.unseen + len(early)] *= 1 + early
     arrays = {name: np.array(getattr(arm, name), float) for name in ("inspections", "withdrawn")}
     fields = vars(arm) | arrays | {"removal_p": arm.removal_p or 0.0}
-    rig = ArmRig(
+    rig = ArmSimulator(
         **{name: value for name, value in fields.items() if name not in ("rule", "removals")},
         leaving=leaving,
         on_test=arm.n * arm.group_size - (np.cumsum(leaving) - leaving),

@@ -13,14 +13,14 @@ from simstudy.kernels.lanes import padded
 from simstudy.kernels.random import fill_exponential, fill_uniform
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.model.points import Points, pad, points_like
-from simstudy.lifetime.sampling.rig import ArmRig, JointTest, Rig, add_span
+from simstudy.lifetime.sampling.rig import ArmSimulator, JointTest, Simulator, add_span
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import ROUNDING, Design, Rule
 
 _ON_TEST, _FAILED, _WITHDRAWN = 0.0, 1.0, 2.0
 
 
-def new_joint_test(design: Design, scheme: ArmRig, marks: Points) -> JointTest:
+def new_joint_test(design: Design, scheme: ArmSimulator, marks: Points) -> JointTest:
     assert design.joint is not None
     sizes, units = [arm.n for arm in design.arms], design.joint.n
     lives = points_like(marks, units)
@@ -40,7 +40,7 @@ def new_joint_test(design: Design, scheme: ArmRig, marks: Points) -> JointTest:
     )
 
 
-def run_joint(rig: Rig, position: Floats, sample: Sample) -> None:
+def run_joint(rig: Simulator, position: Floats, sample: Sample) -> None:
     test, scheme = rig.joint, rig.joint.scheme
     _draw_lives(rig, test, position)
     if scheme.inspection_count:
@@ -61,7 +61,7 @@ def run_joint(rig: Rig, position: Floats, sample: Sample) -> None:
 
 
 @inlined
-def _draw_lives(rig: Rig, test: JointTest, position: Floats) -> None:
+def _draw_lives(rig: Simulator, test: JointTest, position: Floats) -> None:
     """Each population's in order, and the shuffle."""
     lives = test.lives
     fill_exponential(rig.stream, rig.gaps, lives.size)
@@ -81,7 +81,7 @@ def _draw_lives(rig: Rig, test: JointTest, position: Floats) -> None:
 
 
 @inlined
-def _stop_by_failures(test: JointTest, scheme: ArmRig) -> float:
+def _stop_by_failures(test: JointTest, scheme: ArmSimulator) -> float:
     """The rule of `rules.in_order`. Returns when the test ended."""
     count, time = 0, 0.0
     while test.survivors:
@@ -100,7 +100,7 @@ def _stop_by_failures(test: JointTest, scheme: ArmRig) -> float:
 
 
 @inlined
-def _inspect(test: JointTest, scheme: ArmRig) -> float:
+def _inspect(test: JointTest, scheme: ArmSimulator) -> float:
     time = 0.0
     for k in range(scheme.inspection_count):
         inspection = scheme.inspections[k]

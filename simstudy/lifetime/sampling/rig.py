@@ -13,12 +13,12 @@ T_MIN, T_MAX, T_ADAPT, FIRST_INSPECTION = range(4)
 """The places of an arm's fixed times among its `marks`."""
 
 
-class ArmRig(Struct):
+class ArmSimulator(Struct):
     """An `ArmDesign`, with what its last draw found."""
 
-    generate: Callable[["Rig", "ArmRig", Sample], int]
+    generate: Callable[["Simulator", "ArmSimulator", Sample], int]
     """Appends the arm's points, and returns how many of them are failures."""
-    plan_removals: Callable[["Rig", "ArmRig"], None]
+    plan_removals: Callable[["Simulator", "ArmSimulator"], None]
     is_binomial: bool
     counts_causes: bool
     """Whether its failures are timed only to be given causes, and are then counted in spans."""
@@ -48,7 +48,7 @@ class ArmRig(Struct):
 class JointTest(Struct):
     """The units of all populations under one scheme, population after population."""
 
-    scheme: ArmRig
+    scheme: ArmSimulator
     is_counted: bool
     arms: int
     lives: Points
@@ -66,18 +66,18 @@ class JointTest(Struct):
     """Each population's times of withdrawal and their counts, from its `first` on."""
 
 
-class Rig(Struct):
-    draw: Callable[["Rig", Floats, Sample], None]
+class Simulator(Struct):
+    draw: Callable[["Simulator", Floats, Sample], None]
     """Runs the test once, with the model at a position."""
-    arms: Sequence[ArmRig]
+    arms: Sequence[ArmSimulator]
     joint: JointTest
     stream: Stream
     hazard: Callable[[Points, Floats, Matrix], None]
     inverse: Callable[[Points, Floats], None]
     curves: Callable[[Points, Floats, Matrix], None]
-    run_arms: Callable[["Rig", Floats, Sample], None]
-    close_spans: Callable[["Rig", Sample], None]
-    count_by_cause: Callable[["Rig", Sample], None]
+    run_arms: Callable[["Simulator", Floats, Sample], None]
+    close_spans: Callable[["Simulator", Sample], None]
+    count_by_cause: Callable[["Simulator", Sample], None]
     counts_causes: bool
     marks: Points
     """The fixed times of all arms, and then the steps."""
@@ -100,7 +100,7 @@ class Rig(Struct):
 
 
 @inlined
-def append(sample: Sample, arm: ArmRig, count: int, failed: float) -> None:
+def append(sample: Sample, arm: ArmSimulator, count: int, failed: float) -> None:
     """Add `count` points of one unit each, whose levels are written separately."""
     start = sample.size
     for i in range(start, start + count, WIDTH):
@@ -112,7 +112,7 @@ def append(sample: Sample, arm: ArmRig, count: int, failed: float) -> None:
 
 @inlined
 def withdraw(
-    rig: Rig, arm: ArmRig, sample: Sample, time: float, level: float, units: float
+    rig: Simulator, arm: ArmSimulator, sample: Sample, time: float, level: float, units: float
 ) -> None:
     """Let units leave at a fixed time."""
     arm.clock = time

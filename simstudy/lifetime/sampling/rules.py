@@ -16,8 +16,8 @@ from simstudy.lifetime.sampling.rig import (
     T_ADAPT,
     T_MAX,
     T_MIN,
-    ArmRig,
-    Rig,
+    ArmSimulator,
+    Simulator,
     add_span,
     append,
     withdraw,
@@ -26,7 +26,7 @@ from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import ROUNDING
 
 
-def in_order(rig: Rig, arm: ArmRig, sample: Sample) -> int:
+def in_order(rig: Simulator, arm: ArmSimulator, sample: Sample) -> int:
     """Withdraw at failures before m, and stop at max(Y(m_min), min(max(Y(m), t_min), t_max))."""
     m, m_min, size, unseen = arm.m, arm.m_min, arm.group_size, arm.unseen
     level_min = arm.marks[T_MIN] if arm.t_min > 0 else 0.0
@@ -70,7 +70,7 @@ def in_order(rig: Rig, arm: ArmRig, sample: Sample) -> int:
     return timed
 
 
-def binomial_removals(rig: Rig, arm: ArmRig) -> None:
+def binomial_removals(rig: Simulator, arm: ArmSimulator) -> None:
     """Each of the n - m spare units leaves at each failure with the same chance.
 
     That is the sequence of binomials, as each unit then waits a geometric number of failures.
@@ -87,7 +87,7 @@ def binomial_removals(rig: Rig, arm: ArmRig) -> None:
         arm.on_test[i + 1] = arm.on_test[i] - arm.leaving[i]
 
 
-def at_random(rig: Rig, arm: ArmRig, sample: Sample) -> int:
+def at_random(rig: Simulator, arm: ArmSimulator, sample: Sample) -> int:
     """A random censoring time competes with each life, so units leave faster by 1 / share."""
     share, is_failure = 1 - arm.censored, rig.spare
     _exit_levels(rig, arm, share)
@@ -97,7 +97,7 @@ def at_random(rig: Rig, arm: ArmRig, sample: Sample) -> int:
     return _sort_out(rig, arm, sample)
 
 
-def relabelled(rig: Rig, arm: ArmRig, sample: Sample) -> int:
+def relabelled(rig: Simulator, arm: ArmSimulator, sample: Sample) -> int:
     """In each stage the longest lives count as censored."""
     _exit_levels(rig, arm, 1.0)
     start = 0
@@ -111,7 +111,7 @@ def relabelled(rig: Rig, arm: ArmRig, sample: Sample) -> int:
     return _sort_out(rig, arm, sample)
 
 
-def inspected(rig: Rig, arm: ArmRig, sample: Sample) -> int:
+def inspected(rig: Simulator, arm: ArmSimulator, sample: Sample) -> int:
     """Time each failure. A life has no memory on this scale, so each inspection starts afresh."""
     limits, levels, leaving = arm.marks[FIRST_INSPECTION:], sample.level[sample.size :], rig.spare
     fill_exponential(rig.stream, rig.gaps, arm.n + arm.inspection_count)
@@ -129,7 +129,7 @@ def inspected(rig: Rig, arm: ArmRig, sample: Sample) -> int:
     return count
 
 
-def counted(rig: Rig, arm: ArmRig, sample: Sample) -> int:
+def counted(rig: Simulator, arm: ArmSimulator, sample: Sample) -> int:
     """Count the failures between inspections."""
     limits, luck = arm.marks[FIRST_INSPECTION:], rig.gaps
     fill_uniform(rig.stream, luck, arm.inspection_count)
@@ -146,7 +146,7 @@ def counted(rig: Rig, arm: ArmRig, sample: Sample) -> int:
 
 
 @inlined
-def _exit_levels(rig: Rig, arm: ArmRig, speed: float) -> None:
+def _exit_levels(rig: Simulator, arm: ArmSimulator, speed: float) -> None:
     exits, level = rig.gaps, 0.0
     fill_exponential(rig.stream, exits, arm.n)
     for i in range(arm.n):
@@ -154,7 +154,7 @@ def _exit_levels(rig: Rig, arm: ArmRig, speed: float) -> None:
 
 
 @inlined
-def _sort_out(rig: Rig, arm: ArmRig, sample: Sample) -> int:
+def _sort_out(rig: Simulator, arm: ArmSimulator, sample: Sample) -> int:
     """Append the exits in `gaps`: those that `spare` marks as failures, and then the rest."""
     failures = 0
     for failed in (1.0, 0.0):

@@ -15,7 +15,7 @@ _NO_MASS = 1e-25
 _NEGLIGIBLE, _UNDERFLOWING = 1e-17, 1e-280
 
 
-class Chain(Struct):
+class DeathProcess(Struct):
     """A state is a count of failures, in a *lane*: a number of spare units not yet withdrawn."""
 
     units: int
@@ -40,7 +40,7 @@ class Chain(Struct):
     """The mass, averaged over numbers of failures that have these chances."""
 
 
-def advance(chain: Chain) -> int:
+def advance(chain: DeathProcess) -> int:
     """Returns the number of steps before nothing was left."""
     low, high = 0, chain.states - 1
     for j in range(chain.steps):
@@ -106,7 +106,7 @@ def binomial_mean(values: Floats, count: int, units: int, exposure: float) -> fl
 
 
 @inlined
-def _is_spent(chain: Chain, state: int) -> bool:
+def _is_spent(chain: DeathProcess, state: int) -> bool:
     row, total = chain.mass[state], 0.0
     for lane in range(chain.lanes):
         total += row[lane]

@@ -9,7 +9,7 @@ import numpy as np
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.sampling.schemes import ROUNDING, ArmDesign, Design, Rule
-from simstudy.planning.expected.exposure import Survivors
+from simstudy.planning.expected.exposure import CountChances
 from simstudy.planning.expected.integrator import FOR_EVER, Integrator
 
 
@@ -52,7 +52,7 @@ def _of_independent_units(shares: Floats, n: int) -> float:
 
 def _of_stages(integrator: Integrator, arm: ArmDesign, stress: Stress) -> float:
     """The counts of failures are followed through time, less the tests that had an empty stage."""
-    survivors, empty = Survivors(arm), 0.0
+    survivors, empty = CountChances(arm), 0.0
     for start, stop in pairwise([0.0, *stress.tau, math.inf]):
         times = sorted({start, stop, *(t for t in (arm.t_min, arm.t_max) if start < t < stop)})
         levels = _levels(integrator, stress, times)

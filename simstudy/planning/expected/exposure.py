@@ -15,7 +15,7 @@ from simstudy.kernels.cache import Routine, routine
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.sampling.rig import FIRST_INSPECTION, T_ADAPT, T_MAX, T_MIN
 from simstudy.lifetime.sampling.schemes import ROUNDING, ArmDesign, Rule
-from simstudy.planning.expected.chain import Chain, advance, binomial_means
+from simstudy.planning.expected.chain import DeathProcess, advance, binomial_means
 
 MOST_WORK = 2e9
 """A bound on a chain's operations, most of which it skips. Past it, simulation is quicker."""
@@ -55,7 +55,7 @@ class Exposure(NamedTuple):
     """Each adds up to its function."""
 
 
-class Survivors:
+class CountChances:
     """The chance of each count of failures, by the spare units left, as an ordered test runs."""
 
     def __init__(self, arm: ArmDesign) -> None:
@@ -161,7 +161,7 @@ def _after_adapting(arm: ArmDesign, level: float) -> Floats:
     mass = np.zeros((arm.m + 1, len(spares)))
     mass[states, place] = chain.ended[states, lanes]
     at_risk = arm.m - np.arange(arm.m + 1.0)[:, None] + spares
-    return _run(Chain(units=arm.n, mass=mass, at_risk=at_risk))
+    return _run(DeathProcess(units=arm.n, mass=mass, at_risk=at_risk))
 
 
 def _inspected(arm: ArmDesign, levels: Sequence[float]) -> Exposure:
@@ -178,7 +178,9 @@ def _inspected(arm: ArmDesign, levels: Sequence[float]) -> Exposure:
         if not units or start == math.inf:
             break
         left = np.arange(units, -1.0, -1)
-        chain = Chain(units=units, mass=chances[units::-1, None].copy(), at_risk=left[:, None])
+        chain = DeathProcess(
+            units=units, mass=chances[units::-1, None].copy(), at_risk=left[:, None]
+        )
         on_test, running = _run(chain, exposure=stop - start)
         found.on_test.append(Piece(start, stop, 1, on_test[:1], start, is_timed=is_timed))
         found.running.append(Piece(start, stop, units, running, start))
@@ -187,7 +189,7 @@ def _inspected(arm: ArmDesign, levels: Sequence[float]) -> Exposure:
     return found
 
 
-def _new_chain(arm: ArmDesign, states: int) -> Chain:
+def _new_chain(arm: ArmDesign, states: int) -> DeathProcess:
     counts, spare = np.arange(states + 1.0)[:, None], arm.n - arm.m
     if arm.removal_p is None:
         leaving = np.zeros((max(states, arm.m) + 1, 1))
@@ -204,10 +206,10 @@ def _new_chain(arm: ArmDesign, states: int) -> Chain:
         thins = {"thinning": thinning, "thins_from": arm.unseen, "thins_to": arm.m - 1}
     mass = np.zeros(at_risk.shape)
     mass[0, -1] = 1
-    return Chain(units=arm.n, mass=mass, at_risk=np.maximum(at_risk, 0), **thins)
+    return DeathProcess(units=arm.n, mass=mass, at_risk=np.maximum(at_risk, 0), **thins)
 
 
-def _run(chain: Chain, first: int = 0, exposure: float | None = None) -> Floats:
+def _run(chain: DeathProcess, first: int = 0, exposure: float | None = None) -> Floats:
     """Its two rows of means. With an `exposure`, it goes only that far, and fills in `ended`."""
     states, chain.lanes = chain.mass.shape
     chain.states, chain.first, chain.steps = states - 1, first, chain.units + 1

@@ -18,7 +18,7 @@ from simstudy.kernels.structs import Floats, Struct, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel
 from simstudy.lifetime.sampling.draw import new_rig, room_for
-from simstudy.lifetime.sampling.rig import Rig
+from simstudy.lifetime.sampling.rig import Simulator
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design, Rule
 from simstudy.planning.expected.quadrature import Slopes, add_failure, new_slopes
@@ -41,8 +41,8 @@ class Batches(NamedTuple):
     """The share of tests in which some arm or stage had no failure."""
 
 
-class Trials(Struct):
-    rig: Rig
+class SimulatedTests(Struct):
+    rig: Simulator
     sample: Sample
     truth: Floats
     slopes: Slopes
@@ -65,7 +65,7 @@ def is_biased(design: Design) -> bool:
 
 def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests: int) -> Batches:
     sample, dimension = room_for(model, design), len(parameters)
-    trials = Trials(
+    trials = SimulatedTests(
         rig=new_rig(model, design, new_stream(divmod(seed, 2**64))),
         sample=sample,
         truth=model.position(parameters),
@@ -88,7 +88,7 @@ def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests:
     return _batches(trials, pooled.position - steps, size)
 
 
-def _batches(trials: Trials, position: Floats, size: int) -> Batches:
+def _batches(trials: SimulatedTests, position: Floats, size: int) -> Batches:
     """`position` is one for all, or one for each."""
     dimension, sample, run = len(trials.truth), trials.sample, routine(run_trials)
     positions, gradients = (
@@ -108,7 +108,7 @@ def _batches(trials: Trials, position: Floats, size: int) -> Batches:
     return Batches(*means, positions, gradients / size, size * BATCHES, empty)
 
 
-def _limit_of_mle(trials: Trials, size: int) -> Floats:
+def _limit_of_mle(trials: SimulatedTests, size: int) -> Floats:
     """The MLE of all the tests together, or NaN."""
     from scipy.optimize import minimize
 
@@ -137,7 +137,9 @@ def _limit_of_mle(trials: Trials, size: int) -> Floats:
     return trials.truth + unit * (end.x if end.success else math.nan)
 
 
-def run_trials(trials: Trials, start: int, count: int, matrix: Floats, failures: Floats) -> float:
+def run_trials(
+    trials: SimulatedTests, start: int, count: int, matrix: Floats, failures: Floats
+) -> float:
     """Adds to the information's lower triangle and the failures. Returns the total duration."""
     rig, sample, slopes, duration = trials.rig, trials.sample, trials.slopes, 0.0
     for replicate in range(start, start + count):
@@ -165,7 +167,7 @@ def run_trials(trials: Trials, start: int, count: int, matrix: Floats, failures:
 
 
 @inlined
-def _add_observed(trials: Trials, matrix: Floats) -> None:
+def _add_observed(trials: SimulatedTests, matrix: Floats) -> None:
     point, p = trials.point, trials.slopes.dimension
     trials.likelihood(trials.sample, point)
     trials.value += point.value

@@ -17,10 +17,10 @@ from simstudy.document.text import Text, join
 from simstudy.errors import InputError
 from simstudy.notation.names import Names
 from simstudy.planning import curves
-from simstudy.planning.curves import ERRORS, RISE, Profile
+from simstudy.planning.curves import ERRORS, RISE, CriterionCurve
 from simstudy.planning.forecast import DETERMINANT
 from simstudy.planning.output.planned import Planned
-from simstudy.planning.output.tables import Design, Sheet
+from simstudy.planning.output.tables import Design, DesignTables
 from simstudy.planning.problem import Problem
 from simstudy.planning.search.space import Choice
 
@@ -31,7 +31,7 @@ _BEST, _GIVEN = 1, 2
 
 
 def plan_figures(plan: Planned, scenarios: Sequence[int] = ()) -> Figures:
-    count, sheet = len(plan.designs), Sheet(plan)
+    count, sheet = len(plan.designs), DesignTables(plan)
     rows = {row["scenario"]: row for row in plan.designs}
     if wrong := [number for number in scenarios if number not in rows]:
         raise InputError(f"there is no scenario {wrong[0]}; they run from 0 to {count - 1}")
@@ -43,7 +43,7 @@ def plan_figures(plan: Planned, scenarios: Sequence[int] = ()) -> Figures:
     return Figures(charts, [note] * (len(chosen) < count))
 
 
-def _charts(plan: Planned, sheet: Sheet, row: Design) -> Iterator[Chart]:
+def _charts(plan: Planned, sheet: DesignTables, row: Design) -> Iterator[Chart]:
     number, goal = row["scenario"], plan.goal
     problem, choice = plan.problem(number)
     assert choice is not None
@@ -74,7 +74,7 @@ def _charts(plan: Planned, sheet: Sheet, row: Design) -> Iterator[Chart]:
     yield Chart(f"sensitivity{ending}", caption, draw)
 
 
-def _draw_profiles(profiles: Sequence[Profile], names: Names) -> Figure:
+def _draw_profiles(profiles: Sequence[CriterionCurve], names: Names) -> Figure:
     figure, panels = _panels(len(profiles), "Relative criterion")
     for panel, profile in zip(panels, profiles, strict=True):
         panel.set_xlabel(label(_axis_name(profile, names)))
@@ -84,7 +84,7 @@ def _draw_profiles(profiles: Sequence[Profile], names: Names) -> Figure:
     return figure
 
 
-def _draw_profile(panel: Axes, profile: Profile) -> None:
+def _draw_profile(panel: Axes, profile: CriterionCurve) -> None:
     x, y = profile.values, profile.ratios
     is_count = x.dtype.kind == "i"
     dots: dict[str, Any] = {"marker": "." if is_count and len(x) <= 40 else "", "markersize": 3}
@@ -137,11 +137,11 @@ def _panels(count: int, y_name: str, **options: bool) -> tuple[Figure, list[Axes
     return figure, list(axes.flat[:count])
 
 
-def _barred(profile: Profile) -> np.ndarray:
+def _barred(profile: CriterionCurve) -> np.ndarray:
     return ~np.isnan(profile.ratios) & np.logical_not(profile.is_allowed)
 
 
-def _axis_name(profile: Profile, names: Names) -> Text:
+def _axis_name(profile: CriterionCurve, names: Names) -> Text:
     place = "" if profile.entry is None else f" {profile.entry + 1}"
     if profile.name == "allocation":
         return join(f"Units in arm{place}")

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from simstudy.document.blocks import Block, Code, Document, Paragraph, Section
+from simstudy.document.blocks import Block, Document, Paragraph, Section, Verbatim
 from simstudy.document.exports import Figures
 from simstudy.document.table import Table
 from simstudy.document.text import Text, in_words, join
@@ -10,7 +10,7 @@ from simstudy.errors import counted, first_few
 from simstudy.lifetime.describing import model_facts
 from simstudy.notation.model import summary
 from simstudy.planning.output.planned import Planned
-from simstudy.planning.output.tables import Design, Sheet, title_of
+from simstudy.planning.output.tables import Design, DesignTables, title_of
 from simstudy.planning.wording import criterion_words
 from simstudy.version import __version__
 
@@ -29,7 +29,7 @@ def plan_document(
 ) -> Document:
     """The aim, the designs, their check and figures, and the best one as a grid. A terminal gets
     names as the user typed them, and only the first scenarios of very many."""
-    sheet = Sheet(plan, is_typed=for_terminal)
+    sheet = DesignTables(plan, is_typed=for_terminal)
     rows = plan.designs[:MOST_ON_SCREEN] if for_terminal else plan.designs
     held = sheet.names.settings(sheet.constants)
     opening: list[str | Text] = [_subject(plan), held and join("Given: ", held, "."), *_aim(plan)]
@@ -50,7 +50,9 @@ def plan_document(
         sections.append(Section("", [Paragraph(rest)]))
     elif plan.goal.vary:
         how = Paragraph("--save-grid FILE writes it, and simstudy FILE simulates it.")
-        sections.append(Section("The best design as a grid", [how, Code(plan.grid_text())], True))
+        sections.append(
+            Section("The best design as a grid", [how, Verbatim(plan.grid_text())], True)
+        )
     if not for_terminal:
         sections.append(Section("", [Paragraph(f"simstudy {__version__}", "aside")]))
     return Document(title_of(plan), sections)

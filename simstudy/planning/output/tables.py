@@ -27,7 +27,7 @@ _BRACKETS = join("Monte Carlo standard errors are in brackets.")
 
 def plan_tables(plan: Planned) -> Tables:
     """For a manuscript, where all scenarios share one table."""
-    sheet = Sheet(plan)
+    sheet = DesignTables(plan)
     return Tables([sheet.designs(), *sheet.checks()], title_of(plan))
 
 
@@ -47,7 +47,7 @@ class _Line(NamedTuple):
     cells: Callable[[Sequence[Design]], list[Cell]]
 
 
-class Sheet:
+class DesignTables:
     """`is_typed` keeps names as the user typed them, for a terminal."""
 
     def __init__(self, plan: Planned, is_typed: bool = False) -> None:

@@ -12,7 +12,7 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.vectors import without_arm
 from simstudy.planning.forecast import Forecaster
-from simstudy.planning.search.given import Draft, Given, Slot
+from simstudy.planning.search.given import Draft, GivenDesign, Slot
 
 APART = 1e-7
 """The least relative gap between two times that must differ."""
@@ -20,7 +20,7 @@ _ENDS = ("t_max", "inspections")
 
 
 @dataclass(frozen=True)
-class Dial:
+class ContinuousVariable:
     """A setting that is continuous. A search sees each entry as a *share* of its range, from 0 to
     1. Where the entries keep an order, that range starts at the entry before."""
 
@@ -104,7 +104,7 @@ class Dial:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EvenDial(Dial):
+class EvenlySpaced(ContinuousVariable):
     """Its values are the lowest and the highest stress. The others lie evenly between them."""
 
     ranks: tuple[int, ...]
@@ -134,7 +134,7 @@ class EvenDial(Dial):
         return all(low <= x <= high for rank, x, (low, high) in inner if 0 < rank < max(self.ranks))
 
 
-def dials_of(given: Given, forecasters: Sequence[Forecaster]) -> Iterator[Dial]:
+def dials_of(given: GivenDesign, forecasters: Sequence[Forecaster]) -> Iterator[ContinuousVariable]:
     """In the order that they are written, as the end of the test bounds tau."""
     vary = given.goal.vary
     yield from (_levels(given, name) for name in given.plan.level_factors if name in vary)
@@ -145,7 +145,7 @@ def dials_of(given: Given, forecasters: Sequence[Forecaster]) -> Iterator[Dial]:
         yield _steps(given, forecasters)
 
 
-def _levels(given: Given, name: str) -> Dial:
+def _levels(given: GivenDesign, name: str) -> ContinuousVariable:
     design, model, named = given.design, given.model, given.plan.stresses
     k = named.index(name) if named else 0
     segments = [level for stress in design.stresses for level in stress.levels]
@@ -169,7 +169,7 @@ def _levels(given: Given, name: str) -> Dial:
     are_alike = len(kinds) == 1 and len(set(ranges)) == 1 and len(named) < 2
     is_ordered = are_alike or given.plan.course == Course.STEPS
     order = tuple(np.argsort(levels, kind="stable").tolist()) if is_ordered else ()
-    return _checked(Dial(kind, Slot(name), levels, lows, highs, order))
+    return _checked(ContinuousVariable(kind, Slot(name), levels, lows, highs, order))
 
 
 def _evenly(
@@ -177,7 +177,7 @@ def _evenly(
     levels: tuple[float, ...],
     ranges: Sequence[tuple[float, float]],
     axis: Callable[[float], float],
-) -> Dial:
+) -> ContinuousVariable:
     """Entries that were given one level keep one."""
     distinct, ranks = np.unique(levels, return_inverse=True)
     if len(distinct) < 2:
@@ -191,11 +191,11 @@ def _evenly(
         )
     ends_given = (min(levels), max(levels))
     own: dict[str, Any] = {"ranks": tuple(ranks.tolist()), "ranges": ranges, "axis": axis}
-    return EvenDial("stress", Slot(name), ends_given, lows, highs, (0, 1), **own)
+    return EvenlySpaced("stress", Slot(name), ends_given, lows, highs, (0, 1), **own)
 
 
 def _within_region(
-    given: Given, name: str, use: float, levels: Sequence[float]
+    given: GivenDesign, name: str, use: float, levels: Sequence[float]
 ) -> tuple[float, float]:
     """From the use stress to where the region ends, with any other stress at use."""
     region, plan = given.goal.region, given.plan
@@ -214,8 +214,8 @@ def _within_region(
 
 
 def _ending(
-    given: Given, forecasters: Sequence[Forecaster], name: str, slot: Slot, arms: list[int]
-) -> Dial:
+    given: GivenDesign, forecasters: Sequence[Forecaster], name: str, slot: Slot, arms: list[int]
+) -> ContinuousVariable:
     designs = [given.design.joint or given.design.arms[arm] for arm in arms]
     is_counted = name == "inspections" and all(arm.spans for arm in designs)
     why = "" if is_counted or given.goal.limits_time else "a longer test is always more precise"
@@ -230,7 +230,7 @@ def _ending(
     return dial
 
 
-def _steps(given: Given, forecasters: Sequence[Forecaster]) -> Dial:
+def _steps(given: GivenDesign, forecasters: Sequence[Forecaster]) -> ContinuousVariable:
     arm = given.design.arms[0]
     dial = _times(given, forecasters, "tau", Slot("tau"), given.design.stresses[0].tau, "")
     if any(without_arm(name) in _ENDS for name in given.computed):
@@ -246,13 +246,13 @@ def _steps(given: Given, forecasters: Sequence[Forecaster]) -> Dial:
 
 
 def _times(
-    given: Given,
+    given: GivenDesign,
     forecasters: Sequence[Forecaster],
     name: str,
     slot: Slot,
     times: tuple[float, ...],
     why: str,
-) -> Dial:
+) -> ContinuousVariable:
     """Without bounds, they run from before any failure to after the last."""
     units = max(arm.n * arm.group_size for arm in given.design.arms)
     reached = _times_at(given, forecasters, [1e-4 / units, 0.01, 4, math.log(units) + 12])
@@ -263,10 +263,10 @@ def _times(
     highs = tuple(high if high < math.inf else max(last, times[-1]) for _, high in ranges)
     lows = tuple(low or min(first, times[0], min(highs) / 1000) for low, _ in ranges)
     order = tuple(range(len(times)))
-    return _checked(Dial(name, slot, times, lows, highs, order, True, (early, late)))
+    return _checked(ContinuousVariable(name, slot, times, lows, highs, order, True, (early, late)))
 
 
-def _times_at(given: Given, forecasters: Sequence[Forecaster], levels: list[float]) -> Floats:
+def _times_at(given: GivenDesign, forecasters: Sequence[Forecaster], levels: list[float]) -> Floats:
     """When H reaches the levels, with a row for each stress and set of planning values."""
     stresses, like = list(given.design.stresses), given.design.stresses[0]
     held = {level for stress in stresses for level in stress.levels}
@@ -281,7 +281,7 @@ def _times_at(given: Given, forecasters: Sequence[Forecaster], levels: list[floa
     return np.where(times >= 0, np.maximum(times, 1e-300), math.inf)
 
 
-def _checked(dial: Dial) -> Dial:
+def _checked(dial: ContinuousVariable) -> ContinuousVariable:
     name = dial.slot.key if dial.name == "stress" else dial.name
     for place, k in enumerate(dial.order):
         for earlier in dial.order[:place]:

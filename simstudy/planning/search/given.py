@@ -42,7 +42,7 @@ class Slot(NamedTuple):
         draft[self.key] = entries[0] if len(entries) == 1 else entries
 
 
-class Given:
+class GivenDesign:
     """Raises `InputError` if the scenario lacks a setting that is to vary."""
 
     def __init__(

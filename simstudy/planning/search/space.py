@@ -16,7 +16,7 @@ from simstudy.lifetime.sampling.schemes import Design
 from simstudy.lifetime.scenario import Scenarios
 from simstudy.planning.forecast import Forecaster
 from simstudy.planning.search.dials import dials_of
-from simstudy.planning.search.given import Draft, Given, packed, unpacked
+from simstudy.planning.search.given import Draft, GivenDesign, packed, unpacked
 from simstudy.planning.search.lattice import Counts, Lattice
 from simstudy.planning.search.wholes import wholes_of
 
@@ -49,7 +49,7 @@ class Drafted(NamedTuple):
 
 class Space:
     def __init__(
-        self, given: Given, scenarios: Scenarios, forecasters: Sequence[Forecaster]
+        self, given: GivenDesign, scenarios: Scenarios, forecasters: Sequence[Forecaster]
     ) -> None:
         self.given, self._scenarios = given, scenarios
         self.dials, self.wholes = list(dials_of(given, forecasters)), list(wholes_of(given))

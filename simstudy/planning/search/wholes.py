@@ -8,7 +8,7 @@ from functools import partial
 from simstudy.errors import InputError
 from simstudy.lifetime.scenario import MAX_SAMPLE_SIZE
 from simstudy.lifetime.vectors import parse_vector, without_arm
-from simstudy.planning.search.given import Draft, Given, Slot
+from simstudy.planning.search.given import Draft, GivenDesign, Slot
 from simstudy.planning.search.lattice import Counts, Lattice
 
 Writer = Callable[[Draft, Counts], None]
@@ -18,7 +18,7 @@ _ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
-class Whole:
+class IntegerVariable:
     """Its values may depend on the settings that are written before it."""
 
     name: str
@@ -32,7 +32,7 @@ class Whole:
     """Whose removals they are."""
 
 
-def wholes_of(given: Given) -> Iterator[Whole]:
+def wholes_of(given: GivenDesign) -> Iterator[IntegerVariable]:
     """In the order that they are written."""
     goal = given.goal
     if "n" in goal.vary:
@@ -40,7 +40,7 @@ def wholes_of(given: Given) -> Iterator[Whole]:
     if "allocation" in goal.vary:
         sizes = tuple(arm.n for arm in given.design.arms)
         lattice, write = partial(_allocations, given), partial(_write_sizes, given)
-        yield Whole("allocation", "allocation", sizes, lattice, write)
+        yield IntegerVariable("allocation", "allocation", sizes, lattice, write)
     for name in IN_PROPORTION:
         if name in goal.vary:
             yield from (_failures(given, *pair) for pair in given.slots(name).items())
@@ -49,11 +49,11 @@ def wholes_of(given: Given) -> Iterator[Whole]:
     yield from _removals(given)
 
 
-def _is_one_size(given: Given) -> bool:
+def _is_one_size(given: GivenDesign) -> bool:
     return len(given.slots("n")) == 1 and "allocation" not in given.goal.vary
 
 
-def _fewest_units(given: Given, arm: int) -> int:
+def _fewest_units(given: GivenDesign, arm: int) -> int:
     design = given.design.arms[arm]
     if given.goal.target or given.design.joint:
         return 1
@@ -61,7 +61,7 @@ def _fewest_units(given: Given, arm: int) -> int:
     return design.m if is_held else 1
 
 
-def _size(given: Given) -> Whole:
+def _size(given: GivenDesign) -> IntegerVariable:
     """The factor n where one value serves all arms, and else their total."""
     goal, is_each = given.goal, _is_one_size(given)
     most = goal.cost.budget / goal.cost.unit + 1 if goal.cost and goal.cost.unit else math.inf
@@ -76,15 +76,15 @@ def _size(given: Given) -> Whole:
         raise InputError(f"optimize.bounds.n leaves no size, as n must be at least {low:,}")
     sizes, lattice = tuple(arm.n for arm in given.design.arms), Lattice((low,), (int(high),))
     if is_each:
-        return Whole("n", "n", sizes[:1], lambda _: lattice, given.slot("n", 0).write)
+        return IntegerVariable("n", "n", sizes[:1], lambda _: lattice, given.slot("n", 0).write)
 
     def write(draft: Draft, total: Counts) -> None:
         _write_sizes(given, draft, Lattice(fewest, total * len(sizes), total[0]).nearest(sizes))
 
-    return Whole("n", "n", (sum(sizes),), lambda _: lattice, write)
+    return IntegerVariable("n", "n", (sum(sizes),), lambda _: lattice, write)
 
 
-def _allocations(given: Given, draft: Draft) -> Lattice:
+def _allocations(given: GivenDesign, draft: Draft) -> Lattice:
     """Bounds up to 1 are shares of the total."""
     total = sum(given.count("n", arm, draft) for arm in given.arms)
     ranges = given.bounds("allocation", len(given.arms))
@@ -97,12 +97,12 @@ def _allocations(given: Given, draft: Draft) -> Lattice:
     )
 
 
-def _write_sizes(given: Given, draft: Draft, sizes: Counts) -> None:
+def _write_sizes(given: GivenDesign, draft: Draft, sizes: Counts) -> None:
     for arm, size in enumerate(sizes):
         _write_own(given, "n", arm, draft, (size,))
 
 
-def _write_own(given: Given, name: str, arm: int, draft: Draft, count: Counts) -> None:
+def _write_own(given: GivenDesign, name: str, arm: int, draft: Draft, count: Counts) -> None:
     """For this arm alone. A value that served several becomes a vector."""
     if name in draft:
         if not isinstance(draft[name], tuple):
@@ -111,7 +111,7 @@ def _write_own(given: Given, name: str, arm: int, draft: Draft, count: Counts) -
     given.slot(name, arm, draft).write(draft, count)
 
 
-def _failures(given: Given, slot: Slot, arms: list[int]) -> Whole:
+def _failures(given: GivenDesign, slot: Slot, arms: list[int]) -> IntegerVariable:
     ((low, high),) = given.bounds("m", 1)
     joint = given.design.joint
     designs = [joint or given.design.arms[arm] for arm in arms]
@@ -123,17 +123,17 @@ def _failures(given: Given, slot: Slot, arms: list[int]) -> Whole:
         most = min(high, sum(sizes) if joint else min(sizes))
         return Lattice((max(1, math.ceil(low)),), (int(most),))
 
-    return Whole("m", slot.label, (designs[0].m,), lattice, slot.write)
+    return IntegerVariable("m", slot.label, (designs[0].m,), lattice, slot.write)
 
 
-def _in_proportion(given: Given, name: str) -> Iterator[Whole]:
-    def whole(arm: int, count: int, write: Writer) -> Whole:
+def _in_proportion(given: GivenDesign, name: str) -> Iterator[IntegerVariable]:
+    def whole(arm: int, count: int, write: Writer) -> IntegerVariable:
         def lattice(draft: Draft) -> Lattice:
             scaled = count * given.count("n", arm, draft) / given.design.arms[arm].n
             nearest = (max(int(scaled + 0.5), min(count, 1)),)
             return Lattice(nearest, nearest)
 
-        return Whole(name, name, (count,), lattice, write, is_free=False)
+        return IntegerVariable(name, name, (count,), lattice, write, is_free=False)
 
     def write_step(k: int, draft: Draft, count: Counts) -> None:
         steps = parse_vector(draft[name]) or ()
@@ -148,7 +148,7 @@ def _in_proportion(given: Given, name: str) -> Iterator[Whole]:
         yield whole(arm, getattr(given.design.arms[arm], name), own)
 
 
-def _removals(given: Given) -> Iterator[Whole]:
+def _removals(given: GivenDesign) -> Iterator[IntegerVariable]:
     """Removals that are spelt out must be refitted whenever n or m changes."""
     vary, is_free = given.goal.vary, "removals" in given.goal.vary
     texts = {
@@ -178,6 +178,6 @@ def _removals(given: Given) -> Iterator[Whole]:
         key = given.slot("removals", arm).key
         key += given.ending(arm) * (key == "removals" and len(given.arms) > 1)
         counts = given.design.arms[arm].removals or (1,)
-        yield Whole(
+        yield IntegerVariable(
             "removals", key, counts, partial(lattice, arm), partial(write, key), is_free, arm
         )

@@ -28,7 +28,7 @@ from simstudy.lifetime.methods.quantities.requirements import Quantity, range_of
 from simstudy.lifetime.methods.workbench import Target
 from simstudy.lifetime.model.ends import moves_support
 from simstudy.realdata.answer.exposure import TotalHazard
-from simstudy.realdata.answer.region import Region
+from simstudy.realdata.answer.region import LikelihoodRegion
 from simstudy.realdata.chi_squared import with_upper_tail
 from simstudy.realdata.family_fit import FamilyFit
 from simstudy.realdata.likelihood import Jet, symmetric
@@ -133,8 +133,8 @@ class LikelihoodConfidence(Confidence):
         return ([math.nan] * len(chances), NONE) if is_none else (found, RANGE_WALD)
 
     @cached_property
-    def _region(self) -> Region:
-        return Region(self.fit, self._position)
+    def _region(self) -> LikelihoodRegion:
+        return LikelihoodRegion(self.fit, self._position)
 
     def _by_its_inverse(self, quantity: Derived, chance: float) -> float:
         """A life that is never reached, or a reliability of 0 or 1, has no slope to follow. But the

@@ -24,7 +24,7 @@ _OFF_THE_END = 0.01
 """The fall of the log-likelihood at which a coordinate that was at its end has a slope again."""
 
 
-class Region:
+class LikelihoodRegion:
     def __init__(self, fit: FamilyFit, position: Floats) -> None:
         model, arms = fit.analysis.model, fit.observed.arms
         self._likelihood, self._walls = Likelihood(model, arms), None

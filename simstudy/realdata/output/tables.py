@@ -56,7 +56,7 @@ class FitNames(Names):
         return super().quantity(name)
 
 
-class _Listing(NamedTuple):
+class _Selection(NamedTuple):
     """A table before it is set: which keys of its rows are labels, and which are numbers."""
 
     name: str
@@ -72,7 +72,7 @@ def result_tables(content: Content, for_terminal: bool = False) -> list[Table]:
     return [_table(listing, names) for listing in _listings(content)]
 
 
-def _listings(content: Content) -> list[_Listing]:
+def _listings(content: Content) -> list[_Selection]:
     ranking = content["ranking"]
     law = ["law"] if "law" in ranking[0] else []
     family = ["family", *law] if len(ranking) > 1 else []
@@ -87,63 +87,63 @@ def _listings(content: Content) -> list[_Listing]:
     own_level = ["level"] * (len(levels) > 1)
     chains = ["estimator"] * (len({row["estimator"] for row in content["diagnostics"]}) > 1)
     found = [
-        _Listing(
+        _Selection(
             "requirements",
             "Requirements",
             ["requirement", "quantity", "verdict"],
             ["estimate", "bound", "opposite"],
             content["requirements"],
         ),
-        _Listing(
+        _Selection(
             "estimates",
             "Estimates",
             [*family, "estimator", "parameter", *failed],
             ["estimate", "se"],
             content["estimates"],
         ),
-        _Listing(
+        _Selection(
             "intervals",
             f"{100 * min(levels):g}% intervals" if len(levels) == 1 else "Intervals",
             [*family, "estimator", "interval", *own_level, "parameter"],
             ["lower", "upper"],
             content["intervals"] if has_limits else [],
         ),
-        _Listing(
+        _Selection(
             "tests",
             "Tests",
             [*family, "label", "test", "hypothesis"],
             ["statistic", "df", "p_value"],
             content["tests"],
         ),
-        _Listing(
+        _Selection(
             "arms",
             "Each arm by itself",
             ["arm", "parameter", *failed_arm],
             ["failures", "estimate", "se"],
             content["arm_fits"],
         ),
-        _Listing(
+        _Selection(
             "chains",
             "Chains",
             [*family, *chains, "parameter"],
             ["r_hat", "ess", "acceptance"],
             content["diagnostics"],
         ),
-        _Listing(
+        _Selection(
             "ranking",
             "Ranking by AIC" if family else "Fit at the MLE",
             ["family", *law],
             criteria,
             ranking,
         ),
-        _Listing(
+        _Selection(
             "distances",
             "Distance from the data at the MLE",
             [*family, "arm"],
             [*ARM_STATISTICS],
             arms,
         ),
-        _Listing(
+        _Selection(
             "incidence",
             "Cumulative incidence at the end",
             [*family, *arm, "cause"],
@@ -178,7 +178,7 @@ def parameter_table(content: Content, findings: Findings) -> Table | None:
     return Table("parameters", caption, (join("Parameter"),), columns, tuple(rows))
 
 
-def _table(listing: _Listing, names: Names) -> Table:
+def _table(listing: _Selection, names: Names) -> Table:
     is_typed = isinstance(names, TypedNames)
 
     def heading(name: str) -> Text:

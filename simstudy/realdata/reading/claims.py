@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from simstudy.realdata.reading.column import Column, Roles
-from simstudy.realdata.reading.layout import Layout
+from simstudy.realdata.reading.layout import FileLayout
 from simstudy.realdata.reading.vocabulary import listed
 
 _CONVENTIONS = ("x, c, n, xl, xr, tl, tr", "t, d, c, n", "t, e", "l, u, r, n")
@@ -58,11 +58,11 @@ def claim(
 
 
 @dataclass
-class Context:
+class TableState:
     """A table, and what is settled of it so far. `free` are the columns that have no role."""
 
     columns: Sequence[Column]
-    layout: Layout
+    layout: FileLayout
     free: list[Column]
     roles: Roles = field(default_factory=dict)
     stresses: dict[str, Column] = field(default_factory=dict)

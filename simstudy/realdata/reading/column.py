@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from simstudy.errors import InputError, unknown
 from simstudy.files.header import is_missing, is_value
 from simstudy.files.numbers import parse_numbers
-from simstudy.files.table import Table
+from simstudy.files.table import DataTable
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.names import Name, header_words
 from simstudy.realdata.reading.notation import is_time
@@ -31,7 +31,7 @@ _DATE = re.compile(
 class Column:
     """`cells` and `numbers` are of the same evenly spaced rows in every column of a table."""
 
-    def __init__(self, table: Table, sample: Table, index: int) -> None:
+    def __init__(self, table: DataTable, sample: DataTable, index: int) -> None:
         self.table, self._sample, self.index = table, sample, index
         self.header = table.header[index]
         self.name = Name(self.header, table.units[index] if table.units else "")
@@ -200,11 +200,11 @@ class Column:
 Roles = dict[str, Column]
 
 
-def sample_of(table: Table) -> Table:
+def sample_of(table: DataTable) -> DataTable:
     return table.take(np.arange(0, len(table), len(table) // SAMPLE + 1))
 
 
-def columns_of(table: Table) -> list[Column]:
+def columns_of(table: DataTable) -> list[Column]:
     sample = sample_of(table)
     return [Column(table, sample, index) for index in range(len(table.header))]
 

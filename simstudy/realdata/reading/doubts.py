@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 from simstudy.errors import counted
 from simstudy.files.blocks import columns_differ, may_be_a_table
 from simstudy.files.header import is_missing
-from simstudy.files.table import Table
-from simstudy.realdata.reading.claims import Context
+from simstudy.files.table import DataTable
+from simstudy.realdata.reading.claims import TableState
 from simstudy.realdata.reading.column import MOST_LEVELS, SAMPLE, Column
 from simstudy.realdata.reading.counts import Counts
 from simstudy.realdata.reading.layout import PREVIOUS
 from simstudy.realdata.reading.notation import Floats
 
 
-def doubts(table: Context) -> Iterator[str]:
+def doubts(table: TableState) -> Iterator[str]:
     roles, named = table.roles, table.layout.columns
     time, cause, known = roles.get("time"), roles.get("cause"), {*roles, *named}
     if cause and not known & {"status", "upper"} and any(map(is_missing, cause.cells)):
@@ -59,7 +59,7 @@ def of_ties(times: Floats, count: Counts, arm: NDArray[np.intp]) -> Iterator[str
         )
 
 
-def _of_the_foot(time: Column, table: Context) -> Iterator[str]:
+def _of_the_foot(time: Column, table: TableState) -> Iterator[str]:
     """A sum or mean that does not say so. Only one that is set apart may be rounded."""
     times, lines = time.numbers, time.table.lines
     labels = [one.cells for one in table.free if one.is_plain or not one.is_numeric]
@@ -82,7 +82,7 @@ def _is_odd(label: str, above: list[str]) -> bool:
     return all(above) and (not label or (not label.isdigit() and all(map(str.isdigit, above))))
 
 
-def _of_a_list(table: Table) -> Iterator[str]:
+def _of_a_list(table: DataTable) -> Iterator[str]:
     widths = np.unique(table.lines[:SAMPLE], return_counts=True)[1]
     if table.delimiter or len(widths) < 5 or (widths[:-1] != widths[0]).any():
         return

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.claims import Claim, Claims, Context, Weight, claim
+from simstudy.realdata.reading.claims import Claim, Claims, TableState, Weight, claim
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.groups import csalt_keys, holds_numbers, stresses_keys
 from simstudy.realdata.reading.layout import Arms
@@ -27,7 +27,7 @@ _FATES = ", ".join(words.HEADS_FAILURES | words.HEADS_CENSORED | {"censor", "cen
 _PARTNERS = words.listed("lower upper, left right, lo hi, lb ub, from to, after before")
 
 
-def time(column: Column, table: Context) -> Claims:
+def time(column: Column, table: TableState) -> Claims:
     name, match = column.name, column.name.match("time")
     is_other = name.end in ("start", "lower") or name.match("entry") or name.has("id, log, ln")
     weight, merit = POSSIBLE, 0
@@ -77,7 +77,7 @@ def time(column: Column, table: Context) -> Claims:
     yield claim("time", column, weight, "it is the time", merit)
 
 
-def pair(first: Column, table: Context) -> Claims:
+def pair(first: Column, table: TableState) -> Claims:
     """Two columns of times: the ends of an interval, or entry and exit."""
     given = [table.roles[role] for role in ("lower", "upper") if role in table.roles]
     may_lead = first.name.end or re.search(r"l$|\bmin\b|^(time|t)\b", first.name.key)
@@ -126,7 +126,7 @@ def pair(first: Column, table: Context) -> Claims:
             yield from (interval, watched)
 
 
-def end(column: Column, table: Context) -> Claims:
+def end(column: Column, table: TableState) -> Claims:
     """One more time beside the time: the entry, or the other end of an interval."""
     name, time, roles = column.name, table.time, table.roles
     known = np.isfinite(column.numbers + time.numbers)
@@ -166,14 +166,14 @@ def end(column: Column, table: Context) -> Claims:
             yield _of_two(column, time, ("lower", "upper"), weight, role="lower")
 
 
-def duration(column: Column, table: Context) -> Claims:
+def duration(column: Column, table: TableState) -> Claims:
     entry = table.roles.get("entry")
     if entry and column is table.roles.get("time") and _counts_from(entry, column):
         found = claim("duration", column, PROBABLE, f"it counts from {entry}")
         yield replace(found, otherwise="entry=none")
 
 
-def at_risk(column: Column, table: Context) -> Claims:
+def at_risk(column: Column, table: TableState) -> Claims:
     name, failures, meaning = column.name, table.failures, "it counts the units still on test"
     if not column.is_whole or {"at_risk", "inspected"} & table.roles.keys():
         return
@@ -204,7 +204,7 @@ def at_risk(column: Column, table: Context) -> Claims:
         yield claim("inspected", column, weight, "it counts a batch that was inspected only then")
 
 
-def count(column: Column, table: Context) -> Claims:
+def count(column: Column, table: TableState) -> Claims:
     name, match, meaning = column.name, column.name.match("count"), "it counts the units of its row"
     least = column.finite.min(initial=np.inf)
     # A setting of the test, such as a frequency or a speed, has few values and seldom a 1.
@@ -237,7 +237,7 @@ def count(column: Column, table: Context) -> Claims:
         yield claim("count", column, HINTED if match else POSSIBLE, meaning)
 
 
-def removed(column: Column, table: Context) -> Claims:
+def removed(column: Column, table: TableState) -> Claims:
     name, match, used = column.name, column.name.match("removed"), table.roles.get("removed")
     meaning = "it counts survivors that were withdrawn then"
     is_tally = column.is_whole and name.of_suspensions
@@ -265,7 +265,7 @@ def removed(column: Column, table: Context) -> Claims:
         yield claim("removed", column, HINTED if match else POSSIBLE, meaning)
 
 
-def status(column: Column, table: Context) -> Claims:
+def status(column: Column, table: TableState) -> Claims:
     name, match, values = column.name, column.name.match("status"), column.values
     used, is_cause = table.roles.get("status"), column is table.roles.get("cause")
     tells, marks = "it tells which units were still running", "it marks censored units"
@@ -302,7 +302,7 @@ def status(column: Column, table: Context) -> Claims:
             yield claim("status", column, HINTED if match else POSSIBLE, marks, failure="VALUE")
 
 
-def cause(column: Column, table: Context) -> Claims:
+def cause(column: Column, table: TableState) -> Claims:
     match, is_asked = column.name.match("cause"), table.layout.causes
     meaning = "it holds the causes of failure, which are pooled now"
     modes = {v for v in column.values if not (words.is_censored(v) or v in words.NO_CAUSE)}
@@ -319,7 +319,7 @@ def cause(column: Column, table: Context) -> Claims:
             yield claim("cause", column, POSSIBLE, meaning)
 
 
-def ramp(column: Column, table: Context) -> Claims:
+def ramp(column: Column, table: TableState) -> Claims:
     match, meaning = column.name.match("ramp"), "it is how fast the stress rose"
     if match and table.layout.arms == Arms.RAMPS:
         yield claim("ramp", column, LIKELY, meaning, match)
@@ -328,7 +328,7 @@ def ramp(column: Column, table: Context) -> Claims:
         yield Claim("ramp", HINTED, meaning, {"ramp": column}, keys)
 
 
-def stress(column: Column, table: Context) -> Claims:
+def stress(column: Column, table: TableState) -> Claims:
     name, match, arms = column.name, column.name.match("stress"), table.layout.arms
     is_wanted = arms in (Arms.TWO, Arms.LEVELS) or table.layout.use is not None
     is_rising, meaning = arms in (Arms.STEPS, Arms.RAMPS), "it is a stress"
@@ -443,7 +443,7 @@ def _is_a_trait(column: Column) -> bool:
     return column.name.key in _TRAITS and not column.name.is_plural
 
 
-def _is_an_exit(column: Column, table: Context) -> bool:
+def _is_an_exit(column: Column, table: TableState) -> bool:
     """Whether it is the sum of an entry and a time since entry."""
     entries = [one for one in table.others(column) if one.name.match("entry") == Match.EXACT]
     return any(
@@ -474,7 +474,7 @@ def _counts_many(column: Column) -> bool:
     return most > 3 and name.has("failed, fail, dead, died, censored, suspended")
 
 
-def _is_tally(failures: Column, table: Context) -> bool:
+def _is_tally(failures: Column, table: TableState) -> bool:
     """Else a column such as `failed` is a status."""
     others = [one for one in table.columns if one is not failures and one is not table.time]
     if "status" in table.layout.columns or any(
@@ -493,13 +493,13 @@ def _is_tally(failures: Column, table: Context) -> bool:
     return any(one.name.of_suspensions and not one.is_flag for one in counts)
 
 
-def _may_count(column: Column, table: Context) -> bool:
+def _may_count(column: Column, table: TableState) -> bool:
     is_stress = table.repeats(column, "stress", "ramp") and column.finite.min(initial=99) > 20
     is_other = _is_a_trait(column) or column.name.match("entry")
     return column.is_whole and not is_other and (column.is_constant or not is_stress)
 
 
-def _is_progressive(removals: Column, table: Context) -> bool:
+def _is_progressive(removals: Column, table: TableState) -> bool:
     """Whether the rows are failures alone, in order within each arm or with uneven removals."""
     status = table.roles.get("status")
     if "upper" in table.roles or (status and not status.is_constant):
@@ -515,7 +515,7 @@ def _is_a_status(column: Column) -> bool:
     return not column.is_numeric and words.are_statuses(column.values)
 
 
-def _is_told(table: Context) -> bool:
+def _is_told(table: TableState) -> bool:
     """Whether other columns already tell the survivors."""
     removed = table.roles.get("removed")
     return "upper" in table.roles or bool(removed and removed.name.of_suspensions)
@@ -549,7 +549,7 @@ def _is_the_same_stress(column: Column, stress: Column) -> bool:
     return not are_two or is_alike or np.allclose(ratio, ratio[0], 1e-2, 0)
 
 
-def _follows_the_time(column: Column, table: Context) -> bool:
+def _follows_the_time(column: Column, table: TableState) -> bool:
     """As the stress at which each unit failed does, where the stress rises."""
     if rate := table.roles.get("ramp"):
         return np.allclose(column.numbers, rate.numbers * table.time.numbers, 1e-2)

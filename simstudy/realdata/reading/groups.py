@@ -62,7 +62,7 @@ def two_arms(column: Column, use: object) -> Groups:
 def numeric_arms(column: Column, role: str) -> Groups:
     """An arm for each number, in rising order. The cells may share a unit, as in "85 °C"."""
     values, codes = np.unique(_row_numbers(column, role), return_inverse=True)
-    names = _Names([values])
+    names = _ArmNames([values])
     meaning = f"{counted(len(names), 'level')}: {some_of(names, ', ')}"
     return Groups(names, codes, meaning, tuple(values.tolist()))
 
@@ -94,12 +94,12 @@ def combined_arms(
         name: StressColumn(tuple(x[firsts].tolist()), unit_of(columns[name]))
         for name, x in rows.items()
     }
-    names = _Names([x[firsts] for x in rows.values()])
+    names = _ArmNames([x[firsts] for x in rows.values()])
     meaning = f"{counted(len(names), 'combination')}: {some_of(names, '; ')}"
     return Groups(names, codes, meaning), stresses
 
 
-class _Names(Sequence[str]):
+class _ArmNames(Sequence[str]):
     """Those of arms, from their stresses. A file may have very many, so each is made when read."""
 
     def __init__(self, columns: Sequence[NDArray[Any]]) -> None:

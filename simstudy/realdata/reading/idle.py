@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.claims import Context
+from simstudy.realdata.reading.claims import TableState
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.levels import split_unit
 from simstudy.realdata.reading.names import Match
@@ -14,7 +14,7 @@ LONG_CODE = 1000
 _STRESS_UNITS = words.listed("°c, °f, c, k, v, kv, mv, ma, mpa, kn, psi, ksi, rpm, bar, %")
 
 
-def is_idle(column: Column, table: Context) -> bool:
+def is_idle(column: Column, table: TableState) -> bool:
     """Whether it may be left out without a word, unless it tells of survivors."""
     name = column.name
     if column.is_constant:
@@ -37,7 +37,7 @@ def _remarks_on_fates(values: set[str]) -> bool:
     return any(map(words.hints_at_a_fate, telling)) or values <= words.CENSORED - {"ok", "good"}
 
 
-def _is_worked_out(column: Column, table: Context) -> bool:
+def _is_worked_out(column: Column, table: TableState) -> bool:
     """Such as a median rank, the time in another unit, a midpoint, or the sum of two counts."""
     name, own, time, roles = column.name, column.numbers, table.time.numbers, table.roles
     if not column.is_numeric:

@@ -35,7 +35,7 @@ class Arms(Enum):
 
 
 @dataclass(frozen=True)
-class Layout:
+class FileLayout:
     columns: Mapping[str, object] = field(default_factory=dict)
     """For a role, its column's name or number, or `none`."""
     arms: Arms = Arms.ANY

@@ -21,7 +21,7 @@ class Match(IntEnum):
     EXACT = 4
 
 
-class _Names(NamedTuple):
+class _HeaderWords(NamedTuple):
     exact: str
     words: str
     weak: str
@@ -42,7 +42,7 @@ _QUANTITIES = (
     "pseudostress, spannung"
 )
 _NAMES = {
-    "time": _Names(
+    "time": _HeaderWords(
         "time, life, lifetime, life time, duration, ttf, futime, failure time, time to failure, "
         "survival time, state end time, time to f or s, zeit, lebensdauer, temps, duree, tiempo, "
         "tempo",
@@ -54,7 +54,7 @@ _NAMES = {
         "operating, service, fatigue, inspection, readout, total, number, no, h, day, end",
         "repair, hold, dwell, soak, rise, down, downtime, setup, rate, per, ratio, frequency",
     ),
-    "status": _Names(
+    "status": _HeaderWords(
         "status, state, event, failed, failure, fail, censored, censor, censoring, cens, fustat, "
         "suspended, f s, f c, s f, c f, f or s, state f or s, etat, statut, estado, zustand",
         "status, censored, censor, censoring, failed, event, suspended, indicator, observed, dead, "
@@ -62,27 +62,27 @@ _NAMES = {
         "c, d, e, delta, outcome, result, type, category",
         "is, was, has, unit, right, flag, occurred, code, failure, test, vital, final, not, still",
     ),
-    "stress": _Names(
+    "stress": _HeaderWords(
         "stress, stress level, condition, test condition, arm",
         "stress, condition, accelerated",
         "level, group, treatment",
         f"{_QUANTITIES}, applied, test, level, range, is, in",
         "ratio, mean, min, lower, residual, yield, ultimate, concentration, factor",
     ),
-    "count": _Names(
+    "count": _HeaderWords(
         "count, frequency, freq, quantity, qty, number in state, number in group, number of unit, "
         "no of unit, n unit, num unit, unit count, number of item, anzahl, haufigkeit, cantidad, "
         "effectif",
         "",
         "n, number, num",
     ),
-    "removed": _Names(
+    "removed": _HeaderWords(
         "removed, removal, withdrawn, withdrawal",
         "removed, removal, withdrawn",
         "r, ri, r i",
         "n, no, nr, num, number, count, qty, of, unit, item, survivor, group",
     ),
-    "entry": _Names(
+    "entry": _HeaderWords(
         "entry, enter, entered, entry time, time of entry, time at entry, entry age, age at entry, "
         "age entry, ageentry, left truncation, left truncation time, left truncated, truncation, "
         "truncation time, trunc, ltrunc, tl, tstart, delayed entry",
@@ -90,12 +90,12 @@ _NAMES = {
         "t 0, time 0",
         "at, hour, cycle, day, month, year, mile, km",
     ),
-    "cause": _Names(
+    "cause": _HeaderWords(
         "cause, failure cause, cause of failure, cause of death, cause code, ursache, causa",
         "cause, mode, mechanism, ausfallart, ausfallursache",
         "reason, failure type, type of failure, event type, fault, defect, damage, subset id",
     ),
-    "ramp": _Names("ramp, ramp rate, stress rate", "ramp", "rate"),
+    "ramp": _HeaderWords("ramp, ramp rate, stress rate", "ramp", "rate"),
 }
 
 _MEASURE = re.compile(

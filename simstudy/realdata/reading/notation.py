@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.files.header import is_missing, is_value
-from simstudy.files.table import Table
+from simstudy.files.table import DataTable
 
 Floats = NDArray[np.float64]
 
@@ -36,7 +36,7 @@ def is_time(cell: str) -> bool:
     )
 
 
-def read_times(table: Table, column: int) -> Written:
+def read_times(table: DataTable, column: int) -> Written:
     values = table.numbers(column) if isinstance(table.columns[column], np.ndarray) else None
     if values is not None:
         return Written(values, values.copy(), "")
@@ -68,7 +68,7 @@ def read_times(table: Table, column: int) -> Written:
     return Written(lower, upper, ", ".join(text for m, text in meanings.items() if m in marks))
 
 
-def are_open(table: Table, column: int, values: Floats) -> NDArray[np.bool_]:
+def are_open(table: DataTable, column: int, values: Floats) -> NDArray[np.bool_]:
     """Which cells give no time on purpose, being empty, NA, * or infinite."""
     found = np.isnan(values)
     if found.any() and isinstance(table.columns[column], list):

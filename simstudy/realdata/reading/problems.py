@@ -6,12 +6,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import MAX_PROBLEMS_SHOWN, Problems
-from simstudy.files.table import Table
+from simstudy.files.table import DataTable
 from simstudy.realdata.reading.column import Column
 
 
 class RowProblems:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: DataTable) -> None:
         self._table, self._problems = table, Problems()
 
     def add(self, wrong: NDArray[np.bool_], cause: str | Callable[[int], str]) -> None:

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.errors import InputError, counted, first_few
-from simstudy.files.table import Table
-from simstudy.realdata.reading.claims import Claim, Context
+from simstudy.files.table import DataTable
+from simstudy.realdata.reading.claims import Claim, TableState
 from simstudy.realdata.reading.column import Column, Roles, columns_of, find_column, sample_of
 from simstudy.realdata.reading.counts import Counts, increments, read_counts, unlisted_exits
 from simstudy.realdata.reading.doubts import doubts, of_ties
@@ -22,7 +22,7 @@ from simstudy.realdata.reading.groups import (
     two_arms,
     unit_of,
 )
-from simstudy.realdata.reading.layout import PREVIOUS, ROLES, Arms, Layout
+from simstudy.realdata.reading.layout import PREVIOUS, ROLES, Arms, FileLayout
 from simstudy.realdata.reading.notation import Floats
 from simstudy.realdata.reading.problems import RowProblems
 from simstudy.realdata.reading.roles import classify, unused_warnings
@@ -80,7 +80,7 @@ class Reading:
     warnings: list[str]
 
 
-def read_records(table: Table, layout: Layout) -> tuple[Records, Reading]:
+def read_records(table: DataTable, layout: FileLayout) -> tuple[Records, Reading]:
     table, warnings = without_totals(table)
     columns = columns_of(table)
     _refuse_formulas(columns, layout)
@@ -88,7 +88,7 @@ def read_records(table: Table, layout: Layout) -> tuple[Records, Reading]:
         table, columns = sides, columns_of(sides)
     works = partial(_works, sample_of(table), layout)
     context, guesses = classify(columns, layout, works)
-    reader = _Reader(context)
+    reader = _ColumnReader(context)
     records = reader.records()
     if records.count[records.failed].sum(dtype=float) > MAX_FAILURES:
         raise InputError(f"{table.name} has more than the limit of {MAX_FAILURES:,} failures")
@@ -112,7 +112,7 @@ def read_records(table: Table, layout: Layout) -> tuple[Records, Reading]:
     return records, reading
 
 
-def _works(table: Table, layout: Layout, claim: Claim) -> bool:
+def _works(table: DataTable, layout: FileLayout, claim: Claim) -> bool:
     """Whether the table can be read with the claim's keys, and some value for a placeholder.
 
     A message offers no others.
@@ -134,11 +134,11 @@ def _works(table: Table, layout: Layout, claim: Claim) -> bool:
     for one in layouts:
         with suppress(InputError):
             context = classify(columns_of(replace(table, notes=[])), one, lambda _: True)[0]
-            return _Reader(context).records().failed.any().item()
+            return _ColumnReader(context).records().failed.any().item()
     return False
 
 
-def _refuse_formulas(columns: list[Column], layout: Layout) -> None:
+def _refuse_formulas(columns: list[Column], layout: FileLayout) -> None:
     """A formula without a value may stand only where no value is wanted."""
     ignored = [find_column(columns, "ignore", name) for name in layout.ignore]
     for one in columns:
@@ -148,7 +148,7 @@ def _refuse_formulas(columns: list[Column], layout: Layout) -> None:
             one.table.require_values(one.index, f". To do without it, give ignore=[{one.word}]")
 
 
-def _check_roles(table: Table, roles: Roles, layout: Layout) -> None:
+def _check_roles(table: DataTable, roles: Roles, layout: FileLayout) -> None:
     def need(role: str, why: str) -> None:
         if role not in roles:
             raise InputError(f"{table.name}: {why}; name it {role}, or give {role}=COLUMN")
@@ -172,10 +172,10 @@ def _check_roles(table: Table, roles: Roles, layout: Layout) -> None:
         need("cause", "competing causes need a column with the cause of each failure")
 
 
-class _Reader:
+class _ColumnReader:
     """Reads the columns that have roles, and drops from `roles` those that turn out idle."""
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: TableState) -> None:
         table, roles, layout = context.columns[0].table, context.roles, context.layout
         _check_roles(table, roles, layout)
         for one in [*roles.values(), *context.stresses.values()]:

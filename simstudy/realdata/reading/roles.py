@@ -11,11 +11,11 @@ import numpy as np
 from simstudy.errors import InputError
 from simstudy.realdata.reading import evidence
 from simstudy.realdata.reading import vocabulary as words
-from simstudy.realdata.reading.claims import Claim, Context, Weight
+from simstudy.realdata.reading.claims import Claim, TableState, Weight
 from simstudy.realdata.reading.column import Column, find_column
 from simstudy.realdata.reading.groups import stresses_keys
 from simstudy.realdata.reading.idle import is_idle
-from simstudy.realdata.reading.layout import Layout, as_words
+from simstudy.realdata.reading.layout import FileLayout, as_words
 
 MOST_WARNINGS = 6
 MOST_READINGS = 4
@@ -27,7 +27,9 @@ _SHARED = ({"status", "cause"}, {"time", "duration"})
 """Roles that one column may have together."""
 
 
-def classify(columns: Sequence[Column], layout: Layout, works: Works) -> tuple[Context, list[str]]:
+def classify(
+    columns: Sequence[Column], layout: FileLayout, works: Works
+) -> tuple[TableState, list[str]]:
     """The columns' roles, and a warning for each that was given on weak evidence."""
     table, warnings = _as_named(columns, layout), []
     while rivals := _heaviest(table):
@@ -46,7 +48,7 @@ def classify(columns: Sequence[Column], layout: Layout, works: Works) -> tuple[C
     return table, warnings
 
 
-def unused_warnings(table: Context, works: Works) -> Iterator[str]:
+def unused_warnings(table: TableState, works: Works) -> Iterator[str]:
     """For each column that has no role and may matter, the keys that would use it."""
     found = {one: claims for one in table.free if (claims := _readings(one, table))}
     # A status that was missed does the most harm.
@@ -66,8 +68,8 @@ def unused_warnings(table: Context, works: Works) -> Iterator[str]:
         )
 
 
-def _as_named(columns: Sequence[Column], layout: Layout) -> Context:
-    table, source = Context(columns, layout, []), columns[0].table.name
+def _as_named(columns: Sequence[Column], layout: FileLayout) -> TableState:
+    table, source = TableState(columns, layout, []), columns[0].table.name
     for role, name in layout.columns.items():
         parts = [name]
         if role == "removed" and all(one.header != str(name).strip() for one in columns):
@@ -92,7 +94,7 @@ def _as_named(columns: Sequence[Column], layout: Layout) -> Context:
     return table
 
 
-def _heaviest(table: Context) -> list[Claim]:
+def _heaviest(table: TableState) -> list[Claim]:
     """The claims that tie for first place. Only the time is taken however light they are."""
     best: list[Claim] = []
     for weigh in evidence.OF_THE_TIME + (evidence.BESIDE_THE_TIME if table.has_time else ()):
@@ -112,7 +114,7 @@ def _heaviest(table: Context) -> list[Claim]:
     return list({as_words(one.keys): one for one in rivals if one.merit == merit}.values())
 
 
-def _is_open(claim: Claim, table: Context) -> bool:
+def _is_open(claim: Claim, table: TableState) -> bool:
     new = {role: c for role, c in claim.columns.items() if table.roles.get(role) is not c}
     return bool(new) and not any(
         role in table.roles
@@ -122,7 +124,7 @@ def _is_open(claim: Claim, table: Context) -> bool:
     )
 
 
-def _choose(rivals: list[Claim], table: Context, works: Works) -> Claim:
+def _choose(rivals: list[Claim], table: TableState, works: Works) -> Claim:
     if len(rivals) == 1:
         return rivals[0]
     role, columns = rivals[0].role, [one.column for one in rivals]
@@ -156,7 +158,7 @@ def _choose(rivals: list[Claim], table: Context, works: Works) -> Claim:
     )
 
 
-def _no_time(table: Context, claims: Sequence[Claim]) -> InputError:
+def _no_time(table: TableState, claims: Sequence[Claim]) -> InputError:
     source = table.columns[0].table
     if not any(source.header):
         return InputError(
@@ -175,7 +177,7 @@ def _is_plain_to_read(status: Column) -> bool:
     return status.values <= words.FATES or status.name.key in heads
 
 
-def _are_apart(parts: Sequence[Column], table: Context) -> bool:
+def _are_apart(parts: Sequence[Column], table: TableState) -> bool:
     """Whether each counts other survivors. `censored` may repeat or include `lost`."""
     for whole, part in permutations(parts, 2):
         excess = np.nan_to_num(whole.numbers) - np.nan_to_num(part.numbers)
@@ -186,7 +188,7 @@ def _are_apart(parts: Sequence[Column], table: Context) -> bool:
     return bool(are_counts) and not any(one.name.of_survivors for one in parts)
 
 
-def _readings(column: Column, table: Context) -> list[Claim]:
+def _readings(column: Column, table: TableState) -> list[Claim]:
     """Those that its name bears out if there are any, and else all that its contents allow."""
     if len(column.values) > 1 and column.values <= words.TIME_UNITS - {"s", "d"}:
         mixed = "it is each time's unit, the fit is wrong; write all the times in one unit"
@@ -203,7 +205,7 @@ def _readings(column: Column, table: Context) -> list[Claim]:
     return hinted + rest if len(column.name.key) == 1 or not hinted else hinted
 
 
-def _is_declined(claim: Claim, layout: Layout) -> bool:
+def _is_declined(claim: Claim, layout: FileLayout) -> bool:
     is_pooled = claim.role == "cause" and layout.causes is False
     return is_pooled or any(map(layout.declines, [claim.role, *claim.columns]))
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from simstudy.files.table import Table
+from simstudy.files.table import DataTable
 from simstudy.realdata.reading.column import Column
 from simstudy.realdata.reading.names import Name
 
 
-def stacked(columns: Sequence[Column]) -> Table | None:
+def stacked(columns: Sequence[Column]) -> DataTable | None:
     """A table of time, status and count, if the columns are those of the two kinds and no more."""
     table = columns[0].table
     filled = [one for one in columns if one.filled and not _only_numbers_rows(one)]

@@ -12,7 +12,7 @@ from simstudy.files.header import is_missing
 from simstudy.files.numbers import is_number
 from simstudy.realdata.reading import vocabulary as words
 from simstudy.realdata.reading.column import Column
-from simstudy.realdata.reading.layout import Layout
+from simstudy.realdata.reading.layout import FileLayout
 from simstudy.realdata.reading.levels import Levels, some_of
 from simstudy.realdata.reading.names import Match, Name
 from simstudy.realdata.reading.problems import RowProblems
@@ -33,14 +33,14 @@ _SURV = {"0": Fate.CENSORED, "1": Fate.FAILED, "2": Fate.LEFT, "3": Fate.INTERVA
 Fates = dict[str, Fate]
 
 
-class Status(NamedTuple):
+class StatusColumn(NamedTuple):
     fates: NDArray[np.int_]
     meaning: str
     modes: list[str]
     """The values that were taken for failures as they name a mode."""
 
 
-def read_status(column: Column, layout: Layout) -> Status:
+def read_status(column: Column, layout: FileLayout) -> StatusColumn:
     levels = Levels(column)
     fates = _as_given(levels, layout) if layout.failure else _inferred(levels, layout)
     if layout.left:
@@ -50,7 +50,7 @@ def read_status(column: Column, layout: Layout) -> Status:
     return _status(levels, fates)
 
 
-def _status(levels: Levels, fates: Fates) -> Status:
+def _status(levels: Levels, fates: Fates) -> StatusColumn:
     problems = RowProblems(levels.column.table)
     problems.add(levels.rows_of(levels.found.keys() - fates.keys()), "the status is empty")
     problems.raise_if_any()
@@ -62,7 +62,7 @@ def _status(levels: Levels, fates: Fates) -> Status:
     )
     modes = [written[key] for key in written if key and fates[key] == Fate.FAILED]
     by_level = np.array([fates[key] for key in written])
-    return Status(by_level[levels.codes], meaning, modes)
+    return StatusColumn(by_level[levels.codes], meaning, modes)
 
 
 def has_interval_codes(first: Column, second: Column, status: Column) -> bool:
@@ -77,7 +77,7 @@ def has_interval_codes(first: Column, second: Column, status: Column) -> bool:
     return bool(is_telling and is_filler[~spans].all() and (end > start)[spans].all())
 
 
-def read_interval_codes(column: Column) -> Status:
+def read_interval_codes(column: Column) -> StatusColumn:
     levels = Levels(column)
     return _status(levels, {key: _SURV[key] for key in levels.found if key})
 
@@ -90,7 +90,7 @@ def _worded(value: str) -> Fate | None:
     return Fate.CENSORED if words.is_censored(value) else None
 
 
-def _as_given(levels: Levels, layout: Layout) -> Fates:
+def _as_given(levels: Levels, layout: FileLayout) -> Fates:
     failed = {levels.given("failure", value) for value in layout.failure}
     values, fates = set(levels.found) - {""}, dict[str, Fate]()
     # Beside one other code, -1 is the only way to mark a survivor.
@@ -105,7 +105,7 @@ def _as_given(levels: Levels, layout: Layout) -> Fates:
     return fates | dict.fromkeys(failed, Fate.FAILED)
 
 
-def _inferred(levels: Levels, layout: Layout) -> Fates:
+def _inferred(levels: Levels, layout: FileLayout) -> Fates:
     column, values = levels.column, set(levels.found) - {""}
     marks_failures, units = _header_meaning(column.name), column.table.units
     worded = {value: fate for value in values if (fate := _worded(value)) is not None}
@@ -154,7 +154,7 @@ def _inferred(levels: Levels, layout: Layout) -> Fates:
     )
 
 
-def _among_modes(levels: Levels, worded: Fates, layout: Layout) -> Fates | None:
+def _among_modes(levels: Levels, worded: Fates, layout: FileLayout) -> Fates | None:
     """Where some values mean "still running", and the others say how a unit failed."""
     column, values = levels.column, set(levels.found)
     of_causes = column.name.match("cause") >= Match.PART or bool(layout.causes)

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from simstudy import values as given
 from simstudy.errors import InputError, Problems
 from simstudy.realdata.reading.column import Column, Roles
-from simstudy.realdata.reading.layout import PREVIOUS, Layout
+from simstudy.realdata.reading.layout import PREVIOUS, FileLayout
 from simstudy.realdata.reading.notation import Floats, are_open, read_times
 from simstudy.realdata.reading.problems import RowProblems, cell_at
 from simstudy.realdata.reading.status import (
     Fate,
-    Status,
+    StatusColumn,
     has_interval_codes,
     read_interval_codes,
     read_status,
@@ -29,11 +29,11 @@ class Times(NamedTuple):
     lower: Floats
     upper: Floats
     meanings: dict[str, str]
-    status: Status | None
+    status: StatusColumn | None
 
 
 def read_ends(
-    roles: Roles, layout: Layout, arm: NDArray[np.intp], empty: NDArray[np.bool_]
+    roles: Roles, layout: FileLayout, arm: NDArray[np.intp], empty: NDArray[np.bool_]
 ) -> Times:
     """`arm` is each row's. A row that is `empty` of units may have any time."""
     table = next(iter(roles.values())).table
@@ -105,7 +105,7 @@ def with_entry(roles: Roles, times: Times) -> tuple[Floats, Times]:
     return values, times
 
 
-def _stops(layout: Layout, times: Floats, is_timed: NDArray[np.bool_]) -> list[float]:
+def _stops(layout: FileLayout, times: Floats, is_timed: NDArray[np.bool_]) -> list[float]:
     problems, stops = Problems(), []
     for value in layout.censored_at:
         stop = None if value == "none" else given.number(value, "censored_at", problems)
@@ -186,7 +186,7 @@ def _end(column: Column, role: str, meanings: dict[str, str], problems: RowProbl
     return values
 
 
-def _status(roles: Roles, layout: Layout, is_pair: bool, upper: Floats) -> Status | None:
+def _status(roles: Roles, layout: FileLayout, is_pair: bool, upper: Floats) -> StatusColumn | None:
     """Codes that only repeat what the two ends say need not be understood."""
     if "status" not in roles:
         return None
@@ -204,7 +204,7 @@ def _status(roles: Roles, layout: Layout, is_pair: bool, upper: Floats) -> Statu
 
 
 def _single_with_status(
-    lower: Floats, upper: Floats, fates: NDArray[np.int_], layout: Layout, problems: RowProblems
+    lower: Floats, upper: Floats, fates: NDArray[np.int_], layout: FileLayout, problems: RowProblems
 ) -> tuple[Floats, Floats]:
     censored, is_timed = fates == Fate.CENSORED, lower == upper
     problems.add(np.isinf(upper) & ~censored, "the time has a + but the status is a failure")

@@ -6,7 +6,7 @@ import numpy as np
 
 from simstudy.files.header import is_missing, is_value
 from simstudy.files.numbers import parse_numbers
-from simstudy.files.table import Table
+from simstudy.files.table import DataTable
 
 _FOOT = 12
 _SURE = re.compile(
@@ -31,7 +31,7 @@ _HINTS = ("tota", "sum", "gesamt", "somme", "σ", "mean", "av", "medi", "mittelw
 """Every label holds one of these, and they are quick to look for in a long column."""
 
 
-def without_totals(table: Table) -> tuple[Table, list[str]]:
+def without_totals(table: DataTable) -> tuple[DataTable, list[str]]:
     """The other rows, and a warning for each that was left out."""
     found: dict[int, str] = {}
     for index, column in enumerate(table.columns):
@@ -47,7 +47,7 @@ def without_totals(table: Table) -> tuple[Table, list[str]]:
     return table.take(np.delete(np.arange(len(table)), list(found))), warnings
 
 
-def _labelled(table: Table, column: int) -> dict[int, str]:
+def _labelled(table: DataTable, column: int) -> dict[int, str]:
     """A word such as "total" may also be a stress or a kind of damage, so it must stand as a
     label does: once at the foot or head of the table, or beside the number that it names."""
     cells = table.cells(column)
@@ -71,7 +71,7 @@ def _labelled(table: Table, column: int) -> dict[int, str]:
     return {i: f"{cells[i]!r} is no unit" for i in found}
 
 
-def _statistics_at_the_foot(table: Table) -> dict[int, str]:
+def _statistics_at_the_foot(table: DataTable) -> dict[int, str]:
     """Last rows whose label, such as "SD" or "All", is borne out by a statistic of the others."""
     labels = table.cells(0, slice(-_FOOT, None))[::-1]
     named = next((k for k, label in enumerate(labels) if not _BESIDE.fullmatch(label)), 0)
@@ -91,7 +91,7 @@ def _statistics_at_the_foot(table: Table) -> dict[int, str]:
     return found
 
 
-def _lacks_labels(table: Table, row: int) -> bool:
+def _lacks_labels(table: DataTable, row: int) -> bool:
     """Whether the row leaves a cell empty that every other row fills."""
     columns = (table.cells(j, slice(max(0, row - 200), row + 1)) for j in range(len(table.header)))
     return any(not cells[-1] and all(cells[:-1]) and _are_labels(cells[:-1]) for cells in columns)
@@ -102,7 +102,7 @@ def _are_labels(cells: list[str]) -> bool:
     return bool(np.isnan(numbers).all() or (np.diff(numbers) == 1).all())
 
 
-def _sums_up(table: Table, row: int, start: int) -> bool:
+def _sums_up(table: DataTable, row: int, start: int) -> bool:
     """Whether a cell of the row is the sum or mean of those from `start` up to it."""
     if row - start < 2:
         return False

@@ -24,7 +24,7 @@ _GUIDE = 256
 _TRACE = 1e-3
 
 
-class Component(Struct):
+class MixtureComponent(Struct):
     mass: float
     """The share of the posterior that it stands for."""
     share: float
@@ -44,7 +44,7 @@ class Component(Struct):
 class Mixture(Struct):
     walk: Walk
     modes: ModeStep
-    components: Sequence[Component]
+    components: Sequence[MixtureComponent]
     count: int
     heaviest: float
     lost: float
@@ -53,7 +53,7 @@ class Mixture(Struct):
     guide: Ints
     """The running sum of the shares, and the component in which each even part of it begins."""
     draw: Callable[["Mixture", int], None]
-    gather: Callable[["Mixture", Component], None]
+    gather: Callable[["Mixture", MixtureComponent], None]
     size: int
     """Of a round."""
     points: Matrix
@@ -67,8 +67,8 @@ class Mixture(Struct):
     track: Matrix
     widths: Floats
     prior: Point
-    base: Component
-    across: Component
+    base: MixtureComponent
+    across: MixtureComponent
     """Room for a walk along a ridge."""
 
 
@@ -78,7 +78,7 @@ def new_mixture(walk: Walk, modes: ModeStep) -> Mixture:
     centres = floats(MOST_COMPONENTS + 2, dimension)
     squares = floats(MOST_COMPONENTS + 2, 3, dimension, dimension + 1)
     base, across, *components = [
-        Component(centre=centre, scatter=scatter, root=root, whitening=whitening)
+        MixtureComponent(centre=centre, scatter=scatter, root=root, whitening=whitening)
         for centre, (scatter, root, whitening) in zip(centres, squares, strict=True)
     ]
     return Mixture(
@@ -137,7 +137,7 @@ def draw_in(mixture: Mixture, count: int, dimension: int) -> None:
 
 
 @inlined
-def gather_in(mixture: Mixture, component: Component, dimension: int) -> None:
+def gather_in(mixture: Mixture, component: MixtureComponent, dimension: int) -> None:
     """Put in `sums` the component's part of the round's weights, the sum of its squares, and then
     the lower triangle of the moments about the centre, with 1 as a last coordinate."""
     points, sums, centre = mixture.points, mixture.sums, component.centre
@@ -161,7 +161,9 @@ def gather_in(mixture: Mixture, component: Component, dimension: int) -> None:
 
 
 @inlined
-def _term(component: Component, points: Matrix, i: int, dimension: int) -> tuple[Lanes, Lanes]:
+def _term(
+    component: MixtureComponent, points: Matrix, i: int, dimension: int
+) -> tuple[Lanes, Lanes]:
     """Its part of the density at these points, and their nearness, which is 1 at the centre."""
     square, whitening = spread(float(FREEDOM)), component.whitening
     for j in range(dimension):
@@ -224,7 +226,7 @@ def share_out(mixture: Mixture) -> None:
 
 
 @compiled
-def distance_to(component: Component, point: Floats, dimension: int) -> float:
+def distance_to(component: MixtureComponent, point: Floats, dimension: int) -> float:
     """The square of how many of its standard deviations the point lies from its centre."""
     square = 0.0
     for j in range(dimension):
@@ -258,7 +260,7 @@ def remove(mixture: Mixture, index: int) -> None:
 
 
 @compiled
-def factorise(component: Component, dimension: int) -> float:
+def factorise(component: MixtureComponent, dimension: int) -> float:
     """Fill in what follows from the centre and the scatter. Returns the root of the determinant."""
     scatter, root, whitening, volume = component.scatter, component.root, component.whitening, 1.0
     for j in range(dimension):

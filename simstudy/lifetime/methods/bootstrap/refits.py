@@ -23,14 +23,14 @@ from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Workbench
-from simstudy.lifetime.sampling.draw import Rig, new_rig, room_for
+from simstudy.lifetime.sampling.draw import Simulator, new_rig, room_for
 
 
 class RefitsStep(Step):
     parent: FitStep
     purpose: int
     samples: int
-    rig: Rig
+    rig: Simulator
     fitter: Fitter
     criterion: Criterion
     refit: Estimate

@@ -9,9 +9,9 @@ from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.fitter import (
     MAX_OPTIMA,
     MAX_VISITS,
-    Chart,
     Estimate,
     Fitter,
+    SearchRecord,
 )
 from simstudy.lifetime.methods.classical.plot import choose_points
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard
@@ -23,12 +23,12 @@ _COARSE_GAIN, _COARSE_STEPS = 0.1, 12
 _PINNING = 1e30
 
 
-def new_chart(fitter: Fitter) -> Chart:
+def new_chart(fitter: Fitter) -> SearchRecord:
     dimension = fitter.dimension
     coarse = new_search(dimension, step_tolerance=math.inf)
     coarse.objective, coarse.context = routine(coarse_objective), fitter.address
     coarse.unit, coarse.iterations = fitter.search.unit, _COARSE_STEPS
-    return Chart(
+    return SearchRecord(
         visits=floats(MAX_VISITS, dimension),
         grain=floats(dimension),
         optima=floats(MAX_OPTIMA, dimension),
@@ -50,7 +50,7 @@ def coarse_objective(fitter: Fitter, point: Point) -> None:
 
 
 @inlined
-def clear_chart(chart: Chart) -> None:
+def clear_chart(chart: SearchRecord) -> None:
     chart.optimum_count = chart.visit_count = 0
     chart.scale, chart.pinned = 1.0, -1
     chart.coarse.gain_tolerance = chart.coarse.no_gain = _COARSE_GAIN

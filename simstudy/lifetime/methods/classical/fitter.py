@@ -134,7 +134,7 @@ class Plot(Struct):
     """For each coordinate, whether it is the law's, and whether origins differ in it."""
 
 
-class Chart(Struct):
+class SearchRecord(Struct):
     """What the search of one criterion on one sample has learnt so far."""
 
     visits: Matrix
@@ -231,7 +231,7 @@ class Fitter(Struct):
     """Those of the last descent."""
     boundary: Boundary
     plot: Plot
-    chart: Chart
+    chart: SearchRecord
     criterion: Criterion
     weights: Floats
     targets: Floats

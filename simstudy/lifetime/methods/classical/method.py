@@ -8,7 +8,7 @@ from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, DIVERGENCE, why_undefined
 from simstudy.lifetime.methods.classical.fits import Fit
-from simstudy.lifetime.methods.intervals import INTERVALS, Given, why_misfit
+from simstudy.lifetime.methods.intervals import INTERVALS, IntervalInputs, why_misfit
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.workbench import Need, Workbench
 from simstudy.lifetime.model.ends import closed_parameters, moves_support
@@ -83,7 +83,7 @@ class ClassicalMethod(Method):
         fit, level, limits = bench[refits.fit], self.two_sided_level, {}
         for kind in self.intervals:
             met = bench[INTERVALS[kind].need(refits, level)]
-            given = Given(self.target, fit.estimate, fit.se, level, met)
+            given = IntervalInputs(self.target, fit.estimate, fit.se, level, met)
             limits[kind] = INTERVALS[kind].limits(given)
         if self._has_ends:
             extras[ON_END] = fit.on_end

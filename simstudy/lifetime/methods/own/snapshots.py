@@ -20,7 +20,7 @@ from simstudy.lifetime.sampling.arms import MASKED, Arm
 POINTS_AT_ONCE = 16_000
 
 
-class Tally(IntEnum):
+class ArmCount(IntEnum):
     """What is counted of each arm."""
 
     FAILURES = 0
@@ -30,7 +30,7 @@ class Tally(IntEnum):
     SPAN_GROUP = 4
 
 
-_TALLIES = len(Tally)
+_TALLIES = len(ArmCount)
 
 
 class SnapshotStep(Step):
@@ -86,7 +86,7 @@ def take_snapshot(step: SnapshotStep, job: Job) -> None:
                 step.withdrawn[row][withdrawals] = time[i]
                 step.withdrawn_counts[row][withdrawals] = exits[i] - failed[i]
                 withdrawals += 1
-        tally[Tally.SPAN_GROUP.value] = 1
+        tally[ArmCount.SPAN_GROUP.value] = 1
         for i in range(sample.first_span[arm], sample.first_span[arm + 1]):
             span = step.spans[row][3 * i :]
             span[0] = sample.opened.time[i] * sample.opened.failed[i]
@@ -95,11 +95,11 @@ def take_snapshot(step: SnapshotStep, job: Job) -> None:
                 closed.cause[i] if closed.cause[i] < sample.causes else MASKED
             )
             units += closed.failed[i] * closed.exits[i]
-            tally[Tally.SPAN_GROUP.value] = closed.exits[i]
-        tally[Tally.FAILURES.value] = sample.failures[arm]
-        tally[Tally.WITHDRAWALS.value] = withdrawals - before
-        tally[Tally.SPANS.value] = sample.first_span[arm + 1] - sample.first_span[arm]
-        tally[Tally.UNITS.value] = units
+            tally[ArmCount.SPAN_GROUP.value] = closed.exits[i]
+        tally[ArmCount.FAILURES.value] = sample.failures[arm]
+        tally[ArmCount.WITHDRAWALS.value] = withdrawals - before
+        tally[ArmCount.SPANS.value] = sample.first_span[arm + 1] - sample.first_span[arm]
+        tally[ArmCount.UNITS.value] = units
 
 
 def seen_in(
@@ -110,12 +110,12 @@ def seen_in(
     widths = tallies.reshape(rows, -1, _TALLIES).sum(axis=1).max(axis=0)
     spans = step.spans.reshape(len(step.spans), step.spans.shape[1] // 3, 3)
     originals = [
-        step.failures[:rows, : widths[Tally.FAILURES]],
-        step.withdrawn[:rows, : widths[Tally.WITHDRAWALS]],
-        step.withdrawn_counts[:rows, : widths[Tally.WITHDRAWALS]],
-        step.causes[:rows, : widths[Tally.FAILURES] * has_causes].astype(np.int64),
-        spans[:rows, : widths[Tally.SPANS]],
-        step.span_causes[:rows, : widths[Tally.SPANS] * has_causes].astype(np.int64),
+        step.failures[:rows, : widths[ArmCount.FAILURES]],
+        step.withdrawn[:rows, : widths[ArmCount.WITHDRAWALS]],
+        step.withdrawn_counts[:rows, : widths[ArmCount.WITHDRAWALS]],
+        step.causes[:rows, : widths[ArmCount.FAILURES] * has_causes].astype(np.int64),
+        spans[:rows, : widths[ArmCount.SPANS]],
+        step.span_causes[:rows, : widths[ArmCount.SPANS] * has_causes].astype(np.int64),
     ]
     copies, counts = [array.copy() for array in originals], tallies.tolist()
     none, no_spans, tau = np.empty(0), np.empty((0, 3)), step.tau.tolist()
@@ -142,7 +142,7 @@ def seen_in(
         return found
 
     def arms(row: int) -> list[Arm]:
-        groups = counts[row][Tally.SPAN_GROUP :: _TALLIES]
+        groups = counts[row][ArmCount.SPAN_GROUP :: _TALLIES]
         return [
             Arm(
                 view.failures,

@@ -12,7 +12,7 @@ from sympy import Expr, Symbol
 from simstudy.kernels.formula import parse
 from simstudy.kernels.newton import jet_rows
 from simstudy.kernels.primitives import Exp, Log
-from simstudy.kernels.program import Jet, pairs, text
+from simstudy.kernels.program import SymbolicJet, pairs, text
 from simstudy.kernels.stable import log_of, stabilise
 from simstudy.kernels.writing import Block
 from simstudy.lifetime.model.symbolic import Formulas, T
@@ -66,7 +66,9 @@ def mean_lines(
     for k in range(1, len(means) + 1):
         value, *rest = (Symbol(f"m{k}_{row}") for row in range(jet_rows(len(position))))
         hessian = dict(zip(pairs(len(position)), rest[len(position) :], strict=True))
-        names[f"m{k}"] = program.assume(Jet(value, rest[: len(position)], hessian), position)
+        names[f"m{k}"] = program.assume(
+            SymbolicJet(value, rest[: len(position)], hessian), position
+        )
     return [*fixed, *before, "if any_lane(doubt > 0.0):", adaptive], names
 
 
