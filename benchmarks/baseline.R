@@ -145,6 +145,18 @@ three_steps <- function(s) {
   c(exp(x[1:2]), x[3])
 }
 
+censored_gamma <- function(s) {
+  failed <- s$status == "failed"
+  t <- s$time[failed]
+  left <- s$time[!failed]
+  count <- s$count[!failed]
+  exp(with_errors(c(0, log(mean(s$time))), function(x) {
+    p <- exp(x)
+    sum(dgamma(t, p[1], scale = p[2], log = TRUE)) +
+      sum(count * pgamma(left, p[1], scale = p[2], lower.tail = FALSE, log.p = TRUE))
+  }, length(t)))
+}
+
 two_causes <- function(s) {
   log_t <- log(s$time)
   of <- lapply(1:2, function(cause) which(s$cause == cause))

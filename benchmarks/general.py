@@ -66,6 +66,13 @@ _RACES: dict[str, tuple[str, str, dict[str, Any]]] = {
             | {"stress": "0.5,1,2", "tau": "3,5", "n": 120, "censoring": "type2", "m": 100}
         },
     ),
+    "censored_gamma": (
+        "gamma, Type-I, n = 100",
+        "optim",
+        _MLE
+        | {"family": "gamma", "plan": "single"}
+        | {"factors": {"shape": 2.5, "scale": 4, "n": 100, "censoring": "type1", "t_max": 12}},
+    ),
     "two_causes": (
         "two causes, Type-II, n = 100",
         "optim",
@@ -80,7 +87,7 @@ _RACES: dict[str, tuple[str, str, dict[str, Any]]] = {
 
 
 def races() -> Iterator[Row]:
-    """Weibull MLE with Wald intervals, beside R."""
+    """An MLE with Wald intervals, beside R. The family is Weibull unless another is named."""
     for task, (work, rival, grid) in _RACES.items():
         seconds, results = product.run(grid, 200_000, count := 500)
         theirs = baselines.in_r(task, product.rows(grid, count))
