@@ -1,6 +1,7 @@
 title: Two dependent causes, and the cost of taking them as independent
 causes: {wear: weibull, shock: exponential}
 dependence: clayton
+known: [kendall]
 plan: single
 factors:
   shape_wear: 3
@@ -11,5 +12,5 @@ factors:
   censoring: type1
   t_max: 14
 methods:
-  told: {estimator: mle, known: {kendall: kendall}}
+  dependent: {estimator: mle}
   independent: {estimator: mle, known: {kendall: 0}}

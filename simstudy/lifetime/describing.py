@@ -19,8 +19,6 @@ from simstudy.lifetime.model.model import KENDALL, Model
 from simstudy.lifetime.model.plans import Course
 from simstudy.lifetime.sampling.schemes import REMOVALS, SCHEMES, Rule
 
-_EPONYMS = ("Birnbaum", "Burr", "Chen", "Gompertz", "Lomax", "Nadarajah", "Pareto", "Weibull")
-
 
 def life_test_facts(analysis: Analysis, schemes: Collection[str] = SCHEMES) -> facts.LifeTestFacts:
     models = [analysis.model, *(method.model for method in analysis.methods.values())]
@@ -70,9 +68,8 @@ def family_facts(family: Family) -> facts.FamilyFacts:
         plain = family_facts(family.unshifted)
         title, words = f"{plain.title} with a threshold", f"shifted {plain.words}"
     elif FAMILIES.get(family.name) == family:
-        title = words = family.description
-        if not title.startswith(_EPONYMS):
-            words = title[:1].lower() + title[1:]
+        words = family.description
+        title = words[:1].upper() + words[1:]
     else:
         title = family.name.replace("_", " ")
         words = "user-defined" if family.name == "own_family" else title

@@ -117,7 +117,8 @@ def _of_the_design(run: Run, base: str, name: str) -> str:
     several = name in scenarios and any(len(runs(str(x))) > 1 for x in scenarios[name].unique())
     if base in ("tau", "step_after") and several:
         return meaning.replace("the time", "the times").replace("the number", "the numbers")
-    has_arms = run.facts and run.facts.model.plan.has_arms
+    model = run.facts and run.facts.model
+    has_arms = model and model.plan.has_arms and (name == "n" or not model.is_joint)
     return f"{meaning} in each arm" if has_arms and name in ("n", "m", "m_min") else meaning
 
 

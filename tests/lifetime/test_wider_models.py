@@ -253,3 +253,17 @@ def test_the_new_names_are_free_where_they_have_no_use():
     assert not built(factors, family, "sspalt")[0].is_lagged
     own = plain.study("weibull", "sspalt", factors={"lag": 1}, computed={"t_max": "tau + lag"})
     assert "the steps take no time" in own.notes([{"lag": 1}])[-1]
+
+
+@slow
+def test_one_named_stress_is_the_plain_law():
+    named = {"temp": "120,150", "use_temp": 100, "slope_temp": 0.5}
+    plainly = {"stress": "120,150", "use": 100, "slope": 0.5}
+    blocks = [
+        plain.simulate(plain.study("weibull", "csalt", **keys), WEIBULL | factors, 5)
+        for keys, factors in (
+            ({"stresses": {"temp": "eyring"}}, named),
+            ({"law": "eyring"}, plainly),
+        )
+    ]
+    np.testing.assert_allclose(blocks[0]["estimate"], blocks[1]["estimate"], rtol=1e-7)

@@ -1,5 +1,8 @@
 """Fits of the wider models, from a table to the figures."""
 
+import shutil
+import subprocess
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -110,6 +113,27 @@ def test_a_number_and_a_category_give_the_plain_fit_and_every_figure(own, tmp_pa
         assert "carried" in (tmp_path / "report.html").read_text()
 
 
+@slow
+@pytest.mark.skipif(not shutil.which("Rscript"), reason="needs R")
+def test_an_interaction_with_a_category_gives_the_fit_of_survreg(tmp_path):
+    data = units(300)
+    data.replace({"lower": 0, "upper": np.inf}, np.nan).to_csv(tmp_path / "units.csv")
+    script = (
+        "library(survival); d <- read.csv('units.csv'); d$v <- relevel(factor(d$vendor), 'B & Co');"
+        "f <- survreg(Surv(lower, upper, type='interval2') ~ log(volts/100) * v, d,"
+        "dist='lognormal');"
+        "cat(format(c(coef(f), sqrt(diag(vcov(f)))[1:6], f$scale), digits=10))"
+    )
+    printed = subprocess.check_output(["Rscript", "-e", script], cwd=tmp_path, text=True)
+    *rows, sigma = map(float, printed.split())
+    fit = simstudy.fit(data, family="lognormal", interactions=[["volts", "vendor"]], **OF_UNITS)
+    names = ["volts", "vendor_Acme", "vendor_c", "volts_vendor_Acme", "volts_vendor_c"]
+    names = ["mu", *(f"slope_{name}" for name in names)]
+    np.testing.assert_allclose(estimates(fit)[names] * [1, *[-1] * 5], rows[:6], rtol=1e-5)
+    np.testing.assert_allclose(estimates(fit, "se")[names], rows[6:], rtol=1e-4)
+    assert estimates(fit)["sigma"] == pytest.approx(sigma)
+
+
 def test_stresses_that_cannot_be_told_apart_are_refused_by_name():
     data = units(60)
     idle = data.assign(
@@ -177,6 +201,16 @@ def test_two_exponential_populations_have_the_exact_stress_and_strength(tmp_path
             {"shape_a": 1, "scale_a": 20, "shape_b": 3, "scale_b": 9}
             | {"censoring": "interval", "inspections": "3,6,9"},
             (),
+        ),
+        (
+            {
+                "family": "exponential",
+                "plan": "ssalt",
+                "stresses": {"a": "exponential", "b": "category"},
+            },
+            {"rate": 0.05, "slope_a": 0.5, "slope_b_on": 0.3, "use_a": 1, "use_b": "off"}
+            | {"a": "1,2,2", "b": "off,off,on", "tau": "4,8"},
+            ("a", "b", "use_a", "use_b", "tau"),
         ),
     ],
 )

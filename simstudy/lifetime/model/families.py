@@ -23,6 +23,7 @@ class Family:
     formula: str
     """A function of `t` and the parameters."""
     description: str = ""
+    """Its name as it is written within a sentence."""
     form: str = "cumulative_hazard"
     """Which of `FORMS` the formula gives."""
     quantile: str | None = None
@@ -125,19 +126,19 @@ _KEEP_DIGITS = (
 FAMILIES = {
     family.name: replace(family, one_optimum=family.name in _ONE_OPTIMUM)
     for family in [
-        Family("phld", _positive("a", "b"), "log((1 + exp(a * t^b)) / 2)", "Power half-logistic"),
+        Family("phld", _positive("a", "b"), "log((1 + exp(a * t^b)) / 2)", "power half-logistic"),
         Family("chen", _positive("lam", "xi"), "lam * (exp(t^xi) - 1)", "Chen"),
         Family(
             "inverse_weibull",
             _positive("theta", "alpha"),
             "-log(1 - exp(-theta * t^-alpha))",
-            "Inverse Weibull",
+            "inverse Weibull",
         ),
         Family(
             "power_hazard",
             {"delta": Range(-1.0), "rho": POSITIVE},
             "rho * t^(delta + 1) / (delta + 1)",
-            "Power hazard",
+            "power hazard",
         ),
         Family(
             "nadarajah_haghighi",
@@ -145,16 +146,16 @@ FAMILIES = {
             "(1 + beta * t)^alpha - 1",
             "Nadarajah–Haghighi",
         ),
-        Family("exponential", _positive("rate"), "rate * t", "Exponential"),
+        Family("exponential", _positive("rate"), "rate * t", "exponential"),
         Family("weibull", _positive("shape", "scale"), "(t / scale)^shape", "Weibull"),
         Family(
             "lognormal",
             {"mu": REAL, "sigma": POSITIVE},
             "-log(Phi((mu - log(t)) / sigma))",
-            "Lognormal",
+            "lognormal",
         ),
         Family(
-            "loglogistic", _positive("shape", "scale"), "log(1 + (t / scale)^shape)", "Log-logistic"
+            "loglogistic", _positive("shape", "scale"), "log(1 + (t / scale)^shape)", "log-logistic"
         ),
         Family(
             "gompertz",
@@ -168,20 +169,20 @@ FAMILIES = {
             "exponentiated_exponential",
             _positive("power", "rate"),
             "-log(1 - (1 - exp(-rate * t))^power)",
-            "Exponentiated exponential",
+            "exponentiated exponential",
         ),
         Family(
             "exponentiated_weibull",
             _positive("power", "shape", "scale"),
             "-log(1 - (1 - exp(-(t / scale)^shape))^power)",
-            "Exponentiated Weibull",
+            "exponentiated Weibull",
         ),
-        Family("gamma", _positive("shape", "scale"), "-log(gammaincc(shape, t / scale))", "Gamma"),
+        Family("gamma", _positive("shape", "scale"), "-log(gammaincc(shape, t / scale))", "gamma"),
         Family(
             "generalized_gamma",
             {"mu": REAL, "sigma": POSITIVE, "q": REAL},
             "-log(loggamma_sf(q, (log(t) - mu) / sigma))",
-            "Generalized gamma",
+            "generalized gamma",
         ),
         Family(
             "birnbaum_saunders",
@@ -194,7 +195,7 @@ FAMILIES = {
             _positive("mu", "lam"),
             "-log(Phi(sqrt(lam / t) * (1 - t / mu))"
             " - exp(2 * lam / mu) * Phi(-sqrt(lam / t) * (1 + t / mu)))",
-            "Inverse Gaussian",
+            "inverse Gaussian",
             density="sqrt(lam / (2 * pi * t^3)) * exp(-lam * (t / mu - 1)^2 / (2 * t))",
         ),
         Family(
