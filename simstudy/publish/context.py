@@ -87,8 +87,8 @@ class Context:
         if not told:
             return []
         if len(told) == 1:
-            return [f"{told[0]} was told the truth: its prior uses the true parameters."]
-        return [f"{in_words(told)} were told the truth: their priors use the true parameters."]
+            return [f"{told[0]} was told the truth: its settings use the true parameters."]
+        return [f"{in_words(told)} were told the truth: their settings use the true parameters."]
 
     def hypothesis(self, test: str) -> Text:
         """As in `δ = 1`."""
