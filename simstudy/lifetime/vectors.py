@@ -129,7 +129,7 @@ class LifeTestVectors:
     def is_vector(self, name: str, entries: list[Any], beside: Mapping[str, Any]) -> bool | None:
         """Whether a flat list is one vector and not an axis. None leaves it to `is_vector_in`."""
         for ending, own in self._populations.items():
-            if name.endswith(ending):
+            if str(name).endswith(ending):
                 return bool(own.is_vector(name.removesuffix(ending), entries, beside))
         base = without_arm(name)
         if len(entries) < 2 or name in self._parameters:

@@ -267,3 +267,9 @@ def test_one_named_stress_is_the_plain_law():
         )
     ]
     np.testing.assert_allclose(blocks[0]["estimate"], blocks[1]["estimate"], rtol=1e-7)
+
+
+def test_populations_may_be_named_by_numbers_in_any_order():
+    life_test = plain.study("exponential", populations=[2, 1])
+    design = life_test.scenarios.design({"rate_1": 1, "rate_2": 2, "n_1": 5, "n_2": 7})
+    assert [arm.n for arm in design.arms] == [7, 5]

@@ -175,7 +175,7 @@ def _names(names: list[str], key: str, problems: Problems) -> tuple[str, ...]:
 def _read_populations(config: Mapping[str, Any], problems: Problems) -> Model | None:
     given = config["populations"]
     if not isinstance(given, Mapping):
-        given = dict.fromkeys(values.as_list(given))
+        given = dict.fromkeys(map(str, values.as_list(given)))
     names = _names(list(map(str, given)), "populations", problems)
     if len(names) < 2:
         problems.add("populations must name two or more, as in {x: weibull, y: gamma}")

@@ -126,6 +126,8 @@ def arm_endings(plan: Plan | None, index: int, count: int) -> list[str]:
     """What sets a factor for this arm alone."""
     if count < 2 and (plan is None or plan.is_preset or plan.course == Course.STEPS):
         return []
+    if plan and any(name.isdecimal() for name in plan.endings):  # Populations named by numbers.
+        return [f"_{name}" for name in plan.endings[index : index + 1]]
     return [
         *(f"_{name}" for name in (plan.endings if plan else ())[index : index + 1]),
         f"_{index + 1}",
