@@ -44,6 +44,7 @@ def shared_work() -> Iterator[Row]:
     robust = {"estimator": "dpd", "tuning": 0.5}
     yield _row("a divergence fit under inspections, beside the MLE", [robust], [mle], 50_000, _SEEN)
     yield _inversion()
+    yield from _predictions()
     with TemporaryDirectory() as folder:
         source = Path(folder, "constant.py")
         source.write_text("def constant(sample):\n    return 1.0, 1.0, 1.0\n", encoding="utf-8")
@@ -60,6 +61,16 @@ def _uniform(upper: float) -> dict[str, Any]:
 def _inversion() -> Row:
     grids = [_GRID | {"estimators": ["mle"], "intervals": [x]} for x in ("inversion", "boot_p")]
     return _race("the six limits of inversion, beside one bootstrap", grids, 40)
+
+
+def _predictions() -> Iterator[Row]:
+    chain = _GRID | {"estimators": ["bayes"]}
+    for predict in ({"next_failure": 1}, {"failures_within": 3}):
+        work = f"a chain with {next(iter(predict))} in each arm, beside one without"
+        yield _race(work, [chain | {"predict": predict}, chain], 2000)
+    refits = _GRID | {"estimators": ["mle"], "intervals": ["boot_p"]}
+    both = refits | {"intervals": ["boot_p", "calibrated"], "predict": {"next_failure": 1}}
+    yield _race("a bootstrap with calibrated predictions, beside one without", [both, refits], 300)
 
 
 def _row(work: str, more: list[Any], fewer: list[Any], replicates: int, grid: Any = _GRID) -> Row:

@@ -16,6 +16,12 @@ from benchmarks.races import Row, duration
 
 RELEASE = "03d4810"
 _ROOT = Path(__file__).parents[1]
+_TRIVIAL = {
+    "study": {"source": str(Path(__file__).with_name("trivial.py"))},
+    "factors": {"mu": 0, "n": 20},
+    "parameters": ["mu"],
+    "estimators": ["mean", "first"],
+}
 _ROUNDS = 5
 """The two sides take turns, and each keeps its best, so that a busy moment favours neither."""
 
@@ -30,6 +36,7 @@ def throughput() -> Iterator[Row]:
         ),
         ("1,000 bootstrap refits", races.REFITS, 1000, 1),
         ("iw_sspalt_uhcs", "iw_sspalt_uhcs", 15, 24),
+        ("a Python study with two trivial estimators", _TRIVIAL, 100_000, 1),
     ]
     with ExitStack() as stack:
         sides = [stack.enter_context(_timer(package)) for package in (_installed(), _ROOT)]
