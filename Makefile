@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: run test test-all test-checked test-oldest test-arm lint tables bench install
+.PHONY: run test test-all test-checked test-oldest test-arm lint docs docs-figures tables bench install
 
 # A first look: the main study at a few hundred replicates.
 run: $(READY)
@@ -31,6 +31,15 @@ lint: $(READY)
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# Builds the manual into site/. Any warning, such as one for a broken link, is an error.
+# To read it with its search, run `.venv/bin/python -m mkdocs serve`.
+docs: $(READY)
+	$(BIN)/python -m mkdocs build
+
+# Runs the tutorials and the gallery, and copies their figures into docs/images.
+docs-figures: $(READY)
+	$(BIN)/python docs/tools/examples.py docs/tutorials/*.md docs/gallery.md
 
 # Runs or resumes the five studies, then rebuilds their tables, figures and comparisons.
 tables: $(READY)
