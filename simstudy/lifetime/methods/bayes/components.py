@@ -90,7 +90,7 @@ def new_mixture(walk: Walk, modes: ModeStep) -> Mixture:
         bounds=floats(MOST_COMPONENTS),
         guide=np.zeros(_GUIDE, np.int64),
         draw=_unrolled("draw", "count: int", dimension),
-        gather=_unrolled("gather", "component: Component", dimension),
+        gather=_unrolled("gather", "component: MixtureComponent", dimension),
         size=size,
         points=floats(dimension, size),
         weights=floats(size),
@@ -106,7 +106,7 @@ def new_mixture(walk: Walk, modes: ModeStep) -> Mixture:
 def _unrolled(name: str, argument: str, dimension: int) -> Routine:
     """The function with its dimension fixed, so that the compiler unrolls its loops."""
     source = (
-        f"from {__name__} import Component, Mixture, {name}_in\n\n"
+        f"from {__name__} import Mixture, MixtureComponent, {name}_in\n\n"
         f"def {name}(mixture: Mixture, {argument}) -> None:\n"
         f"    {name}_in(mixture, {argument.partition(':')[0]}, {dimension})\n"
     )
