@@ -13,7 +13,7 @@ from simstudy.kernels.structs import floats
 from simstudy.lifetime.methods.analysis import read_analysis
 from simstudy.lifetime.methods.steps import run_replicates
 from simstudy.lifetime.methods.workbench import FitterOf, Workbench
-from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from simstudy.lifetime.sampling.reading import read_design
 
 # The calls of (exp, log) at each point. PHLD's H takes (2, 1), F one more exp, and log F a log.
@@ -53,8 +53,8 @@ def _evaluations(factors: Mapping[str, Any], estimators: list[str]) -> float:
     bench = Workbench(room_for(analysis.model, design), design, factors, (1, 1), range(_REPLICATES))
     job = bench.job(analysis.needs())
     truth = analysis.model.position([factors[name] for name in analysis.model.parameters])
-    rig = new_rig(analysis.model, design, job.stream)
-    routine(run_replicates)(job, rig, truth, 0, _REPLICATES, *floats(2, _REPLICATES))
+    simulator = new_simulator(analysis.model, design, job.stream)
+    routine(run_replicates)(job, simulator, truth, 0, _REPLICATES, *floats(2, _REPLICATES))
     fitter = bench[FitterOf(analysis.model)]
     return (fitter.search.evaluations + fitter.sketch.evaluations / 2) / _REPLICATES
 

@@ -10,13 +10,13 @@ from simstudy.errors import Problems
 from simstudy.kernels.cache import routine
 from simstudy.kernels.structs import floats
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, why_undefined
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.steps import run_replicates
 from simstudy.lifetime.methods.workbench import Target, Workbench
 from simstudy.lifetime.model.curves import time_at_level
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.model import Model
-from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from simstudy.lifetime.sampling.reading import read_design
 
 _REPLICATES = 1000
@@ -49,10 +49,10 @@ def _most(family: str, plan: str, factors: dict[str, Any]) -> str:
         bench = Workbench(
             room_for(model, design), design, {}, (1, 1), range(_REPLICATES), exhaustive
         )
-        fits = [Fit(Target(model), name) for name in names]
-        job, rig = bench.job(fits), new_rig(model, design, bench.stream)
+        fits = [PointFit(Target(model), name) for name in names]
+        job, simulator = bench.job(fits), new_simulator(model, design, bench.stream)
         routine(run_replicates)(
-            job, rig, model.position(truth), 0, _REPLICATES, *floats(2, _REPLICATES)
+            job, simulator, model.position(truth), 0, _REPLICATES, *floats(2, _REPLICATES)
         )
         found.append(np.array([bench[fit].estimate for fit in fits]))
     counts = (~np.isclose(*found, rtol=_APART, atol=1e-3, equal_nan=True)).any(axis=2).sum(axis=1)

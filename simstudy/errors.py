@@ -77,7 +77,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def first_few(items: Sequence[object], most: int = 10) -> str:
-    return ", ".join(map(str, items[:most])) + ", ..." * (len(items) > most)
+    return ", ".join(map(str, items[:most])) + (", ..." if len(items) > most else "")
 
 
 @lru_cache(maxsize=256)
@@ -121,9 +121,9 @@ def _is_within(a: str, b: str, slips: int, length: int) -> bool:
         a, b = a[1:], b[1:]
     if a == b or not slips:
         return a == b
-    rests = [(a[2:], b[2:])] * (a[:2] == b[:2][::-1])
+    rests = [(a[2:], b[2:])] if a[:2] == b[:2][::-1] else []
     if length >= 4:
         pair = a[:1] + b[:1]
         is_likely = any(pair in row or pair[::-1] in row for row in _EASILY_CONFUSED)
-        rests += [(a[1:], b), (a, b[1:]), *[(a[1:], b[1:])] * (is_likely or length >= 6)]
+        rests += [(a[1:], b), (a, b[1:]), *([(a[1:], b[1:])] if is_likely or length >= 6 else [])]
     return any(_is_within(*rest, slips - 1, length) for rest in rests)

@@ -15,8 +15,8 @@ def number(
     result = _as_float(value)
     if above < result < below:
         return result
-    limits = [f" above {above:g}"] * (above > -math.inf) + [f" below {below:g}"] * (
-        below < math.inf
+    limits = ([f" above {above:g}"] if above > -math.inf else []) + (
+        [f" below {below:g}"] if below < math.inf else []
     )
     problems.add(f"{key} must be a number{' and'.join(limits)}, not {value!r}")
     return None

@@ -63,7 +63,7 @@ def main(argv: list[str]) -> int:
         return 2 if isinstance(error, InputError) else 1
     except MemoryError as error:
         cause = f" ({str(error).splitlines()[0]})" if str(error) else ""
-        advice = f" Try fewer jobs. {_RESUMABLE}" * (command in _UNLISTED)
+        advice = f" Try fewer jobs. {_RESUMABLE}" if command in _UNLISTED else ""
         print(f"simstudy: ran out of memory{cause}.{advice}", file=sys.stderr)
         return 1
     except OSError as error:

@@ -85,7 +85,7 @@ def _results_text(plan: "RunPlan", block: "Block", truth: list[float]) -> str:
         for p, parameter in parameters(name.rpartition(".")[0])
     ]
     headers = ["estimator", "parameter", "truth", "estimate", "se", "status"]
-    parts = [tabulate(estimates, headers, floatfmt=".8g")] * bool(estimates)
+    parts = [tabulate(estimates, headers, floatfmt=".8g")] if estimates else []
     if limits:
         parts.append(tabulate(limits, ["interval", "parameter", "lower", "upper"], floatfmt=".8g"))
     lines = [

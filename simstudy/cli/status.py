@@ -37,9 +37,10 @@ def main(argv: list[str]) -> int:
         "Done": f"{planned - missing:,} of {planned:,} replicates, in "
         f"{counted(found.shards, 'shard')} that took {_duration(found.seconds_spent)} of one core",
         "Missing": counted(missing, "replicate")
-        + f", in {unfinished}" * bool(missing)
-        + f"; {total(partial):,} lack only {lacking}" * bool(partial),
-        "Damaged": counted(found.damaged, "shard") + f", and {aside:,} set aside" * bool(aside),
+        + (f", in {unfinished}" if missing else "")
+        + (f"; {total(partial):,} lack only {lacking}" if partial else ""),
+        "Damaged": counted(found.damaged, "shard")
+        + (f", and {aside:,} set aside" if aside else ""),
         "Superseded": counted(len(spare["superseded shards"]), "shard"),
     }
     if missing:
@@ -48,7 +49,7 @@ def main(argv: list[str]) -> int:
             "unknown until a shard is done"
             if left is None
             else f"{'at least' if plan.precision else 'about'} {_duration(left)} on one core"
-            + f", or {_duration(left / cores)} on the {cores} here" * (cores > 1)
+            + (f", or {_duration(left / cores)} on the {cores} here" if cores > 1 else "")
         )
     try:
         if (queued := pending(folder)).tasks:

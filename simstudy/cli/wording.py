@@ -13,11 +13,11 @@ from simstudy.engine.folder import OUTPUTS, RunFolder
 from simstudy.engine.plan import RunPlan
 from simstudy.errors import counted, first_few
 from simstudy.measures.cautions import MEASURES_READ, Cautions
-from simstudy.measures.doubts import doubts
 from simstudy.measures.replicates import Replicates
+from simstudy.measures.run_warnings import run_warnings
 from simstudy.measures.storage import read_summary
 from simstudy.publish import terminal
-from simstudy.publish.screen import Piece, Prose, Verbatim, fitted, height, screen_lines, some_of
+from simstudy.publish.screen import Commands, Piece, Prose, fitted, height, screen_lines, some_of
 from simstudy.publish.verdict import VERDICT_MEASURES, verdict
 from simstudy.sweep.finishing import Finished
 
@@ -55,7 +55,7 @@ def one_screen(
     with netcdf.open_dataset(folder.results, cache=False) as results:
         cautions = Cautions.of(Replicates(results), frame)
         *rankings, remarks = verdict(results, frame, cautions)
-        warnings = [*doubts(results), *_warnings(cautions)]
+        warnings = [*run_warnings(results), *_warnings(cautions)]
     title, *notes = _opening(plan, finished)
     commands = [
         f"All the numbers:   simstudy {where} --full",
@@ -71,14 +71,14 @@ def one_screen(
             _warnings_in_brief(warnings),
             _grid_warnings_in_brief(of_grid),
         ],
-        [Verbatim(commands)],
+        [Commands(commands)],
     ]
     lines = screen_lines() - height(error)
     # The tables of a small run are worth their lines, if the screen has them to spare.
     spare = lines - height(fitted(paragraphs, sys.maxsize)) - 1
     if len(finished.counts) < spare:
         tables = terminal.render(read_summary(folder.path), plan.attrs(complete=True), 0, cautions)
-        paragraphs[1:1] = [[Verbatim([tables])]] if 1 < height(tables) <= spare else []
+        paragraphs[1:1] = [[Commands([tables])]] if 1 < height(tables) <= spare else []
     return fitted(paragraphs, lines)
 
 
@@ -104,7 +104,7 @@ def _cautions(folder: RunFolder) -> tuple[Cautions, list[str]]:
     frame = read_summary(folder.path, measures=MEASURES_READ)
     with netcdf.open_dataset(folder.results, cache=False) as results:
         cautions = Cautions.of(Replicates(results), frame)
-        return cautions, [*doubts(results), *_warnings(cautions)]
+        return cautions, [*run_warnings(results), *_warnings(cautions)]
 
 
 def _warnings(cautions: Cautions) -> list[str]:
@@ -149,7 +149,7 @@ def _failures_in_brief(folder: RunFolder, plan: RunPlan, finished: Finished) -> 
         [f"{total}; {causes[0]}{others}", *message],
         [f"{total}; --full lists the causes"],
     ]
-    return [Prose(*forms), Verbatim([_replay(folder, found)])]
+    return [Prose(*forms), Commands([_replay(folder, found)])]
 
 
 def _warnings_in_brief(warnings: list[str]) -> Prose:

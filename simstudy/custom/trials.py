@@ -39,7 +39,9 @@ def tried(study: PythonStudy, scenarios: Sequence[Factors], problems: Problems) 
     remarks, kept = [], []
     for one, kinds in zip(study.calls.estimators, absent, strict=True):
         for kind in kinds:
-            lack = f"{one.function.name}() returns no {kind!r}" + " and no 'se'" * (kind == WALD)
+            lack = f"{one.function.name}() returns no {kind!r}" + (
+                " and no 'se'" if kind == WALD else ""
+            )
             if study.shares_intervals and not all(kind in other for other in absent):
                 remarks.append(f"{lack}, so it has no such interval.")
             else:

@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Collection, Iterable
 from typing import NamedTuple
 
-from simstudy.engine.spans import Span, subtract, total
+from simstudy.engine.spans import ReplicateSpan, subtract, total
 from simstudy.engine.worker import TaskResult
 
 SHORTEST, LONGEST = 2.0, 30.0
@@ -20,7 +20,7 @@ SHARD_SECONDS = 0.002
 
 class Task(NamedTuple):
     ticket: int
-    spans: list[Span]
+    spans: list[ReplicateSpan]
     time_limit: float
 
 
@@ -30,9 +30,9 @@ class Backlog:
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._began = time.monotonic()
-        self._waiting: deque[Span] = deque()
+        self._waiting: deque[ReplicateSpan] = deque()
         self._waiting_size = 0
-        self._out: dict[int, list[Span]] = {}
+        self._out: dict[int, list[ReplicateSpan]] = {}
         self._tickets = 0
         self._costs: dict[tuple[str, tuple[str, ...]], float] = {}
         self._seconds, self._replicates = 0.0, 0
@@ -46,7 +46,7 @@ class Backlog:
             self._waiting.clear()
             self._waiting_size = 0
 
-    def add(self, spans: Iterable[Span]) -> None:
+    def add(self, spans: Iterable[ReplicateSpan]) -> None:
         """Put the spans first in line."""
         with self._lock:
             spans = list(spans)
@@ -82,7 +82,7 @@ class Backlog:
             asked = self._out.pop(outcome.ticket)
         self.add(subtract(asked, [shard.span for shard in outcome.shards]))
 
-    def recall(self, tickets: Collection[int] | None = None) -> list[Span]:
+    def recall(self, tickets: Collection[int] | None = None) -> list[ReplicateSpan]:
         """Take back these tasks, or else all, as they will never report."""
         with self._lock:
             gone = list(self._out if tickets is None else tickets)
@@ -90,8 +90,8 @@ class Backlog:
         self.add(lost)
         return lost
 
-    def _cut(self, seconds: float) -> list[Span]:
-        spans: list[Span] = []
+    def _cut(self, seconds: float) -> list[ReplicateSpan]:
+        spans: list[ReplicateSpan] = []
         while self._waiting and seconds > 0:
             span = self._waiting[0]
             cost = self._costs.get((span.fingerprint, span.methods)) or self._usual_cost()

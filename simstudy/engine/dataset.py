@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.store import Store
 from simstudy.engine.variables import Variable, coordinates, fixed_truth, variables
 
@@ -30,7 +30,9 @@ def from_shards(store: Store, counts: list[int]) -> xr.Dataset:
 
 
 class _ShardArray(BackendArray):
-    def __init__(self, store: Store, spans: list[Span], name: str, variable: Variable) -> None:
+    def __init__(
+        self, store: Store, spans: list[ReplicateSpan], name: str, variable: Variable
+    ) -> None:
         self._store, self._spans, self._name, self._variable = store, spans, name, variable
         self.shape = (len(spans), max(span.stop for span in spans), *variable.shape)
         self.dtype = np.dtype(variable.dtype)
@@ -53,7 +55,7 @@ class _ShardArray(BackendArray):
         """Integers as slices, since NumPy moves axes when they are mixed with an array."""
         return tuple(slice(k, k + 1 or None) if isinstance(k, int | np.integer) else k for k in key)
 
-    def _scenario(self, span: Span) -> NDArray[Any]:
+    def _scenario(self, span: ReplicateSpan) -> NDArray[Any]:
         values = np.full(self.shape[1:], self._variable.absent, self.dtype)
         for part, block, _ in self._store.read(span, [self._name]) if values.size else ():
             values[part.start : part.stop] = block[self._name]

@@ -81,7 +81,7 @@ class RunFolder:
             signs = sorted(
                 set(_NOT_EVERYWHERE) & set(str(self.path).removeprefix(self.path.anchor))
             )
-            hint = f" (Windows and its disks allow no {' '.join(signs)} in a name)" * bool(signs)
+            hint = f" (Windows and its disks allow no {' '.join(signs)} in a name)" if signs else ""
             raise InputError(
                 f"cannot write to out={self.path}: {error.strerror}{hint}; choose another folder"
             ) from None

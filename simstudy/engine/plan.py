@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from simstudy.engine import keys
-from simstudy.engine.spans import Span, deal
+from simstudy.engine.spans import ReplicateSpan, deal
 from simstudy.engine.study import Factors, Layout
 from simstudy.errors import InputError
 
@@ -109,16 +109,16 @@ class RunPlan:
         """Of the methods with these fingerprints."""
         return [label for label, fingerprint in self.methods.items() if fingerprint in methods]
 
-    def first(self, id_: int, count: int) -> Span:
+    def first(self, id_: int, count: int) -> ReplicateSpan:
         """The first replicates of a scenario."""
-        return Span(self.scenarios[id_].fingerprint, 0, count, self.all_methods)
+        return ReplicateSpan(self.scenarios[id_].fingerprint, 0, count, self.all_methods)
 
-    def spans(self, counts: list[int] | None = None) -> list[Span]:
+    def spans(self, counts: list[int] | None = None) -> list[ReplicateSpan]:
         """The first `counts` replicates of each scenario; by default, all there can be."""
         counts = counts or [self.replicates] * len(self.scenarios)
         return [self.first(id_, count) for id_, count in enumerate(counts)]
 
-    def part(self, index: int, parts: int) -> list[Span]:
+    def part(self, index: int, parts: int) -> list[ReplicateSpan]:
         """One share of all the work."""
         return deal(self.spans(), parts, whole=self.precision is not None)[index]
 

@@ -10,7 +10,7 @@ from typing import Protocol
 
 from simstudy.engine.backlog import LONGEST, Backlog
 from simstudy.engine.order import Order
-from simstudy.engine.spans import Span, total
+from simstudy.engine.spans import ReplicateSpan, total
 from simstudy.engine.store import Store
 from simstudy.engine.worker import Call, TaskResult, part_of
 from simstudy.errors import SimstudyError, first_few
@@ -53,7 +53,11 @@ class Runner:
     """Workers only compute. This process writes the shards, so they need not share its disk."""
 
     def __init__(
-        self, order: Order, store: Store, pool: Pool, advance: Callable[[list[Span]], object]
+        self,
+        order: Order,
+        store: Store,
+        pool: Pool,
+        advance: Callable[[list[ReplicateSpan]], object],
     ) -> None:
         self._order, self._store, self._pool, self._advance = order, store, pool, advance
         self._pickled = pickle.dumps(order.study)
@@ -64,14 +68,14 @@ class Runner:
         self._unproven = frozenset(order.plan.methods)
         self._suspects: frozenset[str] = frozenset()
 
-    def prepare(self, spans: list[Span]) -> None:
+    def prepare(self, spans: list[ReplicateSpan]) -> None:
         """Do the set-up of just the methods that `spans` need, once for all the workers."""
         for methods in {span.methods for span in spans} - self._prepared:
             if self._pool.is_here:
                 part_of(self._order.study, self._order.plan.labels(methods))
             self._prepared.add(methods)
 
-    def compute(self, spans: list[Span], seconds: float = math.inf) -> frozenset[str]:
+    def compute(self, spans: list[ReplicateSpan], seconds: float = math.inf) -> frozenset[str]:
         """Ends early after `seconds`, or to return methods that have only raised errors so far.
 
         It returns each such method once.

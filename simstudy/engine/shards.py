@@ -24,7 +24,7 @@ import numpy as np
 from simstudy.engine import keys, netcdf
 from simstudy.engine.disk import checksum
 from simstudy.engine.plan import FORMAT_VERSION
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.study import MESSAGE, Block, Factors, Layout, Study
 from simstudy.engine.variables import Variable, labels, variables
 
@@ -74,14 +74,14 @@ def attrs_of(seed: int, factors: Factors) -> dict[str, str]:
 class Encoded(NamedTuple):
     """A shard on its way from a worker to the disk."""
 
-    span: Span
+    span: ReplicateSpan
     name: str
     content: bytes
     seconds: float
 
 
 def encode(
-    span: Span, block: Block, contents: Contents, seconds: float, attrs: Mapping[str, Any]
+    span: ReplicateSpan, block: Block, contents: Contents, seconds: float, attrs: Mapping[str, Any]
 ) -> Encoded:
     """It empties `block` as it goes, so that the numbers are never in memory three times."""
     stored = {name: v for name, v in contents.variables.items() if all(v.shape)}
@@ -137,7 +137,7 @@ class Shard(NamedTuple):
         with netcdf.read(self.path) as file:
             return _contents(file)
 
-    def read(self, part: Span, names: Collection[str]) -> tuple[Contents, Block, float]:
+    def read(self, part: ReplicateSpan, names: Collection[str]) -> tuple[Contents, Block, float]:
         """Those of `names` that it has for `part` of its range, and their seconds of work."""
         rows = slice(part.start - self.start, part.stop - self.start)
         with netcdf.read(self.path) as file:

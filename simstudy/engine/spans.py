@@ -10,7 +10,7 @@ SLICES_A_PART = 32
 """Enough slices of different scenarios that the parts cost about the same."""
 
 
-class Span(NamedTuple):
+class ReplicateSpan(NamedTuple):
     """Replicates `start` to `stop - 1` of some methods in one scenario, all by fingerprint."""
 
     fingerprint: str
@@ -23,15 +23,17 @@ class Span(NamedTuple):
     def size(self) -> int:
         return self.stop - self.start
 
-    def between(self, start: int, stop: int) -> "Span":
-        return Span(self.fingerprint, start, stop, self.methods)
+    def between(self, start: int, stop: int) -> "ReplicateSpan":
+        return ReplicateSpan(self.fingerprint, start, stop, self.methods)
 
 
-def total(spans: Iterable[Span]) -> int:
+def total(spans: Iterable[ReplicateSpan]) -> int:
     return sum(span.size for span in spans)
 
 
-def pieces(span: Span, others: Sequence[Span]) -> Iterator[tuple[Span, list[int]]]:
+def pieces(
+    span: ReplicateSpan, others: Sequence[ReplicateSpan]
+) -> Iterator[tuple[ReplicateSpan, list[int]]]:
     """`span`, cut wherever one of `others` starts or stops, with the positions of those on top."""
     changes = defaultdict(list)
     for position, other in enumerate(others):
@@ -45,12 +47,14 @@ def pieces(span: Span, others: Sequence[Span]) -> Iterator[tuple[Span, list[int]
         yield span.between(start, stop), sorted(on_top)
 
 
-def subtract(wanted: Iterable[Span], covered: Iterable[Span]) -> list[Span]:
+def subtract(
+    wanted: Iterable[ReplicateSpan], covered: Iterable[ReplicateSpan]
+) -> list[ReplicateSpan]:
     """What is left of `wanted`. Methods that lack the same replicates stay in one span."""
     by_scenario = defaultdict(list)
     for span in covered:
         by_scenario[span.fingerprint].append(span)
-    left: list[Span] = []
+    left: list[ReplicateSpan] = []
     for span in wanted:
         others, first = by_scenario[span.fingerprint], len(left)
         for piece, on_top in pieces(span, others):
@@ -63,7 +67,9 @@ def subtract(wanted: Iterable[Span], covered: Iterable[Span]) -> list[Span]:
     return left
 
 
-def deal(spans: Sequence[Span], parts: int, whole: bool = False) -> list[list[Span]]:
+def deal(
+    spans: Sequence[ReplicateSpan], parts: int, whole: bool = False
+) -> list[list[ReplicateSpan]]:
     """Share the spans among `parts`, in a way that does not depend on their order.
 
     Sorting by fingerprint shuffles the scenarios, so no part gets all the costly ones.

@@ -11,7 +11,7 @@ from simstudy.engine import disk, shards
 from simstudy.engine.merging import MergeInput, merge
 from simstudy.engine.plan import RunPlan
 from simstudy.engine.shards import Contents, Encoded, Shard
-from simstudy.engine.spans import Span, pieces, subtract
+from simstudy.engine.spans import ReplicateSpan, pieces, subtract
 from simstudy.engine.study import TRUTH, Block
 from simstudy.errors import SimstudyError
 
@@ -30,7 +30,7 @@ class Store:
         """Those with nothing that the plan uses."""
         self._whole = Contents(plan.layout, plan.methods)
         self._verified: dict[Shard, bool] = {}
-        self._held: dict[str, dict[Shard, Span]] = defaultdict(dict)
+        self._held: dict[str, dict[Shard, ReplicateSpan]] = defaultdict(dict)
         self._kinds = {self._whole.kind: plan.all_methods}
         # Those of format 1 come first, so a replicate that they have is always theirs.
         found = sorted(shards.listed(folder), key=lambda shard: bool(shard.kind))
@@ -43,7 +43,7 @@ class Store:
             if plan.has_passing_samples and len(methods) < len(plan.methods):
                 methods = ()
             if methods:
-                span = Span(scenario, shard.start, shard.stop, tuple(sorted(methods)))
+                span = ReplicateSpan(scenario, shard.start, shard.stop, tuple(sorted(methods)))
                 self._held[scenario][shard] = span
             elif self._verified.get(shard, True):
                 self.superseded.append(shard)
@@ -55,11 +55,11 @@ class Store:
         self._held[encoded.span.fingerprint][shard] = encoded.span
         self._verified[shard] = True
 
-    def held(self) -> dict[Shard, Span]:
+    def held(self) -> dict[Shard, ReplicateSpan]:
         """What each shard has of the plan, if it is sound."""
         return {shard: span for one in self._held.values() for shard, span in one.items()}
 
-    def intact(self, span: Span) -> dict[Shard, Span]:
+    def intact(self, span: ReplicateSpan) -> dict[Shard, ReplicateSpan]:
         """The same, for the sound shards that touch `span`."""
         return {
             shard: held
@@ -67,12 +67,14 @@ class Store:
             if held.start < span.stop and span.start < held.stop and self._verify(shard)
         }
 
-    def missing(self, wanted: Iterable[Span]) -> list[Span]:
+    def missing(self, wanted: Iterable[ReplicateSpan]) -> list[ReplicateSpan]:
         if self.plan.has_passing_samples:
             wanted = [span._replace(methods=self.plan.all_methods) for span in wanted]
         return [gap for span in wanted for gap in subtract([span], self.intact(span).values())]
 
-    def read(self, span: Span, names: Collection[str]) -> Iterator[tuple[Span, Block, float]]:
+    def read(
+        self, span: ReplicateSpan, names: Collection[str]
+    ) -> Iterator[tuple[ReplicateSpan, Block, float]]:
         """What there is of `span`, each replicate once and in order, with its seconds of work.
 
         A block is in the plan's layout, and each part names the methods that it has.
@@ -122,7 +124,7 @@ class Store:
             # A file that cannot be read now is not thereby damaged.
             with _reading(shard), suppress(FileNotFoundError):
                 self._verified[shard] = shard.is_intact()
-                self.damaged += [shard] * (not self._verified[shard])
+                self.damaged += [shard] if not self._verified[shard] else []
         return self._verified[shard]
 
 

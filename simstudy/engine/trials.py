@@ -6,7 +6,7 @@ from collections.abc import Collection
 
 from simstudy.engine.backlog import LONGEST
 from simstudy.engine.order import Order
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.worker import Call, TaskResult, Trial
 
 CALL_SECONDS = 0.5
@@ -16,7 +16,7 @@ class Trials:
     """Hands a pool one call at a time, so that one worker computes the replicates in order."""
 
     def __init__(
-        self, order: Order, spans: list[Span], seconds: float = math.inf, least: int = 1
+        self, order: Order, spans: list[ReplicateSpan], seconds: float = math.inf, least: int = 1
     ) -> None:
         """It ends after `seconds` of work, once it has `least` of the replicates."""
         self._order, self._spans, self._seconds, self._least = order, spans, seconds, least

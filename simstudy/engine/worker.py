@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.engine import keys, shards
 from simstudy.engine.shards import Contents, Encoded
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.study import MESSAGE, Block, Factors, Study
 from simstudy.engine.variables import replicate_bytes
 from simstudy.errors import SimstudyError
@@ -37,7 +37,7 @@ class Call(NamedTuple):
     """Pickled. Without it, a worker that has not had it before computes nothing."""
     seed: int
     methods: Mapping[str, str]
-    pieces: list[tuple[Span, Factors]]
+    pieces: list[tuple[ReplicateSpan, Factors]]
     seconds: float
     unproven: frozenset[str] = frozenset()
     """The labels of the methods that have not been seen to succeed."""
@@ -46,7 +46,7 @@ class Call(NamedTuple):
 
 
 class Trial(NamedTuple):
-    span: Span
+    span: ReplicateSpan
     block: Block
     seconds: float
 
@@ -74,7 +74,7 @@ def work(call: Call) -> TaskResult:
         raise
 
 
-def trial(study: Study, seed: int, span: Span, factors: Factors) -> Trial:
+def trial(study: Study, seed: int, span: ReplicateSpan, factors: Factors) -> Trial:
     began = time.monotonic()
     block = study.trial(factors, keys.stream_key(seed, factors), span.start)
     return Trial(span, block, time.monotonic() - began)
@@ -145,7 +145,7 @@ class _RunningTask:
         return TaskResult(self._call.ticket, [], trials=tuple(done))
 
     def _simulate(
-        self, study: Study, labels: tuple[str, ...], factors: Factors, span: Span
+        self, study: Study, labels: tuple[str, ...], factors: Factors, span: ReplicateSpan
     ) -> Block:
         """At least one replicate, in chunks that grow as their cost becomes known."""
         key = keys.stream_key(self._call.seed, factors)

@@ -241,7 +241,7 @@ def _resolve(config: dict[str, Any], subject: str, now: datetime | None) -> dict
     fallbacks: dict[str, list[Any]] = {"out": ["runs/${name}"]}
     for key, default in DEFAULTS.items():
         is_in_grid = grid.get(key) not in (None, f"${{{key}}}")
-        fallbacks[key] = [f"${{grid.{key}}}"] * is_in_grid + [default]
+        fallbacks[key] = ([f"${{grid.{key}}}"] if is_in_grid else []) + [default]
     try:
         config = resolve(config, fallbacks, now)
     except InputError as error:

@@ -95,7 +95,7 @@ def _rule(key: str, text: object, problems: Problems) -> _GridFormula | None:
         return _GridFormula(key, arithmetic.parse(text))
     except InputError as error:
         is_cut = str(text).count("(") > str(text).count(")")
-        hint = "; inside YAML's brackets, quote a formula that has a comma" * is_cut
+        hint = "; inside YAML's brackets, quote a formula that has a comma" if is_cut else ""
         problems.add(f"{key}: {error}{hint}")
         return None
 
@@ -116,7 +116,7 @@ def _check_names(
     for rule in (*computed.values(), *conditions):
         for name in rule.formula.missing(known):
             is_compared = any(word in rule.formula.text for word in ("==", "!=", " in "))
-            hint = f'. A text value goes in quotes, as "{name}"' * is_compared
+            hint = f'. A text value goes in quotes, as "{name}"' if is_compared else ""
             problems.add(f"{rule.key}: {unknown('factor', name, known)}{hint}".replace("?.", "?"))
 
 

@@ -35,7 +35,7 @@ def _axis(levels: list[Factors]) -> str:
         _together([_value(level.get(name, "-")) for name in names])
         for level in levels[: _MOST_LEVELS + 1]
     ]
-    total = f" {len(levels):,} in all" * (len(levels) > _MOST_LEVELS)
+    total = f" {len(levels):,} in all" if len(levels) > _MOST_LEVELS else ""
     return f"{_together(names)} [{first_few(shown, _MOST_LEVELS)}{total}]"
 
 

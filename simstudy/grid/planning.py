@@ -93,7 +93,7 @@ def make_request(
             study = kind.LifeTest.for_scenarios(study, scenarios)
         names = list(dict.fromkeys(name for factors in scenarios for name in factors))
         # Whether a Python study has p-values shows only when it is tried.
-        stored = variables(study.layout).keys() - [P_VALUE] * ("study" in grid)
+        stored = variables(study.layout).keys() - ([P_VALUE] if "study" in grid else [])
         for name in {*stored, "replicate", "truth"}.intersection(names):
             problems.add(
                 f"the factor {name!r} has the name of a variable of the results; rename it"
@@ -227,5 +227,5 @@ def _check_scenarios(study: Study, scenarios: list[Factors], problems: Problems)
     for message, ids in affected.items():
         factors = scenarios[ids[0]]
         shown = describe({k: v for k, v in factors.items() if k in varying} or factors)
-        more = f" and {len(ids) - 1:,} more" * (len(ids) > 1)
+        more = f" and {len(ids) - 1:,} more" if len(ids) > 1 else ""
         problems.add(f"{message}; in scenario {ids[0]} ({shown}){more}".replace("?;", "?"))

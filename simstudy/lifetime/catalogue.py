@@ -39,7 +39,7 @@ def catalogue() -> dict[str, list[tuple[str, str, str]]]:
         "Dependence": [(name, KENDALL, copula.description) for name, copula in COPULAS.items()],
         "Censoring schemes": [(n, ", ".join(s.factors), s.description) for n, s in SCHEMES.items()],
         "Estimators": [
-            (name, "", description + "; complete data only" * (name in partial))
+            (name, "", description + ("; complete data only" if name in partial else ""))
             for name, description in ESTIMATORS.items()
         ],
         "Intervals": [

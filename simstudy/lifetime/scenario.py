@@ -167,7 +167,7 @@ class Scenarios:
         # With a misspelt scheme there is no telling which factors it needs.
         schemes = [*SCHEMES.values()] if None in own else [*filter(None, own), *self.schemes]
         usable = [*model.parameters, *design_factors(plan, schemes, arms or MAX_ARMS)]
-        usable += ["masked"] * bool(model.causes)
+        usable += ["masked"] if model.causes else []
         is_binomial = self.has_binomial or any("binomial" in str(x) for x in factors.values())
         for name in factors:
             ends = [

@@ -87,7 +87,9 @@ def read_columns(sheet: Sheet, keys: Mapping[str, Any], guess_factors: bool = Fa
             problems.add(f"{role}: there are {header.count(name)} columns called {name!r}")
     roles = [(role, name) for role, name in named.items() if role not in ("truth", "planned")]
     for role, name in roles:
-        uses = [other for other, own in roles if own == name] + ["factors"] * (name in factors)
+        uses = [other for other, own in roles if own == name] + (
+            ["factors"] if name in factors else []
+        )
         if len(uses) > 1 and uses[0] == role:
             problems.add(f"the column {name!r} is given as both {' and '.join(uses)}")
     if "estimate" not in named and ("p_value" not in named or named.keys() & {"se", "lower"}):

@@ -254,8 +254,8 @@ def _refuse_duplicates(sheet: Sheet, columns: Columns, key: Index) -> None:
     for column in (*columns.unused[:20], *filter(None, [columns.named.get("truth")])):
         if sheet.header.count(column) == 1:
             codes, levels = sheet.levels(column, as_text=True)
-            differing += [column] * bool(
-                codes[first] != codes[second] and 2 * len(levels) <= len(key)
+            differing += (
+                [column] if codes[first] != codes[second] and 2 * len(levels) <= len(key) else []
             )
     more = f", and {len(repeats) - 1:,} more rows are duplicates" if len(repeats) > 1 else ""
     advice = (

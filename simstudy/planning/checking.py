@@ -80,15 +80,15 @@ def warnings_of(goal: Goal, row: Row) -> Iterator[str]:
         ratio, error = row["check"]["efficiency"], row["check"]["mcse"]["efficiency"]
         if not ratio + _SIGNIFICANT * error < 1:
             is_clear = ratio - _SIGNIFICANT * error > 1
-            doubt = ", as far as these replicates can tell" * (not is_clear)
+            doubt = ", as far as these replicates can tell" if not is_clear else ""
             yield f"The optimum is no better than the given design at this n{doubt}."
     failing, wide = [], []
     for name, one in distinct_designs(row).items():
         found = one["check"]
         watched = [goal.criterion] if goal.criterion in one["se"] else one["se"]
-        failing += [name] * (found["failed"] > _TOO_MANY_FAILED)
+        failing += [name] if found["failed"] > _TOO_MANY_FAILED else []
         is_wide = any(_spread(one, x)[0] > _TOO_WIDE * one["se"][x] for x in watched)
-        wide += [name] * (is_wide and found["replicates"] >= _ENOUGH)
+        wide += [name] if is_wide and found["replicates"] >= _ENOUGH else []
     if failing:
         yield (
             f"Under the {' and the '.join(failing)} design, more than {_TOO_MANY_FAILED:.0%} of "

@@ -12,8 +12,8 @@ from simstudy.errors import Problems
 from simstudy.kernels.structs import Floats
 from simstudy.planning.problem import Problem
 from simstudy.planning.search.lattice import Counts, Lattice
-from simstudy.planning.search.minimising import Search
-from simstudy.planning.search.scoring import Score, Scorer, best_of
+from simstudy.planning.search.minimising import DesignSearch
+from simstudy.planning.search.scoring import DesignScorer, Score, best_of
 from simstudy.planning.search.space import Choice
 
 ERRORS = (-0.2, -0.1, 0.0, 0.1, 0.2)
@@ -53,15 +53,17 @@ def profiles(problem: Problem, number: int, choice: Choice) -> Iterator[Criterio
     forecasters = {key: problem.forecaster(factors) for key, factors in problem.members.items()}
     space = problem.space([*forecasters.values()])
     around = _Around(
-        Scorer(replace(problem.goal, robust=None), space, [forecasters[number]]), choice
+        DesignScorer(replace(problem.goal, robust=None), space, [forecasters[number]]), choice
     )
-    for index, dial in enumerate(space.dials):
-        entries = range(len(dial.given))
-        yield from (around.dial(index, k) for k in entries if dial.lows[k] < dial.highs[k])
-    for index, whole in enumerate(space.wholes):
+    for index, variable in enumerate(space.continuous):
+        entries = range(len(variable.given))
+        yield from (
+            around.variable(index, k) for k in entries if variable.lows[k] < variable.highs[k]
+        )
+    for index, integer in enumerate(space.integers):
         count = len(choice.counts[index])
-        if whole.is_free and around.drafted.lattices[index].reach:
-            if whole.name == "removals":
+        if integer.is_free and around.drafted.lattices[index].reach:
+            if integer.name == "removals":
                 yield around.removals(index)
             else:
                 yield from (around.count(index, k) for k in range(1 if count == 2 else count))
@@ -80,12 +82,12 @@ def sensitivities(problem: Problem, number: int, choice: Choice) -> Iterator[Sen
                 found.append([math.nan] * 2)
                 continue
             forecaster = problem.forecaster(wrong)
-            scorer = Scorer(goal, space, [forecaster])
+            scorer = DesignScorer(goal, space, [forecaster])
             losses = [Score(scorer, choice, design).loss for design in designs]
             if goal.target:
                 least = 2 * math.log(problem.target(forecaster))
             else:
-                ends = [Search(scorer).nearby(start) for start in (choice, space.start)]
+                ends = [DesignSearch(scorer).nearby(start) for start in (choice, space.start)]
                 nearest = best_of(ends, ends[0])
                 least = math.nan if nearest.violation else nearest.loss
             found.append([math.exp(least - loss) for loss in losses])
@@ -93,35 +95,35 @@ def sensitivities(problem: Problem, number: int, choice: Choice) -> Iterator[Sen
 
 
 class _Around:
-    def __init__(self, scorer: Scorer, choice: Choice) -> None:
+    def __init__(self, scorer: DesignScorer, choice: Choice) -> None:
         self._scorer, self._space, self._choice = scorer, scorer.space, choice
         drafted = scorer.space.draft(choice)
         assert drafted is not None
         self._points = _POINTS // (5 if scorer.goal.simulation else 1)
         self.drafted, self._best = drafted, scorer.score(choice)
 
-    def dial(self, index: int, k: int) -> CriterionCurve:
-        dial, best = self._space.dials[index], self.drafted.settings[index][k]
-        at, given = partial(self._with_setting, index, k), dial.given[k]
-        spaced = np.geomspace if dial.is_logarithmic else np.linspace
-        coarse = np.union1d(spaced(dial.lows[k], dial.highs[k], self._points), best)
+    def variable(self, index: int, k: int) -> CriterionCurve:
+        variable, best = self._space.continuous[index], self.drafted.settings[index][k]
+        at, given = partial(self._with_setting, index, k), variable.given[k]
+        spaced = np.geomspace if variable.is_logarithmic else np.linspace
+        coarse = np.union1d(spaced(variable.lows[k], variable.highs[k], self._points), best)
         shown = np.flatnonzero([at(x).loss < self._best.loss + math.log(RISE) for x in coarse])
         ends = coarse[np.clip([shown[0] - 1, shown[-1] + 1], 0, len(coarse) - 1)].tolist()
-        ends += [given] * (dial.lows[k] <= given <= dial.highs[k])
-        is_wide = dial.is_logarithmic and best < max(ends) / 10
+        ends += [given] if variable.lows[k] <= given <= variable.highs[k] else []
+        is_wide = variable.is_logarithmic and best < max(ends) / 10
         values = np.union1d(
             (spaced if is_wide else np.linspace)(min(ends), max(ends), self._points), best
         )
         curve = self._curve(values, map(at, values))
         return CriterionCurve(
-            dial.name, dial.slot.label, dial.entry(k), *curve, best, given, is_wide
+            variable.name, variable.slot.label, variable.entry(k), *curve, best, given, is_wide
         )
 
     def count(self, index: int, k: int) -> CriterionCurve:
-        whole, lattice = self._space.wholes[index], self.drafted.lattices[index]
+        integer, lattice = self._space.integers[index], self.drafted.lattices[index]
         counts = self._choice.counts[index]
         low, high = lattice.lows[k], min(lattice.highs[k], lattice.lows[k] + lattice.reach)
-        if whole.name == "n":
+        if integer.name == "n":
             low, high = max(low, counts[k] // 3), min(high, 3 * counts[k])
         elif lattice.total is not None:
             low = max(low, lattice.total - sum(lattice.highs) + lattice.highs[k])
@@ -134,7 +136,9 @@ class _Around:
         values = np.union1d(_whole_numbers(low, high, self._points), counts[k])
         curve = self._curve(values, self._with_counts(index, map(with_entry, values.tolist())))
         entry = k if len(counts) > 1 else None
-        return CriterionCurve(whole.name, whole.label, entry, *curve, counts[k], whole.given[k])
+        return CriterionCurve(
+            integer.name, integer.label, entry, *curve, counts[k], integer.given[k]
+        )
 
     def removals(self, index: int) -> CriterionCurve:
         """Of the schemes that withdraw all that they can at one failure."""
@@ -143,7 +147,9 @@ class _Around:
         values = _whole_numbers(1, len(places), self._points)
         schemes = (lattice.nearest((1.0 * (places == x)).tolist()) for x in values)
         curve = self._curve(values, self._with_counts(index, schemes))
-        return CriterionCurve("removals", self._space.wholes[index].label, None, *curve, None, None)
+        return CriterionCurve(
+            "removals", self._space.integers[index].label, None, *curve, None, None
+        )
 
     def _with_counts(self, index: int, points: Iterable[Counts]) -> Iterator[Score]:
         return (self._scorer.score(self._choice.with_counts(index, point)) for point in points)

@@ -16,11 +16,11 @@ from simstudy.planning.expected.regularity import why_irregular
 from simstudy.planning.forecast import Forecast, Forecaster
 from simstudy.planning.goal import Goal
 from simstudy.planning.problem import Problem
-from simstudy.planning.search.minimising import Search
+from simstudy.planning.search.minimising import DesignSearch
 from simstudy.planning.search.scoring import (
     LEEWAY,
+    DesignScorer,
     Score,
-    Scorer,
     best_of,
     cost_of,
     limits_of,
@@ -69,9 +69,9 @@ def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
     space = problem.space(forecasters)
     watch, is_stopped = Watch(goal, on_design), False
     references = _references(problem, space, forecasters, watch)
-    scorer = Scorer(goal, space, forecasters, references, watch=watch)
+    scorer = DesignScorer(goal, space, forecasters, references, watch=watch)
     watch.given_loss = Score(scorer, space.start, space.given.design).loss
-    search = Search(scorer)
+    search = DesignSearch(scorer)
     try:
         best = smallest(scorer) if goal.target else search.everywhere(space.start)
         if scorer.is_noisy and not wording.why_no_design(scorer, best):
@@ -83,7 +83,7 @@ def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
         best, is_stopped, search.tried_all = watch.best, True, 0
         # The signal may have come in the middle of a sum.
         forecasters = [*map(problem.forecaster, problem.members.values())]
-        scorer = Scorer(goal, space, forecasters, references)
+        scorer = DesignScorer(goal, space, forecasters, references)
     if reason := wording.why_no_design(scorer, best):
         raise InputError(reason)
     drafted, best = _rounded(scorer, best)
@@ -114,7 +114,7 @@ def solve(problem: Problem, on_design: OnDesign = lambda _: None) -> Solution:
     return Solution(rows, best.choice, is_stopped)
 
 
-def _confirmed(scorer: Scorer, best: Score) -> tuple[Scorer, Score]:
+def _confirmed(scorer: DesignScorer, best: Score) -> tuple[DesignScorer, Score]:
     """A longer simulation may find that a limit or the target is missed after all."""
     scorer = scorer.final()
     best = scorer.score(best.choice)
@@ -122,7 +122,7 @@ def _confirmed(scorer: Scorer, best: Score) -> tuple[Scorer, Score]:
         return scorer, enlarged(scorer, best)
     if scorer.goal.simulation:
         best = best_of([best], scorer.score(scorer.space.start))
-    return scorer, Search(scorer).nearby(best.choice) if best.violation else best
+    return scorer, DesignSearch(scorer).nearby(best.choice) if best.violation else best
 
 
 def _references(
@@ -138,15 +138,15 @@ def _references(
         return [0.0]
     found = []
     for one in forecasters:
-        scorer = Scorer(replace(problem.goal, robust=None), space, [one], watch=watch)
-        best = Search(scorer).everywhere(space.start)
+        scorer = DesignScorer(replace(problem.goal, robust=None), space, [one], watch=watch)
+        best = DesignSearch(scorer).everywhere(space.start)
         if reason := wording.why_no_design(scorer, best):
             raise InputError(reason)
         found.append(scorer.final().score(best.choice).loss)
     return found
 
 
-def _rounded(scorer: Scorer, best: Score) -> tuple[Drafted, Score]:
+def _rounded(scorer: DesignScorer, best: Score) -> tuple[Drafted, Score]:
     """What is reported is the design with the digits that are printed."""
     space = scorer.space
     if (

@@ -14,8 +14,8 @@ from simstudy.lifetime.vectors import vector_text
 from simstudy.planning.forecast import DETERMINANT, TRACE, Forecast
 from simstudy.planning.goal import Goal
 from simstudy.planning.problem import Z_95
-from simstudy.planning.search.dials import ContinuousVariable
-from simstudy.planning.search.scoring import LEEWAY, Limit, Score, Scorer
+from simstudy.planning.search.continuous import ContinuousVariable
+from simstudy.planning.search.scoring import LEEWAY, DesignScorer, Limit, Score
 from simstudy.planning.search.space import Drafted, Space
 
 FEW_FAILURES = 3
@@ -140,8 +140,8 @@ def warnings_of(row: Mapping[str, Any]) -> Iterator[str]:
                 "the worst that was seen."
             )
         if fewest < FEW_FAILURES - 1e-6 and "simulation" not in one:
-            where = f" in {place}" * (len(one["failures_by"]) > 1)
-            advice = "; optimize.limits.failures asks for more" * (one is not row)
+            where = f" in {place}" if len(one["failures_by"]) > 1 else ""
+            advice = "; optimize.limits.failures asks for more" if one is not row else ""
             yield (
                 f"The {name} design expects fewer than {FEW_FAILURES} failures{where}, so "
                 f"large-sample figures may mislead{advice}."
@@ -194,16 +194,16 @@ def notes_of(goal: Goal, row: Mapping[str, Any]) -> Iterator[str]:
 def on_bounds(space: Space, drafted: Drafted) -> list[str]:
     found: list[str] = []
     shares = iter(drafted.choice.shares)
-    for dial, values in zip(space.dials, drafted.settings, strict=True):
+    for variable, values in zip(space.continuous, drafted.settings, strict=True):
         own = [next(shares) for _ in values]
-        found += filter(None, (_dial_end(dial, values, k, x) for k, x in enumerate(own)))
-    for whole, lattice, counts in zip(
-        space.wholes, drafted.lattices, drafted.choice.counts, strict=True
+        found += filter(None, (_variable_end(variable, values, k, x) for k, x in enumerate(own)))
+    for integer, lattice, counts in zip(
+        space.integers, drafted.lattices, drafted.choice.counts, strict=True
     ):
         # Most removals are 0 in any good design, which is no news.
-        is_told = whole.name != "removals" or "removals" in space.given.goal.bounds
-        for k, count in enumerate(counts if whole.is_free and is_told and lattice.reach else ()):
-            label = whole.label if len(counts) == 1 else f"entry {k + 1} of {whole.label}"
+        is_told = integer.name != "removals" or "removals" in space.given.goal.bounds
+        for k, count in enumerate(counts if integer.is_free and is_told and lattice.reach else ()):
+            label = integer.label if len(counts) == 1 else f"entry {k + 1} of {integer.label}"
             if count and count in (lattice.lows[k], lattice.highs[k]):
                 side = "lowest" if count == lattice.lows[k] else "highest"
                 found.append(f"{label} is at its {side}, {count:,}")
@@ -250,7 +250,7 @@ def why_useless(forecast: Forecast, criterion: str, design: Design) -> str | Non
     return None
 
 
-def why_no_design(scorer: Scorer, nearest: Score) -> str | None:
+def why_no_design(scorer: DesignScorer, nearest: Score) -> str | None:
     """Why the search's answer will not do."""
     goal, space = scorer.goal, scorer.space
     if not nearest.is_valid:
@@ -282,7 +282,7 @@ def _limits(names: list[str]) -> str:
 def _missed(limit: Limit, names: list[str]) -> str:
     amount, bound = f"{limit.amount:.5g}", f"{limit.limit:g}"
     if limit.name == "failures":
-        where = f" in {names[limit.place]}" * (len(names) > 1)
+        where = f" in {names[limit.place]}" if len(names) > 1 else ""
         return f"{amount} expected failures{where} against limits.failures = {bound}"
     if limit.name == "region":
         return f"a stress outside optimize.region in {names[limit.place]}"
@@ -292,15 +292,15 @@ def _missed(limit: Limit, names: list[str]) -> str:
     return f"an expected {limit.name} of {amount} against limits.{key} = {bound}"
 
 
-def _dial_end(
-    dial: ContinuousVariable, values: tuple[float, ...], k: int, share: float
+def _variable_end(
+    variable: ContinuousVariable, values: tuple[float, ...], k: int, share: float
 ) -> str | None:
-    entry = dial.entry(k)
-    label = dial.slot.label if entry is None else f"entry {entry + 1} of {dial.slot.label}"
-    if dial.lows[k] == dial.highs[k]:
+    entry = variable.entry(k)
+    label = variable.slot.label if entry is None else f"entry {entry + 1} of {variable.slot.label}"
+    if variable.lows[k] == variable.highs[k]:
         return None
-    for side, end in (("lowest", dial.lows[k]), ("highest", dial.highs[k])):
-        if math.isclose(values[k], end, rel_tol=1e-6, abs_tol=1e-9 * (not dial.is_time)):
+    for side, end in (("lowest", variable.lows[k]), ("highest", variable.highs[k])):
+        if math.isclose(values[k], end, rel_tol=1e-6, abs_tol=1e-9 * (not variable.is_time)):
             return f"{label} is at its {side}, {values[k]:.5g}"
     if share < _AT_END:
         return f"{label} meets the one below it, so fewer would do as well"

@@ -28,10 +28,10 @@ from simstudy.grid.table_layouts import (
 )
 from simstudy.measures.cautions import MEASURES_READ, Cautions
 from simstudy.measures.definitions import AIC_PICKED, MEASURES, measure_named
-from simstudy.measures.doubts import doubts
 from simstudy.measures.power import PowerRanking, null_scenarios, rank_tests
 from simstudy.measures.ranking import rank, rank_intervals
 from simstudy.measures.replicates import Replicates, split_label
+from simstudy.measures.run_warnings import run_warnings
 from simstudy.measures.summary import factor_names, summary_of
 from simstudy.notation.names import Names
 from simstudy.notation.stored import facts_of
@@ -140,7 +140,7 @@ class Run:
 
     @cached_property
     def context(self) -> Context:
-        notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *doubts(self.dataset))
+        notes = (*json.loads(self.dataset.attrs.get("notes", "[]")), *run_warnings(self.dataset))
         notes += self._unestimated()
         owners = tuple(split_label(label)[0] for label in self.replicates.intervals)
         nulls = null_scenarios(self.dataset).hypotheses

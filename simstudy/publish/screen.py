@@ -43,7 +43,7 @@ class Prose:
         return min(map(_wrapped, self._forms[: detail.brevity + 1]), key=height)
 
 
-class Verbatim(NamedTuple):
+class Commands(NamedTuple):
     """Commands, which must not be broken."""
 
     lines: Sequence[str]
@@ -100,7 +100,7 @@ class Listings(NamedTuple):
         return "\n".join(shown)
 
 
-Piece = Prose | Verbatim | Listing | Listings
+Piece = Prose | Commands | Listing | Listings
 
 
 def some_of(sentences: Sequence[str], pointer: str) -> Prose:

@@ -13,7 +13,7 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.filling import fill_cache
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.analysis import Analysis
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.classical.fitter import End
 from simstudy.lifetime.methods.fitting import Fitted, simulate
 from simstudy.lifetime.methods.hypotheses import HypothesisTest
@@ -143,7 +143,9 @@ class FamilyFit:
         size = len(self.analysis.model.parameters)
         if self.mle is None:
             return np.full((size, size), np.nan)
-        of_position = self.fitted.bench[Fit(self.analysis.target)].result.covariance[:size, :size]
+        of_position = self.fitted.bench[PointFit(self.analysis.target)].result.covariance[
+            :size, :size
+        ]
         slopes = self.fitted.se[0, :size] / np.sqrt(of_position.diagonal())
         return of_position * slopes * slopes[:, None]
 
@@ -217,7 +219,7 @@ class FamilyFit:
     @property
     def ends(self) -> dict[str, End]:
         """The parameters whose MLE lies on an end of their range, or of the support."""
-        found = self.fitted.bench[Fit(self.analysis.target)].result.ends
+        found = self.fitted.bench[PointFit(self.analysis.target)].result.ends
         pairs = zip(self.analysis.model.parameters, found, strict=False)
         return {name: End(end) for name, end in pairs if end and self.mle is not None}
 

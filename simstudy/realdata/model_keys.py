@@ -43,7 +43,7 @@ def settle(records: Records, options: Options, problems: Problems) -> Settled:
     if "degrees" not in keys and (thermal := _thermal(keys)):
         found = [_degrees(records, options, name, problems) for name in thermal]
         keys["degrees"] = found[0][0]
-        warnings += dict.fromkeys(doubt for _, doubts in found for doubt in doubts)
+        warnings += dict.fromkeys(doubt for _, of_degrees in found for doubt in of_degrees)
         if any(degrees != keys["degrees"] for degrees, _ in found):
             problems.add(f"{' and '.join(thermal)} must be in the same degrees; give degrees=")
     return Settled(keys, records, warnings)
@@ -102,7 +102,7 @@ def _with_causes(
         )
     lost = counted(int(records.count[untimed].sum()), "failure")
     warning = f"the cause of {lost} in intervals is not used: each counts as a failure of any cause"
-    return records, [warning] * bool(untimed.any())
+    return records, [warning] if untimed.any() else []
 
 
 def _degrees(
@@ -124,4 +124,4 @@ def _degrees(
         "the temperatures are taken in Celsius, but they look like kelvin. Give degrees=kelvin or "
         "degrees=celsius"
     )
-    return "celsius", [doubt] * (use is not None and use >= DEGREES["celsius"] - 0.15)
+    return "celsius", [doubt] if use is not None and use >= DEGREES["celsius"] - 0.15 else []

@@ -97,7 +97,7 @@ class Posteriors:
             if not np.isnan(chains).any()
         ]
         self.rows += rows
-        whose = f" of {label}" * (len(fitted.analysis.bayes_methods) > 1)
+        whose = f" of {label}" if len(fitted.analysis.bayes_methods) > 1 else ""
         if sampler != method.sampler:
             self.notes.append(
                 f"The {method.sampler} sampler mixed poorly, so the chains{whose} are those of the "
@@ -126,7 +126,7 @@ def prior_notes(analyses: Sequence[Analysis]) -> list[str]:
                 for name in joint.parameters:
                     labels.setdefault((name, words, False), []).append(method.label)
         for (name, words, is_default), own in labels.items():
-            under = f" (under {', '.join(own)})" * (len(own) < len(methods))
+            under = f" (under {', '.join(own)})" if len(own) < len(methods) else ""
             takers.setdefault((words, is_default), {})[name + under] = None
     return [
         f"{', '.join(names)} {'has' if len(names) == 1 else 'have'} the "

@@ -405,7 +405,7 @@ def _once(by_family: dict[str, list[str]]) -> list[str]:
     found = []
     for text in dict.fromkeys(text for texts in by_family.values() for text in texts):
         names = [name for name, texts in by_family.items() if text in texts]
-        found.append(f"{', '.join(names)}: " * (len(names) < len(by_family)) + text)
+        found.append((f"{', '.join(names)}: " if len(names) < len(by_family) else "") + text)
     return found
 
 

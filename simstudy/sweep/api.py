@@ -13,7 +13,7 @@ from simstudy.engine.folder import RunFolder
 from simstudy.errors import InputError
 from simstudy.grid.planning import make_request
 from simstudy.grid.sources import compose_call
-from simstudy.measures.doubts import doubts
+from simstudy.measures.run_warnings import run_warnings
 from simstudy.sweep.execution import execute
 from simstudy.sweep.reading import open_results, open_run
 from simstudy.values import keywords
@@ -151,6 +151,6 @@ def run(
         # Finished results have just been checked, and the folder is still locked.
         folder = result.folder
         results = open_results(folder.results) if result.finished else open_run(folder.path, True)
-    for warning in doubts(results):
+    for warning in run_warnings(results):
         log.warning(warning)
     return results

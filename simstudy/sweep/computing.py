@@ -12,7 +12,7 @@ from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
 from simstudy.engine.plan import RunPlan
 from simstudy.engine.runner import Pool, Runner
-from simstudy.engine.spans import Span, total
+from simstudy.engine.spans import ReplicateSpan, total
 from simstudy.errors import SimstudyError, counted, first_few
 from simstudy.sweep import breakdown, repeating
 from simstudy.sweep.goal import RunGoal
@@ -31,7 +31,7 @@ def compute(
     folder: RunFolder,
     order: Order,
     pool: Pool,
-    share: Callable[[RunPlan], list[Span]] | None = None,
+    share: Callable[[RunPlan], list[ReplicateSpan]] | None = None,
     progress: bool = True,
     strict: bool = False,
 ) -> RunGoal:
@@ -86,7 +86,7 @@ def _fill(
             gaps = missing(folder, goal)
 
 
-def missing(folder: RunFolder, goal: RunGoal) -> list[Span]:
+def missing(folder: RunFolder, goal: RunGoal) -> list[ReplicateSpan]:
     """The goal's gaps, once any damaged shards have been set aside."""
     gaps = goal.missing()
     if count := goal.store.set_aside(folder.damaged):
@@ -94,7 +94,7 @@ def missing(folder: RunFolder, goal: RunGoal) -> list[Span]:
     return gaps
 
 
-def what_is_stored(goal: RunGoal, gaps: list[Span]) -> list[str]:
+def what_is_stored(goal: RunGoal, gaps: list[ReplicateSpan]) -> list[str]:
     plan, planned, lines = goal.plan, sum(goal.counts), []
     if kept := planned - total(gaps):
         lines.append(f"Resuming: {kept:,} of {planned:,} replicates are stored already.")
@@ -133,7 +133,7 @@ class _Progress:
         if self._bar is not None:
             self._bar.close()
 
-    def expect(self, gaps: list[Span]) -> None:
+    def expect(self, gaps: list[ReplicateSpan]) -> None:
         if self._bar is not None:
             self._bar.total = self._bar.n + total(gaps)
             return
@@ -147,6 +147,6 @@ class _Progress:
             disable=not self._is_shown,
         )
 
-    def advance(self, done: list[Span]) -> None:
+    def advance(self, done: list[ReplicateSpan]) -> None:
         if self._bar is not None:
             self._bar.update(min(total(done), self._bar.total - self._bar.n))

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from simstudy.engine.plan import Precision
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.store import Store
 from simstudy.engine.study import TRUTH
 from simstudy.engine.variables import labels, variables
@@ -19,7 +19,7 @@ class RunGoal:
     """With a precision, a scenario climbs a ladder on which each count follows from the replicates
     below the one before. What else the store holds plays no part, so every run ends alike."""
 
-    def __init__(self, store: Store, share: list[Span] | None = None) -> None:
+    def __init__(self, store: Store, share: list[ReplicateSpan] | None = None) -> None:
         """`share` is one part of the work. With a precision, a part has whole scenarios."""
         self.store, self._share = store, share
         self.plan = plan = store.plan
@@ -29,7 +29,7 @@ class RunGoal:
         """The scenarios that stopped short of the precision."""
         self._settled: set[int] = set()
 
-    def spans(self) -> list[Span]:
+    def spans(self) -> list[ReplicateSpan]:
         """What it is known to need so far."""
         whole = self.plan.spans(self.counts)
         if self._share is None:
@@ -38,11 +38,11 @@ class RunGoal:
             return [whole[self.plan.ids[span.fingerprint]] for span in self._share]
         return self._share
 
-    def missing(self) -> list[Span]:
+    def missing(self) -> list[ReplicateSpan]:
         """What to compute next."""
         if not self.plan.precision:
             return self.store.missing(self.spans())
-        gaps: list[Span] = []
+        gaps: list[ReplicateSpan] = []
         for id_ in [self.plan.ids[span.fingerprint] for span in self.spans()]:
             while id_ not in self._settled:
                 if found := self.store.missing([self.plan.first(id_, self.counts[id_])]):

@@ -16,7 +16,7 @@ from simstudy.engine import keys, shards
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.order import Order
 from simstudy.engine.plan import Released, RunPlan
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.study import Correction, Study
 from simstudy.errors import InputError, first_few
 from simstudy.grid.composition import Composed
@@ -60,7 +60,7 @@ def inherit(folder: RunFolder, order: Order, recompute: bool = False) -> RunPlan
 
 
 def uncorrected(
-    folder: RunFolder, plan: RunPlan, study: Study, within: Span | None = None
+    folder: RunFolder, plan: RunPlan, study: Study, within: ReplicateSpan | None = None
 ) -> dict[str, list[Correction]]:
     """By label, the corrections that some of its stored replicates were computed without."""
     if not any(map(study.corrections, plan.methods)):

@@ -4,7 +4,7 @@ from simstudy.engine.folder import RunFolder
 from simstudy.engine.places.local import LocalPool
 from simstudy.engine.places.submissions import Submission
 from simstudy.engine.plan import RunPlan
-from simstudy.engine.spans import Span, subtract, total
+from simstudy.engine.spans import ReplicateSpan, subtract, total
 from simstudy.errors import SimstudyError
 from simstudy.sweep.computing import compute
 from simstudy.sweep.finishing import finish
@@ -16,7 +16,7 @@ def run_task(submission: Submission, index: int) -> bool:
     order, folder = submission.order(), submission.run
     shares = submission.shares()
 
-    def share(plan: RunPlan) -> list[Span]:
+    def share(plan: RunPlan) -> list[ReplicateSpan]:
         # Stored replicates that were set aside were in no task's share.
         lacks_more = plan.methods != order.plan.methods
         return plan.part(index, len(shares)) if lacks_more else shares[index]

@@ -22,7 +22,7 @@ from simstudy.engine.merging import MergeInput, merge
 from simstudy.engine.order import Order
 from simstudy.engine.plan import Discrepancy, RunPlan
 from simstudy.engine.runner import Pool
-from simstudy.engine.spans import Span, total
+from simstudy.engine.spans import ReplicateSpan, total
 from simstudy.engine.store import Store
 from simstudy.engine.study import P_VALUE, SAMPLE, TRUTH, Block
 from simstudy.engine.trials import Trials
@@ -61,7 +61,7 @@ _WARNINGS = {
 
 
 def check_before(
-    folder: RunFolder, order: Order, pool: Pool, work: list[Span], store: Store
+    folder: RunFolder, order: Order, pool: Pool, work: list[ReplicateSpan], store: Store
 ) -> Order:
     """The order with what the check found. `work` is what is about to be computed."""
     check = _RepeatCheck(folder, order, store)
@@ -98,7 +98,7 @@ def check_before(
 
 
 def check_after(
-    folder: RunFolder, order: Order, pool: Pool, done: list[Span], store: Store
+    folder: RunFolder, order: Order, pool: Pool, done: list[ReplicateSpan], store: Store
 ) -> Order:
     """The same for what was just computed, over all the levels of the factors."""
     check = _RepeatCheck(
@@ -115,7 +115,7 @@ def check_after(
     return check.conclusion()
 
 
-def with_witness(folder: RunFolder, order: Order, work: list[Span], store: Store) -> Order:
+def with_witness(folder: RunFolder, order: Order, work: list[ReplicateSpan], store: Store) -> Order:
     """For functions of this session, which may have settings that a cluster's jobs lack."""
     check = _RepeatCheck(folder, order, store)
     spans = [check.one(work[0], 0)] if check.labels else []
@@ -164,10 +164,12 @@ class _RepeatCheck:
         self._moved: dict[str, str] = {}
         self._read = cache(self._stored)
 
-    def one(self, span: Span, replicate: int) -> Span:
-        return Span(span.fingerprint, replicate, replicate + 1, self._methods)
+    def one(self, span: ReplicateSpan, replicate: int) -> ReplicateSpan:
+        return ReplicateSpan(span.fingerprint, replicate, replicate + 1, self._methods)
 
-    def stored_replicates(self, within: list[Span], least: int = FEW) -> list[Span]:
+    def stored_replicates(
+        self, within: list[ReplicateSpan], least: int = FEW
+    ) -> list[ReplicateSpan]:
         """Some of each method, from scenarios that between them have every level of a factor."""
         plan, held = self._order.plan, defaultdict(list)
         for span in within:
@@ -176,8 +178,8 @@ class _RepeatCheck:
                 if methods := frozenset(own.methods).intersection(self._methods):
                     held[span.fingerprint, methods].append(own.between(start, stop))
         seen: set[object] = set()
-        firsts: list[list[Span]] = []
-        others: list[list[Span]] = []
+        firsts: list[list[ReplicateSpan]] = []
+        others: list[list[ReplicateSpan]] = []
         for (name, methods), spans in held.items():
             levels = set(plan.scenarios[plan.ids[name]].factors.items())
             if not methods <= seen:
@@ -191,20 +193,20 @@ class _RepeatCheck:
         rounds = zip_longest(*(self._spread(spans, each) for spans in groups))
         return list(dict.fromkeys(span for spans in rounds for span in spans if span))
 
-    def cost(self, spans: list[Span]) -> float:
+    def cost(self, spans: list[ReplicateSpan]) -> float:
         """The seconds that they took when they were stored."""
         return sum(seconds for span in spans for *_, seconds in self._read(span, self._store))
 
-    def affordable(self, spans: list[Span], seconds: float) -> list[Span]:
+    def affordable(self, spans: list[ReplicateSpan], seconds: float) -> list[ReplicateSpan]:
         costs = np.cumsum([self.cost([span]) for span in spans])
         return spans[: np.searchsorted(costs, min(seconds, LONGEST))]
 
-    def confirms(self, spans: list[Span]) -> bool:
+    def confirms(self, spans: list[ReplicateSpan]) -> bool:
         """Whether a complete run passes a quick look, for which no worker is started."""
         here = self.here(self.affordable(spans, 2 * SECONDS))
         return all(self.agrees(label, here) is not False for label in self.labels)
 
-    def on_workers(self, pool: Pool, spans: list[Span], work: int) -> list[Trial]:
+    def on_workers(self, pool: Pool, spans: list[ReplicateSpan], work: int) -> list[Trial]:
         """As many of them as there is time for."""
         trials = Trials(self._order, spans, SECONDS, max(1, int(SHARE * work)))
         while trials.has_calls:
@@ -301,7 +303,9 @@ class _RepeatCheck:
         adopted = self._folder.adopt(self._amended(latest))
         return self._order._replace(plan=adopted if adopted.digest == plan.digest else plan)
 
-    def _stored(self, span: Span, store: Store) -> list[tuple[Span, Block, float]]:
+    def _stored(
+        self, span: ReplicateSpan, store: Store
+    ) -> list[tuple[ReplicateSpan, Block, float]]:
         methods = tuple(sorted(store.plan.methods[label] for label in self.labels))
         return list(store.read(span._replace(methods=methods), variables(store.plan.layout)))
 
@@ -326,7 +330,7 @@ class _RepeatCheck:
         notes = [note for note in plan.notes if note not in warnings_of(plan)]
         return replace(amended, notes=[*notes, *warnings_of(amended)])
 
-    def _spread(self, spans: list[Span], count: int) -> list[Span]:
+    def _spread(self, spans: list[ReplicateSpan], count: int) -> list[ReplicateSpan]:
         """From the last of their replicates back to the first."""
         ends = np.cumsum([span.size for span in spans])
         places = np.linspace(ends[-1] - 1, 0, min(count, ends[-1])).astype(int)
@@ -335,7 +339,7 @@ class _RepeatCheck:
             for place, k in zip(places, np.searchsorted(ends, places, "right"), strict=True)
         ]
 
-    def here(self, spans: list[Span], is_fresh: bool = False) -> list[Trial]:
+    def here(self, spans: list[ReplicateSpan], is_fresh: bool = False) -> list[Trial]:
         """Nothing where this process lacks what the code needs, as a cluster's client may."""
         plan, study = self._order.plan, self._part
         study = pickle.loads(pickle.dumps(study)) if is_fresh else study

@@ -9,7 +9,7 @@ from simstudy.engine.disk import TEMPORARY
 from simstudy.engine.failures import Failure, Tally
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import RunPlan
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.study import MESSAGE
 from simstudy.sweep.goal import RunGoal
 
@@ -20,7 +20,7 @@ STRAY_SECONDS = 3600
 @dataclass(frozen=True)
 class Survey:
     counts: list[int]
-    gaps: list[Span]
+    gaps: list[ReplicateSpan]
     shards: int
     damaged: int
     """Found in `shards/`, and not yet set aside."""
@@ -47,7 +47,7 @@ def survey(folder: RunFolder, plan: RunPlan) -> Survey:
     )
 
 
-def _seconds_left(goal: RunGoal, gaps: list[Span]) -> float | None:
+def _seconds_left(goal: RunGoal, gaps: list[ReplicateSpan]) -> float | None:
     """Each gap is judged by what the same methods took in its scenario, or else in the others."""
     left = 0.0
     for methods in {gap.methods for gap in gaps}:
@@ -69,7 +69,7 @@ def leftovers(folder: RunFolder, plan: RunPlan) -> dict[str, list[Path]]:
     strays = []
     for path in (*folder.path.glob(TEMPORARY), *folder.shards.glob(TEMPORARY)):
         with suppress(FileNotFoundError):
-            strays += [path] * (time.time() - path.stat().st_mtime > STRAY_SECONDS)
+            strays += [path] if time.time() - path.stat().st_mtime > STRAY_SECONDS else []
     return {
         "superseded shards": [shard.path for shard in folder.store(plan).superseded],
         "damaged shards set aside": list(folder.damaged.glob("*.nc")),

@@ -4,10 +4,12 @@ from itertools import pairwise
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from simstudy.engine.spans import Span, deal, subtract
+from simstudy.engine.spans import ReplicateSpan, deal, subtract
 
 SPAN = st.builds(
-    lambda name, start, size, methods: Span(name, start, start + size, tuple(sorted(methods))),
+    lambda name, start, size, methods: ReplicateSpan(
+        name, start, start + size, tuple(sorted(methods))
+    ),
     st.sampled_from("abc"),
     st.integers(0, 30),
     st.integers(1, 30),

@@ -6,7 +6,7 @@ import pytest
 from simstudy.engine import shards
 from simstudy.engine.folder import RunFolder
 from simstudy.engine.plan import RunPlan, Scenario
-from simstudy.engine.spans import Span
+from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.store import Store
 from simstudy.engine.study import MESSAGE, Extra, Layout
 from simstudy.engine.variables import variables
@@ -39,7 +39,7 @@ def put(folder, layout, start=0, stop=4, **values):
     if MESSAGE in values:
         block[MESSAGE] = np.full(block["status"].shape, values[MESSAGE], object)
     span, contents = (
-        Span(SCENARIO, start, stop, own.all_methods),
+        ReplicateSpan(SCENARIO, start, stop, own.all_methods),
         shards.Contents(layout, own.methods),
     )
     Store(folder, own).add(shards.encode(span, block, contents, 1.0, {}))

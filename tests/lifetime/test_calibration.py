@@ -16,7 +16,7 @@ from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_replicates
 from simstudy.lifetime.methods.workbench import Workbench
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from tests.lifetime import plain
 
 MIXTURE = SAMPLER_NAMES.index("mixture")
@@ -58,14 +58,17 @@ def calibrate(case, n, replicates, seed=0):
     )
     analysis, design = life_test.analysis, life_test.scenarios.design({"n": n, **factors})
     bench = Workbench(room_for(analysis.model, design), design, {}, (seed, n))
-    job, rig = bench.job(analysis.needs()), new_rig(analysis.model, design, bench.stream)
+    job, simulator = (
+        bench.job(analysis.needs()),
+        new_simulator(analysis.model, design, bench.stream),
+    )
     draws, rows = bench[analysis.methods["bayes"].chain].drawn.draws, []
     normals = np.random.default_rng([seed, n]).normal(size=(replicates, len(spreads)))
     pairs = zip(normals.T, spreads, strict=True)
     truths = np.column_stack([np.exp(sd * z) if sd else special.ndtr(z) for z, sd in pairs])
     for replicate, truth in enumerate(truths):
         position = analysis.model.position(truth)
-        routine(run_replicates)(job, rig, position, replicate, 1, floats(1), floats(1))
+        routine(run_replicates)(job, simulator, position, replicate, 1, floats(1), floats(1))
         block = analysis.results(bench)
         ranks = [np.mean(one.values[:DRAWS] < x) for one, x in zip(draws, truth, strict=True)]
         covered = (block["lower"][0] < truth) & (truth < block["upper"][0])

@@ -10,7 +10,7 @@ from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.model import curves
 from simstudy.lifetime.sampling.arms import Arm
-from simstudy.measures.doubts import doubts
+from simstudy.measures.run_warnings import run_warnings
 from tests.lifetime import formulas, plain
 
 POWER = {"parameters": ["a", "s"], "cdf": "(t/s)^a", "support": [0, "s"]}
@@ -110,7 +110,7 @@ def test_an_optimum_on_a_declared_end_is_an_estimate_and_is_counted(tmp_path):
     assert (results["status"] == Status.OK).all()
     lam, on_end = (results[name].sel(parameter="lam").values for name in ("estimate", "on_end"))
     np.testing.assert_array_equal(on_end, abs(lam) == 1)
-    (sentence,) = [text for text in doubts(results) if "on an end" in text]
+    (sentence,) = [text for text in run_warnings(results) if "on an end" in text]
     assert on_end.any()
     assert f"{on_end.mean():.1%} of 400 fits" in sentence
 

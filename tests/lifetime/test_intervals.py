@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from simstudy.errors import Problems
 from simstudy.lifetime.methods.bootstrap.bca import Jackknife
 from simstudy.lifetime.methods.bootstrap.refits import Refits
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.fitting import Fitted, redraw
 from simstudy.lifetime.sampling.arms import Arm
 from simstudy.lifetime.sampling.reading import read_design
@@ -31,7 +31,7 @@ def test_bootstrap_intervals_are_scipys_on_the_same_refits():
     }
     analysis = plain.study("weibull", **keys).analysis
     fitted = Fitted(analysis, [Arm(TIMES)], read_design(analysis.model, {"n": 25}, Problems()))
-    refits = fitted.bench[Refits(Fit(analysis.target), 20_000)].plain.draws
+    refits = fitted.bench[Refits(PointFit(analysis.target), 20_000)].plain.draws
     for j, draws in enumerate(one.values for one in refits):
         done = type("Result", (), {"bootstrap_distribution": draws})
         for slot, method in enumerate(["BCa", "basic"]):
@@ -67,7 +67,7 @@ def test_the_jackknife_leaves_out_each_unit_of_each_censored_arm(estimator):
             refits.append(Fitted(plainly, [*arms[:k], fewer, *arms[k + 1 :]]).estimate[0])
         influence = np.mean(refits, axis=0) - refits
         squares, cubes = squares + (influence**2).sum(axis=0), cubes + (influence**3).sum(axis=0)
-    step = Fitted(analysis, arms, design).bench[Jackknife(Fit(analysis.target, estimator))]
+    step = Fitted(analysis, arms, design).bench[Jackknife(PointFit(analysis.target, estimator))]
     np.testing.assert_allclose(step.acceleration, cubes / (6 * squares**1.5), atol=1e-5)
 
 

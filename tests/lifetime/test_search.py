@@ -15,7 +15,7 @@ from simstudy.lifetime.methods.workbench import FitterOf
 from simstudy.lifetime.model.dimensions import dimensions
 from simstudy.lifetime.model.families import FAMILIES
 from simstudy.lifetime.model.symmetry import Swap, swaps
-from simstudy.measures.doubts import doubts
+from simstudy.measures.run_warnings import run_warnings
 from tests.lifetime import formulas, plain
 from tests.lifetime.formulas import OWN
 
@@ -233,7 +233,7 @@ def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, 
     grid |= {"factors": MIXTURE, "replicates": 400}
     sound = simstudy.run(grid, out=tmp_path / "sound", jobs=1)
     assert (sound["audit"] == 0).sum() == 50
-    assert not doubts(sound)
+    assert not run_warnings(sound)
     monkeypatch.setattr("simstudy.lifetime.methods.fitting._audits", lambda *_: {})
     unaudited = plain.simulate(plain.study(grid["family"]), MIXTURE, 600)
     monkeypatch.undo()
@@ -248,7 +248,7 @@ def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, 
 
     monkeypatch.setattr(FitterOf, "build", crippled)
     results = simstudy.run(grid, out=tmp_path / "crippled", jobs=1)
-    (warning,) = [text for text in doubts(results) if "audit" in text]
+    (warning,) = [text for text in run_warnings(results) if "audit" in text]
     assert (results["audit"] == 1).sum() > 25
     assert f"{int(results['audit'].sum())} of the 50 samples" in warning
     for page in simstudy.report(tmp_path / "crippled"), simstudy.tables(tmp_path / "crippled"):

@@ -10,7 +10,7 @@ from simstudy.errors import Problems
 from simstudy.kernels.newton import new_point
 from simstudy.kernels.random import new_stream
 from simstudy.lifetime.model.points import kernel
-from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from simstudy.lifetime.sampling.schemes import SCHEMES
 from simstudy.lifetime.study import build_study
 from simstudy.planning.forecast import Forecaster
@@ -63,15 +63,17 @@ def observed(forecast, design, count):
     """For each sample: its information, its score, its failures and its duration."""
     model, stream = forecast.source.model, new_stream()
     stream.state[:] = np.random.default_rng(7).integers(1, 2**63, 4)
-    sample, rig = room_for(model, design), new_rig(model, design, stream)
+    sample, simulator = room_for(model, design), new_simulator(model, design, stream)
     truth = model.position(forecast.source.parameters)
     point, likelihood = new_point(len(truth)), kernel("likelihood", model, sample)
     point.position[:] = model.position(forecast.values)
     rows, lower = [], np.tril_indices(len(truth))
     for _ in range(count):
-        rig.draw(rig, truth, sample)
+        simulator.draw(simulator, truth, sample)
         likelihood(sample, point)
-        rows.append([*point.hessian[lower], *point.gradient, rig.failures, rig.duration])
+        rows.append(
+            [*point.hessian[lower], *point.gradient, simulator.failures, simulator.duration]
+        )
     return np.array(rows)
 
 

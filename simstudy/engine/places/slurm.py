@@ -123,7 +123,7 @@ class SlurmJob:
         words += [f"--output={self._log()}", *self.options.words]
         if after:
             words += [f"--dependency=afterany:{':'.join(job.number for job in after)}"]
-            words += [f"--clusters={after[0].cluster}"] * bool(after[0].cluster)
+            words += [f"--clusters={after[0].cluster}"] if after[0].cluster else []
         index = [] if self.index is None else [str(self.index)]
         return ["sbatch", "--parsable", *words, self.path.name, *index]
 

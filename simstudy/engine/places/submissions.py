@@ -26,7 +26,7 @@ from simstudy.engine.order import Order
 from simstudy.engine.places import slurm
 from simstudy.engine.places.slurm import JobId, Queued, SlurmJob, SlurmOptions
 from simstudy.engine.plan import RunPlan
-from simstudy.engine.spans import Span, deal, subtract, total
+from simstudy.engine.spans import ReplicateSpan, deal, subtract, total
 from simstudy.errors import InputError, SimstudyError, counted
 from simstudy.faults import raise_if_machine_fault
 
@@ -56,7 +56,7 @@ class Submission:
         return cls(path)
 
     def freeze(
-        self, order: Order, shares: list[list[Span]], options: SlurmOptions
+        self, order: Order, shares: list[list[ReplicateSpan]], options: SlurmOptions
     ) -> list[SlurmJob]:
         """Returns its `jobs`."""
         jobs = self.jobs(options, len(shares))
@@ -89,11 +89,14 @@ class Submission:
                 "submitted; repeat the run's command"
             ) from error
 
-    def shares(self) -> list[list[Span]]:
+    def shares(self) -> list[list[ReplicateSpan]]:
         """Those of format 1 name no methods."""
         shares = json.loads(self._shares.read_bytes())
         return [
-            [Span(name, start, stop, tuple(*methods)) for name, start, stop, *methods in share]
+            [
+                ReplicateSpan(name, start, stop, tuple(*methods))
+                for name, start, stop, *methods in share
+            ]
             for share in shares
         ]
 
@@ -113,7 +116,7 @@ class Pending:
     """The folder's jobs that SLURM still has."""
 
     tasks: list[Queued] = field(default_factory=list)
-    spans: list[Span] = field(default_factory=list)
+    spans: list[ReplicateSpan] = field(default_factory=list)
     will_assemble: bool = False
     stuck: dict[JobId, list[str] | None] = field(default_factory=dict)
     """The jobs of the submissions that cannot start, each with its request."""
@@ -171,7 +174,9 @@ def pending(folder: RunFolder, without: Collection[JobId] = ()) -> Pending:
     return found
 
 
-def preview(folder: RunFolder, plan: RunPlan, gaps: list[Span], options: SlurmOptions) -> str:
+def preview(
+    folder: RunFolder, plan: RunPlan, gaps: list[ReplicateSpan], options: SlurmOptions
+) -> str:
     shares = _shares(plan, gaps, pending(folder, _outdated(pending(folder), options)), options)
     if not shares:
         return "There is nothing to submit: every replicate is stored or queued."
@@ -186,7 +191,9 @@ def preview(folder: RunFolder, plan: RunPlan, gaps: list[Span], options: SlurmOp
     return "\n".join([tasks[0].script(), assembly.script(), comment]).rstrip()
 
 
-def submit(folder: RunFolder, order: Order, gaps: list[Span], options: SlurmOptions) -> str:
+def submit(
+    folder: RunFolder, order: Order, gaps: list[ReplicateSpan], options: SlurmOptions
+) -> str:
     """Submit what of `gaps` is not queued, and say what was done."""
     queued, lines = _settled(folder), []
     if outdated := _outdated(queued, options):
@@ -306,12 +313,12 @@ def _submit_assembly(submission: Submission, assembly: SlurmJob, after: list[Job
 
 
 def _named(job: JobId) -> str:
-    return job.number + f" on the cluster {job.cluster}" * bool(job.cluster)
+    return job.number + (f" on the cluster {job.cluster}" if job.cluster else "")
 
 
 def _shares(
-    plan: RunPlan, gaps: list[Span], queued: Pending, options: SlurmOptions
-) -> list[list[Span]]:
+    plan: RunPlan, gaps: list[ReplicateSpan], queued: Pending, options: SlurmOptions
+) -> list[list[ReplicateSpan]]:
     todo = subtract(gaps, queued.spans)
     if plan.precision:
         names = {gap.fingerprint for gap in todo}

@@ -14,7 +14,7 @@ from simstudy.lifetime.methods.bayes.chain import Chain
 from simstudy.lifetime.methods.bayes.e_bayes import EBayes
 from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.bootstrap.refits import Refits
-from simstudy.lifetime.methods.classical.fits import Aic, Fit
+from simstudy.lifetime.methods.classical.fits import Aic, PointFit
 from simstudy.lifetime.methods.classical.method import ClassicalMethod
 from simstudy.lifetime.methods.gaps import explain_gaps
 from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
@@ -22,7 +22,7 @@ from simstudy.lifetime.methods.prediction.kinds import Prediction, for_arms, rea
 from simstudy.lifetime.methods.prediction.predictors import Predictor, as_predictors
 from simstudy.lifetime.methods.prediction.steps import Calibrated
 from simstudy.lifetime.methods.quantities.derived import Derived, read_derived
-from simstudy.lifetime.methods.reading import Reader
+from simstudy.lifetime.methods.reading import MethodReader
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.workbench import Need, Target, Workbench, plan_parameters
 from simstudy.lifetime.model import assumptions
@@ -106,10 +106,12 @@ class Analysis:
         return tuple(k for k, method in self.methods.items() if method.refits or k in calibrated)
 
     @property
-    def searches(self) -> dict[str, Fit]:
+    def searches(self) -> dict[str, PointFit]:
         """For each classical method, the fit that it rests on."""
         classical = {k: m for k, m in self.methods.items() if isinstance(m, ClassicalMethod)}
-        return {k: next(x for x in m.needs if isinstance(x, Fit)) for k, m in classical.items()}
+        return {
+            k: next(x for x in m.needs if isinstance(x, PointFit)) for k, m in classical.items()
+        }
 
     @property
     def bayes_methods(self) -> list[BayesMethod]:
@@ -229,7 +231,7 @@ class Analysis:
                     takers.setdefault((name, str(prior)), []).append(method.label)
         alike: dict[tuple[str, str], list[str]] = {}
         for (name, text), labels in takers.items():
-            under = f" under {', '.join(labels)}" * (len(labels) < len(self.bayes_methods))
+            under = f" under {', '.join(labels)}" if len(labels) < len(self.bayes_methods) else ""
             alike.setdefault((under, text), []).append(name)
         return [
             f"{', '.join(names)} {'each have' if names[1:] else 'has'} the default prior{under}, "
@@ -327,7 +329,7 @@ def read_analysis(
     if model is None:
         return None
     target = Target(model, derived)
-    reader = Reader(config, target, chains, problems)
+    reader = MethodReader(config, target, chains, problems)
     predictions = read_predictions(config.get("predict"), model, problems)
     methods = as_predictors(reader.methods(), config, bool(config.get("predict")), problems)
     analysis = Analysis(

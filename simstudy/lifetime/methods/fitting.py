@@ -14,7 +14,7 @@ from simstudy.lifetime.methods.analysis import Analysis
 from simstudy.lifetime.methods.bayes.method import DIAGNOSTICS, BayesMethod
 from simstudy.lifetime.methods.classical.audit import Audit
 from simstudy.lifetime.methods.classical.components import Convention, convention_of
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.classical.profile import Profile, trace_profile
 from simstudy.lifetime.methods.own.snapshots import POINTS_AT_ONCE, Snapshots, seen_in
 from simstudy.lifetime.methods.own.views import ArmView, SampleView, Seen
@@ -28,7 +28,7 @@ from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Course, Stress
 from simstudy.lifetime.model.points import place
 from simstudy.lifetime.sampling.arms import Arm, pack, unpack
-from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.measures.audit import AUDIT
@@ -54,10 +54,10 @@ def simulate(
     job = bench.job(
         [*analysis.needs(), *audits.values(), *([unseen] if analysis.predictors else [])]
     )
-    rig = new_rig(drawn, design, bench.stream)
+    simulator = new_simulator(drawn, design, bench.stream)
     failures, durations = np.empty((2, len(replicates)))
     routine(run_replicates)(
-        job, rig, position, replicates.start, len(replicates), failures, durations
+        job, simulator, position, replicates.start, len(replicates), failures, durations
     )
 
     def samples() -> Iterator[Seen]:
@@ -67,7 +67,7 @@ def simulate(
         kinds = bool(design.step_after), bench.sample.causes > 1
         for start in replicates[::size]:
             count = min(size, replicates.stop - start)
-            routine(run_replicates)(job, rig, position, start, count, *unused)
+            routine(run_replicates)(job, simulator, position, start, count, *unused)
             yield from seen_in(again[Snapshots()], count, design.stresses, *kinds)
 
     bench.samples, bench.has_ended = samples, np.isfinite(durations).tolist()
@@ -128,7 +128,7 @@ class Fitted:
         sample = pack(analysis.model, arms)
         self.bench = Workbench(sample, design, factors or {}, key, exhaustive=True)
         self.bench.samples = lambda: [_seen(analysis.model, arms)]
-        routine(run_steps)(self.bench.job([Fit(analysis.target), *analysis.needs()]))
+        routine(run_steps)(self.bench.job([PointFit(analysis.target), *analysis.needs()]))
         self._results = {name: rows[0] for name, rows in analysis.results(self.bench).items()}
         results, count = self._results, len(analysis.methods)
         self.status = [Status(code) for code in results["status"]]
@@ -196,14 +196,17 @@ def redraw(
 
     `record` gives the times as they would be written down. It must keep their order.
     """
-    bench, fit = Workbench(room_for(model, design), design, {}, key), Fit(Target(model), estimator)
+    bench, fit = (
+        Workbench(room_for(model, design), design, {}, key),
+        PointFit(Target(model), estimator),
+    )
     only_draw = bench.job([])
     job, estimate = bench.job([fit]), bench[fit].estimate[0]
-    rig, position = new_rig(model, design, bench.stream), model.position(parameters)
+    simulator, position = new_simulator(model, design, bench.stream), model.position(parameters)
     for replicate in replicates:
         estimate[:] = np.nan
         first = only_draw if record else job
-        routine(run_replicates)(first, rig, position, replicate, 1, floats(1), floats(1))
+        routine(run_replicates)(first, simulator, position, replicate, 1, floats(1), floats(1))
         if record:
             _rewrite_times(bench.sample, record)
             routine(run_steps)(job)

@@ -15,7 +15,7 @@ from simstudy.kernels.ranges import (
 )
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.classical.fitter import Effort
 from simstudy.lifetime.methods.classical.method import ClassicalMethod
 from simstudy.lifetime.methods.method import Method, Results
@@ -41,7 +41,7 @@ class HypothesisTest(Method):
 
     @property
     def needs(self) -> list[Need[Any]]:
-        fit = replace(self.basis.fit, target=self.target) if self.basis else Fit(self.target)
+        fit = replace(self.basis.fit, target=self.target) if self.basis else PointFit(self.target)
         return [Statistic(fit, self.test, self.hypothesis)]
 
     @property
@@ -97,7 +97,7 @@ class StatisticStep(Step):
 
 @dataclass(frozen=True)
 class Statistic:
-    fit: Fit
+    fit: PointFit
     test: str
     hypothesis: Mapping[str, float]
 

@@ -41,7 +41,7 @@ METHOD_KEYS = (
 )
 
 
-class Reader:
+class MethodReader:
     def __init__(
         self, config: Mapping[str, Any], target: Target, chains: int, problems: Problems
     ) -> None:

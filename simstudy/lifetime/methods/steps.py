@@ -28,19 +28,19 @@ class Job(Struct):
 
 def run_replicates(
     job: Job,
-    rig: Simulator,
+    simulator: Simulator,
     truth: Floats,
     start: int,
     count: int,
     failures: Floats,
     durations: Floats,
 ) -> None:
-    """The truth reaches the rig alone. The steps get only the job, which holds the sample."""
+    """The truth reaches the simulator alone. The steps get only the job, which holds the sample."""
     for row in range(count):
         job.row, job.replicate = row, start + row
-        seek(rig.stream, job.replicate, _SAMPLE_PURPOSE)
-        rig.draw(rig, truth, job.sample)
-        failures[row], durations[row] = rig.failures, rig.duration
+        seek(simulator.stream, job.replicate, _SAMPLE_PURPOSE)
+        simulator.draw(simulator, truth, job.sample)
+        failures[row], durations[row] = simulator.failures, simulator.duration
         run_steps(job)
 
 

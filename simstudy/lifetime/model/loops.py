@@ -211,7 +211,7 @@ def _from_levels(formulas: Formulas, wanted: list[Expr]) -> tuple[list[str], lis
     steps = [program.name(formulas.level_at_step(k)) for k in range(len(formulas.tau))]
     before, inside = program.lines([*steps, *wanted])
     stage = " + ".join(f"where(level > {step}, 1.0, 0.0)" for step in steps)
-    return before, [f"stress = {stage}"] * bool(steps) + inside
+    return before, ([f"stress = {stage}"] if steps else []) + inside
 
 
 def _jet(formulas: Formulas, expression: Expr) -> list[Expr]:

@@ -13,18 +13,18 @@ from simstudy.kernels.lanes import padded
 from simstudy.kernels.random import fill_exponential, fill_uniform
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.model.points import Points, pad, points_like
-from simstudy.lifetime.sampling.rig import ArmSimulator, JointTest, Simulator, add_span
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import ROUNDING, Design, Rule
+from simstudy.lifetime.sampling.simulator import ArmSimulator, JointTest, Simulator, add_span
 
 _ON_TEST, _FAILED, _WITHDRAWN = 0.0, 1.0, 2.0
 
 
-def new_joint_test(design: Design, scheme: ArmSimulator, marks: Points) -> JointTest:
+def new_joint_test(design: Design, scheme: ArmSimulator, fixed_points: Points) -> JointTest:
     assert design.joint is not None
     sizes, units = [arm.n for arm in design.arms], design.joint.n
-    lives = points_like(marks, units)
-    lives.size, lives.stress[:units] = units, np.repeat(marks.first_segment, sizes)
+    lives = points_like(fixed_points, units)
+    lives.size, lives.stress[:units] = units, np.repeat(fixed_points.first_segment, sizes)
     return JointTest(
         scheme=scheme,
         is_counted=design.joint.rule == Rule.COUNTED,
@@ -40,41 +40,41 @@ def new_joint_test(design: Design, scheme: ArmSimulator, marks: Points) -> Joint
     )
 
 
-def run_joint(rig: Simulator, position: Floats, sample: Sample) -> None:
-    test, scheme = rig.joint, rig.joint.scheme
-    _draw_lives(rig, test, position)
+def run_joint(simulator: Simulator, position: Floats, sample: Sample) -> None:
+    test, scheme = simulator.joint, simulator.joint.scheme
+    _draw_lives(simulator, test, position)
     if scheme.inspection_count:
-        rig.duration = _inspect(test, scheme)
+        simulator.duration = _inspect(test, scheme)
     else:
         if scheme.is_binomial:
-            scheme.plan_removals(rig, scheme)
-        rig.duration = _stop_by_failures(test, scheme)
+            scheme.plan_removals(simulator, scheme)
+        simulator.duration = _stop_by_failures(test, scheme)
     sample.size = sample.closed.size = 0
-    sample.counted, sample.serial, rig.failures = False, sample.serial + 1, 0.0
+    sample.counted, sample.serial, simulator.failures = False, sample.serial + 1, 0.0
     for arm in range(sample.arms):
         _record(test, sample, arm)
-        rig.failures += sample.failures[arm]
+        simulator.failures += sample.failures[arm]
         sample.first[arm + 1], sample.first_span[arm + 1] = sample.size, sample.closed.size
     pad(sample)
     if sample.has_spans:
-        rig.close_spans(rig, sample)
+        simulator.close_spans(simulator, sample)
 
 
 @inlined
-def _draw_lives(rig: Simulator, test: JointTest, position: Floats) -> None:
+def _draw_lives(simulator: Simulator, test: JointTest, position: Floats) -> None:
     """Each population's in order, and the shuffle."""
     lives = test.lives
-    fill_exponential(rig.stream, rig.gaps, lives.size)
+    fill_exponential(simulator.stream, simulator.gaps, lives.size)
     for arm in range(test.arms):
         level, stop = 0.0, test.first[arm + 1]
         test.next_to_fail[arm], test.withdrawals[arm] = test.first[arm], 0
         for i in range(test.first[arm], stop):
-            lives.level[i] = level = level + rig.gaps[i] / (stop - i)
+            lives.level[i] = level = level + simulator.gaps[i] / (stop - i)
     pad(lives)
-    rig.inverse(lives, position)
-    fill_uniform(rig.stream, rig.gaps, lives.size)
+    simulator.inverse(lives, position)
+    fill_uniform(simulator.stream, simulator.gaps, lives.size)
     for i in range(lives.size):
-        other = min(int(rig.gaps[i] * (i + 1)), i)
+        other = min(int(simulator.gaps[i] * (i + 1)), i)
         test.order[i], test.fates[i] = test.order[other], _ON_TEST
         test.order[other] = i
     test.survivors, test.passed = lives.size, 0

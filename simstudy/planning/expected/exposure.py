@@ -13,8 +13,8 @@ import numpy as np
 
 from simstudy.kernels.cache import Routine, routine
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.sampling.rig import FIRST_INSPECTION, T_ADAPT, T_MAX, T_MIN
 from simstudy.lifetime.sampling.schemes import ROUNDING, ArmDesign, Rule
+from simstudy.lifetime.sampling.simulator import FIRST_INSPECTION, T_ADAPT, T_MAX, T_MIN
 from simstudy.planning.expected.chain import DeathProcess, advance, binomial_means
 
 MOST_WORK = 2e9
@@ -75,7 +75,7 @@ class CountChances:
 
 
 def fixed_times(arm: ArmDesign) -> tuple[float, ...]:
-    """Those whose levels `exposure` takes as its marks."""
+    """Those whose levels `exposure` takes as `fixed_levels`."""
     return (arm.t_min, arm.t_max, arm.t_adapt, *arm.inspections)
 
 
@@ -91,14 +91,14 @@ def is_exact(arm: ArmDesign) -> bool:
     return arm.n * window * lanes * max(1, len(arm.inspections)) <= MOST_WORK / 4
 
 
-def exposure(arm: ArmDesign, marks: Sequence[float]) -> Exposure:
+def exposure(arm: ArmDesign, fixed_levels: Sequence[float]) -> Exposure:
     if arm.rule == Rule.RANDOM:
         return _undisturbed(arm.n, 1, math.inf, speed=1 / (1 - arm.censored))
     if arm.inspections:
-        return _inspected(arm, marks[FIRST_INSPECTION:])
+        return _inspected(arm, fixed_levels[FIRST_INSPECTION:])
     if arm.m == arm.n and not (arm.m_min or arm.t_min or arm.unseen):
-        return _undisturbed(arm.n, arm.group_size, marks[T_MAX], speed=arm.group_size)
-    return _in_order(arm, marks)
+        return _undisturbed(arm.n, arm.group_size, fixed_levels[T_MAX], speed=arm.group_size)
+    return _in_order(arm, fixed_levels)
 
 
 def value_at(pieces: Sequence[Piece], levels: Floats) -> Floats:
@@ -118,9 +118,13 @@ def _undisturbed(n: int, size: int, stop: float, speed: float) -> Exposure:
     return Exposure([on_test], [Piece(0.0, stop, n, _ones(n), speed=speed)])
 
 
-def _in_order(arm: ArmDesign, marks: Sequence[float]) -> Exposure:
+def _in_order(arm: ArmDesign, fixed_levels: Sequence[float]) -> Exposure:
     """Between any two of its fixed times, the test runs while its failures are below some count."""
-    low, high, adapt = marks[T_MIN], marks[T_MAX], min(marks[T_ADAPT], marks[T_MAX])
+    low, high, adapt = (
+        fixed_levels[T_MIN],
+        fixed_levels[T_MAX],
+        min(fixed_levels[T_ADAPT], fixed_levels[T_MAX]),
+    )
     untimed = replace(arm, t_min=0.0, t_max=math.inf, t_adapt=math.inf)
     found = Exposure([], [])
 

@@ -11,8 +11,8 @@ from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.plans import Stress
 from simstudy.lifetime.model.points import Points, kernel, move_to, pad, point_fields
-from simstudy.lifetime.sampling.rig import FIRST_INSPECTION
 from simstudy.lifetime.sampling.schemes import ArmDesign, Design, Rule
+from simstudy.lifetime.sampling.simulator import FIRST_INSPECTION
 from simstudy.planning.expected import quadrature
 from simstudy.planning.expected.exposure import Exposure, exposure, fixed_times, value_at
 from simstudy.planning.expected.quadrature import DEPTH, NODES, RULE, Integral, new_slopes
@@ -97,9 +97,9 @@ class Integrator:
             [*(t if 0 < t < math.inf else 1.0 for t in times), *stress.tau, FOR_EVER]
         )
         *levels, ceiling = [math.inf if x != x else x for x in jets[0].tolist()]
-        marks = [x if 0 < t < math.inf else t for t, x in zip(times, levels, strict=False)]
+        fixed_levels = [x if 0 < t < math.inf else t for t, x in zip(times, levels, strict=False)]
         self._steps[:] = levels[len(times) :]
-        found = exposure(arm, marks)
+        found = exposure(arm, fixed_levels)
         if arm.rule == Rule.COUNTED:
             self._add_counts(found, jets[: 1 + self._dimension, FIRST_INSPECTION : len(times)])
         self._failures.fill(0)

@@ -17,10 +17,10 @@ from simstudy.kernels.random import new_stream, seek
 from simstudy.kernels.structs import Floats, Struct, floats
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import Points, kernel
-from simstudy.lifetime.sampling.draw import new_rig, room_for
-from simstudy.lifetime.sampling.rig import Simulator
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from simstudy.lifetime.sampling.sample import Sample
 from simstudy.lifetime.sampling.schemes import Design, Rule
+from simstudy.lifetime.sampling.simulator import Simulator
 from simstudy.planning.expected.quadrature import Slopes, add_failure, new_slopes
 
 BATCHES = 20
@@ -42,7 +42,7 @@ class Batches(NamedTuple):
 
 
 class SimulatedTests(Struct):
-    rig: Simulator
+    simulator: Simulator
     sample: Sample
     truth: Floats
     slopes: Slopes
@@ -66,7 +66,7 @@ def is_biased(design: Design) -> bool:
 def simulate(model: Model, parameters: Floats, design: Design, seed: int, tests: int) -> Batches:
     sample, dimension = room_for(model, design), len(parameters)
     trials = SimulatedTests(
-        rig=new_rig(model, design, new_stream(divmod(seed, 2**64))),
+        simulator=new_simulator(model, design, new_stream(divmod(seed, 2**64))),
         sample=sample,
         truth=model.position(parameters),
         slopes=new_slopes(model, sample, design.masked, len(sample.time)),
@@ -141,11 +141,11 @@ def run_trials(
     trials: SimulatedTests, start: int, count: int, matrix: Floats, failures: Floats
 ) -> float:
     """Adds to the information's lower triangle and the failures. Returns the total duration."""
-    rig, sample, slopes, duration = trials.rig, trials.sample, trials.slopes, 0.0
+    simulator, sample, slopes, duration = trials.simulator, trials.sample, trials.slopes, 0.0
     for replicate in range(start, start + count):
-        seek(rig.stream, replicate, 0)
-        rig.draw(rig, trials.truth, sample)
-        duration += rig.duration
+        seek(simulator.stream, replicate, 0)
+        simulator.draw(simulator, trials.truth, sample)
+        duration += simulator.duration
         if trials.is_observed:
             _add_observed(trials, matrix)
         else:

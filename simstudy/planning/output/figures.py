@@ -40,23 +40,23 @@ def plan_figures(plan: Planned, scenarios: Sequence[int] = ()) -> Figures:
     chosen = list(dict.fromkeys(scenarios)) or [*rows][:MOST_SCENARIOS]
     charts = [chart for number in chosen for chart in _charts(plan, sheet, rows[number])]
     note = f"The figures are of {len(chosen)} of the {count:,} scenarios; --scenario picks others."
-    return Figures(charts, [note] * (len(chosen) < count))
+    return Figures(charts, [note] if len(chosen) < count else [])
 
 
 def _charts(plan: Planned, sheet: DesignTables, row: Design) -> Iterator[Chart]:
     number, goal = row["scenario"], plan.goal
     problem, choice = plan.problem(number)
     assert choice is not None
-    ending, where = f"-{number}" * (len(plan.designs) > 1), sheet.scenario(row)
+    ending, where = f"-{number}" if len(plan.designs) > 1 else "", sheet.scenario(row)
     where = join(" ", where, ".") if where else ()
     if profiles := list(curves.profiles(problem, number, choice)):
         caption = join(
             "The criterion against each setting, with the others as in the best design. It is "
             "relative to the best design's",
-            ", and is the determinant's p-th root" * (goal.criterion == DETERMINANT),
+            ", and is the determinant's p-th root" if goal.criterion == DETERMINANT else "",
             ", so 1.2 takes a fifth more units for the same precision.",
-            " Grey parts break a limit." * any(_barred(one).any() for one in profiles),
-            " The line across is the best scheme of removals." * ("removals" in goal.vary),
+            " Grey parts break a limit." if any(_barred(one).any() for one in profiles) else "",
+            " The line across is the best scheme of removals." if "removals" in goal.vary else "",
             where,
         )
         yield Chart(f"criterion{ending}", caption, partial(_draw_profiles, profiles, sheet.names))
@@ -68,7 +68,7 @@ def _charts(plan: Planned, sheet: DesignTables, row: Design) -> Iterator[Chart]:
         else "Each design's efficiency against the best one for the true values"
     )
     if goal != goal.unlimited:
-        meaning += ". A design can pass 100% by breaking a limit there" * (not goal.target)
+        meaning += ". A design can pass 100% by breaking a limit there" if not goal.target else ""
     caption = join(f"If one planning value is off by up to 20%. {meaning}.", where)
     draw = partial(_draw_sensitivities, problem, number, choice, sheet.names)
     yield Chart(f"sensitivity{ending}", caption, draw)

@@ -132,4 +132,4 @@ def _gathered(rows: Sequence[Design], key: str, most: int = 20) -> list[str]:
         for sentence, ids in found.items()
     ]
     rest = f"--json has {counted(len(sentences) - most, 'more remark')} of this kind."
-    return sentences[:most] + [rest] * (len(sentences) > most)
+    return sentences[:most] + ([rest] if len(sentences) > most else [])

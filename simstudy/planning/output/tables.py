@@ -91,7 +91,7 @@ class DesignTables:
         ]
         what = "The given design beside the best." if "optimum" in row else "The given design."
         what = _DEMONSTRATION if self._goal.demonstration else what
-        caption = join(self.scenario(row), "." * bool(self.axes)) or join(what)
+        caption = join(self.scenario(row), "." if self.axes else "") or join(what)
         columns = _headings(*self._kinds)
         return Table(f"design-{row['scenario']}", caption, ((), ()), columns, tuple(rows))
 
@@ -102,13 +102,19 @@ class DesignTables:
         cells = zip(*(line.cells(designs) for line in lines), strict=True)
         has_kinds = bool(self._goal.vary or not self.axes)
         labels = [
-            (*self._labels(row), *[join(kind)] * has_kinds) for row in rows for kind in self._kinds
+            (*self._labels(row), *([join(kind)] if has_kinds else []))
+            for row in rows
+            for kind in self._kinds
         ]
         notes = [
             join(f"The criterion is {criterion_words(self._goal)}."),
             *self._efficiency_notes(),
-            *[join("Held throughout: ", self.names.settings(self._held), ".")] * bool(self._held),
-            *[_BRACKETS] * any("mcse" in one for one in designs),
+            *(
+                [join("Held throughout: ", self.names.settings(self._held), ".")]
+                if self._held
+                else []
+            ),
+            *([_BRACKETS] if any("mcse" in one for one in designs) else []),
         ]
         caption = "Large-sample standard errors, expected failures and expected duration."
         if self._goal.demonstration:
@@ -116,7 +122,7 @@ class DesignTables:
         return Table(
             "designs",
             join(caption),
-            (*self._stub, *[join("Design")] * has_kinds),
+            (*self._stub, *([join("Design")] if has_kinds else [])),
             tuple((join(line.group), line.name) for line in lines),
             tuple(map(Row, labels, cells)),
             tuple(notes),
@@ -175,7 +181,7 @@ class DesignTables:
 
     @property
     def _stub(self) -> list[Text]:
-        return [*[join("Scenario")] * bool(self.axes), *map(self.names.heading, self.axes)]
+        return [*([join("Scenario")] if self.axes else []), *map(self.names.heading, self.axes)]
 
     @property
     def _held(self) -> dict[str, Any]:
@@ -184,7 +190,7 @@ class DesignTables:
 
     def _labels(self, row: Design) -> list[Text]:
         levels = (self.names.level(name, row["factors"].get(name, "")) for name in self.axes)
-        return [*[join(str(row["scenario"]))] * bool(self.axes), *levels]
+        return [*([join(str(row["scenario"]))] if self.axes else []), *levels]
 
     def _efficiency_notes(self) -> Iterator[Text]:
         if self._goal.vary:

@@ -13,7 +13,7 @@ _NEAR = 1e-3
 
 def keeper(space: Space, start: Choice) -> Callable[[Choice], Choice] | None:
     """What puts a choice back on the kinks that `start` is on. None if it is on none."""
-    names = [dial.name for dial in space.dials]
+    names = [variable.name for variable in space.continuous]
     follower, leader = ("tau", "inspections") if "tau" in names else ("inspections", "tau")
     if follower not in names or not (times := _times(space, space.draft(start))):
         return None

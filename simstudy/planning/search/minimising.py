@@ -14,7 +14,7 @@ import numpy as np
 
 from simstudy.planning.search.lattice import Counts, Lattice
 from simstudy.planning.search.polishing import finish, polish
-from simstudy.planning.search.scoring import Score, Scorer, best_of
+from simstudy.planning.search.scoring import DesignScorer, Score, best_of
 from simstudy.planning.search.space import Choice
 
 MOST_REMOVALS, MOST_OTHERS = 25_000, 600
@@ -28,14 +28,16 @@ _CLOSE = 0.01
 _LONGEST_STEP, _SHORTEST_STEP = 0.25, 0.003
 
 
-class Search:
+class DesignSearch:
     """`held` are the indices of counts that stay as they are in the choice that it starts from."""
 
-    def __init__(self, scorer: Scorer, held: Iterable[int] = ()) -> None:
+    def __init__(self, scorer: DesignScorer, held: Iterable[int] = ()) -> None:
         self._scorer, self._space, self._score = scorer, scorer.space, scorer.score
-        wholes, self._held = self._space.wholes, set(held)
-        self._free = [i for i, whole in enumerate(wholes) if whole.is_free and i not in self._held]
-        self._removals = [i for i in self._free if wholes[i].name == "removals"]
+        integers, self._held = self._space.integers, set(held)
+        self._free = [
+            i for i, integer in enumerate(integers) if integer.is_free and i not in self._held
+        ]
+        self._removals = [i for i in self._free if integers[i].name == "removals"]
         self._nested = [i for i in self._free if i not in self._removals]
         self.tried_all = 0
         """How many designs there are, if the last search tried every one."""
@@ -64,7 +66,9 @@ class Search:
 
     def _few_starts(self, given: Choice) -> Iterator[Choice]:
         """The best design in large samples, those on the way to it, and a few others."""
-        in_theory = Search(self._scorer.in_large_samples(), self._held).everywhere(given).choice
+        in_theory = (
+            DesignSearch(self._scorer.in_large_samples(), self._held).everywhere(given).choice
+        )
         for share in (1.0, 0.75, 0.5):
             shares = np.add(
                 np.multiply(share, in_theory.shares), np.multiply(1 - share, given.shares)

@@ -8,7 +8,7 @@ import numpy as np
 
 from simstudy.kernels.structs import Floats
 from simstudy.planning.search.kinks import keeper
-from simstudy.planning.search.scoring import LEEWAY, Score, Scorer, best_of
+from simstudy.planning.search.scoring import LEEWAY, DesignScorer, Score, best_of
 from simstudy.planning.search.space import Choice
 
 _STRETCH = 10.0
@@ -18,7 +18,7 @@ _FINEST = 1e-14
 _MOST_RESTARTS = 8
 
 
-def polish(scorer: Scorer, start: Score, tolerance: float = 1e-8) -> Score:
+def polish(scorer: DesignScorer, start: Score, tolerance: float = 1e-8) -> Score:
     """The nearest optimum, or else the design that comes nearest to the limits."""
     if not (start.choice.shares and start.is_valid):
         return start
@@ -29,7 +29,7 @@ def polish(scorer: Scorer, start: Score, tolerance: float = 1e-8) -> Score:
     return _minimax(scorer, start, lambda score: score.losses, True, tolerance)
 
 
-def finish(scorer: Scorer, best: Score) -> Score:
+def finish(scorer: DesignScorer, best: Score) -> Score:
     """To the last digits, and also where the criterion has a kink, as at an inspection."""
     from scipy.optimize import minimize
 
@@ -69,7 +69,7 @@ def finish(scorer: Scorer, best: Score) -> Score:
 
 
 def _minimax(
-    scorer: Scorer,
+    scorer: DesignScorer,
     start: Score,
     losses: Callable[[Score], list[float]],
     is_limited: bool,
@@ -125,7 +125,7 @@ def _minimax(
             "fun": lambda z: z[-1] * is_loss - values(z),
             "jac": lambda z: np.column_stack([-slopes(z), is_loss]),
         }
-    constraints = [{"type": "ineq", **room}] * (width > 1 or not is_limited)
+    constraints = [{"type": "ineq", **room}] if width > 1 or not is_limited else []
     options = (
         {"ftol": 1e-5, "maxiter": 8}
         if scorer.is_noisy

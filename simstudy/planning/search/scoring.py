@@ -73,7 +73,7 @@ def log_loss(forecast: Forecast, criterion: str) -> float:
 
 
 class Score:
-    def __init__(self, scorer: "Scorer", choice: Choice, design: Design | None) -> None:
+    def __init__(self, scorer: "DesignScorer", choice: Choice, design: Design | None) -> None:
         self.choice, self.design, self.goal = choice, design, scorer.goal
         self.forecasts = scorer.forecasts(design) if design else []
         pairs = zip(self.forecasts, scorer.references, strict=False)
@@ -108,7 +108,7 @@ class Score:
         return self.violation < other.violation * (1 - _NO_GAIN)
 
 
-class Scorer:
+class DesignScorer:
     """Scores the choices of a space at one or more sets of planning values.
 
     `references` are the `log_loss` that each is measured from. `watch` sees each new score.
@@ -130,11 +130,11 @@ class Scorer:
         self.is_noisy |= goal.simulation is not None
         self.score = lru_cache(maxsize=4096)(self._score)
 
-    def final(self) -> "Scorer":
+    def final(self) -> "DesignScorer":
         """The same, but what it has to simulate, it simulates at length."""
-        return Scorer(self.goal, self.space, self.forecasters, self.references, is_final=True)
+        return DesignScorer(self.goal, self.space, self.forecasters, self.references, is_final=True)
 
-    def in_large_samples(self) -> "Scorer":
+    def in_large_samples(self) -> "DesignScorer":
         """The same, with the expected information in place of a simulated criterion."""
         forecasters = [copy(one) for one in self.forecasters]
         for one in forecasters:
@@ -142,7 +142,7 @@ class Scorer:
         pairs = zip(self.references, self.forecasters, strict=True)
         references = [x + 2 * math.log(one.trials.unit if one.trials else 1) for x, one in pairs]
         goal = replace(self.goal, simulation=None)
-        return Scorer(goal, self.space, forecasters, references, watch=self.watch)
+        return DesignScorer(goal, self.space, forecasters, references, watch=self.watch)
 
     def forecasts(self, design: Design) -> list[Forecast]:
         def own(masked: float) -> Design:

@@ -2,9 +2,9 @@
 
 import math
 
-from simstudy.planning.search.minimising import Search
+from simstudy.planning.search.minimising import DesignSearch
 from simstudy.planning.search.polishing import finish
-from simstudy.planning.search.scoring import Score, Scorer
+from simstudy.planning.search.scoring import DesignScorer, Score
 
 _SIZE = 0
 """The index of n among the counts."""
@@ -12,14 +12,14 @@ _TEETH = 12
 """Counts that are rounded make the loss a saw, so sizes this far below one that fails are tried."""
 
 
-def smallest(scorer: Scorer) -> Score:
+def smallest(scorer: DesignScorer) -> Score:
     """If no size meets the target within the limits, the design that comes nearest."""
     goal, space = scorer.goal, scorer.space
-    lattice = space.wholes[_SIZE].lattice(space.given.draft)
+    lattice = space.integers[_SIZE].lattice(space.given.draft)
     low, high = lattice.lows[0], lattice.highs[0]
     unlimited = goal.unlimited
     sizes = _Sizes(
-        Scorer(unlimited, space, scorer.forecasters, scorer.references, watch=scorer.watch)
+        DesignScorer(unlimited, space, scorer.forecasters, scorer.references, watch=scorer.watch)
     )
     size = sizes.first_to_meet(low, high, lattice.nearest(space.start.counts[_SIZE])[0])
     if goal == unlimited or not _meets(sizes[size]):
@@ -32,7 +32,7 @@ def smallest(scorer: Scorer) -> Score:
     return finish(scorer, limited[size])
 
 
-def enlarged(scorer: Scorer, best: Score) -> Score:
+def enlarged(scorer: DesignScorer, best: Score) -> Score:
     """With the few more units that it needs, if it just misses."""
     for _ in range(_TEETH):
         if _meets(best) or not best.is_valid:
@@ -53,8 +53,8 @@ def _shortfall(score: Score) -> float:
 class _Sizes:
     """The best design of each size."""
 
-    def __init__(self, scorer: Scorer) -> None:
-        self._search, self._start = Search(scorer, held=[_SIZE]), scorer.space.start
+    def __init__(self, scorer: DesignScorer) -> None:
+        self._search, self._start = DesignSearch(scorer, held=[_SIZE]), scorer.space.start
         self._is_quick = not scorer.is_noisy and len(scorer.goal.vary) == 1
         self._found: dict[int, Score] = {}
 

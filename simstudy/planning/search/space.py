@@ -15,10 +15,10 @@ from simstudy.kernels.structs import Floats
 from simstudy.lifetime.sampling.schemes import Design
 from simstudy.lifetime.scenario import Scenarios
 from simstudy.planning.forecast import Forecaster
-from simstudy.planning.search.dials import dials_of
+from simstudy.planning.search.continuous import continuous_variables
 from simstudy.planning.search.given import Draft, GivenDesign, packed, unpacked
+from simstudy.planning.search.integers import integer_variables
 from simstudy.planning.search.lattice import Counts, Lattice
-from simstudy.planning.search.wholes import wholes_of
 
 MAX_ENTRIES = 30
 """Of the continuous settings, in all."""
@@ -31,7 +31,7 @@ _NO_ROOM = {
 
 class Choice(NamedTuple):
     shares: tuple[float, ...]
-    """Those of the dials' entries, one dial after another."""
+    """Those of the continuous variables' entries, one after another."""
     counts: tuple[Counts, ...]
 
     def with_counts(self, index: int, counts: Counts) -> "Choice":
@@ -43,7 +43,7 @@ class Drafted(NamedTuple):
     """With its counts made to fit each other."""
     draft: Draft
     settings: list[tuple[float, ...]]
-    """The dials' values."""
+    """The continuous variables' values."""
     lattices: list[Lattice]
 
 
@@ -52,42 +52,47 @@ class Space:
         self, given: GivenDesign, scenarios: Scenarios, forecasters: Sequence[Forecaster]
     ) -> None:
         self.given, self._scenarios = given, scenarios
-        self.dials, self.wholes = list(dials_of(given, forecasters)), list(wholes_of(given))
-        self.dimension = sum(len(dial.given) for dial in self.dials)
+        self.continuous, self.integers = (
+            list(continuous_variables(given, forecasters)),
+            list(integer_variables(given)),
+        )
+        self.dimension = sum(len(variable.given) for variable in self.continuous)
         if self.dimension > MAX_ENTRIES:
             raise InputError(
                 f"optimize.vary has {self.dimension} times and stresses to choose, past the limit "
                 f"of {MAX_ENTRIES}"
             )
         self._read = lru_cache(maxsize=1)(self._read_afresh)
-        self.start = self.choice_of([dial.given for dial in self.dials])
+        self.start = self.choice_of([variable.given for variable in self.continuous])
 
     def choice_of(self, settings: Sequence[Sequence[float]]) -> Choice:
-        """With these values of the dials, or the nearest allowed, and the given counts."""
-        return self._choose(lambda i, draft: self.dials[i].shares(settings[i], draft))
+        """With these continuous values, or the nearest allowed, and the given counts."""
+        return self._choose(lambda i, draft: self.continuous[i].shares(settings[i], draft))
 
     def spread(self, uniforms: Floats, kind: int) -> Choice:
-        parts = np.split(uniforms, np.cumsum([len(dial.given) for dial in self.dials], dtype=int))
-        return self._choose(lambda i, draft: self.dials[i].spread(parts[i], kind, draft))
+        parts = np.split(
+            uniforms, np.cumsum([len(variable.given) for variable in self.continuous], dtype=int)
+        )
+        return self._choose(lambda i, draft: self.continuous[i].spread(parts[i], kind, draft))
 
     def draft(self, choice: Choice, digits: int = 0, upto: int | None = None) -> Drafted | None:
         """None if the settings cannot fit. With `upto`, it stops at the lattice of that setting."""
         draft, start, settings = dict(self.given.draft), 0, []
-        for dial in self.dials:
-            found = dial.values(choice.shares[start : start + len(dial.given)], draft)
+        for variable in self.continuous:
+            found = variable.values(choice.shares[start : start + len(variable.given)], draft)
             settings.append(tuple(float(f"{x:.{digits}g}") for x in found) if digits else found)
-            if not dial.write(draft, settings[-1], digits):
+            if not variable.write(draft, settings[-1], digits):
                 return None
             start += len(found)
         counts, lattices = list(choice.counts), []
-        for index, whole in enumerate(self.wholes):
-            if not self._recompute(draft) or (lattice := whole.lattice(draft)).is_empty:
+        for index, integer in enumerate(self.integers):
+            if not self._recompute(draft) or (lattice := integer.lattice(draft)).is_empty:
                 return None
             lattices.append(lattice)
             if index == upto:
                 break
-            counts[index] = lattice.nearest(counts[index] if whole.is_free else whole.given)
-            whole.write(draft, counts[index])
+            counts[index] = lattice.nearest(counts[index] if integer.is_free else integer.given)
+            integer.write(draft, counts[index])
         if upto is None and not self._recompute(draft):
             return None
         return Drafted(Choice(choice.shares, tuple(counts)), draft, settings, lattices)
@@ -101,38 +106,38 @@ class Space:
         if drafted is None:
             return None
         # Removals are the slowest factor to read, and their lattice has already checked them.
-        pairs = zip(self.wholes, drafted.choice.counts, strict=True)
-        removals = [(whole, counts) for whole, counts in pairs if whole.name == "removals"]
+        pairs = zip(self.integers, drafted.choice.counts, strict=True)
+        removals = [(integer, counts) for integer, counts in pairs if integer.name == "removals"]
         design = self._read(
-            *(drafted.draft | {whole.label: "last" for whole, _ in removals}).items()
+            *(drafted.draft | {integer.label: "last" for integer, _ in removals}).items()
         )
         if design is None or not removals:
             return design
         arms = list(design.arms)
-        for whole, counts in removals:
-            arms[whole.arm] = replace(arms[whole.arm], removals=counts)
+        for integer, counts in removals:
+            arms[integer.arm] = replace(arms[integer.arm], removals=counts)
         return replace(design, arms=tuple(arms))
 
     def settings(self, drafted: Drafted) -> dict[str, tuple[float, ...]]:
         """The values of all that varies."""
-        pairs = zip(self.wholes, drafted.choice.counts, strict=True)
-        dials = zip(self.dials, drafted.settings, strict=True)
-        found = {dial.slot.label: dial.entries(own) for dial, own in dials}
-        return found | {whole.label: counts for whole, counts in pairs if whole.is_free}
+        pairs = zip(self.integers, drafted.choice.counts, strict=True)
+        continuous = zip(self.continuous, drafted.settings, strict=True)
+        found = {variable.slot.label: variable.entries(own) for variable, own in continuous}
+        return found | {integer.label: counts for integer, counts in pairs if integer.is_free}
 
     def holds(self, drafted: Drafted) -> bool:
-        """Whether its dials are within their bounds, which rounding may have crossed."""
+        """Whether its continuous values keep their bounds, which rounding may have crossed."""
         return all(
             low <= x <= high
-            for dial, found in zip(self.dials, drafted.settings, strict=True)
-            for low, x, high in zip(dial.lows, found, dial.highs, strict=True)
+            for variable, found in zip(self.continuous, drafted.settings, strict=True)
+            for low, x, high in zip(variable.lows, found, variable.highs, strict=True)
         )
 
     def why_invalid(self, choice: Choice) -> str | None:
         drafted = self.draft(choice)
         if drafted is None:
-            fitted = (self.lattice(choice, index) for index in range(len(self.wholes)))
-            first = next((w for w, x in zip(self.wholes, fitted, strict=True) if not x), None)
+            fitted = (self.lattice(choice, index) for index in range(len(self.integers)))
+            first = next((w for w, x in zip(self.integers, fitted, strict=True) if not x), None)
             reason = _NO_ROOM.get(first.name if first else "")
             if self.given.goal.is_even and not reason:
                 return "no even spacing keeps the inner stresses within them"
@@ -156,10 +161,10 @@ class Space:
 
     def _choose(self, shares_of: Callable[[int, Draft], list[float]]) -> Choice:
         draft, shares = dict(self.given.draft), []
-        for index, dial in enumerate(self.dials):
+        for index, variable in enumerate(self.continuous):
             shares += (own := shares_of(index, draft))
-            dial.write(draft, dial.values(own, draft))
-        return Choice(tuple(shares), tuple(whole.given for whole in self.wholes))
+            variable.write(draft, variable.values(own, draft))
+        return Choice(tuple(shares), tuple(integer.given for integer in self.integers))
 
     def _recompute(self, draft: Draft) -> bool:
         if not (computed := self.given.computed):

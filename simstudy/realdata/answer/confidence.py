@@ -18,7 +18,7 @@ from simstudy.kernels.cache import routine
 from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.bayes.method import BayesMethod
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.classical.fitter import End
 from simstudy.lifetime.methods.classical.profile import new_profile, profile_limit
 from simstudy.lifetime.methods.classical.range_wald import from_links
@@ -81,7 +81,7 @@ class LikelihoodConfidence(Confidence):
 
     def __init__(self, fit: FamilyFit) -> None:
         super().__init__(fit)
-        self._mle = fit.fitted.bench[Fit(fit.analysis.target)]
+        self._mle = fit.fitted.bench[PointFit(fit.analysis.target)]
         self._position = self._mle.result.position[: len(self.model.parameters)]
         self.walls = list(fit.ends.values()).count(End.OF_SUPPORT)
         """The parameters that a failure holds back. Each counts as two degrees of freedom."""
@@ -110,11 +110,11 @@ class LikelihoodConfidence(Confidence):
         def limit(z: float) -> float:
             found = (
                 math.nan
-                if self.fit.ends
+                if self.walls
                 else routine(profile_limit)(profile, index, np.sign(z), abs(z))
             )
             is_stuck = moves_support(self.model) and not range_of(quantity, self.model).holds(found)
-            if not (self.fit.ends or is_stuck):
+            if not (self.walls or is_stuck):
                 return found
             chance = 2 * NormalDist().cdf(-abs(z))
             fall = with_upper_tail(chance, 1 + 2 * self.walls) / 2

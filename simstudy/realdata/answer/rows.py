@@ -134,7 +134,7 @@ class Answer:
     def _at_each_use(self, quantity: Quantity) -> list[Quantity]:
         model = self._fit.analysis.model
         if isinstance(quantity, str):
-            return [quantity] * (len(model.populations) or 1 + len(self._uses))
+            return [quantity] if len(model.populations) or 1 + len(self._uses) else []
         if model.populations:
             return [quantity.at_stress(model, index) for index in model.plan.levels]
         return [quantity, *(quantity.at_stress(model, x) for x in self._uses)]

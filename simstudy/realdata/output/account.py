@@ -68,7 +68,7 @@ def _of_arm(arm: Mapping[str, Any]) -> str:
         details.append(f"by stage {_listed(stages)}")
     elif stages:
         details.append(f"{stages[0]:,} by tau")
-    failures = counted(arm["failures"], "failure") + f" ({', '.join(details)})" * bool(details)
+    failures = counted(arm["failures"], "failure") + (f" ({', '.join(details)})" if details else "")
     late = f", {arm['entered_late']:,} entered late" if "entered_late" in arm else ""
     return f"{failures}, {arm['censored']:,} censored{late}; censoring: {arm['censoring']}"
 
@@ -96,7 +96,7 @@ def _of_model(model: Mapping[str, Any]) -> str:
     for key in ("families", "populations"):
         parts += [f"{name} {family}" for name, family in model.get(key, {}).items()]
     if "causes" in model:
-        shared = f", which share {', '.join(model['shared'])}" * bool(model["shared"])
+        shared = f", which share {', '.join(model['shared'])}" if model["shared"] else ""
         parts.append(f"causes {' and '.join(model['causes'])}{shared}")
     return ", ".join(parts)
 

@@ -40,13 +40,15 @@ def arm_charts(findings: Findings) -> list[Chart]:
             data = f"The population {name}"
         elif name in ("all", *ARMS):
             data = "The data" if name == "all" else f"The {name} arm"
-        source = ", by the product-limit estimate," * (
-            arm.failed < arm.units or len(arm.entry_times) > 0
+        source = (
+            ", by the product-limit estimate,"
+            if arm.failed < arm.units or len(arm.entry_times) > 0
+            else ""
         )
         source = source if steps.is_timed else ", by Turnbull's estimate,"
         model = f"and the {family_name(fit.name)} model at its MLE"
         model = "has no fitted model" if fit.mle is None else model
-        given = f", both given survival to {steps.start:g}" * bool(steps.start)
+        given = f", both given survival to {steps.start:g}" if steps.start else ""
         figure = _ArmFigure(steps, fit, arm.stress, label(findings.units.time.title))
         charts.append(Chart(f"arm-{name}", join(f"{data}{source} {model}{given}."), figure.draw))
     return charts
@@ -153,7 +155,7 @@ class _ArmFigure:
         }
         style: dict[str, Any] = {"medianprops": {"color": "black"}, "flierprops": {"markersize": 3}}
         panel.bxp([box], orientation="horizontal", widths=0.6, **style)
-        cut = " (cut off where the data end)" * bool(np.isnan(quartiles).any())
+        cut = " (cut off where the data end)" if np.isnan(quartiles).any() else ""
         panel.set(title=f"Box plot{cut}", yticks=[])
         panel.spines["left"].set_visible(False)
 

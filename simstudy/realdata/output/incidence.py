@@ -23,12 +23,12 @@ def incidence_chart(findings: Findings) -> Chart | None:
         return None
     has_unknown = any(row["cause"] not in model.causes for row in fit.incidence)
     names = [f"Cause {cause}" if cause.isdigit() else cause for cause in model.causes]
-    names += ["Cause not known"] * has_unknown
+    names += ["Cause not known"] if has_unknown else []
     styles = [
         {key: series(k + 1)[key] for key in ("color", "linestyle")}
         for k in range(len(model.causes))
     ]
-    styles += [{"color": GREY, "linestyle": "-"}] * has_unknown
+    styles += [{"color": GREY, "linestyle": "-"}] if has_unknown else []
 
     def draw() -> Figure:
         rows = -(-len(arms) // ACROSS)
@@ -61,5 +61,7 @@ def incidence_chart(findings: Findings) -> Chart | None:
         "The share that has failed of each cause: steps by Aalen and Johansen's estimate, and "
         "curves by the model."
     )
-    rest = " The model's curves include the failures whose cause is not known." * has_unknown
+    rest = (
+        " The model's curves include the failures whose cause is not known." if has_unknown else ""
+    )
     return Chart("incidence", join(caption + rest), draw)

@@ -98,7 +98,7 @@ def probability_chart(findings: Findings) -> Chart | None:
         return None
 
     def draw() -> Figure:
-        sheet, keys = _Plot(findings), []
+        sheet, keys = _ProbabilityPlot(findings), []
         for index, (name, arm) in enumerate(sheet.arms.items() if observed.failures else ()):
             style = sheet.arm_style(index)
             sheet.points(name, style)
@@ -141,7 +141,7 @@ def rivals_chart(findings: Findings, named: Sequence[tuple[FamilyFit, str]]) -> 
         return None
 
     def draw() -> Figure:
-        sheet, keys = _Plot(findings), []
+        sheet, keys = _ProbabilityPlot(findings), []
         arms = [] if _is_crowded(observed) else observed.arms
         for index, (fit, name) in enumerate(rivals):
             style = {key: series(index)[key] for key in ("color", "linestyle")}
@@ -224,7 +224,7 @@ def _on_paper(quantity: object, value: float) -> Iterator[tuple[float, float]]:
         yield point
 
 
-class _Plot:
+class _ProbabilityPlot:
     """The paper of the best family, large enough for the data, the answer and the requirements."""
 
     def __init__(self, findings: Findings) -> None:

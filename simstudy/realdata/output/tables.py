@@ -80,12 +80,12 @@ def _listings(content: Content) -> list[_Selection]:
     ranking = ranking if any(row["rank"] for row in ranking) else []
     arms = [{**row, **arm} for row in ranking for arm in row["arms"]]
     failed_arm = ["status"] if any(row["status"] != "ok" for row in content["arm_fits"]) else []
-    arm = ["arm"] * (len(content["data"]["arms"]) > 1)
-    failed = ["status"] * any(row["status"] != "ok" for row in content["estimates"])
+    arm = ["arm"] if len(content["data"]["arms"]) > 1 else []
+    failed = ["status"] if any(row["status"] != "ok" for row in content["estimates"]) else []
     levels = {row["level"] for row in content["intervals"]}
     has_limits = any(row["lower"] == row["lower"] for row in content["intervals"])
-    own_level = ["level"] * (len(levels) > 1)
-    chains = ["estimator"] * (len({row["estimator"] for row in content["diagnostics"]}) > 1)
+    own_level = ["level"] if len(levels) > 1 else []
+    chains = ["estimator"] if len({row["estimator"] for row in content["diagnostics"]}) > 1 else []
     found = [
         _Selection(
             "requirements",

@@ -12,7 +12,6 @@ from simstudy.files.table import DataTable
 from simstudy.realdata.reading.claims import Claim, TableState
 from simstudy.realdata.reading.column import Column, Roles, columns_of, find_column, sample_of
 from simstudy.realdata.reading.counts import Counts, increments, read_counts, unlisted_exits
-from simstudy.realdata.reading.doubts import doubts, of_ties
 from simstudy.realdata.reading.groups import (
     Groups,
     StressColumn,
@@ -27,6 +26,7 @@ from simstudy.realdata.reading.notation import Floats
 from simstudy.realdata.reading.problems import RowProblems
 from simstudy.realdata.reading.roles import classify, unused_warnings
 from simstudy.realdata.reading.sides import stacked
+from simstudy.realdata.reading.suspect_rows import of_ties, row_warnings
 from simstudy.realdata.reading.times import Times, read_ends, with_entry
 from simstudy.realdata.reading.totals import without_totals
 
@@ -99,7 +99,12 @@ def read_records(table: DataTable, layout: FileLayout) -> tuple[Records, Reading
     if context.stresses:
         titles["stresses"] = ", ".join(one.title for one in context.stresses.values())
     used = [*roles.values(), *context.withdrawals, *context.stresses.values()]
-    warnings += [*reader.warnings, *unused_warnings(context, works), *guesses, *doubts(context)]
+    warnings += [
+        *reader.warnings,
+        *unused_warnings(context, works),
+        *guesses,
+        *row_warnings(context),
+    ]
     reading = Reading(
         source=table.name,
         rows=len(table),

@@ -36,7 +36,7 @@ from simstudy.lifetime.methods.bayes.posterior import (
     new_posterior,
 )
 from simstudy.lifetime.methods.bayes.priors import Prior
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.quantities.evaluation import Quantities, QuantityRow, evaluate
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
@@ -77,7 +77,7 @@ class Lindley:
     log_prior: LogPrior | None
 
     def build(self, bench: Workbench) -> LindleyStep:
-        mle, dimension = bench[Fit(self.target)], self.target.dimension
+        mle, dimension = bench[PointFit(self.target)], self.target.dimension
         return LindleyStep(
             run=routine(run_lindley),
             mle=mle,

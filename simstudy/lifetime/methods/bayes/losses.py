@@ -90,14 +90,16 @@ class Loss:
 
     @property
     def heading(self) -> str:
-        constants = [f"c = {_shown(self.c)}"] * bool(self.c)
-        constants += [f"w = {_shown(self.balance)}"] * bool(self.balance)
-        return ", ".join(["Balanced " * bool(self.balance) + LOSSES[self.name].heading, *constants])
+        constants = [f"c = {_shown(self.c)}"] if self.c else []
+        constants += [f"w = {_shown(self.balance)}"] if self.balance else []
+        return ", ".join(
+            [("Balanced " if self.balance else "") + LOSSES[self.name].heading, *constants]
+        )
 
     def __str__(self) -> str:
         words = f"{'balanced ' * bool(self.balance)}{LOSSES[self.name].wording} loss"
-        constants = [f"c = {_shown(self.c)}"] * bool(self.c)
-        constants += [f"weight {_shown(self.balance)} on the MLE"] * bool(self.balance)
+        constants = [f"c = {_shown(self.c)}"] if self.c else []
+        constants += [f"weight {_shown(self.balance)} on the MLE"] if self.balance else []
         return f"{words} with {' and '.join(constants)}" if constants else words
 
     def identity(self) -> dict[str, Any]:

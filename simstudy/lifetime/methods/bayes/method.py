@@ -18,7 +18,7 @@ from simstudy.lifetime.methods.bayes.joint import LogPrior
 from simstudy.lifetime.methods.bayes.losses import LOSSES, Expectation, Loss, Transform
 from simstudy.lifetime.methods.bayes.mode import Mode
 from simstudy.lifetime.methods.bayes.priors import Prior, with_braces
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.intervals import INTERVALS, why_misfit
 from simstudy.lifetime.methods.method import BOTH_SIDES, Method, Results
 from simstudy.lifetime.methods.percentiles import Percentiles
@@ -80,7 +80,7 @@ class BayesMethod(Method):
             found = bench[self._limits(kind)]
             limits[kind] = found.lower, found.upper
         if self.loss.transform is None:
-            mle = bench[Fit(self.target)].estimate
+            mle = bench[PointFit(self.target)].estimate
             estimate = np.clip(mle, met.lower, met.upper) if self.loss.balance else met.lower
         else:
             estimate = met.estimate
@@ -236,7 +236,7 @@ class BayesMethod(Method):
     def _balanced(self, bench: Workbench, results: Results) -> Results:
         if not self.loss.balance:
             return results
-        mle, transform = bench[Fit(self.target)], self.loss.transform
+        mle, transform = bench[PointFit(self.target)], self.loss.transform
         estimate: Floats | None = results.estimate
         if transform is not None and estimate is not None:
             estimate = transform.blend(mle.estimate, estimate, self.loss.balance)

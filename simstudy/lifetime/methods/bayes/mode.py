@@ -24,7 +24,7 @@ from simstudy.lifetime.methods.bayes.posterior import (
 from simstudy.lifetime.methods.bayes.priors import Prior
 from simstudy.lifetime.methods.bayes.walls import Wall, new_walls, off_wall, place_wall
 from simstudy.lifetime.methods.classical.components import put_in_order, swapped_at
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.classical.fitter import MAX_OPTIMA, Estimate
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
@@ -73,7 +73,11 @@ class Mode:
     """As in a `Posterior`."""
 
     def build(self, bench: Workbench) -> ModeStep:
-        model, mle, priors = self.target.model, bench[Fit(self.target)], bench.priors(self.priors)
+        model, mle, priors = (
+            self.target.model,
+            bench[PointFit(self.target)],
+            bench.priors(self.priors),
+        )
         posterior = new_posterior(bench, model, self.priors, self.log_prior, self.of_coordinates)
         search = new_search(posterior.dimension, step_tolerance=1e-4)
         search.objective, search.context = routine(minus_log_posterior), posterior.address

@@ -14,7 +14,7 @@ from simstudy.lifetime.methods.bayes.priors import Prior
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import run_replicates
 from simstudy.lifetime.methods.workbench import Workbench
-from simstudy.lifetime.sampling.draw import new_rig, room_for
+from simstudy.lifetime.sampling.draw import new_simulator, room_for
 from simstudy.lifetime.sampling.schemes import Design
 
 _MOST_ROUNDS = 1000
@@ -52,10 +52,13 @@ def posteriors(
     """For a test at each of the `truths`, the draws of each quantity. NaN if its chain failed."""
     bench = Workbench(room_for(method.model, design), design, factors, key)
     job, drawn = bench.job([method.chain]), bench[method.chain].drawn
-    rig, count = new_rig(method.model, design, bench.stream), method.chains * method.draws
+    simulator, count = (
+        new_simulator(method.model, design, bench.stream),
+        method.chains * method.draws,
+    )
     for replicate, truth in zip(replicates, truths, strict=True):
         drawn.status[0] = np.nan
-        routine(run_replicates)(job, rig, truth, replicate, 1, floats(1), floats(1))
+        routine(run_replicates)(job, simulator, truth, replicate, 1, floats(1), floats(1))
         is_ok = drawn.status[0] == Status.OK
         yield [one.values[:count] if is_ok else np.array([np.nan]) for one in drawn.draws]
 

@@ -16,7 +16,7 @@ from simstudy.kernels.newton import copy
 from simstudy.kernels.structs import Floats, Matrix, floats
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.building import new_fitter
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
     Effort,
@@ -52,7 +52,7 @@ class JackknifeStep(Step):
 
 @dataclass(frozen=True)
 class Jackknife:
-    fit: Fit
+    fit: PointFit
 
     def build(self, bench: Workbench) -> JackknifeStep:
         assert bench.design is not None

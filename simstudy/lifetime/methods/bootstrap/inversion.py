@@ -139,7 +139,7 @@ def _near_tail(step: InversionStep, job: Job, index: int, side: float) -> float:
     for draw in range(_MOST_DRAWN * refits.samples):
         # A stream for each draw keeps them in step, however many numbers each takes.
         seek(job.stream, job.replicate, _FIRST_PURPOSE + draw)
-        refits.rig.draw(refits.rig, step.trial.position, refits.fitter.sample)
+        refits.simulator.draw(refits.simulator, step.trial.position, refits.fitter.sample)
         refits.fitter.fit(refits.fitter, refits.criterion, step.trial, refits.refit)
         if refits.refit.status == Status.OK:
             link = evaluate(refits.parent.quantities, index, refits.refit.position)[_LINK][0]

@@ -10,7 +10,7 @@ from simstudy.kernels.random import seek
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.building import new_fitter
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.classical.fitter import (
     Criterion,
     Effort,
@@ -23,14 +23,14 @@ from simstudy.lifetime.methods.quantities.evaluation import report
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Workbench
-from simstudy.lifetime.sampling.draw import Simulator, new_rig, room_for
+from simstudy.lifetime.sampling.draw import Simulator, new_simulator, room_for
 
 
 class RefitsStep(Step):
     parent: FitStep
     purpose: int
     samples: int
-    rig: Simulator
+    simulator: Simulator
     fitter: Fitter
     criterion: Criterion
     refit: Estimate
@@ -48,7 +48,7 @@ class RefitsStep(Step):
 
 @dataclass(frozen=True)
 class Refits:
-    fit: Fit
+    fit: PointFit
     samples: int
 
     @property
@@ -65,7 +65,7 @@ class Refits:
             parent=bench[self.fit],
             purpose=CLASSICAL[estimator].stream,
             samples=self.samples,
-            rig=new_rig(target.model, bench.design, bench.stream),
+            simulator=new_simulator(target.model, bench.design, bench.stream),
             fitter=fitter,
             criterion=self.fit.criterion(bench, fitter),
             refit=new_estimate(target.dimension),
@@ -112,7 +112,7 @@ def _refit(step: RefitsStep, job: Job) -> int:
     seek(job.stream, job.replicate, step.purpose)
     kept = 0
     for turn in range(step.samples):
-        step.rig.draw(step.rig, parent.result.position, step.fitter.sample)
+        step.simulator.draw(step.simulator, parent.result.position, step.fitter.sample)
         step.fitter.fit(step.fitter, step.criterion, parent.result, step.refit)
         if step.refit.status == Status.OK:
             report(parent.quantities, step.refit, values, errors)

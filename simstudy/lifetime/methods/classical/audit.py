@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import copy
 from simstudy.kernels.structs import Floats
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.classical.fitter import Effort, Estimate, new_estimate
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
@@ -36,7 +36,7 @@ class AuditStep(Step):
 
 @dataclass(frozen=True)
 class Audit:
-    fit: Fit
+    fit: PointFit
     truth: tuple[float, ...] | None
     """A position. A family that did not draw the samples has none."""
 

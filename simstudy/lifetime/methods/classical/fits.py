@@ -35,7 +35,7 @@ class FitStep(Step):
 
 
 @dataclass(frozen=True)
-class Fit:
+class PointFit:
     """Every other estimator starts from the MLE, whether or not that was asked for."""
 
     target: Target
@@ -58,7 +58,7 @@ class Fit:
             fitter=fitter,
             quantities=bench[target],
             criterion=self.criterion(bench, fitter),
-            guess=new_estimate(target.dimension) if is_first else bench[Fit(target)].result,
+            guess=new_estimate(target.dimension) if is_first else bench[PointFit(target)].result,
             result=new_estimate(target.dimension),
             status=bench.blank(),
             estimate=bench.blank(target.width),
@@ -87,7 +87,7 @@ class Aic:
     target: Target
 
     def build(self, bench: Workbench) -> AicStep:
-        mle, point = bench[Fit(self.target)], new_point(self.target.dimension)
+        mle, point = bench[PointFit(self.target)], new_point(self.target.dimension)
         return AicStep(run=routine(run_aic), mle=mle, point=point, aic=bench.blank())
 
 

@@ -7,7 +7,7 @@ from simstudy.engine.study import Extra
 from simstudy.lifetime.facts import Wording
 from simstudy.lifetime.methods.bootstrap.refits import Refits, Refitted
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, DIVERGENCE, why_undefined
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.intervals import INTERVALS, IntervalInputs, why_misfit
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.workbench import Need, Workbench
@@ -46,10 +46,10 @@ class ClassicalMethod(Method):
     """That of the divergence, which at 0 is the likelihood."""
 
     @property
-    def fit(self) -> Fit:
+    def fit(self) -> PointFit:
         """The one that it rests on."""
         is_own = self.name in CLASSICAL and (self.name != DIVERGENCE or self.tuning > 0)
-        return Fit(self.target, self.name if is_own else "mle", self.tuning)
+        return PointFit(self.target, self.name if is_own else "mle", self.tuning)
 
     @property
     def estimator(self) -> str:
@@ -72,7 +72,7 @@ class ClassicalMethod(Method):
     def needs(self) -> list[Need[Any]]:
         refits = self._refits
         limits = [INTERVALS[kind].need(refits, self.two_sided_level) for kind in self.intervals]
-        return [refits.fit, *[refits] * bool(self.refits), *limits]
+        return [refits.fit, *([refits] if self.refits else []), *limits]
 
     def results(self, bench: Workbench) -> Results:
         refits = self._refits

@@ -15,7 +15,7 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, Search, copy, new_search
 from simstudy.kernels.ranges import has_end
 from simstudy.kernels.structs import Floats, floats
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
 from simstudy.lifetime.methods.percentiles import LimitsStep
 from simstudy.lifetime.methods.quantities.evaluation import (
@@ -74,7 +74,7 @@ class Profile:
     level: float
 
     def build(self, bench: Workbench) -> ProfileStep:
-        mle = bench[Fit(self.target)]
+        mle = bench[PointFit(self.target)]
         step = new_profile(mle, mle.quantities)
         step.lower, step.upper = bench.blank(self.target.width), bench.blank(self.target.width)
         step.run, step.z = routine(run_profile), NormalDist().inv_cdf((1 + self.level) / 2)

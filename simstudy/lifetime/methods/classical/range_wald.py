@@ -10,7 +10,7 @@ import numpy as np
 
 from simstudy.kernels.cache import routine
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.methods.classical.fits import Fit, FitStep
+from simstudy.lifetime.methods.classical.fits import FitStep, PointFit
 from simstudy.lifetime.methods.quantities.derived import KINDS
 from simstudy.lifetime.methods.quantities.evaluation import QuantityRow, evaluate, link_error
 from simstudy.lifetime.methods.status import Status
@@ -28,7 +28,7 @@ class LinksStep(Step):
 class Links:
     """Each quantity's link at the estimate, with its standard error."""
 
-    fit: Fit
+    fit: PointFit
 
     def build(self, bench: Workbench) -> LinksStep:
         link, error = (bench.blank(self.fit.target.width) for _ in range(2))

@@ -11,7 +11,7 @@ from simstudy.errors import Problems, first_few, unknown
 from simstudy.kernels.structs import Floats
 from simstudy.lifetime.methods.bayes.method import BayesMethod
 from simstudy.lifetime.methods.bootstrap.refits import Refits
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.classical.method import BOOTSTRAP_MEANS, ClassicalMethod
 from simstudy.lifetime.methods.gaps import explain_gaps
 from simstudy.lifetime.methods.intervals import CALIBRATED, INTERVALS, PLUG_IN
@@ -117,9 +117,9 @@ class Predictor:
         return Survivors(self.method.model, self.predictions)
 
     @property
-    def _fit(self) -> Fit:
+    def _fit(self) -> PointFit:
         method = self.method
-        return method.fit if isinstance(method, ClassicalMethod) else Fit(method.target)
+        return method.fit if isinstance(method, ClassicalMethod) else PointFit(method.target)
 
     @property
     def _drawn(self) -> Drawn:

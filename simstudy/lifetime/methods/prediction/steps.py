@@ -15,7 +15,7 @@ from simstudy.kernels.structs import Floats, Ints, Matrix, floats
 from simstudy.lifetime.methods.bayes.chain import Chain, keep_positions
 from simstudy.lifetime.methods.bayes.losses import ExpectationStep, Transform, run_expectation
 from simstudy.lifetime.methods.bootstrap.refits import Refits
-from simstudy.lifetime.methods.classical.fits import Fit
+from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.classical.fitter import Estimate
 from simstudy.lifetime.methods.percentiles import (
     DrawSet,
@@ -152,7 +152,7 @@ class PlugInStep(PredictStep):
 class PlugIn:
     """A quantile at the fit's estimates, or without a probability the mean."""
 
-    fit: Fit
+    fit: PointFit
     predictions: Predictions
     probability: float = 0.0
 

@@ -12,7 +12,7 @@ from simstudy.measures.replicates import has_variable
 SCENARIOS_SEEN, REPLICATES_SEEN, FEWEST_REPLICATES = 20, 200, 20
 
 
-def doubts(dataset: xr.Dataset) -> list[str]:
+def run_warnings(dataset: xr.Dataset) -> list[str]:
     """Warnings for the terminal and for every table."""
     return [*_repeated(dataset), *missed_optima(dataset), *on_ends(dataset), *poor_mixing(dataset)]
 
@@ -32,7 +32,9 @@ def _repeated(dataset: xr.Dataset) -> list[str]:
         if (np.fmax.reduce(values) > np.fmin.reduce(values)).any():
             return []
         most = max(most, int((~np.isnan(values)).sum(axis=0).max()))
+    if most < FEWEST_REPLICATES:
+        return []
     return [
         "WARNING: a scenario's replicates all give the same result, so the Monte Carlo errors of 0 "
         "mean nothing. Draw the data from the `rng` that generate is given, and set no seed in it."
-    ] * (most >= FEWEST_REPLICATES)
+    ]

@@ -10,7 +10,7 @@ from simstudy.lifetime.model.points import Points
 from simstudy.lifetime.sampling.sample import Sample
 
 T_MIN, T_MAX, T_ADAPT, FIRST_INSPECTION = range(4)
-"""The places of an arm's fixed times among its `marks`."""
+"""The places of an arm's fixed times among its `fixed_levels`."""
 
 
 class ArmSimulator(Struct):
@@ -39,7 +39,7 @@ class ArmSimulator(Struct):
     inspections: Floats
     withdrawn: Floats
     stress: float
-    marks: Floats
+    fixed_levels: Floats
     """The levels of its fixed times."""
     clock: float
     """The latest fixed time that the test ran to, or 0."""
@@ -79,9 +79,9 @@ class Simulator(Struct):
     close_spans: Callable[["Simulator", Sample], None]
     count_by_cause: Callable[["Simulator", Sample], None]
     counts_causes: bool
-    marks: Points
+    fixed_points: Points
     """The fixed times of all arms, and then the steps."""
-    mark_levels: Matrix
+    fixed_point_levels: Matrix
     step_levels: Floats
     step_after: Ints
     moves_at_failures: bool
@@ -89,9 +89,9 @@ class Simulator(Struct):
     """Whether every draw has the same numbers at risk at its failures."""
     masked: float
     hazards: Matrix
-    pins: int
-    pinned: Ints
-    pin_times: Floats
+    exact_count: int
+    exact_rows: Ints
+    exact_times: Floats
     """The points that lie at a fixed time, which the model's inverse would round."""
     gaps: Floats
     spare: Floats
@@ -112,15 +112,18 @@ def append(sample: Sample, arm: ArmSimulator, count: int, failed: float) -> None
 
 @inlined
 def withdraw(
-    rig: Simulator, arm: ArmSimulator, sample: Sample, time: float, level: float, units: float
+    simulator: Simulator, arm: ArmSimulator, sample: Sample, time: float, level: float, units: float
 ) -> None:
     """Let units leave at a fixed time."""
     arm.clock = time
     if units > 0:
         append(sample, arm, 1, 0.0)
         sample.level[sample.size - 1], sample.exits[sample.size - 1] = level, units
-        rig.pinned[rig.pins], rig.pin_times[rig.pins] = sample.size - 1, time
-        rig.pins += 1
+        (
+            simulator.exact_rows[simulator.exact_count],
+            simulator.exact_times[simulator.exact_count],
+        ) = sample.size - 1, time
+        simulator.exact_count += 1
 
 
 @inlined

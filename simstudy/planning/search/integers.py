@@ -32,7 +32,7 @@ class IntegerVariable:
     """Whose removals they are."""
 
 
-def wholes_of(given: GivenDesign) -> Iterator[IntegerVariable]:
+def integer_variables(given: GivenDesign) -> Iterator[IntegerVariable]:
     """In the order that they are written."""
     goal = given.goal
     if "n" in goal.vary:
@@ -127,7 +127,7 @@ def _failures(given: GivenDesign, slot: Slot, arms: list[int]) -> IntegerVariabl
 
 
 def _in_proportion(given: GivenDesign, name: str) -> Iterator[IntegerVariable]:
-    def whole(arm: int, count: int, write: Writer) -> IntegerVariable:
+    def integer(arm: int, count: int, write: Writer) -> IntegerVariable:
         def lattice(draft: Draft) -> Lattice:
             scaled = count * given.count("n", arm, draft) / given.design.arms[arm].n
             nearest = (max(int(scaled + 0.5), min(count, 1)),)
@@ -141,11 +141,11 @@ def _in_proportion(given: GivenDesign, name: str) -> Iterator[IntegerVariable]:
 
     if name == "step_after" and name not in given.computed:
         for k, count in enumerate(given.design.step_after):
-            yield whole(0, count, partial(write_step, k))
+            yield integer(0, count, partial(write_step, k))
     for arm in given.holding(name):
         write = given.slot(name, arm).write
         own = write if _is_one_size(given) else partial(_write_own, given, name, arm)
-        yield whole(arm, getattr(given.design.arms[arm], name), own)
+        yield integer(arm, getattr(given.design.arms[arm], name), own)
 
 
 def _removals(given: GivenDesign) -> Iterator[IntegerVariable]:
@@ -161,7 +161,7 @@ def _removals(given: GivenDesign) -> Iterator[IntegerVariable]:
     # Each arm gets its own, so a factor for all arms goes, unless one of them still reads it.
     others = set(given.having("removals")) - set(arms)
     is_read = any(given.slot("removals", arm).key == "removals" for arm in others)
-    unused = ["removals"] * (len(given.arms) > 1 and not is_read)
+    unused = ["removals"] if len(given.arms) > 1 and not is_read else []
     unused += [name for name in given.factors if is_free and without_arm(name) == "removal_p"]
 
     def lattice(arm: int, draft: Draft) -> Lattice:

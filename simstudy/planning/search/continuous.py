@@ -134,7 +134,9 @@ class EvenlySpaced(ContinuousVariable):
         return all(low <= x <= high for rank, x, (low, high) in inner if 0 < rank < max(self.ranks))
 
 
-def dials_of(given: GivenDesign, forecasters: Sequence[Forecaster]) -> Iterator[ContinuousVariable]:
+def continuous_variables(
+    given: GivenDesign, forecasters: Sequence[Forecaster]
+) -> Iterator[ContinuousVariable]:
     """In the order that they are written, as the end of the test bounds tau."""
     vary = given.goal.vary
     yield from (_levels(given, name) for name in given.plan.level_factors if name in vary)
@@ -220,29 +222,30 @@ def _ending(
     is_counted = name == "inspections" and all(arm.spans for arm in designs)
     why = "" if is_counted or given.goal.limits_time else "a longer test is always more precise"
     times = designs[0].inspections or (float(slot.read(given.draft)),)
-    dial = _times(given, forecasters, name, slot, times, why)
+    variable = _times(given, forecasters, name, slot, times, why)
     for earlier in ("t_min", "t_adapt") if name == "t_max" else ():
         for arm in set(arms) & set(given.holding(earlier)):
             least = getattr(given.design.joint or given.design.arms[arm], earlier)
-            if least > dial.highs[0]:
+            if least > variable.highs[0]:
                 raise InputError(f"optimize.bounds.t_max ends before {earlier} = {least:g}")
-            dial = replace(dial, lows=(max(least, *dial.lows),))
-    return dial
+            variable = replace(variable, lows=(max(least, *variable.lows),))
+    return variable
 
 
 def _steps(given: GivenDesign, forecasters: Sequence[Forecaster]) -> ContinuousVariable:
     arm = given.design.arms[0]
-    dial = _times(given, forecasters, "tau", Slot("tau"), given.design.stresses[0].tau, "")
+    variable = _times(given, forecasters, "tau", Slot("tau"), given.design.stresses[0].tau, "")
     if any(without_arm(name) in _ENDS for name in given.computed):
-        return dial
+        return variable
     if arm.latest < math.inf and any(name in given.goal.vary for name in _ENDS):
         key = _ENDS[bool(arm.inspections)]
-        return replace(dial, ceiling=lambda draft: float(np.max(draft[key])))
-    if max(dial.lows) >= arm.latest:
+        return replace(variable, ceiling=lambda draft: float(np.max(draft[key])))
+    if max(variable.lows) >= arm.latest:
         raise InputError(
-            f"optimize.bounds.tau starts at {max(dial.lows):g}, but the test ends at {arm.latest:g}"
+            f"optimize.bounds.tau starts at {max(variable.lows):g}, but the test ends at "
+            f"{arm.latest:g}"
         )
-    return replace(dial, ceiling=lambda _: arm.latest)
+    return replace(variable, ceiling=lambda _: arm.latest)
 
 
 def _times(
@@ -259,7 +262,9 @@ def _times(
     (first, early, _, _), (_, _, late, last) = reached.min(0).tolist(), reached.max(0).tolist()
     if last == math.inf and name == "tau":
         last = given.design.arms[0].latest
-    ranges = given.bounds(name, len(times), why or "some units never fail" * (last == math.inf))
+    ranges = given.bounds(
+        name, len(times), why or ("some units never fail" if last == math.inf else "")
+    )
     highs = tuple(high if high < math.inf else max(last, times[-1]) for _, high in ranges)
     lows = tuple(low or min(first, times[0], min(highs) / 1000) for low, _ in ranges)
     order = tuple(range(len(times)))
@@ -281,13 +286,13 @@ def _times_at(given: GivenDesign, forecasters: Sequence[Forecaster], levels: lis
     return np.where(times >= 0, np.maximum(times, 1e-300), math.inf)
 
 
-def _checked(dial: ContinuousVariable) -> ContinuousVariable:
-    name = dial.slot.key if dial.name == "stress" else dial.name
-    for place, k in enumerate(dial.order):
-        for earlier in dial.order[:place]:
-            if dial.lows[earlier] * (1 + APART * dial.is_time) > dial.highs[k]:
+def _checked(variable: ContinuousVariable) -> ContinuousVariable:
+    name = variable.slot.key if variable.name == "stress" else variable.name
+    for place, k in enumerate(variable.order):
+        for earlier in variable.order[:place]:
+            if variable.lows[earlier] * (1 + APART * variable.is_time) > variable.highs[k]:
                 raise InputError(
                     f"optimize.bounds.{name} leaves no room for entry {k + 1} to stay above "
                     f"entry {earlier + 1}"
                 )
-    return dial
+    return variable

@@ -16,7 +16,7 @@ from simstudy.realdata.reading.layout import PREVIOUS
 from simstudy.realdata.reading.notation import Floats
 
 
-def doubts(table: TableState) -> Iterator[str]:
+def row_warnings(table: TableState) -> Iterator[str]:
     roles, named = table.roles, table.layout.columns
     time, cause, known = roles.get("time"), roles.get("cause"), {*roles, *named}
     if cause and not known & {"status", "upper"} and any(map(is_missing, cause.cells)):
