@@ -74,7 +74,9 @@ def quantile(draws: Draws, probability: float) -> float:
         return math.nan
     place = min(max((draws.count + 1) * probability - 1, 0.0), draws.count - 1.0)
     below, ordered = int(place), draws.ordered
-    _order(draws, below, min(below + 2, draws.count))
+    stop = min(below + 2, draws.count)
+    start, end = _enclose(draws, below, stop)
+    _sort(ordered, start, end, below, stop)
     if place == below or ordered[below] == ordered[below + 1]:
         return ordered[below]
     return ordered[below] + (place - below) * (ordered[below + 1] - ordered[below])
@@ -96,8 +98,9 @@ def shortest_window(draws: Draws, level: float) -> tuple[float, float]:
         return math.nan, math.nan
     count, ordered = draws.count, draws.ordered
     span = min(int(level * count + 0.5), count - 1)
-    _order(draws, 0, count - span)
-    _order(draws, span, count)
+    for first, stop in ((0, count - span), (span, count)):
+        below, within = _enclose(draws, first, stop)
+        _sort(ordered, below, within, below, within)
     start = 0
     for i in range(1, count - span):
         if ordered[i + span] - ordered[i] < ordered[start + span] - ordered[start]:
@@ -114,11 +117,11 @@ def count_below(draws: Draws, limit: float) -> int:
 
 
 @compiled
-def _order(draws: Draws, first: int, stop: int) -> None:
-    """Fill in the ranks `first` to `stop - 1`.
+def _enclose(draws: Draws, first: int, stop: int) -> tuple[int, int]:
+    """Fill in a range of ranks that holds `first` to `stop - 1`, unsorted, and return that range.
 
     Counting is far cheaper than sorting. So values are guessed that enclose those ranks closely,
-    and only the draws between them are sorted.
+    and only the draws between them are taken.
     """
     count, values, ordered = draws.count, draws.values, draws.ordered
     low, high, below, within = -math.inf, math.inf, 0, count
@@ -148,7 +151,7 @@ def _order(draws: Draws, first: int, stop: int) -> None:
                 ordered[place] = value = values[k]
                 place += (value >= low) & ((value < high) | is_open)
     ordered[within] = beyond
-    _sort(ordered, below, within)
+    return below, within
 
 
 @compiled
@@ -164,20 +167,22 @@ def _lagged_products(values: Floats, count: int, mean: float, lag: int) -> float
     return result
 
 
-@inlined
-def _sort(values: Floats, start: int, stop: int) -> None:
-    """Quicksort `values[start:stop]`."""
+@compiled
+def _sort(values: Floats, start: int, stop: int, first: int, last: int) -> None:
+    """Quicksort `values[start:stop]`, but for the parts that lie outside `first` to `last - 1`."""
     ends = stack_of_ints()
     depth = 0
     while True:
-        if stop - start > _SHORT and depth < STACK_SIZE:
+        is_wanted = start < last and stop > first
+        if is_wanted and stop - start > _SHORT and depth < STACK_SIZE:
             below, above = _partition(values, start, stop)
             if below == start:
                 start = above
             else:
                 ends[depth], depth, stop = stop, depth + 1, below
             continue
-        _insertion_sort(values, start, stop)
+        if is_wanted:
+            _insertion_sort(values, start, stop)
         if depth == 0:
             return
         depth -= 1

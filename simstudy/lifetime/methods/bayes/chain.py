@@ -176,7 +176,8 @@ def _sample(step: ChainStep, job: Job, sampler: int, is_laid: bool) -> bool:
         record(step.drawn, row, j, count)
         least = min(least, effective_size(step.drawn.draws[j]))
     step.acceptance[row], step.ess[row] = acceptance / step.chains, least
-    return least >= min(_LEAST_SHARE * count, _ENOUGH)
+    # The mixture has been judged by its weights. Far along a ridge one draw can decide the size.
+    return sampler == _MIXTURE or least >= min(_LEAST_SHARE * count, _ENOUGH)
 
 
 @inlined

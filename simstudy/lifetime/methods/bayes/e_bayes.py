@@ -28,7 +28,7 @@ from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Workbench
 
-NODES = 67
+NODES = 53
 """A prime, so that each setting takes the middle of every one of so many equal shares."""
 _HALVINGS = 60
 # A weighted median is found once it is bracketed to this share of the weight.

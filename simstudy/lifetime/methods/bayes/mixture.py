@@ -56,7 +56,7 @@ def mixture_chain(mixture: Mixture) -> bool:
             _add_components(mixture)
             share_out(mixture)
         thinning = min(int((1 + attempt) * _GOOD_EFFICIENCY / efficiency) + 1, _MOST_THINNING)
-        _choose_scorer(mixture, BATCH)
+        _choose_scorer(mixture, BATCH // 2)
         if _run_chain(mixture, reference, thinning):
             return True
     return False

@@ -23,6 +23,7 @@ from simstudy.lifetime.methods.bayes.components import (
     share_out,
 )
 from simstudy.lifetime.methods.bayes.posterior import log_marginal, minus_log_prior, score_batch
+from simstudy.lifetime.methods.bayes.scorer import LARGEST_ROUGH
 
 _MOST_STRIDES = 100
 _ITERATIONS = 20
@@ -54,7 +55,8 @@ def follow_ridges(mixture: Mixture) -> None:
     dimension, scorer = walk.mode.dimension, walk.batch.scorer
     copy(walk.mode.unit, search.unit, dimension)
     mixture.count, mixture.lost, mixture.heaviest, walk.batch.ray_count = 0, 0.0, 0.0, 0
-    scorer.points, scorer.is_rough, search.iterations = scorer.sample, False, _ITERATIONS
+    scorer.points, search.iterations = scorer.sample, _ITERATIONS
+    scorer.is_rough = abs(walk.mode.best.value) < LARGEST_ROUGH
     _set_out(mixture, walk.mode)
     for index in range(modes.peak_count if modes.peak_count > 1 else 0):
         copy(modes.peaks[index], search.best.position, dimension)
@@ -208,6 +210,12 @@ def _probe_sides(mixture: Mixture) -> None:
     for d in range(count):
         widths[d] = 1.0 if d // 2 == walk.held else 0.0
     reach, is_open = _PROBE, True
+    # Where an earlier walk has been, the curvature will do.
+    for k in range(mixture.count):
+        if distance_to(mixture.components[k], mixture.track[_HERE], dimension) < _COVERED:
+            is_open = False
+    for d in range(0 if is_open else count):
+        widths[d] = 1.0
     while is_open:
         for j in range(dimension):
             row = walk.batch.coordinates[j]

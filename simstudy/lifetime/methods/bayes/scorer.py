@@ -34,7 +34,7 @@ _NORMAL_FALL = 8.0
 _FARTHEST_FALL = 40.0
 _LEAST_SAVING = 0.8
 # Single precision rounds a larger log-likelihood by over a tenth of the tolerance.
-_LARGEST_ROUGH = 4000.0
+LARGEST_ROUGH = 4000.0
 # A set's row: these, and then its Jacobi matrix.
 _ORDER, _WEIGHT, _STRESS, _CAUSE, _DIAGONAL = range(5)
 _BESIDE = _DIAGONAL + _MOST
@@ -132,7 +132,7 @@ def _passes(scorer: Scorer, probes: Matrix, count: int, rough: bool) -> bool:
     score(scorer, probes, count, found)
     if scorer.has_draws:
         return _misplaced_mass(scorer, count) < TOLERANCE
-    is_close = abs(exact[count - 1]) < (_LARGEST_ROUGH if rough else math.inf)
+    is_close = abs(exact[count - 1]) < (LARGEST_ROUGH if rough else math.inf)
     for d in range(count):
         fall = min(max(exact[count - 1] - exact[d], _NORMAL_FALL), _FARTHEST_FALL)
         allowed = TOLERANCE * 10 ** ((fall - _NORMAL_FALL) / 10)
