@@ -46,6 +46,7 @@ nav:
       - known.md
       - formulas.md
       - methods.md
+      - bayes.md
       - priors.md
       - robust.md
       - prediction.md
