@@ -7,8 +7,8 @@ as in (1 - t)²: S has then reached 0, and does not tend to 0 as t grows. S may 
 import math
 from collections.abc import Callable
 
-from simstudy.kernels.cache import generated
-from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.cache import generated, routine
+from simstudy.kernels.jit import inlined
 from simstudy.kernels.lanes import WIDTH
 from simstudy.kernels.structs import Floats, Matrix, Struct, floats
 from simstudy.lifetime.model.model import Model
@@ -23,6 +23,7 @@ _REACH = 7.0
 
 
 class Validity(Struct):
+    holds: Callable[["Validity", Floats, float], bool]
     causes: int
     curves: Callable[[int, Floats, Floats, Matrix, int], None]
     known: Floats
@@ -41,6 +42,7 @@ def new_validity(model: Model) -> Validity:
     offsets = floats(_POINTS)
     offsets[:] = [math.sinh(_REACH * (2 * i / (_POINTS - 1) - 1)) for i in range(_POINTS)]
     return Validity(
+        holds=routine(is_distribution),
         causes=len(model.components),
         curves=generated("curves", model.recipe, write, "simstudy.lifetime.model.validity_loop"),
         known=model.slots,
@@ -49,7 +51,6 @@ def new_validity(model: Model) -> Validity:
     )
 
 
-@compiled
 def is_distribution(validity: Validity, position: Floats, log_time: float) -> bool:
     """For each cause or population, at use. `log_time` is that of a typical life."""
     for cause in range(validity.causes):  # noqa: SIM110

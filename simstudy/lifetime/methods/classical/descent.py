@@ -17,7 +17,6 @@ from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
 from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
 from simstudy.lifetime.methods.status import Status
-from simstudy.lifetime.model.validity import is_distribution
 
 # An acceleration by e to this power, between two tested stresses, is the edge of a slope's range.
 _LARGEST_GAP = 100.0
@@ -35,7 +34,7 @@ LEG, _LEGS, _MILE = 12, 33, 0.5
 def exact_objective(fitter: Fitter, point: Point) -> None:
     unit, objective = fitter.time_unit, fitter.criterion.exact
     evaluate_at_standard(unit, objective.function, objective.context, point)
-    if fitter.keeps_valid and not is_distribution(fitter.validity, unit.plain, unit.log_size):
+    if fitter.keeps_valid and not fitter.validity.holds(fitter.validity, unit.plain, unit.log_size):
         point.value = math.nan
     add_boundary(fitter, point)
 
@@ -185,7 +184,7 @@ def _is_valid(fitter: Fitter) -> bool:
         return True
     unit = fitter.time_unit
     to_plain(unit, fitter.search.best.position, unit.plain)
-    return is_distribution(fitter.validity, unit.plain, unit.log_size)
+    return fitter.validity.holds(fitter.validity, unit.plain, unit.log_size)
 
 
 @inlined

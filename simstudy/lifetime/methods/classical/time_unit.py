@@ -11,6 +11,7 @@ import numpy as np
 
 from simstudy.kernels.cache import generated
 from simstudy.kernels.jit import compiled, inlined
+from simstudy.kernels.lanes import WIDTH, load, spread, total
 from simstudy.kernels.newton import Point, jet_rows
 from simstudy.kernels.structs import Floats, Ints, Matrix, Struct, floats
 from simstudy.lifetime.model.model import Model
@@ -58,27 +59,27 @@ def new_time_unit(model: Model) -> TimeUnit:
 @inlined
 def mean_log_time(sample: Sample) -> float:
     """Of the failures. One in a span is put at its end."""
-    logs = dot(sample.failed, sample.log_time, sample.size)
-    count = 0.0
-    for i in range(sample.size):
-        count += sample.failed[i]
+    counts = spread(0.0)
+    for i in range(0, sample.size, WIDTH):
+        counts += load(sample.failed, i)
+    logs, count = dot(sample.failed, sample.log_time, sample.size), total(counts)
     for i in range(sample.closed.size):
         logs += sample.closed.failed[i] * sample.closed.log_time[i]
         count += sample.closed.failed[i]
     return logs / count if count > 0 else 0.0
 
 
-@compiled
+@inlined
 def to_plain(unit: TimeUnit, standard: Floats, out: Floats) -> None:
     _carry(unit, unit.log_size, standard, out)
 
 
-@compiled
+@inlined
 def to_standard(unit: TimeUnit, plain: Floats, out: Floats) -> None:
     _carry(unit, -unit.log_size, plain, out)
 
 
-@compiled
+@inlined
 def carry_steps(unit: TimeUnit, steps: Floats) -> None:
     """Carry a step in each coordinate the way that the last position went."""
     for j in range(unit.dimension * (unit.log_size != 0)):
