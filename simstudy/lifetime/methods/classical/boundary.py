@@ -12,6 +12,7 @@ import math
 
 import numpy as np
 
+from simstudy.kernels.cache import routine
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian, new_point, refactorise
 from simstudy.kernels.structs import Floats, Ints, floats
@@ -47,6 +48,8 @@ def new_boundary(model: Model, sample: Sample) -> Boundary:
         fallback=floats(dimension),
         last=floats(dimension),
     )
+    if boundary.exists:
+        boundary.settle = routine(settle)
     if has_walls:
         timed = points_like(sample, 0)
         timed.has_masked = sample.has_masked
@@ -114,7 +117,6 @@ def barrier_slope(fitter: Fitter) -> float:
     return steepest if math.isfinite(part.value) else math.inf
 
 
-@compiled
 def settle(fitter: Fitter) -> bool:
     """After a descent that did not converge. If this does, it sets the covariance and the ends.
 

@@ -11,7 +11,6 @@ from simstudy.lifetime.methods.classical.boundary import (
     barrier_slope,
     has_reached_end,
     is_toward_closed_end,
-    settle,
 )
 from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
 from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
@@ -69,7 +68,7 @@ def descend(fitter: Fitter, best: Estimate) -> int:
     has_run_off = status == Status.NO_FINITE_OPTIMUM or status == Status.NOT_CONVERGED
     if has_run_off and search.best.value < math.inf:
         is_unbounded = fitter.criterion.has_information and _is_unbounded(fitter)
-        if fitter.boundary.exists and settle(fitter):
+        if fitter.boundary.exists and fitter.boundary.settle(fitter):
             status = Status.OK.value if _is_valid(fitter) else Status.NO_DISTRIBUTION.value
         elif is_unbounded:
             status, search.best.value = Status.NO_FINITE_OPTIMUM.value, _LOSING

@@ -165,6 +165,7 @@ class Boundary(Struct):
     """Where an optimum may lie other than at a bowl's bottom, and the room to settle there."""
 
     exists: bool
+    settle: Callable[["Fitter"], bool]
     is_closed: Ints
     """For each parameter, whether an estimate may lie on a finite end of its range."""
     has_walls: bool
