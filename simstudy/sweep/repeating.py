@@ -222,12 +222,12 @@ class _RepeatCheck:
         here = self.here(spans[::-1])[::-1]
         if self._compare(there, here):
             found = self._compare(here, self.here(spans, is_fresh=True))
-            self.causes = {
-                label: found.get(
-                    label, cause if cause == Discrepancy.OUTPUT else Discrepancy.WORKERS
-                )
-                for label, cause in self._compare(there, here).items()
-            }
+            self.causes = {}
+            for label, cause in self._compare(there, here).items():
+                # An output that never repeats must not hide estimates that differ on the workers.
+                own = found.get(label, Discrepancy.OUTPUT)
+                is_workers = own == Discrepancy.OUTPUT != cause
+                self.causes[label] = Discrepancy.WORKERS if is_workers else own
         self._passing |= {
             label for label in self.causes if self.causes[label] == Discrepancy.OUTPUT
         }

@@ -145,7 +145,10 @@ def test_the_reference_grids_agree_within_monte_carlo_error(name):
     study = plain.study(**grid)
     block, truth = plain.simulate(study, grid["factors"], 10_000), study.truth(grid["factors"])
     fitted = block["status"][:, 0] == 0
-    assert fitted.mean() > 0.999
+    # Under steps on a parameter, the likelihood of a rare sample is highest at an endless slope.
+    at_edge = (block["status"][:, 0] == Status.AT_EDGE) & (name == "steps_on_a_parameter")
+    assert (fitted | at_edge).mean() > 0.999
+    assert at_edge.mean() < 0.002
     found = {name: block[name] for name in ("n_failures", "duration")}
     covered = (block["lower"] <= truth) & (truth <= block["upper"])
     for j, parameter in enumerate(study.layout.parameters):

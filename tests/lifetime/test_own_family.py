@@ -82,7 +82,7 @@ def test_a_formula_that_is_no_distribution_is_refused_with_the_reason(formula, r
     [
         ({"parameters": ["rate"], "cdf": "1 - exp(-rat * t)"}, "did you mean 'rate'"),
         ({"parameters": ["a", "b"], "cdf": "1 - exp(-a * t)"}, "does not depend on b"),
-        ({"parameters": list("abcdfghijkloq"), "cdf": "t"}, "1 to 12 parameters"),
+        ({"parameters": [f"a{k}" for k in range(25)], "cdf": "t"}, "1 to 24 parameters"),
         ({"parameters": ["m"], "cdf": "t^m"}, "already has a meaning"),
         ({"parameters": {"a": "large"}, "cdf": "t^a"}, "must be positive, real"),
         ({"parameters": ["a"], "cdf": "t^a", "survival": "1 - t^a"}, "exactly one"),

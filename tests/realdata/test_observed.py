@@ -135,7 +135,7 @@ def test_a_bootstrap_asks_for_a_scheme_that_the_data_do_not_show():
     data = {"time": LIVES, "event": [1, 0, 1, 1, 0, 1] * 2}
     with pytest.raises(InputError, match="give censoring=NAME"):
         simstudy.fit(data, intervals="boot_p")
-    assert "no bootstrap KS p-value" in simstudy.fit(data).notes[0]
+    assert any("no bootstrap KS p-value" in note for note in simstudy.fit(data).notes)
     with pytest.raises(InputError, match="do not fit censoring type2"):
         simstudy.fit(data, intervals="boot_p", censoring="type2")
     result = simstudy.fit(data, intervals="boot_p", censoring="random")

@@ -23,7 +23,6 @@ from simstudy.lifetime.methods.quantities.evaluation import Quantities, derive
 from simstudy.lifetime.methods.status import Status
 from simstudy.lifetime.methods.steps import Job, Step
 from simstudy.lifetime.methods.workbench import Workbench
-from simstudy.lifetime.model.validity import is_distribution
 
 SAMPLER_NAMES = (*SAMPLERS, "mixture")
 """Run folders store their positions."""
@@ -151,7 +150,7 @@ def _is_no_distribution(step: ChainStep, job: Job) -> bool:
         return False
     for j in range(fitter.dimension):
         position[j] = to_coordinate(fitter.lower[j], fitter.upper[j], step.drawn.mean[job.row][j])
-    return not is_distribution(fitter.validity, position, fitter.time_unit.log_size)
+    return not fitter.validity.holds(fitter.validity, position, fitter.time_unit.log_size)
 
 
 @compiled
