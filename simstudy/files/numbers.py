@@ -73,7 +73,10 @@ def is_number(cell: str) -> bool:
 
 def shown_mark(cells: Sequence[str]) -> Mark | None:
     """The decimal mark of most of those cells that can be read in only one way."""
-    point, comma = _votes(cells)
+    return elected_mark(*mark_votes(cells))
+
+
+def elected_mark(point: int, comma: int) -> Mark | None:
     return None if point == comma == 0 else "point" if point >= comma else "comma"
 
 
@@ -82,7 +85,8 @@ def _plain(cell: str) -> str:
     return cell if cell.isascii() else unicodedata.normalize("NFKC", cell).replace("−", "-")
 
 
-def _votes(cells: Sequence[str]) -> tuple[int, int]:
+def mark_votes(cells: Sequence[str]) -> tuple[int, int]:
+    """How many cells can be read only with a point, and how many only with a comma."""
     point, comma = (
         np.array([pattern.fullmatch(cell) is not None for cell in cells], dtype=bool)
         for pattern in _WRITTEN_WITH.values()
@@ -92,7 +96,7 @@ def _votes(cells: Sequence[str]) -> tuple[int, int]:
 
 def _decimal_mark(cells: Sequence[str], usual: Mark | None) -> Mark:
     sample = cells[:: len(cells) // _SAMPLE + 1]
-    point, comma = _votes(sample)
+    point, comma = mark_votes(sample)
     open_cells = [cell for cell in sample if _EITHER_WAY.fullmatch(cell)]
     dotted = [cell for cell in open_cells if "." in cell]
     if point >= max(comma, 1):

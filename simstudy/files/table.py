@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import chain, islice
 from os import PathLike
 
@@ -11,7 +12,13 @@ from numpy.typing import NDArray
 from simstudy.errors import InputError, Problems, first_few
 from simstudy.files.delimited import NumberedRow, text_rows
 from simstudy.files.header import SAMPLE_ROWS, IsKnown, find_header, is_units, joined_header
-from simstudy.files.numbers import AmbiguousNumberError, Mark, parse_numbers, shown_mark
+from simstudy.files.numbers import (
+    AmbiguousNumberError,
+    Mark,
+    elected_mark,
+    mark_votes,
+    parse_numbers,
+)
 from simstudy.files.text import decode, encoding_guess, read_bytes
 from simstudy.files.workbook import (
     MAX_CELLS,
@@ -106,10 +113,16 @@ class DataTable:
                 f"program, let it compute them, and save it{advice}"
             )
 
+    @cached_property
+    def _votes(self) -> NDArray[np.int64]:
+        """Each column's, for the decimal mark."""
+        texts = (c[:SAMPLE_ROWS] if isinstance(c, list) else [] for c in self.columns)
+        typed = ([cell.strip() for cell in c if not isinstance(cell, Stored)] for c in texts)
+        return np.array(list(map(mark_votes, typed)))
+
     def _usual_mark(self, column: int) -> Mark | None:
-        others = (c for i, c in enumerate(self.columns) if i != column and isinstance(c, list))
-        cells = (cell for other in others for cell in other[:SAMPLE_ROWS])
-        shown = shown_mark([cell.strip() for cell in cells if not isinstance(cell, Stored)])
+        """What the other columns show."""
+        shown = elected_mark(*self._votes.sum(axis=0) - self._votes[column])
         if shown is None and self.delimiter in (",", ";"):
             return "comma" if self.delimiter == ";" else "point"
         return shown
