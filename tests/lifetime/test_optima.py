@@ -38,6 +38,14 @@ def test_a_fit_has_double_precision_whatever_became_of_its_sketch(estimator, sca
         np.testing.assert_allclose(found, Fitted(study.analysis, arms).estimate[0], rtol=1e-7)
 
 
+@pytest.mark.exhaustive
+def test_quantiles_that_span_many_powers_of_ten_are_no_flat_criterion():
+    factors = {"shape": 1.5, "scale": 1, "slope": 0.5, "use": 1, "ramp": "1,2,3"}
+    factors |= {"n": 7, "censoring": "type2", "m": 1}
+    block = plain.simulate(plain.study("weibull", "psalt", ["percentile"]), factors, 100)
+    assert (block["status"] == Status.OK).mean() > 0.7
+
+
 def test_a_distance_needs_as_many_distinct_failures_as_parameters():
     analysis = plain.study("weibull", "cpalt", ["cvm", "ols"]).analysis
     rest = {"withdrawal_times": np.array([3.0]), "withdrawal_counts": np.array([10.0])}

@@ -163,8 +163,10 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
             _try_start(fitter, best)
             if attempt >= _FEW_JITTERS and not is_thorough and best.status != Status.NOT_CONVERGED:
                 break
-    # A distance has no scale by which to judge that until the chart is open.
-    if best.status == Status.OK and is_flat(fitter, best.position, best.unit, best.covariance):
+    # A distance has no scale by which to judge that until the chart is open. One between
+    # quantiles has none at all, as the largest may outweigh the others by many powers of ten.
+    is_judged = best.status == Status.OK and fitter.criterion.by_ranks
+    if is_judged and is_flat(fitter, best.position, best.unit, best.covariance):
         best.status = Status.NO_FINITE_OPTIMUM.value
         fitter.chart.optimum_count -= 1
 
