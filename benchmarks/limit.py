@@ -56,7 +56,7 @@ def _evaluations(factors: Mapping[str, Any], estimators: list[str]) -> float:
     simulator = new_simulator(analysis.model, design, job.stream)
     routine(run_replicates)(job, simulator, truth, 0, _REPLICATES, *floats(2, _REPLICATES))
     fitter = bench[FitterOf(analysis.model)]
-    return (fitter.search.evaluations + fitter.sketch.evaluations / 2) / _REPLICATES
+    return (fitter.search.evaluations + fitter.rough_search.evaluations / 2) / _REPLICATES
 
 
 @cache

@@ -1,4 +1,4 @@
-"""simstudy beside its first release, which is installed from the repository's history."""
+"""simstudy beside its last release, which is installed from the repository's history."""
 
 import json
 import os
@@ -14,7 +14,7 @@ from benchmarks import races
 from benchmarks.product import command
 from benchmarks.races import Row, duration
 
-RELEASE = "03d4810"
+RELEASE = "d5e3535"
 _ROOT = Path(__file__).parents[1]
 _TRIVIAL = {
     "study": {"source": str(Path(__file__).with_name("trivial.py"))},
@@ -22,12 +22,19 @@ _TRIVIAL = {
     "parameters": ["mu"],
     "estimators": ["mean", "first"],
 }
+_FORMULA = {
+    "family": {"parameters": ["al", "lam", "b"], "cdf": "(al^(1-exp(-lam*t^b))-1)/(al-1)"},
+    "plan": "cpalt",
+    "factors": {"al": 3, "lam": 1, "b": 1.5, "accel": 1.5, "n": 50, "censoring": "type2", "m": 38},
+    "estimators": ["mle"],
+}
+_REFITTED = _FORMULA | {"intervals": ["boot_p"], "bootstrap": {"samples": 100}}
 _ROUNDS = 5
 """The two sides take turns, and each keeps its best, so that a busy moment favours neither."""
 
 
 def throughput() -> Iterator[Row]:
-    """Beside the first release: the time of a replicate, with storage and the summary."""
+    """Beside the last release: the time of a replicate, with storage and the summary."""
     work: list[tuple[str, Any, int, int]] = [
         ("phld_cpalt", "phld_cpalt", 300, 36),
         *(
@@ -36,7 +43,9 @@ def throughput() -> Iterator[Row]:
         ),
         ("1,000 bootstrap refits", races.REFITS, 1000, 1),
         ("iw_sspalt_uhcs", "iw_sspalt_uhcs", 15, 24),
-        ("a Python study with two trivial estimators", _TRIVIAL, 100_000, 1),
+        ("alpha power Weibull as a formula: an MLE", _FORMULA, 2000, 1),
+        ("the same with 100 refits", _REFITTED, 30, 1),
+        ("a Python study with two trivial estimators", _TRIVIAL, 20_000, 1),
     ]
     with ExitStack() as stack:
         sides = [stack.enter_context(_timer(package)) for package in (_installed(), _ROOT)]
@@ -49,7 +58,7 @@ def throughput() -> Iterator[Row]:
 
 
 def start() -> Iterator[Row]:
-    """Beside the first release: the time to first results, of phld_cpalt at 10 replicates."""
+    """Beside the last release: the time to first results, of phld_cpalt at 10 replicates."""
     with TemporaryDirectory() as name:
         folder = Path(name)
 

@@ -47,11 +47,6 @@ def _age(fingerprint: str) -> int:
     return int(fingerprint.partition("+")[2] or 0)
 
 
-def released_fingerprint(identity: Mapping[str, Any], seed: int, factors: Factors) -> str:
-    """Format 1 had one fingerprint for a scenario and all its methods."""
-    return digest([identity, seed, dict(factors)])[:LENGTH]
-
-
 def signed(data: Mapping[str, Any]) -> dict[str, Any]:
     """With a checksum, as a damaged digit would still be valid JSON."""
     plain = json.loads(json.dumps(data))

@@ -7,7 +7,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import Any, NamedTuple
 
-from simstudy.engine import keys
+from simstudy.engine import format1, keys
+from simstudy.engine.format1 import Released
 from simstudy.engine.spans import ReplicateSpan, deal
 from simstudy.engine.study import Factors, Layout
 from simstudy.errors import InputError
@@ -23,15 +24,6 @@ class Scenario(NamedTuple):
     fingerprint: str
     factors: Factors
     truth: list[float]
-
-
-class Released(NamedTuple):
-    """Says what the shards of format 1 hold, so that they can be read where they lie."""
-
-    identity: dict[str, Any]
-    """Of the whole study that they were stored under."""
-    methods: dict[str, str]
-    """The fingerprint, by label, of each method whose numbers in them are valid."""
 
 
 class Discrepancy(StrEnum):
@@ -126,13 +118,8 @@ class RunPlan:
         """For each fingerprint of format 1 that is of use: its scenario, and its methods."""
         if self.format_version == 1:
             return {name: (name, {*self.all_methods}) for name in self.ids}
-        found: dict[str, tuple[str, set[str]]] = {}
-        for identity, methods in self.released:
-            held = set(methods.values()).intersection(self.all_methods)
-            for scenario in self.scenarios if held else ():
-                name = keys.released_fingerprint(identity, self.seed, scenario.factors)
-                found.setdefault(name, (scenario.fingerprint, set()))[1].update(held)
-        return found
+        scenarios = [(scenario.fingerprint, scenario.factors) for scenario in self.scenarios]
+        return format1.useful_shards(self.released, self.seed, scenarios, self.all_methods)
 
     def attrs(self, complete: bool) -> dict[str, Any]:
         """The attributes of the result files."""
@@ -161,11 +148,7 @@ class RunPlan:
     def from_json(cls, text: str, source: object) -> "RunPlan":
         fields = json.loads(text)
         refuse_newer(fields["format_version"], source)
-        if fields["format_version"] == 1:
-            # Its scenarios' fingerprints cover the methods.
-            fields["methods"] = {label: label for label in fields["layout"]["estimators"]}
-        else:
-            fields = keys.verified(fields)
+        fields = (format1.plan_fields if fields["format_version"] == 1 else keys.verified)(fields)
         fields["layout"] = Layout.from_data(fields["layout"])
         fields["released"] = [Released(*one) for one in fields.get("released", ())]
         fields["scenarios"] = [Scenario(*scenario) for scenario in fields["scenarios"]]

@@ -21,7 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simstudy.engine import keys, netcdf
+from simstudy.engine import format1, keys, netcdf
 from simstudy.engine.disk import checksum
 from simstudy.engine.plan import FORMAT_VERSION
 from simstudy.engine.spans import ReplicateSpan
@@ -171,17 +171,7 @@ def fingerprints(folder: Path) -> set[str]:
 
 
 def _contents(file: netcdf.Dataset) -> Contents:
-    if "contents" in file.ncattrs():
-        return _parsed(file.contents)
-    # Format 1 has bare status codes, and its variables alone tell of its extras.
-    layout = {f"{dim}s": names for dim, names in json.loads(file.labels).items()}
-    extras = {
-        name: {"description": "", "dims": variable.dimensions[1:]}
-        for name, variable in file.variables.items()
-        if name not in ("estimate", "se", "status", "lower", "upper")
-    }
-    layout |= {"statuses": [], "extras": extras}
-    return _parsed(json.dumps({"methods": {}, "layout": layout}))
+    return _parsed(file.contents if "contents" in file.ncattrs() else format1.shard_contents(file))
 
 
 @lru_cache(maxsize=256)

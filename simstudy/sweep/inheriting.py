@@ -14,8 +14,9 @@ import yaml
 
 from simstudy.engine import keys, shards
 from simstudy.engine.folder import RunFolder
+from simstudy.engine.format1 import Released
 from simstudy.engine.order import Order
-from simstudy.engine.plan import Released, RunPlan
+from simstudy.engine.plan import RunPlan
 from simstudy.engine.spans import ReplicateSpan
 from simstudy.engine.study import Correction, Study
 from simstudy.errors import InputError, first_few
@@ -100,11 +101,11 @@ def _with_released(folder: RunFolder, plan: RunPlan, study: Study, old: RunPlan 
         studies += _earlier(old, study)
     for one in (one for study in studies for one in _released(study)):
         names = (
-            keys.released_fingerprint(one.identity, source.seed, scenario.factors)
+            one.fingerprint(source.seed, scenario.factors)
             for source in filter(None, (plan, old))
             for scenario in source.scenarios
         )
-        if not _is_known(one, released) and not present.isdisjoint(names):
+        if not one.is_among(released) and not present.isdisjoint(names):
             released.append(one)
     return replace(plan, released=released)
 
@@ -134,14 +135,6 @@ def _released(study: Study) -> list[Released]:
             one = found.setdefault(keys.digest(identity), Released(dict(identity), {}))
             one.methods[label] = fingerprint
     return list(found.values())
-
-
-def _is_known(one: Released, released: list[Released]) -> bool:
-    return any(
-        keys.digest(one.identity) == keys.digest(other.identity)
-        and one.methods.items() <= other.methods.items()
-        for other in released
-    )
 
 
 def _notes(lacking: dict[str, list[Correction]]) -> list[str]:

@@ -31,7 +31,7 @@ def test_a_local_optimum_that_the_edge_beats_is_a_failure_of_its_own_kind():
 
 @pytest.mark.parametrize("estimator", ["mle", "mps", "cvm"])
 @pytest.mark.parametrize("scale", [2, 1e-45, 1e45])
-def test_a_fit_has_double_precision_whatever_became_of_its_sketch(estimator, scale):
+def test_a_fit_has_double_precision_whatever_became_of_its_rough_search(estimator, scale):
     study, truth = plain.study("weibull", "cpalt", [estimator]), np.array([1.5, scale, 2])
     design = study.scenarios.design({"n": 40})
     for arms, found in redraw(study.analysis.model, truth, design, (1, 2), range(20), estimator):

@@ -71,7 +71,7 @@ def run_audit(step: AuditStep, job: Job) -> None:
     fitter.effort = Effort.LOCAL.value if count % step.thoroughly_every else Effort.THOROUGH.value
     fitter.fit(fitter, step.fit.criterion, step.truth, again)
     fitter.effort = usual
-    gain = (found.value - again.value) / fitter.chart.scale
+    gain = (found.value - again.value) / fitter.record.scale
     if found.status == Status.OK:
         step.missed[job.row] = gain > _GAIN
     else:

@@ -14,7 +14,6 @@ from simstudy.kernels.newton import (
 from simstudy.kernels.simplex import new_simplex, polish
 from simstudy.kernels.structs import Floats, floats
 from simstudy.lifetime.methods.classical.boundary import new_boundary
-from simstudy.lifetime.methods.classical.chart import new_chart
 from simstudy.lifetime.methods.classical.components import Convention, new_naming
 from simstudy.lifetime.methods.classical.descent import LEG, exact_objective, rough_objective
 from simstudy.lifetime.methods.classical.estimators import CLASSICAL, Classical
@@ -28,6 +27,7 @@ from simstudy.lifetime.methods.classical.fitter import (
 )
 from simstudy.lifetime.methods.classical.objectives import over_quantiles, over_spacings
 from simstudy.lifetime.methods.classical.plot import plot_size
+from simstudy.lifetime.methods.classical.record import new_record
 from simstudy.lifetime.methods.classical.sandwich import new_sandwich
 from simstudy.lifetime.methods.classical.screening import new_needs
 from simstudy.lifetime.methods.classical.solver import fit
@@ -41,8 +41,8 @@ from simstudy.lifetime.model.validity import new_validity
 from simstudy.lifetime.sampling.sample import Sample
 
 # Newton's error is the square of its last step.
-_STEP_TOLERANCE, _FOR_ONE_SAMPLE, _FOR_A_SKETCH = 1e-4, 1e-7, 5e-3
-_SKETCH_STEPS = 8
+_STEP_TOLERANCE, _FOR_ONE_SAMPLE, _ROUGH_TOLERANCE = 1e-4, 1e-7, 5e-3
+_ROUGH_STEPS = 8
 # Single precision cannot tell whether a step this short gained.
 _UNJUDGED = 0.05
 _STARTS_A_PARAMETER = 2
@@ -59,8 +59,12 @@ def new_fitter(
     room = max(len(sample.time), padded(plot_size(sample))) + 2 * WIDTH
     search = new_search(dimension, _FOR_ONE_SAMPLE if exhaustive else _STEP_TOLERANCE)
     search.iterations = LEG
-    sketch = new_search(dimension, _FOR_A_SKETCH, gain_tolerance=math.inf)
-    sketch.unit, sketch.near, sketch.iterations = search.unit, _UNJUDGED, _SKETCH_STEPS
+    rough_search = new_search(dimension, _ROUGH_TOLERANCE, gain_tolerance=math.inf)
+    rough_search.unit, rough_search.near, rough_search.iterations = (
+        search.unit,
+        _UNJUDGED,
+        _ROUGH_STEPS,
+    )
     time_unit = new_time_unit(model)
     fitter = Fitter(
         sample=sample,
@@ -79,7 +83,7 @@ def new_fitter(
         likelihood=kernel("likelihood", model, sample),
         fit=routine(fit),
         search=search,
-        sketch=sketch,
+        rough_search=rough_search,
         boundary=new_boundary(model, sample),
         ends=np.zeros(dimension, np.int64),
         start=floats(dimension),
@@ -91,7 +95,7 @@ def new_fitter(
     carriers = (fitter.time_unit.carries * (fitter.plot.sides == 0)).sum()
     components = fitter.components = max(carriers // len(model.components), 1 + sample.has_masked)
     fitter.patience = _STARTS_A_PARAMETER * len(model.family.parameters) * components**2
-    fitter.own_address, fitter.chart = fitter.address, new_chart(fitter)
+    fitter.own_address, fitter.record = fitter.address, new_record(fitter)
     if any(family not in FAMILIES.values() for _, family, _ in model.components):
         fitter.checks_validity, fitter.validity = True, new_validity(model)
     return fitter

@@ -12,8 +12,8 @@ from simstudy.lifetime.methods.classical.boundary import (
     has_reached_end,
     is_toward_closed_end,
 )
-from simstudy.lifetime.methods.classical.chart import is_same, note_optimum
 from simstudy.lifetime.methods.classical.fitter import End, Estimate, Fitter
+from simstudy.lifetime.methods.classical.record import is_same, note_optimum
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard, to_plain
 from simstudy.lifetime.methods.status import Status
 
@@ -92,7 +92,7 @@ def descend(fitter: Fitter, best: Estimate) -> int:
 @inlined
 def is_flat(fitter: Fitter, position: Floats, unit: Floats, spread: Matrix) -> bool:
     """Whether an optimum with this inverse Hessian leaves a parameter wholly open."""
-    scale, is_open = 1.0 if fitter.criterion.has_information else fitter.chart.scale, False
+    scale, is_open = 1.0 if fitter.criterion.has_information else fitter.record.scale, False
     for j in range(fitter.dimension):
         is_wide = spread[j][j] * scale > (_FLAT * unit[j] + abs(position[j])) ** 2
         # Near a closed end, a coordinate is wide though its parameter is not.
@@ -102,12 +102,12 @@ def is_flat(fitter: Fitter, position: Floats, unit: Floats, spread: Matrix) -> b
 
 @compiled
 def _minimise(fitter: Fitter, to_beat: float) -> int:
-    """A sketch only moves the start. Whatever is reported comes from the search itself."""
-    search, sketch, start = fitter.search, fitter.sketch, fitter.start
+    """A rough search only moves the start. Whatever is reported comes from the search itself."""
+    search, rough_search, start = fitter.search, fitter.rough_search, fitter.start
     if fitter.criterion.has_rough:
-        copy(start, sketch.best.position, fitter.dimension)
-        if sketch.minimise(sketch) == Outcome.CONVERGED:
-            start = sketch.best.position
+        copy(start, rough_search.best.position, fitter.dimension)
+        if rough_search.minimise(rough_search) == Outcome.CONVERGED:
+            start = rough_search.best.position
     copy(start, search.best.position, fitter.dimension)
     outcome = _minimise_in_legs(fitter, to_beat)
     if outcome == Outcome.UNDEFINED:
@@ -123,8 +123,8 @@ def _minimise_in_legs(fitter: Fitter, to_beat: float) -> int:
 
     It is given up on a spike, and where it could not reach `to_beat` even at its present pace.
     """
-    search, chart, milestone = fitter.search, fitter.chart, fitter.chart.milestone
-    chart.fall, height, outcome = math.nan, math.nan, Outcome.UNFINISHED.value
+    search, record, milestone = fitter.search, fitter.record, fitter.record.milestone
+    record.fall, height, outcome = math.nan, math.nan, Outcome.UNFINISHED.value
     for leg in range(_LEGS):
         before = search.best.value if leg else math.inf
         outcome = search.minimise(search)
@@ -132,12 +132,12 @@ def _minimise_in_legs(fitter: Fitter, to_beat: float) -> int:
             break
         distance = _shape_distance(fitter, milestone)
         if leg == 0 or distance > _MILE:
-            chart.fall, height = (height - search.best.value) / distance, search.best.value
+            record.fall, height = (height - search.best.value) / distance, search.best.value
             copy(search.best.position, milestone, fitter.dimension)
         reach = search.best.value - (before - search.best.value) * (_LEGS - leg)
         if outcome != Outcome.UNFINISHED or reach > to_beat:
             break
-        if chart.fall > _LEAST_FALL and _shape_distance(fitter, fitter.start) > _FAR:
+        if record.fall > _LEAST_FALL and _shape_distance(fitter, fitter.start) > _FAR:
             break
     return Outcome.STALLED.value if outcome == Outcome.UNFINISHED else outcome
 
@@ -206,8 +206,8 @@ def _is_unbounded(fitter: Fitter) -> bool:
     search, steepest = fitter.search, 0.0
     if fitter.boundary.has_walls and barrier_slope(fitter) > _POLE:
         return True
-    if not math.isnan(fitter.chart.fall):
-        return fitter.chart.fall > _LEAST_FALL
+    if not math.isnan(fitter.record.fall):
+        return fitter.record.fall > _LEAST_FALL
     for j in range(fitter.dimension):
         steepest = max(steepest, abs(search.best.gradient[j]) * search.unit[j])
     return steepest > _POLE

@@ -220,7 +220,7 @@ class Fitter(Struct):
     find_start: Callable[["Fitter", int], None]
     polish: Callable[[Search, Simplex], int]
     search: Search
-    sketch: Search
+    rough_search: Search
     """Comes near the optimum in single precision, so that `search` has little left to do."""
     exact_objective: Callable[[int, Point], None]
     rough_objective: Callable[[int, Point], None]
@@ -232,7 +232,7 @@ class Fitter(Struct):
     """Those of the last descent."""
     boundary: Boundary
     plot: Plot
-    chart: SearchRecord
+    record: SearchRecord
     criterion: Criterion
     weights: Floats
     targets: Floats

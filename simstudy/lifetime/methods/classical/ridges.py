@@ -10,9 +10,9 @@ import math
 from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, copy, inverse_column
 from simstudy.kernels.structs import Floats, Matrix
-from simstudy.lifetime.methods.classical.chart import BAR, is_rejected, visit
 from simstudy.lifetime.methods.classical.descent import descend
 from simstudy.lifetime.methods.classical.fitter import Effort, Estimate, Fitter
+from simstudy.lifetime.methods.classical.record import BAR, is_rejected, visit
 
 _FIRST_STRIDE, _GROWTH, _STRIDES = 0.5, 1.5, 12
 
@@ -23,15 +23,15 @@ def follow_ridges(fitter: Fitter, base: Floats, spread: Matrix, best: Estimate) 
 
     `spread` is an inverse Hessian at `base`.
     """
-    chart, dimension, unit = fitter.chart, fitter.dimension, fitter.search.unit
-    copy(base, chart.base, dimension)
+    record, dimension, unit = fitter.record, fitter.dimension, fitter.search.unit
+    copy(base, record.base, dimension)
     for j in range(dimension):
-        copy(spread[j], chart.spread[j], dimension)
+        copy(spread[j], record.spread[j], dimension)
     for count in range(dimension):
         loosest, variance = count, 0.0
         for j in range(dimension):
-            if chart.spread[j][j] * chart.scale / unit[j] ** 2 > variance:
-                loosest, variance = j, chart.spread[j][j] * chart.scale / unit[j] ** 2
+            if record.spread[j][j] * record.scale / unit[j] ** 2 > variance:
+                loosest, variance = j, record.spread[j][j] * record.scale / unit[j] ** 2
         if fitter.effort == Effort.THOROUGH:
             loosest = count
         elif variance * (1.0 if count else 2 * BAR) < _FIRST_STRIDE**2:
@@ -39,20 +39,20 @@ def follow_ridges(fitter: Fitter, base: Floats, spread: Matrix, best: Estimate) 
         for direction in (-1.0, 1.0):
             _walk(fitter, loosest, direction, best)
         if fitter.effort != Effort.THOROUGH:
-            _hold(chart.spread, loosest, dimension)
+            _hold(record.spread, loosest, dimension)
 
 
 @compiled
 def _walk(fitter: Fitter, j: int, direction: float, best: Estimate) -> None:
     """Until the sample rejects the ridge, or the criterion can no longer be computed."""
-    chart, coarse, dimension = fitter.chart, fitter.chart.coarse, fitter.dimension
-    waypoint, tangent, stride = chart.waypoint, chart.tangent, _FIRST_STRIDE
-    copy(chart.base, waypoint, dimension)
+    record, coarse, dimension = fitter.record, fitter.record.coarse, fitter.dimension
+    waypoint, tangent, stride = record.waypoint, record.tangent, _FIRST_STRIDE
+    copy(record.base, waypoint, dimension)
     for k in range(dimension):
-        tangent[k] = direction * chart.spread[j][k]
+        tangent[k] = direction * record.spread[j][k]
     value, slope, crest = math.nan, 0.0, -math.inf
     for _ in range(_STRIDES):
-        j = chart.pinned = _normalise(tangent, coarse.unit, dimension)
+        j = record.pinned = _normalise(tangent, coarse.unit, dimension)
         for k in range(dimension):
             coarse.best.position[k] = waypoint[k] + stride * tangent[k]
         outcome = coarse.minimise(coarse)
@@ -80,13 +80,13 @@ def _walk(fitter: Fitter, j: int, direction: float, best: Estimate) -> None:
     if value - 2 * (crest - value) < best.value or (slope < 0 and fitter.effort == Effort.THOROUGH):
         copy(waypoint, fitter.start, dimension)
         descend(fitter, best)
-    chart.pinned = -1
+    record.pinned = -1
 
 
 @inlined
 def _read_profile(fitter: Fitter, j: int, has_converged: bool) -> tuple[float, float]:
     """The profile's value and its slope along the walk. The tangent moves on, if it is known."""
-    coarse, tangent, dimension = fitter.chart.coarse, fitter.chart.tangent, fitter.dimension
+    coarse, tangent, dimension = fitter.record.coarse, fitter.record.tangent, fitter.dimension
     point, onward = coarse.best, tangent[j]
     value, slope = point.value, point.gradient[j]
     if has_converged:

@@ -19,17 +19,17 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.lanes import WIDTH, load, spread, total
 from simstudy.kernels.newton import Outcome, copy, invert_hessian
 from simstudy.lifetime.methods.classical.boundary import is_inside, keep_off_ends
-from simstudy.lifetime.methods.classical.chart import (
-    clear_chart,
-    is_rejected,
-    is_visited,
-    open_chart,
-    visit,
-)
 from simstudy.lifetime.methods.classical.components import adopt_order, put_in_order
 from simstudy.lifetime.methods.classical.descent import descend, is_flat
 from simstudy.lifetime.methods.classical.fitter import Criterion, Effort, Estimate, Fitter
 from simstudy.lifetime.methods.classical.plot import fit_plot
+from simstudy.lifetime.methods.classical.record import (
+    clear_record,
+    is_rejected,
+    is_visited,
+    open_record,
+    visit,
+)
 from simstudy.lifetime.methods.classical.ridges import follow_ridges
 from simstudy.lifetime.methods.classical.screening import has_distinct_failures, screen
 from simstudy.lifetime.methods.classical.start import (
@@ -76,7 +76,7 @@ def fit(fitter: Fitter, criterion: Criterion, guess: Estimate, out: Estimate) ->
             _explore(fitter, guess, out)
         if criterion.is_squares and out.status == Status.OK and _is_poor(fitter, out.value):
             _try_neighbours(fitter, out)
-    if fitter.chart.optimum_count and out.status == Status.NO_FINITE_OPTIMUM:
+    if fitter.record.optimum_count and out.status == Status.NO_FINITE_OPTIMUM:
         out.status = Status.AT_EDGE.value
     _hand_over(fitter, guess, out)
 
@@ -98,15 +98,18 @@ def _screen(fitter: Fitter, criterion: Criterion) -> int:
 
 @inlined
 def _take_up(fitter: Fitter, criterion: Criterion) -> None:
-    sample, search, sketch = fitter.sample, fitter.search, fitter.sketch
+    sample, search, rough_search = fitter.sample, fitter.search, fitter.rough_search
     fitter.criterion = criterion
-    clear_chart(fitter.chart)
-    search.objective, sketch.objective = fitter.exact_objective, fitter.rough_objective
-    search.context = sketch.context = fitter.own_address
+    clear_record(fitter.record)
+    search.objective, rough_search.objective = fitter.exact_objective, fitter.rough_objective
+    search.context = rough_search.context = fitter.own_address
     if fitter.time_unit.log_size == 0 and not (fitter.checks_validity or fitter.boundary.exists):
         search.objective, search.context = criterion.exact.function, criterion.exact.context
         if criterion.has_rough:
-            sketch.objective, sketch.context = criterion.rough.function, criterion.rough.context
+            rough_search.objective, rough_search.context = (
+                criterion.rough.function,
+                criterion.rough.context,
+            )
     if not criterion.has_weights:
         return
     fitter.weights, fitter.targets = criterion.constants[0], criterion.constants[1]
@@ -163,29 +166,29 @@ def _explore(fitter: Fitter, guess: Estimate, best: Estimate) -> None:
             _try_start(fitter, best)
             if attempt >= _FEW_JITTERS and not is_thorough and best.status != Status.NOT_CONVERGED:
                 break
-    # A distance has no scale by which to judge that until the chart is open. One between
+    # A distance has no scale by which to judge that until the record is open. One between
     # quantiles has none at all, as the largest may outweigh the others by many powers of ten.
     is_judged = best.status == Status.OK and fitter.criterion.by_ranks
     if is_judged and is_flat(fitter, best.position, best.unit, best.covariance):
         best.status = Status.NO_FINITE_OPTIMUM.value
-        fitter.chart.optimum_count -= 1
+        fitter.record.optimum_count -= 1
 
 
 @inlined
 def _follow_first_ridges(fitter: Fitter, best: Estimate) -> None:
     """Where the first descent found no optimum inside, they go through a fit to the plot."""
     if best.status == Status.OK and is_inside(best.ends, fitter.dimension):
-        open_chart(fitter, best.position)
+        open_record(fitter, best.position)
         follow_ridges(fitter, best.position, best.covariance, best)
         return
     plot, dimension = fitter.plot.search, fitter.dimension
     first_start(fitter)
-    open_chart(fitter, fitter.start)
+    open_record(fitter, fitter.start)
     if fit_plot(fitter):
         invert_hessian(plot, fitter.covariance)
         for j in range(dimension):
             for k in range(dimension):
-                fitter.covariance[j][k] /= fitter.chart.scale
+                fitter.covariance[j][k] /= fitter.record.scale
         follow_ridges(fitter, plot.best.position, fitter.covariance, best)
 
 
@@ -207,20 +210,20 @@ def _scatter(fitter: Fitter, best: Estimate) -> None:
 @compiled
 def _try_start(fitter: Fitter, best: Estimate) -> bool:
     """Whether `fitter.start` led to a new optimum. A coarse descent tells if it is worth it."""
-    chart, coarse, search = fitter.chart, fitter.chart.coarse, fitter.search
+    record, coarse, search = fitter.record, fitter.record.coarse, fitter.search
     if is_visited(fitter, fitter.start):
         return False
     copy(fitter.start, coarse.best.position, fitter.dimension)
     if coarse.minimise(coarse) == Outcome.UNDEFINED:
         return False
-    value, known = coarse.best.value, chart.optimum_count
+    value, known = coarse.best.value, record.optimum_count
     is_dull = is_rejected(fitter, value, best) or is_visited(fitter, coarse.best.position)
     visit(fitter, fitter.start)
     if is_dull and not value < best.value:
         return False
     visit(fitter, coarse.best.position)
     copy(coarse.best.position, fitter.start, fitter.dimension)
-    if descend(fitter, best) != Status.OK or chart.optimum_count == known:
+    if descend(fitter, best) != Status.OK or record.optimum_count == known:
         return False
     visit(fitter, search.best.position)
     if is_inside(fitter.ends, fitter.dimension):
@@ -259,10 +262,15 @@ def _try_neighbours(fitter: Fitter, best: Estimate) -> None:
 @inlined
 def _hand_over(fitter: Fitter, guess: Estimate, out: Estimate) -> None:
     """Leave the estimate in plain coordinates, with the covariance of its estimator."""
-    unit, chart, criterion, naming = fitter.time_unit, fitter.chart, fitter.criterion, fitter.naming
-    for i in range(chart.optimum_count * (chart.optimum_count > 1)):
-        if not is_rejected(fitter, chart.values[i], out):
-            to_plain(unit, chart.optima[i], out.optima[out.optimum_count])
+    unit, record, criterion, naming = (
+        fitter.time_unit,
+        fitter.record,
+        fitter.criterion,
+        fitter.naming,
+    )
+    for i in range(record.optimum_count * (record.optimum_count > 1)):
+        if not is_rejected(fitter, record.values[i], out):
+            to_plain(unit, record.optima[i], out.optima[out.optimum_count])
             out.optimum_count += 1
     to_plain(unit, out.position, out.position)
     carry_steps(unit, out.unit)

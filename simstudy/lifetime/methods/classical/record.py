@@ -23,7 +23,7 @@ _COARSE_GAIN, _COARSE_STEPS = 0.1, 12
 _PINNING = 1e30
 
 
-def new_chart(fitter: Fitter) -> SearchRecord:
+def new_record(fitter: Fitter) -> SearchRecord:
     dimension = fitter.dimension
     coarse = new_search(dimension, step_tolerance=math.inf)
     coarse.objective, coarse.context = routine(coarse_objective), fitter.address
@@ -43,27 +43,27 @@ def new_chart(fitter: Fitter) -> SearchRecord:
 
 
 def coarse_objective(fitter: Fitter, point: Point) -> None:
-    objective, j = fitter.criterion.exact, fitter.chart.pinned
+    objective, j = fitter.criterion.exact, fitter.record.pinned
     evaluate_at_standard(fitter.time_unit, objective.function, objective.context, point)
     if j >= 0:
-        point.hessian[j][j] = _PINNING * fitter.chart.scale / fitter.search.unit[j] ** 2
+        point.hessian[j][j] = _PINNING * fitter.record.scale / fitter.search.unit[j] ** 2
 
 
 @inlined
-def clear_chart(chart: SearchRecord) -> None:
-    chart.optimum_count = chart.visit_count = 0
-    chart.scale, chart.pinned = 1.0, -1
-    chart.coarse.gain_tolerance = chart.coarse.no_gain = _COARSE_GAIN
+def clear_record(record: SearchRecord) -> None:
+    record.optimum_count = record.visit_count = 0
+    record.scale, record.pinned = 1.0, -1
+    record.coarse.gain_tolerance = record.coarse.no_gain = _COARSE_GAIN
 
 
 @compiled
-def open_chart(fitter: Fitter, position: Floats) -> None:
+def open_record(fitter: Fitter, position: Floats) -> None:
     """Take the grain and the scale from the curvature at a position that fits the sample.
 
     A grain moves log H by about 1. Each failure adds about half the plot's Hessian to that of the
     log-likelihood, and another criterion's own Hessian is set against that.
     """
-    chart, plot, point = fitter.chart, fitter.plot.search, fitter.chart.coarse.best
+    record, plot, point = fitter.record, fitter.plot.search, fitter.record.coarse.best
     sample = fitter.sample
     choose_points(fitter)
     copy(position, plot.best.position, fitter.dimension)
@@ -71,17 +71,17 @@ def open_chart(fitter: Fitter, position: Floats) -> None:
     plot.objective(plot.context, plot.best)
     for j in range(fitter.dimension):
         grain = math.sqrt(2 / plot.best.hessian[j][j])
-        chart.grain[j] = grain if grain < plot.unit[j] else plot.unit[j]
+        record.grain[j] = grain if grain < plot.unit[j] else plot.unit[j]
     if not fitter.criterion.is_likelihood:
         copy(position, point.position, fitter.dimension)
-        chart.coarse.objective(chart.coarse.context, point)
+        record.coarse.objective(record.coarse.context, point)
         failures, own, plots = dot(sample.failed, sample.failed, sample.size), 0.0, 0.0
         for j in range(fitter.dimension):
-            own += abs(point.hessian[j][j]) * chart.grain[j] ** 2
-            plots += plot.best.hessian[j][j] * chart.grain[j] ** 2
+            own += abs(point.hessian[j][j]) * record.grain[j] ** 2
+            plots += plot.best.hessian[j][j] * record.grain[j] ** 2
         scale = 2 * own / (plots * max(failures, 1.0))
-        chart.scale = scale if 0 < scale < math.inf else 1.0
-    chart.coarse.gain_tolerance = chart.coarse.no_gain = _COARSE_GAIN * chart.scale
+        record.scale = scale if 0 < scale < math.inf else 1.0
+    record.coarse.gain_tolerance = record.coarse.no_gain = _COARSE_GAIN * record.scale
     visit(fitter, position)
 
 
@@ -92,24 +92,24 @@ def is_same(value: float, other: float) -> bool:
 
 @inlined
 def is_rejected(fitter: Fitter, value: float, best: Estimate) -> bool:
-    return value > best.value + BAR * fitter.chart.scale
+    return value > best.value + BAR * fitter.record.scale
 
 
 @compiled
 def visit(fitter: Fitter, position: Floats) -> None:
-    chart = fitter.chart
-    if chart.visit_count < MAX_VISITS:
-        copy(position, chart.visits[chart.visit_count], fitter.dimension)
-        chart.visit_count += 1
+    record = fitter.record
+    if record.visit_count < MAX_VISITS:
+        copy(position, record.visits[record.visit_count], fitter.dimension)
+        record.visit_count += 1
 
 
 @compiled
 def is_visited(fitter: Fitter, position: Floats) -> bool:
-    chart = fitter.chart
-    for i in range(chart.visit_count):
+    record = fitter.record
+    for i in range(record.visit_count):
         is_near = True
         for j in range(fitter.dimension):
-            is_near &= abs(position[j] - chart.visits[i][j]) < chart.grain[j]
+            is_near &= abs(position[j] - record.visits[i][j]) < record.grain[j]
         if is_near:
             return True
     return False
@@ -118,14 +118,14 @@ def is_visited(fitter: Fitter, position: Floats) -> bool:
 @inlined
 def note_optimum(fitter: Fitter, position: Floats, value: float) -> None:
     """One with the value of another is that one, or its mirror image. The highest makes room."""
-    chart, highest = fitter.chart, 0
-    for i in range(chart.optimum_count):
-        if is_same(value, chart.values[i]):
+    record, highest = fitter.record, 0
+    for i in range(record.optimum_count):
+        if is_same(value, record.values[i]):
             return
-        highest = i if chart.values[i] > chart.values[highest] else highest
-    if chart.optimum_count < MAX_OPTIMA:
-        highest, chart.optimum_count = chart.optimum_count, chart.optimum_count + 1
-    elif value > chart.values[highest]:
+        highest = i if record.values[i] > record.values[highest] else highest
+    if record.optimum_count < MAX_OPTIMA:
+        highest, record.optimum_count = record.optimum_count, record.optimum_count + 1
+    elif value > record.values[highest]:
         return
-    chart.values[highest] = value
-    copy(position, chart.optima[highest], fitter.dimension)
+    record.values[highest] = value
+    copy(position, record.optima[highest], fitter.dimension)
