@@ -10,7 +10,7 @@ from simstudy.measures.remarks import MethodRemark
 if TYPE_CHECKING:
     import xarray as xr
 
-AUDIT = "audit"
+AUDIT = "missed_optimum"
 """The variable of the results. It is NaN for a fit that was not audited."""
 
 

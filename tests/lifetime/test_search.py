@@ -225,14 +225,14 @@ MIXTURE = {"a": 1, "b": 10, "n": 200}
 def test_a_mixture_reaches_its_best_optimum():
     block = plain.simulate(plain.study(OWN["two_weibulls"][0]), MIXTURE, 300)
     plain.assert_covers(block, [1, 10])
-    assert np.nansum(block["audit"]) == 0
+    assert np.nansum(block["missed_optimum"]) == 0
 
 
 def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, monkeypatch):
     grid = {"family": OWN["two_weibulls"][0], "plan": "single", "estimators": ["mle"]}
     grid |= {"factors": MIXTURE, "replicates": 400}
     sound = simstudy.run(grid, out=tmp_path / "sound", jobs=1)
-    assert (sound["audit"] == 0).sum() == 50
+    assert (sound["missed_optimum"] == 0).sum() == 50
     assert not run_warnings(sound)
     monkeypatch.setattr("simstudy.lifetime.methods.fitting._audits", lambda *_: {})
     unaudited = plain.simulate(plain.study(grid["family"]), MIXTURE, 600)
@@ -249,7 +249,7 @@ def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, 
     monkeypatch.setattr(FitterOf, "build", crippled)
     results = simstudy.run(grid, out=tmp_path / "crippled", jobs=1)
     (warning,) = [text for text in run_warnings(results) if "audit" in text]
-    assert (results["audit"] == 1).sum() > 25
+    assert (results["missed_optimum"] == 1).sum() > 25
     assert f"{int(results['audit'].sum())} of the 50 samples" in warning
     for page in simstudy.report(tmp_path / "crippled"), simstudy.tables(tmp_path / "crippled"):
         assert "audit found a better optimum" in page._repr_html_()
