@@ -151,7 +151,7 @@ def _host() -> str:
 def _pid_space() -> str:
     """Containers can share a host's name and not see each other's processes. So can two hosts."""
     try:
-        boot = Path("/proc/sys/kernel/random/boot_id").read_text().strip()
+        boot = Path("/proc/sys/kernel/random/boot_id").read_text(encoding="ascii").strip()
         return f"{boot}:{Path('/proc/self/ns/pid').stat().st_ino}"
     except OSError:
         # On Linux nothing is then known, so no other process's matches.

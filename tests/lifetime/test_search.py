@@ -158,7 +158,7 @@ class PlainLikelihood:
         return total if np.isfinite(total) else 1e10
 
     def exact_cost(self, position, arms):
-        with formulas.mpmath.workdps(100):
+        with formulas.mpmath.workdps(2000):
             values, total = formulas.parameters_at(self.family, position[:-1]), 0
             for arm, factor in zip(arms, (1, np.exp(position[-1])), strict=True):
                 for time in arm.failures:
@@ -177,12 +177,16 @@ def test_fits_reach_the_optimum_that_scipy_reaches_from_the_truth(name):
     )
     study, count = plain.study(given, "cpalt"), 200
     model, design = study.analysis.model, study.scenarios.design(CENSORED)
-    likelihood, units = PlainLikelihood(model), []
+    likelihood, units, failed = PlainLikelihood(model), [], []
     for truth in truths:
         values = [(truth | {"accel": 1.5})[parameter] for parameter in model.parameters]
         units.append(
             (model.position(values), [*redraw(model, values, design, (3, 4), range(count))])
         )
+        factors = dict(zip(model.parameters, values, strict=True)) | CENSORED
+        status = plain.simulate(study, factors, count, key=(3, 4))["status"]
+        # In a far unit the a of a·t^k, at a large k, is more than a double holds.
+        failed.append(np.isin(status, (Status.OK, Status.OUT_OF_RANGE), invert=True).sum())
     with np.errstate(all="ignore"):
         origin, samples = units[1]
         best = [optimize.minimize(likelihood.cost, origin, (arms,)).x for arms, _ in samples]
@@ -195,7 +199,6 @@ def test_fits_reach_the_optimum_that_scipy_reaches_from_the_truth(name):
                     for cost in (likelihood.cost, likelihood.exact_cost)
                 )
             assert below <= 0.005 * count
-    failed = [sum(np.isnan(estimate).any() for _, estimate in fits) for _, fits in units]
     assert max(failed) - min(failed) <= 1
     assert max(failed) < 0.4 * count
 

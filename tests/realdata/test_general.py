@@ -102,8 +102,10 @@ def test_the_fits_of_survreg_scipy_relife_and_reliasoft(outside, name, keys, exp
     result = fit(outside / f"{name}.csv", **keys)
     assert list(estimates(result).values())[: len(expected)] == pytest.approx(expected, rel=1e-4)
     assert loglik is None or result.fit["loglik"] == pytest.approx(loglik, rel=1e-6)
-    # A Gompertz fit of the circuit breakers has an AIC that is 8 lower.
-    assert len(result.warnings) == (name == "circuit_breaker")
+    # A Gompertz fit of the circuit breakers has an AIC that is 8 lower, and the motors' lognormal
+    # lives have unlike spreads.
+    is_rejected = name == "circuit_breaker" or (name, keys.get("family")) == ("imotor", "lognormal")
+    assert len(result.warnings) == is_rejected
 
 
 def test_a_unit_that_leaves_before_it_enters_is_refused_by_its_row(outside):

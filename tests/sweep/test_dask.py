@@ -74,7 +74,7 @@ def test_one_worker_does_all_the_work_and_adds_a_method(
     toy, undisturbed_both, cluster, monkeypatch
 ):
     cluster.add_worker("--no-nanny")
-    monkeypatch.setattr(worker, "_Task", None)
+    monkeypatch.setattr(worker, "_RunningTask", None)
     assert main([str(toy), *cluster.keys]) == 0
     stored = contents(RUN)
     assert main([str(toy), BOTH, *cluster.keys]) == 0
