@@ -146,3 +146,10 @@ def test_the_plots_reach_the_answer_and_the_requirement_in_the_files_units():
     np.testing.assert_allclose(heights, np.log(-np.log(limits)), atol=1e-4)
     for name in ("life-stress", "residuals"):
         assert figures[name].figure().axes[-1].get_xlabel().startswith("Voltage in kV")
+
+
+def test_one_failure_bears_out_no_model():
+    data = {"time": [500, 1000], "status": ["failed", "censored"], "count": [1, 230]}
+    result = simstudy.fit(data, family="exponential", bootstrap={"samples": 50})
+    assert {check["verdict"] for check in result.to_dict()["checks"]} == {"not_tested"}
+    assert "too few to check" in str(result)

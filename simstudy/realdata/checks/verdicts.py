@@ -133,7 +133,11 @@ class Checks:
             return None
         subject = "the fitted distribution, by the bootstrap KS test"
         advice = "Look at the probability plot, and try family=all."
-        return _Tested(min(1.0, len(found) * min(found)), subject, advice)
+        p_value = min(1.0, len(found) * min(found))
+        # So few failures can reject a model, but they cannot bear it out.
+        if p_value >= DOUBTFUL and self._observed.failures < FAILURES_TO_TEST:
+            raise NoTest(f"it takes at least {FAILURES_TO_TEST} failures")
+        return _Tested(p_value, subject, advice)
 
 
 def p_words(p_value: float) -> str:
