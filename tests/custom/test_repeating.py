@@ -114,7 +114,7 @@ def test_a_study_that_repeats_is_not_warned_of(caplog):
 @pytest.mark.parametrize("more", [0, 10])
 @pytest.mark.parametrize("outputs", [[], ["seconds"]])
 def test_a_constant_from_the_environment_never_mixes(monkeypatch, caplog, more, outputs):
-    timed = ', "seconds": time.perf_counter()' if outputs else ""
+    timed = ', "seconds": np.random.default_rng().random()' if outputs else ""
     write(
         'K = float(os.environ["SHIFT"])\n'
         f'def mean(data):\n    return {{"estimate": data.mean() + K * (len(data) > 3){timed}}}'

@@ -253,7 +253,7 @@ def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, 
     results = simstudy.run(grid, out=tmp_path / "crippled", jobs=1)
     (warning,) = [text for text in run_warnings(results) if "audit" in text]
     assert (results["missed_optimum"] == 1).sum() > 25
-    assert f"{int(results['audit'].sum())} of the 50 samples" in warning
+    assert f"{int(results['missed_optimum'].sum())} of the 50 samples" in warning
     for page in simstudy.report(tmp_path / "crippled"), simstudy.tables(tmp_path / "crippled"):
         assert "audit found a better optimum" in page._repr_html_()
 

@@ -175,8 +175,10 @@ def _sample(step: ChainStep, job: Job, sampler: int, is_laid: bool) -> bool:
         record(step.drawn, row, j, count)
         least = min(least, effective_size(step.drawn.draws[j]))
     step.acceptance[row], step.ess[row] = acceptance / step.chains, least
-    # The mixture has been judged by its weights. Far along a ridge one draw can decide the size.
-    return sampler == _MIXTURE or least >= min(_LEAST_SHARE * count, _ENOUGH)
+    # The mixture has been judged by its weights. Far along a ridge one draw can decide the size,
+    # but under an improper prior that is the sign of a mass without end.
+    is_judged = sampler == _MIXTURE and step.mode.is_proper
+    return is_judged or least >= min(_LEAST_SHARE * count, _ENOUGH)
 
 
 @inlined
