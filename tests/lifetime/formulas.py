@@ -148,6 +148,9 @@ def _textbook(form, text, names):
     given = given.replace(
         lambda x: x.is_Add and len(x.args) == 2 and isinstance(1 - x, sympy.exp),
         lambda x: -expm1((1 - x).args[0]),
+    ).replace(
+        lambda x: x.is_Add and len(x.args) == 2 and isinstance(x + 1, sympy.exp),
+        lambda x: expm1((x + 1).args[0]),
     )
     H = {"cumulative_hazard": given, "survival": -sympy.log(given), "cdf": -sympy.log(1 - given)}
     both = [H[form], H[form].diff(symbols["t"])]

@@ -158,7 +158,7 @@ class PlainLikelihood:
         return total if np.isfinite(total) else 1e10
 
     def exact_cost(self, position, arms):
-        with formulas.mpmath.workdps(2000):
+        with formulas.mpmath.workdps(100):
             values, total = formulas.parameters_at(self.family, position[:-1]), 0
             for arm, factor in zip(arms, (1, np.exp(position[-1])), strict=True):
                 for time in arm.failures:

@@ -49,7 +49,7 @@ Predictions = tuple[Prediction, ...]
 _WITHIN = Subject.FAILURES_WITHIN.value
 _A_REFIT = 4
 """Values drawn for each bootstrap sample."""
-_THINNING, _FEWEST_POSITIONS, _MOST_POSITIONS = 25, 400, 10_000
+_THINNING, _FEWEST_POSITIONS, _MOST_POSITIONS = 40, 250, 10_000
 """A run predicts from one position in so many of a chain. Data fitted once use more."""
 _FARTHEST = 1e6
 
