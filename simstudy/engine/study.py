@@ -46,6 +46,8 @@ class Extra:
     owner: str | None = None
     """The estimator that computes it, where it has no `estimator` or `interval` axis. Without
     one it belongs to the sample, and is the same whichever estimators run."""
+    is_flag: bool = False
+    """Whether it is stored in a byte: 1, 0, or `NOT_RUN` where it has no value."""
 
 
 @dataclass(frozen=True)
@@ -87,12 +89,16 @@ class Layout:
 
     def to_data(self) -> dict[str, Any]:
         """What a release did not have is left out where it is not used, so digests stay."""
-        return {k: x for k, x in asdict(self).items() if x or k not in ("random", "predictors")}
+        data = asdict(self)
+        for extra in data["extras"].values():
+            if not extra["is_flag"]:
+                del extra["is_flag"]
+        return {k: x for k, x in data.items() if x or k not in ("random", "predictors")}
 
     @classmethod
     def from_data(cls, data: Mapping[str, Any]) -> "Layout":
         extras = {
-            name: Extra(extra["description"], tuple(extra["dims"]), extra.get("owner"))
+            name: Extra(**extra | {"dims": tuple(extra["dims"])})
             for name, extra in data["extras"].items()
         }
         labels = ("estimators", "parameters", "intervals", "statuses")

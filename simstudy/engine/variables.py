@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from simstudy.engine.plan import RunPlan
-from simstudy.engine.study import NOT_RUN, TRUTH, Layout
+from simstudy.engine.study import NOT_RUN, TRUTH, Extra, Layout
 
 MAX_NAME_BYTES = 255
 _NAME = re.compile(r"[\w\x80-\U0010ffff][^/\x00-\x1f\x7f]*(?<! )")
@@ -37,6 +37,10 @@ def variables(layout: Layout) -> dict[str, Variable]:
         shape = tuple(sizes[dim] for dim in dims)
         return Variable(dims, shape, np.float64, np.nan, {"long_name": description})
 
+    def further(extra: Extra) -> Variable:
+        variable = number(extra.description, *extra.dims)
+        return variable._replace(dtype=np.int8, absent=NOT_RUN) if extra.is_flag else variable
+
     flags = {
         "long_name": "how the fit ended",
         "flag_values": np.arange(NOT_RUN, len(layout.statuses), dtype=np.int8),
@@ -50,7 +54,7 @@ def variables(layout: Layout) -> dict[str, Variable]:
         "status": Variable(("estimator",), (sizes["estimator"],), np.int8, NOT_RUN, flags),
         "lower": number("lower limit", "interval", "parameter"),
         "upper": number("upper limit", "interval", "parameter"),
-        **{name: number(extra.description, *extra.dims) for name, extra in layout.extras.items()},
+        **{name: further(extra) for name, extra in layout.extras.items()},
     }
 
 

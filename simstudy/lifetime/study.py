@@ -39,7 +39,7 @@ _OF_SAMPLE = {
     "n_failures": Extra("failures observed, over all arms"),
     "duration": Extra("time at which the last arm stopped"),
 }
-_OF_AUDIT = {AUDIT: Extra("whether the audit found a better optimum", ("estimator",))}
+_OF_AUDIT = {AUDIT: Extra("whether the audit found a better optimum", ("estimator",), is_flag=True)}
 _NAMING = (
     " Each fit names its components so that these parameters are in the grid's order. That changes "
     "no fitted distribution."

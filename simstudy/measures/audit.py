@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import xarray as xr
 
 AUDIT = "missed_optimum"
-"""The variable of the results. It is NaN for a fit that was not audited."""
+"""The variable of the results. It is -1 for a fit that was not audited."""
 
 
 def missed_optima(dataset: "xr.Dataset") -> list[str]:

@@ -316,7 +316,7 @@ def has_variable(dataset: xr.Dataset, name: str) -> bool:
 
 
 def flag_counts(dataset: xr.Dataset, name: str, dims: tuple[str, ...]) -> NDArray[Any] | None:
-    """For a variable of 1, 0 and NaN with these further axes: in each scenario, how many
+    """For a variable of 1, 0 and no value, with these further axes: in each scenario, how many
     replicates have 1, and how many have either. None if there is no such variable."""
     if not has_variable(dataset, name):
         return None

@@ -228,7 +228,7 @@ MIXTURE = {"a": 1, "b": 10, "n": 200}
 def test_a_mixture_reaches_its_best_optimum():
     block = plain.simulate(plain.study(OWN["two_weibulls"][0]), MIXTURE, 300)
     plain.assert_covers(block, [1, 10])
-    assert np.nansum(block["missed_optimum"]) == 0
+    assert block["missed_optimum"].max() == 0
 
 
 def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, monkeypatch):
@@ -253,7 +253,7 @@ def test_the_audit_fires_on_a_crippled_search_and_changes_no_estimate(tmp_path, 
     results = simstudy.run(grid, out=tmp_path / "crippled", jobs=1)
     (warning,) = [text for text in run_warnings(results) if "audit" in text]
     assert (results["missed_optimum"] == 1).sum() > 25
-    assert f"{int(results['missed_optimum'].sum())} of the 50 samples" in warning
+    assert f"{int((results['missed_optimum'] == 1).sum())} of the 50 samples" in warning
     for page in simstudy.report(tmp_path / "crippled"), simstudy.tables(tmp_path / "crippled"):
         assert "audit found a better optimum" in page._repr_html_()
 

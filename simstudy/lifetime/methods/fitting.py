@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from simstudy.engine.study import MESSAGE, P_VALUE, TRUTH, Block
+from simstudy.engine.study import MESSAGE, NOT_RUN, P_VALUE, TRUTH, Block
 from simstudy.kernels.cache import routine
 from simstudy.kernels.newton import new_point
 from simstudy.kernels.structs import Floats, floats
@@ -76,10 +76,12 @@ def simulate(
         add_predictions(block, analysis, bench)
         block[TRUTH] = np.hstack([bench.blank(len(analysis.quantities)), bench[unseen].values])
     if audits:
-        found = [
-            bench[audits[x]].missed if x in audits else bench.blank() for x in analysis.methods
-        ]
-        block[AUDIT] = np.stack(found, axis=1)
+        block[AUDIT] = np.full(block["status"].shape, NOT_RUN, np.int8)
+        for column, label in enumerate(analysis.methods):
+            if label in audits:
+                missed = bench[audits[label]].missed
+                rows = np.flatnonzero(missed >= 0)
+                block[AUDIT][rows, column] = missed[rows]
     return block
 
 

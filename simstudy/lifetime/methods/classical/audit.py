@@ -18,7 +18,7 @@ from simstudy.lifetime.methods.workbench import Workbench
 
 # One sample in so many is fitted from the truth, and one in so many thoroughly. A regular
 # family's own fit is a single descent, so the audit's are dear beside it.
-_EVERY, _EVERY_IF_REGULAR = (8, 512), (64, 8192)
+_EVERY, _EVERY_IF_REGULAR = (8, 512), (128, 16_384)
 # In log-likelihood. A smaller gain moves no estimate by a twentieth of its standard error.
 _GAIN = 1e-3
 
