@@ -39,8 +39,9 @@ def assemble(folder: RunFolder, store: Store, counts: list[int]) -> list[Failure
                         if block[name].size:
                             target[scenario, part.start : part.stop] = block[name]
                     tally.add(scenario, part.start, block)
-                if span.stop < max(counts):
-                    targets["status"][scenario, span.stop :] = NOT_RUN
+                for target in targets.values() if span.stop < max(counts) else ():
+                    if target.dtype == np.int8:
+                        target[scenario, span.stop :] = NOT_RUN
     failures = tally.failures()
     if any(failure.message for failure in failures):
         _write_messages(folder.messages, plan, counts, store)
@@ -67,7 +68,7 @@ def _declare(file: netcdf.Dataset, plan: RunPlan, counts: list[int]) -> dict[str
     targets = {}
     for name, variable in variables(plan.layout).items():
         storage: dict[str, Any] = {"fill_value": False}
-        if min(counts) < max(counts) and name != "status" and all(variable.shape):
+        if min(counts) < max(counts) and variable.dtype != np.int8 and all(variable.shape):
             # Chunks past the end of a scenario are never written, and take no room.
             rows = max(1, min(min(counts), CHUNK_VALUES // math.prod(variable.shape)))
             storage = {"fill_value": np.nan, "chunksizes": (1, rows, *variable.shape)}

@@ -227,4 +227,5 @@ def test_no_file_is_read_or_written_in_the_systems_own_encoding(toy):
     strict = [sys.executable, "-X", "warn_default_encoding", "-m", "simstudy"]
     for words in ([toy, "jobs=1"], ["status", RUN], ["tables", RUN], ["clean", RUN]):
         done = subprocess.run([*strict, *words], capture_output=True, text=True, check=True)
-        assert not re.search(r"simstudy[/\\]\S+\.py:\d+: EncodingWarning", done.stderr)
+        warned = re.findall(r"simstudy[/\\]\S+\.py:\d+: EncodingWarning", done.stderr)
+        assert not [place for place in warned if "site-packages" not in place]

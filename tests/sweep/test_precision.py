@@ -29,3 +29,14 @@ def test_the_outcome_does_not_depend_on_what_was_stored_or_on_the_parts(toy):
     simstudy.run(toy, *TARGET, replicates=900, out="other", shard="1/2").close()
     simstudy.run(toy, *TARGET, replicates=900, out="other").close()
     assert_same_numbers(Path("other"), results(Path("plain")))
+
+
+def test_a_flag_has_no_value_past_the_end_of_its_scenario(tmp_path):
+    grid = {"family": "exponential", "plan": "single", "estimators": ["mle"]}
+    grid |= {"factors": {"rate": 1, "n": [5, 500]}}
+    precision = {"measure": "bias", "mcse": 0.01}
+    found = simstudy.run(grid, precision=precision, replicates=2000, out=tmp_path, jobs=1)
+    is_run, audited = found["status"].values == 0, found["missed_optimum"].values
+    assert not is_run.all()
+    assert (audited[~is_run] == -1).all()
+    assert set(audited[is_run].tolist()) == {-1, 0}
