@@ -62,14 +62,12 @@ def poor_mixing(dataset: "xr.Dataset") -> list[str]:
 def _often(dataset: "xr.Dataset", name: str, is_bad: Callable[[Any], Any]) -> NDArray[np.bool_]:
     """Whether too many replicates are bad, for each scenario and along any further axis."""
     # The life test names its diagnostics from here, and does without xarray.
-    from simstudy.measures.replicates import BATCH_VALUES, has_variable
+    from simstudy.measures.replicates import has_variable, in_batches
 
     if not has_variable(dataset, name):
         return np.zeros(0, bool)
-    variable, parts = dataset.variables[name], []
-    step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))
-    for start in range(0, len(variable), step):
-        found = variable[start : start + step].values
+    parts = []
+    for found in in_batches(dataset.variables[name]):
         parts.append(is_bad(found).sum(axis=1) > TOLERATED_SHARE * (~np.isnan(found)).sum(axis=1))
     return np.concatenate(parts)
 

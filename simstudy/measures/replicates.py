@@ -315,6 +315,12 @@ def has_variable(dataset: xr.Dataset, name: str) -> bool:
     return name in dataset.variables and name not in json.loads(dataset.attrs.get("factors", "[]"))
 
 
+def in_batches(variable: xr.Variable) -> Iterator[NDArray[Any]]:
+    """Its values, a few scenarios at a time."""
+    step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))
+    return (variable[start : start + step].values for start in range(0, len(variable), step))
+
+
 def flag_counts(dataset: xr.Dataset, name: str, dims: tuple[str, ...]) -> NDArray[Any] | None:
     """For a variable of 1, 0 and no value, with these further axes: in each scenario, how many
     replicates have 1, and how many have either. None if there is no such variable."""
@@ -323,9 +329,8 @@ def flag_counts(dataset: xr.Dataset, name: str, dims: tuple[str, ...]) -> NDArra
     variable = dataset.variables[name]
     if variable.dims != ("scenario", "replicate", *dims):
         return None
-    step = max(1, BATCH_VALUES * len(variable) // max(1, variable.size))
-    batches = (variable[start : start + step].values for start in range(0, len(variable), step))
-    return np.concatenate([((x == 1).sum(axis=1), (x >= 0).sum(axis=1)) for x in batches], axis=1)
+    counts = [((x == 1).sum(axis=1), (x >= 0).sum(axis=1)) for x in in_batches(variable)]
+    return np.concatenate(counts, axis=1)
 
 
 def split_label(label: str) -> tuple[str, str]:

@@ -30,8 +30,14 @@ def moves_support(model: Model) -> bool:
     return not placing.isdisjoint(model.parameters)
 
 
-def has_inequalities(model: Model) -> bool:
-    return any(family.inequalities for _, family, _ in model.components)
+def has_walls(model: Model) -> bool:
+    """Whether an estimate can meet an end that moves: of a support, or of a range."""
+    return moves_support(model) or any(family.inequalities for _, family, _ in model.components)
+
+
+def has_boundary(model: Model) -> bool:
+    """Whether an estimate can lie on any end."""
+    return bool(closed_parameters(model)) or has_walls(model)
 
 
 def has_support(model: Model) -> bool:

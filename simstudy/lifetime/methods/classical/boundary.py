@@ -17,13 +17,9 @@ from simstudy.kernels.jit import compiled, inlined
 from simstudy.kernels.newton import Outcome, Point, copy, invert_hessian, new_point, refactorise
 from simstudy.kernels.structs import Floats, Ints, floats
 from simstudy.lifetime.methods.classical.fitter import Boundary, End, Fitter
+from simstudy.lifetime.methods.classical.record import resolution
 from simstudy.lifetime.methods.classical.time_unit import evaluate_at_standard
-from simstudy.lifetime.model.ends import (
-    barrier_of,
-    closed_parameters,
-    has_inequalities,
-    moves_support,
-)
+from simstudy.lifetime.model.ends import barrier_of, closed_parameters, has_boundary, has_walls
 from simstudy.lifetime.model.model import Model
 from simstudy.lifetime.model.points import kernel, points_like
 from simstudy.lifetime.sampling.sample import Sample
@@ -38,11 +34,10 @@ _HOLDING, _NO_GAIN = 1e30, 1e-6
 
 def new_boundary(model: Model, sample: Sample) -> Boundary:
     dimension, closed = len(model.parameters), closed_parameters(model)
-    has_walls = moves_support(model) or has_inequalities(model)
     boundary = Boundary(
-        exists=bool(closed) or has_walls,
+        exists=has_boundary(model),
         is_closed=np.array([name in closed for name in model.parameters], np.int64),
-        has_walls=has_walls,
+        has_walls=has_walls(model),
         sample_address=sample.address,
         at_barrier=new_point(dimension),
         fallback=floats(dimension),
@@ -50,7 +45,7 @@ def new_boundary(model: Model, sample: Sample) -> Boundary:
     )
     if boundary.exists:
         boundary.settle = routine(settle)
-    if has_walls:
+    if boundary.has_walls:
         timed = points_like(sample, 0)
         timed.has_masked = sample.has_masked
         boundary.barrier = kernel("likelihood", barrier_of(model), timed)
@@ -126,7 +121,7 @@ def settle(fitter: Fitter) -> bool:
     value, tolerance, radius = search.best.value, search.gain_tolerance, search.smallest_radius
     search.smallest_radius = _LAST_DIGIT
     copy(search.best.position, boundary.fallback, dimension)
-    no_worse = value + 1e-5 + 1e-10 * abs(value)
+    no_worse = value + resolution(value)
     is_settled = _hold_ends(fitter) and _converge(fitter) and _read_ends(fitter, no_worse)
     if not is_settled and boundary.has_walls:
         is_settled = _weaken_barrier(fitter) and _read_ends(fitter, no_worse)

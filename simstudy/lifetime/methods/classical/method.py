@@ -11,7 +11,7 @@ from simstudy.lifetime.methods.classical.fits import PointFit
 from simstudy.lifetime.methods.intervals import INTERVALS, IntervalInputs, why_misfit
 from simstudy.lifetime.methods.method import Method, Results
 from simstudy.lifetime.methods.workbench import Need, Workbench
-from simstudy.lifetime.model.ends import closed_parameters, moves_support
+from simstudy.lifetime.model.ends import has_boundary
 from simstudy.lifetime.sampling.schemes import Traits
 from simstudy.measures.ends import ON_END
 
@@ -119,8 +119,7 @@ class ClassicalMethod(Method):
 
     @property
     def _has_ends(self) -> bool:
-        may_end = bool(closed_parameters(self.model)) or moves_support(self.model)
-        return may_end and self.name not in BOOTSTRAP_MEANS
+        return has_boundary(self.model) and self.name not in BOOTSTRAP_MEANS
 
     @property
     def _refits(self) -> Refits:

@@ -86,8 +86,14 @@ def open_record(fitter: Fitter, position: Floats) -> None:
 
 
 @inlined
+def resolution(value: float) -> float:
+    """How far two descents to one optimum may end apart, at this value of the criterion."""
+    return 1e-5 + 1e-10 * abs(value)
+
+
+@inlined
 def is_same(value: float, other: float) -> bool:
-    return abs(value - other) < 1e-5 + 1e-10 * abs(value)
+    return abs(value - other) < resolution(value)
 
 
 @inlined
